@@ -1,0 +1,1 @@
+"""Exact min-max robust combinatorial optimization."""

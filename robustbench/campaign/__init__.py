@@ -1,0 +1,1 @@
+"""Configs, scheduling runs, and storing them."""

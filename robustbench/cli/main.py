@@ -1,0 +1,44 @@
+"""The `robustbench` command. Each subcommand's module imports its heavy libraries when it runs."""
+
+import importlib
+from typing import Any
+
+import click
+
+from robustbench._version import __version__
+from robustbench.core.errors import InputError, OracleError
+
+COMMANDS = ("generate", "run", "table", "profile", "report", "verify", "reproduce", "solve")
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        return getattr(importlib.import_module(f"robustbench.cli.{cmd_name}"), cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(str(error)) from None
+        except OracleError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise  # Click ends quietly when the reader of stdout has gone.
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{where}{error.strerror or error}") from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def main() -> None:
+    """Min-max robust combinatorial optimization: solve your problem, or reproduce the paper."""

@@ -1,0 +1,1 @@
+"""The two oracle protocols, simplicial decomposition, and branch and bound."""

@@ -1,0 +1,1 @@
+"""The instance type, its generators, and file readers and writers."""

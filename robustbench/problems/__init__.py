@@ -1,0 +1,1 @@
+"""Combinatorial problems, each with its LIN-O, feasibility check and cuts."""

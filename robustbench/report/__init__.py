@@ -1,0 +1,1 @@
+"""Tables, profiles and the HTML report, made from the table of runs alone."""

@@ -1,0 +1,1 @@
+"""Each named solver as instance in, result out."""

@@ -1,0 +1,60 @@
+"""The named solvers and their options. Importing this loads no solver."""
+
+import importlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+from robustbench.core.settings import PARTS
+
+if TYPE_CHECKING:
+    from robustbench.core.result import Limits, Result
+    from robustbench.instances.instance import Instance
+
+
+class SolverModule(Protocol):
+    """What a solver's file defines. `options` holds every key of its `Solver.defaults`."""
+
+    def prepare(
+        self, instance: "Instance", options: Mapping[str, Any], announce: Callable[[str], object]
+    ) -> None:
+        """Import and compile, outside any timing; cheap when called again.
+
+        Raises InputError if an option's value is bad or the solver cannot take this instance.
+        """
+
+    def solve(
+        self, instance: "Instance", options: Mapping[str, Any], limits: "Limits"
+    ) -> "Result": ...
+
+
+@dataclass(frozen=True)
+class Solver:
+    module: str
+    defaults: Mapping[str, Any]
+    root_only: bool = False
+
+    def load(self) -> SolverModule:
+        return importlib.import_module(f"robustbench.solvers.{self.module}")  # type: ignore[return-value]
+
+
+_SD = {
+    "drop": "d2",
+    "epsilon": None,
+    "perturbation": 0.0,
+    "seed": 0,
+    "master": "dense",
+    "oracle": "builtin",
+}
+_SEARCH = {**_SD, "warm_start": True}
+_MILP = {"separation": "auto", "root_only": False, "stop_at_bound": None}
+
+SOLVERS = {
+    "bb-sd": Solver("bb_sd", _SEARCH),
+    "bb-sd-plus": Solver("bb_sd", {**_SEARCH, **dict.fromkeys(PARTS, True)}),
+    "scip": Solver("scip", _MILP),
+    "gurobi": Solver("gurobi", _MILP),
+    "sd": Solver("sd", _SD, root_only=True),
+    "lp-degree": Solver("lp_degree", {}, root_only=True),
+    "lp-subtour": Solver("lp_subtour", {}, root_only=True),
+}

@@ -1,0 +1,1 @@
+"""Uncertainty sets, each with its SIM-O."""

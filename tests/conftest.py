@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def tsplib_folder():
+    """The real TSPLIB files, which the project may not hold."""
+    folder = os.environ.get("ROBUSTBENCH_TSPLIB")
+    if folder and (Path(folder) / "gr17.tsp").is_file():
+        return Path(folder).resolve()
+    reason = "set ROBUSTBENCH_TSPLIB to a folder with the TSPLIB files"
+    if os.environ.get("ROBUSTBENCH_REQUIRE_TSPLIB"):
+        pytest.fail(reason)
+    pytest.skip(reason)
