@@ -1,0 +1,73 @@
+"""Compiling with Numba, with a cache that is safe across files."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILING = "Compiling the solver. This happens once, and takes up to a minute."
+
+
+@cache
+def _fingerprint(module: ModuleType) -> str:
+    """A hash of the module's source and of all of ours that it imports names from."""
+    imported = {inspect.getmodule(value) for value in vars(module).values() if callable(value)}
+    ours = [m for m in imported if m and m is not module and m.__name__.startswith("robustbench.")]
+    parts = "".join(sorted(_fingerprint(m) for m in ours)).encode()
+    return hashlib.sha256(Path(inspect.getfile(module)).read_bytes() + parts).hexdigest()[:10]
+
+
+def _stamped(function: Function) -> Function:
+    # Numba checks a cached function's own file only, and would keep running the old code of a
+    # callee in another file after an upgrade. Its cache files are named after __qualname__.
+    function.__qualname__ += "_" + _fingerprint(inspect.getmodule(function))
+    return function
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. Division follows IEEE rules, and other threads keep running."""
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return cast(Function, compiler(_stamped(function)))
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that they vectorise."""
+    compiler = numba.njit(
+        cache=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"reassoc", "contract"}
+    )
+    return cast(Function, compiler(_stamped(function)))
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile now, to a function whose `address` other compiled code can call."""
+    return numba.cfunc(signature, cache=True, error_model="numpy")(_stamped(function))
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, announce: Callable[[str], object]) -> None:
+        self.announce = announce
+        self.announced = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.announced:
+            self.announced = True
+            self.announce(COMPILING)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def announcing(announce: Callable[[str], object]) -> Iterator[None]:
+    """Call `announce` once if anything inside is compiled rather than loaded from the cache."""
+    with event.install_listener("numba:run_pass", _FirstCompilation(announce)):
+        yield
