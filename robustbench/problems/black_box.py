@@ -1,0 +1,176 @@
+"""A problem known only through the user's own solver."""
+
+import math
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.errors import InputError, OracleError
+from robustbench.core.oracles import Answer, LinearOracle, Query
+from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
+from robustbench.problems.base import Row
+from robustbench.problems.memory import SolutionMemory
+
+
+class BlackBox:
+    """Either `function(cost) -> x`, or an object with `minimize(cost, fixed) -> x | None`.
+
+    `fixed` holds 0, 1 or -1 (free) for each variable, and None says that no solution obeys it.
+    """
+
+    kind = "black_box"
+    cardinality = None
+
+    def __init__(self, function_or_object: Any, size: int) -> None:
+        self.function_or_object, self.size = function_or_object, size
+        self.takes_fixings = callable(getattr(function_or_object, "minimize", None))
+        if isinstance(function_or_object, type):
+            raise InputError(
+                f"the oracle is the class {function_or_object.__name__}; pass an object of it"
+            )
+        if not self.takes_fixings and not callable(function_or_object):
+            raise InputError(
+                "the oracle must be a function of the costs or have a method "
+                f"minimize(cost, fixed), but it is of type {type(function_or_object).__name__}"
+            )
+
+    def oracle(self) -> LinearOracle:
+        return CheckedOracle(self)
+
+    def is_feasible(self, x: Binary) -> bool:
+        query = Query(np.zeros(self.size), np.asarray(x, dtype=np.int8))
+        return self.oracle().minimize(query).x is not None
+
+    def constraints(self) -> list[Row]:
+        raise InputError("a black-box oracle has no MILP form; use bb-sd or bb-sd-plus")
+
+    def separate(self, x: Floats) -> list[Row]:
+        return self.constraints()
+
+
+class CheckedOracle:
+    """LIN-O that holds each of the user's answers against the fixings and the earlier answers."""
+
+    def __init__(self, problem: BlackBox) -> None:
+        self.size, self.takes_fixings = problem.size, problem.takes_fixings
+        user = problem.function_or_object
+        self.function = user.minimize if self.takes_fixings else user
+        self.memory = SolutionMemory(self.size)
+        self.last_fixed = b""
+
+    def minimize(self, query: Query) -> Answer:
+        if query.fixed.tobytes() != self.last_fixed:
+            self._adopt(query.fixed)
+        cost = query.cost * self.free
+        known, known_value = self.memory.cheapest(cost)
+        if self.takes_fixings:
+            x, offset = self._ask_with_fixings(query), 0.0
+        elif self.fixed_count:
+            x, offset = self._ask_with_offsets(cost, known_value)
+        else:
+            x, offset = self._ask(cost.copy()), 0.0
+        if x is None:
+            if known is not None:
+                raise OracleError(
+                    "the oracle is not exact: it missed a solution that it had returned before "
+                    "(it must minimise for costs of any sign and size)"
+                )
+            return Answer(None, math.inf)
+        value = cost.dot(x)
+        if known is not None and value > known_value:
+            self._require_tie(cost, x, known, offset)
+            x = known
+        elif value < known_value:
+            self.memory.add(x)
+        return Answer(x.astype(np.int8), float(query.cost.dot(x)))
+
+    def _adopt(self, fixed: Binary) -> None:
+        self.last_fixed = fixed.tobytes()
+        self.free = (fixed == FREE).astype(np.float64)
+        # `signs @ x + ones` is the number of fixings that x violates.
+        self.signs = 1.0 - self.free - 2.0 * (fixed == 1)
+        self.ones = np.count_nonzero(fixed == 1)
+        self.fixed_count = np.count_nonzero(self.signs)
+        self.memory.restrict(self.signs, self.ones)
+
+    def _obeys(self, x: Floats) -> bool:
+        return self.signs.dot(x) + self.ones == 0
+
+    def _ask_with_fixings(self, query: Query) -> Floats | None:
+        answer = self._call(query.cost.copy(), query.fixed.copy())
+        if answer is None:
+            return None
+        x = self._checked(answer)
+        if not self._obeys(x):
+            variable = np.flatnonzero((query.fixed != FREE) & (query.fixed != x))[0]
+            raise OracleError(
+                f"the oracle ignored a fixing: variable {variable} must be {query.fixed[variable]}"
+            )
+        return x
+
+    def _ask_with_offsets(self, cost: Floats, known_value: float) -> tuple[Floats | None, float]:
+        """Each violated fixing costs an offset; `cost` is 0 at the fixed variables.
+
+        An offset above the spread of all solution costs is always enough, so an answer that still
+        violates a fixing shows that none obeys them. But a huge offset drowns small differences in
+        the oracle's sums. An answer that obeys is optimal under any offset, so a smaller one is
+        used where a known solution shows it to be enough.
+        """
+        spread = np.abs(cost).sum()
+        savings = (spread - cost.sum()) / 2
+        offset = 2 * spread or 1.0
+        x = None
+        if known_value == math.inf:
+            x = self._ask(cost + offset * self.signs)
+            if not self._obeys(x):
+                return None, offset
+            known_value = cost.dot(x)
+        modest = 2 * (max(known_value, 0) + savings)
+        if 0 < modest < offset / 1000:
+            closer = self._ask(cost + modest * self.signs)
+            if self._obeys(closer):
+                return closer, modest
+        if x is None:
+            x = self._ask(cost + offset * self.signs)
+        return x if self._obeys(x) else None, offset
+
+    def _ask(self, cost: Floats) -> Floats:
+        return self._checked(self._call(cost))
+
+    def _call(self, *arguments: np.ndarray) -> Any:
+        try:
+            return self.function(*arguments)
+        except (Exception, SystemExit) as error:
+            raise OracleError(f"the oracle raised {type(error).__name__}: {error}") from error
+
+    def _checked(self, answer: Any) -> Floats:
+        """A copy of the answer. Values as near to 0 or 1 as a MILP solver's are rounded."""
+        try:
+            given = np.asarray(answer)
+        except (TypeError, ValueError):
+            given = np.asarray(None)
+        if given.shape != (self.size,) or given.dtype.kind not in "biuf":
+            what = f"shape {given.shape}" if given.dtype.kind in "biuf" else reprlib.repr(answer)
+            raise OracleError(
+                f"the oracle must return a vector of {self.size} zeros and ones, not {what}"
+            )
+        x = (given > 0.5).astype(np.float64)
+        if np.count_nonzero(x != given):
+            wrong = np.flatnonzero(~(np.abs(x - given) <= 1e-6))
+            if wrong.size:
+                raise OracleError(
+                    f"the oracle must return zeros and ones, but entry {wrong[0]} is "
+                    f"{given[wrong[0]]}"
+                )
+        return x
+
+    def _require_tie(self, cost: Floats, x: Floats, known: Floats, offset: float) -> None:
+        excess = cost.dot(x - known)
+        rounding = ROUNDING * (np.abs(cost).dot(x + known) + offset * self.ones)
+        if excess > rounding and excess > rounding + RELATIVE_TOLERANCE / 10 * cost_scale(cost):
+            raise OracleError(
+                f"the oracle is not exact: its answer is worse, by {excess:.6g}, than a solution "
+                "that it had returned before"
+            )
