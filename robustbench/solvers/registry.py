@@ -33,11 +33,17 @@ class Solver:
     module: str
     defaults: Mapping[str, Any]
     root_only: bool = False
+    always_shown: tuple[str, ...] = ()
+    """Options that a run's `config` names even at their defaults."""
+    extra: tuple[str, str] | None = None
+    """The optional package that the solver needs, and our extra that installs it."""
 
     def load(self) -> SolverModule:
         return importlib.import_module(f"robustbench.solvers.{self.module}")  # type: ignore[return-value]
 
 
+# A stored run is identified by the options that differ from these defaults. So a new option may
+# be added, with a default that keeps the old behaviour, but a default must never change.
 _SD = {
     "drop": "d2",
     "epsilon": None,
@@ -49,12 +55,18 @@ _SD = {
 _SEARCH = {**_SD, "warm_start": True}
 _MILP = {"separation": "auto", "root_only": False, "stop_at_bound": None}
 
+CHOICES = {
+    "master": ("dense", "highs"),
+    "oracle": ("builtin", "concorde"),
+    "separation": ("auto", "lazy", "fractional"),
+}
+
 SOLVERS = {
-    "bb-sd": Solver("bb_sd", _SEARCH),
+    "bb-sd": Solver("bb_sd", _SEARCH, always_shown=("drop", "warm_start")),
     "bb-sd-plus": Solver("bb_sd", {**_SEARCH, **dict.fromkeys(PARTS, True)}),
     "scip": Solver("scip", _MILP),
-    "gurobi": Solver("gurobi", _MILP),
-    "sd": Solver("sd", _SD, root_only=True),
+    "gurobi": Solver("gurobi", _MILP, extra=("gurobipy", "gurobi")),
+    "sd": Solver("sd", _SD, root_only=True, always_shown=("drop",)),
     "lp-degree": Solver("lp_degree", {}, root_only=True),
     "lp-subtour": Solver("lp_subtour", {}, root_only=True),
 }

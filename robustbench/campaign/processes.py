@@ -1,0 +1,69 @@
+"""Starting a worker process so that it uses one thread and never outlives its command.
+
+Run as a program, this is a worker's guardian. It waits until its standard input closes, which
+the system sees to even if the command dies by `kill -9`, and then kills the worker. A thread
+in the worker could not do that while a solver holds the interpreter's lock.
+"""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+
+import psutil
+
+_THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "RAYON")
+
+
+def isolate_worker() -> None:
+    from threadpoolctl import threadpool_limits
+
+    if hasattr(os, "setsid"):
+        os.setsid()  # Ctrl-C is for the command to handle: SCIP would take it as its own.
+    os.dup2(2, 1)  # What a solver prints is a message, not a result.
+    os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_SETTINGS})
+    os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    threadpool_limits(1)  # For the libraries that are loaded already.
+    allow_children()
+
+
+def allow_children() -> None:
+    """Python forbids a pool's workers to have children, lest they be orphaned. Ours are guarded."""
+    multiprocessing.current_process().daemon = False
+
+
+def start_guardian(pid: int) -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [sys.executable, "-P", __file__, str(pid)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+
+def descendants(process: psutil.Process) -> list[psutil.Process]:
+    try:
+        return process.children(recursive=True)
+    except psutil.Error:
+        return []
+
+
+def kill_worker(worker: psutil.Process, known: Iterable[psutil.Process] = ()) -> None:
+    """With all that it started, even if it has died already. `known` were seen among those."""
+    for process in {worker, *known, *descendants(worker)}:
+        with suppress(psutil.Error):
+            process.kill()
+    # If the number has passed to a stranger, the worker's group is empty.
+    if hasattr(os, "killpg") and (worker.is_running() or not psutil.pid_exists(worker.pid)):
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(worker.pid, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    with suppress(psutil.NoSuchProcess):
+        guarded = psutil.Process(int(sys.argv[1]))
+        sys.stdin.buffer.read()
+        kill_worker(guarded)

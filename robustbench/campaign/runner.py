@@ -1,0 +1,128 @@
+"""A campaign: make every run that is not stored yet, and store each as it ends."""
+
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Protocol
+
+from robustbench.campaign.job import Job
+from robustbench.campaign.record import Record
+from robustbench.campaign.store import Store
+from robustbench.solvers.config import configure
+
+if TYPE_CHECKING:
+    from robustbench.campaign.cluster import DaskWorkers
+    from robustbench.campaign.local import LocalWorkers
+
+SD_REFERENCE = configure("sd", {"drop": "d0"})
+"""The run whose bound `stop_at_bound = "sd"` aims at."""
+
+
+class Observer(Protocol):
+    def begin(self, to_run: int, stored: int) -> None: ...
+
+    def announce(self, message: str) -> None: ...
+
+    def finished(self, record: Record) -> None: ...
+
+
+def plan(jobs: Iterable[Job]) -> list[Job]:
+    """Each run once, with the SD runs that others need, and the solvers interleaved.
+
+    Interleaving spreads a change in the machine's load over all solvers alike.
+    """
+    by_instance: dict[str, dict[str, Job]] = {}
+    for job in jobs:
+        planned = by_instance.setdefault(job.instance.checksum, {})
+        for needed in [_reference(job), job] if job.config.needs_sd_bound else [job]:
+            if earlier := planned.get(needed.config.label):
+                needed = replace(earlier, budget=earlier.budget.widened(needed.budget))
+            planned[needed.config.label] = needed
+    return [job for planned in by_instance.values() for job in planned.values()]
+
+
+def run_campaign(
+    jobs: list[Job],
+    store: Store,
+    observer: Observer,
+    workers: int = 1,
+    scheduler: str | None = None,
+) -> list[Record]:
+    """The records of the planned `jobs`, whether made now or earlier."""
+    store.check_writable()
+    stored = {job.run_id: record for job in jobs if (record := store.settled(job))}
+    pending = [job for job in jobs if job.run_id not in stored]
+    observer.begin(len(pending), len(stored))
+    recorder = _Recorder(store, observer, stored)
+    try:
+        if pending:
+            with closing(_start(min(workers, len(pending)), scheduler, observer)) as pool:
+                pool.preflight(_one_of_each_kind(pending))
+                store.create()
+                first = [job for job in pending if not job.config.needs_sd_bound]
+                pool.execute(first, store.settled, recorder.finish)
+                pool.execute(_aimed(pending, store, observer), store.settled, recorder.finish)
+    except BaseException:
+        if store.runs.is_dir():
+            with suppress(OSError):  # On a full disk, the first error is the one to show.
+                store.write_table()
+        raise
+    store.write_table()
+    return list(recorder.records.values())
+
+
+class _Recorder:
+    def __init__(self, store: Store, observer: Observer, records: dict[str, Record]) -> None:
+        self.store, self.observer, self.records = store, observer, records
+        self._lock = threading.Lock()
+        self._table_due = 0.0 if len(records) < 1000 else time.monotonic() + 60
+
+    def finish(self, job: Job, record: Record) -> None:
+        self.store.add(job, record)
+        with self._lock:
+            self.records[job.run_id] = record
+            self.observer.finished(record)
+            if (start := time.monotonic()) >= self._table_due:
+                # Keep runs.csv fresh, but spend no more than 1% of the time on it.
+                self.store.write_table()
+                self._table_due = start + max(2.0, 100 * (time.monotonic() - start))
+
+
+def _start(workers: int, scheduler: str | None, observer: Observer) -> "LocalWorkers | DaskWorkers":
+    from robustbench.campaign.cluster import DaskWorkers
+    from robustbench.campaign.local import LocalWorkers
+
+    if scheduler is None:
+        return LocalWorkers(workers, observer.announce)
+    return DaskWorkers(scheduler, observer.announce)
+
+
+def _one_of_each_kind(jobs: list[Job]) -> list[Job]:
+    kinds: dict[tuple[str, str, str], Job] = {}
+    for job in jobs:
+        columns = job.instance.columns
+        kinds.setdefault((columns["problem"], columns["uncertainty"], job.config.label), job)
+    return list(kinds.values())
+
+
+def _reference(job: Job) -> Job:
+    return Job(job.instance, SD_REFERENCE, job.budget)
+
+
+def _aimed(jobs: list[Job], store: Store, observer: Observer) -> list[Job]:
+    """The jobs that stop at SD's bound, now that it is known."""
+    aimed = []
+    for job in jobs:
+        if not job.config.needs_sd_bound:
+            continue
+        reference = store.get(_reference(job).run_id)
+        if reference and reference.status == "optimal":
+            aimed.append(replace(job, target=reference.bound))
+        else:
+            observer.announce(
+                f"{job.config.label} was not run on {job.instance.name}, "
+                f"because {SD_REFERENCE.label} did not finish there."
+            )
+    return aimed

@@ -1,0 +1,116 @@
+"""A results folder: one file for each run in `runs/`, and `runs.csv`, which is made from them."""
+
+import os
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from filelock import FileLock
+
+from robustbench.campaign import rows
+from robustbench.campaign.record import Record, read_record
+from robustbench.core.errors import InputError
+from robustbench.core.files import write_atomically
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from robustbench.campaign.job import Job
+
+
+class Store:
+    """Any number of commands may read and write one folder at the same time."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.runs = folder / "runs"
+        self.table = folder / "runs.csv"
+        self._lock = FileLock(self.runs / ".lock")
+
+    def check_writable(self) -> None:
+        if self.folder.exists() and not self.folder.is_dir():
+            raise InputError(f"{self.folder}: this is a file, but results need a folder")
+        if self.table.exists() and not self.runs.is_dir():
+            raise InputError(
+                f"{self.table}: its runs are not stored in {self.runs}, so new runs would replace "
+                "its rows; move the file away, or choose another --out"
+            )
+
+    def create(self) -> None:
+        self.check_writable()
+        self.runs.mkdir(parents=True, exist_ok=True)
+        with self._lock:
+            # Runs are written under the lock, so these were left by a killed command.
+            for scratch in self.runs.glob(".*.tmp"):
+                scratch.unlink()
+
+    def get(self, run_id: str) -> Record | None:
+        try:
+            return read_record(self.runs / f"{run_id}.json")
+        except FileNotFoundError:
+            return None
+
+    def settled(self, job: "Job") -> Record | None:
+        """The stored run that makes this job unnecessary, if there is one."""
+        record = self.get(job.run_id)
+        return record if record and record.settles(job.budget) else None
+
+    def add(self, job: "Job", record: Record) -> None:
+        """Store the run, unless another command has meanwhile stored one that is as good."""
+        record.paths = [str(Path(job.instance.path).resolve())]
+        with suppress(ValueError):  # There is no relative path to another drive.
+            record.paths.append(os.path.relpath(record.paths[0], self.folder.resolve()))
+        with self._lock:
+            rival = self.settled(job)
+            if rival is None or (record.solved and not rival.solved):
+                write_atomically(self.runs / f"{record.run_id}.json", record.to_json())
+
+    def records(self) -> list[Record]:
+        """In the natural order of instance names, then by config."""
+        names = os.listdir(self.runs) if self.runs.is_dir() else []
+        found = [read_record(self.runs / name) for name in names if _is_run(name)]
+        return sorted(found, key=lambda r: (_natural(r.instance), r.checksum, r.config))
+
+    def write_table(self) -> None:
+        with self._lock:
+            write_atomically(self.table, rows.to_csv(self.records()))
+
+
+def read_runs(folders: Iterable[Path | str], history: bool = False) -> "pd.DataFrame":
+    """One row for each run of each folder; a folder may also hold a runs.csv alone."""
+    distinct = {Path(folder).resolve(): Path(folder) for folder in folders}
+    found = [row for folder in distinct.values() for row in _read_rows(folder, history)]
+    if not found:
+        raise InputError("no results folder was given")
+    return rows.to_frame(found)
+
+
+def no_runs(folder: Path) -> InputError:
+    cause = "holds no runs" if folder.exists() else "does not exist"
+    return InputError(f"{folder}: this results folder {cause}; `robustbench run` makes runs")
+
+
+def _read_rows(folder: Path, history: bool) -> list[rows.Row]:
+    store = Store(folder)
+    found = [
+        rows.to_row(record) | ({"history": record.history} if history else {})
+        for record in store.records()
+    ]
+    table = folder if folder.is_file() else store.table
+    if not found and table.is_file():
+        found = [row | ({"history": []} if history else {}) for row in rows.read_csv(table)]
+    if not found:
+        raise no_runs(folder)
+    for row in found:
+        row["folder"] = str(folder)
+    return found
+
+
+def _is_run(name: str) -> bool:
+    return name.endswith(".json") and not name.startswith(".")
+
+
+def _natural(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)

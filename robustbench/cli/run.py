@@ -1,0 +1,105 @@
+"""`robustbench run`"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from robustbench.cli.run_progress import jobs_option, make_runs, scheduler_option
+from robustbench.core.errors import InputError
+from robustbench.core.settings import DROP_RULES
+from robustbench.solvers.registry import CHOICES, SOLVERS
+
+
+@click.command()
+@click.argument("paths", metavar="[PATH]...", nargs=-1, type=click.Path(path_type=Path))
+@click.option(
+    "--solver",
+    "solvers",
+    multiple=True,
+    default=("bb-sd", "scip"),
+    show_default=True,
+    metavar="NAME",
+    help=f"{', '.join(SOLVERS)}, or your own as module:function. May be repeated.",
+)
+@click.option("--drop", type=click.Choice(DROP_RULES), help="SD's dropping rule.  [default: d2]")
+@click.option(
+    "--warm-start/--no-warm-start",
+    default=None,
+    help="Whether a node inherits its parent's vertices.  [default: warm-start]",
+)
+@click.option("--epsilon", type=float, help="Rule d2's threshold.  [default: 1% of the objective]")
+@click.option("--perturbation", type=float, help="Random perturbation, as a share of cost scale.")
+@click.option("--seed", type=int, help="Seed of the solver's random choices.  [default: 0]")
+@click.option("--master", type=click.Choice(CHOICES["master"]), help="The solver of SD's master.")
+@click.option("--oracle", type=click.Choice(CHOICES["oracle"]), help="The tour oracle.")
+@click.option(
+    "--separation", type=click.Choice(CHOICES["separation"]), help="Where a MILP separates cuts."
+)
+@click.option("--root-only", is_flag=True, default=None, help="Stop a MILP after its root node.")
+@click.option(
+    "--stop-at-bound", metavar="NUMBER|sd", help="Stop a MILP at this bound, or at SD's root bound."
+)
+@click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Any option of a solver, such as local_search=false. May be repeated.",
+)
+@click.option(
+    "--time-limit", type=float, default=60, show_default=True, metavar="SECONDS", help="Per run."
+)
+@click.option("--memory-limit", type=float, default=math.inf, metavar="MB", help="Per run.")
+@jobs_option
+@scheduler_option
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default="results",
+    show_default=True,
+    help="The results folder.",
+)
+def run(
+    paths: tuple[Path, ...],
+    solvers: tuple[str, ...],
+    assignments: tuple[str, ...],
+    time_limit: float,
+    memory_limit: float,
+    workers: int,
+    scheduler: str | None,
+    out: Path,
+    **options: Any,
+) -> None:
+    """Solve instances, and store each run. The same command again resumes.
+
+    PATH is an instance file or a folder of them (default: instances). A solver option applies
+    to those of the chosen solvers that have it.
+    """
+    from robustbench.campaign.job import Budget, Job
+    from robustbench.campaign.runner import plan
+    from robustbench.instances.files import find_instances, read_header
+    from robustbench.solvers.config import configure_all
+
+    configs = configure_all(solvers, _given_options(options, assignments))
+    budget = Budget(time_limit, memory_limit)
+    instances = [read_header(path) for path in find_instances(paths or [Path("instances")])]
+    if (repeats := len(instances) - len({instance.checksum for instance in instances})) > 0:
+        click.echo(f"Left out, as they repeat another instance's data: {repeats}", err=True)
+    jobs = plan(Job(instance, config, budget) for instance in instances for config in configs)
+    if any(record.status == "error" for record in make_runs(jobs, out, workers, scheduler)):
+        raise click.ClickException("some runs failed; the same command tries them again")
+
+
+def _given_options(options: dict[str, Any], assignments: tuple[str, ...]) -> dict[str, Any]:
+    given = {key: value for key, value in options.items() if value is not None}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        key = key.strip().replace("-", "_")
+        if not key or not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
+        if key in given:
+            raise InputError(f"the option {key!r} is given twice")
+        given[key] = value.strip()
+    return given

@@ -1,0 +1,137 @@
+"""What `run` and `reproduce` show while they work, and the options that they share."""
+
+import signal
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from robustbench.campaign.job import Job
+    from robustbench.campaign.record import Record
+
+_SECONDS_PER_LOG_LINE = 15.0
+_INTERRUPTED = 130
+
+jobs_option = click.option(
+    "--jobs",
+    "workers",
+    type=click.IntRange(1, 1024),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Worker processes, with one thread each.",
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Make the runs on this Dask scheduler's workers."
+)
+
+
+def printable(text: str) -> str:
+    """Names and causes come from files and plug-ins, and must not steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+class CampaignProgress:
+    """A bar on a terminal; elsewhere, a line now and then."""
+
+    def __init__(self) -> None:
+        from rich import progress
+        from rich.console import Console
+
+        self.console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self.bar = progress.Progress(
+            progress.BarColumn(),
+            progress.TextColumn("{task.description}"),
+            progress.TimeElapsedColumn(),
+            console=self.console,
+            transient=True,
+            refresh_per_second=4,
+            disable=not self.console.is_terminal,
+        )
+        self.task = self.bar.add_task("")
+        self.total = 0
+        self.counts: Counter[str] = Counter()
+        self.announced: set[str] = set()
+        self.last_line = time.monotonic()
+
+    def begin(self, to_run: int, stored: int) -> None:
+        self.total = to_run
+        self.announce(f"Runs to make: {to_run}" + (f" ({stored} stored already)" if stored else ""))
+        self.bar.update(self.task, total=to_run, description=self._state())
+        if not self.bar.disable:
+            self.bar.start()
+
+    def announce(self, message: str) -> None:
+        if message not in self.announced:
+            self.announced.add(message)
+            self.console.print(printable(message), soft_wrap=True)
+
+    def finished(self, record: "Record") -> None:
+        self.counts[_outcome(record)] += 1
+        if record.error:
+            self.announce(f"{record.instance}, {record.config}: {record.status}: {record.error}")
+        self.bar.update(self.task, advance=1, description=self._state())
+        if self.bar.disable and time.monotonic() - self.last_line > _SECONDS_PER_LOG_LINE:
+            self.last_line = time.monotonic()
+            self.announce(self._state())
+
+    def close(self) -> None:
+        if not self.bar.disable:
+            self.bar.stop()
+
+    def _state(self) -> str:
+        return f"{self.counts.total()}/{self.total} done: {_tally(self.counts)}"
+
+
+def make_runs(
+    jobs: "list[Job]", out: "Path", workers: int, scheduler: str | None
+) -> "list[Record]":
+    """Run the campaign with a progress bar, and print how its runs ended."""
+    from contextlib import closing
+
+    from robustbench.campaign.runner import run_campaign
+    from robustbench.campaign.store import Store
+
+    store = Store(out)
+    try:
+        with _terminate_as_interrupt(), closing(CampaignProgress()) as progress:
+            records = run_campaign(jobs, store, progress, workers, scheduler)
+    except KeyboardInterrupt:
+        click.echo("Interrupted. Finished runs are stored; the same command resumes.", err=True)
+        raise click.exceptions.Exit(_INTERRUPTED) from None
+    by_config: dict[str, Counter[str]] = {job.config.label: Counter() for job in jobs}
+    for record in records:
+        by_config[record.config][_outcome(record)] += 1
+    width = max(map(len, by_config))
+    for config, counts in by_config.items():
+        click.echo(f"{printable(config):{width}}  {_tally(counts)}")
+    click.echo(f"Runs: {printable(str(store.table))}")
+    return records
+
+
+def _outcome(record: "Record") -> str:
+    return "solved" if record.solved else "failed" if record.status == "error" else "at a limit"
+
+
+def _tally(counts: Counter[str]) -> str:
+    return ", ".join(f"{counts[key]} {key}" for key in ("solved", "at a limit", "failed"))
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Batch systems end a job with SIGTERM."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
