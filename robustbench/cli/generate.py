@@ -1,0 +1,148 @@
+"""`robustbench generate`"""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+_MOST_VALUES = 100_000
+
+
+class _Numbers(click.ParamType):
+    """Lists and ranges, such as `20,30` or `1-5,8`."""
+
+    name = "list"
+
+    def __init__(self, fractions: bool = False) -> None:
+        self.fractions = fractions
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        numbers: list[float] = []
+        for item in (item.strip() for item in value.split(",")):
+            if match := re.fullmatch(r"([0-9]{1,30})(?:\s*[-–]\s*([0-9]{1,30}))?", item):
+                first, last = int(match[1]), int(match[2] or match[1])
+                if last < first:
+                    self.fail(f"the range {item!r} runs backwards", param, ctx)
+                if len(numbers) + last - first >= _MOST_VALUES:
+                    self.fail(f"{item!r} is past the limit of {_MOST_VALUES:,} values", param, ctx)
+                numbers += range(first, last + 1)
+            elif self.fractions and re.fullmatch(r"([0-9]+\.?|\.[0-9])[0-9]*([eE]-?[0-9]+)?", item):
+                numbers.append(float(item))
+            else:
+                kind = "number" if self.fractions else "whole number"
+                self.fail(f"{item!r} is not a positive {kind} or a range like 1-10", param, ctx)
+        return numbers
+
+
+def _list_option(*names: str, help: str, fractions: bool = False) -> Any:
+    """Given twice, the option takes both lists."""
+    return click.option(
+        *names,
+        type=_Numbers(fractions),
+        multiple=True,
+        callback=lambda ctx, param, lists: [number for numbers in lists for number in numbers],
+        help=help,
+    )
+
+
+@click.command()
+@click.option(
+    "--problem",
+    type=click.Choice(["mst", "tsp"], case_sensitive=False),
+    help="Spanning trees or tours.  [default: mst; tsp with --tsplib]",
+)
+@_list_option(
+    "--nodes", help="Sizes of random graphs, as 20,30.  [default: 20; 12 for tours and sets]"
+)
+@_list_option("--scenarios", help="Numbers of scenarios, as 10,100.  [default: 10]")
+@_list_option("--beta", fractions=True, help="Sizes of the uncertainty.  [default: 1,2,3]")
+@_list_option("--draws", help="Seeds of the random graphs.  [default: 1-10]")
+@_list_option("--seeds", "--seed", help="Seeds of the scenarios.  [default: 2, the paper's]")
+@click.option(
+    "--uncertainty",
+    type=click.Choice(["scenarios", "budgeted", "polytope", "ellipsoid"], case_sensitive=False),
+    default="scenarios",
+    show_default=True,
+    help="The kind of uncertainty set.",
+)
+@click.option(
+    "--tsplib", multiple=True, metavar="NAME_OR_FILE", help="A TSPLIB instance; may be repeated."
+)
+@click.option(
+    "--tsplib-dir",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Where TSPLIB names are looked up first.  [default: $ROBUSTBENCH_TSPLIB]",
+)
+@click.option(
+    "--tsplib-url",
+    metavar="URL",
+    help="The base address for downloads.  [default: $ROBUSTBENCH_TSPLIB_URL, or a GitHub mirror]",
+)
+@click.option(
+    "--unit-vector",
+    is_flag=True,
+    help="Tour scenarios as the paper's text has them, without the scaling behind its Table 5.",
+)
+@click.option("--explicit", is_flag=True, help="Store the data itself beside each recipe.")
+@click.option("--force", is_flag=True, help="Overwrite files, even if they hold other data.")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="instances",
+    show_default=True,
+    help="The folder to write to.",
+)
+def generate(
+    out: Path,
+    explicit: bool,
+    force: bool,
+    tsplib_dir: Path | None,
+    tsplib_url: str | None,
+    **grid: Any,
+) -> None:
+    """Write instances: one file for each combination of the values.
+
+    With no options, the paper's 30 spanning-tree instances with 20 nodes and 10 scenarios. An
+    instance may have up to 2000 nodes and 100 million costs (scenarios times edges).
+    """
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from robustbench.instances import suite as suites
+    from robustbench.instances.tsplib import Library
+
+    suite = suites.Suite(**_completed(grid))
+    library = Library()
+    library = replace(library, folder=tsplib_dir or library.folder, url=tsplib_url or library.url)
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Generating", total=len(suite.names()))
+        paths = suites.generate(
+            suite,
+            out,
+            lambda name: bar.advance(task),
+            explicit=explicit,
+            overwrite=force,
+            library=library,
+        )
+    span = paths[0].stem if len(paths) == 1 else f"{paths[0].stem} to {paths[-1].stem}"
+    click.echo(f"{len(paths)} instance{'s' * (len(paths) != 1)} in {out}: {span}")
+
+
+def _completed(grid: dict[str, Any]) -> dict[str, Any]:
+    """Infer the problem, split lists of names, and drop with a note what does not apply."""
+    grid["problem"] = grid["problem"] or ("tsp" if grid["tsplib"] or grid["unit_vector"] else "mst")
+    grid["tsplib"] = [
+        name.strip()
+        for given in grid["tsplib"]
+        for name in ([given] if Path(given).is_file() else given.split(","))
+    ]
+    if grid["scenarios"] and grid["uncertainty"] != "scenarios":
+        click.echo(f"Note: --scenarios does not apply to {grid['uncertainty']} sets.", err=True)
+        grid["scenarios"] = ()
+    if grid["draws"] and grid["tsplib"] and not grid["nodes"]:
+        click.echo("Note: --draws does not apply to TSPLIB instances; --seeds does.", err=True)
+        grid["draws"] = ()
+    return grid

@@ -1,0 +1,113 @@
+"""The JSON text of an instance file; docs/formats.md describes it."""
+
+import json
+import re
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError
+from robustbench.instances.content import Fields, checksum_of, content_of
+from robustbench.instances.instance import Instance
+from robustbench.instances.packing import pack, unpack
+from robustbench.instances.recipe import Recipe
+
+FORMAT = "robustbench-instance"
+VERSION = 1
+
+Document = dict[str, Any]
+
+
+def describe(
+    instance: Instance,
+    recipe: Recipe | None = None,
+    distances: Floats | None = None,
+    *,
+    explicit: bool = True,
+) -> Document:
+    content = content_of(instance)
+    document: Document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": instance.name,
+        "checksum": checksum_of(content),
+    }
+    if recipe is not None:
+        document["recipe"] = {k: v for k, v in asdict(recipe).items() if v is not None}
+    if distances is not None:
+        document["distances"] = pack(distances)
+    if explicit:
+        for part, fields in content.items():
+            document[part] = {key: _plain(value) for key, value in fields.items()}
+    return document
+
+
+def render(document: Document) -> str:
+    """One line for each top-level key."""
+    lines = (f'  "{key}": {json.dumps(value, allow_nan=False)}' for key, value in document.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def parse(text: str) -> Document:
+    try:
+        document = json.loads(text)
+    except json.JSONDecodeError as error:
+        if not text.strip():
+            raise InputError("the file is empty") from None
+        what = "damaged or cut off" if FORMAT in text[:1000] else "not an instance file"
+        raise InputError(f"{what}: line {error.lineno} is not valid JSON ({error.msg})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'not an instance file: its "format" is not "{FORMAT}"')
+    version = document["version"]
+    if type(version) is not int or version < 1:
+        raise InputError(f"damaged: {version!r} is not a format version")
+    if version > VERSION:
+        raise InputError(
+            f"its format version {version} is newer than this robustbench reads ({VERSION}); "
+            "upgrade robustbench"
+        )
+    check_name(document["name"])
+    if not re.fullmatch("[0-9a-f]{64}", str(document["checksum"])):
+        raise InputError("wrong checksum: it is not 64 hexadecimal digits")
+    return document
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str) or not name or not name.isprintable():
+        raise InputError(f"an instance's name must be printable text, not {name!r}")
+
+
+def recipe_in(document: Document) -> tuple[Recipe | None, Floats | None]:
+    """The recipe and its TSPLIB distances, where the document has them."""
+    if "recipe" not in document:
+        return None, None
+    recipe = Recipe(**document["recipe"])
+    if recipe.name != document["name"]:
+        raise InputError(
+            f"damaged or edited: its name and checksum are those of {document['name']}, "
+            f"but its recipe makes {recipe.name!r}"
+        )
+    if recipe.tsplib is None:
+        return recipe, None
+    return recipe, unpack(document["distances"]).astype(np.float64).ravel()
+
+
+def content_in(document: Document) -> dict[str, Fields]:
+    return {
+        part: {key: _value(key, value) for key, value in document[part].items()}
+        for part in ("problem", "uncertainty")
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return pack(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _value(key: str, plain: Any) -> Any:
+    if not isinstance(plain, list | dict):
+        return plain
+    return tuple(plain) if key.endswith(("labels", "names")) else unpack(plain)

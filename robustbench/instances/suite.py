@@ -1,0 +1,175 @@
+"""A grid of generated instances."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice, product
+from pathlib import Path
+from typing import Any
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError
+from robustbench.instances import document as documents
+from robustbench.instances import files, tsplib
+from robustbench.instances.instance import Instance
+from robustbench.instances.limits import MAX_SUITE
+from robustbench.instances.recipe import (
+    MAX_DRAW,
+    MAX_SEED,
+    PAPER_SEED,
+    Recipe,
+    check_kinds,
+    whole_number,
+)
+
+_GRID = ("nodes", "scenarios", "beta", "draws", "tsplib", "seeds")
+
+
+@dataclass(frozen=True)
+class Suite:
+    """Every combination of the values. Each message starts with the field at fault.
+
+    An empty field takes the starter suite's values: 20 nodes for spanning trees with scenarios and
+    else 12, 10 scenarios, beta 1 to 3, draws 1 to 10.
+    """
+
+    problem: str = "mst"
+    nodes: Sequence[int] = ()
+    scenarios: Sequence[int] = ()
+    beta: Sequence[float] = ()
+    draws: Sequence[int] = ()
+    tsplib: Sequence[str] = ()
+    """Names or files. Beside them, random graphs are made only if `nodes` is given."""
+    uncertainty: str = "scenarios"
+    seeds: Sequence[int] = ()
+    """Of the scenarios' random numbers; the paper's is 2."""
+    unit_vector: bool = False
+    """Tour scenarios as the paper's text has them, not as its Table 5 does."""
+
+    def __post_init__(self) -> None:
+        for key in _GRID:
+            object.__setattr__(self, key, _distinct(key, getattr(self, key)))
+        check_kinds(self.problem, self.uncertainty, self.unit_vector, bool(self.tsplib))
+        if self.draws and self.tsplib and not self.nodes:
+            raise InputError("draws: apply only to random graphs, not to TSPLIB files")
+        for key, most in (("draws", MAX_DRAW), ("seeds", MAX_SEED)):
+            for value in getattr(self, key):
+                whole_number(key, value, 1, most)
+        if len(self.sources()) < len(self.tsplib):
+            raise InputError("tsplib: two of the files have the same name; rename one")
+        self.recipes()
+
+    def names(self) -> list[str]:
+        return [recipe.name for recipe in self.recipes()]
+
+    def sources(self) -> dict[str, str]:
+        """What was given for each TSPLIB name."""
+        return {tsplib.name_of(source): source for source in self.tsplib}
+
+    def recipes(self) -> list[Recipe]:
+        finite = self.uncertainty == "scenarios"
+        starter = (20,) if finite and self.problem == "mst" else (12,)
+        sizes = self.nodes or (() if self.tsplib else starter)
+        draws = self.draws or range(1, 11)
+        counts: Sequence[int | None] = self.scenarios or ((10,) if finite else (None,))
+        costs = (counts, self.beta or (1, 2, 3), self.seeds or (PAPER_SEED,))
+        total = (len(sizes) * len(draws) + len(self.tsplib)) * math.prod(map(len, costs))
+        if total > MAX_SUITE:
+            raise InputError(f"the suite has {total:,} instances, past the limit of {MAX_SUITE:,}")
+        graphs: list[tuple[Any, Any, Sequence[Any]]] = [(size, None, draws) for size in sizes]
+        graphs += [(None, name, [None]) for name in self.sources()]
+        return [
+            Recipe(
+                self.problem,
+                beta,
+                nodes,
+                draw,
+                name,
+                self.uncertainty,
+                count,
+                seed,
+                self.unit_vector,
+            )
+            for nodes, name, its_draws in graphs
+            for count, beta, seed, draw in product(*costs, its_draws)
+        ]
+
+
+def build(name: str) -> Instance:
+    """The instance of a name such as mst-n20-m10-b1-d1 or tsp-gr17-m10-b1."""
+    recipe = Recipe.from_name(name)
+    return recipe.build(tsplib.distances(recipe.tsplib) if recipe.tsplib else None)
+
+
+def generate(
+    suite: Suite,
+    out: Path,
+    progress: Callable[[str], object] | None = None,
+    *,
+    explicit: bool = False,
+    overwrite: bool = False,
+    library: tsplib.Library | None = None,
+) -> list[Path]:
+    """Write the suite's missing files, and return the paths of all.
+
+    `progress` is called with each instance's name once its file is there. Missing TSPLIB files,
+    sizes past the limit and clashes with files in `out` stop it before anything is written.
+    """
+    sources, out = suite.sources(), Path(out)
+
+    @cache
+    def distances_of(name: str | None) -> Floats | None:
+        return None if name is None else tsplib.distances(sources[name], library)
+
+    def is_current(recipe: Recipe, path: Path) -> bool:
+        if overwrite or not path.exists():
+            return False
+        name = recipe.tsplib
+        found, distances, has_data = _stored_recipe(path)
+        same = found == recipe
+        if same and name is not None and distances is not None:
+            # The paper's matrices are known by their checksums, so no TSPLIB file is needed.
+            known = sources[name] == name and tsplib.is_paper_matrix(name, distances)
+            same = known or distances.tobytes() == distances_of(name).tobytes()  # type: ignore[union-attr]
+        if found is not None and not same:
+            raise InputError(
+                f"{path} already holds different data and is not overwritten: "
+                "delete it, or write elsewhere"
+            )
+        return same and has_data >= explicit
+
+    paths = {recipe: out / f"{recipe.name}{files.SUFFIX}" for recipe in suite.recipes()}
+    missing = {recipe: None for recipe, path in paths.items() if not is_current(recipe, path)}
+    for recipe in missing:
+        recipe.node_count(distances_of(recipe.tsplib))
+    for recipe, path in paths.items():
+        if recipe in missing:
+            distances = distances_of(recipe.tsplib)
+            instance = recipe.build(distances)
+            document = documents.describe(instance, recipe, distances, explicit=explicit)
+            files.write_document(document, path, overwrite=overwrite)
+        if progress is not None:
+            progress(recipe.name)
+    return list(paths.values())
+
+
+def _stored_recipe(path: Path) -> tuple[Recipe | None, Floats | None, bool]:
+    try:
+        header = files.read_header(path)
+    except InputError as error:
+        raise InputError(f"{error}. It is not overwritten: delete it first") from None
+    return *documents.recipe_in(header.document), header.explicit
+
+
+def _distinct(key: str, values: Any) -> tuple[Any, ...]:
+    """A list, a range or a single value as a tuple without repeats."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    values = list(islice(values, MAX_SUITE + 1))
+    if len(values) > MAX_SUITE:
+        raise InputError(f"{key}: more values than the limit of {MAX_SUITE:,} instances")
+    for value in values:
+        if isinstance(value, list | dict | bool | None):
+            raise InputError(f"{key}: {value!r} is not a value that it can take")
+    return tuple(dict.fromkeys(str(v) if isinstance(v, Path) else v for v in values))
