@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -39,17 +39,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiler(_stamped(function)))
 
 
-def vector_kernel(function: Function) -> Function:
-    """A kernel whose sums may be reordered, so that they vectorise."""
-    compiler = numba.njit(
-        cache=True, error_model="numpy", no_cfunc_wrapper=True, fastmath={"reassoc", "contract"}
-    )
-    return cast(Function, compiler(_stamped(function)))
-
-
-def c_function(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile now, to a function whose `address` other compiled code can call."""
-    return numba.cfunc(signature, cache=True, error_model="numpy")(_stamped(function))
+def c_function(compiled: Any, signature: Any) -> Any:
+    """Compile a kernel now, to a function whose `address` other compiled code can call."""
+    function = FunctionType(compiled.py_func.__code__, compiled.py_func.__globals__)
+    function.__qualname__ = compiled.py_func.__qualname__ + "_c"
+    return numba.cfunc(signature, cache=True, error_model="numpy")(function)
 
 
 class _FirstCompilation(event.Listener):

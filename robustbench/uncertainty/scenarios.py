@@ -1,7 +1,9 @@
 """A finite set of cost scenarios."""
 
+import importlib
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +11,10 @@ from numpy.typing import ArrayLike
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import SimplexOracle
-from robustbench.core.tolerance import RELATIVE_TOLERANCE, cost_scale
+from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
+
+if TYPE_CHECKING:
+    from robustbench.uncertainty.dense.oracle import DenseMaster
 
 LARGEST_COST = 1e100
 
@@ -74,13 +79,13 @@ class Scenarios:
     @cached_property
     def integer_step(self) -> float:
         """The greatest common divisor of costs and constants, or 0 unless all are integers."""
-        step = 0
+        step = 0.0
         for row in (self.constants, *self.costs):
-            if not np.array_equal(row, np.rint(row)) or np.abs(row).max() > 2.0**53:
+            if not np.array_equal(row, np.rint(row)) or np.abs(row).max() > 2.0**52:
                 return 0.0
             if step != 1:
-                step = np.gcd(step, np.gcd.reduce(row.astype(np.int64)))
-        return float(step)
+                step = _gcd(np.r_[step, row])
+        return step
 
     @cached_property
     def tolerance(self) -> float:
@@ -95,7 +100,41 @@ class Scenarios:
     def worst_case(self, x: Floats | Binary) -> float:
         return float(self.values(x).max())
 
-    def simplex_oracle(self) -> SimplexOracle:
+    def value_step(self, cardinality: int | None) -> tuple[float, float]:
+        """A step that divides the difference of any two worst cases, or 0; and a rounding margin.
+
+        If all solutions have as many ones, only the differences between the costs count.
+        """
+        step = self.integer_step
+        if not step:
+            return 0.0, 0.0
+        if cardinality is not None:
+            differences = [_gcd(row - self.costs[0, 0]) for row in self.costs]
+            step = _gcd(np.r_[differences, self.constants - self.constants[0]]) or step
+        terms = np.abs(self.costs).max() * (cardinality or self.size) + np.abs(self.constants).max()
+        margin = max(self.tolerance, 4 * ROUNDING * float(terms))
+        return (step, margin) if margin < step / 2 else (0.0, 0.0)
+
+    def perturbed(self, share: float, seed: int) -> "Scenarios":
+        """Theorem 3: every cost and constant moved at random by up to `share` of the scale."""
+        noise = np.random.default_rng(seed).uniform(-1, 1, (len(self.costs), self.size + 1))
+        noise *= share * self.scale
+        return Scenarios(self.costs + noise[:, 1:], self.constants + noise[:, 0])
+
+    def warm_up(self) -> None:
+        importlib.import_module("robustbench.uncertainty.highs_master")
+        importlib.import_module("robustbench.uncertainty.dense.oracle").operations()
+
+    def simplex_oracle(self) -> "DenseMaster":
         from robustbench.uncertainty.dense.oracle import DenseMaster
 
-        return DenseMaster(self)
+        return DenseMaster(self.costs, self.constants, self.scale, self.tolerance)
+
+    def reference_oracle(self) -> SimplexOracle:
+        from robustbench.uncertainty.highs_master import HighsMaster
+
+        return HighsMaster(self.costs, self.constants, self.scale)
+
+
+def _gcd(integers: Floats) -> float:
+    return float(np.gcd.reduce(integers.astype(np.int64)))

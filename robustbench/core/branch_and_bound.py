@@ -1,0 +1,109 @@
+"""Depth-first branch and bound around SD (the paper's BB-SD)."""
+
+import numpy as np
+
+from robustbench.core.branching import choose_variable, closest_to_one, observe_gain
+from robustbench.core.decomposition import CONVERGED, PRUNED, STOPPED, decompose
+from robustbench.core.fixing import fix_by_price, price_variables, remember_root_prices
+from robustbench.core.jit import kernel
+from robustbench.core.local_search import walk_from_node
+from robustbench.core.node import NONE, combine_vertices, fix, mark_allowed_vertices
+from robustbench.core.open_nodes import pop, push
+from robustbench.core.search import Search, must_stop, prune, remove_marked_vertices
+from robustbench.core.state import call
+
+
+@kernel
+def _inherit_vertices(search: Search, ones_before: int) -> None:
+    mark_allowed_vertices(search.node, search.node.one_count - ones_before)
+    remove_marked_vertices(search)
+
+
+@kernel
+def _enter_child(search: Search, variable: int, value: int) -> None:
+    node = search.node
+    ones_before = node.one_count
+    fix(node, variable, value)
+    if search.warm_start:
+        _inherit_vertices(search, ones_before)
+    else:
+        node.vertex_count = 0
+    if not (search.warm_start and search.inherit_basis):
+        call(search.master.restart, search.master.state, node)
+
+
+@kernel
+def _tighten(search: Search, converged: bool) -> None:
+    """The parts of bb-sd-plus that act between SD and branching."""
+    node = search.node
+    priced = search.reduced_cost_fixing and converged and price_variables(search)
+    if priced and node.free_count == len(node.fixed):
+        remember_root_prices(search)
+    if search.local_search and search.iterations >= search.next_walk:
+        walk_from_node(search)
+    if priced:
+        free_before, ones_before = node.free_count, node.one_count
+        fix_by_price(search)
+        if node.free_count < free_before:
+            _inherit_vertices(search, ones_before)
+
+
+@kernel
+def _branching_variable(search: Search, outcome: int) -> int:
+    """NONE if the node is done with, or the search has stopped."""
+    node = search.node
+    while outcome != STOPPED:
+        if outcome == PRUNED:
+            prune(search, search.bound)
+            return NONE
+        free_before = node.free_count
+        if free_before == 0:
+            return NONE  # Its one solution has been evaluated.
+        combine_vertices(node)
+        _tighten(search, outcome == CONVERGED)
+        if search.stopped:
+            return NONE
+        if search.bound >= search.cutoff:
+            outcome = PRUNED
+            continue
+        variable = choose_variable(search)
+        if variable != NONE:
+            return variable
+        if node.free_count == free_before:
+            # Integral, yet not closed by its bound: an oracle is inexact. Branching still ends.
+            return closest_to_one(node, np.inf, -np.inf)
+        outcome = decompose(search)
+    search.stopped = True
+    return NONE
+
+
+@kernel
+def branch_and_bound(search: Search) -> None:
+    node = search.node
+    variable, value, distance = NONE, 1, 0.0
+    while True:
+        search.tree_nodes += 1
+        parent_bound = search.bound
+        outcome = PRUNED if parent_bound >= search.cutoff else decompose(search)
+        if search.root_only:
+            search.stopped = outcome == STOPPED
+            return
+        if search.pseudo_costs and variable != NONE and parent_bound < search.cutoff:
+            reached = search.bound + search.tune[9] * max(0.0, node.value - search.bound)
+            observe_gain(search, variable, value, distance, reached - parent_bound)
+
+        variable = _branching_variable(search, outcome)
+        if search.stopped:
+            return
+        if variable != NONE:
+            value = 1 if node.point[variable] >= search.tune[10] else 0
+            distance = abs(value - node.point[variable])
+            search.stopped = not push(search, variable, 1 - value, 1.0 - distance)
+        elif search.open.count > 0:
+            variable, value, distance = pop(search)
+        else:
+            search.bound = np.inf
+            return
+        if must_stop(search):
+            return
+        _enter_child(search, variable, value)

@@ -1,0 +1,179 @@
+"""The state of one solve: its oracles, incumbent, counters and clock."""
+
+import ctypes
+import sys
+import time
+
+import numpy as np
+
+from robustbench.core.arrays import Binary, Floats, Indices
+from robustbench.core.bindings import Callbacks, LinearBinding, SimplexBinding, Walk
+from robustbench.core.jit import kernel
+from robustbench.core.node import NONE, Node, compact_vertices, write_solution
+from robustbench.core.state import IndexMatrix, Keys, Matrix, State, call
+from robustbench.core.tolerance import ROUNDING
+
+REPORT_EVERY = 0.05
+"""Seconds between returns to Python, which is also when Ctrl-C is seen."""
+
+
+class Clock(State):
+    """Starts with a C `timespec`."""
+
+    seconds: int
+    nanoseconds: int
+    read: int
+    identifier: int
+
+
+def make_clock(callbacks: Callbacks) -> Clock:
+    """The clock of `time.monotonic`, read without Python where that is known to be possible."""
+    clock = Clock()
+    if sys.platform == "linux":
+        clock.read = ctypes.cast(ctypes.pythonapi.clock_gettime, ctypes.c_void_p).value or 0
+        clock.identifier = time.CLOCK_MONOTONIC
+    else:
+        clock.read = callbacks.address(lambda: setattr(clock, "nanoseconds", time.monotonic_ns()))
+    return clock
+
+
+class OpenNodes(State):
+    """The stack of second children that wait for their turn."""
+
+    count: int
+    branches: IndexMatrix
+    """For each: variable, value, and the parent's numbers of free variables and of vertices."""
+    bounds: Floats
+    distances: Floats
+    """How far the branching moves the variable."""
+    words: Indices
+    """The parents' vertices, each followed by its size."""
+    word_count: int
+    keys: Keys
+    key_count: int
+    grow: int
+
+
+class Search(State):
+    node: Node
+    oracle: LinearBinding
+    master: SimplexBinding
+    fallback: SimplexBinding
+    """Takes over a node on which `master` has numerical trouble."""
+    perturbed: SimplexBinding
+    """The SIM-O of Theorem 3, if `perturb`."""
+    walk: Walk
+    open: OpenNodes
+    center: Floats
+    """The objective that gives a node its first vertex."""
+
+    drop: int
+    epsilon: float
+    warm_start: bool
+    perturb: bool
+    reduced_cost_fixing: bool
+    pseudo_costs: bool
+    local_search: bool
+    inherit_basis: bool
+    root_only: bool
+    tune: Floats
+
+    base_tolerance: float
+    tolerance: float
+    gap: float
+    step: float
+    """If not 0, worst cases differ by whole steps."""
+    step_margin: float
+
+    incumbent: Binary
+    objective: float
+    cutoff: float
+    """A node whose bound reaches this is pruned."""
+    bound: float
+    """Of the current node."""
+    pruned_bound: float
+    """The least bound of all that was pruned."""
+
+    gains: Matrix
+    """Pseudo-costs: for each value and variable, and last for all, the summed gain per unit."""
+    observations: Matrix
+    root_flips: Floats
+    """For each variable, the root's bound on solutions that differ from `root_values` in it."""
+    root_values: Binary
+    next_walk: int
+
+    tree_nodes: int
+    iterations: int
+    oracle_calls: int
+    oracle_time: float
+    master_time: float
+    clock: Clock
+    now: float
+    deadline: float
+    next_report: float
+    report: int
+    stopped: bool
+
+
+@kernel
+def tick(search: Search) -> float:
+    """Read the clock, and return the seconds since the last reading."""
+    clock, before = search.clock, search.now
+    call(clock.read, clock.identifier, clock)
+    search.now = clock.seconds + 1e-9 * clock.nanoseconds
+    return search.now - before
+
+
+@kernel
+def must_stop(search: Search) -> bool:
+    if search.now >= search.next_report:
+        search.next_report = search.now + REPORT_EVERY
+        search.stopped |= not call(search.report, search, search)
+    search.stopped |= search.now >= search.deadline
+    return search.stopped
+
+
+@kernel
+def set_objective(search: Search, objective: float) -> None:
+    search.objective = objective
+    search.tolerance = max(search.base_tolerance, ROUNDING * abs(objective))
+    slack = max(search.tolerance, search.gap * abs(objective), search.step - search.step_margin)
+    search.cutoff = objective - slack
+    search.next_report = search.now
+
+
+@kernel
+def call_oracle(search: Search, threshold: float) -> bool:
+    """LIN-O, and the upper bound from its answer. False if a callback has failed."""
+    node = search.node
+    node.threshold = threshold
+    search.oracle_calls += 1
+    tick(search)
+    succeeded = call(search.oracle.minimize, search.oracle.state, node)
+    search.oracle_time += tick(search)
+    if succeeded and node.candidate_size != NONE:
+        node.worst_case = search.objective
+        succeeded = call(search.master.evaluate, search.master.state, node)
+        if succeeded and node.worst_case < search.objective:
+            write_solution(node, node.candidate, node.candidate_size, search.incumbent)
+            set_objective(search, node.worst_case)
+    search.stopped |= not succeeded
+    return succeeded != 0
+
+
+@kernel
+def remove_marked_vertices(search: Search) -> None:
+    compact_vertices(search.node)
+    call(search.master.renumber, search.master.state, search.node)
+    if search.perturb:
+        call(search.perturbed.renumber, search.perturbed.state, search.node)
+
+
+@kernel
+def prune(search: Search, bound: float) -> None:
+    search.pruned_bound = min(search.pruned_bound, bound)
+
+
+def global_bound(search: Search) -> float:
+    waiting = search.open.bounds[: search.open.count].min(initial=np.inf)
+    return float(min(search.bound, search.pruned_bound, waiting, search.objective))

@@ -1,0 +1,1 @@
+"""The compiled spanning-tree oracle."""

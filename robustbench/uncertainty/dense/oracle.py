@@ -1,0 +1,52 @@
+"""The dense simplex as a SIM-O."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.bindings import Callbacks, SimplexBinding, Walk
+from robustbench.core.jit import c_function
+from robustbench.core.node import Node
+from robustbench.core.state import operation
+from robustbench.uncertainty.dense.game import (
+    Game,
+    grow_game,
+    make_game,
+    renumber,
+    restart,
+    restore,
+    save,
+)
+from robustbench.uncertainty.dense.master import minimize
+from robustbench.uncertainty.dense.tabu import improve
+from robustbench.uncertainty.dense.working_set import evaluate
+
+TUNE = np.array([12, 0.5, 4, 3, 8, 0, 0, 0.0])
+LAST = []
+
+@cache
+def operations() -> dict[str, Any]:
+    on_node = (minimize, evaluate, renumber, restart, save, restore)
+    compiled = {kernel.__name__: c_function(kernel, operation(Game, Node)) for kernel in on_node}
+    return {**compiled, "improve": c_function(improve, operation(Game, Walk))}
+
+
+class DenseMaster:
+    """The search calls it without Python, and it keeps its basis from node to node."""
+
+    def __init__(self, costs: Floats, constants: Floats, scale: float, tolerance: float) -> None:
+        self.costs, self.constants = costs, constants
+        sample = np.sort(costs.ravel()[:: 1 + costs.size // 257])
+        quartiles = sample[len(sample) * 3 // 4] - sample[len(sample) // 4]
+        self.unit = max(scale, float(quartiles))
+        self.tolerance = max(1e-3 * tolerance / self.unit, 1e-12)
+
+    def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
+        game = make_game(self.costs, self.constants, self.unit, self.tolerance)
+        game.tune = TUNE
+        LAST[:] = [game]
+        game.grow = callbacks.address(lambda: grow_game(game, node.vertex_count))
+        addresses = {name: function.address for name, function in operations().items()}
+        return SimplexBinding(state=callbacks.keep(game), **addresses)
