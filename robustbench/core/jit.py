@@ -2,6 +2,8 @@
 
 import hashlib
 import inspect
+import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -20,16 +22,16 @@ COMPILING = "Compiling the solver. This happens once, and takes up to a minute."
 @cache
 def _fingerprint(module: ModuleType) -> str:
     """A hash of the module's source and of all of ours that it imports names from."""
-    imported = {inspect.getmodule(value) for value in vars(module).values() if callable(value)}
-    ours = [m for m in imported if m and m is not module and m.__name__.startswith("robustbench.")]
-    parts = "".join(sorted(_fingerprint(m) for m in ours)).encode()
-    return hashlib.sha256(Path(inspect.getfile(module)).read_bytes() + parts).hexdigest()[:10]
+    source = Path(inspect.getfile(module)).read_bytes()
+    names = re.findall(rb"^from (robustbench\S*) import", source, re.MULTILINE)
+    parts = "".join(_fingerprint(sys.modules[name.decode()]) for name in names)
+    return hashlib.sha256(source + parts.encode()).hexdigest()[:10]
 
 
 def _stamped(function: Function) -> Function:
     # Numba checks a cached function's own file only, and would keep running the old code of a
     # callee in another file after an upgrade. Its cache files are named after __qualname__.
-    function.__qualname__ += "_" + _fingerprint(inspect.getmodule(function))
+    function.__qualname__ += "_" + _fingerprint(sys.modules[function.__module__])
     return function
 
 

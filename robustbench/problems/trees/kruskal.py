@@ -86,7 +86,8 @@ def _contract(forest: Forest, node: Node) -> None:
 
 @kernel
 def _sift(costs: Floats, edges: Variables, parent: int, end: int) -> None:
-    while (child := 2 * parent + 1) < end:
+    while 2 * parent + 1 < end:
+        child = 2 * parent + 1
         if child + 1 < end and costs[child + 1] > costs[child]:
             child += 1
         if costs[child] <= costs[parent]:
