@@ -1,0 +1,58 @@
+"""A table as CSV, Markdown or terminal text. In each, a name stays text."""
+
+import html
+import re
+import textwrap
+from collections.abc import Sequence
+
+from robustbench.report.table import Table, one_line
+
+_GAP = "  "
+
+
+def as_csv(table: Table) -> str:
+    frame = table.frame[[column.key for column in table.columns]].copy()
+    for column in table.columns:
+        if column.number is None:
+            frame[column.key] = frame[column.key].map(_no_formula, na_action="ignore")
+    return frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")
+
+
+def as_markdown(table: Table) -> str:
+    heads = [f"{c.group}: {c.head}" if c.group else c.head for c in table.shown]
+    rule = ["---:" if column.number else ":---" for column in table.shown]
+    rows = [[_markdown(cell) for cell in row] for row in (heads, *table.rows)]
+    grid = "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))
+    return "\n\n".join([f"## {table.title}", grid, *map(_markdown, table.notes)]) + "\n"
+
+
+def as_text(table: Table) -> str:
+    heads = [column.head for column in table.shown]
+    widths = [max(map(len, cells)) for cells in zip(heads, *table.rows, strict=True)]
+    groups, end = [], 0
+    for group, span in table.groups:
+        start, end = end, end + span
+        width = sum(widths[start:end]) + len(_GAP) * (span - 1)
+        widths[end - 1] += max(0, len(group) - width)
+        groups.append(group.center(width, "_" if group else " "))
+
+    def line(cells: Sequence[str]) -> str:
+        return _GAP.join(
+            cell.rjust(width) if column.number else cell.ljust(width)
+            for cell, width, column in zip(cells, widths, table.shown, strict=True)
+        )
+
+    lines = [table.title, _GAP.join(groups), line(heads), line(["-" * width for width in widths])]
+    lines += [*map(line, table.rows), *(textwrap.fill(note, 100) for note in table.notes)]
+    return "".join(text.rstrip() + "\n" for text in lines if text.strip())
+
+
+def _no_formula(text: str) -> str:
+    """Spreadsheets take a leading apostrophe to mean text."""
+    text = one_line(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _markdown(text: str) -> str:
+    # Brackets alone make no link, and every configuration has them.
+    return re.sub(r"[\\`*_|$~]|(?<=\])\(", r"\\\g<0>", html.escape(text, quote=False))

@@ -1,0 +1,81 @@
+"""Writing tables, profiles and the report from the runs that `campaign.store.read_runs` gives."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from robustbench.core.files import write_atomically
+from robustbench.report import summaries
+from robustbench.report.formats import as_csv, as_markdown
+from robustbench.report.latex import as_document, as_latex
+from robustbench.report.profiles import Chart, general_charts, paper_charts
+from robustbench.report.runs import distinct, normalise
+from robustbench.report.table import Table
+from robustbench.report.tour_table import tour_tables
+from robustbench.report.tree_tables import tree_tables
+
+_WRITERS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
+
+
+def write_tables(runs: pd.DataFrame, out: Path) -> list[Path]:
+    """Every table that the runs allow, in out/tables."""
+    return save_tables(make_tables(runs), out)
+
+
+def write_profiles(runs: pd.DataFrame, out: Path) -> list[Path]:
+    """The paper's figures that the runs allow and the general profiles, in out/profiles."""
+    return save_charts(make_charts(runs), out, ["png"])
+
+
+def write_report(runs: pd.DataFrame, out: Path) -> Path:
+    """out/report.html. Runs read with their history also give the plots of progress."""
+    from robustbench.report.page import render_page  # Tables alone need no Matplotlib.
+
+    page = render_page(normalise(runs), make_tables(runs), make_charts(runs))
+    return _save(out / "report.html", page)
+
+
+def make_tables(runs: pd.DataFrame) -> list[Table]:
+    every_run = normalise(runs)
+    runs = distinct(every_run)
+    tables = [*tree_tables(runs), *tour_tables(runs), summaries.summary(runs)]
+    tables += [summaries.totals(runs), summaries.speed_ups(runs), summaries.best_known(every_run)]
+    return [table for table in tables if not table.frame.empty]
+
+
+def make_charts(
+    runs: pd.DataFrame, metrics: Sequence[str] = (), split: bool = False
+) -> list[Chart]:
+    """With no metric and no split, the paper's figures come too."""
+    runs = distinct(normalise(runs))
+    charts = [] if metrics or split else paper_charts(runs)
+    for metric in dict.fromkeys(metrics or ["time"]):
+        charts += general_charts(runs, metric, split)
+    return charts
+
+
+def save_tables(tables: Sequence[Table], out: Path) -> list[Path]:
+    folder = out / "tables"
+    paths = [
+        _save(folder / f"{table.name}.{suffix}", writer(table))
+        for table in tables
+        for suffix, writer in _WRITERS.items()
+    ]
+    return [*paths, _save(folder / "tables.tex", as_document(tables))]
+
+
+def save_charts(charts: Sequence[Chart], out: Path, formats: Sequence[str]) -> list[Path]:
+    from robustbench.report.plots import draw_chart
+
+    return [
+        _save(out / "profiles" / f"{chart.name}.{suffix}", draw_chart(chart, suffix))
+        for chart in charts
+        for suffix in dict.fromkeys(formats)
+    ]
+
+
+def _save(path: Path, content: str | bytes) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, content)
+    return path

@@ -1,0 +1,90 @@
+"""A table with its layout, independent of the format it is written in."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import pandas as pd
+
+
+def count(value: float) -> str:
+    return f"{value:.0f}"
+
+
+def rounded(value: float) -> str:
+    """Three significant digits, and all digits before the point."""
+    decimals = 2 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{value:.{min(max(decimals, 0), 6)}f}"
+
+
+def mean_count(value: float) -> str:
+    return f"{value:.1f}" if value < 1000 else f"{value:.0f}"
+
+
+def tenths(value: float) -> str:
+    return f"{value:.1f}" if abs(value) >= 100 else f"{value:.5g}"
+
+
+def precise(value: float) -> str:
+    return f"{value:.10g}"
+
+
+def percent(value: float) -> str:
+    return f"{value:.2%}" if not 0 < value < 5e-5 else "<0.01%"
+
+
+def deviation(value: float) -> str:
+    return f"{value:+.1%}" if abs(value) >= 0.01 else f"{value:+z.3%}"
+
+
+class Column(NamedTuple):
+    key: str
+    """The name in the frame and in the CSV file."""
+    head: str
+    number: Callable[[float], str] | None = None
+    """How a number is shown; None for a column of text."""
+    group: str = ""
+    """A heading that spans neighbouring columns."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    title: str
+    frame: pd.DataFrame
+    columns: Sequence[Column]
+    notes: Sequence[str] = ()
+
+    @cached_property
+    def shown(self) -> list[Column]:
+        """The columns that hold something. CSV keeps the others too, for scripts to rely on."""
+        filled = self.frame.notna() & (self.frame != "")
+        return [column for column in self.columns if filled[column.key].any()]
+
+    @cached_property
+    def groups(self) -> list[tuple[str, int]]:
+        """The upper row of headings, as (text, columns spanned)."""
+        spans = itertools.groupby(column.group for column in self.shown)
+        return [(group, len(list(members))) for group, members in spans]
+
+    @cached_property
+    def rows(self) -> list[tuple[str, ...]]:
+        """The shown cells as plain text."""
+        cells = [[_cell(value, c) for value in self.frame[c.key].tolist()] for c in self.shown]
+        return list(zip(*cells, strict=True))
+
+
+def one_line(text: str) -> str:
+    """No line break, and no control character that a terminal would obey."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def _cell(value: float | str, column: Column) -> str:
+    if isinstance(value, str):
+        return one_line(value)
+    if pd.isna(value):
+        return ""
+    return column.number(value) if column.number and math.isfinite(value) else str(value)
