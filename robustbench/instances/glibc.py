@@ -36,7 +36,7 @@ class GlibcRandom:
             starts = np.hstack([starts, _jump(known) @ starts[:, : lanes - known]])
         words = _advance(starts).T.ravel()[:count]
         self._state = np.concatenate([self._state, words[-_LONG_LAG:]])[-_LONG_LAG:]
-        return words >> 1
+        return words >> np.uint32(1)
 
     def uniform(self, rows: int, columns: int) -> Floats:
         """`rand() / RAND_MAX`, row by row."""

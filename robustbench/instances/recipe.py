@@ -139,8 +139,10 @@ class Recipe:
             uncertainty = random_set(self.uncertainty, graph, nominal, self.beta, self.seed)
             return Instance(self.name, problem, uncertainty)
         arguments = (nominal, self.scenarios, self.beta, self.seed)
-        if self.problem == "mst" or self.unit_vector:
-            costs = sampling.spherical_scenarios(*arguments, rounded=self.problem == "mst")
+        if self.problem == "mst":
+            costs = sampling.tree_scenarios(*arguments)
+        elif self.unit_vector:
+            costs = sampling.literal_scenarios(*arguments)
         else:
             costs = sampling.scaled_scenarios(nodes, *arguments)
         return Instance(self.name, problem, Scenarios(costs))

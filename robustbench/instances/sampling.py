@@ -35,14 +35,19 @@ def random_distances(nodes: int, draw: int) -> Floats:
     return np.floor(np.sqrt(across * across + up * up) + 0.5)
 
 
-def spherical_scenarios(
-    nominal: Floats, count: int, beta: float, seed: int, *, rounded: bool
-) -> Floats:
-    """The nominal costs plus `beta` times a random unit vector."""
+def tree_scenarios(nominal: Floats, count: int, beta: float, seed: int) -> Floats:
+    """The nominal costs plus `beta` times a random unit vector, to six digits."""
     costs = np.empty((count, len(nominal)))
     for rows, uniform in _uniform_blocks(seed, *costs.shape):
-        block = nominal + beta * _normalised(2 * uniform - 1)
-        costs[rows] = six_digits(block) if rounded else block
+        costs[rows] = six_digits(nominal + beta * _normalised(2 * uniform - 1))
+    return costs
+
+
+def literal_scenarios(distances: Floats, count: int, beta: float, seed: int) -> Floats:
+    """The tour scenarios of the paper's text: `beta` times a non-negative unit vector is added."""
+    costs = np.empty((count, len(distances)))
+    for rows, uniform in _uniform_blocks(seed, *costs.shape):
+        costs[rows] = distances + beta * _normalised(uniform)
     return costs
 
 
