@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustbench.core.arrays import Binary
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.oracles import LinearOracle
+from robustbench.problems.base import Row
+from robustbench.problems.cuts.rows import degree_rows, edge_sum, no_loops
 from robustbench.problems.graph import Graph
 
 
@@ -32,3 +34,15 @@ class SpanningTree:
 
     def is_feasible(self, x: Binary) -> bool:
         return bool(np.sum(x) == self.cardinality and not self.graph.components(x).any())
+
+    def constraints(self) -> list[Row]:
+        """The number of edges, and an edge at every node."""
+        count = edge_sum(np.ones(self.size, dtype=bool), self.cardinality, self.cardinality)
+        degrees = degree_rows(self.graph, 1, np.inf) if self.graph.nodes > 1 else []
+        return [count, *no_loops(self.graph), *degrees]
+
+    def separate(self, x: Floats) -> list[Row]:
+        """Violated subtour constraints, x(E(S)) <= |S| - 1."""
+        from robustbench.problems.cuts.forests import violated_subtours
+
+        return violated_subtours(self.graph, x)

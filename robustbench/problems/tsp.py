@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustbench.core.arrays import Binary
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle
+from robustbench.problems.base import Row
+from robustbench.problems.cuts.rows import degree_rows, no_loops
 from robustbench.problems.graph import Graph
 
 
@@ -37,3 +39,13 @@ class Tour:
         ends = self.graph.edges[np.asarray(x, dtype=bool)].ravel()
         degrees = np.bincount(ends, minlength=self.graph.nodes)
         return bool(np.all(degrees == 2) and not self.graph.components(x).any())
+
+    def constraints(self) -> list[Row]:
+        """Two edges at every node."""
+        return [*no_loops(self.graph), *degree_rows(self.graph, 2, 2)]
+
+    def separate(self, x: Floats) -> list[Row]:
+        """Violated cut constraints, x(delta(S)) >= 2, each in its sparsest form."""
+        from robustbench.problems.cuts.min_cut import violated_cuts
+
+        return violated_cuts(self.graph, x)

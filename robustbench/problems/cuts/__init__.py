@@ -1,0 +1,1 @@
+"""Exact separation of subtour constraints, for the MILP and LP baselines."""

@@ -1,0 +1,1 @@
+"""The formulation and the control loop that the MILP and LP baselines share."""

@@ -1,0 +1,122 @@
+"""One call of a MILP solver: the model that it gets, and how far its bounds can be trusted."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustbench.core.arrays import Binary, Floats
+from robustbench.problems.base import Problem, Row
+from robustbench.solvers.milp.formulation import LARGEST_COEFFICIENT, SOLVER_TOLERANCE, Formulation
+from robustbench.solvers.milp.monitor import Monitor
+from robustbench.solvers.milp.options import Options
+from robustbench.solvers.milp.reformulations import REFORMULATIONS
+from robustbench.solvers.milp.scaling import Frame, affordable
+from robustbench.uncertainty.scenarios import Scenarios
+
+_FULLY_LISTED = ("assignment", "selection", "model")
+"""Problems whose `constraints()` are all there is, so that the solver may use every reduction."""
+_GAP_SHARE = 0.9
+"""The rest of the tolerance is left for the error in the solver's own objective value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    monitor: Monitor
+    options: Options
+    formulation: Formulation
+    rows: list[Row]
+    """The problem's own rows."""
+    allowed: NDArray[np.bool_]
+    doubt: float
+    """What comes off each bound, if the costs had to be scaled down past the tolerance."""
+    step: float
+    """Worst cases differ by multiples of this; 0 if nothing is known."""
+    careful: bool
+    """Asks for the solver's tightest tolerances."""
+
+    @property
+    def problem(self) -> Problem:
+        return self.monitor.instance.problem
+
+    @property
+    def has_lazy_rows(self) -> bool:
+        return self.problem.kind not in _FULLY_LISTED
+
+    @property
+    def gap(self) -> float:
+        """The absolute gap at which the solver may stop, in its units."""
+        unit = self.formulation.units.unit
+        return max(_GAP_SHARE * SOLVER_TOLERANCE, self.step / unit - 2 * SOLVER_TOLERANCE)
+
+    def report(self, solver_bound: float) -> None:
+        bound = self.formulation.units.cost(solver_bound) - self.doubt
+        objective = self.monitor.result.objective
+        if objective - self.step + self.monitor.tolerance < bound < objective:
+            bound = objective
+        self.monitor.raise_bound(bound)
+
+
+class Outcome(NamedTuple):
+    end: Literal["solved", "infeasible", "root", "stopped", "memory_limit"]
+    bound: float = -math.inf
+    """In the solver's units."""
+    point: Floats | None = None
+    """The 0/1 part of what the solver takes for its best solution."""
+    nodes: int = 0
+    iterations: int = 0
+
+
+Backend = Callable[[Attempt], Outcome]
+
+
+def plan_attempt(monitor: Monitor, options: Options, seen: list[Binary], careful: bool) -> Attempt:
+    """The finest model that a solver can be trusted with, less the solutions in `seen`."""
+    problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
+    reformulate = REFORMULATIONS[uncertainty.kind]
+    unit = uncertainty.tolerance / SOLVER_TOLERANCE
+    frame = Frame(unit, problem.cardinality, np.ones(problem.size, dtype=bool))
+    formulation = reformulate(uncertainty, frame)
+    doubt = 0.0
+    if formulation.largest > LARGEST_COEFFICIENT:
+        careful = True
+        frame = replace(frame, allowed=_allowed(monitor), prohibitive=LARGEST_COEFFICIENT * unit)
+        formulation = reformulate(uncertainty, frame)
+    if (excess := formulation.largest / LARGEST_COEFFICIENT) > 1:
+        frame = replace(frame, unit=unit * excess, prohibitive=math.inf)
+        formulation = reformulate(uncertainty, frame)
+        frame = replace(frame, unit=frame.unit * max(1, formulation.largest / LARGEST_COEFFICIENT))
+        formulation = reformulate(uncertainty, frame)
+        doubt = frame.unit * SOLVER_TOLERANCE
+    has_step = isinstance(uncertainty, Scenarios) and not formulation.units.hidden and not doubt
+    step = uncertainty.integer_step if has_step else 0.0  # type: ignore[attr-defined]
+    rows = [*_problem_rows(problem, options), *map(_anything_but, seen)]
+    return Attempt(monitor, options, formulation, rows, frame.allowed, doubt, step, careful)
+
+
+def _allowed(monitor: Monitor) -> NDArray[np.bool_]:
+    """The variables that are not too dear for any solution as good as the incumbent."""
+    problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
+    if monitor.result.x is None:
+        return np.ones(problem.size, dtype=bool)
+    if isinstance(uncertainty, Scenarios):
+        costs, constants = uncertainty.costs, uncertainty.constants
+    else:
+        costs, constants = uncertainty.center[None, :], np.zeros(1)
+    budget = monitor.result.objective + monitor.tolerance
+    return affordable(costs, constants, problem.cardinality, budget) | (monitor.result.x == 1)
+
+
+def _problem_rows(problem: Problem, options: Options) -> list[Row]:
+    rows = problem.constraints()
+    if problem.kind == "mst" and not options.tuned:
+        # The paper's model has no degree inequalities; the subtour constraints imply them.
+        return [row for row in rows if row.lower == row.upper]
+    return rows
+
+
+def _anything_but(x: Binary) -> Row:
+    return Row(np.arange(len(x), dtype=np.int32), 2.0 * x - 1, -math.inf, float(x.sum()) - 1)

@@ -1,0 +1,117 @@
+"""The state of one baseline solve, in the user's costs, and the decision to stop."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.result import Limits, Progress, Result, Status
+from robustbench.core.tolerance import ROUNDING
+from robustbench.instances.instance import Instance
+from robustbench.uncertainty.scenarios import Scenarios
+
+
+class Monitor:
+    """Checks and prices each solution from the data, and keeps the history."""
+
+    def __init__(self, instance: Instance, limits: Limits, target: float | None = None) -> None:
+        self._started = time.monotonic()
+        self.deadline = self._started + limits.time_limit
+        self.instance = instance
+        self.limits = limits
+        self.target = math.inf if target is None else target
+        self.result = Result("error")
+        self.tolerance = instance.uncertainty.tolerance
+        """Grows by the rounding error of the incumbent's cost."""
+        self.interrupted = False
+        self.failure: BaseException | None = None
+        self._next_record = 0.0
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def is_proven(self) -> bool:
+        result = self.result
+        if result.bound >= self.target - self.tolerance:
+            return True
+        return result.x is not None and (
+            result.objective - result.bound <= self.tolerance or result.gap <= self.limits.gap
+        )
+
+    @property
+    def must_stop(self) -> bool:
+        return self.interrupted or self.failure is not None or self.is_proven or not self.remaining
+
+    def offer(self, point: Floats) -> None:
+        """Round `point`, and keep it if it is feasible and better than the incumbent."""
+        x = (np.asarray(point) > 0.5).astype(np.int8)
+        uncertainty = self.instance.uncertainty
+        objective = uncertainty.worst_case(x)
+        if objective < self.result.objective and self.instance.problem.is_feasible(x):
+            self.result.x, self.result.objective = x, objective
+            if isinstance(uncertainty, Scenarios):
+                terms = uncertainty.costs[np.argmax(uncertainty.values(x))]
+            else:
+                terms = uncertainty.center
+            rounding = ROUNDING * (np.abs(terms) @ x + abs(objective))
+            self.tolerance = uncertainty.tolerance + float(rounding)
+            self._record()
+
+    def raise_bound(self, bound: float) -> None:
+        if bound > self.result.bound:
+            self.result.bound = bound
+            if time.monotonic() - self._started >= self._next_record:
+                self._record()
+
+    def _record(self) -> None:
+        result = self.result
+        elapsed = time.monotonic() - self._started
+        # The bound moves at every node. Geometric steps keep an hour's history short.
+        self._next_record = elapsed + min(max(0.002, 0.03 * elapsed), 5.0)
+        result.history.append(
+            Progress(elapsed, min(result.bound, result.objective), result.objective)
+        )
+        if self.limits.progress:
+            self.limits.progress(result.history[-1])
+
+    def finish(self, status: Status) -> Result:
+        result = self.result
+        result.status = status
+        result.bound = min(result.bound, result.objective)
+        self._record()
+        result.time = result.history[-1].time
+        return result
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Keep an exception from a solver's callback, which the solver would print and lose."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+        except BaseException as error:
+            self.failure = self.failure or error
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into a flag, unless the program has its own plans for the signal."""
+        is_ours = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+        if is_ours:
+            signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+        finally:
+            if is_ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)

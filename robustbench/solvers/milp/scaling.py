@@ -1,0 +1,76 @@
+"""Changes to the costs that keep the optimal solutions, and spare the solver large numbers."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustbench.core.arrays import Floats
+from robustbench.core.tolerance import ROUNDING
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What a reformulation knows beside the uncertainty set."""
+
+    unit: float
+    """The cost that is 1 to the solver."""
+    cardinality: int | None
+    allowed: NDArray[np.bool_]
+    """The other variables are fixed to 0, and their costs left out."""
+    prohibitive: float = math.inf
+    """Costs above this may be compressed, which changes the relaxation."""
+
+    def centre(self, costs: Floats) -> tuple[Floats, Floats]:
+        """Each row less its median, and what that takes from the cost of every solution."""
+        if self.cardinality is None or not self.allowed.any():
+            return costs * self.allowed, np.zeros(len(costs))
+        middle = np.count_nonzero(self.allowed) // 2
+        kept = np.compress(self.allowed, costs, axis=1)
+        kept.partition(middle, axis=1)
+        median = kept[:, middle]
+        return (costs - median[:, None]) * self.allowed, median * self.cardinality
+
+
+def affordable(
+    costs: Floats, constants: Floats, cardinality: int | None, budget: float
+) -> NDArray[np.bool_]:
+    """The variables that a solution can use and still cost at most `budget` under every row."""
+    if cardinality is None:
+        others = np.minimum(costs, 0)
+    else:
+        others = np.sort(costs, axis=1)[:, : max(cardinality - 1, 0)]
+    rounding = ROUNDING * (np.abs(others).sum(axis=1) + np.abs(constants) + abs(budget))
+    room = budget - constants - others.sum(axis=1) + rounding
+    return np.all(costs <= room[:, None], axis=0)
+
+
+class Compressed(NamedTuple):
+    costs: Floats
+    constants: Floats
+    level: float = math.inf
+    hidden: float = 0.0
+
+
+def compress(costs: Floats, constants: Floats, frame: Frame) -> Compressed:
+    """Shrink a prohibitive cost M to a level that the ordinary costs still cannot make up for.
+
+    If every number is a multiple of M plus a small rest, solutions are ordered by their multiple
+    first and their rest second. Any M above the rests' spread gives the same order.
+    """
+    unchanged = Compressed(costs, constants)
+    if frame.prohibitive == math.inf or not (large := np.abs(costs) > frame.prohibitive).any():
+        return unchanged
+    big = float(np.abs(costs[large]).min())
+    multiples, constant_multiples = np.rint(costs / big), np.rint(constants / big)
+    rests, constant_rests = costs - big * multiples, constants - big * constant_multiples
+    terms = costs.shape[1] if frame.cardinality is None else frame.cardinality
+    largest_sum = np.sort(np.abs(rests), axis=1)[:, -terms:].sum(axis=1) + np.abs(constant_rests)
+    level = 2 * float(largest_sum.max()) + frame.unit
+    if level >= big:
+        return unchanged
+    return Compressed(
+        rests + level * multiples, constant_rests + level * constant_multiples, level, big - level
+    )

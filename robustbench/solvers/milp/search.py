@@ -1,0 +1,78 @@
+"""Runs a MILP solver until its claim holds for the data itself.
+
+A solver works to tolerances, on scaled costs. Nearly always its first answer passes the check. If
+not, it runs again with its tightest tolerances, without the variables that the incumbent shows to
+be too dear, and then without each solution that it has priced too low.
+"""
+
+import math
+
+import numpy as np
+
+from robustbench.core.arrays import Binary
+from robustbench.core.errors import OracleError
+from robustbench.core.result import Limits, Result, Status
+from robustbench.instances.instance import Instance
+from robustbench.solvers.milp.attempt import Attempt, Backend, Outcome, plan_attempt
+from robustbench.solvers.milp.monitor import Monitor
+from robustbench.solvers.milp.options import Options
+
+_MOST_ATTEMPTS = 25
+
+
+def search(backend: Backend, instance: Instance, options: Options, limits: Limits) -> Result:
+    monitor = Monitor(instance, limits, options.stop_at_bound)
+    status: Status = "interrupted"
+    with monitor.catching_interrupts():
+        status = _repeat(backend, monitor, options)
+    return monitor.finish(status)
+
+
+def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
+    seen: list[Binary] = []
+    for number in range(_MOST_ATTEMPTS):
+        if monitor.must_stop:
+            return _reason_to_stop(monitor)
+        attempt = plan_attempt(monitor, options, seen, careful=number > 0)
+        outcome = backend(attempt)
+        if monitor.failure is not None:
+            raise monitor.failure
+        _take(outcome, attempt, is_whole=not seen)
+        if outcome.end == "infeasible" and monitor.result.x is None and not seen:
+            return "infeasible"
+        if outcome.end == "memory_limit":
+            return "memory_limit"
+        if monitor.is_proven or outcome.end == "root":
+            return "optimal"
+        if outcome.end == "stopped":
+            return _reason_to_stop(monitor)
+        if attempt.careful and outcome.point is not None:
+            seen.append((outcome.point > 0.5).astype(np.int8))
+    raise _untrusted(monitor, "cannot close the gap")
+
+
+def _reason_to_stop(monitor: Monitor) -> Status:
+    if monitor.is_proven:
+        return "optimal"
+    return "interrupted" if monitor.interrupted else "time_limit"
+
+
+def _take(outcome: Outcome, attempt: Attempt, is_whole: bool) -> None:
+    """`is_whole` says that the solver's model held the incumbent."""
+    monitor, result = attempt.monitor, attempt.monitor.result
+    result.tree_nodes += outcome.nodes
+    result.iterations += outcome.iterations
+    if outcome.point is not None:
+        monitor.offer(outcome.point)
+    attempt.report(math.inf if outcome.end == "infeasible" else outcome.bound)
+    if is_whole and result.bound > result.objective + monitor.tolerance:
+        raise _untrusted(monitor, "gave a bound above the cost of a known solution")
+
+
+def _untrusted(monitor: Monitor, what: str) -> OracleError:
+    result = monitor.result
+    return OracleError(
+        f"{monitor.instance.name}: the MILP solver {what} (objective {result.objective!r}, bound "
+        f"{result.bound!r}, tolerance {monitor.tolerance:.3g}). The costs span more orders of "
+        "magnitude than it can resolve; allow a relative gap, or use bb-sd-plus."
+    )
