@@ -1,1 +1,68 @@
-"""Exact min-max robust combinatorial optimization."""
+"""Exact min-max robust combinatorial optimization.
+
+Each name is imported on first use, so that the command line starts without the solvers.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from robustbench._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from robustbench.api import Solution, relax, solve
+    from robustbench.core.errors import InputError, OracleError
+    from robustbench.core.result import Limits, Progress, Relaxation, Result
+    from robustbench.instances.instance import Instance
+    from robustbench.problems.assignment import Assignment
+    from robustbench.problems.model import read_model
+    from robustbench.problems.selection import Selection
+    from robustbench.uncertainty.budgeted import Budgeted
+    from robustbench.uncertainty.ellipsoid import Ellipsoid
+    from robustbench.uncertainty.polytope import Polytope
+    from robustbench.uncertainty.scenarios import Scenarios
+else:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _EXPORTS.items():
+            if name in names:
+                return getattr(import_module(f"robustbench.{module}"), name)
+        raise AttributeError(f"module 'robustbench' has no attribute {name!r}")
+
+
+_EXPORTS = {
+    "api": ("Solution", "relax", "solve"),
+    "core.errors": ("InputError", "OracleError"),
+    "core.result": ("Limits", "Progress", "Relaxation", "Result"),
+    "instances.instance": ("Instance",),
+    "problems.assignment": ("Assignment",),
+    "problems.model": ("read_model",),
+    "problems.selection": ("Selection",),
+    "uncertainty.budgeted": ("Budgeted",),
+    "uncertainty.ellipsoid": ("Ellipsoid",),
+    "uncertainty.polytope": ("Polytope",),
+    "uncertainty.scenarios": ("Scenarios",),
+}
+
+__all__ = [
+    "Assignment",
+    "Budgeted",
+    "Ellipsoid",
+    "InputError",
+    "Instance",
+    "Limits",
+    "OracleError",
+    "Polytope",
+    "Progress",
+    "Relaxation",
+    "Result",
+    "Scenarios",
+    "Selection",
+    "Solution",
+    "read_model",
+    "relax",
+    "solve",
+]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

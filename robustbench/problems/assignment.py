@@ -31,7 +31,10 @@ class Assignment:
         left_labels: Sequence[str] | None = None,
         right_labels: Sequence[str] | None = None,
     ) -> None:
-        given = np.asarray(pairs)
+        try:
+            given = np.asarray(pairs)
+        except ValueError:  # rows of unequal length
+            given = np.empty(0)
         if given.ndim != 2 or given.shape[1] != 2 or given.dtype.kind not in "iu" or not given.size:
             raise InputError("an assignment needs at least one pair of a left and a right number")
         self.left_labels = None if left_labels is None else tuple(left_labels)

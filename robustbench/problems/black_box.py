@@ -89,21 +89,15 @@ class CheckedOracle:
     def _adopt(self, fixed: Binary) -> None:
         self.last_fixed = fixed.tobytes()
         self.free = (fixed == FREE).astype(np.float64)
-        # `signs @ x + ones` is the number of fixings that x violates.
-        self.signs = 1.0 - self.free - 2.0 * (fixed == 1)
-        self.ones = np.count_nonzero(fixed == 1)
-        self.fixed_count = np.count_nonzero(self.signs)
-        self.memory.restrict(self.signs, self.ones)
-
-    def _obeys(self, x: Floats) -> bool:
-        return self.signs.dot(x) + self.ones == 0
+        self.fixed_count = self.size - np.count_nonzero(self.free)
+        self.memory.restrict(fixed)
 
     def _ask_with_fixings(self, query: Query) -> Floats | None:
         answer = self._call(query.cost.copy(), query.fixed.copy())
         if answer is None:
             return None
         x = self._checked(answer)
-        if not self._obeys(x):
+        if not self.memory.obeys(x):
             variable = np.flatnonzero((query.fixed != FREE) & (query.fixed != x))[0]
             raise OracleError(
                 f"the oracle ignored a fixing: variable {variable} must be {query.fixed[variable]}"
@@ -118,23 +112,23 @@ class CheckedOracle:
         the oracle's sums. An answer that obeys is optimal under any offset, so a smaller one is
         used where a known solution shows it to be enough.
         """
-        spread = np.abs(cost).sum()
+        signs, spread = self.memory.signs, np.abs(cost).sum()
         savings = (spread - cost.sum()) / 2
         offset = 2 * spread or 1.0
         x = None
         if known_value == math.inf:
-            x = self._ask(cost + offset * self.signs)
-            if not self._obeys(x):
+            x = self._ask(cost + offset * signs)
+            if not self.memory.obeys(x):
                 return None, offset
             known_value = cost.dot(x)
         modest = 2 * (max(known_value, 0) + savings)
         if 0 < modest < offset / 1000:
-            closer = self._ask(cost + modest * self.signs)
-            if self._obeys(closer):
+            closer = self._ask(cost + modest * signs)
+            if self.memory.obeys(closer):
                 return closer, modest
         if x is None:
-            x = self._ask(cost + offset * self.signs)
-        return x if self._obeys(x) else None, offset
+            x = self._ask(cost + offset * signs)
+        return x if self.memory.obeys(x) else None, offset
 
     def _ask(self, cost: Floats) -> Floats:
         return self._checked(self._call(cost))
@@ -168,7 +162,7 @@ class CheckedOracle:
 
     def _require_tie(self, cost: Floats, x: Floats, known: Floats, offset: float) -> None:
         excess = cost.dot(x - known)
-        rounding = ROUNDING * (np.abs(cost).dot(x + known) + offset * self.ones)
+        rounding = ROUNDING * (np.abs(cost).dot(x + known) + offset * self.memory.ones)
         if excess > rounding and excess > rounding + RELATIVE_TOLERANCE / 10 * cost_scale(cost):
             raise OracleError(
                 f"the oracle is not exact: its answer is worse, by {excess:.6g}, than a solution "

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from robustbench.core.arrays import Floats
+from robustbench.core.arrays import Binary, Floats
 
 _ENTRIES = 16_384
 """Small enough that going through the memory takes microseconds."""
+_SIGN_OF_FIXING = np.array([1.0, -1.0, 0.0])
 
 
 class SolutionMemory:
@@ -17,11 +18,18 @@ class SolutionMemory:
         self.solutions = np.zeros((min(256, max(16, _ENTRIES // size)), size))
         self.penalties = np.full(len(self.solutions), np.inf)
         self.added = 0
+        # `signs @ x + ones` is the number of fixings that x violates.
+        self.signs, self.ones = np.zeros(size), 0
 
-    def restrict(self, signs: Floats, ones: int) -> None:
-        """From now on consider only the solutions with `signs @ x + ones == 0`."""
-        self.penalties = np.where(self.solutions.dot(signs) == -ones, 0.0, np.inf)
+    def restrict(self, fixed: Binary) -> None:
+        """From now on consider only the solutions that obey `fixed`."""
+        self.signs = _SIGN_OF_FIXING.take(fixed)
+        self.ones = int(np.count_nonzero(fixed == 1))
+        self.penalties = np.where(self.solutions.dot(self.signs) == -self.ones, 0.0, np.inf)
         self.penalties[self.added :] = np.inf
+
+    def obeys(self, x: Floats) -> bool:
+        return self.signs.dot(x) + self.ones == 0
 
     def add(self, x: Floats) -> None:
         """`x` must obey the current restriction."""

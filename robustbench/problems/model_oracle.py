@@ -13,6 +13,7 @@ import pyscipopt
 from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import OracleError
 from robustbench.core.oracles import Answer, Query
+from robustbench.core.tolerance import cost_scale
 from robustbench.problems.base import Row
 from robustbench.problems.memory import SolutionMemory
 
@@ -42,8 +43,7 @@ class ScipOracle:
         self.counting_rows = [
             row.indices
             for row in rows
-            if row.lower == row.upper and len(set(row.coefficients.tolist()) - {0.0}) == 1
-            if row.coefficients.all()
+            if row.lower == row.upper and row.coefficients.any() and np.ptp(row.coefficients) == 0
         ]
         self.fixed = np.full(size, FREE, dtype=np.int8)
         self.memory = SolutionMemory(size)
@@ -77,7 +77,7 @@ class ScipOracle:
             self.scip.chgVarUb(variable, float(fixed[index] != 0))
             self.scip.chgVarLb(variable, float(fixed[index] == 1))
         self.fixed = fixed.copy()
-        self.memory.restrict(1.0 * (fixed == 0) - (fixed == 1), np.count_nonzero(fixed == 1))
+        self.memory.restrict(fixed)
 
     def _conditioned(self, cost: Floats) -> tuple[Floats, float]:
         """Costs of a size that suits SCIP, and their unit. They rank solutions as `cost` does."""
@@ -88,13 +88,13 @@ class ScipOracle:
             indices = indices[free[indices]]
             if indices.size:
                 cost[indices] -= np.clip(0.0, cost[indices].min(), cost[indices].max())
-        values = np.sort(cost[cost != 0])
-        if not values.size:
+        if not cost.any():
             return cost, 0.0
-        sizes = np.sort(np.abs(values))
-        typical = sizes[len(sizes) // 4]
-        typical = min(typical, values[len(values) // 2] - values[0] or typical)
-        unit = 2.0 ** math.ceil(math.log2(max(typical / _TYPICAL_COST, sizes[-1] / _LARGEST_COST)))
+        largest = np.abs(cost).max()
+        # Costs that SD has averaged can differ by mere rounding, which says nothing of their scale.
+        scale = largest * cost_scale(np.round(np.append(cost, 0.0) / largest, 13))
+        unit = max(scale / _TYPICAL_COST, largest / _LARGEST_COST)
+        unit = 2.0 ** math.ceil(math.log2(unit))
         return cost / unit, unit
 
     def _solve(self, cost: Floats, start: Binary | None, deadline: float) -> None:

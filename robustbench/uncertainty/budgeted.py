@@ -82,11 +82,14 @@ class BudgetedMaster:
     def __init__(self, uncertainty: Budgeted) -> None:
         self.uncertainty = uncertainty
         size = uncertainty.size
+        rises = uncertainty.deviation / uncertainty.scale
+        # A column is `stretch * u`, so that a tiny share of a huge deviation still counts.
+        self.stretch = np.clip(rises / 100, 1, 1e11)
         lp = new_lp()
-        lp.addVars(size, np.zeros(size), np.ones(size))
+        lp.addVars(size, np.zeros(size), self.stretch)
         budget = min(uncertainty.budget, size)
-        lp.addRow(-np.inf, budget, size, np.arange(size, dtype=np.int32), np.ones(size))
-        self.lp = VertexLP(lp, uncertainty.deviation / uncertainty.scale)
+        lp.addRow(-np.inf, budget, size, np.arange(size, dtype=np.int32), 1 / self.stretch)
+        self.lp = VertexLP(lp, rises / self.stretch)
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
         uncertainty = self.uncertainty
@@ -96,8 +99,9 @@ class BudgetedMaster:
             weights = np.zeros(len(vertices))
             weights[np.argmin([uncertainty.worst_case(vertex) for vertex in vertices])] = 1.0
             return SimplexSolution(weights, uncertainty.worst_costs(weights @ vertices), 0.0)
-        weights, shares = solution
-        costs = uncertainty.nominal + uncertainty.deviation * self._within_budget(shares)
+        weights, columns = solution
+        shares = self._within_budget(columns / self.stretch)
+        costs = uncertainty.nominal + uncertainty.deviation * shares
         if weights.max() > 1 - 1e-9:
             costs = self._tight_at(vertices[weights.argmax()], costs)
         return SimplexSolution(weights, costs, 0.0)

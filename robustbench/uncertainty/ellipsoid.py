@@ -128,7 +128,7 @@ class Ellipsoid:
         if self._roots.ndim == 1:
             return self.radius * self._roots * x
         support = np.flatnonzero(x)
-        return self.radius * (np.asarray(x)[support] @ self._roots[support])
+        return self.radius * (np.asarray(x, dtype=np.float64)[support] @ self._roots[support])
 
     def _costs_at(self, direction: Floats) -> Floats:
         """`center + radius * F.T @ direction`, with `direction` cut to the unit ball."""

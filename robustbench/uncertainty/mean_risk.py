@@ -91,14 +91,15 @@ def _step(means: Floats, gram: Floats, weights: Floats) -> Floats | None:
 
 def solve_cone_program(means: Floats, risks: Floats) -> MeanRiskSolution:
     """Solve with Clarabel, in the space that the vertices span."""
-    if not risks.any():
+    norms = np.linalg.norm(risks, axis=1)
+    # The others are dearer under all costs than the best vertex is at worst.
+    useful = means - norms <= np.min(means + norms)
+    if not norms[useful].any():
         return MeanRiskSolution(_best_vertex(means, risks), np.zeros(risks.shape[1]))
-    count = len(means)
-    basis, triangle = np.linalg.qr(risks.T)
-    primal, dual = _clarabel(means, triangle)
-    # An interior point leaves no weight at exactly 0, which the dropping rules look for.
-    weights = np.where(primal[:count] > np.maximum(dual[1 : count + 1], 0), primal[:count], 0.0)
-    direction = -basis @ dual[count + 2 :]
+    basis, triangle = np.linalg.qr(risks[useful].T)
+    weights = np.zeros(len(means))
+    weights[useful], dual = _clarabel(means[useful], triangle)
+    direction = basis @ dual
     if not (0 < weights.sum() < np.inf and np.isfinite(direction).all()):
         weights, direction = _best_vertex(means, risks), np.zeros(risks.shape[1])
     weights /= weights.sum()
@@ -111,12 +112,21 @@ def solve_cone_program(means: Floats, risks: Floats) -> MeanRiskSolution:
 
 
 def _clarabel(means: Floats, triangle: Floats) -> tuple[Floats, Floats]:
-    """The variables are the weights and the norm; the rows their sum, their signs and the cone."""
+    """The weights and the direction, for risks that are the columns of `triangle`.
+
+    The variables are the weights and the norm; the rows their sum, their signs and the cone. Each
+    weight has its own unit, so that one huge variance does not drown the rest.
+    """
     rank, count = triangle.shape
+    norms = np.linalg.norm(triangle, axis=0)
+    safest = np.argmin(means + norms)
+    unit = max(1.0, norms[safest])
+    means, triangle = (means - means[safest]) / unit, triangle / unit
+    units = 1 / np.maximum(1.0, norms / unit)
     rows = np.zeros((count + 2 + rank, count + 1))
-    rows[0, :count] = 1.0
+    rows[0, :count] = units
     rows[1 : count + 2] = -np.eye(count + 1)
-    rows[count + 2 :, :count] = -triangle
+    rows[count + 2 :, :count] = -triangle * units
     sides = np.zeros(len(rows))
     sides[0] = 1.0
     cones = [
@@ -127,8 +137,11 @@ def _clarabel(means: Floats, triangle: Floats) -> tuple[Floats, Floats]:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
-    no_squares, objective = csc_matrix((count + 1, count + 1)), np.append(means, 1.0)
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+    no_squares, objective = csc_matrix((count + 1, count + 1)), np.append(means * units, 1.0)
     solver = clarabel.DefaultSolver(no_squares, objective, csc_matrix(rows), sides, cones, settings)
     solution = solver.solve()
-    return np.array(solution.x), np.array(solution.z)
+    primal, dual = np.array(solution.x[:count]), np.array(solution.z)
+    # An interior point leaves no weight at exactly 0, which the dropping rules look for.
+    positive = primal > np.maximum(dual[1 : count + 1], 0)
+    return np.where(positive, primal * units, 0.0), -dual[count + 2 :]

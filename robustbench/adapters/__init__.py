@@ -1,0 +1,1 @@
+"""Turning the graphs and tables of a Python user into problems and uncertainty sets."""
