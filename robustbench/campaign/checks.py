@@ -95,7 +95,7 @@ def _is_assignment(problem: Any, chosen: list[int]) -> bool:
 def _obeys_rows(problem: Any, chosen: list[int]) -> bool:
     for row in problem.rows:
         terms = np.asarray(row.coefficients)[np.isin(row.indices, chosen)]
-        slack = 1e-9 * float(np.abs(terms).max(initial=0.0))
+        slack = 1e-9 * float(np.abs(terms).sum())
         if not row.lower - slack <= math.fsum(terms) <= row.upper + slack:
             return False
     return True

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 FORMAT = "robustbench-run"
 VERSION = 1
 STATUSES = ("optimal", "time_limit", "memory_limit", "infeasible", "error")
+BAD_INPUT = "bad input: "
+"""How `error` begins when the instance or an option is at fault, and not the solver."""
 INSTANCE_COLUMNS = (
     *("problem", "nodes", "edges", "scenarios", "beta", "draw"),
     *("uncertainty", "tsplib", "paper"),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 from robustbench.campaign.job import Job
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store
-from robustbench.solvers.config import configure
+from robustbench.solvers.config import SolverConfig, configure
 
 if TYPE_CHECKING:
     from robustbench.campaign.cluster import DaskWorkers
@@ -28,6 +28,10 @@ class Observer(Protocol):
     def finished(self, record: Record) -> None: ...
 
 
+def with_reference(config: SolverConfig) -> list[SolverConfig]:
+    return [SD_REFERENCE, config] if config.needs_sd_bound else [config]
+
+
 def plan(jobs: Iterable[Job]) -> list[Job]:
     """Each run once, with the SD runs that others need, and the solvers interleaved.
 
@@ -36,10 +40,11 @@ def plan(jobs: Iterable[Job]) -> list[Job]:
     by_instance: dict[str, dict[str, Job]] = {}
     for job in jobs:
         planned = by_instance.setdefault(job.instance.checksum, {})
-        for needed in [_reference(job), job] if job.config.needs_sd_bound else [job]:
-            if earlier := planned.get(needed.config.label):
-                needed = replace(earlier, budget=earlier.budget.widened(needed.budget))
-            planned[needed.config.label] = needed
+        for config in with_reference(job.config):
+            earlier = planned.get(config.label, job)
+            planned[config.label] = Job(
+                earlier.instance, config, earlier.budget.widened(job.budget)
+            )
     return [job for planned in by_instance.values() for job in planned.values()]
 
 
@@ -107,17 +112,13 @@ def _one_of_each_kind(jobs: list[Job]) -> list[Job]:
     return list(kinds.values())
 
 
-def _reference(job: Job) -> Job:
-    return Job(job.instance, SD_REFERENCE, job.budget)
-
-
 def _aimed(jobs: list[Job], store: Store, observer: Observer) -> list[Job]:
     """The jobs that stop at SD's bound, now that it is known."""
     aimed = []
     for job in jobs:
         if not job.config.needs_sd_bound:
             continue
-        reference = store.get(_reference(job).run_id)
+        reference = store.get(replace(job, config=SD_REFERENCE).run_id)
         if reference and reference.status == "optimal":
             aimed.append(replace(job, target=reference.bound))
         else:

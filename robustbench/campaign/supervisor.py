@@ -14,7 +14,7 @@ from pebble import ProcessExpired, ProcessPool
 
 from robustbench.campaign import environment, memory, processes, worker
 from robustbench.campaign.job import Job
-from robustbench.campaign.record import Record
+from robustbench.campaign.record import BAD_INPUT, Record
 from robustbench.core.errors import InputError
 
 Announce = Callable[[str], object]
@@ -130,7 +130,7 @@ class Supervisor:
         try:
             record = self._prepare(job) or self._solve(job)
         except InputError as error:
-            record = Record.of(job, "error", error=str(error))
+            record = Record.of(job, "error", error=f"{BAD_INPUT}{error}")
         except _Stopped as stop:
             record = Record.of(job, stop.args[0], error=stop.args[1])
             if process := self._process:

@@ -20,6 +20,7 @@ from robustbench.core.result import Limits, Result
 from robustbench.solvers.plugins import find_solver
 
 if TYPE_CHECKING:
+    from robustbench.instances.files import InstanceFile
     from robustbench.instances.instance import Instance
 
 HISTORY_POINTS = 500
@@ -30,7 +31,7 @@ _WORTH_RELEASING_MB = 16
 @dataclass
 class _State:
     messages: Connection
-    checksum: str | None = None
+    file: "InstanceFile | None" = None
     instance: "Instance | None" = None
     given: "Instance | None" = None
     """What the solver gets."""
@@ -71,12 +72,12 @@ def solve(job: Job) -> tuple[Record, float]:
 
 
 def _load(job: Job) -> "Instance":
-    if _state.instance is None or _state.checksum != job.instance.checksum:
+    if _state.instance is None or _state.file != job.instance:
         _state.instance = _state.given = None
         instance = job.instance.load()
         # These are computed on first use, for which the first solver should not pay alone.
         _ = instance.uncertainty.tolerance, instance.uncertainty.center
-        _state.instance, _state.checksum = instance, job.instance.checksum
+        _state.instance, _state.file = instance, job.instance
     return _state.instance
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from robustbench.cli.run_progress import jobs_option, make_runs, scheduler_option
+from robustbench.cli.run_progress import jobs_option, make_runs, raise_failures, scheduler_option
 from robustbench.core.errors import InputError
 from robustbench.core.settings import DROP_RULES
 from robustbench.solvers.registry import CHOICES, SOLVERS
@@ -88,8 +88,7 @@ def run(
     if (repeats := len(instances) - len({instance.checksum for instance in instances})) > 0:
         click.echo(f"Left out, as they repeat another instance's data: {repeats}", err=True)
     jobs = plan(Job(instance, config, budget) for instance in instances for config in configs)
-    if any(record.status == "error" for record in make_runs(jobs, out, workers, scheduler)):
-        raise click.ClickException("some runs failed; the same command tries them again")
+    raise_failures(make_runs(jobs, out, workers, scheduler))
 
 
 def _given_options(options: dict[str, Any], assignments: tuple[str, ...]) -> dict[str, Any]:

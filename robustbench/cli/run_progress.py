@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from robustbench.core.errors import InputError
+
 if TYPE_CHECKING:
     from pathlib import Path
 
@@ -114,6 +116,17 @@ def make_runs(
         click.echo(f"{printable(config):{width}}  {_tally(counts)}")
     click.echo(f"Runs: {printable(str(store.table))}")
     return records
+
+
+def raise_failures(records: "list[Record]") -> None:
+    from robustbench.campaign.record import BAD_INPUT
+
+    errors = [record.error or "" for record in records if record.status == "error"]
+    for error in errors:
+        if error.startswith(BAD_INPUT):
+            raise InputError(printable(error.removeprefix(BAD_INPUT)))
+    if errors:
+        raise click.ClickException(f"failed runs: {len(errors)}; the same command tries them again")
 
 
 def _outcome(record: "Record") -> str:

@@ -58,7 +58,7 @@ _MILP = {"separation": "auto", "root_only": False, "stop_at_bound": None}
 CHOICES = {
     "master": ("dense", "highs"),
     "oracle": ("builtin", "concorde"),
-    "separation": ("auto", "lazy", "fractional"),
+    "separation": ("auto", "lazy"),
 }
 
 SOLVERS = {

@@ -1,0 +1,161 @@
+"""Reading and checking a config: a TOML file that says which solvers run on which instances."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from robustbench.campaign.job import Budget
+from robustbench.core.errors import InputError
+from robustbench.instances.files import find_instances
+from robustbench.instances.suite import Suite
+from robustbench.solvers.config import SolverConfig, configure
+
+VERSION = 1
+_LIMITS = ("time_limit", "memory_limit")
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    suites: list[Suite]
+    files: list[Path]
+    configs: list[SolverConfig]
+    budget: Budget
+
+
+def bundled_configs() -> dict[str, Path]:
+    """A wheel carries them inside the package; a checkout has them beside it."""
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def find_config(name: str, beside: Path = Path()) -> Path:
+    path, bundled = Path(name), bundled_configs()
+    if (beside / path).is_file():
+        return beside / path
+    if path.parent in (Path(), Path("configs")) and path.name.removesuffix(".toml") in bundled:
+        return bundled[path.name.removesuffix(".toml")]
+    raise InputError(f"{name}: no such config file; the bundled ones are {', '.join(bundled)}")
+
+
+def read_config(path: Path, including: Sequence[Path] = ()) -> list[Experiment]:
+    """Raises InputError, with the key at fault, for anything that could not run."""
+    with _at(str(path)):
+        if path.resolve() in including:
+            raise InputError("it includes itself")
+        content = _parse(path)
+        _check_keys(content, ("version", "include", "experiment", *_LIMITS))
+        budget = Budget(**_limits(content))
+        experiments = []
+        for name in _items(content, "include", str):
+            with _at("include"):
+                included = read_config(find_config(name, path.parent), [*including, path.resolve()])
+            experiments += [
+                replace(each, budget=replace(each.budget, **_limits(content))) for each in included
+            ]
+        for number, table in enumerate(_items(content, "experiment", dict), 1):
+            with _at(f"experiment {number}"):
+                experiments.append(_experiment(table, budget, path.parent, f"experiment {number}"))
+        if not experiments:
+            raise InputError("it needs an [[experiment]] or an include")
+        return experiments
+
+
+@contextmanager
+def _at(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    try:
+        content = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"not a TOML file in UTF-8: {error}") from None
+    version = content.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"version: the file must begin with `version = {VERSION}`")
+    if version > VERSION:
+        raise InputError(
+            f"version: it is {version}, but this robustbench reads only up to {VERSION}; "
+            "upgrade robustbench"
+        )
+    return content
+
+
+def _check_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f"unknown key {key!r}; the keys here are {', '.join(known)}")
+
+
+def _limits(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: table[key] for key in _LIMITS if key in table}
+
+
+def _items(table: Mapping[str, Any], key: str, *kinds: type) -> list[Any]:
+    """A single value stands for a list of one."""
+    value = table.get(key, [])
+    items = value if isinstance(value, list) else [value]
+    words = {str: "text", dict: "a table"}
+    for item in items:
+        if not isinstance(item, kinds):
+            raise InputError(f"{key}: {item!r} is not {' or '.join(words[k] for k in kinds)}")
+    if key in table and not items:
+        raise InputError(f"{key}: the list is empty")
+    return items
+
+
+def _experiment(table: dict[str, Any], budget: Budget, folder: Path, name: str) -> Experiment:
+    _check_keys(table, ("name", "solvers", "instances", "files", *_LIMITS))
+    configs, suites = [], []
+    for entry in _items(table, "solvers", str, dict):
+        with _at("solvers"):
+            configs.append(_solver({"name": entry} if isinstance(entry, str) else entry))
+    for entry in _items(table, "instances", dict):
+        with _at("instances"):
+            suites.append(_suite(entry, folder))
+    paths = [folder / path for path in _items(table, "files", str)]
+    with _at("files"):
+        files = find_instances(paths) if paths else []
+    if not configs:
+        raise InputError("the key 'solvers' is missing")
+    if not suites and not files:
+        raise InputError("the key 'instances' or 'files' is missing")
+    name = str(table.get("name", name))
+    return Experiment(name, suites, files, configs, replace(budget, **_limits(table)))
+
+
+def _solver(table: dict[str, Any]) -> SolverConfig:
+    if not isinstance(table.get("name"), str):
+        raise InputError(f"the key 'name' must give the solver in {table!r}")
+    return configure(table["name"], {key: v for key, v in table.items() if key != "name"})
+
+
+def _suite(table: dict[str, Any], folder: Path) -> Suite:
+    _check_keys(table, [field.name for field in fields(Suite)])
+    for key, value in table.items():
+        if value == []:  # Suite would take it to mean its default.
+            raise InputError(f"{key}: the list is empty")
+    values = dict(table)
+    if isinstance(values.get("draws"), str):
+        values["draws"] = _range(values["draws"])
+    values["tsplib"] = [
+        str(folder / name) if (folder / name).is_file() else name
+        for name in _items(table, "tsplib", str)
+    ]
+    return Suite(**values)
+
+
+def _range(text: str) -> range:
+    match = re.fullmatch(r"(\d{1,18})-(\d{1,18})", text)
+    if not match or int(match[1]) > int(match[2]):
+        raise InputError(f'draws: {text!r} is not a list of numbers or a range such as "1-10"')
+    return range(int(match[1]), int(match[2]) + 1)
