@@ -1,0 +1,67 @@
+"""Time the reading of an edge table beside `pandas.read_csv`, and at ten times the size."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from robustbench.instances.user.load import load
+from robustbench.instances.user.request import Request
+from robustbench.problems.graph import complete_graph
+
+NODES, SCENARIOS = 60, 1000
+CASES = {
+    "17 digits": (17, ",", "."),
+    "6 digits": (6, ",", "."),
+    "3 digits": (3, ",", "."),
+    "6 digits, decimal commas": (6, ";", ","),
+}
+
+
+def write(path: Path, scenarios: int, digits: int, separator: str, decimal: str) -> None:
+    rng = np.random.default_rng(0)
+    template = separator.join([f"%.{digits}g"] * scenarios)
+    with path.open("w") as file:
+        print("from", "to", *(f"s{k}" for k in range(scenarios)), sep=separator, file=file)
+        for u, v in complete_graph(NODES).edges:
+            costs = (template % tuple(rng.uniform(1, 2, scenarios))).replace(".", decimal)
+            print(f"n{u}", f"n{v}", costs, sep=separator, file=file)
+
+
+def seconds(action: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        action()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def measure(
+    path: Path, scenarios: int, digits: int, separator: str, decimal: str
+) -> tuple[float, float]:
+    """Ours, from the file to a checked instance, and pandas's, from the file to a DataFrame."""
+    write(path, scenarios, digits, separator, decimal)
+    repeats = 5 if scenarios == SCENARIOS else 2
+    ours = seconds(lambda: load(Request(path), print), repeats)
+    return ours, seconds(lambda: pd.read_csv(path, sep=separator, decimal=decimal), repeats)
+
+
+def main() -> None:
+    print(f"{NODES * (NODES - 1) // 2} edges; CPU seconds; pandas {pd.__version__}")
+    with tempfile.TemporaryDirectory() as folder:
+        path, usual = Path(folder) / "edges.csv", {}
+        for name, case in CASES.items():
+            usual[name], theirs = measure(path, SCENARIOS, *case)
+            print(f"{SCENARIOS} scenarios, {name}: {usual[name]:.3f}", end=", ")
+            print(f"{usual[name] / theirs:.2f} times pandas")
+        ours, theirs = measure(path, 10 * SCENARIOS, *CASES["6 digits"])
+        print(f"{10 * SCENARIOS} scenarios, 6 digits: {ours:.3f}, {ours / theirs:.2f} times pandas")
+        print(f"ten times the size takes {ours / usual['6 digits']:.1f} times as long")
+
+
+if __name__ == "__main__":
+    main()
