@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from robustbench.core.errors import InputError
-
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -23,23 +21,16 @@ out_option = click.option(
 
 def load_runs(folders: Sequence[Path], history: bool = False) -> "pd.DataFrame":
     """The runs of all folders, after a warning about whatever makes them hard to compare."""
-    folders = list(folders) or [DEFAULT_FOLDER]
-    for folder in folders:
-        if not folder.is_dir():
-            cause = "is not a folder" if folder.exists() else "does not exist"
-            raise InputError(f"{folder} {cause}; name a folder that `robustbench run` wrote")
-
     from robustbench.campaign.store import read_runs
     from robustbench.report.runs import caveats, normalise
 
-    runs = read_runs(folders, history=history)
-    if runs.empty:
-        names = ", ".join(map(str, folders))
-        raise InputError(f"there are no runs in {names}; make some with `robustbench run`")
+    runs = read_runs(folders or [DEFAULT_FOLDER], history=history)
     for caveat in caveats(normalise(runs)):
         click.echo(f"Warning: {caveat}", err=True)
     return runs
 
 
 def output_folder(folders: Sequence[Path], out: Path | None) -> Path:
-    return out or (folders[0] if len(folders) == 1 else DEFAULT_FOLDER)
+    if out or len(folders) != 1:
+        return out or DEFAULT_FOLDER
+    return folders[0].parent if folders[0].is_file() else folders[0]

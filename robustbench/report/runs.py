@@ -42,6 +42,9 @@ def normalise(runs: pd.DataFrame) -> pd.DataFrame:
     for name in ("paper", "root_only"):
         runs[name] = runs[name].astype(str).str.lower().isin(["true", "1", "1.0"])
     runs["uncertainty"] = runs["uncertainty"].replace("", "scenarios")
+    # What a runs.csv does not say arrives as a placeholder.
+    runs["checksum"] = runs["checksum"].mask(runs["checksum"] == runs["instance"], "")
+    runs[["machine", "versions"]] = runs[["machine", "versions"]].replace("{}", "")
     runs["time_limit"] = runs["time_limit"].fillna(np.inf)
     # A run that stops at a target bound proves no optimum either.
     runs["root_only"] |= runs["config"].str.contains("to-sd-bound|stop_at_bound=")
