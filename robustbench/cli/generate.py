@@ -125,6 +125,7 @@ def generate(
             lambda name: bar.advance(task),
             explicit=explicit,
             overwrite=force,
+            verify=True,
             library=library,
         )
     span = paths[0].stem if len(paths) == 1 else f"{paths[0].stem} to {paths[-1].stem}"

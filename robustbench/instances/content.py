@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,16 +76,20 @@ def _attributes(*names: str) -> Callable[[Any], Fields]:
 
 def _constructor(module: str, name: str) -> Callable[..., Any]:
     """Imports on use, so that an instance loads only the solver libraries of its own kind."""
-    from importlib import import_module
-
     return lambda **fields: getattr(import_module(f"robustbench.{module}"), name)(**fields)
 
 
 def _graph_form(module: str, name: str) -> _Form:
     return _Form(
         lambda problem: _attributes("nodes", "edges", "labels")(problem.graph),
-        lambda **fields: _constructor(module, name)(graph=Graph(**fields)),
+        lambda **fields: _constructor(module, name)(graph=_graph(**fields)),
     )
+
+
+def _graph(nodes: int, edges: Any, labels: tuple[str, ...] | None) -> Graph:
+    if nodes > 2 * len(edges):  # Checked here, as nothing else in a file bounds this number.
+        raise InputError(f"the graph is disconnected: it has {nodes} nodes and {len(edges)} edges")
+    return Graph(nodes, edges, labels)
 
 
 def _model_fields(model: Any) -> Fields:
@@ -126,6 +131,8 @@ def _polytope_fields(polytope: Any) -> Fields:
 def _polytope(size: int, starts: Any, indices: Any, coefficients: Any, b: Any) -> Any:
     from scipy.sparse import csr_array
 
+    if size > len(coefficients):
+        raise InputError(f"the polytope is unbounded: some of its {size} costs are in no row")
     matrix = csr_array((coefficients.astype(float), indices, starts), shape=(len(b), size))
     matrix.check_format(full_check=True)
     return _constructor("uncertainty.polytope", "Polytope")(A=matrix, b=b)

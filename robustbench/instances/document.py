@@ -17,6 +17,8 @@ from robustbench.instances.recipe import Recipe
 FORMAT = "robustbench-instance"
 VERSION = 1
 
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
 Document = dict[str, Any]
 
 
@@ -75,7 +77,7 @@ def parse(text: str) -> Document:
 
 
 def check_name(name: object) -> None:
-    if not isinstance(name, str) or not name or not name.isprintable():
+    if not isinstance(name, str) or not name or _CONTROL.search(name):
         raise InputError(f"an instance's name must be printable text, not {name!r}")
 
 

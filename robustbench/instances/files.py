@@ -49,8 +49,8 @@ class InstanceFile:
                 content = content_of(instance)
             if (actual := checksum_of(content)) != self.checksum:
                 raise InputError(
-                    f"wrong checksum: the file says {self.checksum}, but its data has {actual}. "
-                    "It was damaged or edited; delete it and make it again"
+                    f"wrong checksum: the file says {self.checksum[:12]}..., but its data has "
+                    f"{actual[:12]}..., so it was damaged or edited"
                 )
             return instance
 
@@ -97,20 +97,23 @@ def write_instance(instance: Instance, path: Path | str, *, overwrite: bool = Fa
 
 def write_document(document: Document, path: Path, *, overwrite: bool = False) -> None:
     if path.exists() and not overwrite:
-        try:
-            same = read_header(path).checksum == document["checksum"]
-        except InputError as error:
-            raise InputError(f"{error}. It is not overwritten: delete it first") from None
-        if not same:
-            raise InputError(
-                f"{path} already holds different data and is not overwritten: "
-                "delete it, or write elsewhere"
-            )
-    make_folder(path.parent)
+        with keeping():
+            if read_header(path).checksum != document["checksum"]:
+                raise InputError(f"{path} already holds different data")
+    _make_folder(path.parent)
     write_atomically(path, documents.render(document))
 
 
-def make_folder(folder: Path) -> None:
+@contextmanager
+def keeping() -> Iterator[None]:
+    """Adds to a complaint about an existing file what the user can do about it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error}. It is not overwritten: delete it, or write elsewhere") from None
+
+
+def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError):

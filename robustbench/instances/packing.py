@@ -17,6 +17,8 @@ _LONGEST_LIST = 200
 
 def pack(array: np.ndarray) -> Any:
     """Nested lists for a small array; else its shape and its compressed bytes."""
+    if array.size > MAX_COSTS:
+        raise InputError(f"{array.size:,} entries are past a file's limit of {MAX_COSTS:,}")
     if 0 < array.size <= _LONGEST_LIST and np.isfinite(array).all():
         return array.tolist()
     name = _narrowest_type(array)

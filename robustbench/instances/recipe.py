@@ -136,7 +136,9 @@ class Recipe:
             nominal = sampling.random_distances(nodes, draw) if distances is None else distances
             problem = Tour(graph)
         if self.scenarios is None:
-            uncertainty = random_set(self.uncertainty, graph, nominal, self.beta, self.seed)
+            uncertainty = random_set(
+                self.uncertainty, self.problem, graph, nominal, self.beta, self.seed
+            )
             return Instance(self.name, problem, uncertainty)
         arguments = (nominal, self.scenarios, self.beta, self.seed)
         if self.problem == "mst":

@@ -1,6 +1,6 @@
 """Budgeted, polytopal and ellipsoidal sets around a graph's nominal costs.
 
-All three start from the same deviations. The rules of `sampling` on exact arithmetic hold here too.
+The rules of `sampling` on exact arithmetic hold here too.
 """
 
 import math
@@ -14,22 +14,31 @@ from robustbench.instances.glibc import GlibcRandom
 from robustbench.instances.sampling import six_digits
 from robustbench.problems.graph import Graph
 
-
-def random_set(kind: str, graph: Graph, nominal: Floats, beta: float, seed: int) -> UncertaintySet:
-    """Each edge's deviation is uniform between 0 and `beta` quarters of the costs' range."""
-    largest = beta * float(np.ptp(nominal) or 1.0) / 4
-    deviation = six_digits(largest * GlibcRandom(seed).uniform(1, len(nominal))[0])
-    return SETS[kind](graph, nominal, deviation, largest)
+SHARES = {"mst": 1 / 8, "tsp": 1 / 3}
+"""An edge's reach at beta 1, as a share of its cost. Distances differ far more than the trees'
+costs do, so it takes more to change the best tour."""
+FACTORS = 5
 
 
-def _budgeted(graph: Graph, nominal: Floats, deviation: Floats, largest: float) -> UncertaintySet:
+def random_set(
+    kind: str, problem: str, graph: Graph, nominal: Floats, beta: float, seed: int
+) -> UncertaintySet:
+    reach = beta * SHARES[problem] * np.abs(nominal)
+    return SETS[kind](graph, nominal, reach, GlibcRandom(seed))
+
+
+def _deviations(reach: Floats, stream: GlibcRandom) -> Floats:
+    return six_digits(reach * stream.uniform(1, len(reach))[0])
+
+
+def _budgeted(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> UncertaintySet:
     """A quarter of a solution's edges may deviate in full."""
     from robustbench.uncertainty.budgeted import Budgeted
 
-    return Budgeted(nominal, deviation, graph.nodes / 4)
+    return Budgeted(nominal, _deviations(reach, stream), graph.nodes / 4)
 
 
-def _polytope(graph: Graph, nominal: Floats, deviation: Floats, largest: float) -> UncertaintySet:
+def _polytope(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> UncertaintySet:
     """A box, with one budget for the edges at each node and one for all edges."""
     from scipy import sparse
 
@@ -38,27 +47,34 @@ def _polytope(graph: Graph, nominal: Floats, deviation: Floats, largest: float) 
     size = len(nominal)
     ends = (graph.edges.ravel(), np.repeat(np.arange(size), 2))
     incidence = sparse.csr_array((np.ones(2 * size), ends))
-    stars = np.split(incidence.indices, incidence.indptr[1:-1])
     identity = sparse.eye_array(size, format="csr")
     rows = sparse.vstack([identity, -identity, incidence, sparse.csr_array(np.ones((1, size)))])
-    at_nodes = [math.fsum(nominal[star]) + largest / 2 for star in stars]
-    overall = math.fsum(nominal) + largest * graph.nodes / 5
-    return Polytope(rows, np.concatenate([nominal + deviation, -nominal, at_nodes, [overall]]))
+    stars = np.split(incidence.indices, incidence.indptr[1:-1])
+    # Good solutions use cheap edges, so only budgets on their scale bind.
+    budgets = [reach[star].min() for star in stars]
+    limits = [
+        nominal + _deviations(reach, stream),
+        -nominal,
+        [math.fsum([*nominal[star], budget]) for star, budget in zip(stars, budgets, strict=True)],
+        [math.fsum(nominal) + math.fsum(budgets) / 3],
+    ]
+    return Polytope(rows, np.concatenate(limits))
 
 
-def _ellipsoid(graph: Graph, nominal: Floats, deviation: Floats, largest: float) -> UncertaintySet:
-    """The deviations are standard deviations; edges that share a node have correlation 1/4."""
+def _ellipsoid(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> UncertaintySet:
+    """A factor model: the first factor raises every cost, the others raise some and lower some."""
     from robustbench.uncertainty.ellipsoid import Ellipsoid
 
-    covariance = np.diag(deviation * deviation)
-    for node in range(graph.nodes):
-        star = np.flatnonzero((graph.edges == node).any(axis=1))
-        block = np.outer(deviation[star], deviation[star])
-        covariance[np.ix_(star, star)] = np.where(np.eye(len(star)), block, block / 4)
+    loadings = stream.uniform(FACTORS, len(nominal))
+    loadings[0] /= 4
+    loadings[1:] = 2 * loadings[1:] - 1
+    covariance = np.zeros((len(nominal), len(nominal)))
+    for factor in reach * loadings:
+        covariance += np.outer(factor, factor)
     return Ellipsoid(nominal, covariance, 1.0)
 
 
-SETS: dict[str, Callable[[Graph, Floats, Floats, float], UncertaintySet]] = {
+SETS: dict[str, Callable[[Graph, Floats, Floats, GlibcRandom], UncertaintySet]] = {
     "budgeted": _budgeted,
     "polytope": _polytope,
     "ellipsoid": _ellipsoid,

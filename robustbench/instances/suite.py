@@ -8,6 +8,8 @@ from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.instances import document as documents
@@ -109,57 +111,56 @@ def generate(
     *,
     explicit: bool = False,
     overwrite: bool = False,
+    verify: bool = False,
     library: tsplib.Library | None = None,
 ) -> list[Path]:
     """Write the suite's missing files, and return the paths of all.
 
-    `progress` is called with each instance's name once its file is there. Missing TSPLIB files,
-    sizes past the limit and clashes with files in `out` stop it before anything is written.
+    Missing TSPLIB files, sizes past the limit and other recipes in `out` stop it before anything is
+    written. With `verify`, files that are there already are built again to test their checksums.
+    `progress` is called with each instance's name once its file is done.
     """
-    sources, out = suite.sources(), Path(out)
+    sources = suite.sources()
+    read = cache(lambda name: tsplib.distances(sources[name], library))
 
-    @cache
-    def distances_of(name: str | None) -> Floats | None:
-        return None if name is None else tsplib.distances(sources[name], library)
+    def holds(header: files.InstanceFile, recipe: Recipe) -> bool:
+        found, distances = documents.recipe_in(header.document)
+        if found != recipe or distances is None:
+            return found == recipe
+        # The paper's matrices are known by their checksums, so no TSPLIB file is needed.
+        name = str(recipe.tsplib)
+        known = sources[name] == name and tsplib.is_paper_matrix(name, distances)
+        return known or np.array_equal(distances, read(name))
 
-    def is_current(recipe: Recipe, path: Path) -> bool:
+    def is_missing(recipe: Recipe, path: Path) -> bool:
         if overwrite or not path.exists():
-            return False
-        name = recipe.tsplib
-        found, distances, has_data = _stored_recipe(path)
-        same = found == recipe
-        if same and name is not None and distances is not None:
-            # The paper's matrices are known by their checksums, so no TSPLIB file is needed.
-            known = sources[name] == name and tsplib.is_paper_matrix(name, distances)
-            same = known or distances.tobytes() == distances_of(name).tobytes()  # type: ignore[union-attr]
-        if found is not None and not same:
-            raise InputError(
-                f"{path} already holds different data and is not overwritten: "
-                "delete it, or write elsewhere"
-            )
-        return same and has_data >= explicit
+            return True
+        with files.keeping():
+            header = files.read_header(path)
+        if holds(header, recipe):
+            return explicit and not header.explicit
+        if "recipe" in header.document:
+            with files.keeping():
+                raise InputError(f"{path} already holds different data")
+        return True  # Data without a recipe is compared by its checksum when it is written.
 
-    paths = {recipe: out / f"{recipe.name}{files.SUFFIX}" for recipe in suite.recipes()}
-    missing = {recipe: None for recipe, path in paths.items() if not is_current(recipe, path)}
-    for recipe in missing:
-        recipe.node_count(distances_of(recipe.tsplib))
+    paths = {recipe: Path(out) / f"{recipe.name}{files.SUFFIX}" for recipe in suite.recipes()}
+    missing: dict[Recipe, Floats | None] = {}
+    for recipe, path in paths.items():
+        if is_missing(recipe, path):
+            missing[recipe] = read(recipe.tsplib) if recipe.tsplib else None
+            recipe.node_count(missing[recipe])
     for recipe, path in paths.items():
         if recipe in missing:
-            distances = distances_of(recipe.tsplib)
-            instance = recipe.build(distances)
-            document = documents.describe(instance, recipe, distances, explicit=explicit)
+            instance = recipe.build(missing[recipe])
+            document = documents.describe(instance, recipe, missing[recipe], explicit=explicit)
             files.write_document(document, path, overwrite=overwrite)
+        elif verify:
+            with files.keeping():
+                files.read_instance(path)
         if progress is not None:
             progress(recipe.name)
     return list(paths.values())
-
-
-def _stored_recipe(path: Path) -> tuple[Recipe | None, Floats | None, bool]:
-    try:
-        header = files.read_header(path)
-    except InputError as error:
-        raise InputError(f"{error}. It is not overwritten: delete it first") from None
-    return *documents.recipe_in(header.document), header.explicit
 
 
 def _distinct(key: str, values: Any) -> tuple[Any, ...]:

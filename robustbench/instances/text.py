@@ -1,8 +1,10 @@
 """Decoding text files as people save them."""
 
 import codecs
+import io
 import logging
 import re
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,7 +27,7 @@ _BINARY = {
 _LATIN_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850", "latin-1")
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
 _NOT_ASCII = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,80}")
-_SAMPLE_BYTES = 1 << 16
+_SAMPLE_LINES = 500
 
 
 class Decoded(NamedTuple):
@@ -56,20 +58,22 @@ def read_bytes(path: Path | str) -> bytes:
         raise InputError(f"{path}: cannot read the file: {error.strerror or error}") from None
 
 
-def decode(data: bytes, source: str, encoding: str | None = None) -> Decoded:
-    """As `read_text`, for bytes. `source` names them in messages."""
+def decode(
+    data: bytes, source: str, encoding: str | None = None, *, errors: str = "strict"
+) -> Decoded:
+    """As `read_text`, for bytes. `source` names them in messages; `errors` is Python's."""
     for signature, kind in _BINARY.items():
         if data.startswith(signature):
             raise InputError(f"{source}: not a text file: it is {kind}")
     guess = None
     if encoding := encoding or _unicode_form(data):
-        text = _decode_as(data, source, encoding)
+        text = _decode_as(data, source, encoding, errors)
     else:
         try:
             text = data.decode()
         except UnicodeDecodeError:
             guess = _guess_code_page(data, source)
-            text = _decode_as(data, source, guess)
+            text = _decode_as(data, source, guess, errors)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{source}: not a text file, or damaged: line {line} has a zero byte")
@@ -79,9 +83,9 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> Decoded:
     return Decoded(text.lstrip("\ufeff").removesuffix("\x1a"), guess)
 
 
-def _decode_as(data: bytes, source: str, encoding: str) -> str:
+def _decode_as(data: bytes, source: str, encoding: str, errors: str) -> str:
     try:
-        return data.decode(encoding)
+        return data.decode(encoding, errors)
     except LookupError:
         raise InputError(f"{source}: {encoding!r} is not a known text encoding") from None
     except UnicodeDecodeError as error:
@@ -121,13 +125,9 @@ def _guess_code_page(data: bytes, source: str) -> str:
 
 
 def _foreign_words(data: bytes) -> list[bytes]:
-    words: dict[bytes, None] = {}
-    for line in data.splitlines():
-        if not line.isascii():
-            words.update(dict.fromkeys(_NOT_ASCII.findall(line)))
-            if len(words) > _SAMPLE_BYTES // 16:
-                break
-    return list(words)
+    """The distinct words with a byte outside ASCII, from the first lines that have any."""
+    lines = islice((line for line in io.BytesIO(data) if not line.isascii()), _SAMPLE_LINES)
+    return list(dict.fromkeys(word for line in lines for word in _NOT_ASCII.findall(line)))
 
 
 def _is_utf8(word: bytes) -> bool:

@@ -52,19 +52,16 @@ def parse_distances(data: bytes, source: str, most_bytes: int) -> Floats:
     """The lower triangle of the distance matrix, row by row, without its diagonal."""
     if data.startswith(b"\x1f\x8b"):
         data = _unzipped(data, source, most_bytes)
-    text = decode(data, source).text
+    # A bad byte in a comment does no harm, and one in a number is refused below.
+    text = decode(data, source, errors="replace").text
+    if not text.strip():
+        raise InputError(f"{source}: the file is empty")
     try:
         parts = _split(text)
         nodes = _check_header(parts)
         explicit = parts.value("EDGE_WEIGHT_TYPE") == "EXPLICIT"
         values = _from_matrix(parts, nodes) if explicit else _from_coordinates(parts, nodes)
-        if parts.open_ended is parts.section(
-            "EDGE_WEIGHT_SECTION" if explicit else "NODE_COORD_SECTION"
-        ) and not (explicit and parts.open_ended[-1][1][-1] == "0"):
-            raise InputError(
-                "the file may be cut off within its last number; "
-                "if it is complete, add a last line EOF"
-            )
+        _check_end(parts, explicit)
         if np.abs(values).max() > LARGEST_DISTANCE:
             raise InputError(f"a distance is past the limit of {LARGEST_DISTANCE:g}")
     except InputError as error:
@@ -131,6 +128,16 @@ def _check_header(parts: _Parts) -> int:
     if float(dimension) > MAX_NODES:
         raise InputError(f"DIMENSION is {dimension}, past the limit of {MAX_NODES} nodes")
     return int(float(dimension))
+
+
+def _check_end(parts: _Parts, explicit: bool) -> None:
+    """A cut within the last number leaves the count right. A diagonal entry is not used."""
+    data = parts.section("EDGE_WEIGHT_SECTION" if explicit else "NODE_COORD_SECTION")
+    layout = parts.value("EDGE_WEIGHT_FORMAT") if explicit else ""
+    if parts.open_ended is data and not ("DIAG" in layout or layout == "FULL_MATRIX"):
+        raise InputError(
+            "the file may be cut off within its last number; if it is complete, add a last line EOF"
+        )
 
 
 def _numbers(line: Line) -> list[float]:
