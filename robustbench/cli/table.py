@@ -24,5 +24,5 @@ def table(results: tuple[Path, ...], out: Path | None) -> None:
 
     tables = make_tables(runs)
     paths = save_tables(tables, output_folder(results, out))
-    click.echo("\n".join(as_text(each) for each in tables if each.name != "best_known"), nl=False)
+    click.echo(as_text(each for each in tables if each.name != "best_known"), nl=False)
     click.echo(f"Saved {len(tables)} tables (.csv, .md, .tex) in {paths[0].parent}", err=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from robustbench.report import paper
-from robustbench.report.runs import geometric_mean, paired
+from robustbench.report.races import entries, race
 from robustbench.report.table import rounded
 from robustbench.report.tour_table import sd_config
 
@@ -85,7 +85,9 @@ def claims(runs: pd.DataFrame) -> list[Claim]:
 
 
 def _whole_cells(runs: pd.DataFrame, config: str, other: str, size: int) -> pd.DataFrame:
-    pairs = paired(runs[runs["config"] == config], runs[runs["config"] == other])
+    """One row an instance; the columns of the other configuration's run end in `_other`."""
+    first, second = runs[runs["config"] == config], runs[runs["config"] == other]
+    pairs = first.merge(second, on="instance", suffixes=("", "_other"))
     cells = pairs.groupby(["tsplib", "nodes", "scenarios"])
     return pairs[cells["instance"].transform("size") == size]
 
@@ -108,14 +110,15 @@ def _iterations(
 
 def _race(runs: pd.DataFrame, milp: str) -> Finding:
     pairs = _whole_cells(runs, paper.BB_SD, milp, paper.TREES_PER_CELL)
-    ours, theirs = pairs["in_time"].sum(), pairs["in_time_other"].sum()
-    if not ours + theirs:
+    if not (pairs["solved"] | pairs["solved_other"]).any():
         return _untested(paper.BB_SD, milp)
-    speed_up = geometric_mean(pairs["ratio"])
+    entered = entries(runs[runs["instance"].isin(pairs["instance"])])
+    result = race(entered[paper.BB_SD], entered[milp])
+    ours, theirs = result.solved.sum(axis=1)
     return _finding(
-        ours >= theirs and speed_up > 1,
-        f"{paper.BB_SD} is {rounded(speed_up)} times as fast as {milp}, and solves {ours} of "
-        f"{len(pairs)} instances against {theirs}.",
+        ours >= theirs and result.speed_up > 1,
+        f"{paper.BB_SD} is {rounded(result.speed_up)} times as fast as {milp}, and solves {ours} "
+        f"of {len(pairs)} instances against {theirs}.",
     )
 
 

@@ -3,7 +3,7 @@
 import html
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from robustbench.report.table import Table, one_line
 
@@ -26,7 +26,17 @@ def as_markdown(table: Table) -> str:
     return "\n\n".join([f"## {table.title}", grid, *map(_markdown, table.notes)]) + "\n"
 
 
-def as_text(table: Table) -> str:
+def as_text(tables: Iterable[Table]) -> str:
+    """For the terminal, where a note that several tables share is given once."""
+    parts, given = [], set()
+    for table in tables:
+        notes = [textwrap.fill(note, 100) for note in table.notes if note not in given]
+        given.update(table.notes)
+        parts.append("\n".join([*_grid(table), *notes, ""]))
+    return "\n".join(parts)
+
+
+def _grid(table: Table) -> list[str]:
     heads = [column.head for column in table.shown]
     widths = [max(map(len, cells)) for cells in zip(heads, *table.rows, strict=True)]
     groups, end = [], 0
@@ -43,8 +53,7 @@ def as_text(table: Table) -> str:
         )
 
     lines = [table.title, _GAP.join(groups), line(heads), line(["-" * width for width in widths])]
-    lines += [*map(line, table.rows), *(textwrap.fill(note, 100) for note in table.notes)]
-    return "".join(text.rstrip() + "\n" for text in lines if text.strip())
+    return [text.rstrip() for text in (*lines, *map(line, table.rows)) if text.strip()]
 
 
 def _no_formula(text: str) -> str:

@@ -65,6 +65,9 @@ def _histories(runs: pd.DataFrame) -> list[pd.DataFrame]:
         total=by_instance["time"].transform("sum"),
     ).sort_values(["solvers", "total"], ascending=False)
     chosen = ranked.drop_duplicates(["problem", "uncertainty", "nodes", "scenarios"])["instance"]
+    # Variants of one solver run so close together that they would hide each other.
+    variant = (runs["config"] != runs["solver"]) & (runs["config"] != paper.BB_SD)
+    runs = runs.iloc[variant.argsort(kind="stable")].drop_duplicates(["instance", "solver"])
     return [runs[runs["instance"] == name] for name in chosen.head(_HISTORIES)]
 
 

@@ -27,7 +27,7 @@ from robustbench.report.table import one_line
 
 _COLOURS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#a2488a", "#8c6d00", "#666666")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
-_MARKERS = "os^DvPX<>*h"
+_MARKERS = "os^Dv<>p*hd"
 _MAX_STEPS = 400
 _MARKERS_PER_CURVE = 6
 _SETTINGS: dict[Any, Any] = {
@@ -105,6 +105,7 @@ def _profile_panel(axes: Axes, profile: Profile, configs: list[str]) -> None:
     finite = values.to_numpy()[np.isfinite(values.to_numpy())]
     low = 1.0 if profile.relative or not finite.size else finite.min() / 1.1
     high = low * max(finite.max(initial=low) / low, 1.9) ** 1.06
+    _logarithmic(axes, low, high)
     for config in values:
         ordered = np.sort(values[config].to_numpy())
         steps = np.unique(np.r_[low, ordered[np.isfinite(ordered)], high])
@@ -116,7 +117,6 @@ def _profile_panel(axes: Axes, profile: Profile, configs: list[str]) -> None:
     absolute = f"{measure} (s)" if profile.metric == "time" else measure
     counted = f"{len(values)} instance{'s' * (len(values) != 1)}"
     left_out = f"\n({profile.left_out} more were not run by all)" if profile.left_out else ""
-    _logarithmic(axes, low, high)
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(
         title=one_line(f"{profile.title}: {counted}") + left_out,
@@ -131,6 +131,7 @@ def _history_panel(axes: Axes, runs: pd.DataFrame, configs: list[str]) -> None:
     times = np.concatenate([history[:, 0] for history in histories.values()])
     high = times.max() * 1.3
     low = max(times.min(), high * 1e-5) / 1.3
+    _logarithmic(axes, low, high)
     for config, history in histories.items():
         for values in (history[:, 1], history[:, 2]):
             known = np.isfinite(values)
@@ -138,7 +139,6 @@ def _history_panel(axes: Axes, runs: pd.DataFrame, configs: list[str]) -> None:
                 _staircase(
                     axes, history[known, 0], values[known], configs.index(config), len(configs)
                 )
-    _logarithmic(axes, low, high)
     axes.set(title=one_line(runs["instance"].iloc[0]), xlabel="time (s)", ylabel="worst-case cost")
     axes.ticklabel_format(axis="y", useOffset=False)
     _zoom(axes, histories.values())
@@ -165,7 +165,10 @@ def _staircase(axes: Axes, x: Floats, y: Floats, index: int, curves: int) -> Non
     axes.step(x, y, where="post", **{**style, "marker": None})
     # Each curve has its markers at other places, so that equal curves can be told apart.
     places = (np.arange(_MARKERS_PER_CURVE) + (index + 0.5) / curves) / _MARKERS_PER_CURVE
-    marked = x[0] * (x[-1] / x[0]) ** places
+    low, high = axes.get_xlim()
+    marked = low * (high / low) ** places
+    marked = marked[(x[0] <= marked) & (marked <= x[-1])]
+    marked = marked if marked.size else x[-1:]
     heights = y[np.searchsorted(x, marked, side="right") - 1]
     axes.plot(marked, heights, **{**style, "linestyle": "none"})
 

@@ -111,27 +111,6 @@ def described(text: str) -> dict[str, str]:
     return {key: _FOLDERS.sub("", str(value)) for key, value in fields.items() if value is not None}
 
 
-def paired(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """The instances that two configurations share; the second's columns end in `_other`.
-
-    `ratio` is the second's time over the first's, both cut off at the shorter of their limits:
-    otherwise giving up early would count as speed.
-    """
-    pairs = first.merge(second, on="instance", suffixes=("", "_other"))
-    limit = np.minimum(pairs["time_limit"], pairs["time_limit_other"])
-    for side in ("", "_other"):
-        late = (pairs[f"time_limit{side}"] > limit) & (pairs[f"time{side}"] > limit)
-        pairs[f"in_time{side}"] = pairs[f"solved{side}"] & ~late
-        charged = pairs[f"charged{side}"].where(pairs[f"in_time{side}"] | np.isinf(limit), limit)
-        pairs[f"charged{side}"] = charged.clip(lower=TIME_FLOOR)
-    pairs["ratio"] = pairs["charged_other"] / pairs["charged"]
-    return pairs
-
-
-def geometric_mean(values: pd.Series) -> float:
-    return float(np.exp(np.log(values).mean()))
-
-
 def cell_statistics(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """One row for each value of `keys`. Means are over the solved runs, as in the paper."""
     means = ("time", "tree_nodes", "iterations", "bound")

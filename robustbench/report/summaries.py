@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustbench.report.runs import SHIFT, cell_statistics, geometric_mean, paired
+from robustbench.report.races import Race, entries, race
+from robustbench.report.runs import SHIFT, cell_statistics
 from robustbench.report.table import Column, Table, count, mean_count, percent, precise, rounded
 
 _FAMILY = (Column("problem", "problem"), Column("uncertainty", "set"), Column("goal", "goal"))
@@ -40,6 +41,7 @@ _SPEED_UP = (
     Column("instances", "instances", count),
     Column("unsolved", "config", count, "unsolved"),
     Column("baseline_unsolved", "baseline", count, "unsolved"),
+    Column("errors", "by error", count, "unsolved"),
     Column("speed_up", "mean", rounded, "speed-up"),
     Column("min_speed_up", "min", rounded, "speed-up"),
     Column("max_speed_up", "max", rounded, "speed-up"),
@@ -68,15 +70,17 @@ def summary(runs: pd.DataFrame) -> Table:
 def speed_ups(runs: pd.DataFrame) -> Table:
     """Every two configurations that have instances and a goal in common, the faster first."""
     keys = [column.key for column in _FAMILY]
-    needed = ["instance", "config", "solved", "time", "time_limit", "charged"]
     rows = []
     for family, group in _with_goal(runs).groupby(keys):
-        by_config = [part for _, part in group[needed].groupby("config")]
-        for first, second in itertools.combinations(by_config, 2):
-            pairs = paired(first, second)
-            if not pairs.empty:
-                pairs = pairs if geometric_mean(pairs["ratio"]) >= 1 else paired(second, first)
-                rows.append({**dict(zip(keys, family, strict=True)), **_speed_up(pairs)})
+        entered = entries(group)
+        for first, second in itertools.combinations(entered, 2):
+            result = race(entered[first], entered[second])
+            if not result.times.size:
+                continue
+            if result.speed_up < 1:
+                first, second, result = second, first, race(entered[second], entered[first])
+            names = dict(zip(keys, family, strict=True), config=first, baseline=second)
+            rows.append(names | _speed_up(result))
     columns = _FAMILY + _SPEED_UP
     frame = pd.DataFrame(rows, columns=[column.key for column in columns])
     note = (
@@ -124,16 +128,15 @@ def _statistics(
     return Table(name, title, frame, keys + _STATISTICS, [_CONVENTIONS, *notes])
 
 
-def _speed_up(pairs: pd.DataFrame) -> dict[str, Any]:
-    ratios = pairs["ratio"]
+def _speed_up(result: Race) -> dict[str, Any]:
+    ratios = result.ratios
     return {
-        "config": pairs["config"].iloc[0],
-        "baseline": pairs["config_other"].iloc[0],
-        "instances": len(pairs),
-        "unsolved": (~pairs["in_time"]).sum(),
-        "baseline_unsolved": (~pairs["in_time_other"]).sum(),
-        "speed_up": geometric_mean(ratios),
+        "instances": ratios.size,
+        "unsolved": (~result.solved[0]).sum(),
+        "baseline_unsolved": (~result.solved[1]).sum(),
+        "errors": result.errors,
+        "speed_up": result.speed_up,
         "min_speed_up": ratios.min(),
         "max_speed_up": ratios.max(),
-        "slower": ((ratios < 1) & (pairs["charged"] > _NOTICEABLE)).sum(),
+        "slower": ((ratios < 1) & (result.times[0] > _NOTICEABLE)).sum(),
     }

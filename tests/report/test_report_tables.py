@@ -119,7 +119,7 @@ def test_speed_ups_use_common_instances_and_charge_the_limit(run, table_of):
     rows += [run("a", "sd[d0]", 0.001)]
     (row,) = table_of(rows, "speedup").itertuples()
     assert (row.config, row.baseline, row.instances) == ("fast", "base", 3)
-    assert (row.unsolved, row.baseline_unsolved, row.slower) == (0, 1, 1)
+    assert (row.unsolved, row.baseline_unsolved, row.errors, row.slower) == (0, 1, 1, 1)
     assert row.speed_up == pytest.approx(statistics.geometric_mean([8, 30, 0.5]))
 
 
