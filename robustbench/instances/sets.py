@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from robustbench.core.arrays import Floats
 from robustbench.core.oracles import UncertaintySet
@@ -52,7 +53,7 @@ def _polytope(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom)
     stars = np.split(incidence.indices, incidence.indptr[1:-1])
     # Good solutions use cheap edges, so only budgets on their scale bind.
     budgets = [reach[star].min() for star in stars]
-    limits = [
+    limits: list[ArrayLike] = [
         nominal + _deviations(reach, stream),
         -nominal,
         [math.fsum([*nominal[star], budget]) for star, budget in zip(stars, budgets, strict=True)],

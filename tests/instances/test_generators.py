@@ -53,7 +53,8 @@ def test_six_digits_on_near_ties_and_powers_of_ten():
 
 
 @pytest.mark.parametrize("row", FINGERPRINTS, ids=lambda row: row["instance"])
-def test_the_papers_instances_match_their_fingerprints(row, request):
+def test_the_papers_instances_match_their_fingerprints(row, request, monkeypatch):
+    monkeypatch.setenv("ROBUSTBENCH_TSPLIB_URL", "no-downloads")
     if row["instance"].startswith("tsp"):
         pytest.importorskip("tsplib95")
         request.getfixturevalue("tsplib_folder")
