@@ -78,7 +78,8 @@ def claims(runs: pd.DataFrame) -> list[Claim]:
             "SD's root bound is stronger than the LP's",
             f"On tours, SD's bound is never the lower one and is over {_STRONGER:.1%} higher on "
             "average, against both LPs: the degree LP, which has the paper's values, and the "
-            "subtour LP, which its text describes.",
+            "subtour LP, which its text describes. The paper says “much stronger”; the margins "
+            "above show by how much.",
             [_bounds(tours, "lp-degree"), _bounds(tours, "lp-subtour")],
         ),
     ]
