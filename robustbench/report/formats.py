@@ -28,7 +28,8 @@ def as_markdown(table: Table) -> str:
 
 def as_text(tables: Iterable[Table]) -> str:
     """For the terminal, where a note that several tables share is given once."""
-    parts, given = [], set()
+    parts = []
+    given: set[str] = set()
     for table in tables:
         notes = [textwrap.fill(note, 100) for note in table.notes if note not in given]
         given.update(table.notes)
