@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from robustbench.core.errors import InputError
 from robustbench.instances.text import read_text
+from robustbench.instances.user.columns import column_order, rearranged
 from robustbench.instances.user.header import check_names, find_header
 from robustbench.instances.user.limits import MAX_LINES, MAX_VALUES, check_file
 from robustbench.instances.user.numbers import Cells, decimal_mark, parse_numbers
@@ -21,6 +24,7 @@ from robustbench.instances.user.rows import (
 from robustbench.instances.user.table import Note, Table
 from robustbench.instances.user.totals import ends_in_totals, without_totals
 
+Item = TypeVar("Item")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
@@ -49,30 +53,34 @@ def _parse(path: Path, lines: list[str], count: int, dialect: Dialect, note: Not
     if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
         separator, lines[0] = separator or declared[1], ""
     separator = separator or find_separator(lines, count)
-    rows = list(split_rows(lines, separator))
-    lines.clear()  # Large files are held once, not twice.
+    rows = list(split_rows(_drained(lines), separator))
     rows, margin = _without_margin(rows)
     header, rows = _split_header(rows, count, dialect.header_row, note)
-    if _has_row_numbers(header, rows, count):
-        note(f"column {margin + 1} is skipped: it has no name and numbers the rows")
-        header, *rows = (TextRow(r.number, r.text.partition("\n")[2]) for r in (header, *rows))
-        margin += 1
+    order = column_order(header, rows, count, margin, note)
+    if order != list(range(header.width)):
+        too_long = [row for row in rows if row.width > header.width]
+        _require_width(too_long, list(range(margin, margin + header.width)))
+        header, *rows = (rearranged(row, order) for row in (header, *rows))
+    origin = [margin + column for column in order]  # Each column's place in the file.
     names = [_normal(name) for name in header.cells()]
+    if len(names) <= count:
+        raise InputError(f"{place(header.number, header.width)}: no column of costs is left")
     if len(rows) * len(names) > MAX_VALUES:
         raise InputError(f"the table has more than the limit of {MAX_VALUES:,} cells")
     numbers = [row.number for row in rows]
-    labels, texts = _split_labels(rows, count, len(names), margin)
-    check_names(names, header.number, count, margin)
+    _require_width(rows, origin)
+    check_names(names, header.number, count, origin)
+    labels, texts = _split_labels(rows, count)
 
     def where(row: int, column: int) -> str:
-        return f"{place(numbers[row], margin + count + column)} ({quoted(names[count + column])})"
+        return f"{place(numbers[row], origin[count + column])} ({quoted(names[count + column])})"
 
     cells = Cells(texts, len(names) - count, where)
     values = parse_numbers(cells, dialect.decimal or decimal_mark(cells, separator, note))
     table = Table(path, tuple(names[:count]), labels, tuple(names[count:]), values, numbers)
     for index, label in enumerate(labels):
         if "" in label and not (index == len(labels) - 1 and ends_in_totals(table)):
-            raise InputError(f"{place(numbers[index], margin + label.index(''))}: no label")
+            raise InputError(f"{place(numbers[index], origin[label.index('')])}: no label")
     return table
 
 
@@ -107,7 +115,7 @@ def _split_header(
     if header_row == 0:
         names = [f"column {k + 1}" for k in range(rows[0].width)]
         return TextRow(0, "\n".join(names)), rows
-    index = 0 if header_row else find_header(rows, count)
+    index = 0 if header_row else find_header(rows, count, note)
     if index:
         note(f"the header is row {rows[index].number}; the text above it is skipped")
     if index + 1 == len(rows):
@@ -115,34 +123,30 @@ def _split_header(
     return rows[index], rows[index + 1 :]
 
 
-def _has_row_numbers(header: TextRow, rows: list[TextRow], count: int) -> bool:
-    """Whether the first column is the index that pandas and R write by default."""
-    if header.width < count + 2:
-        return False
-    first, *others = header.cells(count + 1)
-    if first not in ("", "Unnamed: 0") or not all(others):
-        return False
-    numbers = [row.cells(1)[0] for row in rows]
-    if len(set(numbers)) < len(rows) or not all(map(str.isdigit, numbers)):
-        return False
-    return count > 1 or not any(row.numeric(1)[:1] == [True] for row in rows)
-
-
-def _split_labels(
-    rows: list[TextRow], count: int, width: int, margin: int
-) -> tuple[list[tuple[str, ...]], list[str]]:
-    """Each row's labels, and the text of its numbers. Empties `rows`, to save memory."""
-    labels, texts = [], []
-    rows.reverse()
-    while rows:
-        row = rows.pop()
+def _require_width(rows: list[TextRow], origin: list[int]) -> None:
+    width = len(origin)
+    for row in rows:
         if (cells := row.width) != width:
             cause = "a cell is empty or missing" if cells < width else "a cell too many"
+            column = origin[cells] if cells < width else origin[-1] + 1
             raise InputError(
-                f"{place(row.number, margin + min(cells, width))}: {cause}; "
+                f"{place(row.number, column)}: {cause}; "
                 f"the row has {cells} cell(s) and the header {width}"
             )
+
+
+def _split_labels(rows: list[TextRow], count: int) -> tuple[list[tuple[str, ...]], list[str]]:
+    """Each row's labels, and the text of its numbers."""
+    labels, texts = [], []
+    for row in _drained(rows):
         *label, text = row.text.split("\n", count)
         labels.append(tuple(map(_normal, label)))
         texts.append(text)
     return labels, texts
+
+
+def _drained(items: list[Item]) -> Iterator[Item]:
+    """Empty the list while reading it, so that a large file is in memory once, not twice."""
+    items.reverse()
+    while items:
+        yield items.pop()

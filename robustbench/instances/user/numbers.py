@@ -84,7 +84,7 @@ def decimal_mark(cells: Cells, separator: str, note: Callable[[str], object]) ->
 
 def parse_numbers(cells: Cells, decimal: str) -> Floats:
     """Correctly rounded doubles, or an InputError that names the first bad cell."""
-    values = np.empty((len(cells.rows), cells.width))
+    values = np.empty((len(cells.rows), cells.width), order="F")  # A scenario is contiguous.
     for start, stop in _blocks(cells.rows):
         block = _parse_plain("\n".join(cells.rows[start:stop]), decimal)
         if block is not None and block.size == (stop - start) * cells.width:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from robustbench.core.errors import InputError
+from robustbench.instances.user.header import LABEL_HEADINGS
 from robustbench.instances.user.request import Request
 from robustbench.instances.user.rows import is_numeric, quoted
 from robustbench.instances.user.table import Note, Table
@@ -24,7 +25,7 @@ def build_problem(table: Table, request: Request, note: Note) -> Problem:
             return BlackBox(request.oracle, size)
         if request.count is not None:
             return Selection(size, request.count)
-        _require_pairs(table, kind)
+        _require_pairs(table, kind, note)
         if kind == "assignment":
             return _assignment(table, note)
         graph = _graph(table, kind, note)
@@ -33,18 +34,22 @@ def build_problem(table: Table, request: Request, note: Note) -> Problem:
         raise InputError(f"{table.path}: {error}") from None
 
 
-def _require_pairs(table: Table, kind: str) -> None:
+def _require_pairs(table: Table, kind: str, note: Note) -> None:
     """In a matrix or a list of items, the first column of costs would pass for labels."""
     first, second = zip(*table.labels, strict=True)
-    if not table.rows or len(set(first)) < max(3, len(first)):
+    if not table.rows or len(first) < 3:
         return
     matrix = first == (table.headings[1], *table.columns)
-    if matrix or (all(map(is_numeric, second)) and not any(map(is_numeric, first))):
+    named = table.headings[1].casefold() in LABEL_HEADINGS
+    numbers = not named and all(map(is_numeric, second)) and not any(map(is_numeric, first))
+    if matrix or (numbers and (len(set(first)) == len(first) or not "".join(second).isdigit())):
         raise InputError(
             f"{table.where(0)}, column 2: {quoted(second[0])} seems to be a cost, but {kind} needs "
-            "one row for each pair, which starts with two labels; for a list of items give "
-            "--problem selection or --oracle"
+            "one row for each pair, which starts with two labels (head this column 'to' if it "
+            "holds labels); for a list of items give --problem selection or --oracle"
         )
+    if numbers:
+        note(f"{table.path}: the column {quoted(table.headings[1])} is read as labels, not costs")
 
 
 def _numbered(table: Table, labels: list[str], note: Note) -> tuple[tuple[str, ...], list[int]]:

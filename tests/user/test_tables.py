@@ -1,0 +1,206 @@
+"""Tables as people save them give the clean file's values, or a message with row and column."""
+
+import csv
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from robustbench.core.errors import InputError
+from robustbench.instances.user import delimited
+from robustbench.instances.user.delimited import read_table
+from robustbench.instances.user.limits import MAX_BYTES
+from robustbench.instances.user.numbers import Cells, parse_numbers
+from robustbench.instances.user.request import Dialect
+
+HEADER, *ROWS = LINES = [
+    "from,to,dry,wet",
+    "007,NA,1.5,-2",
+    "NA,Zürich,1200.25,4",
+    "Zürich,007,5,6",
+]
+CLEAN = "\n".join(LINES) + "\n"
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+LABELS = [("007", "NA"), ("NA", "Zürich"), ("Zürich", "007")]
+VALUES = [[1.5, -2], [1200.25, 4], [5, 6]]
+
+
+def each_line(template):
+    return "".join(template.format(line) + "\n" for line in LINES)
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("tables") / "table.csv"
+
+    def read(content, labels=2, notes=None, **dialect):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_table(path, labels, Dialect(**dialect), ([] if notes is None else notes).append)
+
+    return read
+
+
+SAME = {
+    "clean": CLEAN,
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "code page": GERMAN.encode("cp1252"),
+    "decomposed": CLEAN.replace("ü", "u\u0308", 1),
+    "windows": CLEAN.replace("\n", "\r\n"),
+    "declared separator": "sep=;\n" + GERMAN,
+    "title": "Costs, 2024, in EUR\n\n" + CLEAN,
+    "padded title": "Costs, 2024;;;\n;;;\n" + GERMAN,
+    "comment": "# from, to, and, two, costs\n" + CLEAN,
+    "empty rows": each_line("{}\n,,,\n  "),
+    "spaces": CLEAN.replace(",", " , "),
+    "trailing columns": each_line("{},,"),
+    "margin": each_line(",{}"),
+    "gap": CLEAN.replace(",", ",,"),
+    "quoted": re.sub(r"([^,\n]+)", r' "\1" ', CLEAN),
+    "quoted decimal commas": CLEAN.replace("1.5", '"1,5"').replace("1200.25", '"1200,25"'),
+    "thousands": CLEAN.replace("1200.25", '"1,200.25"'),
+    "german thousands": GERMAN.replace("1200", "1.200"),
+    "swiss thousands": CLEAN.replace("1200", "1'200"),
+    "french thousands": GERMAN.replace("1200", "1\u202f200"),
+    "minus sign": CLEAN.replace("-", "\u2212"),
+    "exponent": GERMAN.replace("1200,25", "1,20025E+03"),
+    "totals row": CLEAN + "Total,,1206.75,8\n",
+    "totals column": "from,to,dry,wet,Sum\n{},-0.5\n{},1204.25\n{},11\n".format(*ROWS),
+    "remarks": "from,to,dry,wet,Notes\n{},new\n{}\n{},see 3\n".format(*ROWS),
+    "pandas index": ",from,to,dry,wet\n0,{}\n1,{}\n2,{}\n".format(*ROWS),
+    "column order": re.sub(r"(?m)^(.*?),(.*?),(.*)$", r"\1,\3,\2", CLEAN),
+}
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+def test_variant_gives_the_clean_table(read, content):
+    table = read(content)
+    assert (table.labels, table.columns, table.values.tolist()) == (LABELS, ("dry", "wet"), VALUES)
+
+
+@pytest.mark.parametrize(
+    "name", ["title", "totals row", "totals column", "pandas index", "remarks"]
+)
+def test_what_is_skipped_is_reported(read, name):
+    notes = []
+    read(SAME[name], notes=notes)
+    assert len(notes) == 1 and "skipped" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("1.5", ""), "row 2, column 3 .* empty"),
+        (CLEAN.replace(",4", ","), "row 3, column 4: a cell is empty or missing"),
+        (CLEAN.replace("1.5", "1,5"), "row 2, column 5: a cell too many"),
+        ("u,v,a\nx,y,1,5\ny,z,2,5\nz,x,3,5\n", "row 2, column 4: a cell too many"),
+        ("Title\n\n" + CLEAN.replace("1.5", "n/a"), "row 4, column 3 .*'n/a' is not a number"),
+        ("u,v,a\nx,y,n/a\ny,z,2\nz,x,3\n", "row 2, column 3"),
+        ("u,v,a\nx,y,True\ny,z,False\n", "row 2, column 3"),
+        (SAME["margin"].replace("1.5", "NaN"), "row 2, column 4"),
+        (CLEAN.replace("1.5", "inf"), "row 2, column 3"),
+        (CLEAN.replace("1.5", "1e999"), "row 2, column 3 .* limit"),
+        (CLEAN.replace("1.5", "1_5"), "row 2, column 3"),
+        (CLEAN.replace("1.5", "1 5"), "row 2, column 3"),
+        (CLEAN.replace("1.5", "15%"), "row 2, column 3"),
+        (CLEAN.replace("007,NA", ",NA"), "row 2, column 1: no label"),
+        (CLEAN.replace("wet", "dry"), "row 1, column 4: 'dry' is the name of column 3"),
+        (CLEAN.replace("dry", ""), "row 1, column 3: the column has no name"),
+        (CLEAN.replace("NA,Z", '"NA,Z'), "row 3, column 1: a quotation mark"),
+        ('u,v,a\n"x,y,1\n"y,z,2\nz,x,3\n', "row 2, column 1: a quotation mark"),
+        ("\n".join(ROWS), "row 1, column 3: the header seems to be missing"),
+        ("0,1,1,2\n1,2,3,4\n0,2,5,6\n", "header seems to be missing"),
+        ("id,from,to,a\n1,1,2,5\n2,2,3,6\n", "row 1, column 3: 'to' seems to head labels"),
+        ("u;v;a;b\nx;y;1.234;987\n", "row 2, column 3 .*'1.234' is ambiguous"),
+        ("u;v;a;b\nx;y;987;1,234\n", "row 2, column 4 .*'1,234' is ambiguous"),
+        ('u,v,a,b\nx,y,"1,234",987\n', "'1,234' is ambiguous"),
+        ("u;v;a;b\nx;y;1,5;2.345\n", "'2.345' is ambiguous"),
+        ("u;v;a;b\nx;y;1,5;2,5\ny;z;1.5;3\n", "row 3, column 3 .* with a decimal comma"),
+        ("a;b;c,d,e\nx;y;1,5,2\n", "row 1, column .* separator is ambiguous"),
+        ("u v a\nx y 1\n", "row 1, column 2: expected 2 column"),
+        (HEADER, "no data"),
+        ("\n,,\n", "empty"),
+    ],
+)
+def test_fault_is_named(read, content, message):
+    with pytest.raises(InputError, match="table.csv: .*" + message):
+        read(content)
+
+
+def test_options_settle_what_is_ambiguous(read):
+    content = "u;v;a;b\nx;y;1.234;987\n"
+    assert read(content, decimal=",").values.tolist() == [[1234, 987]]
+    assert read(content, decimal=".").values.tolist() == [[1.234, 987]]
+    assert read("\n".join(ROWS), header_row=0).values.tolist() == VALUES
+    assert read("a,b,c,d\n" + CLEAN, header_row=2).values.tolist() == VALUES
+
+
+def test_three_decimals_throughout_follow_the_separator_and_say_so(read):
+    notes = []
+    assert read("u;v;a\nx;y;1,234\ny;z;2,000\n", notes=notes).values.tolist() == [[1.234], [2]]
+    assert "decimal comma" in notes[0]
+
+
+@pytest.mark.parametrize("header", ["from,to,2023,2024", "a,b,0,1", "u,v,0.1,0.9"])
+def test_scenarios_may_be_named_by_numbers(read, header):
+    assert read(CLEAN.replace(HEADER, header)).values.tolist() == VALUES
+
+
+def test_an_item_called_total_stays(read):
+    notes = []
+    table = read("firm,a\nShell,1\nEni,2\nTotal,7\n", labels=1, notes=notes)
+    assert table.labels[-1] == ("Total",) and "read as data" in notes[0]
+
+
+def test_limits(read, tmp_path, monkeypatch):
+    path = tmp_path / "huge.csv"
+    with path.open("wb") as file:
+        file.truncate(MAX_BYTES + 1)
+    with pytest.raises(InputError, match="the limit is"):
+        read_table(path, 2, Dialect(), print)
+    monkeypatch.setattr(delimited, "MAX_VALUES", 5)
+    with pytest.raises(InputError, match="limit of 5 cells"):
+        read(CLEAN)
+
+
+def test_large_table_is_correctly_rounded(read):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(300, 400)) * 10.0 ** rng.integers(-20, 20, (300, 400))
+    frame = pd.DataFrame(values, index=[f"item{k}" for k in range(300)]).rename_axis("item")
+    assert np.array_equal(read(frame.to_csv(), labels=1).values, values)
+
+
+@given(
+    st.lists(st.text("ab7 ,;\t\"'ü|", max_size=6), min_size=6, max_size=6),
+    st.lists(st.floats(-1e100, 1e100), min_size=6, max_size=6),
+    st.sampled_from(",;\t"),
+    st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
+)
+@settings(max_examples=300)
+def test_reads_back_what_the_csv_module_writes(read, texts, numbers, separator, quoting):
+    labels = [(f"<{u}>", f"<{v}>") for u, v in zip(texts[:3], texts[3:], strict=True)]
+    values = np.reshape(numbers, (3, 2)).tolist()
+    text = io.StringIO()
+    rows = [[*label, *row] for label, row in zip(labels, values, strict=True)]
+    csv.writer(text, delimiter=separator, quoting=quoting).writerows([HEADER.split(","), *rows])
+    table = read(text.getvalue(), decimal=".")
+    assert (table.labels, table.values.tolist()) == (labels, values)
+
+
+@given(st.text("0129.eE+- ", max_size=5))
+@settings(max_examples=500)
+def test_a_plain_cell_is_read_as_python_reads_it(cell):
+    try:
+        expected = float(cell)
+    except ValueError:
+        expected = np.inf
+    cells = Cells([f"1\n{cell}\n2"], 3, lambda *_: "here")
+    if abs(expected) <= 1e100:
+        assert parse_numbers(cells, ".").tolist() == [[1, expected, 2]]
+    elif not re.fullmatch(r"[129] \d\d\d", cell):
+        with pytest.raises(InputError):
+            parse_numbers(cells, ".")
