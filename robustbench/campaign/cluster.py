@@ -1,5 +1,6 @@
 """Making runs on a Dask cluster. Each of its threads supervises a worker process of ours."""
 
+import logging
 import pickle
 import threading
 import uuid
@@ -46,6 +47,8 @@ class DaskWorkers:
             future.result()
         except InputError:
             raise
+        except (CancelledError, OSError):
+            raise self._lost() from None
         except Exception as error:
             raise InputError(
                 f"the workers of {self._address} cannot make runs ({error!r}); "
@@ -69,9 +72,7 @@ class DaskWorkers:
             except KilledWorker:
                 record = Record.of(job, "error", error="every Dask worker that took it died")
             except (CancelledError, OSError):
-                raise ConnectionError(
-                    f"lost the scheduler at {self._address}; the same command resumes"
-                ) from None
+                raise self._lost() from None
             except Exception as error:
                 record = Record.of(job, "error", error=f"on the Dask worker: {error!r}")
             finish(job, record)
@@ -82,7 +83,16 @@ class DaskWorkers:
             if self._client.status == "running":
                 self._client.cancel(list(self._futures))
                 self._client.run(_close_idle, self._campaign, on_error="ignore")
-        self._client.close()
+        # Closing while it tries to reconnect would log a traceback that tells the user nothing.
+        log = logging.getLogger("distributed.client")
+        log.disabled = True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = False
+
+    def _lost(self) -> ConnectionError:
+        return ConnectionError(f"lost the scheduler at {self._address}; the same command resumes")
 
 
 def _preflight(jobs: bytes, campaign: str) -> None:

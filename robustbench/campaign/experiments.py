@@ -104,7 +104,7 @@ def _items(table: Mapping[str, Any], key: str, *kinds: type) -> list[Any]:
     """A single value stands for a list of one."""
     value = table.get(key, [])
     items = value if isinstance(value, list) else [value]
-    words = {str: "text", dict: "a table"}
+    words: dict[type, str] = {str: "text", dict: "a table"}
     for item in items:
         if not isinstance(item, kinds):
             raise InputError(f"{key}: {item!r} is not {' or '.join(words[k] for k in kinds)}")

@@ -95,15 +95,16 @@ class Record:
         return json.dumps(content, separators=(",", ":")) + "\n"
 
 
-def read_record(path: Path) -> Record:
-    text = path.read_bytes()
+def read_record(path: Path | str, history: bool = True) -> Record:
+    with open(path, "rb", buffering=0) as file:
+        text = file.read()
     try:
         content = json.loads(text)
         if content.pop("format") != FORMAT:
             raise ValueError("it is not a run")
         version = content.pop("version")
         if version <= VERSION:
-            return _from_content(content)
+            return _from_content(content if history else content | {"history": []})
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(
             f"{path}: this stored run is damaged ({type(error).__name__}: {error}); "
@@ -116,8 +117,9 @@ def read_record(path: Path) -> Record:
 
 
 def _from_content(content: dict[str, Any]) -> Record:
-    # A later release may add keys without raising the version.
-    record = Record(**{k: v for k, v in content.items() if k in Record.__dataclass_fields__})
+    for key in content.keys() - Record.__dataclass_fields__.keys():
+        del content[key]  # A later release may add keys without raising the version.
+    record = Record(**content)
     for key in (*_MAY_BE_INFINITE, "time"):
         setattr(record, key, float(content[key]))
     record.history = [(float(t), float(low), float(high)) for t, low, high in record.history]

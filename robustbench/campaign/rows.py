@@ -30,6 +30,7 @@ _NUMBERS = (
     *("peak_memory", "oracle_time", "master_time"),
 )
 _FLAGS = ("paper", "warm_start", "root_only")
+_FREE_TEXT = ("instance", "problem", "solver", "config", "tsplib", "drop", "warm_start", "error")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 Row = dict[str, Any]
@@ -64,7 +65,10 @@ def to_csv(records: Iterable[Record]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(COLUMNS)
-    writer.writerows([_as_text(value) for value in to_row(record).values()] for record in records)
+    for row in map(to_row, records):
+        for column in _FREE_TEXT:
+            row[column] = _as_text(row[column])
+        writer.writerow(row.values())
     return text.getvalue().encode(errors="backslashreplace")
 
 

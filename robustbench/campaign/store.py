@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,7 @@ class Store:
         self.runs = folder / "runs"
         self.table = folder / "runs.csv"
         self._lock = FileLock(self.runs / ".lock")
+        self._read: dict[str, tuple[tuple[int, int, int], Record]] = {}
 
     def check_writable(self) -> None:
         if self.folder.exists() and not self.folder.is_dir():
@@ -47,10 +49,16 @@ class Store:
                 scratch.unlink()
 
     def get(self, run_id: str) -> Record | None:
+        """The run without its history. Its file is parsed again only once it has changed."""
+        path = f"{self.runs}{os.sep}{run_id}.json"
         try:
-            return read_record(self.runs / f"{run_id}.json")
+            status = os.stat(path)
+            stamp = status.st_ino, status.st_mtime_ns, status.st_size
+            if run_id not in self._read or self._read[run_id][0] != stamp:
+                self._read[run_id] = stamp, read_record(path, history=False)
         except FileNotFoundError:
             return None
+        return self._read[run_id][1]
 
     def settled(self, job: "Job") -> Record | None:
         """The stored run that makes this job unnecessary, if there is one."""
@@ -67,10 +75,18 @@ class Store:
             if rival is None or (record.solved and not rival.solved):
                 write_atomically(self.runs / f"{record.run_id}.json", record.to_json())
 
-    def records(self) -> list[Record]:
+    def records(self, history: bool = False) -> list[Record]:
         """In the natural order of instance names, then by config."""
         names = os.listdir(self.runs) if self.runs.is_dir() else []
-        found = [read_record(self.runs / name) for name in names if _is_run(name)]
+        found = [
+            record
+            for name in filter(_is_run, names)
+            if (
+                record := read_record(self.runs / name)
+                if history
+                else self.get(name.removesuffix(".json"))
+            )
+        ]
         return sorted(found, key=lambda r: (_natural(r.instance), r.checksum, r.config))
 
     def write_table(self) -> None:
@@ -96,7 +112,7 @@ def _read_rows(folder: Path, history: bool) -> list[rows.Row]:
     store = Store(folder)
     found = [
         rows.to_row(record) | ({"history": record.history} if history else {})
-        for record in store.records()
+        for record in store.records(history)
     ]
     table = folder if folder.is_file() else store.table
     if not found and table.is_file():
@@ -112,5 +128,6 @@ def _is_run(name: str) -> bool:
     return name.endswith(".json") and not name.startswith(".")
 
 
+@lru_cache(maxsize=2**16)
 def _natural(name: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)

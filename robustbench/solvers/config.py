@@ -112,7 +112,7 @@ def _convert(key: str, value: Any, default: Any, plugin: bool) -> Any:
         raise InputError(f"{key} must be {wanted}{also}, not {value!r}") from None
 
 
-def _as_type(value: Any, kind: type) -> Any:
+def _as_type(value: Any, kind: Any) -> Any:
     if isinstance(value, str):
         value = _TRUTH[value.lower()] if kind is bool else kind(value)
     elif kind is float and type(value) is int:

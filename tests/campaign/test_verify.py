@@ -1,0 +1,120 @@
+import itertools
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from campaign.support import invoke, make_instances, trial
+from hypothesis import given
+from hypothesis import strategies as st
+from strategies import connected_graphs, scenario_sets
+
+from robustbench.campaign.checks import WrongAnswer, evaluate
+from robustbench.instances.instance import Instance
+from robustbench.problems.assignment import Assignment
+from robustbench.problems.base import Row
+from robustbench.problems.graph import complete_graph
+from robustbench.problems.model import BinaryModel
+from robustbench.problems.mst import SpanningTree
+from robustbench.problems.selection import Selection
+from robustbench.problems.tsp import Tour
+from robustbench.uncertainty.budgeted import Budgeted
+from robustbench.uncertainty.ellipsoid import Ellipsoid
+from robustbench.uncertainty.polytope import Polytope
+from robustbench.uncertainty.scenarios import Scenarios
+
+
+def accepts(problem, chosen):
+    try:
+        evaluate(Instance("", problem, Scenarios(np.ones((1, problem.size)))), list(chosen))
+    except WrongAnswer:
+        return False
+    return True
+
+
+@pytest.mark.parametrize(
+    ("problem", "largest", "count"),
+    [
+        (SpanningTree(complete_graph(5)), 5, 5**3),
+        (Tour(complete_graph(6)), 6, 60),
+        (Assignment(list(itertools.product(range(3), range(2)))), 6, 3 * 2),
+        (Selection(6, 2), 6, 15),
+        (BinaryModel("abc", [Row(np.arange(3), np.array([0.1, 0.2, 0.3]), 0.3, 0.3)]), 3, 2),
+    ],
+    ids=lambda value: getattr(value, "kind", ""),
+)
+def test_the_number_of_feasible_solutions(problem, largest, count):
+    subsets = (itertools.combinations(range(problem.size), k) for k in range(largest + 1))
+    assert sum(accepts(problem, chosen) for chosen in itertools.chain(*subsets)) == count
+
+
+@pytest.mark.parametrize("chosen", [[0, 0], [0, -1], [0, 6], [0, 1.0]])
+def test_malformed_solutions(chosen):
+    assert not accepts(Selection(6, 2), chosen)
+
+
+@given(connected_graphs(), st.data())
+def test_trees_and_scenarios_agree_with_the_solvers_code(graph, data):
+    problem = SpanningTree(graph)
+    chosen = data.draw(st.permutations(range(problem.size)))[: graph.nodes - 1]
+    x = np.bincount(chosen, minlength=problem.size)
+    assert accepts(problem, chosen) == problem.is_feasible(x)
+    scenarios = data.draw(scenario_sets(problem.size))
+    value, slack = evaluate(Instance("", Selection(len(x), len(chosen)), scenarios), chosen)
+    assert abs(value - scenarios.worst_case(x)) <= slack
+
+
+@given(st.integers(0, 2**32), st.sampled_from([1, 1e-9, 1e9]), st.sampled_from([0, 1.5, 9]))
+def test_convex_sets_agree_with_the_solvers_code(seed, unit, size):
+    rng = np.random.default_rng(seed)
+    center, spread, root = rng.normal(size=5) * unit, rng.random(5) * unit, rng.normal(size=(3, 5))
+    rows = np.vstack([np.eye(5), -np.eye(5), root])
+    chosen = rng.permutation(5)[:3].tolist()
+    for uncertainty in (
+        Budgeted(center, spread, size),
+        Ellipsoid(center, spread**2, size),
+        Ellipsoid(center, root.T @ root * unit**2, size),
+        Polytope(rows, rows @ center + rng.random(13) * unit),
+    ):
+        value, slack = evaluate(Instance("", Selection(5, 3), uncertainty), chosen)
+        assert abs(value - uncertainty.worst_case(np.bincount(chosen, minlength=5))) <= slack
+
+
+@pytest.fixture
+def heuristic_run():
+    make_instances(1)
+    invoke("run", "--solver", trial("exact"), "--solver", trial("star"))
+    return next(path for path in Path("results/runs").glob("*.json") if ":star" in path.read_text())
+
+
+def test_tampering_is_found(heuristic_run):
+    assert "2 runs with 2 solutions on 1 instances: no faults" in invoke("verify").stdout
+    honest = json.loads(heuristic_run.read_text())
+    for change, fault in [
+        ({"solution": honest["solution"][1:]}, "not a spanning tree"),
+        ({"objective": honest["objective"] - 1e-5}, "worst case is"),
+        ({"status": "optimal"}, "there is no bound"),
+        ({"status": "optimal", "bound": honest["objective"]}, "exceeds the objective"),
+        ({"status": "infeasible", "solution": None, "objective": "inf"}, "has a solution"),
+    ]:
+        heuristic_run.write_text(json.dumps(honest | change))
+        result = invoke("verify", code=1)
+        assert fault in result.stdout and "VERIFICATION FAILED" in result.stderr
+
+
+def test_instances_are_found_after_moves(heuristic_run):
+    os.mkdir("project")
+    os.chdir("project")
+    invoke("verify", "../results")
+    os.chdir("..")
+    for folder in ("results", "instances"):
+        os.rename(folder, f"project/{folder}")
+    invoke("verify", "project/results")
+    os.rename("project/instances", "elsewhere")
+    assert "--instances" in invoke("verify", "project/results", code=1).stdout
+    invoke("verify", "project/results", "--instances", "elsewhere")
+
+
+def test_no_runs_is_bad_input():
+    assert "does not exist" in invoke("verify", code=2).stderr

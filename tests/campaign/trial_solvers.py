@@ -1,0 +1,110 @@
+"""Plug-in solvers that behave well, and in every way badly."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from enumeration import all_trees
+
+from robustbench.core.errors import InputError
+from robustbench.core.result import Result
+
+
+def exact(instance, limits, pause=0.0):
+    time.sleep(pause)
+    trees = all_trees(instance.problem.graph)
+    values = (trees @ instance.uncertainty.costs.T).max(axis=1)
+    history = [(0.0, -np.inf, np.inf), (0.1, values.min(), values.min())]
+    return Result("optimal", trees[values.argmin()], values.min(), values.min(), history=history)
+
+
+def star(instance, limits):
+    time.sleep(0.004)
+    return Result("time_limit", (instance.problem.graph.edges == 0).any(axis=1))
+
+
+def faulty(instance, limits, fault="none"):
+    result = exact(instance, limits)
+    match fault:
+        case "raises":
+            raise RuntimeError("out of \x1b[31mluck")
+        case "exits":
+            os._exit(3)
+        case "killed":
+            os.kill(os.getpid(), signal.SIGKILL)
+        case "cycle":
+            result.x[np.argmin(result.x)] = 1
+        case "fractional":
+            result.x = result.x / 2
+        case "flatters":
+            result.objective = result.bound = result.objective - 1e-4
+        case "overbounds":
+            result.bound += 1e-4
+        case "unproven":
+            result.bound -= 1e-4
+        case "nan":
+            result.bound = np.nan
+        case "empty":
+            result.x, result.objective = None, np.inf
+        case "rewrites":
+            instance.uncertainty.costs[:] = 0
+            return exact(instance, limits)
+        case "nothing":
+            return None
+    return result
+
+
+def hangs(instance, limits, notes="."):
+    """Starts a child in a session of its own, and then holds the interpreter's lock for good."""
+    sleeper = [sys.executable, "-c", "import time; time.sleep(300)"]
+    child = subprocess.Popen(sleeper, start_new_session=True)
+    scratch = Path(notes, f"{os.getpid()}.tmp")
+    scratch.write_text(f"{os.getpid()} {child.pid}")
+    scratch.rename(scratch.with_suffix(".pids"))
+    import ctypes
+
+    while True:
+        ctypes.PyDLL(None).sleep(300)
+
+
+def hungry(instance, limits, megabytes=0, pause=0.0):
+    ballast = np.ones(megabytes * 2**17)
+    time.sleep(pause)
+    del ballast
+    return exact(instance, limits)
+
+
+def slow_start(instance, limits):
+    from threadpoolctl import threadpool_info
+
+    print("chatter")
+    result = exact(instance, limits)
+    result.iterations = max(pool["num_threads"] for pool in threadpool_info())
+    return result
+
+
+slow_start.prepare = lambda instance: time.sleep(1.0)
+
+
+def choosy(instance, limits):
+    return exact(instance, limits)
+
+
+def _refuse(instance):
+    raise InputError("this solver takes tours only")
+
+
+choosy.prepare = _refuse
+
+
+def stalls_once(instance, limits, notes="."):
+    """The first call anywhere hangs; later ones succeed."""
+    try:
+        Path(notes, "first").mkdir()
+    except FileExistsError:
+        return exact(instance, limits)
+    return hangs(instance, limits, notes)
