@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
@@ -91,7 +92,7 @@ def solve(
     """
     if solver not in _EXACT_SOLVERS:
         raise InputError(f"solver must be one of {', '.join(_EXACT_SOLVERS)}, not {solver!r}")
-    limits = Limits(math.inf if time_limit is None else time_limit, gap, progress)
+    limits = _limits(time_limit, gap, progress)
     instance, labels = _instance(oracle, scenarios, problem, constants)
     result = _run(instance, criterion, solver, options, limits)
     ones = [] if result.x is None else np.flatnonzero(result.x).tolist()
@@ -113,9 +114,19 @@ def relax(
 
     The result holds the bound, and the solutions and weights whose combination attains it.
     """
-    limits = Limits(math.inf if time_limit is None else time_limit, progress=progress)
+    limits = _limits(time_limit, 0.0, progress)
     instance, _ = _instance(oracle, scenarios, problem, constants)
     return Relaxation(**vars(_run(instance, criterion, "sd", options, limits)))
+
+
+def _limits(time_limit: Any, gap: Any, progress: Callable[[Progress], object] | None) -> Limits:
+    time_limit = math.inf if time_limit is None else time_limit
+    for name, value in (("time_limit", time_limit), ("gap", gap)):
+        if not isinstance(value, Real):
+            raise InputError(f"{name} must be a number, not {value!r}")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function, such as print, not {progress!r}")
+    return Limits(float(time_limit), float(gap), progress)
 
 
 def _instance(

@@ -1,12 +1,16 @@
 """Any pure 0/1 linear model, read from an LP or MPS file."""
 
-import contextlib
+import codecs
+import gzip
 import io
 import math
 import re
+import zlib
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,6 +20,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle
 from robustbench.problems.base import Row
 
+LARGEST_FILE = 200_000_000
 FEASIBILITY = 1e-9
 """By how much a solution may violate a row, as a share of the row's magnitude."""
 
@@ -90,10 +95,28 @@ def read_model(path: str | Path) -> BinaryModel:
         for number, variable in enumerate(variables):
             rows += _fixing_rows(variable, number)
         model = BinaryModel([variable.name for variable in variables], rows)
-    except (InputError, UnicodeDecodeError) as error:
+    except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not a text file") from None
     model.maximizes = scip.getObjectiveSense() == "maximize"
     return model
+
+
+def _text(path: Path) -> str:
+    try:
+        with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if len(data) > LARGEST_FILE:
+        raise InputError(f"the model is past the limit of {LARGEST_FILE:,} bytes")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
 
 
 def _parsed(path: Path) -> Any:
@@ -102,13 +125,15 @@ def _parsed(path: Path) -> Any:
     extension = path.name.lower().removesuffix(".gz").rpartition(".")[2]
     if extension not in ("lp", "mps"):
         raise InputError("a model's file name must end in .lp or .mps")
-    if not path.is_file():
-        raise InputError("there is no such file")
+    text = _text(path)
     scip, messages = pyscipopt.Model(), io.StringIO()
     scip.redirectOutput()
     try:
-        with contextlib.redirect_stdout(messages), contextlib.redirect_stderr(messages):
-            scip.readProblem(str(path), extension)
+        # SCIP gets a clean copy: it would skip the section behind a byte-order mark without a word.
+        with TemporaryDirectory() as folder, redirect_stdout(messages), redirect_stderr(messages):
+            copy = Path(folder, f"model.{extension}")
+            copy.write_text("\n".join(text.splitlines()) + "\n", encoding="utf-8")
+            scip.readProblem(str(copy))
     except Exception as error:  # PySCIPOpt raises plain Exceptions
         found = re.search(r"syntax error[^\n]*", messages.getvalue(), re.IGNORECASE)
         cause = repr(found[0].strip()) if found else error

@@ -18,6 +18,7 @@ from robustbench.problems.base import Row
 from robustbench.problems.memory import SolutionMemory
 
 _SCIP_TOLERANCE = 1e-9
+_LEAN_NODES = 5000
 _TYPICAL_COST, _LARGEST_COST = 1e3, 1e12
 """The sizes to which costs are scaled, since SCIP compares them with absolute tolerances."""
 
@@ -55,8 +56,12 @@ class ScipOracle:
         if known_value < query.threshold or time.monotonic() >= query.deadline:
             return Answer(start, -math.inf)
         cost, unit = self._conditioned(query.cost)
-        self._solve(cost, start, query.deadline)
         try:
+            self._solve(cost, start, query.deadline)
+            if self.scip.getStatus() == "totalnodelimit":
+                self.scip.freeTransform()
+                _set_effort(self.scip, lean=False)
+                self._solve(cost, start, query.deadline)
             return self._answer(query.cost, cost, unit)
         finally:
             self.scip.freeTransform()
@@ -136,11 +141,22 @@ def _new_model() -> Any:
     scip.hideOutput()
     scip.setParam("numerics/feastol", _SCIP_TOLERANCE)
     scip.setParam("numerics/dualfeastol", _SCIP_TOLERANCE)
+    scip.setParam("misc/usesymmetry", 0)
     scip.setParam("misc/catchctrlc", False)
     scip.setParam("limits/maxorigsol", 1)
     scip.setParam("misc/transsolsorig", False)
     scip.includeEventhdlr(_Heartbeat(), "heartbeat", "lets Python handle signals")
+    _set_effort(scip, lean=True)
     return scip
+
+
+def _set_effort(scip: Any, lean: bool) -> None:
+    """Plain branching answers easy queries many times sooner; hard ones need SCIP's defaults."""
+    setting = pyscipopt.SCIP_PARAMSETTING.OFF if lean else pyscipopt.SCIP_PARAMSETTING.DEFAULT
+    scip.setPresolve(setting)
+    scip.setHeuristics(setting)
+    scip.setSeparating(setting)
+    scip.setParam("limits/totalnodes", _LEAN_NODES if lean else -1)
 
 
 def _optimize_until_interrupted(scip: Any) -> None:

@@ -102,7 +102,7 @@ class BudgetedMaster:
         weights, columns = solution
         shares = self._within_budget(columns / self.stretch)
         costs = uncertainty.nominal + uncertainty.deviation * shares
-        if weights.max() > 1 - 1e-9:
+        if np.count_nonzero(weights) == 1:
             costs = self._tight_at(vertices[weights.argmax()], costs)
         return SimplexSolution(weights, costs, 0.0)
 

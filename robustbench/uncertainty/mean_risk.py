@@ -106,8 +106,8 @@ def solve_cone_program(means: Floats, risks: Floats) -> MeanRiskSolution:
     if polished := solve_by_active_set(means, risks, weights):
         return polished
     risk = weights @ risks
-    if np.count_nonzero(weights) == 1 and risk.any():
-        direction = risk / np.linalg.norm(risk)
+    if np.count_nonzero(weights) == 1 and np.linalg.norm(risk) > _GAP:
+        direction = risk / np.linalg.norm(risk)  # exact, so that an integral node closes
     return MeanRiskSolution(weights, direction)
 
 

@@ -1,7 +1,9 @@
 """A polytope of cost vectors, given by inequalities."""
 
+import math
 import threading
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from robustbench.uncertainty.inputs import axis_labels, common_labels, computed_
 from robustbench.uncertainty.polytope_lp import PolytopeLP, fitted_frame
 from robustbench.uncertainty.scenarios import finite_array
 from robustbench.uncertainty.vertex_lp import LP_TOLERANCE, VertexLP
+
+_SEEN_COSTS = 128
 
 
 def _sparse_matrix(A: Any) -> csr_array:
@@ -70,21 +74,23 @@ class Polytope:
         return RELATIVE_TOLERANCE * self.scale
 
     def worst_case(self, x: Floats | Binary) -> float:
-        direction = np.asarray(x, dtype=np.float64)
-        with self._lock:
-            rise = self._lp.maximum(direction)
-        return float(self._frame.origin @ direction + self._frame.unit * rise)
+        return self._worst_case_and_costs(x)[0]
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
         """The cost vector of the set at which `x` costs most."""
-        with self._lock:
-            return self._costs_at(self._lp.maximizer(np.asarray(x, dtype=np.float64)))
+        return self._worst_case_and_costs(x)[1]
 
     def reordered(self, order: np.ndarray) -> "Polytope":
         return Polytope(self.A[:, order], self.b)
 
     def simplex_oracle(self) -> SimplexOracle:
         return PolytopeMaster(self)
+
+    def _worst_case_and_costs(self, x: Floats | Binary) -> tuple[float, Floats]:
+        direction = np.asarray(x, dtype=np.float64)
+        with self._lock:
+            rise, z = self._lp.maximum(direction)
+        return float(self._frame.origin @ direction + self._frame.unit * rise), self._costs_at(z)
 
     def _costs_at(self, z: Floats) -> Floats:
         return self._frame.origin + self._frame.unit * self._lp.repaired(z)
@@ -97,6 +103,33 @@ class PolytopeMaster:
         self.uncertainty = uncertainty
         self.frame = uncertainty._frame
         self.lp = VertexLP(self.frame.lp(), np.ones(uncertainty.size))
+        self.seen_costs = np.tile(uncertainty.center, (_SEEN_COSTS, 1))
+        self.seen = 0
+        self.least_worst_case = math.inf
+
+    def bind(self, node: Any, callbacks: Any) -> Any:
+        """Have the search evaluate its new vertices with `worst_case_if_best`."""
+        from robustbench.core.adapters import bind_simplex
+
+        plain: Any = SimpleNamespace(minimize=self.minimize)
+        return bind_simplex(plain, self.worst_case_if_best, node, callbacks)
+
+    def worst_case_if_best(self, x: Binary) -> float:
+        """Infinite if costs seen before show that `x` is no better than an earlier solution.
+
+        That settles most vertices without an LP.
+        """
+        if self.seen_costs.dot(x).max() >= self.least_worst_case:
+            return math.inf
+        value, costs = self.uncertainty._worst_case_and_costs(x)
+        self._remember(costs)
+        self.least_worst_case = min(self.least_worst_case, value)
+        return value
+
+    def _remember(self, costs: Floats) -> Floats:
+        self.seen_costs[self.seen % _SEEN_COSTS] = costs
+        self.seen += 1
+        return costs
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
         uncertainty = self.uncertainty
@@ -106,4 +139,4 @@ class PolytopeMaster:
             weights[np.argmin([uncertainty.worst_case(vertex) for vertex in vertices])] = 1.0
             return SimplexSolution(weights, uncertainty.worst_costs(weights @ vertices), 0.0)
         weights, z = solution
-        return SimplexSolution(weights, uncertainty._costs_at(z), 0.0)
+        return SimplexSolution(weights, self._remember(uncertainty._costs_at(z)), 0.0)

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, diags_array
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.tolerance import ROUNDING
-from robustbench.uncertainty.vertex_lp import LP_TOLERANCE, new_lp, run_lp
+from robustbench.uncertainty.vertex_lp import LP_TOLERANCE, PRIMAL, new_lp, run_lp
 
 EMPTY = "the polytope is empty: no cost vector c satisfies A @ c <= b"
 _RANDOM_DIRECTIONS = 4
@@ -73,7 +73,6 @@ class PolytopeLP:
     def __init__(self, frame: Frame) -> None:
         self.frame = frame
         self.lp = frame.lp()
-        self.lp.setOptionValue("simplex_strategy", 0)  # HiGHS picks primal after a new objective
         self.columns = np.arange(len(frame.origin), dtype=np.int32)
         self.transposed = csr_array(frame.rows.T)
         self.lower, self.upper = self._extent(frame.lower, -1.0), self._extent(frame.upper, 1.0)
@@ -86,15 +85,15 @@ class PolytopeLP:
             raise InputError("the polytope is too badly scaled: HiGHS cannot optimize over it")
         return np.array(self.lp.getSolution().col_value)
 
-    def maximum(self, direction: Floats) -> float:
-        """Never too low: what the solver's multipliers leave unproven is added."""
+    def maximum(self, direction: Floats) -> tuple[float, Floats]:
+        """The value, raised by what the multipliers leave unproven, and the maximiser."""
         z = self.maximizer(direction)
         multipliers = np.maximum(self.lp.getSolution().row_dual, 0)
         reduced = direction - self.transposed @ multipliers
         reduced[np.abs(reduced) < 1e-13] = 0.0
         unproven = multipliers @ (self.frame.limits - self.frame.rows @ z)
         unproven += reduced @ (np.where(reduced > 0, self.upper, self.lower) - z)
-        return float(direction @ z + unproven)
+        return float(direction @ z + unproven), z
 
     def repaired(self, z: Floats) -> Floats:
         """`z`, pulled towards the inside until it lies in the set up to rounding."""
@@ -109,7 +108,7 @@ class PolytopeLP:
 
     def _run(self, direction: Floats) -> bool:
         self.lp.changeColsCost(len(self.columns), self.columns, direction)
-        return run_lp(self.lp)
+        return run_lp(self.lp, PRIMAL)
 
     def _extent(self, bounds: Floats, sign: float) -> Floats:
         """How far each coordinate reaches in one direction."""

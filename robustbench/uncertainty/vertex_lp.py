@@ -6,9 +6,13 @@ import numpy as np
 from robustbench.core.arrays import Floats
 
 LP_TOLERANCE = 1e-9
+DUAL, PRIMAL = 1, 4
+"""HiGHS's numbers for the two simplex methods."""
 _LARGEST = 1e14
 """HiGHS refuses larger coefficients."""
 _IDLE_ROWS = 12
+_DRIFT = 1e3
+"""Levels are measured from a base this near, so that a common offset costs no precision."""
 
 
 def new_lp() -> highspy.Highs:
@@ -17,6 +21,8 @@ def new_lp() -> highspy.Highs:
     lp.setOptionValue("output_flag", False)
     lp.setOptionValue("presolve", "off")
     lp.setOptionValue("solver", "simplex")
+    # Devex pricing: steepest-edge weights cost more to set up than the few pivots of a call.
+    lp.setOptionValue("simplex_dual_edge_weight_strategy", 1)
     lp.setOptionValue("simplex_iteration_limit", 1_000_000)
     lp.setOptionValue("primal_feasibility_tolerance", LP_TOLERANCE)
     lp.setOptionValue("dual_feasibility_tolerance", LP_TOLERANCE)
@@ -25,9 +31,10 @@ def new_lp() -> highspy.Highs:
     return lp
 
 
-def run_lp(lp: highspy.Highs) -> bool:
+def run_lp(lp: highspy.Highs, first_method: int = DUAL) -> bool:
     """Solve from the last basis, then from scratch if need be. True if it found an optimum."""
-    for _ in range(2):
+    for method in (first_method, DUAL, PRIMAL):
+        lp.setOptionValue("simplex_strategy", method)
         lp.run()
         if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             return True
@@ -53,6 +60,9 @@ class VertexLP:
         self.slopes = np.minimum(slopes, _LARGEST)
         self.first_row = lp.getNumRow()
         self.rows: dict[bytes, int] = {}
+        self.upper: list[float] = []
+        self.base_level = 0.0
+        self.new_row = np.ones(len(slopes) + 1)
         lp.addCol(1.0, -np.inf, np.inf, 0, np.empty(0, np.int32), np.empty(0))
 
     def solve(self, vertices: Floats, levels: Floats) -> tuple[Floats, Floats] | None:
@@ -77,27 +87,33 @@ class VertexLP:
         return weights / weights.sum(), np.array(solution.col_value)[:-1]
 
     def _bound_rows(self, rows: np.ndarray, levels: Floats) -> None:
-        # Rows of absent vertices are left without bounds, as deleting them can cost the basis.
-        count = len(self.rows)
-        upper = np.full(count, np.inf)
-        upper[rows] = np.minimum(levels - levels.min(), _LARGEST)
-        indices = np.arange(self.first_row, self.first_row + count, dtype=np.int32)
-        self.lp.changeRowsBounds(count, indices, np.full(count, -np.inf), upper)
+        """Rows of absent vertices are left without bounds, as deleting them can cost the basis."""
+        lowest = levels.min()
+        if abs(lowest - self.base_level) > _DRIFT:
+            self.base_level = lowest
+        upper = np.full(len(self.rows), np.inf)
+        upper[rows] = np.minimum(levels - self.base_level, _LARGEST)
+        for row in (upper != self.upper).nonzero()[0].tolist():
+            self.lp.changeRowBounds(self.first_row + row, -np.inf, upper[row])
+        self.upper = upper.tolist()
 
     def _add_row(self, key: bytes, vertex: Floats) -> None:
-        support = np.flatnonzero(vertex * self.slopes)
-        columns = np.append(support, len(self.slopes)).astype(np.int32)
-        self.lp.addRow(-np.inf, 0.0, len(columns), columns, np.append(-self.slopes[support], 1.0))
+        self.new_row[:-1] = -self.slopes * vertex
+        columns = self.new_row.nonzero()[0]
+        self.lp.addRow(-np.inf, np.inf, len(columns), columns, self.new_row[columns])
         self.rows[key] = len(self.rows)
+        self.upper.append(np.inf)
 
     def _delete_rows_but(self, wanted: set[bytes]) -> None:
-        basic = self.lp.getBasicVariables()[1] if self.lp.getBasis().valid else None
-        slack = None if basic is None else set((-1 - self.first_row - basic).tolist())
+        basis = self.lp.getBasis()
+        statuses = basis.row_status[self.first_row :]
         idle = {
             row
             for key, row in self.rows.items()
-            if key not in wanted and (slack is None or row in slack)
+            if key not in wanted
+            and (not basis.valid or statuses[row] == highspy.HighsBasisStatus.kBasic)
         }
         self.lp.deleteRows(len(idle), np.array(sorted(idle), dtype=np.int32) + self.first_row)
-        kept = [key for key, row in self.rows.items() if row not in idle]
+        kept = {key: row for key, row in self.rows.items() if row not in idle}
+        self.upper = [self.upper[row] for row in kept.values()]
         self.rows = {key: row for row, key in enumerate(kept)}

@@ -1,0 +1,137 @@
+import gzip
+import signal
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import robustbench as rb
+from robustbench.core.oracles import Query
+from robustbench.problems.base import Row
+from robustbench.problems.model import BinaryModel
+
+LP = """Minimize
+ obj: 100 z + y
+Subject To
+ two: z + y + x + w >= 2
+Bounds
+ w = 0
+ x <= 1
+Binary
+ z y w
+General
+ x
+End
+"""
+MPS = """NAME two
+ROWS
+ N obj
+ G two
+COLUMNS
+ z obj 100 two 1
+ y obj 1 two 1
+ x two 1
+ w two 1
+RHS
+ rhs two 2
+BOUNDS
+ BV b z
+ BV b y
+ BV b x
+ FX b w 0
+ENDATA
+"""
+COSTS = pd.DataFrame({"w": [0, 0], "x": [1, 4], "y": [5, 3], "z": [2, 1]})
+
+
+def written(folder, name, text):
+    data = text.encode()
+    (folder / name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.lp", LP),
+        ("A.LP", LP.replace("\n", "\r\n")),
+        ("a.mps", MPS),
+        ("a.mps.gz", MPS),
+    ],
+)
+def test_costs_are_matched_by_name_and_replace_the_objective(tmp_path, name, text):
+    model = rb.read_model(written(tmp_path, name, text))
+    result = rb.solve(model, COSTS)
+    assert model.names == ("z", "y", "x", "w")
+    assert (result.status, result.objective, result.chosen) == ("optimal", 5, ["z", "x"])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_encodings_give_the_same_model(tmp_path, encoding):
+    (tmp_path / "a.lp").write_text(LP[LP.index("Subject") :].replace("z", "Zürich"), encoding)
+    model = rb.read_model(tmp_path / "a.lp")
+    assert model.names == ("Zürich", "y", "x", "w")
+    assert not model.is_feasible(np.zeros(4))
+
+
+def test_a_model_that_needs_cuts_gets_them():
+    """Branching alone takes exponentially many nodes to see that 41 is odd."""
+    model = BinaryModel(map(str, range(41)), [Row(np.arange(41), np.full(41, 2), -np.inf, 41)])
+    result = rb.solve(model, -1 - 1e-3 * np.random.default_rng(0).random((1, 41)), time_limit=60)
+    assert (result.status, result.x.sum()) == ("optimal", 20)
+
+
+def test_a_maximising_file_draws_a_warning(tmp_path):
+    model = rb.read_model(written(tmp_path, "a.lp", LP.replace("Minimize", "Maximize")))
+    with pytest.warns(UserWarning, match="minimised"):
+        assert rb.solve(model, COSTS).objective == 5
+
+
+def test_a_model_without_solutions_is_infeasible(tmp_path):
+    model = rb.read_model(written(tmp_path, "a.lp", LP.replace(">= 2", ">= 4")))
+    assert rb.solve(model, COSTS).status == "infeasible"
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.lp", LP.replace(" z y w", " z w"), "'y' is continuous"),
+        ("a.lp", LP.replace("x <= 1", "x <= 2"), "'x' is an integer"),
+        ("a.lp", LP.replace("z + y + x", "[ z * y ] + x"), "'two' is of type nonlinear"),
+        ("a.lp", LP.replace("End", "SOS\n s: S1:: z:1 y:2\nEnd"), "'s' is of type SOS1"),
+        ("a.lp", LP.replace(">= 2", ">= >= 2"), "Syntax error in line 4"),
+        ("a.lp", "", "no variables"),
+        ("a.mps", MPS[:60], "not a valid MPS file"),
+        ("a.txt", LP, r"\.lp or \.mps"),
+    ],
+)
+def test_what_is_not_a_pure_binary_model_is_refused_by_name(tmp_path, capfd, name, text, message):
+    with pytest.raises(rb.InputError, match=f"{name}: .*{message}"):
+        rb.read_model(written(tmp_path, name, text))
+    assert capfd.readouterr() == ("", "")
+
+
+def market_split():
+    """Far too hard for SCIP to finish."""
+    weights = np.random.default_rng(0).integers(100, size=(8, 70))
+    rows = [Row(np.arange(70), row, row.sum() // 2, row.sum() // 2) for row in weights]
+    return BinaryModel([f"x{k}" for k in range(70)], rows)
+
+
+def test_the_deadline_stops_scip_with_a_valid_bound():
+    query = Query(np.ones(70), np.full(70, -1, np.int8), deadline=time.monotonic() + 0.1)
+    x, bound = market_split().oracle().minimize(query)
+    assert x is None and bound <= 70
+    assert rb.solve(market_split(), np.ones((1, 70)), time_limit=0.1).status == "time_limit"
+
+
+def test_ctrl_c_stops_scip():
+    rb.solve(market_split(), np.ones((1, 70)), time_limit=0)
+    previous = signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.2)
+        assert rb.solve(market_split(), np.ones((1, 70)), time_limit=60).status == "interrupted"
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
