@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pyscipopt import Model, quicksum, sqrt
+from pyscipopt import SCIP_PARAMSETTING, Model, quicksum, sqrt
 
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
 from robustbench.solvers.milp.attempt import Attempt, Outcome
-from robustbench.solvers.milp.options import Options, prepare_separation
+from robustbench.solvers.milp.options import Options, prepare_milp
 from robustbench.solvers.milp.scip_callbacks import LazyRows, Variables, Watch, dual_bound
 from robustbench.solvers.milp.search import search
 
@@ -29,8 +29,7 @@ _ENDS: dict[str, Any] = {
 def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
-    Options(**options)
-    prepare_separation(instance, announce)
+    prepare_milp(instance, Options(**options), announce)
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
@@ -46,6 +45,7 @@ def _run(attempt: Attempt) -> Outcome:
         if attempt.monitor.must_stop:
             return Outcome("stopped")
         model.includeEventhdlr(Watch(attempt, variables), "watch", "follows bound and incumbent")
+        _add_start(model, attempt, variables)
         _configure(model, attempt)
         _optimize(model)
         return _outcome(model, variables)
@@ -80,10 +80,36 @@ def _add_rows(model: Model, attempt: Attempt, variables: Variables) -> None:
         head, *tail = variables.all[formulation.binaries :]
         model.addCons(sqrt(quicksum(entry * entry for entry in tail)) <= head)
     if attempt.has_lazy_rows:
-        LazyRows(attempt, variables).include(model, 1 if attempt.options.tuned else -1)
+        LazyRows(attempt, variables).include(model)
+
+
+def _add_start(model: Model, attempt: Attempt, variables: Variables) -> None:
+    if attempt.start is None:
+        return
+    if attempt.formulation.epigraph:
+        solution, values = model.createSol(), attempt.formulation.complete(attempt.start)
+    else:
+        solution, values = model.createPartialSol(), attempt.start.astype(float)
+    for variable, value in zip(variables.all, values.tolist(), strict=False):
+        model.setSolVal(solution, variable, value)
+    model.addSol(solution)
+
+
+def _favour_nodes(model: Model) -> None:
+    model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setHeuristics(SCIP_PARAMSETTING.FAST)
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
+    # Strong branching on dense rows costs more than its smaller tree saves.
+    model.setParam("branching/pscost/priority", 100_000)
+    model.setParam("presolving/maxrestarts", -1)
+    model.setParam("conflict/enable", False)
 
 
 def _configure(model: Model, attempt: Attempt) -> None:
+    if attempt.favours_nodes:
+        _favour_nodes(model)
+    if attempt.has_lazy_rows:
+        model.setParams(LazyRows.parameters(fractional=attempt.options.tuned))
     model.setParams(
         {
             "lp/threads": 1,

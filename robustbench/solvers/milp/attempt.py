@@ -47,6 +47,21 @@ class Attempt:
         return self.problem.kind not in _FULLY_LISTED
 
     @property
+    def favours_nodes(self) -> bool:
+        """Whether to trade the solver's general cuts and dear heuristics for quicker nodes.
+
+        Dense scenario rows give weak, dense cuts, and heuristics that cannot see the lazy rows
+        mostly find points with subtours.
+        """
+        searches = self.options.tuned and not self.options.root_only
+        return searches and self.formulation.epigraph and self.has_lazy_rows
+
+    @property
+    def start(self) -> Binary | None:
+        """The incumbent, unless a careful attempt may have to exclude it."""
+        return None if self.careful else self.monitor.result.x
+
+    @property
     def gap(self) -> float:
         """The absolute gap at which the solver may stop, in its units."""
         unit = self.formulation.units.unit

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from robustbench.core.arrays import Floats
+from robustbench.core.arrays import Binary, Floats
 from robustbench.problems.base import Row
 
 SOLVER_TOLERANCE = 1e-5
@@ -69,7 +69,7 @@ class Formulation:
     def rows(self) -> list[Row]:
         return [self.row(index) for index in range(len(self.row_lower))]
 
-    def complete(self, x: Floats) -> Floats:
+    def complete(self, x: Binary) -> Floats:
         """`x`, then the least feasible value of an epigraph's continuous variable."""
         return np.append(x, np.max(self.matrix @ np.append(x, 0.0) - self.row_upper))
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from robustbench.core.arrays import Floats
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.result import Limits, Progress, Result, Status
 from robustbench.core.tolerance import ROUNDING
 from robustbench.instances.instance import Instance
@@ -49,7 +49,7 @@ class Monitor:
     def must_stop(self) -> bool:
         return self.interrupted or self.failure is not None or self.is_proven or not self.remaining
 
-    def offer(self, point: Floats) -> None:
+    def offer(self, point: Floats | Binary) -> None:
         """Round `point`, and keep it if it is feasible and better than the incumbent."""
         x = (np.asarray(point) > 0.5).astype(np.int8)
         uncertainty = self.instance.uncertainty

@@ -14,6 +14,7 @@ from robustbench.problems.graph import complete_graph
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.tsp import Tour
 from robustbench.solvers.milp.reformulations import REFORMULATIONS
+from robustbench.solvers.milp.start import compile_tour_oracle
 
 SEPARATIONS = ("auto", "lazy")
 
@@ -40,6 +41,13 @@ class Options:
     @property
     def tuned(self) -> bool:
         return self.separation == "auto"
+
+
+def prepare_milp(instance: Instance, options: Options, announce: Callable[[str], object]) -> None:
+    prepare_separation(instance, announce)
+    if options.tuned and isinstance(instance.problem, Tour):
+        with announcing(announce):
+            compile_tour_oracle()
 
 
 def prepare_separation(instance: Instance, announce: Callable[[str], object]) -> None:

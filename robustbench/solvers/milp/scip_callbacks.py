@@ -43,8 +43,7 @@ class LazyRows(Conshdlr):
         self.attempt = attempt
         self.variables = variables
 
-    def include(self, model: Model, frequency: int) -> None:
-        """`frequency`: separate fractional points at every so many depths; 0 root, -1 never."""
+    def include(self, model: Model) -> None:
         model.includeConshdlr(
             self,
             "lazy_rows",
@@ -52,14 +51,20 @@ class LazyRows(Conshdlr):
             sepapriority=1_000_000,
             enfopriority=_LAST,
             chckpriority=_LAST,
-            sepafreq=frequency,
         )
-        # Without a constraint of its own, the locks below and these settings, SCIP's reductions
+        # Without a constraint of its own, the locks and the parameters below, SCIP's reductions
         # take the listed rows for the whole problem and cut off optimal solutions.
         model.addPyCons(model.createCons(self, "lazy_rows", propagate=False))
-        model.setParam("misc/usesymmetry", 0)
-        model.setParam("constraints/components/maxprerounds", 0)
-        model.setParam("constraints/components/propfreq", -1)
+
+    @staticmethod
+    def parameters(fractional: bool) -> dict[str, int]:
+        """To be set last, as SCIP's presets overwrite them."""
+        return {
+            "constraints/lazy_rows/sepafreq": 1 if fractional else 0,
+            "misc/usesymmetry": 0,
+            "constraints/components/maxprerounds": 0,
+            "constraints/components/propfreq": -1,
+        }
 
     def conslock(self, constraint: Any, locktype: int, positive: int, negative: int) -> None:
         locks = positive + negative
@@ -80,15 +85,20 @@ class LazyRows(Conshdlr):
             for row in rows:
                 self.model.addCons(self.variables.constraint(row), removable=True)
             return {"result": SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.FEASIBLE}
-        self.model.interruptSolve()
+        _stop(self.model)
         return {"result": SCIP_RESULT.INFEASIBLE}
 
     consenfops = consenfolp
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
-        result = SCIP_RESULT.DIDNOTFIND
-        with self.attempt.monitor.guard():
-            for row in self.attempt.problem.separate(self.variables.point()):
+        """Also called at the root without fractional separation, to follow the bound there."""
+        attempt, result = self.attempt, SCIP_RESULT.DIDNOTFIND
+        with attempt.monitor.guard():
+            attempt.report(dual_bound(self.model))
+            if attempt.monitor.must_stop:
+                _stop(self.model)
+            rows = attempt.problem.separate(self.variables.point()) if attempt.options.tuned else []
+            for row in rows:
                 if self._add_cut(row):
                     return {"result": SCIP_RESULT.CUTOFF}
                 result = SCIP_RESULT.SEPARATED
@@ -117,9 +127,10 @@ class Watch(Eventhdlr):
         self.variables = variables
 
     def eventinit(self) -> None:
+        # Not DUALBOUNDIMPROVED: it also comes in mid-pruning, with a bound that is too high.
         for kind in (
             SCIP_EVENTTYPE.BESTSOLFOUND,
-            SCIP_EVENTTYPE.DUALBOUNDIMPROVED,
+            SCIP_EVENTTYPE.LPSOLVED,
             SCIP_EVENTTYPE.NODEFOCUSED,
             SCIP_EVENTTYPE.PRESOLVEROUND,
         ):
@@ -130,14 +141,15 @@ class Watch(Eventhdlr):
         with monitor.guard():
             if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
                 monitor.offer(self.variables.point(self.model.getBestSol()))
-            elif event.getType() == SCIP_EVENTTYPE.DUALBOUNDIMPROVED:
-                bound = dual_bound(self.model)
-                # While SCIP takes in its last solution, it gives the previous one as the bound.
-                if bound < self.model.getPrimalbound():
-                    self.attempt.report(bound)
+            elif event.getType() != SCIP_EVENTTYPE.PRESOLVEROUND:
+                self.attempt.report(dual_bound(self.model))
         if monitor.must_stop:
-            # Unlike `interruptSolve`, this is allowed at every stage.
-            self.model.setParam("limits/time", 0.0)
+            _stop(self.model)
+
+
+def _stop(model: Model) -> None:
+    # Unlike `interruptSolve`, this is allowed at every stage.
+    model.setParam("limits/time", 0.0)
 
 
 def dual_bound(model: Model) -> float:

@@ -16,6 +16,7 @@ from robustbench.instances.instance import Instance
 from robustbench.solvers.milp.attempt import Attempt, Backend, Outcome, plan_attempt
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
+from robustbench.solvers.milp.start import first_solution
 
 _MOST_ATTEMPTS = 25
 
@@ -30,6 +31,11 @@ def search(backend: Backend, instance: Instance, options: Options, limits: Limit
 
 def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
     seen: list[Binary] = []
+    if options.tuned and not monitor.must_stop:
+        instance = monitor.instance
+        start = first_solution(instance.problem, instance.uncertainty.center, monitor.deadline)
+        if start is not None:
+            monitor.offer(start)
     for number in range(_MOST_ATTEMPTS):
         if monitor.must_stop:
             return _reason_to_stop(monitor)

@@ -1,0 +1,36 @@
+"""The MILP baseline in Gurobi, which is an optional extra."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from robustbench.core.errors import InputError
+from robustbench.core.result import Limits, Result
+from robustbench.instances.instance import Instance
+from robustbench.solvers.milp.attempt import Backend
+from robustbench.solvers.milp.options import Options, prepare_milp
+from robustbench.solvers.milp.search import search
+
+
+def prepare(
+    instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
+) -> None:
+    _backend()
+    prepare_milp(instance, Options(**options), announce)
+
+
+def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
+    return search(_backend(), instance, Options(**options), limits)
+
+
+def _backend() -> Backend:
+    try:
+        import gurobipy  # noqa: F401
+    except ImportError as error:
+        raise InputError(
+            f"the solver gurobi needs the package gurobipy ({error}): "
+            "pip install 'robustbench[gurobi]'"
+        ) from None
+    from robustbench.solvers.milp import gurobi_model
+
+    gurobi_model.environment()
+    return gurobi_model.run

@@ -1,0 +1,180 @@
+"""One attempt in Gurobi."""
+
+import math
+import signal
+import threading
+from functools import cache
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+from scipy.sparse import csr_array
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError, OracleError
+from robustbench.problems.base import Row
+from robustbench.solvers.milp.attempt import Attempt, Outcome
+from robustbench.solvers.milp.formulation import stack
+
+_ENDS: dict[int, Any] = {
+    GRB.OPTIMAL: "solved",
+    GRB.INFEASIBLE: "infeasible",
+    GRB.INF_OR_UNBD: "infeasible",
+    GRB.NODE_LIMIT: "root",
+    GRB.TIME_LIMIT: "stopped",
+    GRB.INTERRUPTED: "stopped",
+    GRB.MEM_LIMIT: "memory_limit",
+}
+_QUICK_NODES = {"Heuristics": 0, "Cuts": 0}
+_AT = GRB.Callback
+
+
+@cache
+def environment() -> gurobipy.Env:
+    """Started silently, and once: a licence check may take long or use up a token."""
+    try:
+        return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
+    except gurobipy.GurobiError as error:
+        raise InputError(f"Gurobi has no usable licence: {error}") from None
+
+
+def run(attempt: Attempt) -> Outcome:
+    try:
+        with gurobipy.Model(env=environment()) as model:
+            binaries = _build(model, attempt)
+            if attempt.monitor.must_stop:
+                return Outcome("stopped")
+            _configure(model, attempt)
+            callback = _Callback(attempt, binaries)
+            model.optimize(callback, wheres=list(callback.handlers))
+            return _outcome(model, attempt, binaries)
+    except gurobipy.GurobiError as error:
+        if error.errno == GRB.Error.OUT_OF_MEMORY:
+            return Outcome("memory_limit")
+        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+            raise InputError(
+                f"{attempt.monitor.instance.name}: the model is too large for this size-limited "
+                "Gurobi licence; use a full licence, or scip"
+            ) from None
+        raise OracleError(f"Gurobi failed: {error}") from error
+
+
+def _build(model: gurobipy.Model, attempt: Attempt) -> list[gurobipy.Var]:
+    formulation = attempt.formulation
+    size, others = formulation.binaries, len(formulation.lower)
+    variables = model.addMVar(
+        size + others,
+        lb=np.r_[np.zeros(size), formulation.lower],
+        ub=np.r_[attempt.allowed, np.full(others, np.inf)],
+        obj=formulation.objective,
+        vtype=np.repeat([GRB.BINARY, GRB.CONTINUOUS], [size, others]),
+    )
+    _add_rows(model, *stack(attempt.rows, size + others))
+    _add_rows(model, formulation.matrix, formulation.row_lower, formulation.row_upper)
+    if formulation.cone:
+        head, tail = variables[size], variables[size + 1 :]
+        model.addConstr(tail @ tail <= head * head)
+    if attempt.start is not None:
+        variables[:size].Start = attempt.start
+    return variables[:size].tolist()
+
+
+def _add_rows(model: gurobipy.Model, matrix: csr_array, lower: Floats, upper: Floats) -> None:
+    model.update()
+    equal = lower == upper
+    for sense, side, chosen in (
+        (GRB.EQUAL, upper, equal),
+        (GRB.LESS_EQUAL, upper, ~equal & np.isfinite(upper)),
+        (GRB.GREATER_EQUAL, lower, ~equal & np.isfinite(lower)),
+    ):
+        if chosen.any():
+            model.addMConstr(matrix[chosen], None, sense, side[chosen])
+
+
+def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
+    settings = {
+        "MIPGap": 0.0,
+        "MIPGapAbs": attempt.gap,
+        "NodeLimit": 1 if attempt.options.root_only else math.inf,
+        "TimeLimit": attempt.monitor.remaining,
+        "LazyConstraints": int(attempt.has_lazy_rows),
+    }
+    if attempt.favours_nodes:
+        settings |= _QUICK_NODES
+    if attempt.careful:
+        settings |= {"FeasibilityTol": 1e-8, "IntFeasTol": 1e-9, "NumericFocus": 2}
+    for name, value in settings.items():
+        model.setParam(name, value)
+
+
+class _Callback:
+    """Adds the rows of `Problem.separate`, and keeps the monitor up to date."""
+
+    def __init__(self, attempt: Attempt, binaries: list[gurobipy.Var]) -> None:
+        self.attempt = attempt
+        self.binaries = binaries
+        self.is_first_call = True
+        self.handlers = {
+            _AT.MIPSOL: self._at_solution,
+            _AT.MIP: self._in_search,
+            _AT.PRESOLVE: None,
+            _AT.SIMPLEX: None,
+        }
+        if attempt.options.tuned and attempt.has_lazy_rows:
+            self.handlers[_AT.MIPNODE] = self._at_node
+
+    def __call__(self, model: gurobipy.Model, where: int) -> None:
+        monitor = self.attempt.monitor
+        with monitor.guard():
+            if self.is_first_call:
+                self.is_first_call = False
+                _take_back_interrupts()
+            if handler := self.handlers.get(where):
+                handler(model)
+        if monitor.must_stop:
+            model.terminate()
+
+    def _at_solution(self, model: gurobipy.Model) -> None:
+        point = np.rint(model.cbGetSolution(self.binaries))
+        rows = self.attempt.problem.separate(point)
+        self._add(model, rows)
+        if not rows:
+            self.attempt.monitor.offer(point)
+
+    def _at_node(self, model: gurobipy.Model) -> None:
+        if model.cbGet(_AT.MIPNODE_STATUS) == GRB.OPTIMAL:
+            point = np.array(model.cbGetNodeRel(self.binaries))
+            self._add(model, self.attempt.problem.separate(point))
+
+    def _in_search(self, model: gurobipy.Model) -> None:
+        bound = model.cbGet(_AT.MIP_OBJBND)
+        if abs(bound) < GRB.INFINITY:
+            self.attempt.report(bound)
+
+    def _add(self, model: gurobipy.Model, rows: list[Row]) -> None:
+        for row in rows:
+            variables = [self.binaries[index] for index in row.indices.tolist()]
+            total = gurobipy.LinExpr(row.coefficients.tolist(), variables)
+            if row.upper < math.inf:
+                model.cbLazy(total, GRB.LESS_EQUAL, row.upper)
+            if row.lower > -math.inf:
+                model.cbLazy(total, GRB.GREATER_EQUAL, row.lower)
+
+
+def _take_back_interrupts() -> None:
+    """While it solves, Gurobi puts in a Ctrl-C handler of its own, which prints to stdout."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, handler)
+
+
+def _outcome(model: gurobipy.Model, attempt: Attempt, binaries: list[gurobipy.Var]) -> Outcome:
+    if model.Status not in _ENDS:
+        raise OracleError(f"Gurobi ended with the status {model.Status}")
+    if model.Status == GRB.INTERRUPTED and not attempt.monitor.must_stop:
+        attempt.monitor.interrupted = True  # Gurobi has caught Ctrl-C itself.
+    point = np.array(model.getAttr("X", binaries)) if model.SolCount else None
+    bound = getattr(model, "ObjBound", -math.inf)
+    bound = bound if abs(bound) < GRB.INFINITY else -math.inf
+    return Outcome(_ENDS[model.Status], bound, point, int(model.NodeCount), int(model.IterCount))

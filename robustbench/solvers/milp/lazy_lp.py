@@ -1,0 +1,72 @@
+"""An LP in HiGHS that holds only the rows and columns that have mattered so far."""
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, vstack
+
+from robustbench.core.arrays import Floats
+from robustbench.problems.base import Row
+from robustbench.solvers.milp.formulation import Formulation, stack
+
+
+class LazyLP:
+    """Points and reduced costs cover all of the formulation's variables, in HiGHS or not."""
+
+    def __init__(self, formulation: Formulation) -> None:
+        self.formulation = formulation
+        size = formulation.binaries
+        self._lower = np.r_[np.zeros(size), formulation.lower]
+        self._upper = np.r_[np.ones(size), np.full(len(formulation.lower), np.inf)]
+        self.columns = np.zeros(0, dtype=np.intp)
+        self.matrix, self.row_lower, self.row_upper = stack([], len(self._lower))
+        self.iterations = 0
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("presolve", "off")
+        self.highs.setOptionValue("solver", "simplex")
+        self.highs.setOptionValue("large_matrix_value", np.inf)
+
+    @property
+    def absent(self) -> NDArray[np.intp]:
+        return np.setdiff1d(np.arange(len(self._lower)), self.columns, assume_unique=True)
+
+    def add_rows(self, rows: list[Row]) -> None:
+        matrix, lower, upper = stack(rows, len(self._lower))
+        self.matrix = csr_array(vstack([self.matrix, matrix], format="csr"))
+        self.row_lower = np.r_[self.row_lower, lower]
+        self.row_upper = np.r_[self.row_upper, upper]
+        part = matrix[:, self.columns]
+        self.highs.addRows(len(rows), lower, upper, part.nnz, part.indptr, part.indices, part.data)
+
+    def add_columns(self, columns: NDArray[np.intp]) -> None:
+        self.columns = np.r_[self.columns, columns]
+        part = self.matrix[:, columns].tocsc()
+        data = self.formulation.objective[columns], self._lower[columns], self._upper[columns]
+        self.highs.addCols(len(columns), *data, part.nnz, part.indptr, part.indices, part.data)
+
+    def run(self, seconds: float) -> highspy.HighsModelStatus:
+        # HiGHS measures its limit over all runs together.
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
+        self.highs.run()
+        self.iterations += max(0, self.highs.getInfo().simplex_iteration_count)
+        return self.highs.getModelStatus()
+
+    def point(self) -> Floats:
+        point = np.zeros(len(self._lower))
+        point[self.columns] = self.highs.getSolution().col_value
+        return point
+
+    def price(self) -> tuple[Floats, float]:
+        """The reduced costs, and the Lagrangian bound that the duals give on the whole LP."""
+        duals = np.array(self.highs.getSolution().row_dual)
+        sides = np.where(duals > 0, self.row_lower, self.row_upper)
+        duals[np.isinf(sides)] = 0.0
+        if self.formulation.epigraph:
+            # The scenarios' multipliers must sum to 1 exactly for the free variable to drop out.
+            on_free = (self.matrix[:, [-1]].toarray() != 0).ravel()
+            duals[on_free] /= -duals[on_free].sum()
+        reduced = self.formulation.objective - duals @ self.matrix
+        used = duals != 0
+        gains = np.minimum(reduced[: self.formulation.binaries], 0)
+        return reduced, float(duals[used] @ sides[used] + gains.sum())

@@ -1,0 +1,139 @@
+"""The LP relaxation's value, by generating scenario rows, cuts and columns as they are needed."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from highspy import HighsModelStatus
+from numpy.typing import NDArray
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError, OracleError
+from robustbench.core.result import Limits, Result, Status
+from robustbench.instances.instance import Instance
+from robustbench.problems.base import Row
+from robustbench.solvers.milp.formulation import SOLVER_TOLERANCE, Formulation
+from robustbench.solvers.milp.lazy_lp import LazyLP
+from robustbench.solvers.milp.monitor import Monitor
+from robustbench.solvers.milp.options import prepare_separation
+from robustbench.solvers.milp.reformulations import REFORMULATIONS
+from robustbench.solvers.milp.scaling import Frame
+
+_NEGLIGIBLE = SOLVER_TOLERANCE / 100
+_ROWS_AT_ONCE = 15
+_COLUMNS_AT_ONCE = 200
+_FIRST_COLUMNS_PER_ROW = 6
+_RELATIVE_ACCURACY = 1e-9
+"""What the simplex method attains beside prohibitive costs, as a share of the value."""
+
+
+def prepare(
+    instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
+) -> None:
+    _require_linear(instance)
+    prepare_separation(instance, announce)
+
+
+def _require_linear(instance: Instance) -> None:
+    if instance.uncertainty.kind == "ellipsoid":
+        raise InputError(
+            f"{instance.name}: the relaxation for an ellipsoid is a cone program, not an LP; "
+            "use sd, or scip with root_only"
+        )
+
+
+def relaxation_bound(instance: Instance, limits: Limits, separate: bool) -> Result:
+    _require_linear(instance)
+    monitor = Monitor(instance, limits)
+    status: Status = "interrupted"
+    with monitor.catching_interrupts():
+        status = _Generation(monitor, separate).run()
+    return monitor.finish(status)
+
+
+class _Generation:
+    def __init__(self, monitor: Monitor, separate: bool) -> None:
+        problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
+        self.monitor = monitor
+        self.separate = problem.separate if separate else lambda _: []
+        unit = uncertainty.tolerance / SOLVER_TOLERANCE
+        frame = Frame(unit, problem.cardinality, np.ones(problem.size, dtype=bool))
+        self.formulation = formulation = REFORMULATIONS[uncertainty.kind](uncertainty, frame)
+        self.waiting = np.full(len(formulation.row_upper), formulation.epigraph)
+        self.waiting[:1] = False
+        rows = problem.constraints()
+        self.lp = LazyLP(formulation)
+        self.lp.add_rows([*rows, *map(formulation.row, np.flatnonzero(~self.waiting))])
+        self.lp.add_columns(_first_columns(formulation, rows, uncertainty.center))
+
+    def run(self) -> Status:
+        monitor, lp = self.monitor, self.lp
+        while not monitor.must_stop:
+            status = lp.run(monitor.remaining)
+            monitor.result.iterations = lp.iterations
+            if status == HighsModelStatus.kOptimal:
+                if not self._extend():
+                    return "optimal"
+            elif status == HighsModelStatus.kTimeLimit:
+                break
+            elif len(absent := lp.absent):
+                cheapest = np.argsort(monitor.instance.uncertainty.center[absent])
+                lp.add_columns(absent[cheapest[: len(lp.columns)]])
+            elif status == HighsModelStatus.kInfeasible:
+                monitor.raise_bound(np.inf)
+                return "infeasible"
+            else:
+                raise self._untrusted(f"ended with the status {status.name[1:]}")
+        return "interrupted" if monitor.interrupted else "time_limit"
+
+    def _extend(self) -> bool:
+        """Add what the current solution shows to be missing, and say if there was any."""
+        lp, formulation = self.lp, self.formulation
+        point = lp.point()
+        x = point[: formulation.binaries]
+        reduced, bound = lp.price()
+        self.monitor.raise_bound(formulation.units.cost(bound))
+        rows = [*self._violated_scenarios(point), *self.separate(x)]
+        absent = lp.absent
+        columns = absent[_most_negative(reduced[absent], _COLUMNS_AT_ONCE)]
+        if rows:
+            lp.add_rows(rows)
+        if len(columns):
+            lp.add_columns(columns)
+        if rows or len(columns):
+            return True
+        self._confirm(x)
+        return False
+
+    def _violated_scenarios(self, point: Floats) -> list[Row]:
+        if not self.waiting.any():
+            return []
+        slack = self.formulation.row_upper - self.formulation.matrix @ point
+        violated = _most_negative(slack * self.waiting, _ROWS_AT_ONCE)
+        self.waiting[violated] = False
+        return [self.formulation.row(index) for index in violated]
+
+    def _confirm(self, x: Floats) -> None:
+        """The bound is the relaxation's value only if the point's worst case meets it."""
+        value = self.monitor.instance.uncertainty.worst_case(x.clip(0, 1))
+        bound = self.monitor.result.bound
+        if abs(value - bound) > self.monitor.tolerance + _RELATIVE_ACCURACY * abs(value):
+            raise self._untrusted(f"left a gap between {bound!r} and {value!r}")
+
+    def _untrusted(self, what: str) -> OracleError:
+        return OracleError(
+            f"{self.monitor.instance.name}: HiGHS {what}. The costs may span more orders of "
+            "magnitude than it can resolve; use sd."
+        )
+
+
+def _most_negative(values: Floats, count: int) -> NDArray[np.intp]:
+    negative = np.flatnonzero(values < -_NEGLIGIBLE)
+    return negative[np.argsort(values[negative], kind="stable")[:count]]
+
+
+def _first_columns(formulation: Formulation, rows: list[Row], cost: Floats) -> NDArray[np.intp]:
+    """The continuous variables, and the cheapest few of each of the problem's rows."""
+    cheapest = [row.indices[np.argsort(cost[row.indices])[:_FIRST_COLUMNS_PER_ROW]] for row in rows]
+    continuous = np.arange(formulation.binaries, len(formulation.objective))
+    return np.unique(np.concatenate([continuous, *cheapest]))
