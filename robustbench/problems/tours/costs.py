@@ -10,6 +10,8 @@ from robustbench.core.jit import kernel
 from robustbench.core.oracles import Query
 from robustbench.problems.graph import Graph
 
+MOST_NODES = 3000
+
 
 class Costs(NamedTuple):
     """A tour that obeys the fixings costs `constant` plus the sum of `cost` over its edges."""
@@ -26,12 +28,18 @@ class Costs(NamedTuple):
     integral: bool
 
 
+def check_size(graph: Graph) -> None:
+    """The oracles keep matrices with a row and a column for each node."""
+    if not 3 <= graph.nodes <= MOST_NODES:
+        raise InputError(f"a tour needs 3 to {MOST_NODES} nodes, not {graph.nodes}")
+
+
 def reduce_costs(graph: Graph, query: Query) -> Costs | None:
     """None if the fixings plainly rule out all tours."""
     cost = np.array(query.cost, dtype=np.float64)
     fixed = np.array(query.fixed, dtype=np.int8)
     if not cost.shape == fixed.shape == (len(graph.edges),):
-        raise InputError(f"the graph needs one cost and one fixing for each of its {len(graph.edges)} edges")
+        raise InputError(f"each of the {len(graph.edges)} edges needs one cost and one fixing")
     free, forced, possible = _split(graph.nodes, graph.edges, fixed)
     if not possible:
         return None

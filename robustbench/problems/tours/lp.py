@@ -233,7 +233,7 @@ def _extend_basis(lp: Lp) -> None:
 
 @kernel
 def drop_cuts(lp: Lp, patience: int) -> None:
-    """Drop the cuts that have not been binding for `patience` solves, or sooner if room is short."""
+    """Drop cuts that have not been binding for `patience` solves, or sooner if room is short."""
     if lp.rows > lp.room - 10:
         patience = 0
     for i in range(lp.rows - 1, lp.nodes - 1, -1):

@@ -9,12 +9,11 @@ from robustbench.core.errors import InputError
 from robustbench.core.oracles import Answer, Query
 from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.tours.basis import reinvert
-from robustbench.problems.tours.costs import reduce_costs
+from robustbench.problems.tours.costs import check_size, reduce_costs
 from robustbench.problems.tours.exchanges import two_opt_moves
 from robustbench.problems.tours.lp import new_lp
 from robustbench.problems.tours.search import ROOT_BLOSSOM_ROUNDS, Memory, Search
-
-MOST_NODES = 3000
+from robustbench.problems.tours.separation import is_tour
 
 
 class TourOracle:
@@ -24,8 +23,7 @@ class TourOracle:
     """
 
     def __init__(self, graph: Graph) -> None:
-        if not 3 <= graph.nodes <= MOST_NODES:
-            raise InputError(f"a tour needs 3 to {MOST_NODES} nodes, not {graph.nodes}")
+        check_size(graph)
         self.graph = graph
         self._memory = Memory(graph)
 
@@ -69,18 +67,20 @@ class TourOracle:
     def exchanges(self, x: Binary, fixed: Binary) -> Indices:
         """The 2-opt moves from the tour `x`."""
         x, fixed = np.array(x, dtype=np.int8), np.array(fixed, dtype=np.int8)
-        return two_opt_moves(self.graph.nodes, self.graph.edges, x, fixed)
+        nodes, ends = self.graph.nodes, self.graph.edges
+        fits = x.shape == fixed.shape == (len(ends),)
+        if not (fits and is_tour(nodes, ends, np.flatnonzero(x).astype(np.int32))):
+            raise InputError("exchanges need a tour, and one fixing for each edge")
+        return two_opt_moves(nodes, ends, x, fixed)
 
     def warm_up(self) -> None:
         """Compile all kernels, or load them from the cache."""
-        # Two triangles joined by cheap rungs: the subtour LP is fractional, and so is the next.
-        graph = complete_graph(20)
-        oracle, free = TourOracle(graph), np.full(len(graph.edges), FREE, np.int8)
-        random = np.random.default_rng(0)
-        for _ in range(8):
-            query = Query(random.random(len(free)), free)
+        # The Petersen graph has no tour, and it takes branching to show that.
+        petersen = [[(k, (k + 1) % 5), (k, k + 5), (k + 5, (k + 2) % 5 + 5)] for k in range(5)]
+        for graph in (Graph(10, np.reshape(petersen, (-1, 2))), complete_graph(4)):
+            oracle, size = TourOracle(graph), len(graph.edges)
+            query = Query(np.arange(size) % 4.0, np.full(size, FREE, np.int8))
             x = oracle.minimize(query).x
-        assert x is not None
-        oracle.price(query)
-        oracle.exchanges(x, free)
+            if x is not None:
+                oracle.exchanges(x, query.fixed)
         reinvert(new_lp(graph.nodes, graph.edges))

@@ -75,7 +75,9 @@ class Search:
             known = self.tour
         while self._open:
             self._visit(self._open.pop())
-            if (self.length < self.threshold and self._visited > _EXTRA) or time.monotonic() > self.deadline:
+            if (
+                self.length < self.threshold and self._visited > _EXTRA
+            ) or time.monotonic() > self.deadline:
                 break
         self._open = [node for node in self._open if node.bound < self._cutoff]
         if self.tour is None and self._open:

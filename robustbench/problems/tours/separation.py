@@ -47,7 +47,7 @@ def _components(
     for k in range(len(edges)):
         a, b = labels[ends[edges[k], 0]], labels[ends[edges[k], 1]]
         if x[k] >= least and a != b:
-            _relabel(labels, max(a, b), min(a, b))
+            _relabel(labels, np.int64(max(a, b)), np.int64(min(a, b)))
     count = 0
     for node in range(nodes):
         if labels[node] == node:
@@ -137,7 +137,9 @@ def _try_handle(lp: Lp, edges: Indices, x: Floats, labels: Indices, label: int) 
         else:
             teeth[count] = column
             count += 1
-    return count >= 3 and slack < 1 - _BLOSSOM_VIOLATION and add_cut(lp, labels, label, teeth[:count])
+    return (
+        count >= 3 and slack < 1 - _BLOSSOM_VIOLATION and add_cut(lp, labels, label, teeth[:count])
+    )
 
 
 @kernel
