@@ -1,4 +1,5 @@
 import re
+import socket
 from collections import Counter
 from pathlib import Path
 
@@ -9,7 +10,6 @@ from campaign.support import ROOT, invoke, make_instances, trial
 from robustbench.campaign import protocol
 from robustbench.campaign.experiments import bundled_configs, find_config, read_config
 from robustbench.campaign.store import Store, read_runs
-from robustbench.instances.tsplib import TsplibUnavailable
 from robustbench.report import outputs
 
 SMALL = """version = 1
@@ -108,22 +108,26 @@ def test_reproduce_reports_its_own_runs_and_fails_loudly():
     assert "verification failed" in Path("results/report.html").read_text()
 
 
-def test_without_tsplib_table_5_runs_on_euclidean_tours(monkeypatch):
-    generate = protocol.generate
+@pytest.fixture
+def offline(monkeypatch, tmp_path):
+    """No TSPLIB folder, an empty cache, and a download address that refuses connections."""
+    monkeypatch.delenv("ROBUSTBENCH_TSPLIB", raising=False)
+    monkeypatch.setenv("ROBUSTBENCH_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("ROBUSTBENCH_TSPLIB_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}/")
+        yield
 
-    def offline(suite, out):
-        if suite.tsplib:
-            raise TsplibUnavailable("put gr8.tsp somewhere")
-        return generate(suite, out)
 
-    monkeypatch.setattr(protocol, "generate", offline)
+def test_without_tsplib_table_5_runs_on_euclidean_tours(offline, monkeypatch):
     monkeypatch.setattr(outputs, "write_profiles", lambda runs, out: [])
     config = """version = 1
         [[experiment]]
         solvers = [{ name = "scip", stop_at_bound = "sd" }, "lp-degree"]
         instances = { problem = "tsp", tsplib = ["gr8"], scenarios = [5], beta = [1, 2] }"""
     messages = invoke("reproduce", write(config)).stderr
-    assert "Table 5 was not compared" in messages and "put gr8.tsp somewhere" in messages
+    assert "Table 5 was not compared" in messages and "ROBUSTBENCH_TSPLIB" in messages
     runs = read_runs(["results"])
     assert set(runs["status"]) == {"optimal"} and runs["root_only"].all()
     bounds = runs.pivot(index="instance", columns="config", values="bound")
