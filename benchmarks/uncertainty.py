@@ -8,7 +8,8 @@ from robustbench.instances.instance import Instance
 from robustbench.instances.suite import Suite, build
 
 TIME_LIMIT = 5.0
-NODES = {"budgeted": (12, 16), "polytope": (12, 16), "ellipsoid": (12, 16)}
+KINDS = ("budgeted", "polytope", "ellipsoid")
+NODES = (12, 20)
 SOLVERS = ("bb-sd-plus", "scip")
 
 
@@ -46,8 +47,8 @@ def compare(kind: str, nodes: int) -> str:
 def main() -> None:
     print(f"Geometric mean of CPU time (solved within {TIME_LIMIT:g} s); ratio = scip / bb-sd-plus")
     print(f"{'set':10}{'nodes':>6}{SOLVERS[0]:>18}{SOLVERS[1]:>18}{'ratio':>9}")
-    for kind, sizes in NODES.items():
-        for nodes in sizes:
+    for kind in KINDS:
+        for nodes in NODES:
             print(compare(kind, nodes), flush=True)
 
 

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 from robustbench._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from robustbench.api import Solution, relax, solve
+    from robustbench.api import Solution, read_model, relax, solve
     from robustbench.core.errors import InputError, OracleError
     from robustbench.core.result import Limits, Progress, Relaxation, Result
     from robustbench.instances.instance import Instance
     from robustbench.problems.assignment import Assignment
-    from robustbench.problems.model import read_model
     from robustbench.problems.selection import Selection
     from robustbench.uncertainty.budgeted import Budgeted
     from robustbench.uncertainty.ellipsoid import Ellipsoid
@@ -30,12 +29,11 @@ else:
 
 
 _EXPORTS = {
-    "api": ("Solution", "relax", "solve"),
+    "api": ("Solution", "read_model", "relax", "solve"),
     "core.errors": ("InputError", "OracleError"),
     "core.result": ("Limits", "Progress", "Relaxation", "Result"),
     "instances.instance": ("Instance",),
     "problems.assignment": ("Assignment",),
-    "problems.model": ("read_model",),
     "problems.selection": ("Selection",),
     "uncertainty.budgeted": ("Budgeted",),
     "uncertainty.ellipsoid": ("Ellipsoid",),

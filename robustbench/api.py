@@ -1,13 +1,13 @@
 """`solve` and `relax`: the ways in from Python."""
 
 import math
-import os
 import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
@@ -18,6 +18,7 @@ from robustbench.adapters.variables import Variables, variables_of
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Progress, Relaxation, Result
 from robustbench.instances.instance import Instance
+from robustbench.problems import model
 from robustbench.problems.base import Problem
 from robustbench.problems.black_box import BlackBox
 from robustbench.solvers.config import configure
@@ -119,6 +120,15 @@ def relax(
     return Relaxation(**vars(_run(instance, criterion, "sd", options, limits)))
 
 
+def read_model(path: str | Path) -> model.BinaryModel:
+    """The 0/1 model in an LP or MPS file. Its objective is ignored: the scenarios replace it."""
+    problem = model.read_model(path)
+    if problem.maximizes:
+        message = f"{path} maximises, but its objective is ignored and costs are minimised"
+        warnings.warn(message, stacklevel=2)
+    return problem
+
+
 def _limits(time_limit: Any, gap: Any, progress: Callable[[Progress], object] | None) -> Limits:
     time_limit = math.inf if time_limit is None else time_limit
     for name, value in (("time_limit", time_limit), ("gap", gap)):
@@ -144,13 +154,10 @@ def _instance(
             scenarios = attribute_scenarios(oracle, scenarios)
     elif kind is not None:
         raise InputError(f"problem={kind!r} goes with a networkx graph as the first argument")
-    elif isinstance(scenarios, str | os.PathLike):
+    elif isinstance(scenarios, str | Path):
         raise InputError(f"the scenarios must be an array, a table or a set, not {scenarios!r}")
     elif isinstance(oracle, Problem):
         problem, variables = oracle, variables_of(oracle)
-    if getattr(problem, "maximizes", False):
-        message = "the model's objective is ignored: the given costs are minimised, not maximised"
-        warnings.warn(message, stacklevel=3)
     uncertainty, labels = aligned_costs(scenarios, variables)
     problem = problem or BlackBox(oracle, uncertainty.size)
     if problem.size != uncertainty.size:

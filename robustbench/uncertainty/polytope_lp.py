@@ -75,7 +75,13 @@ class PolytopeLP:
         self.lp = frame.lp()
         self.columns = np.arange(len(frame.origin), dtype=np.int32)
         self.transposed = csr_array(frame.rows.T)
-        self.lower, self.upper = self._extent(frame.lower, -1.0), self._extent(frame.upper, 1.0)
+        self.lower = self._extent(frame.lower, -1.0)
+        self.upper = frame.upper
+        # Given the lower limits, one LP for the greatest sum yields all upper ones.
+        if self._run(np.ones(len(self.columns))):
+            total_rise = self.lp.getObjectiveValue() - self.lower.sum()
+            self.upper = np.minimum(self.upper, self.lower + total_rise)
+        self.upper = self._extent(self.upper, 1.0)
         self.corners = self._spread_corners()
         self.inside = self.corners.mean(axis=0)
         self.room = np.maximum(frame.limits - frame.rows @ self.inside, 0)

@@ -26,6 +26,8 @@ def test_every_problem_with_every_set_matches_enumeration(build_problem, build_s
     result = rb.solve(problem, uncertainty, solver=["bb-sd-plus", "bb-sd"][rng.integers(2)])
     best = min(uncertainty.worst_case(x) for x in solutions)
     rounding = 1e-13 * (np.abs(uncertainty.center) @ result.x + abs(best))
+    if uncertainty.kind == "polytope":  # an LP's rounding depends on the basis it started from
+        rounding += 1e-4 * uncertainty.tolerance
     assert result.status == "optimal"
     assert result.x.tolist() in solutions.tolist()
     assert result.objective == pytest.approx(uncertainty.worst_case(result.x), abs=rounding, rel=0)

@@ -83,9 +83,9 @@ def test_a_model_that_needs_cuts_gets_them():
 
 
 def test_a_maximising_file_draws_a_warning(tmp_path):
-    model = rb.read_model(written(tmp_path, "a.lp", LP.replace("Minimize", "Maximize")))
     with pytest.warns(UserWarning, match="minimised"):
-        assert rb.solve(model, COSTS).objective == 5
+        model = rb.read_model(written(tmp_path, "a.lp", LP.replace("Minimize", "Maximize")))
+    assert rb.solve(model, COSTS).objective == 5
 
 
 def test_a_model_without_solutions_is_infeasible(tmp_path):

@@ -101,6 +101,7 @@ def test_the_factor_is_a_square_root_of_a_singular_covariance():
         (np.vstack([BOX, [-1, -1]]), [1, 1, 0, 0, -2.001], "empty"),
         (np.vstack([BOX, [0, 0]]), [1, 1, 0, 0, -1], "empty"),
         (BOX[:3], [1, 1, 0], "unbounded: cost 1 has no lower limit"),
+        (BOX[1:], [1, 0, 0], "unbounded: cost 0 has no upper limit"),
         ([[1, -1], [-1, 1]], [1, 1], "unbounded"),
         ([[0, 0]], [1], "unbounded"),
         (BOX, [1, 1, 0], "4 rows, but b has 3"),
