@@ -26,6 +26,8 @@ from robustbench.solvers import gurobi, scip
 from robustbench.solvers.milp.attempt import Outcome
 from robustbench.solvers.milp.options import Options
 from robustbench.solvers.milp.search import search
+from robustbench.uncertainty.budgeted import Budgeted
+from robustbench.uncertainty.ellipsoid import Ellipsoid
 from robustbench.uncertainty.scenarios import Scenarios
 
 REFERENCE = (Path(__file__).parents[1] / "data" / "mst_optima.csv").read_text().splitlines()
@@ -203,6 +205,23 @@ def test_a_black_box_is_refused():
     problem, _ = small_problems.function(np.random.default_rng(0))
     with pytest.raises(InputError, match="only an oracle"):
         scip.prepare(Instance("box", problem, Scenarios(np.ones((1, problem.size)))), {}, print)
+
+
+@pytest.mark.parametrize("budget", [0, 0.4, 2])
+def test_prohibitive_deviations_agree_with_enumeration(solver, budget):
+    rng, graph = np.random.default_rng(1), complete_graph(5)
+    budgeted = Budgeted(rng.random(10), np.r_[1e9, 1e9, rng.random(8)], budget)
+    optimum = min(map(budgeted.worst_case, all_trees(graph)))
+    assert_exact(solver, SpanningTree(graph), budgeted, optimum, {})
+
+
+def test_a_model_past_gurobis_licence_is_solved_or_refused_by_name(solver):
+    ellipsoid = Ellipsoid(np.arange(210.0), np.ones(210))
+    try:
+        assert_exact(solver, Selection(210, 1), ellipsoid, 1.0, {})
+    except InputError as error:
+        assert solver is gurobi
+        assert "small: the model is too large" in str(error)
 
 
 def test_a_missing_gurobi_says_what_to_install(monkeypatch):

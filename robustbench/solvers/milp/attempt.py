@@ -15,12 +15,15 @@ from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
 from robustbench.solvers.milp.reformulations import REFORMULATIONS
 from robustbench.solvers.milp.scaling import Frame, affordable
+from robustbench.uncertainty.budgeted import Budgeted
 from robustbench.uncertainty.scenarios import Scenarios
 
 _FULLY_LISTED = ("assignment", "selection", "model")
 """Problems whose `constraints()` are all there is, so that the solver may use every reduction."""
 _GAP_SHARE = 0.9
 """The rest of the tolerance is left for the error in the solver's own objective value."""
+_MOST_DOUBT = 100
+"""Costs scaled down to the size of the solver's tolerances put its bound off by a few of those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ class Attempt:
         mostly find points with subtours.
         """
         searches = self.options.tuned and not self.options.root_only
-        return searches and self.formulation.epigraph and self.has_lazy_rows
+        return searches and self.has_lazy_rows and not self.formulation.cone
 
     @property
     def start(self) -> Binary | None:
@@ -102,10 +105,11 @@ def plan_attempt(monitor: Monitor, options: Options, seen: list[Binary], careful
         formulation = reformulate(uncertainty, frame)
     if (excess := formulation.largest / LARGEST_COEFFICIENT) > 1:
         frame = replace(frame, unit=unit * excess, prohibitive=math.inf)
+        # Twice, as without compression the largest coefficient may be larger still.
         formulation = reformulate(uncertainty, frame)
         frame = replace(frame, unit=frame.unit * max(1, formulation.largest / LARGEST_COEFFICIENT))
         formulation = reformulate(uncertainty, frame)
-        doubt = frame.unit * SOLVER_TOLERANCE
+        doubt = frame.unit * SOLVER_TOLERANCE * min(excess, _MOST_DOUBT)
     has_step = isinstance(uncertainty, Scenarios) and not formulation.units.hidden and not doubt
     step = uncertainty.integer_step if has_step else 0.0  # type: ignore[attr-defined]
     rows = [*_problem_rows(problem, options), *map(_anything_but, seen)]
@@ -121,8 +125,12 @@ def _allowed(monitor: Monitor) -> NDArray[np.bool_]:
         costs, constants = uncertainty.costs, uncertainty.constants
     else:
         costs, constants = uncertainty.center[None, :], np.zeros(1)
+    rise = np.zeros(problem.size)
+    if isinstance(uncertainty, Budgeted):
+        costs = uncertainty.nominal[None, :]
+        rise = uncertainty.deviation * min(1.0, uncertainty.budget)
     budget = monitor.result.objective + monitor.tolerance
-    return affordable(costs, constants, problem.cardinality, budget) | (monitor.result.x == 1)
+    return affordable(costs, constants, problem.cardinality, budget, rise) | (monitor.result.x == 1)
 
 
 def _problem_rows(problem: Problem, options: Options) -> list[Row]:

@@ -76,7 +76,7 @@ def _build(model: gurobipy.Model, attempt: Attempt) -> list[gurobipy.Var]:
         head, tail = variables[size], variables[size + 1 :]
         model.addConstr(tail @ tail <= head * head)
     if attempt.start is not None:
-        variables[:size].Start = attempt.start
+        variables[:size].setAttr("Start", attempt.start.astype(float))
     return variables[:size].tolist()
 
 
@@ -100,7 +100,8 @@ def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
         "TimeLimit": attempt.monitor.remaining,
         "LazyConstraints": int(attempt.has_lazy_rows),
     }
-    if attempt.favours_nodes:
+    # On the sparse duals of the other sets, Gurobi's cuts do pay.
+    if attempt.favours_nodes and attempt.formulation.epigraph:
         settings |= _QUICK_NODES
     if attempt.careful:
         settings |= {"FeasibilityTol": 1e-8, "IntFeasTol": 1e-9, "NumericFocus": 2}

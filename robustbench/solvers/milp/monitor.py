@@ -51,7 +51,7 @@ class Monitor:
 
     def offer(self, point: Floats | Binary) -> None:
         """Round `point`, and keep it if it is feasible and better than the incumbent."""
-        x = (np.asarray(point) > 0.5).astype(np.int8)
+        x = np.greater(point, 0.5).astype(np.int8)
         uncertainty = self.instance.uncertainty
         objective = uncertainty.worst_case(x)
         if objective < self.result.objective and self.instance.problem.is_feasible(x):

@@ -54,7 +54,8 @@ def _budgeted(budgeted: "Budgeted", frame: Frame) -> Formulation:
     """min nominal @ x + budget * t + sum(p) subject to deviation_i * x_i <= t + p_i; t, p >= 0."""
     cost, units = _certain_part(budgeted.nominal, frame)
     size = len(cost)
-    deviation = diags_array(budgeted.deviation * frame.allowed / frame.unit)
+    can_rise = frame.allowed & (budgeted.budget > 0)
+    deviation = diags_array(budgeted.deviation * can_rise / frame.unit)
     return Formulation(
         objective=np.r_[cost, min(budgeted.budget, size), np.ones(size)],
         lower=np.zeros(size + 1),

@@ -63,7 +63,7 @@ class _Generation:
         self.waiting[:1] = False
         rows = problem.constraints()
         self.lp = LazyLP(formulation)
-        self.lp.add_rows([*rows, *map(formulation.row, np.flatnonzero(~self.waiting))])
+        self.lp.add_rows([*rows, *map(formulation.row, np.flatnonzero(~self.waiting).tolist())])
         self.lp.add_columns(_first_columns(formulation, rows, uncertainty.center))
 
     def run(self) -> Status:

@@ -35,16 +35,19 @@ class Frame:
 
 
 def affordable(
-    costs: Floats, constants: Floats, cardinality: int | None, budget: float
+    costs: Floats, constants: Floats, cardinality: int | None, budget: float, rise: Floats
 ) -> NDArray[np.bool_]:
-    """The variables that a solution can use and still cost at most `budget` under every row."""
+    """The variables that a solution can use and still cost at most `budget` under every row.
+
+    Using a variable adds at least its `rise` to that cost.
+    """
     if cardinality is None:
         others = np.minimum(costs, 0)
     else:
         others = np.sort(costs, axis=1)[:, : max(cardinality - 1, 0)]
     rounding = ROUNDING * (np.abs(others).sum(axis=1) + np.abs(constants) + abs(budget))
     room = budget - constants - others.sum(axis=1) + rounding
-    return np.all(costs <= room[:, None], axis=0)
+    return np.all(costs + rise <= room[:, None], axis=0)
 
 
 class Compressed(NamedTuple):

@@ -88,7 +88,8 @@ class LazyRows(Conshdlr):
         _stop(self.model)
         return {"result": SCIP_RESULT.INFEASIBLE}
 
-    consenfops = consenfolp
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return self.consenfolp()
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
         """Also called at the root without fractional separation, to follow the bound there."""
