@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +51,16 @@ def measure(
     return ours, seconds(lambda: pd.read_csv(path, sep=separator, decimal=decimal), repeats)
 
 
+def _load_once(path: Path) -> float:
+    return seconds(lambda: load(Request(path), print), 1)
+
+
+def fresh_seconds(path: Path) -> float:
+    """As `solve` reads a file. Repeats in one process reuse memory, which favours small files."""
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        return min(pool.map(_load_once, [path] * 3))
+
+
 def main() -> None:
     print(f"{NODES * (NODES - 1) // 2} edges; CPU seconds; pandas {pd.__version__}")
     with tempfile.TemporaryDirectory() as folder:
@@ -60,7 +71,10 @@ def main() -> None:
             print(f"{usual[name] / theirs:.2f} times pandas")
         ours, theirs = measure(path, 10 * SCENARIOS, *CASES["6 digits"])
         print(f"{10 * SCENARIOS} scenarios, 6 digits: {ours:.3f}, {ours / theirs:.2f} times pandas")
-        print(f"ten times the size takes {ours / usual['6 digits']:.1f} times as long")
+        large = fresh_seconds(path)
+        write(path, SCENARIOS, *CASES["6 digits"])
+        print(f"ten times the size takes {large / fresh_seconds(path):.1f} times as long", end=" ")
+        print(f"in a fresh process, and {ours / usual['6 digits']:.1f} times when repeated")
 
 
 if __name__ == "__main__":

@@ -38,12 +38,15 @@ def _mark(option: str, marks: dict[str, str], text: str) -> Callable[[Any], Any]
 @click.command(short_help="Solve one problem from your own data.")
 @click.argument("path", metavar="FILE", type=_FILE)
 @click.option("--problem", type=click.Choice(PROBLEMS), help="[default: mst]")
-@click.option("--count", type=click.IntRange(0), help="How many items a selection chooses.")
+@click.option(
+    "--count", type=click.IntRange(0), metavar="N", help="How many items a selection chooses."
+)
 @click.option("--costs", type=_FILE, help="The costs, if FILE is a model or a graph file.")
 @click.option("--oracle", metavar="MODULE:FUNCTION", help="Your solver for the certain problem.")
 @click.option(
     "--label-columns",
     type=click.IntRange(1, 9),
+    metavar="N",
     help="Columns before the costs, for --oracle and selection.  [default: 1]",
 )
 @click.option(
@@ -59,14 +62,16 @@ def _mark(option: str, marks: dict[str, str], text: str) -> Callable[[Any], Any]
     type=click.Choice(UNCERTAINTIES),
     help="What the columns of numbers describe.  [default: scenarios, or as the options imply]",
 )
-@click.option("--budget", type=click.FloatRange(0), help="Budgeted: how many costs may rise.")
+@click.option("--budget", type=float, help="Budgeted: how many costs may rise.")
 @click.option("--rhs", type=_FILE, help="Polytope: a table of the inequalities' right-hand sides.")
-@click.option("--radius", type=click.FloatRange(0), help="Ellipsoid: its radius.  [default: 1]")
+@click.option("--radius", type=float, help="Ellipsoid: its radius.  [default: 1]")
 @click.option("--covariance", type=_FILE, help="Ellipsoid: its matrix, as a table or .npy.")
 @click.option(
     "--solver", type=click.Choice(_EXACT_SOLVERS), default="bb-sd-plus", show_default=True
 )
-@click.option("--time-limit", type=float, default=math.inf, metavar="SECONDS", help="Stop then.")
+@click.option(
+    "--time-limit", default=math.inf, metavar="SECONDS", help="Then return the best so far."
+)
 @click.option("--gap", default=0.0, help="Stop at this relative gap, such as 0.01 for 1%.")
 @click.option("--json", "as_json", is_flag=True, help="Print the answer as one JSON object.")
 @click.option("--out", type=_FILE, help="Write the solution to a .csv or .json file.")
@@ -77,7 +82,10 @@ def _mark(option: str, marks: dict[str, str], text: str) -> Callable[[Any], Any]
 @_mark("--decimal", _DECIMALS, "In a table's numbers.  [default: detected]")
 @click.option("--encoding", help="Such as cp1252.  [default: detected]")
 @click.option(
-    "--header-row", type=click.IntRange(0), help="0 if there is none.  [default: detected]"
+    "--header-row",
+    type=click.IntRange(0),
+    metavar="N",
+    help="0 if there is none.  [default: detected]",
 )
 def solve(
     criterion: str,
@@ -117,6 +125,8 @@ def solve(
     limits = Limits(time_limit, gap, line)
     if save_instance and (out or plot or as_json):
         raise InputError("--save-instance does not solve, so --out, --plot and --json do not apply")
+    if save_instance and inputs["oracle"]:
+        raise InputError("--save-instance does not go with --oracle: an instance holds no code")
     given = [value for value in inputs.values() if isinstance(value, Path)]
     targets = (out, files.SOLUTION_SUFFIXES), (plot, files.PICTURE_SUFFIXES)
     for target, suffixes in targets:

@@ -35,7 +35,11 @@ def number(value: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    return "unknown" if share is None else f"{100 * round(share, 8):.3g}%"
+    if share is None:
+        return "unknown"
+    if 1e-12 < share < 1e-5:
+        return "below 0.001%"
+    return f"{100 * share:.0f}%" if share >= 1 else f"{100 * round(share, 8):.3g}%"
 
 
 def as_json(record: Record) -> str:

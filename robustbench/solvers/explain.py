@@ -40,8 +40,8 @@ def solve_and_explain(
     note: Callable[[str], object],
 ) -> dict[str, Any]:
     """The record that `solve --json` prints. `solve` takes the arguments of `robustbench.solve`."""
-    instance, spent = user.instance, 0.0
-    result, average = Result("interrupted"), Result("interrupted")
+    instance, given, spent = user.instance, user.instance.uncertainty, 0.0
+    result, average = Result("interrupted"), Result("time_limit")
 
     def later(point: Progress) -> None:
         if limits.progress:
@@ -50,11 +50,11 @@ def solve_and_explain(
     try:
         if criterion == "regret":
             instance, spent = _timed_regret(instance, solve, limits, note)
-        # First, so that the comparison is there after Ctrl-C too.
-        mean = instance.uncertainty.center[None]
-        share = _AVERAGE_SHARE * max(limits.time_limit - spent, 0.0)
-        average = solve(instance.problem, mean, time_limit=share)
-        spent += average.time
+        # First, so that the comparison is there after Ctrl-C too. One scenario needs none.
+        if not (isinstance(given, Scenarios) and len(given.costs) == 1):
+            share = _AVERAGE_SHARE * max(limits.time_limit - spent, 0.0)
+            average = solve(instance.problem, given.center[None], time_limit=share)
+            spent += average.time
         if average.status != "interrupted":
             left = max(limits.time_limit - spent, 0.0)
             arguments = {"time_limit": left, "gap": limits.gap, "progress": later}

@@ -301,6 +301,8 @@ def bad_files():
         ("two.csv --count 1 --covariance indefinite.csv", "positive semidefinite"),
         ("suppliers.csv --oracle absent:solve", "cannot load"),
         ("suppliers.csv --oracle cheapest:three --solver scip", "bb-sd"),
+        ("suppliers.csv --oracle cheapest:three --save-instance mine.json", "no code"),
+        ("prices.csv --count 3 --budget -1", "budget"),
         ("network.csv --time-limit nan", "time limit"),
         ("network.csv --gap 5", "gap"),
         ("network.csv --out tree.txt", ".csv or .json"),

@@ -162,16 +162,22 @@ def test_limits(read, tmp_path, monkeypatch):
         file.truncate(MAX_BYTES + 1)
     with pytest.raises(InputError, match="the limit is"):
         read_table(path, 2, Dialect(), print)
+    with pytest.raises(InputError, match="limit of 2,000,000 rows"):
+        read("x\n" * 2_000_001)
     monkeypatch.setattr(delimited, "MAX_VALUES", 5)
     with pytest.raises(InputError, match="limit of 5 cells"):
         read(CLEAN)
 
 
-def test_large_table_is_correctly_rounded(read):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_large_table_is_correctly_rounded(read, encoding):
     rng = np.random.default_rng(0)
-    values = rng.normal(size=(300, 400)) * 10.0 ** rng.integers(-20, 20, (300, 400))
+    values = rng.normal(size=(300, 200)) * 10.0 ** rng.integers(-20, 20, (300, 200))
     frame = pd.DataFrame(values, index=[f"item{k}" for k in range(300)]).rename_axis("item")
-    assert np.array_equal(read(frame.to_csv(), labels=1).values, values)
+    text = frame.rename({"item299": "Zürich"}).to_csv(lineterminator="\r\n")
+    table = read(text.encode(encoding), labels=1)
+    assert np.array_equal(table.values, values)
+    assert (table.headings, table.labels[-1]) == (("item",), ("Zürich",))
 
 
 @given(

@@ -27,8 +27,8 @@ def column_order(
     folded = [name.casefold() for name in names]
     for pair in _ENDS if label_columns == 2 else ():
         ends = [column for column in order if folded[column] in pair]
-        # A column of numbers before both ends may be an identifier, and must not become a cost.
-        if len(ends) == 2 and ends[0] == order[0]:
+        # Numbers before both ends and apart from the other costs may well be identifiers.
+        if len(ends) == 2 and (ends[0] == order[0] or ends == order[-2:]):
             return ends + [column for column in order if column not in ends]
     return order
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,6 +25,7 @@ from robustbench.instances.user.rows import (
 from robustbench.instances.user.table import Note, Table
 from robustbench.instances.user.totals import ends_in_totals, without_totals
 
+_STREAMED_BYTES = 2**20
 Item = TypeVar("Item")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
@@ -42,10 +44,22 @@ def read_table(path: Path, label_columns: int, dialect: Dialect, note: Note) -> 
 
 
 def _lines(path: Path, encoding: str | None) -> list[str]:
-    lines = read_text(path, encoding).split("\n", MAX_LINES)
+    large = encoding is None and path.stat().st_size > _STREAMED_BYTES
+    lines = (large and _utf8_lines(path)) or read_text(path, encoding).split("\n", MAX_LINES)
     if len(lines) > MAX_LINES and lines[-1]:
         raise InputError(f"{path}: the file has more than the limit of {MAX_LINES:,} rows")
     return lines
+
+
+def _utf8_lines(path: Path) -> list[str] | None:
+    """Without holding the file as bytes and as text too. None if it is not plain UTF-8."""
+    try:
+        with path.open(encoding="utf-8-sig") as file:
+            lines = [line.rstrip("\n\x1a") for line in islice(file, MAX_LINES)]
+            lines.append("".join(islice(file, 1)))
+    except (UnicodeDecodeError, OSError):
+        return None
+    return None if any("\0" in line for line in lines) else lines
 
 
 def _parse(path: Path, lines: list[str], count: int, dialect: Dialect, note: Note) -> Table:

@@ -1,5 +1,6 @@
 """The uncertainty set that a table's columns describe."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -149,7 +150,7 @@ def _covariance(path: Path, table: Table, request: Request, note: Note) -> Float
     return rows[:, [position[label] for label in table.labels]]
 
 
-_BUILDERS = {
+_BUILDERS: dict[str, Callable[[Table, Request, Note], UncertaintySet]] = {
     "scenarios": _scenarios,
     "budgeted": _budgeted,
     "polytope": _polytope,
