@@ -28,6 +28,8 @@ class ConcordeOracle:
     def __init__(self, graph: Graph, patience: float = 20.0) -> None:
         check_size(graph)
         self.graph, self.patience = graph, patience
+        self.inexactness = 0.0
+        """How far the latest tour's cost was above its bound; SD can converge no closer."""
         self._command = find_concorde()
 
     def minimize(self, query: Query) -> Answer:
@@ -43,7 +45,9 @@ class ConcordeOracle:
             return Answer(None, bound)
         x = np.zeros(len(costs.cost), np.int8)
         x[tour] = 1
-        return Answer(x, min(bound, float(np.asarray(query.cost)[tour].sum())))
+        length = float(np.asarray(query.cost)[tour].sum())
+        self.inexactness = max(length - bound, 0.0)
+        return Answer(x, min(bound, length))
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache."""

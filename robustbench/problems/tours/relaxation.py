@@ -17,7 +17,7 @@ from robustbench.problems.tours.simplex import OPTIMAL, UNFINISHED, optimise, pr
 
 _FIRST_NEIGHBOURS = 4
 _COLUMNS_PER_NODE = 5
-_PATIENCE = 30
+_PATIENCE = 12
 _PIVOTS_AT_ONCE = 200
 _PIVOTS_PER_INVERSE = 2000
 

@@ -19,7 +19,7 @@ ROOT_BLOSSOM_ROUNDS = 10
 _NODE_BLOSSOM_ROUNDS = 2
 _NODES_PER_HEURISTIC = 20
 _KICKS = 30
-_EXTRA = 0
+_TIED_NODES = 50
 
 
 class Memory:
@@ -51,6 +51,7 @@ class Search:
         self._open = [_Node(-math.inf, costs.fixed.copy(), costs.free)]
         self._visited = 0
         self._finder_ready = False
+        self._tie_width, self._ties, self._tied_bound = 0.0, 0, math.inf
         # No tour reaches this cutoff, so a bound that does proves that there is none.
         self._cutoff = 2 * memory.graph.nodes * costs.largest
         if math.isfinite(threshold):
@@ -59,12 +60,12 @@ class Search:
     @property
     def finished(self) -> bool:
         """Whether it is proven that nothing beats both the tour and a finite threshold."""
-        return not self._open
+        return not self._open and self._tied_bound >= self._cutoff
 
     @property
     def open_bound(self) -> float:
         """A bound on the tours that have not been ruled out."""
-        return min((node.bound for node in self._open), default=math.inf)
+        return min([self._tied_bound, *(node.bound for node in self._open)])
 
     def run(self) -> None:
         memory, costs = self.memory, self.costs
@@ -75,9 +76,7 @@ class Search:
             known = self.tour
         while self._open:
             self._visit(self._open.pop())
-            if (
-                self.length < self.threshold and self._visited > _EXTRA
-            ) or time.monotonic() > self.deadline:
+            if self.length < self.threshold or time.monotonic() > self.deadline:
                 break
         self._open = [node for node in self._open if node.bound < self._cutoff]
         if self.tour is None and self._open:
@@ -95,7 +94,10 @@ class Search:
         length, magnitude = tour_cost(tour, costs.cost, costs.fixed, len(costs.forced))
         if length < self.length:
             self.tour, self.length = tour, length
-            self._lower_cutoff(length, ROUNDING * (magnitude or 1e-30 * costs.largest))
+            self._lower_cutoff(length, ROUNDING * magnitude / 4)
+            self._tie_width = ROUNDING * len(tour) * magnitude
+            if magnitude == 0 and costs.cost.min() >= 0:
+                self._cutoff = -math.inf
 
     def _offer_if_tour(self, edges: Indices) -> None:
         if is_tour(self.memory.graph.nodes, self.memory.graph.edges, edges):
@@ -125,9 +127,21 @@ class Search:
         elif point and self._visited % _NODES_PER_HEURISTIC == 0:
             self._run_heuristic(point.edges[np.argsort(-point.x)], _KICKS if self._visited else 0)
         self._visited += 1
-        if bound < self._cutoff:
+        if bound < self._cutoff and not self._give_up_tie(bound):
             free = planes.fix(self._cutoff - bound, node.fixed, node.free)
             self._branch(_Node(max(bound, node.bound), node.fixed, free), point)
+
+    def _give_up_tie(self, bound: float) -> bool:
+        """Among very many tied tours, rounding can keep all bounds a hair below the cutoff.
+
+        Such a node is left unexplored, and the final bound owns up to it.
+        """
+        if bound < self._cutoff - self._tie_width:
+            return False
+        self._ties += 1
+        if self._ties > _TIED_NODES:
+            self._tied_bound = min(self._tied_bound, bound)
+        return self._ties > _TIED_NODES
 
     def _branch(self, node: _Node, point: Point | None) -> None:
         if not len(node.free):
