@@ -11,7 +11,7 @@ from typing import Any
 from robustbench.core.arrays import Binary
 from robustbench.core.state import IndexMatrix, State, Variables
 
-_OPERATION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+OPERATION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 
 
 class LinearBinding(State):
@@ -97,7 +97,7 @@ class Callbacks:
                 return 0
             return 1
 
-        self._alive.append(_OPERATION(guarded))
+        self._alive.append(OPERATION(guarded))
         return ctypes.c_void_p.from_buffer(self._alive[-1]).value or 0
 
     def release(self) -> None:

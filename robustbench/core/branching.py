@@ -25,7 +25,7 @@ def closest_to_one(node: Node, ceiling: float, floor: float) -> int:
 def observe_gain(search: Search, variable: int, value: int, distance: float, gain: float) -> None:
     if distance > 1e-3 and gain < np.inf:
         for column in (variable, search.gains.shape[1] - 1):
-            search.gains[value, column] += gain / distance ** search.tune[3]
+            search.gains[value, column] += gain / np.sqrt(distance)
             search.observations[value, column] += 1.0
 
 
@@ -45,9 +45,9 @@ def best_pseudo_cost(search: Search) -> int:
         variable = np.int64(node.order[i])
         value = node.point[variable]
         if INTEGRAL < value < 1.0 - INTEGRAL:
-            down = _pseudo_cost(search, variable, 0) * value ** search.tune[3]
-            up = _pseudo_cost(search, variable, 1) * (1.0 - value) ** search.tune[3]
-            score = down ** search.tune[4] * up
+            down = _pseudo_cost(search, variable, 0) * np.sqrt(value)
+            up = _pseudo_cost(search, variable, 1) * np.sqrt(1.0 - value)
+            score = down * up
             if chosen == NONE or score > best:
                 chosen, best = variable, score
     return chosen

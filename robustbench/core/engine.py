@@ -23,7 +23,7 @@ from robustbench.core.search import Search, global_bound, make_clock
 from robustbench.core.settings import DROP_RULES, Settings
 
 TUNE = np.zeros(16)
-TUNE[[3,4,5,6]] = 1,1,30,20
+TUNE[[1,3,4,5,6,8,9]] = 1,.5,1,30,40,.5,1
 _PAPER = Settings()
 _UNLIMITED = Limits()
 _MOST_MOVES = 1 << 20

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import FREE
-from robustbench.core.bindings import Callbacks, LinearBinding, Walk
+from robustbench.core.bindings import OPERATION, Callbacks, LinearBinding, Walk
 from robustbench.core.jit import c_function
 from robustbench.core.node import NONE, Node, make_node
 from robustbench.core.oracles import Answer, Query
@@ -45,7 +45,7 @@ class Kruskal:
         ones = np.flatnonzero(query.fixed == 1)
         node.ones[: len(ones)], node.one_count = ones, len(ones)
         forest = make_forest(self.graph.nodes, self.graph.edges)
-        _operations()["minimize"].ctypes(forest.address, node.address)
+        OPERATION(_operations()["minimize"].address)(forest.address, node.address)
         if node.candidate_size == NONE:
             return Answer(None, np.inf)
         x = np.where(query.fixed == FREE, 0, query.fixed).astype(np.int8)
