@@ -3,8 +3,8 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats
+from robustbench.problems.tours.compiling import vector_kernel, wide
 from robustbench.problems.tours.lp import NEGLIGIBLE, NONE, Lp, reset_basis
-from robustbench.problems.tours.vectorised import vector_kernel
 
 SMALLEST_PIVOT = 1e-7
 
@@ -76,7 +76,7 @@ def reinvert(lp: Lp) -> None:
             if wanted[basis[p]] == NONE and abs(column[p]) > largest:
                 place, largest = p, abs(column[p])
         if place != NONE:
-            exchange(lp, place, variable, column)
+            exchange(lp, wide(place), variable, column)
     lp.pivots = 0
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.core.jit import kernel
 from robustbench.problems.graph import Graph
+from robustbench.problems.tours.compiling import wide
 from robustbench.problems.tours.lin_kernighan import improve
 
 _NEIGHBOURS = 6
@@ -131,7 +132,7 @@ def _greedy_tour(ends: Indices, edges: Indices, distance: Floats, order: Indices
     for edge in edges:
         u, v = ends[edge, 0], ends[edge, 1]
         if links[u, 1] < 0 and links[v, 1] < 0 and far_end[u] != v and u != v:
-            _link(links, far_end, u, v)
+            _link(links, far_end, wide(u), wide(v))
     start = 0
     while links[start, 1] >= 0:
         start += 1
@@ -143,7 +144,7 @@ def _greedy_tour(ends: Indices, edges: Indices, distance: Floats, order: Indices
                 nearest = v
         if nearest < 0:
             break
-        _link(links, far_end, tip, np.int32(nearest))
+        _link(links, far_end, wide(tip), wide(nearest))
     previous, node = -1, start
     for p in range(nodes):
         order[p] = node

@@ -4,6 +4,7 @@ import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.jit import kernel
+from robustbench.problems.tours.compiling import wide
 
 _DEPTH = 8
 _KICK_SPAN = 25
@@ -12,7 +13,7 @@ _KICK_SPAN = 25
 @kernel
 def _beside(order: Indices, place: Indices, node: int, forward: bool) -> int:
     p = place[node] + (1 if forward else -1)
-    return order[0 if p == len(order) else p]
+    return wide(order[0 if p == len(order) else p])
 
 
 @kernel
@@ -32,7 +33,7 @@ def _flip(order: Indices, place: Indices, base: int, first: int, last: int) -> N
         first, last = last, first
     length = (place[last] - place[first]) % len(order) + 1
     if 2 * length <= len(order):
-        _reverse(order, place, place[first], length)
+        _reverse(order, place, wide(place[first]), length)
     else:
         _reverse(order, place, place[last] + 1, len(order) - length)
 
@@ -40,13 +41,13 @@ def _flip(order: Indices, place: Indices, base: int, first: int, last: int) -> N
 @kernel
 def _chain(
     distance: Floats, near: Indices, order: Indices, place: Indices, base: int, moves: Indices
-) -> tuple[int, float]:
+) -> int:
     """Break the edge from `base` to `moves[0, 0]`, join that node to `moves[0, 1]`, and go on.
 
-    Keeps the best prefix of the chain, and returns its length and gain. A row of `moves` is the
+    Keeps the best prefix of the chain, and returns its length. A row of `moves` is the
     loose end, the node it is joined to, and the new loose end.
     """
-    loose, joined = moves[0, 0], moves[0, 1]
+    loose, joined = wide(moves[0, 0]), wide(moves[0, 1])
     gain, best_gain, kept, depth = distance[base, loose], 0.0, 0, 0
     magnitude = abs(gain)
     while joined >= 0:
@@ -62,7 +63,7 @@ def _chain(
         loose, joined, promise = freed, -1, -np.inf
         forward = _beside(order, place, base, True) == loose
         for k in range(near.shape[1] if depth < _DEPTH else 0):
-            node = near[loose, k]
+            node = wide(near[loose, k])
             if distance[loose, node] >= gain - best_gain:
                 break
             freed = _beside(order, place, node, not forward)
@@ -72,8 +73,8 @@ def _chain(
             if allowed and distance[node, freed] - distance[loose, node] > promise:
                 joined, promise = node, distance[node, freed] - distance[loose, node]
     for d in range(depth - 1, kept - 1, -1):
-        _flip(order, place, base, moves[d, 2], moves[d, 0])
-    return kept, best_gain
+        _flip(order, place, base, wide(moves[d, 2]), wide(moves[d, 0]))
+    return kept
 
 
 @kernel
@@ -96,7 +97,7 @@ def _descend(
             if node == _beside(order, place, loose, forward):
                 continue
             moves[0, 0], moves[0, 1] = loose, node
-            kept, _ = _chain(distance, near, order, place, base, moves)
+            kept = _chain(distance, near, order, place, base, moves)
             if kept:
                 awake[base], asleep = 1, 0
                 for d in range(kept):
@@ -116,7 +117,7 @@ def _kick(order: Indices, place: Indices, awake: Indices, dice: Indices) -> None
             length = 1 + dice[k + 1] % span
             _reverse(order, place, start, length)
             total += length
-    _reverse(order, place, first, total)
+    _reverse(order, place, first, wide(total))
 
 
 @kernel

@@ -95,7 +95,7 @@ def _assemble(
     inside: Binary,
     coefficients: Binary,
 ) -> Lp:
-    lp = structref.new(_LP)
+    lp: Lp = structref.new(_LP)  # type: ignore[call-arg]
     lp.nodes, lp.room = inside.shape
     lp.rows, lp.columns, lp.pivots = lp.nodes, 0, 0
     lp.ends, lp.position, lp.inside, lp.coefficients = ends, position, inside, coefficients

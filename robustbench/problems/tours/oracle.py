@@ -79,7 +79,7 @@ class TourOracle:
         petersen = [[(k, (k + 1) % 5), (k, k + 5), (k + 5, (k + 2) % 5 + 5)] for k in range(5)]
         for graph in (Graph(10, np.reshape(petersen, (-1, 2))), complete_graph(4)):
             oracle, size = TourOracle(graph), len(graph.edges)
-            query = Query(np.arange(size) % 4.0, np.full(size, FREE, np.int8))
+            query = Query(np.arange(size, dtype=np.float64), np.full(size, FREE, np.int8))
             x = oracle.minimize(query).x
             if x is not None:
                 oracle.exchanges(x, query.fixed)

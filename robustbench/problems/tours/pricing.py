@@ -5,8 +5,8 @@ import numpy as np
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.jit import kernel
 from robustbench.problems.tours.basis import subtract_rows
+from robustbench.problems.tours.compiling import vector_kernel
 from robustbench.problems.tours.lp import NONE, Lp, add_columns
-from robustbench.problems.tours.vectorised import vector_kernel
 
 _EPSILON = 2.0**-52
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.jit import kernel
+from robustbench.problems.tours.compiling import wide
 from robustbench.problems.tours.lp import NONE, Lp, add_cut
 
 INTEGRAL = 1e-6
@@ -47,7 +48,7 @@ def _components(
     for k in range(len(edges)):
         a, b = labels[ends[edges[k], 0]], labels[ends[edges[k], 1]]
         if x[k] >= least and a != b:
-            _relabel(labels, np.int64(max(a, b)), np.int64(min(a, b)))
+            _relabel(labels, wide(max(a, b)), wide(min(a, b)))
     count = 0
     for node in range(nodes):
         if labels[node] == node:
@@ -155,8 +156,8 @@ def add_blossoms(lp: Lp, edges: Indices, x: Floats) -> int:
                     a, b, best = u, v, min(x[k], 1 - x[k])
         if a == NONE:
             return added
-        _relabel(labels, a, b)
-        added += _try_handle(lp, edges, x, labels, b)
+        _relabel(labels, wide(a), wide(b))
+        added += _try_handle(lp, edges, x, labels, wide(b))
 
 
 @kernel

@@ -14,8 +14,8 @@ from robustbench.problems.tours.basis import (
     solve_column,
     subtract_rows,
 )
+from robustbench.problems.tours.compiling import vector_kernel, wide
 from robustbench.problems.tours.lp import NONE, Lp
-from robustbench.problems.tours.vectorised import vector_kernel
 
 OPTIMAL, CUT_OFF, UNFINISHED = range(3)
 _FEASIBLE = 1e-8
@@ -118,7 +118,7 @@ def _ratio_test(
         for c in range(1, count):
             if ratios[c] < ratios[best]:
                 best = c
-        k = candidates[best]
+        k = wide(candidates[best])
         step = -lp.reduced[k] / rates[k]
         if step * excess < 0:
             step = 0.0

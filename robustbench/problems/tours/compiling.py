@@ -1,8 +1,13 @@
-"""Kernels whose loops may be turned into vector instructions."""
+"""Aids for writing the kernels."""
 
 from typing import Any
 
+import numpy as np
+
 from robustbench.core.jit import Function, kernel
+
+wide: Any = np.int64
+"""For an integer argument. Numba would compile the callee again for each other integer type."""
 
 
 def vector_kernel(function: Function) -> Function:
