@@ -45,6 +45,13 @@ def _write_vertices(node: Node, vertices: Floats) -> None:
             vertices[v, node.vertices[v, i]] = 1.0
 
 
+def _as_binary(x: np.ndarray) -> Binary:
+    """A fresh array for `_read_candidate`, in which an entry other than 0 or 1 stays one."""
+    if x.dtype == np.int8:
+        return x.copy()
+    return np.where((x == 0) | (x == 1), x, 2).astype(np.int8)
+
+
 def vertex_matrix(node: Node) -> Floats:
     """One 0/1 row for each vertex."""
     vertices = np.zeros((node.vertex_count, len(node.fixed)))
@@ -68,9 +75,7 @@ def bind_linear(
         node.minimum = bound
         if x is None:
             node.candidate_size = NONE
-        elif x.shape != node.fixed.shape or not _read_candidate(
-            node, np.ascontiguousarray(x, np.int8)
-        ):
+        elif x.shape != node.fixed.shape or not _read_candidate(node, _as_binary(x)):
             raise OracleError("the oracle's answer is not a 0/1 solution that obeys the fixings")
 
     def price() -> None:
@@ -106,7 +111,7 @@ def bind_simplex(
             raise OracleError("SIM-O's answer is not finite")
         node.weights[: len(weights)] = weights
         node.ascents[: len(weights)] = heights - value
-        node.subgradient[:] = subgradient
+        node.subgradient[: len(x)] = subgradient
         node.constant = constant + subgradient[node.ones[: node.one_count]].sum()
         node.value = value
 

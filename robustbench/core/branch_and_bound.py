@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from robustbench.core.branching import choose_variable, closest_to_one, observe_gain
+from robustbench.core.branching import any_variable, choose_variable, observe_gain
 from robustbench.core.decomposition import CONVERGED, PRUNED, STOPPED, decompose
 from robustbench.core.fixing import fix_by_price, price_variables, remember_root_prices
 from robustbench.core.jit import kernel
 from robustbench.core.local_search import walk_from_node
 from robustbench.core.node import NONE, combine_vertices, fix, mark_allowed_vertices
 from robustbench.core.open_nodes import pop, push
-from robustbench.core.search import Search, must_stop, prune, remove_marked_vertices
+from robustbench.core.search import Search, must_stop, prune, remove_marked_vertices, tick
+from robustbench.core.smoothing import fold_into_anchor
 from robustbench.core.state import call
 
 
 @kernel
 def _inherit_vertices(search: Search, ones_before: int) -> None:
+    fold_into_anchor(search, ones_before)
     mark_allowed_vertices(search.node, search.node.one_count - ones_before)
     remove_marked_vertices(search)
 
@@ -24,12 +26,11 @@ def _enter_child(search: Search, variable: int, value: int) -> None:
     node = search.node
     ones_before = node.one_count
     fix(node, variable, value)
-    if search.warm_start:
-        _inherit_vertices(search, ones_before)
-    else:
+    if not search.warm_start:
         node.vertex_count = 0
     if not (search.warm_start and search.inherit_basis):
         call(search.master.restart, search.master.state, node)
+    _inherit_vertices(search, ones_before)
 
 
 @kernel
@@ -71,7 +72,7 @@ def _branching_variable(search: Search, outcome: int) -> int:
             return variable
         if node.free_count == free_before:
             # Integral, yet not closed by its bound: an oracle is inexact. Branching still ends.
-            return closest_to_one(node, np.inf, -np.inf)
+            return any_variable(node)
         outcome = decompose(search)
     search.stopped = True
     return NONE
@@ -79,6 +80,8 @@ def _branching_variable(search: Search, outcome: int) -> int:
 
 @kernel
 def branch_and_bound(search: Search) -> None:
+    tick(search)
+    search.deadline += search.now
     node = search.node
     variable, value, distance = NONE, 1, 0.0
     while True:
@@ -89,18 +92,18 @@ def branch_and_bound(search: Search) -> None:
             search.stopped = outcome == STOPPED
             return
         if search.pseudo_costs and variable != NONE and parent_bound < search.cutoff:
-            reached = search.bound + search.tune[9] * max(0.0, node.value - search.bound)
+            reached = max(search.bound, node.value)
             observe_gain(search, variable, value, distance, reached - parent_bound)
 
         variable = _branching_variable(search, outcome)
         if search.stopped:
             return
         if variable != NONE:
-            value = 1 if node.point[variable] >= search.tune[10] else 0
-            distance = abs(value - node.point[variable])
-            search.stopped = not push(search, variable, 1 - value, 1.0 - distance)
+            value, distance = 1, 1.0 - node.point[variable]
+            search.stopped = not push(search, variable, node.point[variable])
         elif search.open.count > 0:
-            variable, value, distance = pop(search)
+            value = 0
+            variable, distance = pop(search)
         else:
             search.bound = np.inf
             return

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from robustbench.core.arrays import FREE
 from robustbench.core.jit import kernel
 from robustbench.core.node import NONE, Node
 from robustbench.core.search import Search
@@ -10,15 +11,21 @@ INTEGRAL = 1e-9
 
 
 @kernel
-def closest_to_one(node: Node, ceiling: float, floor: float) -> int:
-    """The paper's rule: the free variable with the largest value between the two limits."""
-    chosen = NONE
-    for i in range(node.free_count):
-        variable = np.int64(node.order[i])
+def _closest_to_one(node: Node) -> int:
+    """The paper's rule."""
+    chosen, best = NONE, INTEGRAL
+    for i in range(node.support_size):
+        variable = np.int64(node.support[i])
         value = node.point[variable]
-        if value < ceiling and (value > floor or (value == floor and variable < chosen)):
-            chosen, floor = variable, value
+        if node.fixed[variable] == FREE and best < value < 1.0 - INTEGRAL:
+            chosen, best = variable, value
     return chosen
+
+
+@kernel
+def any_variable(node: Node) -> int:
+    """For an integral node that its bound does not close: a free one, if there is any."""
+    return np.int64(node.support[0] if node.support_size else node.order[0])
 
 
 @kernel
@@ -38,13 +45,13 @@ def _pseudo_cost(search: Search, variable: int, value: int) -> float:
 
 
 @kernel
-def best_pseudo_cost(search: Search) -> int:
+def _best_pseudo_cost(search: Search) -> int:
     node = search.node
     chosen, best = NONE, 0.0
-    for i in range(node.free_count):
-        variable = np.int64(node.order[i])
+    for i in range(node.support_size):
+        variable = np.int64(node.support[i])
         value = node.point[variable]
-        if INTEGRAL < value < 1.0 - INTEGRAL:
+        if node.fixed[variable] == FREE and INTEGRAL < value < 1.0 - INTEGRAL:
             down = _pseudo_cost(search, variable, 0) * np.sqrt(value)
             up = _pseudo_cost(search, variable, 1) * np.sqrt(1.0 - value)
             score = down * up
@@ -57,5 +64,5 @@ def best_pseudo_cost(search: Search) -> int:
 def choose_variable(search: Search) -> int:
     """A fractional variable, or NONE."""
     if search.pseudo_costs:
-        return best_pseudo_cost(search)
-    return closest_to_one(search.node, 1.0 - INTEGRAL, INTEGRAL)
+        return _best_pseudo_cost(search)
+    return _closest_to_one(search.node)

@@ -12,6 +12,7 @@ from robustbench.core.search import (
     remove_marked_vertices,
     tick,
 )
+from robustbench.core.smoothing import move_anchor, smooth
 from robustbench.core.state import call
 
 CONVERGED, PRUNED, STALLED, STOPPED = range(4)
@@ -26,8 +27,6 @@ def _drop_vertices(search: Search) -> None:
     epsilon = -np.inf
     if search.drop == D2:
         epsilon = search.epsilon or DEFAULT_EPSILON * abs(node.value)
-        if search.tune[0] > 0:
-            epsilon = search.tune[0] * (search.cutoff - search.bound)
     dropped = False
     for v in range(node.vertex_count):
         useless = (node.weights[v] <= 0.0) & (node.ascents[v] >= epsilon)
@@ -38,42 +37,56 @@ def _drop_vertices(search: Search) -> None:
 
 
 @kernel
+def _call_master(search: Search, master: SimplexBinding) -> bool:
+    search.iterations += 1
+    search.node.rough_above = search.cutoff if search.lazy_scenarios else np.inf
+    solved = call(master.minimize, master.state, search.node)
+    search.master_time += tick(search)
+    return solved != 0
+
+
+@kernel
+def _improves(search: Search, level: float) -> bool:
+    """Whether the candidate lies below `level`. An oracle that rounds its costs may find none."""
+    node = search.node
+    if node.candidate_size == NONE:
+        return False
+    height = node.constant + sum_over(node.subgradient, node.candidate, node.candidate_size)
+    return height < level - search.tolerance / 4
+
+
+@kernel
 def _iterate(search: Search, master: SimplexBinding, gives_bounds: bool) -> int:
     node = search.node
-    last_drop_at = np.inf
-    while True:
-        search.iterations += 1
-        node.rough_above = search.cutoff if search.tune[1] else np.inf
-        tick(search)
-        solved = call(master.minimize, master.state, node)
-        search.master_time += tick(search)
-        if not solved:
-            return STALLED
-
-        improving = node.value - search.tolerance
-        # An oracle that stops at its threshold has then proven more than is needed, rounding
-        # included.
-        needed = min(improving, search.cutoff) + search.tolerance / 2
-        if not call_oracle(search, needed - node.constant):
+    last_drop_at, smoothing = np.inf, search.smoothing and gives_bounds
+    tick(search)
+    while _call_master(search, master):
+        level = smooth(search) if smoothing else node.value
+        # An oracle that stops at this threshold has proven more than is needed, rounding included.
+        threshold = min(level - search.tolerance, search.cutoff) + search.tolerance / 2
+        if not call_oracle(search, threshold - node.constant):
             return STOPPED
         lower_bound = node.constant + node.minimum  # Lemma 1
-        if gives_bounds:
-            search.bound = max(search.bound, lower_bound)
+        if gives_bounds and lower_bound > search.bound:
+            search.bound = lower_bound
+            if search.smoothing:
+                move_anchor(search)
         if max(search.bound, lower_bound) >= search.cutoff and not search.root_only:
             return PRUNED
-        if lower_bound >= improving:
-            return CONVERGED
-        if node.value - lower_bound < search.tune[2] * (search.cutoff - lower_bound) and search.tree_nodes > 1:
+        if lower_bound >= node.value - search.tolerance:
             return CONVERGED
         if must_stop(search):
             return STOPPED
-        if node.candidate_size == NONE:
+        if level < node.value:
+            smoothing = node.candidate_size != NONE and not holds_candidate(node)
+            if not smoothing:
+                continue
+        elif not _improves(search, level):
             return CONVERGED
-        height = node.constant + sum_over(node.subgradient, node.candidate, node.candidate_size)
-        if height >= node.value - search.tolerance / 4:
-            return CONVERGED  # as far as an oracle that rounds its costs can tell
-        if holds_candidate(node):
-            return STALLED
+        elif holds_candidate(node):
+            break
+        else:
+            smoothing = search.smoothing and gives_bounds
 
         # Dropping only after a strict descent rules out the cycles of Examples 1 and 2.
         if search.drop != D0 and node.value < last_drop_at - search.tolerance / 1000:
@@ -81,13 +94,15 @@ def _iterate(search: Search, master: SimplexBinding, gives_bounds: bool) -> int:
             _drop_vertices(search)
         if not add_candidate(node):
             return STOPPED
+    return STALLED
 
 
 @kernel
 def _find_first_vertex(search: Search) -> bool:
     node = search.node
     for i in range(node.free_count):
-        node.subgradient[node.order[i]] = search.center[node.order[i]]
+        node.subgradient[node.order[i]] = search.first_objective[node.order[i]]
+    tick(search)
     if not call_oracle(search, np.inf):
         return False
     if node.candidate_size != NONE:

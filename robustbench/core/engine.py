@@ -22,8 +22,6 @@ from robustbench.core.result import Limits, Progress, Relaxation, Result, Status
 from robustbench.core.search import Search, global_bound, make_clock
 from robustbench.core.settings import DROP_RULES, Settings
 
-TUNE = np.zeros(16)
-TUNE[[1,3,4,5,6,8,9]] = 1,.5,1,30,40,.5,1
 _PAPER = Settings()
 _UNLIMITED = Limits()
 _MOST_MOVES = 1 << 20
@@ -114,19 +112,23 @@ class _Solve:
             fallback=master,
             walk=walk,
             open=stack,
-            center=np.ascontiguousarray(uncertainty.center, np.float64),
+            first_objective=np.ascontiguousarray(
+                getattr(uncertainty, "first_scenario", uncertainty.center), np.float64
+            ),
             drop=DROP_RULES.index(settings.drop),
             epsilon=settings.epsilon or 0.0,
             warm_start=settings.warm_start,
             reduced_cost_fixing=settings.reduced_cost_fixing and linear.price != 0,
             pseudo_costs=settings.pseudo_costs,
             local_search=settings.local_search and linear.exchanges != 0 and master.improve != 0,
+            smoothing=settings.smoothing and not root_only,
+            lazy_scenarios=settings.lazy_scenarios and not root_only,
+            anchor=np.zeros(size),
             inherit_basis=settings.inherit_basis,
             root_only=root_only,
-            tune=TUNE.copy() if settings.pseudo_costs else np.zeros(16),
             base_tolerance=uncertainty.tolerance,
             tolerance=uncertainty.tolerance,
-            gap=limits.gap,
+            gap=0.0 if root_only else limits.gap,
             incumbent=np.zeros(size, np.int8),
             objective=math.inf,
             cutoff=math.inf,
@@ -136,9 +138,7 @@ class _Solve:
             observations=np.zeros((2, size + 1)),
             root_flips=np.full(size, -math.inf),
             root_values=np.zeros(size, np.int8),
-            clock=make_clock(callbacks),
-            now=self.start,
-            deadline=deadline,
+            clock=make_clock(),
             report=callbacks.address(self._report),
         )
         if hasattr(uncertainty, "reference_oracle"):
@@ -181,6 +181,7 @@ class _Solve:
 
     def run(self) -> dict[str, Any]:
         search, callbacks = self.search, self.callbacks
+        search.deadline = self.start + self.limits.time_limit - time.monotonic()
         with _catching_ctrl_c(callbacks):
             tree.branch_and_bound(search)
         callbacks.release()

@@ -4,7 +4,9 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.jit import kernel
+from robustbench.core.simd import aligned_zeros
 from robustbench.core.state import Keys, State, VariableMatrix, Variables, call, enlarged
+from robustbench.core.vectors import padded
 
 NONE = -1
 
@@ -19,6 +21,7 @@ class Node(State):
     """The inverse of `order`."""
     free_count: int
     free_only: bool
+    """Whether oracles visit the free variables one by one, or sweep over all variables."""
     ones: Variables
     one_count: int
     version: int
@@ -36,13 +39,16 @@ class Node(State):
 
     # SIM-O's answer
     weights: Floats
-    """alpha"""
+    """alpha. The last entry of this array and the next is spare."""
     ascents: Floats
     """c @ (v - x) for each vertex v."""
     point: Floats
     """x, on the free variables, after `combine_vertices`."""
+    support: Variables
+    """Where `point` is not zero."""
+    support_size: int
     subgradient: Floats
-    """c, on the free variables."""
+    """c, on the free variables; padded to whole vectors."""
     constant: float
     """c0, plus c's entries for the variables fixed to one."""
     value: float
@@ -79,21 +85,17 @@ def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
         new_number=np.zeros(64, np.int32),
         weights=np.zeros(64),
         ascents=np.zeros(64),
-        candidate=np.zeros(size, np.uint32),
+        support=np.zeros(size + 1, np.uint32),
+        subgradient=aligned_zeros(padded(size)),
+        candidate=np.zeros(size + 1, np.uint32),
     )
-    node.point, node.subgradient, node.if_zero, node.if_one = np.zeros((4, size))
+    node.point, node.if_zero, node.if_one = np.zeros((3, size))
     return node
 
 
 def grow_node(node: Node) -> None:
     for name in ("vertices", "sizes", "keys", "new_number", "weights", "ascents"):
-        setattr(node, name, enlarged(getattr(node, name), node.vertex_count + 1))
-
-
-@kernel
-def working_count(node: Node) -> int:
-    """How many variables of `order` the oracles work on."""
-    return node.free_count if node.free_only else len(node.order)
+        setattr(node, name, enlarged(getattr(node, name), node.vertex_count + 2))
 
 
 @kernel
@@ -148,7 +150,7 @@ def holds_candidate(node: Node) -> bool:
 def add_candidate(node: Node) -> bool:
     """False if there is no memory for it."""
     v = node.vertex_count
-    if v == len(node.sizes) and not call(node.grow, node, node):
+    if v + 1 >= len(node.sizes) and not call(node.grow, node, node):
         return False
     vertex, candidate = node.vertices[v], node.candidate
     for i in range(node.candidate_size):
@@ -198,14 +200,17 @@ def compact_vertices(node: Node) -> None:
 
 @kernel
 def combine_vertices(node: Node) -> None:
-    point, order = node.point, node.order
-    for i in range(node.free_count):
-        point[order[i]] = 0.0
+    point, support, count = node.point, node.support, 0
+    for i in range(node.support_size):
+        point[support[i]] = 0.0
     for v in range(node.vertex_count):
         weight, vertex = node.weights[v], node.vertices[v]
         if weight > 0.0:
             for i in range(node.sizes[v]):
+                support[count] = vertex[i]
+                count += point[vertex[i]] == 0.0
                 point[vertex[i]] += weight
+    node.support_size = count
 
 
 @kernel

@@ -1,13 +1,12 @@
 """The state of one solve: its oracles, incumbent, counters and clock."""
 
 import ctypes
-import sys
 import time
 
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats, Indices
-from robustbench.core.bindings import Callbacks, LinearBinding, SimplexBinding, Walk
+from robustbench.core.bindings import OPERATION, LinearBinding, SimplexBinding, Walk
 from robustbench.core.jit import kernel
 from robustbench.core.node import NONE, Node, compact_vertices, write_solution
 from robustbench.core.state import IndexMatrix, Keys, Matrix, State, call
@@ -26,23 +25,28 @@ class Clock(State):
     identifier: int
 
 
-def make_clock(callbacks: Callbacks) -> Clock:
-    """The clock of `time.monotonic`, read without Python where that is known to be possible."""
+def make_clock() -> Clock:
+    """A monotonic clock, which compiled code reads without Python where the system allows."""
     clock = Clock()
-    if sys.platform == "linux":
-        clock.read = ctypes.cast(ctypes.pythonapi.clock_gettime, ctypes.c_void_p).value or 0
-        clock.identifier = time.CLOCK_MONOTONIC
+
+    def read_in_python(_: int, __: int) -> int:
+        clock.nanoseconds = time.monotonic_ns()
+        return 0
+
+    if hasattr(time, "clock_gettime"):
+        function, clock.identifier = ctypes.pythonapi.clock_gettime, time.CLOCK_MONOTONIC
     else:
-        clock.read = callbacks.address(lambda: setattr(clock, "nanoseconds", time.monotonic_ns()))
+        function = clock.__dict__["keep_alive"] = OPERATION(read_in_python)
+    clock.read = ctypes.cast(function, ctypes.c_void_p).value or 0
     return clock
 
 
 class OpenNodes(State):
-    """The stack of second children that wait for their turn."""
+    """The stack of 0-children that wait for their turn."""
 
     count: int
     branches: IndexMatrix
-    """For each: variable, value, and the parent's numbers of free variables and of vertices."""
+    """For each: the variable, and the parent's numbers of free variables and of vertices."""
     bounds: Floats
     distances: Floats
     """How far the branching moves the variable."""
@@ -51,6 +55,9 @@ class OpenNodes(State):
     word_count: int
     keys: Keys
     key_count: int
+    anchors: Matrix
+    """The parents' anchors as rows of variable and cost, each followed by its constant."""
+    anchor_count: int
     grow: int
 
 
@@ -64,8 +71,8 @@ class Search(State):
     """The SIM-O of Theorem 3, if `perturb`."""
     walk: Walk
     open: OpenNodes
-    center: Floats
-    """The objective that gives a node its first vertex."""
+    first_objective: Floats
+    """The arbitrary objective that gives a node its first vertex."""
 
     drop: int
     epsilon: float
@@ -74,9 +81,10 @@ class Search(State):
     reduced_cost_fixing: bool
     pseudo_costs: bool
     local_search: bool
+    smoothing: bool
+    lazy_scenarios: bool
     inherit_basis: bool
     root_only: bool
-    tune: Floats
 
     base_tolerance: float
     tolerance: float
@@ -94,12 +102,15 @@ class Search(State):
     pruned_bound: float
     """The least bound of all that was pruned."""
 
+    anchor: Floats
+    anchor_constant: float
     gains: Matrix
     """Pseudo-costs: for each value and variable, and last for all, the summed gain per unit."""
     observations: Matrix
     root_flips: Floats
     """For each variable, the root's bound on solutions that differ from `root_values` in it."""
     root_values: Binary
+    root_bound: float
     next_walk: int
 
     tree_nodes: int
@@ -110,6 +121,7 @@ class Search(State):
     clock: Clock
     now: float
     deadline: float
+    """In seconds from now, until the search starts."""
     next_report: float
     report: int
     stopped: bool
@@ -148,7 +160,6 @@ def call_oracle(search: Search, threshold: float) -> bool:
     node = search.node
     node.threshold = threshold
     search.oracle_calls += 1
-    tick(search)
     succeeded = call(search.oracle.minimize, search.oracle.state, node)
     search.oracle_time += tick(search)
     if succeeded and node.candidate_size != NONE:

@@ -10,6 +10,8 @@ PARTS = (
     "reduced_cost_fixing",
     "pseudo_costs",
     "local_search",
+    "smoothing",
+    "lazy_scenarios",
     "inherit_basis",
     "free_only",
     "round_bounds",
@@ -32,8 +34,10 @@ class Settings:
     reduced_cost_fixing: bool = False
     pseudo_costs: bool = False
     local_search: bool = False
+    smoothing: bool = False
+    lazy_scenarios: bool = False
     inherit_basis: bool = True
-    free_only: bool = True
+    free_only: bool = False
     round_bounds: bool = False
 
     def __post_init__(self) -> None:

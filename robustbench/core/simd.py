@@ -127,6 +127,19 @@ def subtract(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def divide(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(lambda builder, a, b: builder.fdiv(a, b))
+
+
+@intrinsic
+def zero_unless_above(_: Any, a: Any, b: Any) -> Any:
+    """a where a > b, and 0 elsewhere."""
+    return _lanewise(
+        lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, _DOUBLES(None))
+    )
+
+
+@intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
     return _lanewise(_larger)
 
@@ -160,3 +173,26 @@ def first_lane(_: Any, bits: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def replace(_: Any, array: Any, start: Any, old: Any, new: Any) -> Any:
+    """In an array of 32-bit numbers, turn `old` into `new` among the 16 from `start`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.VectorType(_LANE, 2 * LANES)
+        place = builder.bitcast(
+            _vector_at(context, builder, signature, arguments), kind.as_pointer()
+        )
+        old, new = (
+            builder.shuffle_vector(
+                builder.insert_element(kind(None), number, _LANE(0)), kind(None), kind(None)
+            )
+            for number in arguments[2:]
+        )
+        numbers = builder.load(place, align=4)
+        builder.store(
+            builder.select(builder.icmp_unsigned("==", numbers, old), new, numbers), place, align=4
+        )
+
+    return types.none(array, types.int64, types.uint32, types.uint32), generate

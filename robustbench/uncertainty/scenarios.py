@@ -1,9 +1,7 @@
 """A finite set of cost scenarios."""
 
-import importlib
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +10,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import SimplexOracle
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
-
-if TYPE_CHECKING:
-    from robustbench.uncertainty.dense.oracle import DenseMaster
+from robustbench.uncertainty.inputs import axis_labels
 
 LARGEST_COST = 1e100
 
@@ -55,6 +51,7 @@ class Scenarios:
         labels: Sequence[str] | None = None,
     ) -> None:
         self.costs = finite_array(costs, "the scenario costs", 2)
+        self.variables = axis_labels(costs, 1)
         count = len(self.costs)
         self.constants = (
             np.zeros(count) if constants is None else finite_array(constants, "the constants", 1)
@@ -67,6 +64,10 @@ class Scenarios:
     @property
     def size(self) -> int:
         return self.costs.shape[1]
+
+    @property
+    def first_scenario(self) -> Floats:
+        return self.costs[0]
 
     @cached_property
     def center(self) -> Floats:
@@ -122,10 +123,11 @@ class Scenarios:
         return Scenarios(self.costs + noise[:, 1:], self.constants + noise[:, 0])
 
     def warm_up(self) -> None:
-        importlib.import_module("robustbench.uncertainty.highs_master")
-        importlib.import_module("robustbench.uncertainty.dense.oracle").operations()
+        from robustbench.uncertainty.dense.oracle import operations
 
-    def simplex_oracle(self) -> "DenseMaster":
+        operations()
+
+    def simplex_oracle(self) -> SimplexOracle:
         from robustbench.uncertainty.dense.oracle import DenseMaster
 
         return DenseMaster(self.costs, self.constants, self.scale, self.tolerance)

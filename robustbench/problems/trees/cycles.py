@@ -50,16 +50,19 @@ def price(forest: Forest, node: Node) -> int:
     """
     cost, if_zero, if_one, minimum = node.subgradient, node.if_zero, node.if_one, node.minimum
     parent, edge_up, depth = forest.neighbours, forest.incident, forest.depth
-    _hang(forest, forest.links, node.candidate, forest.parts)
+    links, part_of, ends = forest.links, forest.part_of, forest.ends
     for i in range(node.free_count):
-        if_zero[node.order[i]], if_one[node.order[i]] = minimum, np.inf
+        edge = node.order[i]
+        links[edge, 0], links[edge, 1] = part_of[ends[edge, 0]], part_of[ends[edge, 1]]
+        if_zero[edge], if_one[edge] = minimum, np.inf
+    _hang(forest, links, node.candidate, forest.parts)
     for i in range(node.candidate_size):
         if_zero[node.candidate[i]], if_one[node.candidate[i]] = np.inf, minimum
-    for i in range(forest.usable_count):
-        edge = forest.usable[i]
+    for i in range(node.free_count):
+        edge = node.order[i]
         if if_one[edge] < np.inf:
             continue
-        a, b, dearest, entering = forest.links[edge, 0], forest.links[edge, 1], -np.inf, cost[edge]
+        a, b, dearest, entering = links[edge, 0], links[edge, 1], -np.inf, cost[edge]
         while a != b:
             a, b = (a, b) if depth[a] >= depth[b] else (b, a)
             leaving = edge_up[a]

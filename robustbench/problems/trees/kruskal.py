@@ -4,10 +4,20 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Floats, Indices
 from robustbench.core.jit import kernel
-from robustbench.core.node import NONE, Node, working_count
+from robustbench.core.node import NONE, Node, sum_over
+from robustbench.core.simd import (
+    LANES,
+    aligned_zeros,
+    first_lane,
+    lanes_above,
+    load,
+    replace,
+    splat,
+)
 from robustbench.core.state import State, VariableMatrix, Variables
 
 _CROWDED_BUCKET = 48
+_BUCKETS_AT_ONCE = 24
 
 
 class Forest(State):
@@ -18,13 +28,18 @@ class Forest(State):
     parts: int
     """The number of components of the edges fixed to one; 0 if those hold a cycle."""
     links: VariableMatrix
-    """Each free edge's two components."""
+    """Each edge's two components, while it is being priced."""
     usable: Variables
-    """The free edges that join two components."""
+    """The edges being ranked."""
     usable_count: int
+    ceiling: float
+    """A guess, from the last tree, at a cost that the next one's edges stay below."""
 
     leader: Variables
     part_of: Variables
+    """Each node's component among the edges fixed to one."""
+    component: Variables
+    """Each node's component in the growing tree; padded to whole vectors."""
     costs: Floats
     buckets: Variables
     starts: Variables
@@ -47,6 +62,7 @@ def make_forest(nodes: int, edges: Indices) -> Forest:
     forest.costs, forest.ranked_costs = np.zeros((2, size))
     for name in ("leader", "part_of", "tree", "neighbours", "incident", "peeled"):
         setattr(forest, name, np.zeros(nodes, np.uint32))
+    forest.component = aligned_zeros(nodes // 2 + LANES).view(np.uint32)
     forest.degree, forest.depth = np.zeros((2, nodes), np.int32)
     return forest
 
@@ -62,7 +78,7 @@ def _find(leader: Variables, member: np.uint32) -> np.uint32:
 @kernel
 def _contract(forest: Forest, node: Node) -> None:
     forest.version, forest.parts = node.version, 0
-    leader, part_of, ends, links = forest.leader, forest.part_of, forest.ends, forest.links
+    leader, part_of, ends = forest.leader, forest.part_of, forest.ends
     for member in range(forest.nodes):
         leader[member] = member
     for i in range(node.one_count):
@@ -75,13 +91,42 @@ def _contract(forest: Forest, node: Node) -> None:
         is_leader = leader[member] == member
         part_of[member] = parts if is_leader else part_of[leader[member]]
         parts += is_leader
-    count, usable, order, fixed = 0, forest.usable, node.order, node.fixed
-    for i in range(working_count(node)):
-        edge = order[i]
-        a, b = part_of[ends[edge, 0]], part_of[ends[edge, 1]]
-        links[edge, 0], links[edge, 1], usable[count] = a, b, edge
-        count += (a != b) & (fixed[edge] == FREE)
-    forest.parts, forest.usable_count = parts, count
+    forest.parts = parts
+
+
+@kernel
+def _select_cheap_edges(forest: Forest, node: Node) -> None:
+    usable, cost, ceiling, count = forest.usable, node.subgradient, forest.ceiling, 0
+    if node.free_only:
+        order = node.order
+        for i in range(node.free_count):
+            usable[count] = order[i]
+            count += cost[order[i]] < ceiling
+    else:
+        fixed, size = node.fixed, len(node.fixed)
+        for first in range(0, size, 64):
+            cheap = 0
+            for i in range(first, min(size, first + 64), LANES):
+                cheap |= lanes_above(splat(ceiling), load(cost, i)) << (i - first)
+            if size - first < 64:
+                cheap &= (1 << (size - first)) - 1
+            while cheap:
+                edge = first + first_lane(cheap)
+                cheap &= cheap - 1
+                usable[count] = edge
+                count += fixed[edge] == FREE
+    forest.usable_count = count
+
+
+@kernel
+def _select_joining_edges(forest: Forest, node: Node) -> None:
+    """The free edges between the components of the forest so far."""
+    component, ends, order, usable = forest.component, forest.ends, node.order, forest.usable
+    count = 0
+    for i in range(node.free_count):
+        usable[count] = order[i]
+        count += component[ends[order[i], 0]] != component[ends[order[i], 1]]
+    forest.usable_count = count
 
 
 @kernel
@@ -136,40 +181,71 @@ def _rank_roughly(forest: Forest, cost: Floats) -> None:
 
 
 @kernel
-def _finish_ranking(forest: Forest, start: int, end: int) -> None:
-    ranked, costs = forest.ranked, forest.ranked_costs
-    for i in range(start + 1, end):
+def _finish_ranking(forest: Forest, start: int, end: int) -> int:
+    """Move those of a run of edges that join two components to the front, sorted; count them."""
+    ranked, costs, component, ends = (
+        forest.ranked,
+        forest.ranked_costs,
+        forest.component,
+        forest.ends,
+    )
+    count = 0
+    for i in range(start, end):
+        edge = ranked[i]
+        ranked[count], costs[count] = edge, costs[i]
+        count += component[ends[edge, 0]] != component[ends[edge, 1]]
+    for i in range(1, count):
         edge, cost, place = ranked[i], costs[i], i
-        while place > start and costs[place - 1] > cost:
+        while place > 0 and costs[place - 1] > cost:
             ranked[place], costs[place] = ranked[place - 1], costs[place - 1]
             place -= 1
         ranked[place], costs[place] = edge, cost
+    return count
+
+
+@kernel
+def _grow_tree(forest: Forest, node: Node) -> None:
+    """Kruskal's loop over the selected edges.
+
+    On graphs of this size, relabelling a component in vectors beats a union-find's branches.
+    """
+    _rank_roughly(forest, node.subgradient)
+    component, ends, ranked, tree = forest.component, forest.ends, forest.ranked, node.candidate
+    size, count, nodes = node.candidate_size, forest.usable_count, forest.nodes
+    start, bucket = 0, -1
+    while size < forest.parts - 1 and start < count:
+        bucket = min(bucket + _BUCKETS_AT_ONCE, count - 1)
+        end = np.int64(forest.starts[bucket])
+        for i in range(_finish_ranking(forest, start, end)):
+            a, b = component[ends[ranked[i], 0]], component[ends[ranked[i], 1]]
+            for first in range(0, nodes, 2 * LANES):
+                replace(component, first, a, b)
+            tree[size] = ranked[i]
+            size += a != b
+        start = end
+    node.candidate_size = size
 
 
 @kernel
 def minimize(forest: Forest, node: Node) -> int:
     if forest.version != node.version:
         _contract(forest, node)
-    node.candidate_size, node.minimum = NONE, np.inf
-    if forest.parts == 0:
+    node.candidate_size, needed = 0, forest.parts - 1
+    if needed > 0:
+        component, part_of = forest.component, forest.part_of
+        for member in range(forest.nodes):
+            component[member] = part_of[member]
+        _select_cheap_edges(forest, node)
+        _grow_tree(forest, node)
+        if node.candidate_size < needed:
+            _select_joining_edges(forest, node)
+            _grow_tree(forest, node)
+    if node.candidate_size != needed:
+        node.candidate_size, node.minimum = NONE, np.inf
         return 1
-    _rank_roughly(forest, node.subgradient)
-    leader, links, ranked, count = forest.leader, forest.links, forest.ranked, forest.usable_count
-    for part in range(forest.parts):
-        leader[part] = part
-    size, total, needed, start, bucket = 0, 0.0, forest.parts - 1, 0, -1
-    while size < needed and start < count:
-        # The tree is usually complete long before the dear edges, which then stay unsorted.
-        bucket = min(bucket + 16, count - 1)
-        end = np.int64(forest.starts[bucket])
-        _finish_ranking(forest, start, end)
-        for i in range(start, end):
-            a, b = _find(leader, links[ranked[i], 0]), _find(leader, links[ranked[i], 1])
-            if a != b:
-                leader[max(a, b)] = min(a, b)
-                node.candidate[size] = ranked[i]
-                size, total = size + 1, total + forest.ranked_costs[i]
-        start = end
-    if size == needed:
-        node.candidate_size, node.minimum = size, total
+    node.minimum = sum_over(node.subgradient, node.candidate, needed)
+    if needed > 0:
+        cheapest = node.subgradient[node.candidate[0]]
+        dearest = node.subgradient[node.candidate[needed - 1]]
+        forest.ceiling = dearest + 0.25 * (dearest - cheapest)
     return 1

@@ -10,8 +10,10 @@ from robustbench.core.state import Keys, Matrix, State, Variables, call, enlarge
 from robustbench.core.vectors import copy, padded
 from robustbench.uncertainty.dense.tableau import DEAD, Tableau, delete_column
 
-ROWS_AT_ONCE = 16
-"""The most scenarios that join the working set in one round."""
+ROWS_AT_ONCE = 6
+"""The most violated scenarios that join the working set in one round."""
+SPARE_ROWS = 12
+"""How many slack scenarios the working set always has room for."""
 CRITICAL = 2 * LANES
 """How many of the worst scenarios screen a move of the local search."""
 
@@ -31,8 +33,6 @@ class Game(State):
     known: int
     """How many of the node's vertices the tableau holds; 0 if there is no basis."""
     grow: int
-    tune: Floats
-    checks: int
 
     # Derived from the node's fixings
     version: int
@@ -70,7 +70,7 @@ def make_game(costs: Floats, constants: Floats, unit: float, tolerance: float) -
     width = padded(scenarios)
     game = Game(
         scenarios=scenarios,
-        costs=costs,
+        costs=aligned_zeros(scenarios, padded(size)),
         by_variable=aligned_zeros(size + 1, width),
         constants=np.full(width, -np.inf),
         unit=unit,
@@ -86,13 +86,14 @@ def make_game(costs: Floats, constants: Floats, unit: float, tolerance: float) -
         picked=np.zeros(max(size, scenarios) + 1, np.uint32),
         factors=np.zeros(max(size, scenarios) + 1),
         gradient=aligned_zeros(padded(size)),
-        worst=np.zeros(max(ROWS_AT_ONCE, CRITICAL), np.int32),
+        worst=np.zeros(max(SPARE_ROWS, CRITICAL), np.int32),
         saved_entries=np.zeros(16384),
         saved_labels=np.zeros(2048, np.int32),
         screen=aligned_zeros(size + 1, CRITICAL),
         screen_values=np.zeros(CRITICAL),
         tabu_until=np.zeros(size + 1, np.int64),
     )
+    game.costs[:, :size] = costs
     game.by_variable[:size, :scenarios] = costs.T
     game.constants[:scenarios] = constants
     game.fixed_costs, game.values = aligned_zeros(2, width)
@@ -110,14 +111,17 @@ def grow_game(game: Game, vertices: int) -> None:
     """Make room for all the vertices, another round of rows, and one more saved basis."""
     tableau = game.tableau
     columns, rows = tableau.entries.shape
-    if vertices + 2 > columns or tableau.rows + ROWS_AT_ONCE > rows:
+    if vertices + 2 > columns or tableau.rows + SPARE_ROWS > rows:
         columns = max(columns, 2 * vertices, 64)
         # An odd number of cache lines, lest the columns compete for the same few cache sets.
-        rows = max(rows, padded(tableau.rows * 3 // 2 + 2 * ROWS_AT_ONCE) | LANES)
+        rows = max(rows, padded(tableau.rows * 3 // 2 + 3 * SPARE_ROWS) | LANES)
         tableau.entries = _resized(tableau.entries, columns, rows)
         tableau.basic = enlarged(tableau.basic, rows)
         tableau.nonbasic = enlarged(tableau.nonbasic, columns)
-        tableau.work, tableau.spare, game.payoffs = aligned_zeros(3, padded(max(rows, columns)))
+        tableau.work, tableau.spare, game.payoffs = aligned_zeros(
+            3, padded(max(rows, columns)) + LANES
+        )
+        tableau.eligible = np.zeros(columns, np.uint32)
         game.local = _resized(game.local, min(rows, game.scenarios), game.local.shape[1])
     entries = tableau.columns * padded(tableau.rows) + 1
     game.saved_entries = enlarged(game.saved_entries, game.saved_entry_count + entries)
@@ -129,7 +133,7 @@ def grow_game(game: Game, vertices: int) -> None:
 def has_room(game: Game, node: Node) -> bool:
     """For the node's vertices and another round of rows; false only if memory has run out."""
     columns, rows = game.tableau.entries.shape
-    if node.vertex_count + 2 <= columns and game.tableau.rows + ROWS_AT_ONCE <= rows:
+    if node.vertex_count + 2 <= columns and game.tableau.rows + SPARE_ROWS <= rows:
         return True
     return call(game.grow, game, node) != 0
 

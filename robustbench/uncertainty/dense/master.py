@@ -3,10 +3,10 @@
 import numpy as np
 
 from robustbench.core.jit import kernel
-from robustbench.core.node import Node, sum_over, working_count
+from robustbench.core.node import Node, sum_over
 from robustbench.core.tolerance import ROUNDING
-from robustbench.core.vectors import add_multiple, add_rows, fill, top_entries
-from robustbench.uncertainty.dense.game import Game, has_room, restart
+from robustbench.core.vectors import add_rows, fill, top_entries
+from robustbench.uncertainty.dense.game import ROWS_AT_ONCE, SPARE_ROWS, Game, has_room, restart
 from robustbench.uncertainty.dense.tableau import (
     DEAD,
     append_row,
@@ -38,28 +38,45 @@ def _start(game: Game, node: Node) -> None:
 
 
 @kernel
-def _add_column(game: Game, node: Node, v: int) -> None:
-    tableau, picked, factors, payoffs = game.tableau, game.picked, game.factors, game.payoffs
-    size, per_unit = np.int64(node.sizes[v]), 1.0 / game.unit
-    for i in range(size):
-        picked[i] = node.position[node.vertices[v, i]]
+def _write_payoffs(game: Game, node: Node, v: int) -> None:
+    """A vertex's payoff under each working scenario."""
+    vertex, size, per_unit = node.vertices[v], np.int64(node.sizes[v]), 1.0 / game.unit
+    matrix, places, free_only = game.costs, vertex, node.free_only
+    if free_only:
+        matrix, places = game.local, game.picked
+        for i in range(size):
+            places[i] = node.position[vertex[i]]
+    working, fixed_costs, payoffs = game.working, game.fixed_costs, game.payoffs
     for slot in range(game.working_count):
-        shift = game.fixed_costs[game.working[slot]] - game.reference
-        payoffs[slot] = (sum_over(game.local[slot], picked, size) + shift) * per_unit
+        total = sum_over(matrix[slot if free_only else working[slot]], places, size)
+        payoffs[slot] = (total + (fixed_costs[working[slot]] - game.reference)) * per_unit
 
-    column, count = tableau.entries[tableau.columns], 0
+
+@kernel
+def _payoff(game: Game, label: int) -> float:
+    """For a scenario's slack, the payoff just written; 0 for a weight.
+
+    Slacks and weights alternate at random, so this computes rather than branches.
+    """
+    is_slack = label < DEAD
+    return is_slack * game.payoffs[is_slack * game.slot[is_slack * slack_label(label)]]
+
+
+@kernel
+def _add_column(game: Game, node: Node, v: int) -> None:
+    _write_payoffs(game, node, v)
+    tableau, picked, factors = game.tableau, game.picked, game.factors
+    column, values, count = tableau.entries[tableau.columns], tableau.entries[0], 0
+    basic, nonbasic = tableau.basic, tableau.nonbasic
     fill(column, 0.0, tableau.rows)
-    add_multiple(column, -1.0, tableau.entries[0], tableau.rows)
+    column[0] = -values[0]
     for row in range(1, tableau.rows):
-        if tableau.basic[row] < DEAD:
-            column[row] -= payoffs[game.slot[slack_label(np.int64(tableau.basic[row]))]]
+        column[row] = -values[row] - _payoff(game, np.int64(basic[row]))
     for other in range(1, tableau.columns):
-        if tableau.nonbasic[other] < DEAD:
-            picked[count] = other
-            factors[count] = payoffs[game.slot[slack_label(np.int64(tableau.nonbasic[other]))]]
-            count += 1
+        picked[count], factors[count] = other, _payoff(game, np.int64(nonbasic[other]))
+        count += nonbasic[other] < DEAD
     add_rows(column, tableau.entries, picked, factors, count, tableau.rows)
-    tableau.nonbasic[tableau.columns] = v
+    nonbasic[tableau.columns] = v
     tableau.columns += 1
 
 
@@ -84,42 +101,44 @@ def _add_row(game: Game, node: Node, scenario: int) -> None:
 @kernel
 def _read_weights(game: Game, node: Node) -> bool:
     tableau, weights, ascents, total = game.tableau, node.weights, node.ascents, 0.0
+    entries, basic, nonbasic, unit = tableau.entries, tableau.basic, tableau.nonbasic, game.unit
     for row in range(1, tableau.rows):
-        v = tableau.basic[row]
-        if v >= 0:
-            weights[v], ascents[v] = max(tableau.entries[0, row], 0.0), 0.0
-            total += weights[v]
+        v = max(basic[row], -1)  # A slack lands in the spare entry.
+        weights[v], ascents[v] = max(entries[0, row], 0.0), 0.0
     for column in range(1, tableau.columns):
-        v = tableau.nonbasic[column]
-        if v >= 0:
-            weights[v], ascents[v] = 0.0, tableau.entries[column, 0] * game.unit
-    inverse = 1.0 / total
+        v = max(nonbasic[column], -1)
+        weights[v], ascents[v] = 0.0, entries[column, 0] * unit
     for v in range(node.vertex_count):
-        weights[v] *= inverse
-    node.value = game.reference + tableau.entries[0, 0] * game.unit
-    return abs(total - 1.0) < 1e-6
+        total += weights[v]
+    node.value = game.reference + entries[0, 0] * unit
+    return abs(total - 1.0) < 1e-9
 
 
 @kernel
 def _read_subgradient(game: Game, node: Node) -> bool:
     """The multipliers are made non-negative and to sum to 1: that alone makes the bound valid."""
-    tableau, picked, factors, count, total = game.tableau, game.picked, game.factors, 0, 0.0
+    tableau, picked, factors, count = game.tableau, game.picked, game.factors, 0
+    entries, nonbasic, total, constant = tableau.entries, tableau.nonbasic, 0.0, 0.0
     for column in range(1, tableau.columns):
-        multiplier = tableau.entries[column, 0]
-        if (tableau.nonbasic[column] < DEAD) & (multiplier > 0.0):
-            picked[count] = game.slot[slack_label(np.int64(tableau.nonbasic[column]))]
-            factors[count] = multiplier
-            count, total = count + 1, total + multiplier
-    constant = 0.0
+        picked[count], factors[count] = slack_label(np.int64(nonbasic[column])), entries[column, 0]
+        count += (nonbasic[column] < DEAD) & (entries[column, 0] > 0.0)
+    for k in range(count):
+        total += factors[k]
     for k in range(count):
         factors[k] /= total
-        constant += factors[k] * game.fixed_costs[game.working[picked[k]]]
-    width, gradient, order = working_count(node), game.gradient, node.order
-    fill(gradient, 0.0, width)
-    add_rows(gradient, game.local, picked, factors, count, width)
-    for i in range(width):
-        node.subgradient[order[i]] = gradient[i]
+        constant += factors[k] * game.fixed_costs[picked[k]]
     node.constant = constant
+    if node.free_only:
+        for k in range(count):
+            picked[k] = game.slot[picked[k]]
+        gradient, subgradient, order = game.gradient, node.subgradient, node.order
+        fill(gradient, 0.0, node.free_count)
+        add_rows(gradient, game.local, picked, factors, count, node.free_count)
+        for i in range(node.free_count):
+            subgradient[order[i]] = gradient[i]
+    else:
+        fill(node.subgradient, 0.0, len(node.order))
+        add_rows(node.subgradient, game.costs, picked, factors, count, len(node.order))
     return abs(total - 1.0) < 1e-6
 
 
@@ -135,7 +154,7 @@ def _solve(game: Game, node: Node) -> bool:
         _add_column(game, node, v)
     game.known = node.vertex_count
     while primal_simplex(tableau) and _read_weights(game, node):
-        if node.value > node.rough_above:
+        if node.value > node.rough_above or game.working_count == game.scenarios:
             return _read_subgradient(game, node)
         values_at_point(game, node)
         noise = tableau.tolerance * game.unit + ROUNDING * abs(node.value)
@@ -145,8 +164,10 @@ def _solve(game: Game, node: Node) -> bool:
             game.values[game.working[slot]] = -np.inf
         if not abs(highest - node.value) <= DRIFT * noise:
             return False
-        most = int(game.tune[2])
-        violated = top_entries(game.values, game.scenarios, highest + noise, game.worst, most)
+        # So few scenarios are cheaper to hold than to check.
+        few = game.scenarios <= SPARE_ROWS
+        floor, most = (-np.inf, SPARE_ROWS) if few else (highest + noise, ROWS_AT_ONCE)
+        violated = top_entries(game.values, game.scenarios, floor, game.worst, most)
         if violated == 0:
             return _read_subgradient(game, node)
         if not has_room(game, node):

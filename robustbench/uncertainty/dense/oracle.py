@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.bindings import Callbacks, SimplexBinding, Walk
+from robustbench.core.bindings import OPERATION, Callbacks, SimplexBinding, Walk
 from robustbench.core.jit import c_function
-from robustbench.core.node import Node
+from robustbench.core.node import Node, grow_node, make_node
+from robustbench.core.oracles import SimplexSolution
 from robustbench.core.state import operation
 from robustbench.uncertainty.dense.game import (
     Game,
@@ -22,9 +23,8 @@ from robustbench.uncertainty.dense.game import (
 from robustbench.uncertainty.dense.master import minimize
 from robustbench.uncertainty.dense.tabu import improve
 from robustbench.uncertainty.dense.working_set import evaluate
+from robustbench.uncertainty.highs_master import HighsMaster
 
-TUNE = np.array([12, 0.5, 4, 3, 8, 0, 0, 0.0])
-LAST = []
 
 @cache
 def operations() -> dict[str, Any]:
@@ -43,10 +43,23 @@ class DenseMaster:
         self.unit = max(scale, float(quartiles))
         self.tolerance = max(1e-3 * tolerance / self.unit, 1e-12)
 
+    def minimize(self, vertices: Floats) -> SimplexSolution:
+        """One solve from scratch, for callers in Python."""
+        count, size = vertices.shape
+        node, callbacks = make_node(size, size), Callbacks()
+        for number, vertex in enumerate(vertices):
+            grow_node(node)
+            ones = np.flatnonzero(vertex)
+            node.vertices[number, : len(ones)], node.sizes[number] = ones, len(ones)
+            node.vertex_count += 1
+        node.rough_above = np.inf
+        binding = self.bind(node, callbacks)
+        if not OPERATION(binding.minimize)(binding.state, node.address):
+            return HighsMaster(self.costs, self.constants, self.unit).minimize(vertices)
+        return SimplexSolution(node.weights[:count], node.subgradient[:size], node.constant)
+
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
         game = make_game(self.costs, self.constants, self.unit, self.tolerance)
-        game.tune = TUNE
-        LAST[:] = [game]
         game.grow = callbacks.address(lambda: grow_game(game, node.vertex_count))
         addresses = {name: function.address for name, function in operations().items()}
         return SimplexBinding(state=callbacks.keep(game), **addresses)

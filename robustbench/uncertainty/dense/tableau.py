@@ -5,20 +5,24 @@ column's nonbasic one. Column 0 holds the basic values, and row 0 is z, so it ho
 costs. A variable's label is its vertex's number, DEAD, or `slack_label` of its scenario.
 """
 
-import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.jit import kernel
 from robustbench.core.simd import (
     LANES,
+    add,
+    divide,
     first_lane,
+    lane_max,
     lanes_above,
     load,
+    maximum,
     multiply_add,
     splat,
     store,
+    zero_unless_above,
 )
-from robustbench.core.state import Matrix, State
+from robustbench.core.state import Matrix, State, Variables
 from robustbench.core.vectors import add_multiple, copy, dot, fill
 
 DEAD = -1
@@ -33,10 +37,10 @@ class Tableau(State):
     columns: int
     basic: Indices
     nonbasic: Indices
+    eligible: Variables
     work: Floats
     spare: Floats
     tolerance: float
-    pivots: int
 
 
 @kernel
@@ -99,7 +103,6 @@ def _pivot(tableau: Tableau, row: int, column: int) -> None:
     copy(entries[column], work, rows)
     entries[column, row] = inverse
     tableau.basic[row], tableau.nonbasic[column] = tableau.nonbasic[column], tableau.basic[row]
-    tableau.pivots += 1
 
 
 @kernel
@@ -107,16 +110,25 @@ def _ratio_test(values: Floats, rates: Floats, count: int, tolerance: float) -> 
     """Which of `values - step * rates` reaches zero first; 0 if none does. Entry 0 is skipped.
 
     Harris's rule: among those that tie within the tolerance, the one with the largest rate.
+    `rates` must be padded with zeros.
     """
-    step = np.inf
-    for i in range(1, count):
-        room = max(values[i], 0.0) + tolerance
-        if (room < step * rates[i]) & (rates[i] > SMALLEST_PIVOT):
-            step = room / rates[i]
-    chosen, steepest = 0, SMALLEST_PIVOT
-    for i in range(1, count):
-        if (values[i] <= step * rates[i]) & (rates[i] > steepest):
-            chosen, steepest = i, rates[i]
+    rates[0], zero = 0.0, splat(0.0)
+    speeds = zero
+    for i in range(0, count, LANES):
+        room = add(maximum(load(values, i), zero), splat(tolerance))
+        rate = zero_unless_above(load(rates, i), splat(SMALLEST_PIVOT))
+        speeds = maximum(speeds, divide(rate, room))
+    speed, chosen, steepest = splat(lane_max(speeds) * (1 - 1e-15)), 0, SMALLEST_PIVOT
+    for first in range(0, count, 8 * LANES):
+        ties = 0
+        for i in range(first, min(count, first + 8 * LANES), LANES):
+            needed = multiply_add(maximum(load(values, i), zero), speed, zero)
+            ties |= lanes_above(load(rates, i), needed) << (i - first)
+        while ties:
+            i = first + first_lane(ties)
+            ties &= ties - 1
+            if rates[i] > steepest:
+                chosen, steepest = i, rates[i]
     return chosen
 
 
@@ -124,6 +136,7 @@ def _ratio_test(values: Floats, rates: Floats, count: int, tolerance: float) -> 
 def _dual_pivot(tableau: Tableau, row: int, direction: float) -> int:
     """Make the row's variable nonbasic, moving it up or down. Return its column, or 0."""
     entries, rates, costs = tableau.entries, tableau.work, tableau.spare
+    store(rates, tableau.columns, splat(0.0))
     for column in range(tableau.columns):
         rates[column], costs[column] = direction * entries[column, row], entries[column, 0]
     column = _ratio_test(costs, rates, tableau.columns, tableau.tolerance)
@@ -158,12 +171,14 @@ def _most_infeasible_row(tableau: Tableau) -> int:
 @kernel
 def _steepest_column(tableau: Tableau) -> int:
     entries, chosen, best = tableau.entries, 0, 0.0
+    eligible, count, floor = tableau.eligible, 0, -tableau.tolerance
     for column in range(1, tableau.columns):
-        line = entries[column]
-        if line[0] < -tableau.tolerance:
-            score = line[0] ** 2 / dot(line, line, tableau.rows)
-            if score > best:
-                chosen, best = column, score
+        eligible[count] = column
+        count += entries[column, 0] < floor
+    for k in range(count):
+        line = entries[eligible[k]]
+        score = line[0] ** 2 / dot(line, line, tableau.rows)
+        chosen, best = (eligible[k] if score > best else chosen), max(score, best)
     return chosen
 
 

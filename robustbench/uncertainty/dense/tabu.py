@@ -10,6 +10,9 @@ from robustbench.core.state import IndexMatrix, Matrix, call
 from robustbench.core.vectors import add_multiple, copy, largest, top_entries
 from robustbench.uncertainty.dense.game import CRITICAL, Game
 
+STAY_IN, STAY_OUT = 2, 4
+"""A variable that has moved is tabu for a random number of steps below these."""
+
 # The row of `by_variable` and of `screen` that index -1 reaches is zero: an unused pair of a move
 # then needs no test.
 
@@ -80,7 +83,7 @@ def _add_up(game: Game, walk: Walk) -> float:
 @kernel
 def improve(game: Game, walk: Walk) -> int:
     _add_up(game, walk)
-    game.step += 100  # Nothing is tabu at the start.
+    game.step += STAY_OUT  # Nothing is tabu at the start.
     for _ in range(walk.steps):
         if not call(walk.oracle.exchanges, walk.oracle.state, walk):
             return 0
@@ -92,9 +95,11 @@ def improve(game: Game, walk: Walk) -> int:
             variable, enters = walk.moves[move, k], k % 2
             if variable != NONE:
                 walk.x[variable] = enters
-                add_multiple(game.values, 2.0 * enters - 1, game.by_variable[variable], game.scenarios)
+                add_multiple(
+                    game.values, 2.0 * enters - 1, game.by_variable[variable], game.scenarios
+                )
                 walk.random = scramble(walk.random)
-                tenure = int(game.tune[3] if enters else game.tune[4])
+                tenure = STAY_IN if enters else STAY_OUT
                 game.tabu_until[variable] = game.step + 1 + (walk.random >> 8) % tenure
         if largest(game.values, game.scenarios) < walk.best_value:
             value = _add_up(game, walk)  # afresh, since the updates gather rounding errors

@@ -3,10 +3,10 @@
 import numpy as np
 
 from robustbench.core.jit import kernel
-from robustbench.core.node import Node, combine_vertices, sum_over, working_count
+from robustbench.core.node import Node, combine_vertices, sum_over
 from robustbench.core.state import Variables
 from robustbench.core.vectors import add_rows, copy, largest
-from robustbench.uncertainty.dense.game import Game
+from robustbench.uncertainty.dense.game import SPARE_ROWS, Game
 from robustbench.uncertainty.dense.tableau import DEAD, delete_row, slack_label
 
 
@@ -32,29 +32,29 @@ def enlist(game: Game, node: Node, scenario: int) -> None:
     slot = game.working_count
     game.slot[scenario], game.working[slot] = slot, scenario
     game.working_count += 1
-    local, costs, order = game.local[slot], game.costs[scenario], node.order
-    for i in range(working_count(node)):
-        local[i] = costs[order[i]]
+    if node.free_only:
+        local, costs, order = game.local[slot], game.costs[scenario], node.order
+        for i in range(node.free_count):
+            local[i] = costs[order[i]]
 
 
 @kernel
 def _trim(game: Game, spare_rows: int) -> None:
-    """Delete the rows of the slackest scenarios, until at most `spare_rows` slack ones are left."""
+    """Delete rows of more than average slack, until at most `spare_rows` slack ones are left."""
     tableau = game.tableau
-    values = tableau.entries[0]
-    while True:
-        count, total = 0, 0.0
+    values, rows_before = tableau.entries[0], 0
+    while tableau.rows != rows_before:
+        count, total, rows_before = 0, 0.0, tableau.rows
         for row in range(1, tableau.rows):
             slack = tableau.basic[row] < DEAD
             count, total = count + slack, total + slack * values[row]
-        rows = tableau.rows
-        if count <= spare_rows:
-            return
-        for row in range(rows - 1, 0, -1):
-            if tableau.basic[row] < DEAD and values[row] * count >= total and count - (rows - tableau.rows) > spare_rows:
+        excess = count - spare_rows
+        for row in range(rows_before - 1, 0, -1):
+            if excess <= 0:
+                return
+            if tableau.basic[row] < DEAD and values[row] * count >= total:
                 delete_row(tableau, row)
-        if tableau.rows == rows:
-            return
+                excess -= 1
 
 
 @kernel
@@ -63,7 +63,7 @@ def gather(game: Game, node: Node) -> None:
     tableau = game.tableau
     if game.gathered and tableau.rows < 2 * tableau.columns + 64:
         return
-    _trim(game, int(game.tune[0] + game.tune[1] * tableau.columns))
+    _trim(game, SPARE_ROWS + tableau.columns // 4)
     game.gathered, game.working_count = True, 0
     for labels, count in ((tableau.nonbasic, tableau.columns), (tableau.basic, tableau.rows)):
         for i in range(1, count):
@@ -75,13 +75,11 @@ def gather(game: Game, node: Node) -> None:
 def values_at_point(game: Game, node: Node) -> None:
     """Every scenario's cost of the convex combination `node.weights`."""
     combine_vertices(node)
-    count, picked, factors, order, point = 0, game.picked, game.factors, node.order, node.point
-    for i in range(node.free_count):
-        picked[count], factors[count] = order[i], point[order[i]]
-        count += point[order[i]] > 0.0
+    support, count, factors = node.support, node.support_size, game.factors
+    for i in range(count):
+        factors[i] = node.point[support[i]]
     copy(game.values, game.fixed_costs, game.scenarios)
-    add_rows(game.values, game.by_variable, picked, factors, count, game.scenarios)
-    game.checks += 1
+    add_rows(game.values, game.by_variable, support, factors, count, game.scenarios)
 
 
 @kernel
