@@ -43,6 +43,7 @@ class SimplexBinding(State):
     """Pop it."""
     improve: int
     """Walk: local search from `x`."""
+    is_perturbed: bool
 
 
 class Walk(State):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustbench.core.arrays import FREE
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.node import NONE, Node
 from robustbench.core.search import Search
 
@@ -15,7 +15,7 @@ def _closest_to_one(node: Node) -> int:
     """The paper's rule."""
     chosen, best = NONE, INTEGRAL
     for i in range(node.support_size):
-        variable = np.int64(node.support[i])
+        variable = int64(node.support[i])
         value = node.point[variable]
         if node.fixed[variable] == FREE and best < value < 1.0 - INTEGRAL:
             chosen, best = variable, value
@@ -25,7 +25,7 @@ def _closest_to_one(node: Node) -> int:
 @kernel
 def any_variable(node: Node) -> int:
     """For an integral node that its bound does not close: a free one, if there is any."""
-    return np.int64(node.support[0] if node.support_size else node.order[0])
+    return int64(node.support[0] if node.support_size else node.order[0])
 
 
 @kernel
@@ -49,7 +49,7 @@ def _best_pseudo_cost(search: Search) -> int:
     node = search.node
     chosen, best = NONE, 0.0
     for i in range(node.support_size):
-        variable = np.int64(node.support[i])
+        variable = int64(node.support[i])
         value = node.point[variable]
         if node.fixed[variable] == FREE and INTEGRAL < value < 1.0 - INTEGRAL:
             down = _pseudo_cost(search, variable, 0) * np.sqrt(value)

@@ -56,8 +56,9 @@ def _improves(search: Search, level: float) -> bool:
 
 
 @kernel
-def _iterate(search: Search, master: SimplexBinding, gives_bounds: bool) -> int:
+def _iterate(search: Search, master: SimplexBinding) -> int:
     node = search.node
+    gives_bounds = not master.is_perturbed
     last_drop_at, smoothing = np.inf, search.smoothing and gives_bounds
     tick(search)
     while _call_master(search, master):
@@ -100,8 +101,9 @@ def _iterate(search: Search, master: SimplexBinding, gives_bounds: bool) -> int:
 @kernel
 def _find_first_vertex(search: Search) -> bool:
     node = search.node
+    objective = search.root_objective if search.tree_nodes == 1 else search.center
     for i in range(node.free_count):
-        node.subgradient[node.order[i]] = search.first_objective[node.order[i]]
+        node.subgradient[node.order[i]] = objective[node.order[i]]
     tick(search)
     if not call_oracle(search, np.inf):
         return False
@@ -121,10 +123,10 @@ def decompose(search: Search) -> int:
     if search.perturb:
         # The perturbed problem finds the vertices; the true one then has little left to do.
         call(search.perturbed.restart, search.perturbed.state, node)
-        if _iterate(search, search.perturbed, np.bool_(False)) == STOPPED:
+        if _iterate(search, search.perturbed) == STOPPED:
             return STOPPED
     for attempt in range(3):
-        outcome = _iterate(search, master if attempt < 2 else search.fallback, np.bool_(True))
+        outcome = _iterate(search, master if attempt < 2 else search.fallback)
         if outcome != STALLED:
             return outcome
         call(master.restart, master.state, node)

@@ -112,7 +112,8 @@ class _Solve:
             fallback=master,
             walk=walk,
             open=stack,
-            first_objective=np.ascontiguousarray(
+            center=np.ascontiguousarray(uncertainty.center, np.float64),
+            root_objective=np.ascontiguousarray(
                 getattr(uncertainty, "first_scenario", uncertainty.center), np.float64
             ),
             drop=DROP_RULES.index(settings.drop),
@@ -147,7 +148,8 @@ class _Solve:
             if not hasattr(uncertainty, "perturbed"):
                 raise InputError(f"a perturbation needs scenarios, not a {uncertainty.kind} set")
             perturbed = uncertainty.perturbed(settings.perturbation, settings.seed)
-            search.perturbed, search.perturb = self._bind(perturbed.simplex_oracle(), node), True
+            search.perturbed = self._bind(perturbed.simplex_oracle(), node)
+            search.perturb = search.perturbed.is_perturbed = True
         if settings.round_bounds and not root_only and hasattr(uncertainty, "value_step"):
             search.step, search.step_margin = uncertainty.value_step(cardinality)
         if search.local_search:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.node import fix
 from robustbench.core.search import Search, prune, tick
 from robustbench.core.state import call
@@ -35,9 +35,9 @@ def fix_by_price(search: Search) -> None:
     node = search.node
     if_zero, if_one, cutoff, least = node.if_zero, node.if_one, search.cutoff, np.inf
     for i in range(node.free_count - 1, -1, -1):
-        variable = np.int64(node.order[i])
+        variable = int64(node.order[i])
         flipped = max(if_zero[variable], if_one[variable])
         if flipped >= cutoff:
             least = min(least, flipped)
-            fix(node, variable, np.int64(if_zero[variable] > if_one[variable]))
+            fix(node, variable, int64(if_zero[variable] > if_one[variable]))
     prune(search, least)

@@ -12,9 +12,15 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+intrinsic: Callable[..., Any] = numba.extending.intrinsic
+int64: Callable[[Any], int] = cast(Any, np.int64)
+"""Widens an argument, lest its callee be compiled again for each literal and integer type."""
 
 COMPILING = "Compiling the solver. This happens once, and takes up to a minute."
 

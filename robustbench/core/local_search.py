@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustbench.core.arrays import FREE
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.node import write_solution
 from robustbench.core.search import Search, must_stop, set_objective, tick
 from robustbench.core.state import call
@@ -38,7 +38,7 @@ def walk_from_node(search: Search) -> None:
     for v in range(node.vertex_count):
         if node.weights[v] > node.weights[heaviest]:
             heaviest = v
-    write_solution(node, node.vertices[heaviest], np.int64(node.sizes[heaviest]), walk.x)
+    write_solution(node, node.vertices[heaviest], int64(node.sizes[heaviest]), walk.x)
     _restrict_walk(search)
     # Walks grow longer and rarer: a long search pays for a better incumbent, but soon has it.
     effort = np.sqrt(search.iterations)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.simd import aligned_zeros
 from robustbench.core.state import Keys, State, VariableMatrix, Variables, call, enlarged
 from robustbench.core.vectors import padded
@@ -133,7 +133,7 @@ def scramble(number: int) -> int:
 def candidate_key(node: Node) -> int:
     key = 0
     for i in range(node.candidate_size):
-        key += scramble(np.int64(node.candidate[i]))
+        key += scramble(int64(node.candidate[i]))
     return key
 
 
@@ -175,7 +175,7 @@ def mark_allowed_vertices(node: Node, new_ones: int) -> None:
         node.new_number[v] = v if allowed else NONE
         node.sizes[v] = size
     for i in range(node.one_count - new_ones, node.one_count):
-        key = scramble(np.int64(node.ones[i]))
+        key = scramble(int64(node.ones[i]))
         for v in range(node.vertex_count):
             node.keys[v] -= key
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.node import Node, unfix
 from robustbench.core.search import OpenNodes, Search
 from robustbench.core.state import call, enlarged
@@ -69,7 +69,7 @@ def pop(search: Search) -> tuple[int, float]:
     stack, node = search.open, search.node
     stack.count -= 1
     branch = stack.branches[stack.count]
-    unfix(node, np.int64(branch[1]))
+    unfix(node, int64(branch[1]))
     node.vertex_count = branch[2]
     stack.key_count -= node.vertex_count
     for v in range(node.vertex_count - 1, -1, -1):
@@ -88,4 +88,4 @@ def pop(search: Search) -> tuple[int, float]:
     if search.inherit_basis:
         call(search.master.restore, search.master.state, node)
     search.bound = stack.bounds[stack.count]
-    return np.int64(branch[0]), stack.distances[stack.count]
+    return int64(branch[0]), stack.distances[stack.count]

@@ -71,8 +71,10 @@ class Search(State):
     """The SIM-O of Theorem 3, if `perturb`."""
     walk: Walk
     open: OpenNodes
-    first_objective: Floats
-    """The arbitrary objective that gives a node its first vertex."""
+    root_objective: Floats
+    """The paper's "arbitrary objective", which gives the root its first vertex."""
+    center: Floats
+    """Does so for any other node that inherits none."""
 
     drop: int
     epsilon: float

@@ -17,7 +17,6 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
-    intrinsic,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
@@ -25,6 +24,8 @@ from numba.extending import (
     unbox,
 )
 from numpy.typing import NDArray
+
+from robustbench.core.jit import intrinsic
 
 Variables: TypeAlias = NDArray[np.uint32]
 """Unsigned, which spares each look-up through them Numba's test for a negative index."""

@@ -105,13 +105,16 @@ def test_a_broken_simplex_costs_time_but_no_answer(monkeypatch, tolerance):
     assert (result.status, result.objective) == ("optimal", pytest.approx(20.029614, abs=2e-6))
 
 
-def test_a_root_bound_short_of_the_relaxation_is_not_called_optimal():
+def test_a_stuck_master_is_replaced_or_else_not_called_optimal():
     instance = build(NAME)
 
     class Stuck:
         def minimize(self, vertices):
             return SimplexSolution(np.eye(len(vertices))[0], instance.uncertainty.center, 0.0)
 
+    result = relax(instance.problem.oracle(), instance.uncertainty, simplex_oracle=Stuck())
+    assert (result.status, result.bound) == ("optimal", pytest.approx(20.640254, abs=2e-6))
+    instance.uncertainty.reference_oracle = Stuck
     result = relax(instance.problem.oracle(), instance.uncertainty, simplex_oracle=Stuck())
     assert result.status == "error" and result.bound < OPTIMUM
 

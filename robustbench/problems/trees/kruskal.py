@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustbench.core.arrays import FREE, Floats, Indices
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.node import NONE, Node, sum_over
 from robustbench.core.simd import (
     LANES,
@@ -149,7 +149,7 @@ def _heapsort(costs: Floats, edges: Variables, count: int) -> None:
     for end in range(count - 1, 0, -1):
         costs[0], costs[end] = costs[end], costs[0]
         edges[0], edges[end] = edges[end], edges[0]
-        _sift(costs, edges, np.int64(0), end)
+        _sift(costs, edges, int64(0), end)
 
 
 @kernel
@@ -169,7 +169,7 @@ def _rank_roughly(forest: Forest, cost: Floats) -> None:
         starts[buckets[i]] += 1
     total, fullest = 0, 0
     for bucket in range(count):
-        members = np.int64(starts[bucket])
+        members = int64(starts[bucket])
         starts[bucket] = total
         total, fullest = total + members, max(fullest, members)
     for i in range(count):
@@ -215,7 +215,7 @@ def _grow_tree(forest: Forest, node: Node) -> None:
     start, bucket = 0, -1
     while size < forest.parts - 1 and start < count:
         bucket = min(bucket + _BUCKETS_AT_ONCE, count - 1)
-        end = np.int64(forest.starts[bucket])
+        end = int64(forest.starts[bucket])
         for i in range(_finish_ranking(forest, start, end)):
             a, b = component[ends[ranked[i], 0]], component[ends[ranked[i], 1]]
             for first in range(0, nodes, 2 * LANES):

@@ -43,7 +43,7 @@ class Kruskal:
         node = make_node(len(query.cost), self.graph.nodes - 1, free_only=False)
         node.fixed[:], node.subgradient[: len(query.cost)] = query.fixed, query.cost
         node.order[:] = np.argsort(query.fixed != FREE, kind="stable")
-        node.free_count = np.count_nonzero(query.fixed == FREE)
+        node.free_count = int(np.count_nonzero(query.fixed == FREE))
         ones = np.flatnonzero(query.fixed == 1)
         node.ones[: len(ones)], node.one_count = ones, len(ones)
         forest = make_forest(self.graph.nodes, self.graph.edges)

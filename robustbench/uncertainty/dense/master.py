@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.node import Node, sum_over
 from robustbench.core.tolerance import ROUNDING
 from robustbench.core.vectors import add_rows, fill, top_entries
@@ -30,17 +30,17 @@ DRIFT = 100
 
 @kernel
 def _start(game: Game, node: Node) -> None:
-    values_of(game, node.vertices[0], np.int64(node.sizes[0]))
-    top_entries(game.values, game.scenarios, -np.inf, game.worst, np.int64(1))
-    scenario = np.int64(game.worst[0])
+    values_of(game, node.vertices[0], int64(node.sizes[0]))
+    top_entries(game.values, game.scenarios, -np.inf, game.worst, int64(1))
+    scenario = int64(game.worst[0])
     game.reference, game.known, game.gathered = game.values[scenario], 1, False
-    start(game.tableau, np.int64(0), scenario)
+    start(game.tableau, int64(0), scenario)
 
 
 @kernel
 def _write_payoffs(game: Game, node: Node, v: int) -> None:
     """A vertex's payoff under each working scenario."""
-    vertex, size, per_unit = node.vertices[v], np.int64(node.sizes[v]), 1.0 / game.unit
+    vertex, size, per_unit = node.vertices[v], int64(node.sizes[v]), 1.0 / game.unit
     matrix, places, free_only = game.costs, vertex, node.free_only
     if free_only:
         matrix, places = game.local, game.picked
@@ -71,9 +71,9 @@ def _add_column(game: Game, node: Node, v: int) -> None:
     fill(column, 0.0, tableau.rows)
     column[0] = -values[0]
     for row in range(1, tableau.rows):
-        column[row] = -values[row] - _payoff(game, np.int64(basic[row]))
+        column[row] = -values[row] - _payoff(game, int64(basic[row]))
     for other in range(1, tableau.columns):
-        picked[count], factors[count] = other, _payoff(game, np.int64(nonbasic[other]))
+        picked[count], factors[count] = other, _payoff(game, int64(nonbasic[other]))
         count += nonbasic[other] < DEAD
     add_rows(column, tableau.entries, picked, factors, count, tableau.rows)
     nonbasic[tableau.columns] = v
@@ -86,7 +86,7 @@ def _add_row(game: Game, node: Node, scenario: int) -> None:
     enlist(game, node, scenario)
     shift, per_unit = game.fixed_costs[scenario] - game.reference, 1.0 / game.unit
     for v in range(game.known):
-        payoffs[v] = (sum_over(costs, node.vertices[v], np.int64(node.sizes[v])) + shift) * per_unit
+        payoffs[v] = (sum_over(costs, node.vertices[v], int64(node.sizes[v])) + shift) * per_unit
     fill(tableau.work, 0.0, tableau.rows)
     tableau.work[0] = 1.0
     for row in range(1, tableau.rows):
@@ -120,7 +120,7 @@ def _read_subgradient(game: Game, node: Node) -> bool:
     tableau, picked, factors, count = game.tableau, game.picked, game.factors, 0
     entries, nonbasic, total, constant = tableau.entries, tableau.nonbasic, 0.0, 0.0
     for column in range(1, tableau.columns):
-        picked[count], factors[count] = slack_label(np.int64(nonbasic[column])), entries[column, 0]
+        picked[count], factors[count] = slack_label(int64(nonbasic[column])), entries[column, 0]
         count += (nonbasic[column] < DEAD) & (entries[column, 0] > 0.0)
     for k in range(count):
         total += factors[k]
@@ -173,7 +173,7 @@ def _solve(game: Game, node: Node) -> bool:
         if not has_room(game, node):
             return False
         for k in range(violated):
-            _add_row(game, node, np.int64(game.worst[k]))
+            _add_row(game, node, int64(game.worst[k]))
         if not dual_simplex(tableau):
             return False
     return False

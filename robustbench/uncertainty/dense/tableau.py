@@ -5,7 +5,6 @@ column's nonbasic one. Column 0 holds the basic values, and row 0 is z, so it ho
 costs. A variable's label is its vertex's number, DEAD, or `slack_label` of its scenario.
 """
 
-
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.jit import kernel
 from robustbench.core.simd import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustbench.core.bindings import Walk
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.node import NONE, scramble
 from robustbench.core.simd import LANES, add, lane_max, lanes_above, load, maximum, splat, subtract
 from robustbench.core.state import IndexMatrix, Matrix, call
@@ -38,7 +38,7 @@ def _value_after(game: Game, moves: IndexMatrix, move: int, limit: float) -> flo
 
 @kernel
 def _lay_out_screen(game: Game, walk: Walk) -> None:
-    count = top_entries(game.values, game.scenarios, -np.inf, game.worst, np.int64(CRITICAL))
+    count = top_entries(game.values, game.scenarios, -np.inf, game.worst, int64(CRITICAL))
     screen, movable = game.screen, walk.movable
     for k in range(CRITICAL):
         scenario = game.worst[min(k, count - 1)]
@@ -55,8 +55,8 @@ def _best_move(game: Game, walk: Walk) -> int:
     low, high = load(game.screen_values, 0), load(game.screen_values, LANES)
     for move in range(walk.move_count):
         after = maximum(
-            add(low, _change(screen, moves, move, np.int64(0))),
-            add(high, _change(screen, moves, move, np.int64(LANES))),
+            add(low, _change(screen, moves, move, int64(0))),
+            add(high, _change(screen, moves, move, int64(LANES))),
         )
         if lanes_above(after, splat(best)):
             continue

@@ -1,8 +1,6 @@
 """The few scenarios that matter at a node, and their costs on its free variables."""
 
-import numpy as np
-
-from robustbench.core.jit import kernel
+from robustbench.core.jit import int64, kernel
 from robustbench.core.node import Node, combine_vertices, sum_over
 from robustbench.core.state import Variables
 from robustbench.core.vectors import add_rows, copy, largest
@@ -68,7 +66,7 @@ def gather(game: Game, node: Node) -> None:
     for labels, count in ((tableau.nonbasic, tableau.columns), (tableau.basic, tableau.rows)):
         for i in range(1, count):
             if labels[i] < DEAD:
-                enlist(game, node, slack_label(np.int64(labels[i])))
+                enlist(game, node, slack_label(int64(labels[i])))
 
 
 @kernel

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+EXTRAS ?= tsplib,dask,dev
+JOBS ?= 2
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: install test lint reproduce reproduce-full grid bench
+
+install: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$(EXTRAS)]"
+	touch $@
+
+test: $(READY)
+	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile --quiet -rs
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+reproduce: $(READY)
+	$(BIN)/robustbench reproduce configs/quick.toml --jobs $(JOBS)
+
+reproduce-full: $(READY)
+	$(BIN)/robustbench reproduce configs/full.toml --jobs $(JOBS) --out results/full
+
+grid: $(READY)
+	$(BIN)/robustbench reproduce configs/grid.toml --jobs $(JOBS) --out results/grid
+
+bench: $(READY)
+	$(BIN)/python benchmarks/peers.py --jobs $(JOBS) $(BENCH_OPTIONS)
