@@ -37,7 +37,7 @@ class HighsOracle:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.highs = problem, highspy.Highs()
         self.columns = np.arange(problem.size, dtype=np.int32)
-        for option, value in (("output_flag", False), ("threads", 1), ("mip_rel_gap", 0.0)):
+        for option, value in (("output_flag", False), ("mip_rel_gap", 0.0)):
             self.highs.setOptionValue(option, value)
         self.highs.addVars(problem.size, np.zeros(problem.size), np.ones(problem.size))
         self.add(problem.constraints())

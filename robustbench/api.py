@@ -44,6 +44,8 @@ class SolveOptions(RelaxOptions, total=False):
     reduced_cost_fixing: bool
     pseudo_costs: bool
     local_search: bool
+    smoothing: bool
+    lazy_scenarios: bool
     inherit_basis: bool
     free_only: bool
     round_bounds: bool

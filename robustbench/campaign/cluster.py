@@ -29,7 +29,8 @@ class DaskWorkers:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask: pip install 'robustbench[dask]'") from None
+            message = "--scheduler needs the extra `dask`: pip install 'dask[distributed]'"
+            raise InputError(message) from None
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:

@@ -43,8 +43,8 @@ def _stamped(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Division follows IEEE rules, and other threads keep running."""
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    return cast(Function, compiler(_stamped(function)))
+    options: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(cache=True, **options)(_stamped(function)))
 
 
 def c_function(compiled: Any, signature: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import ctypes
 import time
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from robustbench.core.bindings import OPERATION, LinearBinding, SimplexBinding, 
 from robustbench.core.jit import kernel
 from robustbench.core.node import NONE, Node, compact_vertices, write_solution
 from robustbench.core.state import IndexMatrix, Keys, Matrix, State, call
-from robustbench.core.tolerance import ROUNDING
+from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
 
 REPORT_EVERY = 0.05
 """Seconds between returns to Python, which is also when Ctrl-C is seen."""
@@ -33,6 +34,7 @@ def make_clock() -> Clock:
         clock.nanoseconds = time.monotonic_ns()
         return 0
 
+    function: Any
     if hasattr(time, "clock_gettime"):
         function, clock.identifier = ctypes.pythonapi.clock_gettime, time.CLOCK_MONOTONIC
     else:
@@ -149,8 +151,12 @@ def must_stop(search: Search) -> bool:
 
 @kernel
 def set_objective(search: Search, objective: float) -> None:
-    search.objective = objective
-    search.tolerance = max(search.base_tolerance, ROUNDING * abs(objective))
+    """For a new incumbent. The tolerance stays small beside its costs, and above their rounding."""
+    search.objective, size = objective, 0.0
+    for variable in range(len(search.incumbent)):
+        size += search.incumbent[variable] * abs(search.center[variable])
+    ceiling = RELATIVE_TOLERANCE * max(size, abs(objective), 1e-3 * search.base_tolerance)
+    search.tolerance = max(min(search.base_tolerance, ceiling), ROUNDING * abs(objective))
     slack = max(search.tolerance, search.gap * abs(objective), search.step - search.step_margin)
     search.cutoff = objective - slack
     search.next_report = search.now

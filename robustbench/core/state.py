@@ -128,7 +128,7 @@ def _unbox(_: StateType, state: Any, c: Any) -> NativeValue:
 class _Fields(AttributeTemplate):
     key = StateType
 
-    def generic_resolve(self, state: StateType, name: str) -> types.Type | None:
+    def generic_resolve(self, state: StateType, name: str) -> types.Type | None:  # type: ignore[override]
         return state.fields[name][0] if name in state.fields else None
 
 

@@ -89,8 +89,7 @@ def _require_extra() -> None:
         import tsplib95  # noqa: F401
     except ImportError:
         raise TsplibUnavailable(
-            "reading TSPLIB files needs the extra `tsplib`: pip install 'robustbench[tsplib]', "
-            "or pip install tsplib95"
+            "reading TSPLIB files needs the extra `tsplib`: pip install tsplib95"
         ) from None
 
 

@@ -70,7 +70,7 @@ def configure(name: str, given: Mapping[str, Any]) -> SolverConfig:
         _check_values(options)
     if solver.extra and find_spec(solver.extra[0]) is None:
         package, extra = solver.extra
-        raise InputError(f"{name} needs {package}: pip install 'robustbench[{extra}]'")
+        raise InputError(f"{name} needs the extra `{extra}`: pip install {package}")
     return SolverConfig(name, options)
 
 

@@ -27,8 +27,7 @@ def _backend() -> Backend:
         import gurobipy  # noqa: F401
     except ImportError as error:
         raise InputError(
-            f"the solver gurobi needs the package gurobipy ({error}): "
-            "pip install 'robustbench[gurobi]'"
+            f"the solver gurobi needs the extra `gurobi` ({error}): pip install gurobipy"
         ) from None
     from robustbench.solvers.milp import gurobi_model
 

@@ -23,9 +23,10 @@ class HighsMaster:
         count, infinity = len(self.costs), highspy.kHighsInf
         self.reference = float(np.max(self.costs @ vertex + self.constants))
         self.model, self.keys = highspy.Highs(), []
+        # The simplex runs on one thread anyway. Asking for one would fail in a process where
+        # HiGHS has already run with more.
         for option, value in (
             ("output_flag", False),
-            ("threads", 1),
             ("presolve", "off"),
             ("primal_feasibility_tolerance", 1e-9),
             ("dual_feasibility_tolerance", 1e-9),

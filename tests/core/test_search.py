@@ -1,6 +1,7 @@
 import signal
 from dataclasses import replace
 
+import highspy
 import networkx as nx
 import numpy as np
 import pytest
@@ -100,9 +101,18 @@ def test_dense_master_agrees_with_highs(seed, vertex_count, scenario_count, leve
 @pytest.mark.parametrize("tolerance", [0.05, np.nan])
 def test_a_broken_simplex_costs_time_but_no_answer(monkeypatch, tolerance):
     make_game = dense.make_game
-    monkeypatch.setattr(dense, "make_game", lambda *data: make_game(*data[:3], tolerance))
+    monkeypatch.setattr(dense, "make_game", lambda *data: make_game(*data[:3], tolerance, data[4]))
     result = solve(name="mst-n20-m10-b1-d1")
     assert (result.status, result.objective) == ("optimal", pytest.approx(20.029614, abs=2e-6))
+
+
+def test_the_highs_master_works_beside_other_users_of_highs():
+    highspy.Highs.resetGlobalScheduler(True)
+    other = highspy.Highs()
+    other.setOptionValue("threads", 2)
+    other.run()
+    answer = Scenarios(np.eye(2)).reference_oracle().minimize(np.eye(2))
+    assert answer.weights == pytest.approx([0.5, 0.5])
 
 
 def test_a_stuck_master_is_replaced_or_else_not_called_optimal():
@@ -150,10 +160,33 @@ def test_kruskal_agrees_with_networkx(kind):
     assert answer.bound == pytest.approx(nx.minimum_spanning_tree(other).size("weight"), abs=1e-5)
 
 
+@pytest.mark.parametrize("settings", [Settings(), PLUS])
+def test_mostly_prohibitive_costs_do_not_hide_the_ordinary_ones(settings):
+    rng, graph = np.random.default_rng(3), complete_graph(150)
+    usable = np.flatnonzero((graph.edges[:, 1] == graph.edges[:, 0] - 1) | (graph.edges[:, 0] < 9))
+    costs = rng.uniform(1e9, 2e9, (5, len(graph.edges)))
+    costs[:, usable] = rng.uniform(1, 2, (5, len(usable)))
+    sparse = SpanningTree(Graph(150, graph.edges[usable]))
+    optimum = branch_and_bound(sparse.oracle(), Scenarios(costs[:, usable])).objective
+    result = branch_and_bound(SpanningTree(graph).oracle(), Scenarios(costs), settings)
+    assert result.objective == pytest.approx(optimum, abs=1e-5)
+    assert Scenarios(costs).tolerance == 1e-6
+
+
+def test_the_tolerance_stays_small_beside_the_solution():
+    scenarios = Scenarios([[0, 2.5, 1e9], [3.5, 0, 1e9]])
+    scenarios.tolerance = 1e3
+    problem = SpanningTree(Graph(2, np.array([[0, 1]] * 3)))
+    result = branch_and_bound(problem.oracle(), scenarios)
+    assert (result.objective, result.bound) == (2.5, pytest.approx(2.5, abs=1e-5))
+
+
 def test_the_scale_ignores_offsets_and_prohibitive_costs():
     costs = np.random.default_rng(0).uniform(1, 2, (50, 200))
     assert cost_scale(costs) == cost_scale(costs + 1e9) == 1
     assert cost_scale(np.where(costs > 1.3, 1e9, costs)) <= 1
+    assert cost_scale(np.array([0.5, 0.5, 1e9])) == 1
+    assert cost_scale(np.array([0.1 + 0.2, 0.3, 1.3])) == 1
     assert cost_scale(costs * 1e-9) == pytest.approx(1e-9)
     assert build(NAME).uncertainty.tolerance == 1e-6
 

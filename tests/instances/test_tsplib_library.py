@@ -120,7 +120,7 @@ def test_a_missing_path_is_not_downloaded(library, server):
 
 def test_without_the_extra_the_message_says_what_to_install(library, monkeypatch):
     monkeypatch.setitem(sys.modules, "tsplib95", None)
-    with pytest.raises(TsplibUnavailable, match=r"robustbench\[tsplib\]"):
+    with pytest.raises(TsplibUnavailable, match=r"pip install tsplib95"):
         distances("tiny", library)
 
 

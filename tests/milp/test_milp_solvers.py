@@ -226,5 +226,5 @@ def test_a_model_past_gurobis_licence_is_solved_or_refused_by_name(solver):
 
 def test_a_missing_gurobi_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
-    with pytest.raises(InputError, match=r"robustbench\[gurobi\]"):
+    with pytest.raises(InputError, match=r"pip install gurobipy"):
         gurobi.prepare(build(EASY), {}, print)

@@ -152,8 +152,23 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
     if process.poll() is None:
         # The program may be a wrapper around the real one.
         with contextlib.suppress(psutil.Error):
-            for descendant in psutil.Process(process.pid).children(recursive=True):
-                with contextlib.suppress(psutil.Error):
-                    descendant.kill()
+            _kill_family(psutil.Process(process.pid))
         process.kill()
     process.wait()
+
+
+def _kill_family(process: psutil.Process) -> None:
+    """Afterwards, none of them can start a process or write to the scratch folder."""
+    process.suspend()
+    _await_status(process, psutil.STATUS_STOPPED)
+    for child in process.children():
+        with contextlib.suppress(psutil.Error):
+            _kill_family(child)
+    process.kill()
+    _await_status(process, psutil.STATUS_ZOMBIE)
+
+
+def _await_status(process: psutil.Process, status: str) -> None:
+    give_up = time.monotonic() + 1
+    while process.status() not in (status, psutil.STATUS_ZOMBIE) and time.monotonic() < give_up:
+        time.sleep(0.001)

@@ -165,7 +165,7 @@ def _rank_roughly(forest: Forest, cost: Floats) -> None:
         starts[i] = 0
     density = (count - 1) / (high - low) if high - low > 1e-290 else 0.0
     for i in range(count):
-        buckets[i] = min(np.uint32((costs[i] - low) * density), count - 1)
+        buckets[i] = min(int((costs[i] - low) * density), count - 1)
         starts[buckets[i]] += 1
     total, fullest = 0, 0
     for bucket in range(count):

@@ -65,7 +65,9 @@ class Game(State):
     step: int
 
 
-def make_game(costs: Floats, constants: Floats, unit: float, tolerance: float) -> Game:
+def make_game(
+    costs: Floats, constants: Floats, unit: float, tolerance: float, free_only: bool
+) -> Game:
     scenarios, size = costs.shape
     width = padded(scenarios)
     game = Game(
@@ -80,7 +82,7 @@ def make_game(costs: Floats, constants: Floats, unit: float, tolerance: float) -
             nonbasic=np.zeros(0, np.int32),
             tolerance=tolerance,
         ),
-        local=np.zeros((0, padded(size))),
+        local=np.zeros((0, padded(size) if free_only else 0)),
         slot=np.zeros(scenarios, np.int32),
         working=np.zeros(scenarios, np.uint32),
         picked=np.zeros(max(size, scenarios) + 1, np.uint32),

@@ -38,9 +38,10 @@ class DenseMaster:
 
     def __init__(self, costs: Floats, constants: Floats, scale: float, tolerance: float) -> None:
         self.costs, self.constants = costs, constants
+        # Payoffs should be near 1: the usual spread of the costs, unless most are prohibitive.
         sample = np.sort(costs.ravel()[:: 1 + costs.size // 257])
         quartiles = sample[len(sample) * 3 // 4] - sample[len(sample) // 4]
-        self.unit = max(scale, float(quartiles))
+        self.unit = float(np.clip(quartiles, scale, 1e3 * scale))
         self.tolerance = max(1e-3 * tolerance / self.unit, 1e-12)
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
@@ -59,7 +60,7 @@ class DenseMaster:
         return SimplexSolution(node.weights[:count], node.subgradient[:size], node.constant)
 
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
-        game = make_game(self.costs, self.constants, self.unit, self.tolerance)
+        game = make_game(self.costs, self.constants, self.unit, self.tolerance, node.free_only)
         game.grow = callbacks.address(lambda: grow_game(game, node.vertex_count))
         addresses = {name: function.address for name, function in operations().items()}
         return SimplexBinding(state=callbacks.keep(game), **addresses)
