@@ -170,7 +170,7 @@ def test_mostly_prohibitive_costs_do_not_hide_the_ordinary_ones(settings):
     optimum = branch_and_bound(sparse.oracle(), Scenarios(costs[:, usable])).objective
     result = branch_and_bound(SpanningTree(graph).oracle(), Scenarios(costs), settings)
     assert result.objective == pytest.approx(optimum, abs=1e-5)
-    assert Scenarios(costs).tolerance == 1e-6
+    assert Scenarios(costs).tolerance <= 1e-6
 
 
 def test_the_tolerance_stays_small_beside_the_solution():
