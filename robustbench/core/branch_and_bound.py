@@ -9,7 +9,14 @@ from robustbench.core.jit import kernel
 from robustbench.core.local_search import walk_from_node
 from robustbench.core.node import NONE, combine_vertices, fix, mark_allowed_vertices
 from robustbench.core.open_nodes import pop, push
-from robustbench.core.search import Search, must_stop, prune, remove_marked_vertices, tick
+from robustbench.core.search import (
+    Search,
+    must_stop,
+    prune,
+    remove_marked_vertices,
+    set_objective,
+    tick,
+)
 from robustbench.core.smoothing import fold_into_anchor
 from robustbench.core.state import call
 
@@ -82,6 +89,8 @@ def _branching_variable(search: Search, outcome: int) -> int:
 def branch_and_bound(search: Search) -> None:
     tick(search)
     search.deadline += search.now
+    if search.objective < np.inf:
+        set_objective(search, search.objective)
     node = search.node
     variable, value, distance = NONE, 1, 0.0
     while True:

@@ -18,6 +18,7 @@ from robustbench.core.jit import announcing
 from robustbench.core.node import Node, grow_node, make_node
 from robustbench.core.open_nodes import grow_open_nodes, make_open_nodes
 from robustbench.core.oracles import LinearOracle, SimplexOracle, UncertaintySet
+from robustbench.core.prohibitive import tame
 from robustbench.core.result import Limits, Progress, Relaxation, Result, Status
 from robustbench.core.search import Search, global_bound, make_clock
 from robustbench.core.settings import DROP_RULES, Settings
@@ -92,11 +93,15 @@ class _Solve:
     ) -> None:
         compile_kernels(oracle, uncertainty, lambda _: None)
         self.start = time.monotonic()
-        self.uncertainty, self.limits = uncertainty, limits
         self.history: list[Progress] = []
         self.callbacks = callbacks = Callbacks()
         size, deadline = uncertainty.size, self.start + limits.time_limit
         most_ones = size if cardinality is None else cardinality
+
+        known = None
+        if not root_only:
+            uncertainty, known = tame(oracle, uncertainty, deadline)
+        self.uncertainty, self.limits = uncertainty, limits
 
         node = make_node(size, most_ones, settings.free_only)
         node.grow = callbacks.address(lambda: grow_node(node))
@@ -142,6 +147,8 @@ class _Solve:
             clock=make_clock(),
             report=callbacks.address(self._report),
         )
+        if known is not None:
+            search.incumbent[:], search.objective = known, uncertainty.worst_case(known)
         if hasattr(uncertainty, "reference_oracle"):
             search.fallback = self._bind(uncertainty.reference_oracle(), node)
         if settings.perturbation:

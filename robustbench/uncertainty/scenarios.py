@@ -116,6 +116,16 @@ class Scenarios:
         margin = max(self.tolerance, 4 * ROUNDING * float(terms))
         return (step, margin) if margin < step / 2 else (0.0, 0.0)
 
+    def capped(self, upper_bound: float) -> "Scenarios":
+        """With every cost lowered to a cap that alone puts a solution above `upper_bound`."""
+        least = (np.minimum(self.costs, 0).sum(axis=1) + self.constants).min()
+        cap = 2 * max(upper_bound - least, 0) + self.scale + 1e-6 * abs(least)
+        if self.integer_step:
+            cap = np.ceil(cap / self.integer_step) * self.integer_step
+        capped = Scenarios(np.minimum(self.costs, cap), self.constants)
+        capped.scale, capped.tolerance = self.scale, self.tolerance
+        return capped
+
     def perturbed(self, share: float, seed: int) -> "Scenarios":
         """Theorem 3: every cost and constant moved at random by up to `share` of the scale."""
         noise = np.random.default_rng(seed).uniform(-1, 1, (len(self.costs), self.size + 1))

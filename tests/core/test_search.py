@@ -173,6 +173,20 @@ def test_mostly_prohibitive_costs_do_not_hide_the_ordinary_ones(settings):
     assert Scenarios(costs).tolerance <= 1e-6
 
 
+@pytest.mark.parametrize("never", [1e4, 1e9, 1e20])
+def test_costs_that_say_never_act_as_missing_edges(never):
+    instance = build("mst-n20-m100-b1-d1")
+    costs, edges = instance.uncertainty.costs, instance.problem.graph.edges
+    forbidden = np.random.default_rng(0).random(costs.shape) < 0.002
+    left = ~forbidden.any(axis=0)
+    sparse = SpanningTree(Graph(20, edges[left]))
+    optimum = branch_and_bound(sparse.oracle(), Scenarios(costs[:, left])).objective
+    scenarios = Scenarios(np.where(forbidden, never, costs))
+    result = branch_and_bound(instance.problem.oracle(), scenarios, PLUS, Limits(60))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=2e-6))
+    assert result.tree_nodes < 1000
+
+
 def test_the_tolerance_stays_small_beside_the_solution():
     scenarios = Scenarios([[0, 2.5, 1e9], [3.5, 0, 1e9]])
     scenarios.tolerance = 1e3
