@@ -43,7 +43,7 @@ def measure(solver: str, name: str) -> str:
 
     result = module.solve(instance, options, Limits(LIMIT, progress=note_memory))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    growth = f", {resident[-1] - resident[0]:+.0f} MB after the first second" if resident else ""
+    growth = f", {max(resident) - resident[0]:+.1f} MB after the first second" if resident else ""
     return (
         f"{solver:11}{name:22}{result.status:11}{result.time:7.3f} s {result.tree_nodes:7} nodes "
         f"{result.iterations:8} iterations, peak {peak:.0f} MB{growth}"

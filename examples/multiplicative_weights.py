@@ -7,12 +7,9 @@ import time
 
 import numpy as np
 
-from robustbench.core.arrays import FREE
-from robustbench.core.errors import InputError
-from robustbench.core.oracles import Query
-from robustbench.core.result import Limits, Progress, Result
-from robustbench.instances.instance import Instance
-from robustbench.uncertainty.scenarios import Scenarios
+from robustbench import InputError, Instance, Limits, Progress, Query, Result, Scenarios
+
+FREE = -1
 
 
 def solve(instance: Instance, limits: Limits, rounds: int = 200) -> Result:

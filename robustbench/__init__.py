@@ -11,6 +11,7 @@ from robustbench._version import __version__ as __version__
 if TYPE_CHECKING:
     from robustbench.api import Solution, read_model, relax, solve
     from robustbench.core.errors import InputError, OracleError
+    from robustbench.core.oracles import Query
     from robustbench.core.result import Limits, Progress, Relaxation, Result
     from robustbench.instances.instance import Instance
     from robustbench.problems.assignment import Assignment
@@ -31,6 +32,7 @@ else:
 _EXPORTS = {
     "api": ("Solution", "read_model", "relax", "solve"),
     "core.errors": ("InputError", "OracleError"),
+    "core.oracles": ("Query",),
     "core.result": ("Limits", "Progress", "Relaxation", "Result"),
     "instances.instance": ("Instance",),
     "problems.assignment": ("Assignment",),
@@ -51,6 +53,7 @@ __all__ = [
     "OracleError",
     "Polytope",
     "Progress",
+    "Query",
     "Relaxation",
     "Result",
     "Scenarios",

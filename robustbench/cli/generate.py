@@ -54,7 +54,7 @@ def _list_option(*names: str, help: str, fractions: bool = False) -> Any:
     help="Spanning trees or tours.  [default: mst; tsp with --tsplib]",
 )
 @_list_option(
-    "--nodes", help="Sizes of random graphs, as 20,30.  [default: 20; 12 for tours and sets]"
+    "--nodes", help="Sizes of random graphs, as 20,30.  [default: 20,30; 12 for tours and sets]"
 )
 @_list_option("--scenarios", help="Numbers of scenarios, as 10,100.  [default: 10]")
 @_list_option("--beta", fractions=True, help="Sizes of the uncertainty.  [default: 1,2,3]")
@@ -104,7 +104,7 @@ def generate(
 ) -> None:
     """Write instances: one file for each combination of the values.
 
-    With no options, the paper's 30 spanning-tree instances with 20 nodes and 10 scenarios. An
+    With no options, the paper's 60 spanning trees with 20 or 30 nodes and 10 scenarios. An
     instance may have up to 2000 nodes and 100 million costs (scenarios times edges).
     """
     from rich.console import Console

@@ -11,21 +11,20 @@ from typing import Any
 import numpy as np
 
 from robustbench.core import branch_and_bound as tree
-from robustbench.core.adapters import bind_linear, bind_simplex, compile_adapters, vertex_matrix
-from robustbench.core.bindings import Callbacks, SimplexBinding, Walk
-from robustbench.core.errors import InputError, OracleError
+from robustbench.core.adapters import compile_adapters, vertex_matrix
+from robustbench.core.assembly import make_search
+from robustbench.core.bindings import Callbacks
+from robustbench.core.errors import OracleError
 from robustbench.core.jit import announcing
-from robustbench.core.node import Node, grow_node, make_node
-from robustbench.core.open_nodes import grow_open_nodes, make_open_nodes
+from robustbench.core.node import make_node
 from robustbench.core.oracles import LinearOracle, SimplexOracle, UncertaintySet
 from robustbench.core.prohibitive import tame
 from robustbench.core.result import Limits, Progress, Relaxation, Result, Status
-from robustbench.core.search import Search, global_bound, make_clock
-from robustbench.core.settings import DROP_RULES, Settings
+from robustbench.core.search import Search, global_bound
+from robustbench.core.settings import Settings
 
 _PAPER = Settings()
 _UNLIMITED = Limits()
-_MOST_MOVES = 1 << 20
 
 
 def compile_kernels(
@@ -95,77 +94,22 @@ class _Solve:
         self.start = time.monotonic()
         self.history: list[Progress] = []
         self.callbacks = callbacks = Callbacks()
-        size, deadline = uncertainty.size, self.start + limits.time_limit
-        most_ones = size if cardinality is None else cardinality
-
-        known = None
+        deadline, known = self.start + limits.time_limit, None
         if not root_only:
             uncertainty, known = tame(oracle, uncertainty, deadline)
         self.uncertainty, self.limits = uncertainty, limits
-
-        node = make_node(size, most_ones, settings.free_only)
-        node.grow = callbacks.address(lambda: grow_node(node))
-        stack = make_open_nodes()
-        stack.grow = callbacks.address(lambda: grow_open_nodes(stack, node))
-        walk = Walk(random=settings.seed)
-        walk.oracle = linear = bind_linear(oracle, node, walk, callbacks, deadline)
-        master = self._bind(simplex_oracle or uncertainty.simplex_oracle(), node)
-        self.search = search = Search(
-            node=node,
-            oracle=linear,
-            master=master,
-            fallback=master,
-            walk=walk,
-            open=stack,
-            center=np.ascontiguousarray(uncertainty.center, np.float64),
-            root_objective=np.ascontiguousarray(
-                getattr(uncertainty, "first_scenario", uncertainty.center), np.float64
-            ),
-            drop=DROP_RULES.index(settings.drop),
-            epsilon=settings.epsilon or 0.0,
-            warm_start=settings.warm_start,
-            reduced_cost_fixing=settings.reduced_cost_fixing and linear.price != 0,
-            pseudo_costs=settings.pseudo_costs,
-            local_search=settings.local_search and linear.exchanges != 0 and master.improve != 0,
-            smoothing=settings.smoothing and not root_only,
-            lazy_scenarios=settings.lazy_scenarios and not root_only,
-            anchor=np.zeros(size),
-            inherit_basis=settings.inherit_basis,
-            root_only=root_only,
-            base_tolerance=uncertainty.tolerance,
-            tolerance=uncertainty.tolerance,
-            gap=0.0 if root_only else limits.gap,
-            incumbent=np.zeros(size, np.int8),
-            objective=math.inf,
-            cutoff=math.inf,
-            bound=-math.inf,
-            pruned_bound=math.inf,
-            gains=np.zeros((2, size + 1)),
-            observations=np.zeros((2, size + 1)),
-            root_flips=np.full(size, -math.inf),
-            root_values=np.zeros(size, np.int8),
-            clock=make_clock(),
-            report=callbacks.address(self._report),
+        self.search = search = make_search(
+            oracle, uncertainty, simplex_oracle, settings, cardinality, deadline, callbacks
         )
+        search.report = callbacks.address(self._report)
+        if root_only:
+            search.root_only = True
+            search.smoothing = search.lazy_scenarios = False
+            search.step = 0.0
+        else:
+            search.gap = limits.gap
         if known is not None:
             search.incumbent[:], search.objective = known, uncertainty.worst_case(known)
-        if hasattr(uncertainty, "reference_oracle"):
-            search.fallback = self._bind(uncertainty.reference_oracle(), node)
-        if settings.perturbation:
-            if not hasattr(uncertainty, "perturbed"):
-                raise InputError(f"a perturbation needs scenarios, not a {uncertainty.kind} set")
-            perturbed = uncertainty.perturbed(settings.perturbation, settings.seed)
-            search.perturbed = self._bind(perturbed.simplex_oracle(), node)
-            search.perturb = search.perturbed.is_perturbed = True
-        if settings.round_bounds and not root_only and hasattr(uncertainty, "value_step"):
-            search.step, search.step_margin = uncertainty.value_step(cardinality)
-        if search.local_search:
-            walk.x, walk.fixed, walk.best = np.zeros((3, size), np.int8)
-            walk.movable = np.zeros(size, np.uint32)
-            walk.moves = np.empty((min(size * most_ones, _MOST_MOVES), 4), np.int32)
-
-    def _bind(self, oracle: SimplexOracle, node: Node) -> SimplexBinding:
-        return bind_simplex(oracle, self.uncertainty.worst_case, node, self.callbacks)
 
     def _progress(self) -> Progress:
         search = self.search

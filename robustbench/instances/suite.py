@@ -32,8 +32,8 @@ _GRID = ("nodes", "scenarios", "beta", "draws", "tsplib", "seeds")
 class Suite:
     """Every combination of the values. Each message starts with the field at fault.
 
-    An empty field takes the starter suite's values: 20 nodes for spanning trees with scenarios and
-    else 12, 10 scenarios, beta 1 to 3, draws 1 to 10.
+    An empty field takes the starter suite's values: 20 and 30 nodes for spanning trees with
+    scenarios and else 12, 10 scenarios, beta 1 to 3, draws 1 to 10.
     """
 
     problem: str = "mst"
@@ -71,7 +71,7 @@ class Suite:
 
     def recipes(self) -> list[Recipe]:
         finite = self.uncertainty == "scenarios"
-        starter = (20,) if finite and self.problem == "mst" else (12,)
+        starter = (20, 30) if finite and self.problem == "mst" else (12,)
         sizes = self.nodes or (() if self.tsplib else starter)
         draws = self.draws or range(1, 11)
         counts: Sequence[int | None] = self.scenarios or ((10,) if finite else (None,))

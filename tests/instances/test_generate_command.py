@@ -22,9 +22,11 @@ def written():
     return [path.stem for path in find_instances(["instances"])]
 
 
-def test_the_starter_suite_is_one_cell_of_the_papers_tables(generate):
-    assert generate().stdout.startswith("30 instances in instances")
-    assert written() == [f"mst-n20-m10-b{b}-d{d}" for b in (1, 2, 3) for d in range(1, 11)]
+def test_the_starter_suite_is_two_cells_of_the_papers_tables(generate):
+    assert generate().stdout.startswith("60 instances in instances")
+    assert written() == [
+        f"mst-n{n}-m10-b{b}-d{d}" for n in (20, 30) for b in (1, 2, 3) for d in range(1, 11)
+    ]
     assert all(read_header(path).columns["paper"] for path in find_instances(["instances"]))
 
 
