@@ -4,6 +4,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,13 +33,10 @@ def write(path: Path, scenarios: int, digits: int, separator: str, decimal: str)
             print(f"n{u}", f"n{v}", costs, sep=separator, file=file)
 
 
-def seconds(action: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        action()
-        times.append(time.process_time() - start)
-    return min(times)
+def seconds(action: Callable[[], object]) -> float:
+    start = time.process_time()
+    action()
+    return time.process_time() - start
 
 
 def measure(
@@ -47,12 +45,14 @@ def measure(
     """Ours, from the file to a checked instance, and pandas's, from the file to a DataFrame."""
     write(path, scenarios, digits, separator, decimal)
     repeats = 5 if scenarios == SCENARIOS else 2
-    ours = seconds(lambda: load(Request(path), print), repeats)
-    return ours, seconds(lambda: pd.read_csv(path, sep=separator, decimal=decimal), repeats)
+    theirs = partial(pd.read_csv, path, sep=separator, decimal=decimal)
+    # In turns, so that a change in the machine's speed meets both alike.
+    pairs = [(_load_once(path), seconds(theirs)) for _ in range(repeats)]
+    return min(pair[0] for pair in pairs), min(pair[1] for pair in pairs)
 
 
 def _load_once(path: Path) -> float:
-    return seconds(lambda: load(Request(path), print), 1)
+    return seconds(lambda: load(Request(path), print))
 
 
 def fresh_seconds(path: Path) -> float:
