@@ -34,7 +34,10 @@ def test_the_starter_suite_is_two_cells_of_the_papers_tables(generate):
     ("options", "names"),
     [
         ("--nodes 4 --nodes 5,4 --beta 1.0 --draws 7", "mst-n4-m10-b1-d7 mst-n5-m10-b1-d7"),
-        ("--beta .5 --draws 11-12 --seed 3", "mst-n20-m10-b0.5-d11-s3 mst-n20-m10-b0.5-d12-s3"),
+        (
+            "--nodes 20 --beta .5 --draws 11-12 --seed 3",
+            "mst-n20-m10-b0.5-d11-s3 mst-n20-m10-b0.5-d12-s3",
+        ),
         ("--problem tsp --beta 1 --draws 1 --unit-vector", "tsp-n12-m10-b1-d1-unit"),
         ("--uncertainty polytope --scenarios 5 --beta 2 --draws 1", "mst-n12-polytope-b2-d1"),
     ],

@@ -172,7 +172,7 @@ def test_the_limit_allows_ten_times_the_usual_size():
         ({"draws": [0]}, "draws: 0 is not"),
         ({"draws": [True]}, "draws: True is not"),
         ({"draws": range(1, 10**15)}, "draws: more values than the limit"),
-        ({"draws": range(1, 50_000)}, "149,997 instances, past the limit"),
+        ({"draws": range(1, 50_000)}, "299,994 instances, past the limit"),
         ({"seeds": [2**31]}, "seeds: .* past the limit"),
         ({"tsplib": ["gr17"]}, "tsplib: applies only"),
         ({"problem": "tsp", "tsplib": [17]}, "tsplib: 17 is neither"),
