@@ -38,7 +38,8 @@ def test_python_examples(page, tmp_path):
 
 @pytest.mark.parametrize("name", ["README.md", "docs/solve.md", "docs/tsp.md"])
 def test_shell_examples(name, tmp_path):
-    assert "optimal" in run(["bash", "-e", "-c", "\n".join(blocks(ROOT / name, "sh"))], tmp_path)
+    printed = run(["bash", "-e", "-c", "\n".join(blocks(ROOT / name, "sh"))], tmp_path)
+    assert re.search(r"Status: +optimal|solved, 0 at a limit, 0 failed", printed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

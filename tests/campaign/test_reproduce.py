@@ -39,7 +39,7 @@ def test_the_full_protocol_is_the_five_tables_with_no_run_repeated():
 
 
 def test_the_quick_tier_has_whole_cells():
-    cells = Counter((name.split("-b")[0], config) for name, config in runs_of("quick"))
+    cells = Counter((name.rsplit("-b", 1)[0], config) for name, config in runs_of("quick"))
     assert {(cell[:3], count) for (cell, _), count in cells.items()} == {("mst", 30), ("tsp", 3)}
 
 
