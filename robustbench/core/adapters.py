@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,13 @@ from robustbench.core.bindings import Callbacks, LinearBinding, SimplexBinding, 
 from robustbench.core.errors import OracleError
 from robustbench.core.jit import kernel
 from robustbench.core.node import NONE, Node, write_solution
-from robustbench.core.oracles import LinearOracle, Query, SimplexOracle
+from robustbench.core.oracles import (
+    HasNeighbourhood,
+    LinearOracle,
+    PricesFixings,
+    Query,
+    SimplexOracle,
+)
 
 
 @kernel
@@ -78,21 +85,22 @@ def bind_linear(
         elif x.shape != node.fixed.shape or not _read_candidate(node, _as_binary(x)):
             raise OracleError("the oracle's answer is not a 0/1 solution that obeys the fixings")
 
-    def price() -> None:
+    def price(pricer: PricesFixings) -> None:
         _write_costs(node, query.cost)
         query.threshold = node.threshold
-        node.if_zero[:], node.if_one[:] = oracle.price(query)  # type: ignore[attr-defined]
+        node.if_zero[:], node.if_one[:] = pricer.price(query)
 
-    def exchanges() -> None:
-        moves = oracle.exchanges(walk.x, walk.fixed)[: len(walk.moves)]  # type: ignore[attr-defined]
+    def exchanges(neighbourhood: HasNeighbourhood) -> None:
+        moves = neighbourhood.exchanges(walk.x, walk.fixed)[: len(walk.moves)]
         walk.moves[: len(moves)] = moves
         walk.move_count = len(moves)
 
-    return LinearBinding(
-        minimize=callbacks.address(minimize),
-        price=callbacks.address(price) if hasattr(oracle, "price") else 0,
-        exchanges=callbacks.address(exchanges) if hasattr(oracle, "exchanges") else 0,
-    )
+    binding = LinearBinding(minimize=callbacks.address(minimize))
+    if isinstance(oracle, PricesFixings):
+        binding.price = callbacks.address(partial(price, oracle))
+    if isinstance(oracle, HasNeighbourhood):
+        binding.exchanges = callbacks.address(partial(exchanges, oracle))
+    return binding
 
 
 def bind_simplex(

@@ -1,7 +1,9 @@
 """The settings of SD and of the search around it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 from robustbench.core.errors import InputError
 
@@ -39,6 +41,11 @@ class Settings:
     inherit_basis: bool = True
     free_only: bool = False
     round_bounds: bool = False
+
+    @classmethod
+    def from_options(cls, options: Mapping[str, Any]) -> "Settings":
+        """From those of a solver's options that are settings."""
+        return cls(**{f.name: options[f.name] for f in fields(cls) if f.name in options})
 
     def __post_init__(self) -> None:
         if self.drop not in DROP_RULES:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
 from typing import Any
@@ -91,7 +91,7 @@ def configure_all(names: Sequence[str], given: Mapping[str, Any]) -> list[Solver
 
 
 def _check_values(options: Mapping[str, Any]) -> None:
-    Settings(**{f.name: options[f.name] for f in fields(Settings) if f.name in options})
+    Settings.from_options(options)
     for key, choices in CHOICES.items():
         if key in options and options[key] not in choices:
             raise InputError(f"{key} must be one of {', '.join(choices)}, not {options[key]!r}")

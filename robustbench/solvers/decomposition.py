@@ -1,7 +1,6 @@
 """What `sd`, `bb-sd` and `bb-sd-plus` share: from options to settings and oracles."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
 from typing import Any, TypeVar
 
 from robustbench.core.engine import compile_kernels
@@ -14,10 +13,6 @@ from robustbench.problems.tsp import Tour
 from robustbench.uncertainty.scenarios import Scenarios
 
 Outcome = TypeVar("Outcome", bound=Result)
-
-
-def _settings(options: Mapping[str, Any]) -> Settings:
-    return Settings(**{f.name: options[f.name] for f in fields(Settings) if f.name in options})
 
 
 def _linear_oracle(instance: Instance, name: str) -> LinearOracle:
@@ -44,7 +39,9 @@ def _simplex_oracle(instance: Instance, name: str) -> SimplexOracle | None:
 def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
-    if _settings(options).perturbation and not isinstance(instance.uncertainty, Scenarios):
+    if Settings.from_options(options).perturbation and not isinstance(
+        instance.uncertainty, Scenarios
+    ):
         kind = instance.uncertainty.kind
         raise InputError(f"{instance.name}: a perturbation needs scenarios, not a {kind} set")
     _simplex_oracle(instance, options["master"])
@@ -57,7 +54,7 @@ def run(
     return method(
         _linear_oracle(instance, options["oracle"]),
         instance.uncertainty,
-        _settings(options),
+        Settings.from_options(options),
         limits,
         cardinality=instance.problem.cardinality,
         simplex_oracle=_simplex_oracle(instance, options["master"]),
