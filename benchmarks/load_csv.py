@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from robustbench.instances.user.load import load
-from robustbench.instances.user.request import Request
+from robustbench.inputs.load import load
+from robustbench.inputs.request import Request
 from robustbench.problems.graph import complete_graph
 
 NODES, SCENARIOS = 60, 1000

@@ -14,16 +14,17 @@ from statistics import fmean, geometric_mean
 import highspy
 import numpy as np
 
-from robustbench.core.engine import relax
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Answer, LinearOracle, Query
 from robustbench.core.result import Limits, Result
+from robustbench.core.search.engine import relax
 from robustbench.core.settings import Settings
 from robustbench.instances.instance import Instance
 from robustbench.instances.suite import build
-from robustbench.problems.base import Problem, Row
-from robustbench.problems.tours.concorde import ConcordeOracle
+from robustbench.problems.base import Problem
+from robustbench.problems.rows import Row
 from robustbench.problems.tsp import Tour
+from robustbench.problems.tsp.concorde import ConcordeOracle
 from robustbench.solvers.config import configure
 from robustbench.solvers.registry import SOLVERS
 

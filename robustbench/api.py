@@ -18,12 +18,12 @@ from robustbench.adapters.variables import Variables, variables_of
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Progress, Relaxation, Result
 from robustbench.instances.instance import Instance
-from robustbench.problems import model
 from robustbench.problems.base import Problem
 from robustbench.problems.black_box import BlackBox
+from robustbench.problems.model import BinaryModel, reader
 from robustbench.solvers.config import configure
 from robustbench.solvers.registry import SOLVERS
-from robustbench.uncertainty.regret import regret_scenarios
+from robustbench.uncertainty.scenarios.regret import regret_scenarios
 
 GraphProblem = Literal["mst", "tsp", "assignment"]
 Criterion = Literal["cost", "regret"]
@@ -122,9 +122,9 @@ def relax(
     return Relaxation(**vars(_run(instance, criterion, "sd", options, limits)))
 
 
-def read_model(path: str | Path) -> model.BinaryModel:
+def read_model(path: str | Path) -> BinaryModel:
     """The 0/1 model in an LP or MPS file. Its objective is ignored: the scenarios replace it."""
-    problem = model.read_model(path)
+    problem = reader.read_model(path)
     if problem.maximizes:
         message = f"{path} maximises, but its objective is ignored and costs are minimised"
         warnings.warn(message, stacklevel=2)

@@ -8,11 +8,11 @@ from scipy.optimize import linprog
 from strategies import COST_KINDS
 
 from robustbench.problems.assignment import Assignment
-from robustbench.problems.base import Row
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.graph import complete_graph
 from robustbench.problems.model import BinaryModel
 from robustbench.problems.mst import SpanningTree
+from robustbench.problems.rows import Row
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
 from robustbench.uncertainty.budgeted import Budgeted

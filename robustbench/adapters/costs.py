@@ -8,8 +8,8 @@ import numpy as np
 from robustbench.adapters.variables import Variables
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import UncertaintySet
-from robustbench.uncertainty.inputs import axis_labels
 from robustbench.uncertainty.scenarios import Scenarios
+from robustbench.uncertainty.validation import axis_labels
 
 Labels = Sequence[Hashable] | None
 

@@ -38,7 +38,7 @@ def reproduce(config: str, workers: int, scheduler: str | None, dry_run: bool, o
     CONFIG is a TOML file, or the name of a bundled one: quick (the default), full, table1 to
     table5, figure-dropping, figure-warm-start, figure-milp or grid.
     """
-    from robustbench.campaign import protocol, verification
+    from robustbench.campaign import planning, verification
     from robustbench.campaign.experiments import find_config, read_config
     from robustbench.campaign.store import Store
 
@@ -48,14 +48,14 @@ def reproduce(config: str, workers: int, scheduler: str | None, dry_run: bool, o
         return
     Store(out).check_writable()
     _tell("Preparing the instances.")
-    jobs, notices = protocol.make_jobs(experiments, out / "instances")
+    jobs, notices = planning.make_jobs(experiments, out / "instances")
     for notice in notices:
         _tell(notice)
     records = make_runs(jobs, out, workers, scheduler)
     verdict = verification.verify([(out, record) for record in records], _folders(jobs))
     show_verdict(verdict)
     _write_outputs(records, out, verdict.failures)
-    for notice in notices + protocol.overruns(jobs, records):
+    for notice in notices + planning.overruns(jobs, records):
         _tell(notice)
     if verdict.failures:
         raise click.ClickException("VERIFICATION FAILED: do not trust these results")
@@ -90,11 +90,11 @@ def _write_outputs(
 
 
 def _list_runs(experiments: "list[Experiment]", out: Path, workers: int) -> None:
-    from robustbench.campaign import protocol
+    from robustbench.campaign import planning
     from robustbench.campaign.store import Store
 
     stored = {(record.instance, record.config): record for record in Store(out).records()}
-    runs = protocol.list_runs(experiments)
+    runs = planning.list_runs(experiments)
     limits = []
     for (instance, config), budget in runs.items():
         done = (record := stored.get((instance, config))) and record.settles(budget)

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from robustbench.core.errors import InputError
-from robustbench.instances.user.request import PROBLEMS, UNCERTAINTIES, Dialect, Request
+from robustbench.inputs.request import PROBLEMS, UNCERTAINTIES, Dialect, Request
 from robustbench.solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
-    from robustbench.instances.user.load import LabelledInstance
+    from robustbench.inputs.load import LabelledInstance
 
 _INTERRUPTED = 130
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
@@ -160,8 +160,8 @@ def solve(
 
 
 def _load(inputs: dict[str, Any], note: Callable[[str], object]) -> "LabelledInstance":
-    from robustbench.instances.user.load import load
-    from robustbench.instances.user.oracle import import_oracle
+    from robustbench.inputs.load import load
+    from robustbench.inputs.oracle import import_oracle
 
     dialect = Dialect(**{name: inputs.pop(name) for name in vars(Dialect())})
     reference = inputs.pop("oracle")

@@ -1,1 +1,1 @@
-"""The two oracle protocols, simplicial decomposition, and branch and bound."""
+"""The contracts: oracles and their capabilities, settings, results and tolerances."""

@@ -57,6 +57,32 @@ class HasNeighbourhood(Protocol):
         """
 
 
+@runtime_checkable
+class Trims(Protocol):
+    """A LIN-O or a MILP model whose answer may be a solution with needless ones beside it.
+
+    That is allowed only where no cost is negative, so that leaving them out costs nothing.
+    """
+
+    def trimmed(self, x: Binary) -> Binary:
+        """A true solution among the ones of `x`."""
+
+
+@runtime_checkable
+class RoundsCosts(Protocol):
+    """A LIN-O that is exact only for rounded costs."""
+
+    inexactness: float
+    """How far the last answer's cost was above its bound."""
+
+
+@runtime_checkable
+class Compiles(Protocol):
+    """An oracle, problem or set with kernels, which must be ready before any clock starts."""
+
+    def warm_up(self) -> None: ...
+
+
 class SimplexSolution(NamedTuple):
     """The minimiser of the worst case over the convex hull of some vertices.
 
@@ -78,12 +104,13 @@ class SimplexOracle(Protocol):
     def minimize(self, vertices: Floats) -> SimplexSolution: ...
 
 
+@runtime_checkable
 class UncertaintySet(Protocol):
     """The set U of cost vectors."""
 
     @property
     def kind(self) -> str:
-        """`scenarios`, `budgeted`, `polytope` or `ellipsoid`."""
+        """Its name in the registry and in files."""
 
     @property
     def size(self) -> int:

@@ -10,8 +10,8 @@ import numpy as np
 
 from robustbench.core.errors import InputError
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import Row
 from robustbench.problems.graph import Graph
+from robustbench.problems.rows import Row
 from robustbench.uncertainty.scenarios import Scenarios
 
 Fields = dict[str, Any]

@@ -1,18 +1,10 @@
 """What every problem offers to the solvers."""
 
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
-from robustbench.core.arrays import Binary, Floats, Indices
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.oracles import LinearOracle
-
-
-class Row(NamedTuple):
-    """The constraint `lower <= coefficients @ x[indices] <= upper`."""
-
-    indices: Indices
-    coefficients: Floats
-    lower: float
-    upper: float
+from robustbench.problems.rows import Row
 
 
 @runtime_checkable

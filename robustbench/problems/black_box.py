@@ -10,8 +10,8 @@ from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.oracles import Answer, LinearOracle, Query
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
-from robustbench.problems.base import Row
 from robustbench.problems.memory import SolutionMemory
+from robustbench.problems.rows import Row
 
 
 class BlackBox:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from robustbench.core.engine import branch_and_bound
 from robustbench.core.result import Limits, Result
+from robustbench.core.search.engine import branch_and_bound
 from robustbench.instances.instance import Instance
 from robustbench.solvers.decomposition import prepare, run
 

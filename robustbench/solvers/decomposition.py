@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
-from robustbench.core.engine import compile_kernels
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle, SimplexOracle
 from robustbench.core.result import Limits, Result
+from robustbench.core.search.engine import compile_kernels
 from robustbench.core.settings import Settings
 from robustbench.instances.instance import Instance
 from robustbench.problems.tsp import Tour
@@ -22,7 +22,7 @@ def _linear_oracle(instance: Instance, name: str) -> LinearOracle:
         raise InputError(f"oracle must be builtin or concorde, not {name!r}")
     if not isinstance(instance.problem, Tour):
         raise InputError(f"{instance.name}: Concorde solves tours, not {instance.problem.kind}")
-    from robustbench.problems.tours.concorde import ConcordeOracle
+    from robustbench.problems.tsp.concorde import ConcordeOracle
 
     return ConcordeOracle(instance.problem.graph)
 

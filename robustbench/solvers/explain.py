@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import Binary
+from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import OracleError
-from robustbench.core.jit import announcing
 from robustbench.core.oracles import UncertaintySet
 from robustbench.core.result import Limits, Progress, Result
+from robustbench.inputs.load import LabelledInstance
 from robustbench.instances.instance import Instance
-from robustbench.instances.user.load import LabelledInstance
 from robustbench.problems.tsp import Tour
-from robustbench.uncertainty.regret import regret_scenarios
 from robustbench.uncertainty.scenarios import Scenarios
+from robustbench.uncertainty.scenarios.regret import regret_scenarios
 
 RECORD_VERSION = 1
 _AVERAGE_SHARE = 0.25

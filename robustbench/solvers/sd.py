@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from robustbench.core.engine import relax
 from robustbench.core.result import Limits, Relaxation
+from robustbench.core.search.engine import relax
 from robustbench.instances.instance import Instance
 from robustbench.solvers.decomposition import prepare, run
 

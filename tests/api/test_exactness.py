@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import robustbench as rb
-from robustbench.problems.base import Row
 from robustbench.problems.model import BinaryModel
+from robustbench.problems.rows import Row
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 SETS = [small.scenarios, *small.CONVEX_SETS]

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from campaign.support import ROOT, invoke, make_instances, trial
 
-from robustbench.campaign import protocol
+from robustbench.campaign import planning
 from robustbench.campaign.experiments import bundled_configs, find_config, read_config
 from robustbench.campaign.store import Store, read_runs
 from robustbench.report import outputs
@@ -20,7 +20,7 @@ instances = { nodes = [5], scenarios = [4], beta = [2], draws = "1-2" }
 
 
 def runs_of(name):
-    return protocol.list_runs(read_config(find_config(name)))
+    return planning.list_runs(read_config(find_config(name)))
 
 
 def write(text):

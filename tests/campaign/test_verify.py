@@ -13,10 +13,10 @@ from strategies import connected_graphs, scenario_sets
 from robustbench.campaign.checks import WrongAnswer, evaluate
 from robustbench.instances.instance import Instance
 from robustbench.problems.assignment import Assignment
-from robustbench.problems.base import Row
 from robustbench.problems.graph import complete_graph
 from robustbench.problems.model import BinaryModel
 from robustbench.problems.mst import SpanningTree
+from robustbench.problems.rows import Row
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
 from robustbench.uncertainty.budgeted import Budgeted

@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 from strategies import connected_graphs, scenario_sets
 
 from robustbench.core.arrays import FREE
-from robustbench.core.engine import branch_and_bound, relax
 from robustbench.core.oracles import Answer, Query
 from robustbench.core.result import Limits
+from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import DROP_RULES, PARTS, PLUS, Settings
 from robustbench.problems.mst import SpanningTree
 from robustbench.uncertainty.scenarios import Scenarios

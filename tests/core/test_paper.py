@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from robustbench.core.arrays import FREE
-from robustbench.core.engine import branch_and_bound, relax
 from robustbench.core.oracles import Answer, SimplexSolution
 from robustbench.core.result import Limits
+from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import DROP_RULES, PLUS, Settings
 from robustbench.instances.suite import build
 from robustbench.uncertainty.scenarios import Scenarios

@@ -22,11 +22,11 @@ from robustbench.instances.instance import Instance
 from robustbench.instances.packing import pack, unpack
 from robustbench.instances.suite import Suite, build, generate
 from robustbench.problems.assignment import Assignment
-from robustbench.problems.base import Row
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.graph import Graph
 from robustbench.problems.model import BinaryModel
 from robustbench.problems.mst import SpanningTree
+from robustbench.problems.rows import Row
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
 from robustbench.uncertainty.budgeted import Budgeted

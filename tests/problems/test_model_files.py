@@ -8,8 +8,8 @@ import pytest
 
 import robustbench as rb
 from robustbench.core.oracles import Query
-from robustbench.problems.base import Row
 from robustbench.problems.model import BinaryModel
+from robustbench.problems.rows import Row
 
 LP = """Minimize
  obj: 100 z + y

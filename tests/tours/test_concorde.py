@@ -14,16 +14,16 @@ from hypothesis import strategies as st
 from small_tours import awkward_costs, graphs_with_tours, obeying, some_fixings
 
 from robustbench.core.arrays import FREE
-from robustbench.core.engine import branch_and_bound, relax
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.oracles import Query
+from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import PLUS, Settings
 from robustbench.instances.suite import build
 from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.tours.concorde import ConcordeOracle
-from robustbench.problems.tours.concorde_process import VARIABLE, find_concorde
-from robustbench.problems.tours.oracle import TourOracle
 from robustbench.problems.tsp import Tour
+from robustbench.problems.tsp.concorde import ConcordeOracle
+from robustbench.problems.tsp.concorde_process import VARIABLE, find_concorde
+from robustbench.problems.tsp.oracle import TourOracle
 
 GRAPH = complete_graph(10)
 COST, UNFIXED = np.arange(45.0), np.full(45, FREE, np.int8)
@@ -178,7 +178,7 @@ def test_concorde_dies_with_a_killed_parent(stand_in, tmp_path, monkeypatch):
     pids = stand_in("exec sleep 3600")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     script = (
-        "import numpy, robustbench.problems.tours.concorde_process as c;"
+        "import numpy, robustbench.problems.tsp.concorde_process as c;"
         "c.optimal_order(c.find_concorde(), numpy.ones((10, 10), int), 3600, float('inf'))"
     )
     with subprocess.Popen([sys.executable, "-c", script]) as parent:

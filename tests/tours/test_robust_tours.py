@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from small_tours import graphs_with_tours
 from strategies import scenario_sets
 
-from robustbench.core.engine import branch_and_bound, relax
 from robustbench.core.result import Limits
+from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import PLUS, Settings
 from robustbench.instances.suite import build
-from robustbench.problems.tours.oracle import TourOracle
+from robustbench.problems.tsp.oracle import TourOracle
 from robustbench.solvers.config import configure
 from robustbench.solvers.registry import SOLVERS
 

@@ -15,10 +15,9 @@ from robustbench.core.errors import InputError
 from robustbench.core.oracles import Query
 from robustbench.instances.tsplib import distances
 from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.tours import relaxation
-from robustbench.problems.tours.oracle import TourOracle
-from robustbench.problems.tours.simplex import CUT_OFF
-from robustbench.problems.tsp import Tour
+from robustbench.problems.tsp import Tour, relaxation
+from robustbench.problems.tsp.oracle import TourOracle
+from robustbench.problems.tsp.simplex import CUT_OFF
 
 seeds = st.integers(0, 2**32)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 from robustbench import Budgeted, Ellipsoid, InputError, Polytope
-from robustbench.uncertainty import mean_risk
+from robustbench.uncertainty.ellipsoid import mean_risk
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 BOX = np.vstack([np.eye(2), -np.eye(2)])

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robustbench.core.errors import InputError
-from robustbench.instances.user import delimited
-from robustbench.instances.user.delimited import read_table
-from robustbench.instances.user.limits import MAX_BYTES
-from robustbench.instances.user.numbers import Cells, parse_numbers
-from robustbench.instances.user.request import Dialect
+from robustbench.inputs import delimited
+from robustbench.inputs.delimited import read_table
+from robustbench.inputs.limits import MAX_BYTES
+from robustbench.inputs.numbers import Cells, parse_numbers
+from robustbench.inputs.request import Dialect
 
 HEADER, *ROWS = LINES = [
     "from,to,dry,wet",

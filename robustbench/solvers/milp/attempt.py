@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.problems.base import Problem, Row
+from robustbench.problems.base import Problem
+from robustbench.problems.rows import Row
 from robustbench.solvers.milp.formulation import LARGEST_COEFFICIENT, SOLVER_TOLERANCE, Formulation
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options

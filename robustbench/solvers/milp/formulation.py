@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.problems.base import Row
+from robustbench.problems.rows import Row
 
 SOLVER_TOLERANCE = 1e-5
 """The optimality tolerance in the solver's units: well above its feasibility tolerances."""

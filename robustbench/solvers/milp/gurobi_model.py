@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError, OracleError
-from robustbench.problems.base import Row
+from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Outcome
 from robustbench.solvers.milp.formulation import stack
 

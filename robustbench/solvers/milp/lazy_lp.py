@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from robustbench.core.arrays import Floats
-from robustbench.problems.base import Row
+from robustbench.problems.rows import Row
 from robustbench.solvers.milp.formulation import Formulation, stack
 
 

@@ -7,8 +7,8 @@ from numbers import Real
 
 import numpy as np
 
+from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InputError
-from robustbench.core.jit import announcing
 from robustbench.instances.instance import Instance
 from robustbench.problems.graph import complete_graph
 from robustbench.problems.mst import SpanningTree

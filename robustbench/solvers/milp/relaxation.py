@@ -11,7 +11,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import Row
+from robustbench.problems.rows import Row
 from robustbench.solvers.milp.formulation import SOLVER_TOLERANCE, Formulation
 from robustbench.solvers.milp.lazy_lp import LazyLP
 from robustbench.solvers.milp.monitor import Monitor

@@ -7,7 +7,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Conshdlr, Eventhdlr, Expr, Ex
 from pyscipopt.scip import Term
 
 from robustbench.core.arrays import Floats
-from robustbench.problems.base import Row
+from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt
 
 _LAST = -5_000_000

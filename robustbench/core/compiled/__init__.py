@@ -1,0 +1,1 @@
+"""What makes Numba work: shared state, vectors, the cache and callbacks."""

@@ -1,0 +1,106 @@
+"""How the compiled search reaches an oracle, be it compiled or written in Python.
+
+A binding holds addresses of functions `int64 f(state, argument)`, which return 0 on failure. An
+address of 0 stands for an operation that the oracle does not have.
+"""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+from robustbench.core.arrays import Binary
+from robustbench.core.compiled.state import IndexMatrix, State, Variables
+
+OPERATION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+
+
+class LinearBinding(State):
+    """LIN-O."""
+
+    state: int
+    minimize: int
+    """Node: from `subgradient` and `threshold` to `candidate` and `minimum`."""
+    price: int
+    """Node: from `subgradient` to `if_zero` and `if_one`."""
+    exchanges: int
+    """Walk: from `x` to `moves`."""
+
+
+class SimplexBinding(State):
+    """SIM-O. The argument is the Node, except for `improve`."""
+
+    state: int
+    minimize: int
+    evaluate: int
+    """From `candidate` to `worst_case`."""
+    renumber: int
+    """The vertices have moved, as `new_number` says."""
+    restart: int
+    """Forget the basis."""
+    save: int
+    """Push the basis on a stack."""
+    restore: int
+    """Pop it."""
+    improve: int
+    """Walk: local search from `x`."""
+    is_perturbed: bool
+
+
+class Walk(State):
+    """A local search: LIN-O knows the moves, and the uncertainty set what they are worth."""
+
+    oracle: LinearBinding
+    x: Binary
+    fixed: Binary
+    movable: Variables
+    """The variables that are free in `fixed`."""
+    movable_count: int
+    moves: IndexMatrix
+    """As from `HasNeighbourhood.exchanges`; those that do not fit are left out."""
+    move_count: int
+    steps: int
+    random: int
+    best: Binary
+    best_value: float
+    """In: the value to beat. Out: the worst case of `best`, if it is less."""
+    good_enough: float
+
+
+class Callbacks:
+    """Python functions for compiled code to call during one solve.
+
+    ctypes would print an exception and carry on, so the first one is kept in `error`.
+    """
+
+    def __init__(self) -> None:
+        self.error: BaseException | None = None
+        self.interruptible = False
+        """True while a KeyboardInterrupt would be caught here."""
+        self._alive: list[Any] = []
+
+    def keep(self, state: State) -> int:
+        """The state's address, valid as long as this object is."""
+        self._alive.append(state)
+        return state.address
+
+    def address(self, function: Callable[[], object]) -> int:
+        def guarded(_: int, __: int) -> int:
+            if self.error is not None:
+                return 0
+            try:
+                try:
+                    self.interruptible = True
+                    function()
+                finally:
+                    self.interruptible = False
+            except BaseException as error:
+                self.error = error
+                return 0
+            return 1
+
+        self._alive.append(OPERATION(guarded))
+        return ctypes.c_void_p.from_buffer(self._alive[-1]).value or 0
+
+    def release(self) -> None:
+        """Free the solve's memory now: the callbacks hold it in reference cycles."""
+        self._alive.clear()

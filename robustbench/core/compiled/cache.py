@@ -1,0 +1,60 @@
+"""Compiled code on disk, in files that are named after all that the code depends on.
+
+Numba's own cache checks a function's own source file only, numbers its files without a lock, and
+cannot use a read-only folder. Here a file never changes once it is written, so any number of
+processes, versions and processors can share a folder.
+"""
+
+import hashlib
+import os
+import pickle
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core import caching, compiler, serialize
+
+from robustbench.core.files import write_atomically
+
+_BESIDE_THE_SOURCE = Path(__file__).parents[2] / "__pycache__" / "kernels"
+
+
+def cache_folders() -> list[Path]:
+    """Code is read from any of these, and written to the first that takes it."""
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    if chosen:
+        return [Path(chosen, "robustbench")]
+    return [_BESIDE_THE_SOURCE, platformdirs.user_cache_path("robustbench") / "kernels"]
+
+
+class KernelCache(caching.NullCache):
+    """The cache of one function. `name` must change whenever its code or its callees' does."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        build = (sys.implementation.cache_tag, numba.__version__, numba.config.BOUNDSCHECK)  # type: ignore[attr-defined]
+        identity = repr((str(signature), codegen.magic_tuple(), build))
+        return f"{self.name}-{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        name = self._file_name(sig, target_context.codegen())
+        for folder in cache_folders():
+            with suppress(OSError, pickle.UnpicklingError, EOFError):
+                parts = pickle.loads((folder / name).read_bytes())
+                return compiler.CompileResult._rebuild(target_context, *parts)
+        return None
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if cres.library.has_dynamic_globals:
+            return  # The code holds addresses that are valid in this process only.
+        name, content = self._file_name(sig, cres.codegen), serialize.dumps(cres._reduce())
+        for folder in cache_folders():
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                return write_atomically(folder / name, content)

@@ -1,0 +1,141 @@
+"""Bindings for oracles written in Python."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.compiled.bindings import Callbacks, LinearBinding, SimplexBinding, Walk
+from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.node import NONE, Node, write_solution
+from robustbench.core.errors import OracleError
+from robustbench.core.oracles import (
+    HasNeighbourhood,
+    LinearOracle,
+    PricesFixings,
+    Query,
+    SimplexOracle,
+)
+
+
+@kernel
+def _write_costs(node: Node, cost: Floats) -> None:
+    for variable in range(len(cost)):
+        cost[variable] = node.subgradient[variable] if node.fixed[variable] == FREE else 0.0
+
+
+@kernel
+def _read_candidate(node: Node, x: Binary) -> bool:
+    """False unless `x` is a 0/1 vector that obeys the fixings and fits among the vertices."""
+    size = 0
+    for variable in range(len(x)):
+        if node.fixed[variable] != FREE:
+            if x[variable] != node.fixed[variable]:
+                return False
+        elif x[variable] == 1:
+            node.candidate[size] = variable
+            size += 1
+        elif x[variable] != 0:
+            return False
+    node.candidate_size = size
+    return size <= node.vertices.shape[1]
+
+
+@kernel
+def _write_vertices(node: Node, vertices: Floats) -> None:
+    for v in range(node.vertex_count):
+        for i in range(node.one_count):
+            vertices[v, node.ones[i]] = 1.0
+        for i in range(node.sizes[v]):
+            vertices[v, node.vertices[v, i]] = 1.0
+
+
+def _as_binary(x: np.ndarray) -> Binary:
+    """A fresh array for `_read_candidate`, in which an entry other than 0 or 1 stays one."""
+    if x.dtype == np.int8:
+        return x.copy()
+    return np.where((x == 0) | (x == 1), x, 2).astype(np.int8)
+
+
+def vertex_matrix(node: Node) -> Floats:
+    """One 0/1 row for each vertex."""
+    vertices = np.zeros((node.vertex_count, len(node.fixed)))
+    _write_vertices(node, vertices)
+    return vertices
+
+
+def bind_linear(
+    oracle: LinearOracle, node: Node, walk: Walk, callbacks: Callbacks, deadline: float
+) -> LinearBinding:
+    if hasattr(oracle, "bind"):
+        return oracle.bind(callbacks)
+    query = Query(np.zeros(len(node.fixed)), node.fixed, deadline=deadline)
+
+    def minimize() -> None:
+        _write_costs(node, query.cost)
+        query.threshold = node.threshold
+        x, bound = oracle.minimize(query)
+        if math.isnan(bound):
+            raise OracleError("the oracle's bound is NaN")
+        node.minimum = bound
+        if x is None:
+            node.candidate_size = NONE
+        elif x.shape != node.fixed.shape or not _read_candidate(node, _as_binary(x)):
+            raise OracleError("the oracle's answer is not a 0/1 solution that obeys the fixings")
+
+    def price(pricer: PricesFixings) -> None:
+        _write_costs(node, query.cost)
+        query.threshold = node.threshold
+        node.if_zero[:], node.if_one[:] = pricer.price(query)
+
+    def exchanges(neighbourhood: HasNeighbourhood) -> None:
+        moves = neighbourhood.exchanges(walk.x, walk.fixed)[: len(walk.moves)]
+        walk.moves[: len(moves)] = moves
+        walk.move_count = len(moves)
+
+    binding = LinearBinding(minimize=callbacks.address(minimize))
+    if isinstance(oracle, PricesFixings):
+        binding.price = callbacks.address(partial(price, oracle))
+    if isinstance(oracle, HasNeighbourhood):
+        binding.exchanges = callbacks.address(partial(exchanges, oracle))
+    return binding
+
+
+def bind_simplex(
+    oracle: SimplexOracle, worst_case: Callable[[Binary], float], node: Node, callbacks: Callbacks
+) -> SimplexBinding:
+    if hasattr(oracle, "bind"):
+        return oracle.bind(node, callbacks)
+    x = np.zeros(len(node.fixed), np.int8)
+
+    def minimize() -> None:
+        vertices = vertex_matrix(node)
+        weights, subgradient, constant = oracle.minimize(vertices)
+        heights = vertices @ subgradient + constant
+        value = float(weights @ heights)
+        if not math.isfinite(value):
+            raise OracleError("SIM-O's answer is not finite")
+        node.weights[: len(weights)] = weights
+        node.ascents[: len(weights)] = heights - value
+        node.subgradient[: len(x)] = subgradient
+        node.constant = constant + subgradient[node.ones[: node.one_count]].sum()
+        node.value = value
+
+    def evaluate() -> None:
+        write_solution(node, node.candidate, node.candidate_size, x)
+        node.worst_case = worst_case(x)
+
+    return SimplexBinding(
+        minimize=callbacks.address(minimize), evaluate=callbacks.address(evaluate)
+    )
+
+
+def compile_adapters(node: Node) -> None:
+    """A tiny solve might not reach all of these."""
+    x = np.zeros(len(node.fixed), np.int8)
+    _write_costs(node, np.zeros(len(x)))
+    _read_candidate(node, x)
+    write_solution(node, node.candidate, 0, x)
+    vertex_matrix(node)

@@ -1,0 +1,199 @@
+"""Vectors of eight doubles for compiled kernels, on any processor that LLVM supports.
+
+The inner loops here are a few dozen entries long. LLVM's own vectoriser spends most of such a
+loop in its overlap tests and scalar remainder; arrays padded to whole vectors need neither.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, register_model
+
+from robustbench.core.arrays import Floats
+from robustbench.core.compiled.jit import intrinsic
+
+LANES = 8
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_LANE = ir.IntType(32)
+
+
+class _VectorType(types.Type):
+    pass
+
+
+_VECTOR = _VectorType("doubles8")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _VectorType) -> None:
+        super().__init__(manager, kind, _DOUBLES)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = shape[0] * (shape[1] if len(shape) > 1 else 1)
+    memory = np.zeros(size + LANES)
+    start = -(memory.ctypes.data // 8) % LANES
+    return memory[start : start + size].reshape(shape)
+
+
+def _vector_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _DOUBLES.as_pointer())
+
+
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_LANE, LANES)(lanes))
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _sum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(a, b)
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        for distance in (4, 2, 1):
+            partner = _shuffle(builder, vector, [lane ^ distance for lane in range(LANES)])
+            vector = combine(builder, vector, partner)
+        return builder.extract_element(vector, _LANE(0))
+
+    return types.float64(_VECTOR), generate
+
+
+def _lanewise(combine: Callable[..., Any]) -> Any:
+    return _VECTOR(_VECTOR, _VECTOR), lambda _, builder, __, pair: combine(builder, *pair)
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """array[start : start + 8]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_vector_at(context, builder, signature, arguments), align=8)
+
+    return _VECTOR(array, types.int64), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """array[start : start + 8] = vector"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _vector_at(context, builder, signature, arguments), align=8)
+
+    return types.none(array, types.int64, _VECTOR), generate
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """Eight copies of a number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_DOUBLES(ir.Undefined), arguments[0], _LANE(0))
+        return _shuffle(builder, first, [0] * LANES)
+
+    return _VECTOR(types.float64), generate
+
+
+@intrinsic
+def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        prototype = ir.FunctionType(_DOUBLES, [_DOUBLES] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, prototype, "llvm.fmuladd.v8f64")
+        return builder.call(fused, arguments)
+
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), generate
+
+
+@intrinsic
+def add(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(_sum)
+
+
+@intrinsic
+def subtract(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(lambda builder, a, b: builder.fsub(a, b))
+
+
+@intrinsic
+def divide(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(lambda builder, a, b: builder.fdiv(a, b))
+
+
+@intrinsic
+def zero_unless_above(_: Any, a: Any, b: Any) -> Any:
+    """a where a > b, and 0 elsewhere."""
+    return _lanewise(
+        lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, _DOUBLES(None))
+    )
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(_larger)
+
+
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    return _reduction(_sum)
+
+
+@intrinsic
+def lane_max(_: Any, vector: Any) -> Any:
+    return _reduction(_larger)
+
+
+@intrinsic
+def lanes_above(_: Any, a: Any, b: Any) -> Any:
+    """A number whose bit i says that a[i] > b[i]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_VECTOR, _VECTOR), generate
+
+
+@intrinsic
+def first_lane(_: Any, bits: Any) -> Any:
+    """The lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def replace(_: Any, array: Any, start: Any, old: Any, new: Any) -> Any:
+    """In an array of 32-bit numbers, turn `old` into `new` among the 16 from `start`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        kind = ir.VectorType(_LANE, 2 * LANES)
+        place = builder.bitcast(
+            _vector_at(context, builder, signature, arguments), kind.as_pointer()
+        )
+        old, new = (
+            builder.shuffle_vector(
+                builder.insert_element(kind(None), number, _LANE(0)), kind(None), kind(None)
+            )
+            for number in arguments[2:]
+        )
+        numbers = builder.load(place, align=4)
+        builder.store(
+            builder.select(builder.icmp_unsigned("==", numbers, old), new, numbers), place, align=4
+        )
+
+    return types.none(array, types.int64, types.uint32, types.uint32), generate

@@ -1,0 +1,1 @@
+"""SD and the tree search, each written once."""

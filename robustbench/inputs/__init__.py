@@ -1,0 +1,1 @@
+"""A user's file, DataFrame or graph becomes an instance."""

@@ -1,0 +1,149 @@
+"""Numbers with a decimal point or comma, and perhaps with their thousands marked."""
+
+import io
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError
+from robustbench.inputs.rows import quoted
+from robustbench.uncertainty.scenarios import LARGEST_COST
+
+MARKS = {".": "point", ",": "comma"}
+_OTHER = {".": ",", ",": "."}
+_BLOCK = 2**20
+_PLAIN = b"0123456789eE+- \n"
+_TWO_MARKS = re.compile(r"([.,])\d{3}([.,])\d")
+# A mark that cannot stand between thousands, by the digits after or before it.
+_ONLY_DECIMAL = r"{0}(?:(?!\d\d\d(?![\deE]))|(?<=\d\d\d\d{0})|(?<=0{0})(?<!\d\d{0})|(?<!\d{0}))"
+_NUMBER = (
+    r"[-+]?(?:\d+|[1-9]\d?\d?(?P<group>[{1}'\u2019 \u00a0\u2009\u202f])\d\d\d(?:(?P=group)\d\d\d)*"
+    r"|(?={0}\d))(?:{0}\d*)?(?:[eE][-+]?\d+)?"
+)
+_GRAMMAR = {
+    mark: re.compile(_NUMBER.format(re.escape(mark), other), re.ASCII)
+    for mark, other in _OTHER.items()
+}
+# From 3.1 on pandas rounds correctly by itself, and warns of the option.
+_EXACT = (
+    {"float_precision": "round_trip"}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    else {}
+)
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A rectangle of text that should be numbers."""
+
+    rows: list[str]
+    """Each holds `width` cells, joined by line feeds."""
+    width: int
+    where: Callable[[int, int], str]
+    """Names a cell of the rectangle for the user."""
+
+    def search(self, pattern: str | re.Pattern[str]) -> tuple[re.Match[str], str] | None:
+        """The first match, and its cell with its place."""
+        search = re.compile(pattern).search
+        for index, row in enumerate(self.rows):
+            if match := search(row):
+                column = row.count("\n", 0, match.start())
+                cell = row.split("\n")[column].strip()
+                return match, f"{self.where(index, column)}: {quoted(cell)}"
+        return None
+
+
+def decimal_mark(cells: Cells, separator: str, note: Callable[[str], object]) -> str:
+    """The mark that the numbers themselves prove, or else the one that goes with the separator."""
+    used = [mark for mark in MARKS if any(mark in row for row in cells.rows)]
+    if not used or (used == ["."] and separator == ","):
+        return "."
+    proven = [mark for mark in used if cells.search(_ONLY_DECIMAL.format(re.escape(mark)))]
+    if proven == used and len(used) == 1:
+        return used[0]
+    if found := cells.search(_TWO_MARKS):
+        return _OTHER[found[0][1]]
+    if len(proven) == 2:  # The rarer one is then reported as the fault.
+        return max(MARKS, key=lambda mark: sum(row.count(mark) for row in cells.rows))
+    doubtful = next(mark for mark in used if mark not in proven)
+    found = cells.search(re.escape(doubtful))
+    assert found
+    customary = doubtful == ("," if separator == ";" else ".")
+    if customary and all(row.count(doubtful) == cells.width for row in cells.rows):
+        note(f"{found[1]} is read with a decimal {MARKS[doubtful]}; --decimal can say otherwise")
+        return doubtful
+    raise InputError(
+        f"{found[1]} is ambiguous, as the {MARKS[doubtful]} may mark decimals or thousands; "
+        "give --decimal point or --decimal comma"
+    )
+
+
+def parse_numbers(cells: Cells, decimal: str) -> Floats:
+    """Correctly rounded doubles, or an InputError that names the first bad cell."""
+    values = np.empty((len(cells.rows), cells.width), order="F")  # A scenario is contiguous.
+    for start, stop in _blocks(cells.rows):
+        block = _parse_plain("\n".join(cells.rows[start:stop]), decimal)
+        if block is not None and block.size == (stop - start) * cells.width:
+            values[start:stop] = block.reshape(-1, cells.width)
+        else:
+            values[start:stop] = [_parse_row(cells, k, decimal) for k in range(start, stop)]
+    return values
+
+
+def _blocks(rows: list[str]) -> Iterator[tuple[int, int]]:
+    step = max(1, _BLOCK * len(rows) // (sum(map(len, rows)) + 1))
+    return ((start, min(start + step, len(rows))) for start in range(0, len(rows), step))
+
+
+def _parse_plain(text: str, decimal: str) -> Floats | None:
+    """None unless all cells are plain numbers: pandas would also take `True` or `inf`."""
+    data = text.encode()
+    if data.translate(None, _PLAIN + decimal.encode()):
+        return None
+    if b" " in data and re.search(rb"[eE][-+]? ", data):  # pandas reads `1e 5` as a number.
+        return None
+    try:
+        column = pd.read_csv(
+            io.BytesIO(data),
+            sep=";",
+            decimal=decimal,
+            header=None,
+            dtype=np.float64,
+            na_filter=False,
+            skip_blank_lines=False,
+            low_memory=False,
+            **_EXACT,
+        )
+    except ValueError:
+        return None
+    values = column.to_numpy().ravel()
+    return values if np.abs(values).max() <= LARGEST_COST else None
+
+
+def _parse_row(cells: Cells, row: int, decimal: str) -> list[float]:
+    values = []
+    for column, cell in enumerate(cells.rows[row].split("\n")):
+        try:
+            values.append(_parse_cell(cell.strip(), decimal))
+        except InputError as error:
+            raise InputError(f"{cells.where(row, column)}: {error}") from None
+    return values
+
+
+def _parse_cell(cell: str, decimal: str) -> float:
+    if not cell:
+        raise InputError("the cell is empty, but needs a number")
+    text = cell.replace("\u2212", "-")
+    match = _GRAMMAR[decimal].fullmatch(text)
+    if not match:
+        other = _GRAMMAR[_OTHER[decimal]].fullmatch(text)
+        convention = f" with a decimal {MARKS[decimal]}, which this file is read with"
+        raise InputError(f"{quoted(cell)} is not a number{convention if other else ''}")
+    value = float(text.replace(match["group"] or " ", "").replace(decimal, "."))
+    if abs(value) > LARGEST_COST:
+        raise InputError(f"{quoted(cell)} is larger than the limit of {LARGEST_COST:g}")
+    return value

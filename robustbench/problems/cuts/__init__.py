@@ -1,1 +1,0 @@
-"""Exact separation of subtour constraints, for the MILP and LP baselines."""

@@ -1,0 +1,71 @@
+"""Any pure 0/1 linear model."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from robustbench.core.arrays import Binary, Floats
+from robustbench.core.errors import InputError
+from robustbench.core.oracles import LinearOracle
+from robustbench.problems.rows import Row
+
+FEASIBILITY = 1e-9
+"""By how much a solution may violate a row, as a share of the row's magnitude."""
+
+
+class BinaryModel:
+    """The 0/1 vectors that satisfy `rows`. Variable k is called `names[k]`."""
+
+    kind = "model"
+    cardinality = None
+
+    def __init__(self, names: Sequence[str], rows: Sequence[Row]) -> None:
+        self.names = tuple(names)
+        if not self.names:
+            raise InputError("the model has no variables")
+        name, uses = Counter(self.names).most_common(1)[0]
+        if uses > 1:
+            raise InputError(f"the model has {uses} variables named {name!r}")
+        self.rows = [_checked_row(row, number, self.size) for number, row in enumerate(rows)]
+        self.maximizes = False
+        """Whether the file asked to maximise its own objective, which is ignored."""
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    def oracle(self) -> LinearOracle:
+        from robustbench.problems.model.oracle import ScipOracle
+
+        return ScipOracle(self.size, self.rows, self.is_feasible)
+
+    def is_feasible(self, x: Binary) -> bool:
+        for row in self.rows:
+            terms = row.coefficients * x[row.indices]
+            slack = FEASIBILITY * np.abs(terms).sum()
+            if not row.lower - slack <= terms.sum() <= row.upper + slack:
+                return False
+        return True
+
+    def constraints(self) -> list[Row]:
+        return list(self.rows)
+
+    def separate(self, x: Floats) -> list[Row]:
+        return []
+
+
+def _checked_row(row: Row, number: int, size: int) -> Row:
+    indices, coefficients = np.asarray(row[0], np.int32), np.asarray(row[1], np.float64)
+    lower, upper = float(row[2]), float(row[3])
+    if indices.ndim != 1 or indices.shape != coefficients.shape:
+        raise InputError(f"row {number} needs one coefficient for each of its variables")
+    if np.any((indices < 0) | (indices >= size)):
+        raise InputError(f"row {number} names a variable outside 0 to {size - 1}")
+    if not (np.isfinite(coefficients).all() and lower < math.inf and upper > -math.inf):
+        raise InputError(f"row {number} has a coefficient or limit that is not a finite number")
+    distinct, position = np.unique(indices, return_inverse=True)
+    if len(distinct) < len(indices):
+        indices, coefficients = distinct, np.bincount(position, coefficients).astype(np.float64)
+    return Row(indices, coefficients, lower, upper)

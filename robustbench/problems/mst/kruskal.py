@@ -1,0 +1,251 @@
+"""Kruskal's algorithm on the free edges, with the edges fixed to one contracted."""
+
+import numpy as np
+
+from robustbench.core.arrays import FREE, Floats, Indices
+from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.node import NONE, Node, sum_over
+from robustbench.core.compiled.simd import (
+    LANES,
+    aligned_zeros,
+    first_lane,
+    lanes_above,
+    load,
+    replace,
+    splat,
+)
+from robustbench.core.compiled.state import State, VariableMatrix, Variables
+
+_CROWDED_BUCKET = 48
+_BUCKETS_AT_ONCE = 24
+
+
+class Forest(State):
+    nodes: int
+    ends: VariableMatrix
+    """Each edge's two nodes."""
+    version: int
+    parts: int
+    """The number of components of the edges fixed to one; 0 if those hold a cycle."""
+    links: VariableMatrix
+    """Each edge's two components, while it is being priced."""
+    usable: Variables
+    """The edges being ranked."""
+    usable_count: int
+    ceiling: float
+    """A guess, from the last tree, at a cost that the next one's edges stay below."""
+
+    leader: Variables
+    part_of: Variables
+    """Each node's component among the edges fixed to one."""
+    component: Variables
+    """Each node's component in the growing tree; padded to whole vectors."""
+    costs: Floats
+    buckets: Variables
+    starts: Variables
+    ranked: Variables
+    ranked_costs: Floats
+
+    # A tree hung from a root
+    tree: Variables
+    degree: Indices
+    neighbours: Variables
+    incident: Variables
+    depth: Indices
+    peeled: Variables
+
+
+def make_forest(nodes: int, edges: Indices) -> Forest:
+    size = len(edges)
+    forest = Forest(nodes=nodes, ends=edges.astype(np.uint32), links=np.zeros((size, 2), np.uint32))
+    forest.usable, forest.buckets, forest.starts, forest.ranked = np.zeros((4, size + 2), np.uint32)
+    forest.costs, forest.ranked_costs = np.zeros((2, size))
+    for name in ("leader", "part_of", "tree", "neighbours", "incident", "peeled"):
+        setattr(forest, name, np.zeros(nodes, np.uint32))
+    forest.component = aligned_zeros(nodes // 2 + LANES).view(np.uint32)
+    forest.degree, forest.depth = np.zeros((2, nodes), np.int32)
+    return forest
+
+
+@kernel
+def _find(leader: Variables, member: np.uint32) -> np.uint32:
+    while leader[member] != member:
+        leader[member] = leader[leader[member]]
+        member = leader[member]
+    return member
+
+
+@kernel
+def _contract(forest: Forest, node: Node) -> None:
+    forest.version, forest.parts = node.version, 0
+    leader, part_of, ends = forest.leader, forest.part_of, forest.ends
+    for member in range(forest.nodes):
+        leader[member] = member
+    for i in range(node.one_count):
+        a, b = _find(leader, ends[node.ones[i], 0]), _find(leader, ends[node.ones[i], 1])
+        if a == b:
+            return
+        leader[max(a, b)] = min(a, b)
+    parts = 0
+    for member in range(forest.nodes):
+        is_leader = leader[member] == member
+        part_of[member] = parts if is_leader else part_of[leader[member]]
+        parts += is_leader
+    forest.parts = parts
+
+
+@kernel
+def _select_cheap_edges(forest: Forest, node: Node) -> None:
+    usable, cost, ceiling, count = forest.usable, node.subgradient, forest.ceiling, 0
+    if node.free_only:
+        order = node.order
+        for i in range(node.free_count):
+            usable[count] = order[i]
+            count += cost[order[i]] < ceiling
+    else:
+        fixed, size = node.fixed, len(node.fixed)
+        for first in range(0, size, 64):
+            cheap = 0
+            for i in range(first, min(size, first + 64), LANES):
+                cheap |= lanes_above(splat(ceiling), load(cost, i)) << (i - first)
+            if size - first < 64:
+                cheap &= (1 << (size - first)) - 1
+            while cheap:
+                edge = first + first_lane(cheap)
+                cheap &= cheap - 1
+                usable[count] = edge
+                count += fixed[edge] == FREE
+    forest.usable_count = count
+
+
+@kernel
+def _select_joining_edges(forest: Forest, node: Node) -> None:
+    """The free edges between the components of the forest so far."""
+    component, ends, order, usable = forest.component, forest.ends, node.order, forest.usable
+    count = 0
+    for i in range(node.free_count):
+        usable[count] = order[i]
+        count += component[ends[order[i], 0]] != component[ends[order[i], 1]]
+    forest.usable_count = count
+
+
+@kernel
+def _sift(costs: Floats, edges: Variables, parent: int, end: int) -> None:
+    while 2 * parent + 1 < end:
+        child = 2 * parent + 1
+        if child + 1 < end and costs[child + 1] > costs[child]:
+            child += 1
+        if costs[child] <= costs[parent]:
+            return
+        costs[parent], costs[child] = costs[child], costs[parent]
+        edges[parent], edges[child] = edges[child], edges[parent]
+        parent = child
+
+
+@kernel
+def _heapsort(costs: Floats, edges: Variables, count: int) -> None:
+    for parent in range(count // 2 - 1, -1, -1):
+        _sift(costs, edges, parent, count)
+    for end in range(count - 1, 0, -1):
+        costs[0], costs[end] = costs[end], costs[0]
+        edges[0], edges[end] = edges[end], edges[0]
+        _sift(costs, edges, int64(0), end)
+
+
+@kernel
+def _rank_roughly(forest: Forest, cost: Floats) -> None:
+    """A bucket sort, which leaves each edge near its place; a full sort if costs are bunched."""
+    count, usable, costs = forest.usable_count, forest.usable, forest.costs
+    starts, buckets = forest.starts, forest.buckets
+    ranked, ranked_costs = forest.ranked, forest.ranked_costs
+    low, high = np.inf, -np.inf
+    for i in range(count):
+        costs[i] = cost[usable[i]]
+        low, high = min(low, costs[i]), max(high, costs[i])
+        starts[i] = 0
+    density = (count - 1) / (high - low) if high - low > 1e-290 else 0.0
+    for i in range(count):
+        buckets[i] = min(int((costs[i] - low) * density), count - 1)
+        starts[buckets[i]] += 1
+    total, fullest = 0, 0
+    for bucket in range(count):
+        members = int64(starts[bucket])
+        starts[bucket] = total
+        total, fullest = total + members, max(fullest, members)
+    for i in range(count):
+        place = starts[buckets[i]]
+        starts[buckets[i]] += 1
+        ranked[place], ranked_costs[place] = usable[i], costs[i]
+    if fullest > _CROWDED_BUCKET:
+        _heapsort(ranked_costs, ranked, count)
+
+
+@kernel
+def _finish_ranking(forest: Forest, start: int, end: int) -> int:
+    """Move those of a run of edges that join two components to the front, sorted; count them."""
+    ranked, costs, component, ends = (
+        forest.ranked,
+        forest.ranked_costs,
+        forest.component,
+        forest.ends,
+    )
+    count = 0
+    for i in range(start, end):
+        edge = ranked[i]
+        ranked[count], costs[count] = edge, costs[i]
+        count += component[ends[edge, 0]] != component[ends[edge, 1]]
+    for i in range(1, count):
+        edge, cost, place = ranked[i], costs[i], i
+        while place > 0 and costs[place - 1] > cost:
+            ranked[place], costs[place] = ranked[place - 1], costs[place - 1]
+            place -= 1
+        ranked[place], costs[place] = edge, cost
+    return count
+
+
+@kernel
+def _grow_tree(forest: Forest, node: Node) -> None:
+    """Kruskal's loop over the selected edges.
+
+    On graphs of this size, relabelling a component in vectors beats a union-find's branches.
+    """
+    _rank_roughly(forest, node.subgradient)
+    component, ends, ranked, tree = forest.component, forest.ends, forest.ranked, node.candidate
+    size, count, nodes = node.candidate_size, forest.usable_count, forest.nodes
+    start, bucket = 0, -1
+    while size < forest.parts - 1 and start < count:
+        bucket = min(bucket + _BUCKETS_AT_ONCE, count - 1)
+        end = int64(forest.starts[bucket])
+        for i in range(_finish_ranking(forest, start, end)):
+            a, b = component[ends[ranked[i], 0]], component[ends[ranked[i], 1]]
+            for first in range(0, nodes, 2 * LANES):
+                replace(component, first, a, b)
+            tree[size] = ranked[i]
+            size += a != b
+        start = end
+    node.candidate_size = size
+
+
+@kernel
+def minimize(forest: Forest, node: Node) -> int:
+    if forest.version != node.version:
+        _contract(forest, node)
+    node.candidate_size, needed = 0, forest.parts - 1
+    if needed > 0:
+        component, part_of = forest.component, forest.part_of
+        for member in range(forest.nodes):
+            component[member] = part_of[member]
+        _select_cheap_edges(forest, node)
+        _grow_tree(forest, node)
+        if node.candidate_size < needed:
+            _select_joining_edges(forest, node)
+            _grow_tree(forest, node)
+    if node.candidate_size != needed:
+        node.candidate_size, node.minimum = NONE, np.inf
+        return 1
+    node.minimum = sum_over(node.subgradient, node.candidate, needed)
+    if needed > 0:
+        cheapest = node.subgradient[node.candidate[0]]
+        dearest = node.subgradient[node.candidate[needed - 1]]
+        forest.ceiling = dearest + 0.25 * (dearest - cheapest)
+    return 1

@@ -1,0 +1,21 @@
+"""LIN-O for spanning trees."""
+
+from robustbench.core.compiled.bindings import Callbacks
+from robustbench.core.compiled.oracle import CompiledOracle
+from robustbench.problems.graph import Graph
+from robustbench.problems.mst.cycles import exchanges, price
+from robustbench.problems.mst.kruskal import Forest, make_forest, minimize
+
+
+class Kruskal(CompiledOracle):
+    """Exact on any graph, for costs of any sign."""
+
+    state_type = Forest
+    kernels = {"minimize": minimize, "price": price, "exchanges": exchanges}
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(len(graph.edges))
+        self.graph = graph
+
+    def make_state(self, callbacks: Callbacks) -> Forest:
+        return make_forest(self.graph.nodes, self.graph.edges)

@@ -1,1 +1,0 @@
-"""Oracles for the symmetric travelling salesman problem."""

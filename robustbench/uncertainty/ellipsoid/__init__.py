@@ -1,0 +1,136 @@
+"""An ellipsoid of cost vectors."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, diags_array, issparse
+
+from robustbench.core.arrays import Binary, Floats
+from robustbench.core.errors import InputError
+from robustbench.core.oracles import SimplexOracle
+from robustbench.core.tolerance import RELATIVE_TOLERANCE
+from robustbench.uncertainty.scenarios import finite_array
+from robustbench.uncertainty.validation import (
+    axis_labels,
+    common_labels,
+    computed_cost_scale,
+    non_negative_number,
+)
+
+_NOT_PSD = "the covariance matrix is not positive semidefinite"
+_NOISE = 1e-10
+"""The asymmetry, and the negative eigenvalue, that rounding may leave in a correlation matrix."""
+
+
+def _checked_covariance(covariance: Any, size: int) -> Floats:
+    if issparse(covariance):
+        covariance = covariance.toarray()
+    try:
+        dimensions = 1 if np.ndim(covariance) == 1 else 2
+    except ValueError:
+        dimensions = 2
+    matrix = finite_array(covariance, "the covariance", dimensions)
+    if set(matrix.shape) != {size}:
+        raise InputError(
+            f"the covariance must be {size} x {size}, or {size} variances, "
+            f"not of shape {matrix.shape}"
+        )
+    variances = matrix if dimensions == 1 else matrix.diagonal()
+    if variances.min() < 0:
+        raise InputError(f"{_NOT_PSD}: variance {variances.argmin()} is {variances.min():g}")
+    return matrix
+
+
+def _square_root(covariance: Floats) -> Floats:
+    """F with `F.T @ F == covariance`, found from the correlations so that units do not matter."""
+    deviations = np.sqrt(covariance.diagonal())
+    certain = deviations == 0
+    if covariance[certain].any() or covariance[:, certain].any():
+        raise InputError(f"{_NOT_PSD}: a cost without variance has a covariance")
+    divisors = np.where(certain, 1.0, deviations)
+    correlation = covariance / divisors / divisors[:, None]
+    asymmetry = np.abs(correlation - correlation.T)
+    if asymmetry.max() > _NOISE:
+        row, column = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
+        raise InputError(f"the covariance matrix is not symmetric: see entry [{row}, {column}]")
+    try:
+        root = np.linalg.cholesky(correlation).T
+        if root.diagonal().min() > 1e-5:
+            return root * deviations
+    except np.linalg.LinAlgError:
+        pass
+    values, vectors = np.linalg.eigh(correlation)
+    if values[0] < -_NOISE * values[-1]:
+        raise InputError(f"{_NOT_PSD}: its correlations have the eigenvalue {values[0]:.3g}")
+    kept = values > 1e-14 * values[-1]
+    return (vectors[:, kept] * np.sqrt(values[kept])).T * deviations
+
+
+class Ellipsoid:
+    """The worst case of x is `center @ x + radius * sqrt(x @ covariance @ x)`.
+
+    `covariance` is a positive semidefinite matrix, or a vector of variances.
+    """
+
+    kind = "ellipsoid"
+
+    def __init__(self, center: ArrayLike, covariance: Any, radius: float = 1.0) -> None:
+        self.center = finite_array(center, "the center", 1)
+        self.covariance = _checked_covariance(covariance, self.size)
+        self.radius = non_negative_number(radius, "the radius")
+        axes = [axis_labels(center, 0), axis_labels(covariance, 0), axis_labels(covariance, -1)]
+        self.variables = common_labels("the center and the covariance", *axes)
+        matrix = self.covariance
+        self._variances = matrix if matrix.ndim == 1 else matrix.diagonal()
+        diagonal = np.count_nonzero(matrix) == np.count_nonzero(self._variances)
+        # Row i is what variable i adds to F @ x; for a diagonal F, one number.
+        self._roots = np.sqrt(self._variances) if diagonal else _square_root(matrix).T.copy()
+
+    @property
+    def size(self) -> int:
+        return len(self.center)
+
+    @cached_property
+    def factor(self) -> csr_array:
+        """F with `covariance == F.T @ F`."""
+        return csr_array(diags_array(self._roots) if self._roots.ndim == 1 else self._roots.T)
+
+    @cached_property
+    def scale(self) -> float:
+        highest = self.center + self.radius * np.sqrt(self._variances)
+        return computed_cost_scale(np.r_[self.center, highest])
+
+    @property
+    def tolerance(self) -> float:
+        return RELATIVE_TOLERANCE * self.scale
+
+    def worst_case(self, x: Floats | Binary) -> float:
+        return float(self.center @ x + np.linalg.norm(self._risk(x)))
+
+    def worst_costs(self, x: Floats | Binary) -> Floats:
+        """The cost vector of the set at which `x` costs most."""
+        risk = self._risk(x)
+        return self._costs_at(risk / (np.linalg.norm(risk) or 1.0))
+
+    def reordered(self, order: np.ndarray) -> "Ellipsoid":
+        covariance = self.covariance[np.ix_(*[order] * self.covariance.ndim)]
+        return Ellipsoid(self.center[order], covariance, self.radius)
+
+    def simplex_oracle(self) -> SimplexOracle:
+        from robustbench.uncertainty.ellipsoid.master import EllipsoidMaster
+
+        return EllipsoidMaster(self)
+
+    def _risk(self, x: Floats | Binary) -> Floats:
+        """`radius * F @ x`."""
+        if self._roots.ndim == 1:
+            return self.radius * self._roots * x
+        support = np.flatnonzero(x)
+        return self.radius * (np.asarray(x, dtype=np.float64)[support] @ self._roots[support])
+
+    def _costs_at(self, direction: Floats) -> Floats:
+        """`center + radius * F.T @ direction`, with `direction` cut to the unit ball."""
+        step = direction * (self.radius / max(1.0, float(np.linalg.norm(direction))))
+        return self.center + (self._roots * step if self._roots.ndim == 1 else self._roots @ step)

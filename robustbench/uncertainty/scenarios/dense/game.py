@@ -1,0 +1,210 @@
+"""The state of the dense master: the scenarios, a working set of them, and saved bases."""
+
+import numpy as np
+
+from robustbench.core.arrays import Floats, Indices
+from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.node import NONE, Node
+from robustbench.core.compiled.simd import LANES, aligned_zeros
+from robustbench.core.compiled.state import Keys, Matrix, State, Variables, call, enlarged
+from robustbench.core.compiled.vectors import copy, padded
+from robustbench.uncertainty.scenarios.dense.tableau import DEAD, Tableau, delete_column
+
+ROWS_AT_ONCE = 6
+"""The most violated scenarios that join the working set in one round."""
+SPARE_ROWS = 12
+"""How many slack scenarios the working set always has room for."""
+CRITICAL = 2 * LANES
+"""How many of the worst scenarios screen a move of the local search."""
+
+
+class Game(State):
+    """The tableau's payoffs are `(cost - reference) / unit`."""
+
+    scenarios: int
+    costs: Matrix
+    by_variable: Matrix
+    """The transposed costs."""
+    constants: Floats
+    """Padded with -inf."""
+    unit: float
+    reference: float
+    tableau: Tableau
+    known: int
+    """How many of the node's vertices the tableau holds; 0 if there is no basis."""
+    grow: int
+
+    # Derived from the node's fixings
+    version: int
+    fixed_costs: Floats
+    """Each scenario's constant, plus its costs of the variables fixed to one."""
+    gathered: bool
+    local: Matrix
+    """The costs of the working scenarios on the free variables, in the node's order."""
+    slot: Indices
+    """Each working scenario's row of `local`."""
+    working: Variables
+    working_count: int
+
+    values: Floats
+    picked: Variables
+    factors: Floats
+    payoffs: Floats
+    gradient: Floats
+    worst: Indices
+
+    saved_entries: Floats
+    saved_entry_count: int
+    saved_labels: Indices
+    saved_label_count: int
+
+    # The local search
+    screen: Matrix
+    screen_values: Floats
+    tabu_until: Keys
+    step: int
+
+
+def make_game(
+    costs: Floats, constants: Floats, unit: float, tolerance: float, free_only: bool
+) -> Game:
+    scenarios, size = costs.shape
+    width = padded(scenarios)
+    game = Game(
+        scenarios=scenarios,
+        costs=aligned_zeros(scenarios, padded(size)),
+        by_variable=aligned_zeros(size + 1, width),
+        constants=np.full(width, -np.inf),
+        unit=unit,
+        tableau=Tableau(
+            entries=np.zeros((0, 0)),
+            basic=np.zeros(0, np.int32),
+            nonbasic=np.zeros(0, np.int32),
+            tolerance=tolerance,
+        ),
+        local=np.zeros((0, padded(size) if free_only else 0)),
+        slot=np.zeros(scenarios, np.int32),
+        working=np.zeros(scenarios, np.uint32),
+        picked=np.zeros(max(size, scenarios) + 1, np.uint32),
+        factors=np.zeros(max(size, scenarios) + 1),
+        gradient=aligned_zeros(padded(size)),
+        worst=np.zeros(max(SPARE_ROWS, CRITICAL), np.int32),
+        saved_entries=np.zeros(16384),
+        saved_labels=np.zeros(2048, np.int32),
+        screen=aligned_zeros(size + 1, CRITICAL),
+        screen_values=np.zeros(CRITICAL),
+        tabu_until=np.zeros(size + 1, np.int64),
+    )
+    game.costs[:, :size] = costs
+    game.by_variable[:size, :scenarios] = costs.T
+    game.constants[:scenarios] = constants
+    game.fixed_costs, game.values = aligned_zeros(2, width)
+    grow_game(game, 0)
+    return game
+
+
+def _resized(matrix: Floats, rows: int, columns: int) -> Floats:
+    larger = aligned_zeros(rows, columns)
+    larger[: matrix.shape[0], : matrix.shape[1]] = matrix
+    return larger
+
+
+def grow_game(game: Game, vertices: int) -> None:
+    """Make room for all the vertices, another round of rows, and one more saved basis."""
+    tableau = game.tableau
+    columns, rows = tableau.entries.shape
+    if vertices + 2 > columns or tableau.rows + SPARE_ROWS > rows:
+        columns = max(columns, 2 * vertices, 64)
+        # An odd number of cache lines, lest the columns compete for the same few cache sets.
+        rows = max(rows, padded(tableau.rows * 3 // 2 + 3 * SPARE_ROWS) | LANES)
+        tableau.entries = _resized(tableau.entries, columns, rows)
+        tableau.basic = enlarged(tableau.basic, rows)
+        tableau.nonbasic = enlarged(tableau.nonbasic, columns)
+        tableau.work, tableau.spare, game.payoffs = aligned_zeros(
+            3, padded(max(rows, columns)) + LANES
+        )
+        tableau.eligible = np.zeros(columns, np.uint32)
+        game.local = _resized(game.local, min(rows, game.scenarios), game.local.shape[1])
+    entries = tableau.columns * padded(tableau.rows) + 1
+    game.saved_entries = enlarged(game.saved_entries, game.saved_entry_count + entries)
+    labels = tableau.rows + tableau.columns + 3
+    game.saved_labels = enlarged(game.saved_labels, game.saved_label_count + labels)
+
+
+@kernel
+def has_room(game: Game, node: Node) -> bool:
+    """For the node's vertices and another round of rows; false only if memory has run out."""
+    columns, rows = game.tableau.entries.shape
+    if node.vertex_count + 2 <= columns and game.tableau.rows + SPARE_ROWS <= rows:
+        return True
+    return call(game.grow, game, node) != 0
+
+
+@kernel
+def restart(game: Game, node: Node) -> int:
+    game.known, game.working_count, game.gathered = 0, 0, False
+    game.tableau.rows, game.tableau.columns = 0, 0
+    return 1
+
+
+@kernel
+def renumber(game: Game, node: Node) -> int:
+    tableau, new_number, known = game.tableau, node.new_number, 0
+    for row in range(1, tableau.rows):
+        if tableau.basic[row] >= 0:
+            number = new_number[tableau.basic[row]]
+            tableau.basic[row] = DEAD if number == NONE else number
+            known += number != NONE
+    for column in range(tableau.columns - 1, 0, -1):
+        if tableau.nonbasic[column] >= 0:
+            tableau.nonbasic[column] = new_number[tableau.nonbasic[column]]
+            if tableau.nonbasic[column] == NONE:
+                delete_column(tableau, column)
+            else:
+                known += 1
+    game.known = known
+    return 1 if known else restart(game, node)
+
+
+@kernel
+def save(game: Game, node: Node) -> int:
+    tableau = game.tableau
+    rows, columns, width = tableau.rows, tableau.columns, -(-tableau.rows // LANES) * LANES
+    entry_end = game.saved_entry_count + columns * width + 1
+    label_end = game.saved_label_count + rows + columns + 3
+    full = entry_end > len(game.saved_entries) or label_end > len(game.saved_labels)
+    if full and not call(game.grow, game, node):
+        return 0
+    entries = game.saved_entries[game.saved_entry_count :]
+    labels = game.saved_labels[game.saved_label_count :]
+    for column in range(columns):
+        copy(entries[column * width :], tableau.entries[column], rows)
+        labels[rows + column] = tableau.nonbasic[column]
+    for row in range(rows):
+        labels[row] = tableau.basic[row]
+    game.saved_entries[entry_end - 1] = game.reference
+    game.saved_labels[label_end - 3] = rows
+    game.saved_labels[label_end - 2] = columns
+    game.saved_labels[label_end - 1] = game.known
+    game.saved_entry_count, game.saved_label_count = entry_end, label_end
+    return 1
+
+
+@kernel
+def restore(game: Game, node: Node) -> int:
+    tableau, label_end = game.tableau, game.saved_label_count
+    tableau.rows = game.saved_labels[label_end - 3]
+    tableau.columns = game.saved_labels[label_end - 2]
+    game.known = game.saved_labels[label_end - 1]
+    game.reference = game.saved_entries[game.saved_entry_count - 1]
+    rows, columns, width = tableau.rows, tableau.columns, -(-tableau.rows // LANES) * LANES
+    game.saved_entry_count -= columns * width + 1
+    game.saved_label_count -= rows + columns + 3
+    entries = game.saved_entries[game.saved_entry_count :]
+    labels = game.saved_labels[game.saved_label_count :]
+    for column in range(columns):
+        copy(tableau.entries[column], entries[column * width :], rows)
+        tableau.nonbasic[column] = labels[rows + column]
+    for row in range(rows):
+        tableau.basic[row] = labels[row]
+    return 1

@@ -1,0 +1,66 @@
+"""The dense simplex as a SIM-O."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.compiled.bindings import OPERATION, Callbacks, SimplexBinding, Walk
+from robustbench.core.compiled.jit import c_function
+from robustbench.core.compiled.node import Node, grow_node, make_node
+from robustbench.core.compiled.state import operation
+from robustbench.core.oracles import SimplexSolution
+from robustbench.uncertainty.scenarios.dense.game import (
+    Game,
+    grow_game,
+    make_game,
+    renumber,
+    restart,
+    restore,
+    save,
+)
+from robustbench.uncertainty.scenarios.dense.master import minimize
+from robustbench.uncertainty.scenarios.dense.tabu import improve
+from robustbench.uncertainty.scenarios.dense.working_set import evaluate
+from robustbench.uncertainty.scenarios.highs_master import HighsMaster
+
+
+@cache
+def operations() -> dict[str, Any]:
+    on_node = (minimize, evaluate, renumber, restart, save, restore)
+    compiled = {kernel.__name__: c_function(kernel, operation(Game, Node)) for kernel in on_node}
+    return {**compiled, "improve": c_function(improve, operation(Game, Walk))}
+
+
+class DenseMaster:
+    """The search calls it without Python, and it keeps its basis from node to node."""
+
+    def __init__(self, costs: Floats, constants: Floats, scale: float, tolerance: float) -> None:
+        self.costs, self.constants = costs, constants
+        # Payoffs should be near 1: the usual spread of the costs, unless most are prohibitive.
+        sample = np.sort(costs.ravel()[:: 1 + costs.size // 257])
+        quartiles = sample[len(sample) * 3 // 4] - sample[len(sample) // 4]
+        self.unit = float(np.clip(quartiles, scale, 1e3 * scale))
+        self.tolerance = max(1e-3 * tolerance / self.unit, 1e-12)
+
+    def minimize(self, vertices: Floats) -> SimplexSolution:
+        """One solve from scratch, for callers in Python."""
+        count, size = vertices.shape
+        node, callbacks = make_node(size, size), Callbacks()
+        for number, vertex in enumerate(vertices):
+            grow_node(node)
+            ones = np.flatnonzero(vertex)
+            node.vertices[number, : len(ones)], node.sizes[number] = ones, len(ones)
+            node.vertex_count += 1
+        node.rough_above = np.inf
+        binding = self.bind(node, callbacks)
+        if not OPERATION(binding.minimize)(binding.state, node.address):
+            return HighsMaster(self.costs, self.constants, self.unit).minimize(vertices)
+        return SimplexSolution(node.weights[:count], node.subgradient[:size], node.constant)
+
+    def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
+        game = make_game(self.costs, self.constants, self.unit, self.tolerance, node.free_only)
+        game.grow = callbacks.address(lambda: grow_game(game, node.vertex_count))
+        addresses = {name: function.address for name, function in operations().items()}
+        return SimplexBinding(state=callbacks.keep(game), **addresses)

@@ -1,0 +1,228 @@
+"""The simplex tableau of a matrix game: min z over weights summing to 1, z above every row.
+
+It is condensed: `entries[column, row]` is the change of the row's basic variable per unit of the
+column's nonbasic one. Column 0 holds the basic values, and row 0 is z, so it holds the reduced
+costs. A variable's label is its vertex's number, DEAD, or `slack_label` of its scenario.
+"""
+
+from robustbench.core.arrays import Floats, Indices
+from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.simd import (
+    LANES,
+    add,
+    divide,
+    first_lane,
+    lane_max,
+    lanes_above,
+    load,
+    maximum,
+    multiply_add,
+    splat,
+    store,
+    zero_unless_above,
+)
+from robustbench.core.compiled.state import Matrix, State, Variables
+from robustbench.core.compiled.vectors import add_multiple, copy, dot, fill
+
+DEAD = -1
+"""The label of a vertex that was removed while it was basic."""
+SMALLEST_PIVOT = 1e-9
+
+
+class Tableau(State):
+    entries: Matrix
+    """Zero past the last row, up to a whole vector."""
+    rows: int
+    columns: int
+    basic: Indices
+    nonbasic: Indices
+    eligible: Variables
+    work: Floats
+    spare: Floats
+    tolerance: float
+
+
+@kernel
+def slack_label(scenario: int) -> int:
+    """Its own inverse."""
+    return -2 - scenario
+
+
+@kernel
+def start(tableau: Tableau, vertex: int, scenario: int) -> None:
+    """The game of one vertex and one scenario, whose payoff is 0."""
+    tableau.rows, tableau.columns = 2, 2
+    for column in range(2):
+        store(tableau.entries[column], 0, splat(0.0))
+    tableau.entries[0, 1], tableau.entries[1, 0] = 1.0, 1.0
+    tableau.basic[1], tableau.nonbasic[1] = vertex, slack_label(scenario)
+
+
+@kernel
+def append_row(tableau: Tableau, label: int) -> None:
+    """Append the basic variable that is the combination `work` of the present ones."""
+    entries, rows, work = tableau.entries, tableau.rows, tableau.work
+    for column in range(tableau.columns):
+        entry = dot(entries[column], work, rows)
+        if rows % LANES == 0:
+            store(entries[column], rows, splat(0.0))
+        entries[column, rows] = entry
+    tableau.basic[rows] = label
+    tableau.rows += 1
+
+
+@kernel
+def delete_row(tableau: Tableau, row: int) -> None:
+    tableau.rows -= 1
+    entries, last = tableau.entries, tableau.rows
+    for column in range(tableau.columns):
+        entries[column, row] = entries[column, last]
+        entries[column, last] = 0.0
+    tableau.basic[row] = tableau.basic[last]
+
+
+@kernel
+def delete_column(tableau: Tableau, column: int) -> None:
+    tableau.columns -= 1
+    copy(tableau.entries[column], tableau.entries[tableau.columns], tableau.rows)
+    tableau.nonbasic[column] = tableau.nonbasic[tableau.columns]
+
+
+@kernel
+def _pivot(tableau: Tableau, row: int, column: int) -> None:
+    entries, rows, work = tableau.entries, tableau.rows, tableau.work
+    inverse = 1.0 / entries[column, row]
+    fill(work, 0.0, rows)
+    add_multiple(work, inverse, entries[column], rows)
+    for other in range(tableau.columns):
+        line = entries[other]
+        factor = -line[row]
+        add_multiple(line, factor, work, rows)
+        line[row] = factor * inverse
+    copy(entries[column], work, rows)
+    entries[column, row] = inverse
+    tableau.basic[row], tableau.nonbasic[column] = tableau.nonbasic[column], tableau.basic[row]
+
+
+@kernel
+def _ratio_test(values: Floats, rates: Floats, count: int, tolerance: float) -> int:
+    """Which of `values - step * rates` reaches zero first; 0 if none does. Entry 0 is skipped.
+
+    Harris's rule: among those that tie within the tolerance, the one with the largest rate.
+    `rates` must be padded with zeros.
+    """
+    rates[0], zero = 0.0, splat(0.0)
+    speeds = zero
+    for i in range(0, count, LANES):
+        room = add(maximum(load(values, i), zero), splat(tolerance))
+        rate = zero_unless_above(load(rates, i), splat(SMALLEST_PIVOT))
+        speeds = maximum(speeds, divide(rate, room))
+    speed, chosen, steepest = splat(lane_max(speeds) * (1 - 1e-15)), 0, SMALLEST_PIVOT
+    for first in range(0, count, 8 * LANES):
+        ties = 0
+        for i in range(first, min(count, first + 8 * LANES), LANES):
+            needed = multiply_add(maximum(load(values, i), zero), speed, zero)
+            ties |= lanes_above(load(rates, i), needed) << (i - first)
+        while ties:
+            i = first + first_lane(ties)
+            ties &= ties - 1
+            if rates[i] > steepest:
+                chosen, steepest = i, rates[i]
+    return chosen
+
+
+@kernel
+def _dual_pivot(tableau: Tableau, row: int, direction: float) -> int:
+    """Make the row's variable nonbasic, moving it up or down. Return its column, or 0."""
+    entries, rates, costs = tableau.entries, tableau.work, tableau.spare
+    store(rates, tableau.columns, splat(0.0))
+    for column in range(tableau.columns):
+        rates[column], costs[column] = direction * entries[column, row], entries[column, 0]
+    column = _ratio_test(costs, rates, tableau.columns, tableau.tolerance)
+    if column:
+        _pivot(tableau, row, column)
+    return column
+
+
+@kernel
+def _most_infeasible_row(tableau: Tableau) -> int:
+    """Dual steepest edge: a row's value is measured against the length of the row."""
+    entries, values, chosen, best = tableau.entries, tableau.entries[0], 0, 0.0
+    for first in range(0, tableau.rows, LANES):
+        lanes = lanes_above(splat(-tableau.tolerance), load(values, first))
+        lanes &= ~1 if first == 0 else -1
+        if not lanes:
+            continue
+        squares = splat(1e-12)
+        for column in range(1, tableau.columns):
+            block = load(entries[column], first)
+            squares = multiply_add(block, block, squares)
+        store(tableau.work, 0, squares)
+        while lanes:
+            lane = first_lane(lanes)
+            lanes &= lanes - 1
+            score = values[first + lane] ** 2 / tableau.work[lane]
+            if score > best:
+                chosen, best = first + lane, score
+    return chosen
+
+
+@kernel
+def _steepest_column(tableau: Tableau) -> int:
+    entries, chosen, best = tableau.entries, 0, 0.0
+    eligible, count, floor = tableau.eligible, 0, -tableau.tolerance
+    for column in range(1, tableau.columns):
+        eligible[count] = column
+        count += entries[column, 0] < floor
+    for k in range(count):
+        line = entries[eligible[k]]
+        score = line[0] ** 2 / dot(line, line, tableau.rows)
+        chosen, best = (eligible[k] if score > best else chosen), max(score, best)
+    return chosen
+
+
+@kernel
+def _pivot_limit(tableau: Tableau) -> int:
+    """Far more pivots than a solve takes, unless it cycles."""
+    return 50 + 10 * (tableau.rows + tableau.columns)
+
+
+@kernel
+def remove_dead(tableau: Tableau) -> bool:
+    for row in range(1, tableau.rows):
+        if tableau.basic[row] == DEAD:
+            direction = -1.0 if tableau.entries[0, row] >= 0.0 else 1.0
+            column = _dual_pivot(tableau, row, direction)
+            if not column:
+                return False
+            delete_column(tableau, column)
+    return True
+
+
+@kernel
+def dual_simplex(tableau: Tableau) -> bool:
+    """Restore feasibility after new rows or a removed vertex. False on numerical trouble."""
+    for _ in range(_pivot_limit(tableau)):
+        row = _most_infeasible_row(tableau)
+        if not row:
+            return True
+        if not _dual_pivot(tableau, row, 1.0):
+            return False
+    return False
+
+
+@kernel
+def primal_simplex(tableau: Tableau) -> bool:
+    """Restore optimality after new columns. False on numerical trouble."""
+    entries, rates = tableau.entries, tableau.spare
+    for _ in range(_pivot_limit(tableau)):
+        column = _steepest_column(tableau)
+        if not column:
+            return True
+        fill(rates, 0.0, tableau.rows)
+        add_multiple(rates, -1.0, entries[column], tableau.rows)
+        row = _ratio_test(entries[0], rates, tableau.rows, tableau.tolerance)
+        if not row:
+            return False
+        _pivot(tableau, row, column)
+    return False
