@@ -1,51 +1,79 @@
 """LIN-O for selections."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from robustbench.core.arrays import FREE, Binary, Floats, Indices
-from robustbench.core.oracles import Answer, Query
+from robustbench.core.arrays import Indices
+from robustbench.core.compiled.bindings import Callbacks, Walk
+from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.node import NONE, Node
+from robustbench.core.compiled.oracle import CompiledOracle
+from robustbench.core.compiled.state import State
+from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
+from robustbench.problems.selection.swaps import list_swaps
 
-_MOST_EXCHANGES = 50_000
 
+class Choice(State):
+    """A selection of `count` items, whose keys in the ranking are their costs."""
 
-@dataclass(frozen=True)
-class CheapestItems:
-    size: int
     count: int
+    ranking: Ranking
+    leaving: Indices
+    entering: Indices
 
-    def minimize(self, query: Query) -> Answer:
-        x = (query.fixed == 1).view(np.int8)
-        free = (query.fixed == FREE).nonzero()[0]
-        missing = self.count - np.count_nonzero(x)
-        if not 0 <= missing <= len(free):
-            return Answer(None, np.inf)
-        if missing:
-            x[free[query.cost[free].argpartition(missing - 1)[:missing]]] = 1
-        return Answer(x, float(query.cost @ x))
 
-    def price(self, query: Query) -> tuple[Floats, Floats]:
-        """A forced item displaces the dearest chosen one; a banned one yields to the next best."""
-        x, optimum = self.minimize(query)
-        cost, free = query.cost, query.fixed == FREE
-        if x is None:
-            return np.full(len(cost), np.inf), np.full(len(cost), np.inf)
-        dearest_chosen = cost[free & (x == 1)].max(initial=-np.inf)
-        cheapest_other = cost[free & (x == 0)].min(initial=np.inf)
-        return (
-            optimum + np.where(x, cheapest_other - cost, 0.0),
-            optimum + np.where(x, 0.0, cost - dearest_chosen),
-        )
+@kernel
+def minimize(choice: Choice, node: Node) -> int:
+    ranking, missing = choice.ranking, choice.count - node.one_count
+    if not 0 <= missing <= node.free_count:
+        node.candidate_size, node.minimum = NONE, np.inf
+        return 1
+    items, keys, order, cost = ranking.items, ranking.keys, node.order, node.subgradient
+    for i in range(node.free_count):
+        items[i], keys[i] = order[i], cost[order[i]]
+    ranking.count = node.free_count
+    take_least(ranking, missing)
+    candidate, total = node.candidate, 0.0
+    for i in range(missing):
+        candidate[i] = items[i]
+        total += keys[i]
+    node.candidate_size, node.minimum = missing, total
+    return 1
 
-    def exchanges(self, x: Binary, fixed: Binary) -> Indices:
-        """Swaps of one item for another; an even sample of them if there are very many."""
-        leaving = np.flatnonzero((fixed == FREE) & (x == 1))
-        entering = np.flatnonzero((fixed == FREE) & (x == 0))
-        total = len(leaving) * len(entering)
-        swaps = np.arange(0, total, total // _MOST_EXCHANGES + 1)
-        moves = np.full((len(swaps), 4), -1, dtype=np.int32)
-        if total:
-            moves[:, 0] = leaving[swaps // len(entering)]
-            moves[:, 1] = entering[swaps % len(entering)]
-        return moves
+
+@kernel
+def price(choice: Choice, node: Node) -> int:
+    """Follows `minimize`.
+
+    A forced item displaces the dearest chosen one, and a banned one yields to the next best.
+    """
+    items, keys, chosen = choice.ranking.items, choice.ranking.keys, node.candidate_size
+    if_zero, if_one, minimum = node.if_zero, node.if_one, node.minimum
+    dearest, next_best = -np.inf, keys[chosen] if chosen < node.free_count else np.inf
+    for i in range(chosen):
+        if_zero[items[i]], if_one[items[i]] = minimum + (next_best - keys[i]), minimum
+        dearest = max(dearest, keys[i])
+    for i in range(chosen, node.free_count):
+        if_zero[items[i]], if_one[items[i]] = minimum, minimum + (keys[i] - dearest)
+    return 1
+
+
+@kernel
+def exchanges(choice: Choice, walk: Walk) -> int:
+    list_swaps(walk, choice.leaving, choice.entering, int64(0))
+    return 1
+
+
+class CheapestItems(CompiledOracle):
+    """Exact for costs of any sign, in linear time."""
+
+    state_type = Choice
+    kernels = {"minimize": minimize, "price": price, "exchanges": exchanges}
+
+    def __init__(self, size: int, count: int) -> None:
+        super().__init__(size)
+        self.count = count
+
+    def make_state(self, callbacks: Callbacks) -> Choice:
+        choice = Choice(count=self.count, ranking=make_ranking(np.ones(self.size, np.int64)))
+        choice.leaving, choice.entering = np.zeros((2, self.size + 1), np.int32)
+        return choice

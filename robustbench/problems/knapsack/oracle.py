@@ -1,0 +1,91 @@
+"""LIN-O for knapsacks."""
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.compiled.bindings import Callbacks, Walk
+from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.node import NONE, Node, sum_over
+from robustbench.core.compiled.oracle import CompiledOracle
+from robustbench.problems.knapsack.flips import find_best_flips
+from robustbench.problems.knapsack.packing import Packing, make_packing, weight_times
+from robustbench.problems.knapsack.relaxation import follow_fixings, relax
+from robustbench.problems.knapsack.weights import plus, whole_weights
+from robustbench.problems.selection.swaps import list_swaps
+
+MOST_ROWS = 1 << 20
+"""Of the dynamic programme's table, which then takes about 100 MB."""
+
+
+@kernel
+def _write_candidate(packing: Packing, node: Node) -> None:
+    packed, usable, candidate, size = packing.packed, packing.usable, node.candidate, 0
+    for i in range(packing.flip_count):
+        packed[packing.flips[i]] ^= 1
+    for i in range(packing.usable_count):
+        candidate[size] = usable[i]
+        size += packed[usable[i]]
+    node.candidate_size = size
+
+
+@kernel
+def minimize(packing: Packing, node: Node) -> int:
+    if packing.version != node.version:
+        follow_fixings(packing, node)
+    if packing.room_high < 0:
+        node.candidate_size, node.minimum = NONE, np.inf
+        return 1
+    complete = find_best_flips(packing, node, relax(packing, node))
+    _write_candidate(packing, node)
+    cost = sum_over(node.subgradient, node.candidate, node.candidate_size)
+    bound = -(packing.greedy_gain + packing.ceiling)
+    if complete or packing.target >= packing.ceiling:
+        bound = max(bound, node.threshold) if node.threshold > -np.inf else cost
+    node.minimum = min(bound, cost)
+    return 1
+
+
+@kernel
+def price(packing: Packing, node: Node) -> int:
+    """Follows `minimize`. The relaxation loses an item's reduced cost if it is overruled."""
+    if_zero, if_one, minimum = node.if_zero, node.if_one, node.minimum
+    relaxed = -(packing.greedy_gain + packing.gap)
+    for i in range(node.free_count):
+        if_zero[node.order[i]], if_one[node.order[i]] = minimum, np.inf
+    for i in range(packing.usable_count):
+        item = packing.usable[i]
+        reduced = node.subgradient[item] + packing.rate * packing.weights[item]
+        if_zero[item] = max(minimum, relaxed - reduced)
+        if_one[item] = max(minimum, relaxed + reduced)
+    return 1
+
+
+@kernel
+def exchanges(packing: Packing, walk: Walk) -> int:
+    """An item enters, leaves, or is swapped for another, if the result fits."""
+    room, moves, count = (packing.limit_high, packing.limit_low), walk.moves, 0
+    for item in range(len(walk.x)):
+        room = plus(room, weight_times(packing, item, -int64(walk.x[item])))
+    list_swaps(walk, packing.leaving, packing.entering, int64(1))
+    for move in range(walk.move_count):
+        leaving, entering = int64(moves[move, 0]), int64(moves[move, 1])
+        moves[count, 0], moves[count, 1] = leaving, entering
+        freed = plus(room, weight_times(packing, leaving, int64(1)))
+        count += plus(freed, weight_times(packing, entering, int64(-1)))[0] >= 0
+    walk.move_count = count
+    return 1
+
+
+class KnapsackOracle(CompiledOracle):
+    """Exact for weights of at least 0, and for a capacity and costs of any sign."""
+
+    state_type = Packing
+    kernels = {"minimize": minimize, "price": price, "exchanges": exchanges}
+
+    def __init__(self, weights: Floats, capacity: float, most_rows: int = MOST_ROWS) -> None:
+        super().__init__(len(weights))
+        self.whole = whole_weights(np.asarray(weights, np.float64), float(capacity))
+        self.most_rows = most_rows
+
+    def make_state(self, callbacks: Callbacks) -> Packing:
+        return make_packing(*self.whole, self.most_rows)

@@ -1,0 +1,73 @@
+"""Weights as integers of 122 bits, so that sums are exact and fit as `Row.holds` says.
+
+Doubles will not do: whether their sum fits would depend on the order of its terms. A number here
+is a pair `(high, low)` for `high * 2**62 + low`, where only `high` may be negative.
+"""
+
+import math
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.state import Keys
+from robustbench.problems.rows import Row
+
+Wide = tuple[int, int]
+
+LOW_BITS = 62
+_LOW_MASK = (1 << LOW_BITS) - 1
+_TOTAL_BITS = 122
+"""Of the sum of all weights. That leaves `high` a spare bit for a difference of two sums."""
+HIGH_UNIT = 2.0 ** (LOW_BITS - _TOTAL_BITS)
+_PIECE_BITS = 42
+"""Three doubles of this many bits hold any of the integers exactly."""
+
+
+def whole_weights(weights: Floats, capacity: float) -> tuple[Keys, Keys, Wide]:
+    """The high and the low words of the weights, and the greatest total that fits.
+
+    Only a weight below 2**-69 of the total can have bits below the unit. It is rounded up.
+    """
+    if capacity < 0:
+        return np.zeros(len(weights), np.int64), np.zeros(len(weights), np.int64), (-1, 0)
+    # An item that is too heavy stays so, without making the unit coarse.
+    weights = np.minimum(weights, 2.0 * capacity or 1.0)
+    heaviest = math.frexp(weights.max())[1]
+    exponent = _TOTAL_BITS - heaviest - math.frexp(np.ldexp(weights, -heaviest).sum())[1]
+    scaled = np.maximum(np.ceil(np.ldexp(weights, exponent)), weights > 0)
+    numbers = [int(weight) for weight in scaled.tolist()]
+    limit = _greatest_load(sum(numbers), math.gcd(*numbers), exponent, capacity)
+    high, low = np.divmod(scaled, 2.0**LOW_BITS)
+    return high.astype(np.int64), low.astype(np.int64), divmod(limit, 1 << LOW_BITS)
+
+
+def _greatest_load(total: int, step: int, exponent: int, capacity: float) -> int:
+    """The greatest multiple of `step` up to `total` that fits, by bisection on the rule itself."""
+    places, everything = np.arange(3, dtype=np.int32), np.ones(3, np.int8)
+    shifts = range(0, 3 * _PIECE_BITS, _PIECE_BITS)
+
+    def fits(load: int) -> bool:
+        pieces = [math.ldexp((load >> s) % (1 << _PIECE_BITS), s - exponent) for s in shifts]
+        return Row(places, np.array(pieces), -math.inf, capacity).holds(everything)
+
+    if fits(total):
+        return total
+    fitting, too_many = 0, total // step
+    while too_many - fitting > 1:
+        middle = (fitting + too_many) // 2
+        fitting, too_many = (middle, too_many) if fits(middle * step) else (fitting, middle)
+    return fitting * step
+
+
+@kernel
+def plus(a: Wide, b: Wide) -> Wide:
+    """The low word of `b` may be negative too, so a number is negated word by word."""
+    low = a[1] + b[1]
+    return a[0] + b[0] + (low >> LOW_BITS), low & _LOW_MASK
+
+
+@kernel
+def share(number: Wide) -> float:
+    """Rounded up, and scaled to at most 1, so that a gain per weight cannot underflow."""
+    return (number[0] + (number[1] > 0)) * HIGH_UNIT
