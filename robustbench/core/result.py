@@ -3,12 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 
 Status = Literal["optimal", "time_limit", "memory_limit", "infeasible", "error", "interrupted"]
+
+MOST_THREADS = 1024
+"""Each thread has its own copy of the costs, so a slip of the finger must not start a million."""
 
 
 class Progress(NamedTuple):
@@ -21,18 +25,48 @@ class Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class Limits:
-    """When to stop, and whom to tell in the meantime."""
+    """When to stop, whom to tell in the meantime, and what the search may use."""
 
     time_limit: float = math.inf
     gap: float = 0.0
     """Stop, as optimal, once the relative gap is at most this."""
     progress: Callable[[Progress], object] | None = None
+    threads: int = 1
+    """0 stands for all the cores that this process may use."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, whose workers then do the search."""
+    checkpoint: str | Path | None = None
+    """A file to which the search is saved, and from which it goes on if the file exists."""
+    checkpoint_every: float = 60.0
+    """In seconds."""
 
     def __post_init__(self) -> None:
         if not self.time_limit >= 0:
             raise InputError(f"the time limit must be at least 0 seconds, not {self.time_limit}")
         if not 0 <= self.gap < 1:
             raise InputError(f"the gap must be at least 0 and below 1, not {self.gap}")
+        if type(self.threads) is not int or not 0 <= self.threads <= MOST_THREADS:
+            raise InputError(
+                f"threads must be a whole number from 1 to {MOST_THREADS}, or 0 for all cores, "
+                f"not {self.threads!r}"
+            )
+        if self.scheduler is not None and self.threads != 1:
+            raise InputError("give threads or a scheduler, not both: Dask's workers have their own")
+        if not isinstance(self.scheduler, str | None):
+            raise InputError(f"the scheduler must be an address, not {self.scheduler!r}")
+        if not isinstance(self.checkpoint, str | Path | None) or self.checkpoint == "":
+            raise InputError(f"the checkpoint must be a file's path, not {self.checkpoint!r}")
+        if not (isinstance(self.checkpoint_every, int | float) and self.checkpoint_every > 0):
+            raise InputError(
+                "the time between checkpoints must be above 0 seconds, "
+                f"not {self.checkpoint_every!r}"
+            )
+
+    def refuse_long_solve(self, solver: str) -> None:
+        """For a solver that can neither save its work nor spread it over a cluster."""
+        for name, given in (("checkpoint", self.checkpoint), ("scheduler", self.scheduler)):
+            if given is not None:
+                raise InputError(f"{solver} cannot use a {name}; bb-sd-plus and bb-sd can")
 
 
 @dataclass
@@ -57,6 +91,8 @@ class Result:
     master_time: float = 0.0
     """Seconds in SIM-O."""
     history: list[Progress] = field(default_factory=list, repr=False)
+    method: str = ""
+    """The name of the solver that found it."""
 
     @property
     def gap(self) -> float:
