@@ -18,6 +18,8 @@ from robustbench.core.compiled.state import State, VariableMatrix, Variables
 
 _CROWDED_BUCKET = 48
 _BUCKETS_AT_ONCE = 24
+_FEW_NODES = 256
+"""Up to here, relabelling a component in vectors beats a union-find's branches."""
 
 
 class Forest(State):
@@ -36,6 +38,7 @@ class Forest(State):
     """A guess, from the last tree, at a cost that the next one's edges stay below."""
 
     leader: Variables
+    """The parents of a union-find."""
     part_of: Variables
     """Each node's component among the edges fixed to one."""
     component: Variables
@@ -204,12 +207,28 @@ def _finish_ranking(forest: Forest, start: int, end: int) -> int:
 
 
 @kernel
-def _grow_tree(forest: Forest, node: Node) -> None:
-    """Kruskal's loop over the selected edges.
+def _grow_large_tree(forest: Forest, node: Node) -> None:
+    """Kruskal's loop with a union-find, since relabelling is quadratic in the nodes."""
+    component, ends, leader = forest.component, forest.ends, forest.leader
+    for part in range(forest.parts):
+        leader[part] = part
+    for i in range(_finish_ranking(forest, int64(0), forest.usable_count)):
+        edge = forest.ranked[i]
+        a, b = _find(leader, component[ends[edge, 0]]), _find(leader, component[ends[edge, 1]])
+        leader[max(a, b)] = min(a, b)
+        node.candidate[node.candidate_size] = edge
+        node.candidate_size += a != b
+    for member in range(forest.nodes):
+        component[member] = _find(leader, component[member])
 
-    On graphs of this size, relabelling a component in vectors beats a union-find's branches.
-    """
+
+@kernel
+def _grow_tree(forest: Forest, node: Node) -> None:
+    """Kruskal's loop over the selected edges."""
     _rank_roughly(forest, node.subgradient)
+    if forest.nodes > _FEW_NODES:
+        _grow_large_tree(forest, node)
+        return
     component, ends, ranked, tree = forest.component, forest.ends, forest.ranked, node.candidate
     size, count, nodes = node.candidate_size, forest.usable_count, forest.nodes
     start, bucket = 0, -1
