@@ -1,0 +1,191 @@
+"""A shortest path under fixings, as a matching in which each node picks its successor.
+
+Row u is the way out of node u, and column v the way into v. A node off the path picks itself at
+no cost. Without arcs fixed to one, only the source is then unmatched, and its augmenting path is
+Dijkstra's. Each run of arcs fixed to one adds another. The result is a path and perhaps cycles.
+
+An undirected edge fixed to one has no known direction. It may be travelled either way at no
+further cost, or be left beside the path.
+"""
+
+import numpy as np
+
+from robustbench.core.arrays import Binary, Indices
+from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.node import NONE, Node
+from robustbench.core.compiled.state import IndexMatrix, Matrix, State, VariableMatrix, Variables
+from robustbench.problems.assignment.matching import (
+    EMPTY,
+    Matching,
+    add_arc,
+    augment,
+    clear_to_loops,
+    make_loops,
+    read_costs,
+)
+from robustbench.problems.graph import Graph
+
+
+class Network(State):
+    """A graph with its source and target, and what the current fixings leave of it."""
+
+    nodes: int
+    ends: VariableMatrix
+    """Each edge's tail and head."""
+    source: int
+    target: int
+    directed: bool
+
+    version: int
+    contradictory: bool
+    """Whether the edges fixed to one meet in a way that no simple path allows."""
+    exits: Binary
+    """For each node, whether a further arc may leave it."""
+    entries: Binary
+    """Whether one may enter it."""
+    spare_degree: Binary
+    """How many further edges may touch it."""
+    previous: Variables
+    """The tail of the arc fixed to one that enters it, or EMPTY."""
+    origin: Variables
+    """The first node of the run of arcs fixed to one that ends in it; else the node itself."""
+    starts: Variables
+    """The nodes that must be left but cannot be entered: the source, and the ends of runs."""
+    start_count: int
+    matching: Matching
+
+    detours: Matching
+    """Where prices are found: the arcs with their reduced costs, forwards or backwards."""
+    distances: Matrix
+    """In reduced costs: from the source to each node, and from each node to the target."""
+
+    # For local search
+    unused: Matching
+    """The arcs that may enter."""
+    degree: Indices
+    """How many chosen edges touch each node."""
+    touching: IndexMatrix
+    """Two of them: for a directed graph, the one that enters and the one that leaves."""
+
+
+def make_network(graph: Graph, source: int, target: int, directed: bool) -> Network:
+    nodes, ends = graph.nodes, graph.edges.astype(np.uint32)
+    network = Network(nodes=nodes, ends=ends, source=source, target=target, directed=directed)
+    network.exits, network.entries, network.spare_degree = np.zeros((3, nodes), np.int8)
+    network.previous, network.origin, network.starts = np.zeros((3, nodes), np.uint32)
+    leaving, entering = (np.bincount(side, minlength=nodes) for side in graph.edges.T)
+    if not directed:
+        leaving = entering = leaving + entering
+    network.matching = make_loops(leaving)
+    network.detours = make_loops(np.maximum(leaving, entering))
+    network.distances = np.zeros((2, nodes))
+    network.unused = make_loops(leaving)
+    network.degree, network.touching = np.zeros(nodes, np.int32), np.zeros((nodes, 2), np.int32)
+    return network
+
+
+@kernel
+def _place_ones(network: Network, node: Node) -> bool:
+    """Note what the edges fixed to one use up at each node. False if they need too much."""
+    exits, entries, spare = network.exits, network.entries, network.spare_degree
+    for v in range(network.nodes):
+        exits[v], entries[v], spare[v], network.previous[v] = 1, 1, 2, EMPTY
+    exits[network.target] = entries[network.source] = 0
+    spare[network.source] -= 1
+    spare[network.target] -= 1
+    for i in range(node.one_count):
+        tail, head = network.ends[node.ones[i], 0], network.ends[node.ones[i], 1]
+        if tail == head or not (spare[tail] and spare[head]):
+            return False
+        spare[tail] -= 1
+        spare[head] -= 1
+        if network.directed:
+            if not (exits[tail] and entries[head]):
+                return False
+            exits[tail], entries[head], network.previous[head] = 0, 0, tail
+    return True
+
+
+@kernel
+def _find_starts(network: Network) -> None:
+    network.start_count = 0
+    for v in range(network.nodes):
+        origin = v
+        if network.exits[v] > network.entries[v]:
+            network.starts[network.start_count] = v
+            network.start_count += 1
+            while network.previous[origin] != EMPTY:
+                origin = int64(network.previous[origin])
+        network.origin[v] = origin
+
+
+@kernel
+def _offer(network: Network, tail: int, head: int, variable: int) -> None:
+    """Add an arc, unless it has no place at its ends or would close a cycle by itself."""
+    if network.exits[tail] and network.entries[head] and head != network.origin[tail]:
+        add_arc(network.matching, tail, head, variable, 0.0)
+
+
+@kernel
+def _lay_out_arcs(network: Network, node: Node) -> None:
+    matching, ends, spare = network.matching, network.ends, network.spare_degree
+    clear_to_loops(matching)
+    for i in range(node.free_count):
+        edge = int64(node.order[i])
+        tail, head = int64(ends[edge, 0]), int64(ends[edge, 1])
+        if spare[tail] and spare[head]:
+            _offer(network, tail, head, edge)
+            if not network.directed:
+                _offer(network, head, tail, edge)
+    if not network.directed:
+        for i in range(node.one_count):
+            tail, head = int64(ends[node.ones[i], 0]), int64(ends[node.ones[i], 1])
+            _offer(network, tail, head, int64(EMPTY))
+            _offer(network, head, tail, int64(EMPTY))
+    for i in range(network.start_count):
+        # A start must not pick itself, and no search takes an arc of infinite cost.
+        matching.cost[matching.first[network.starts[i]]] = np.inf
+
+
+@kernel
+def _match_starts(network: Network) -> bool:
+    """With no cost below 0, potentials of 0 show that picking itself is best for every node."""
+    matching, exits = network.matching, network.exits
+    potential, held, holder = matching.potential, matching.held, matching.holder
+    for v in range(network.nodes):
+        potential[v], held[v], holder[v] = 0.0, matching.first[v], v if exits[v] else EMPTY
+    matched = 0
+    while matched < network.start_count and augment(matching, int64(network.starts[matched])):
+        matched += 1
+    return matched == network.start_count
+
+
+@kernel
+def _read_off_path(network: Network, node: Node) -> None:
+    matching, size, length = network.matching, 0, 0.0
+    for i in range(network.start_count):
+        here = network.starts[i]
+        while network.exits[here]:
+            arc = matching.held[here]
+            node.candidate[size] = matching.variable[arc]
+            size += matching.variable[arc] != EMPTY
+            length += matching.cost[arc]
+            here = matching.column[arc]
+    node.candidate_size, node.minimum = size, length
+
+
+@kernel
+def minimize(network: Network, node: Node) -> int:
+    if network.version != node.version:
+        network.version, network.contradictory = node.version, not _place_ones(network, node)
+        if not network.contradictory:
+            _find_starts(network)
+            _lay_out_arcs(network, node)
+    node.candidate_size, node.minimum = NONE, np.inf
+    if not network.contradictory:
+        ignored = read_costs(network.matching, node.subgradient, 0.0)
+        if _match_starts(network):
+            _read_off_path(network, node)
+            # Rounding in SIM-O can leave a cost below 0. No path gains more than all of those.
+            node.minimum += ignored
+    return 1
