@@ -52,7 +52,7 @@ def measure(
 
 
 def _load_once(path: Path) -> float:
-    return seconds(lambda: load(Request(path), print))
+    return seconds(lambda: load(Request(path=path), print))
 
 
 def fresh_seconds(path: Path) -> float:

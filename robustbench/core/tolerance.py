@@ -46,3 +46,10 @@ def _dense_width(values: Floats) -> float:
         return float(np.abs(distinct).sum()) or 1.0
     window = max(1, distinct.size // 20)
     return float(np.min(distinct[window:] - distinct[:-window])) * (distinct.size - 1) / window
+
+
+def computed_cost_scale(costs: Floats, noise: float = 0.0) -> float:
+    """`cost_scale` for computed costs, among which 0.1 + 0.2 must not differ from 0.3."""
+    values = np.unique(costs)
+    values = values[np.r_[True, np.diff(values) > noise + 1e-13 * np.abs(values[1:])]]
+    return cost_scale(np.where(np.abs(values) > noise, values, 0.0))

@@ -12,10 +12,12 @@ from numpy.lib import format as npy
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
+from robustbench.core.table import Table
+from robustbench.core.validation import finite_array
+from robustbench.inputs.labels import has_pairs
 from robustbench.inputs.limits import MAX_BYTES, MAX_LINES, check_file, check_values
-from robustbench.inputs.request import GRAPH_PROBLEMS, PAIR_PROBLEMS
-from robustbench.inputs.table import Table
-from robustbench.uncertainty.scenarios import finite_array
+from robustbench.problems.base import Problem
+from robustbench.problems.model import BinaryModel
 
 ARRAY_SUFFIXES = (".npy", ".npz")
 _KEYS = ("costs", "constants", "edges", "names", "scenario_names")
@@ -74,10 +76,15 @@ def numbers(path: Path, array: np.ndarray, name: str, dimensions: int) -> Floats
     return finite_array(array, f"{path}: {name}", dimensions)
 
 
-def read_array_table(path: Path, kind: str) -> Table:
+def read_matrix(path: Path, name: str) -> Table:
+    """A file's one array, without labels."""
+    return Table(str(path), (), [], (), numbers(path, read_arrays(path)["costs"], name, 2))
+
+
+def read_array_table(path: Path, kind: type[Problem]) -> Table:
     """`costs` has a row for each scenario, or for a problem on pairs perhaps a matrix."""
     arrays = read_arrays(path)
-    stacked = kind in PAIR_PROBLEMS and "edges" not in arrays and arrays["costs"].ndim == 3
+    stacked = has_pairs(kind) and "edges" not in arrays and arrays["costs"].ndim == 3
     costs = numbers(path, arrays["costs"], "the costs", 3 if stacked else 2)
     if costs[0].size > MAX_LINES:
         raise InputError(f"{path}: there are more than the limit of {MAX_LINES:,} variables")
@@ -92,24 +99,24 @@ def read_array_table(path: Path, kind: str) -> Table:
         if len(constants) != len(costs):
             raise InputError(f"{path}: {len(constants)} constants for {len(costs)} scenarios")
     headings = ("from", "to") if len(labels[0]) == 2 else ("item",)
-    return Table(path, headings, labels, tuple(scenarios), costs.T, constants=constants)
+    return Table(str(path), headings, labels, tuple(scenarios), costs.T, constants=constants)
 
 
 def _variables(
-    path: Path, kind: str, arrays: dict[str, np.ndarray], size: int
+    path: Path, kind: type[Problem], arrays: dict[str, np.ndarray], size: int
 ) -> list[tuple[str, ...]]:
     if "edges" in arrays:
         if "names" in arrays:
             raise InputError(f"{path}: 'edges' and 'names' both label the costs; keep one")
         ends = _texts(path, arrays, "edges", size, 2)
         return list(zip(ends[::2], ends[1::2], strict=True))
-    if kind in PAIR_PROBLEMS:
+    if has_pairs(kind):
         raise InputError(
-            f"{path}: the array does not say which pair each cost belongs to, as {kind} needs; "
+            f"{path}: {kind.kind} needs to know which pair each cost of the array belongs to; "
             "save 'costs' and 'edges' in an .npz file, or one cost matrix for each scenario, "
             "or give --problem selection or --oracle"
         )
-    if kind == "model" and "names" not in arrays:
+    if kind is BinaryModel and "names" not in arrays:
         raise InputError(f"{path}: costs for a model need the variables' 'names', in an .npz file")
     return [(name,) for name in _texts(path, arrays, "names", size)]
 
@@ -126,17 +133,17 @@ def _texts(path: Path, arrays: dict[str, np.ndarray], key: str, *shape: int) -> 
 
 
 def _unstack(
-    path: Path, matrices: Floats, kind: str, arrays: dict[str, np.ndarray]
+    path: Path, matrices: Floats, kind: type[Problem], arrays: dict[str, np.ndarray]
 ) -> tuple[Floats, list[tuple[str, ...]]]:
     _, height, width = matrices.shape
-    if height != width and (kind in GRAPH_PROBLEMS or "names" in arrays):
+    if height != width and (kind.noun == "edges" or "names" in arrays):
         raise InputError(f"{path}: the cost matrices must be square, not {height} by {width}")
-    if kind in GRAPH_PROBLEMS:
+    if kind.noun == "edges":
         if height < 2:
             raise InputError(f"{path}: the graph has no edges")
         if len(unequal := np.argwhere(matrices != matrices.transpose(0, 2, 1))):
             raise InputError(
-                f"{path}: {kind} needs symmetric costs, but entry {unequal[0].tolist()} "
+                f"{path}: {kind.kind} needs symmetric costs, but entry {unequal[0].tolist()} "
                 "differs from its mirror image"
             )
         left, right = np.triu_indices(height, 1)

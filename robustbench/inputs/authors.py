@@ -12,10 +12,11 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
+from robustbench.core.table import Table
+from robustbench.core.text import Note
 from robustbench.inputs.limits import check_file, check_values
 from robustbench.inputs.numbers import Cells, parse_numbers
 from robustbench.inputs.rows import place
-from robustbench.inputs.table import Note, Table
 from robustbench.instances.text import read_text
 
 _START = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})\s", re.ASCII)
@@ -44,7 +45,7 @@ def read_authors(graph: Path, scenarios: Path | None, encoding: str | None, note
     labels = _edges(graph, values[size:].reshape(size, 2), nodes)
     if scenarios is None:
         note(f"{graph}: the nominal costs are the only scenario; --costs takes a scenario file")
-        return Table(graph, ("from", "to"), labels, ("nominal",), values[:size, None])
+        return Table(str(graph), ("from", "to"), labels, ("nominal",), values[:size, None])
     length, count, costs = _read(scenarios, encoding)
     if length != size:
         raise InputError(f"{scenarios}: has costs for {length} edges, but {graph} has {size}")
@@ -54,7 +55,7 @@ def read_authors(graph: Path, scenarios: Path | None, encoding: str | None, note
             f"but there are {len(costs)}"
         )
     names = tuple(str(k + 1) for k in range(count))
-    return Table(graph, ("from", "to"), labels, names, costs.reshape(count, size).T)
+    return Table(str(graph), ("from", "to"), labels, names, costs.reshape(count, size).T)
 
 
 def _edges(path: Path, ends: Floats, nodes: int) -> list[tuple[str, ...]]:

@@ -2,8 +2,8 @@
 
 import re
 
+from robustbench.core.text import Note
 from robustbench.inputs.rows import TextRow, is_numeric
-from robustbench.inputs.table import Note
 
 _REMARKS = re.compile(r"(remark|comment|note|description)s?", re.IGNORECASE)
 _ENDS = (("from", "to"), ("source", "target"), ("origin", "destination"))

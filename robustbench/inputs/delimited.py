@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from robustbench.core.errors import InputError
+from robustbench.core.table import Table
+from robustbench.core.text import Note, quoted
 from robustbench.inputs.columns import column_order, rearranged
 from robustbench.inputs.header import check_names, find_header
 from robustbench.inputs.limits import MAX_LINES, MAX_VALUES, check_file
@@ -18,10 +20,8 @@ from robustbench.inputs.rows import (
     TextRow,
     find_separator,
     place,
-    quoted,
     split_rows,
 )
-from robustbench.inputs.table import Note, Table
 from robustbench.inputs.totals import ends_in_totals, without_totals
 from robustbench.instances.text import read_text
 
@@ -91,7 +91,7 @@ def _parse(path: Path, lines: list[str], count: int, dialect: Dialect, note: Not
 
     cells = Cells(texts, len(names) - count, where)
     values = parse_numbers(cells, dialect.decimal or decimal_mark(cells, separator, note))
-    table = Table(path, tuple(names[:count]), labels, tuple(names[count:]), values, numbers)
+    table = Table(str(path), tuple(names[:count]), labels, tuple(names[count:]), values, numbers)
     for index, label in enumerate(labels):
         if "" in label and not (index == len(labels) - 1 and ends_in_totals(table)):
             raise InputError(f"{place(numbers[index], origin[label.index('')])}: no label")

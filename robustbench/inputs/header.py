@@ -1,8 +1,8 @@
 """Telling a table's header from the titles above it and the data below."""
 
 from robustbench.core.errors import InputError
-from robustbench.inputs.rows import SAMPLE_ROWS, TextRow, place, quoted, usual_width
-from robustbench.inputs.table import Note
+from robustbench.core.text import Note, quoted
+from robustbench.inputs.rows import SAMPLE_ROWS, TextRow, place, usual_width
 
 _SECOND_LABELS = {"target", "destination", "node2", "node_b", "task", "job", "nach"}
 _NEVER_COSTS = {"from", "to", "id", "item", "name", "label", "variable", "node"}

@@ -10,8 +10,8 @@ import pandas as pd
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
-from robustbench.inputs.rows import quoted
-from robustbench.uncertainty.scenarios import LARGEST_COST
+from robustbench.core.text import quoted
+from robustbench.core.validation import LARGEST_COST
 
 MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}

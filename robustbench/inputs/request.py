@@ -1,22 +1,25 @@
-"""What the user says about their files."""
+"""What the user says about their data."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeVar
 
 from robustbench.core.errors import InputError
+from robustbench.core.kinds import Kind
+from robustbench.problems.base import Problem, ReadsTable
+from robustbench.problems.black_box import BlackBox
+from robustbench.problems.registry import PROBLEMS
+from robustbench.uncertainty.base import Describable, Uncertainty
+from robustbench.uncertainty.registry import SETS
 
-GRAPH_PROBLEMS = ("mst", "tsp")
-PAIR_PROBLEMS = (*GRAPH_PROBLEMS, "assignment")
-PROBLEMS = (*PAIR_PROBLEMS, "selection")
-UNCERTAINTIES = ("scenarios", "budgeted", "polytope", "ellipsoid")
-SET_OPTIONS = {
-    "constants": "scenarios",
-    "budget": "budgeted",
-    "rhs": "polytope",
-    "radius": "ellipsoid",
-    "covariance": "ellipsoid",
-}
-"""The kind of set that each option belongs to, and so implies."""
+TABLE_PROBLEMS = {name: kind for name, kind in PROBLEMS.items() if issubclass(kind, ReadsTable)}
+TABLE_SETS = {name: kind for name, kind in SETS.items() if issubclass(kind, Describable)}
+_PROBLEMS_AND_ORACLE: dict[str, type[Problem]] = {**TABLE_PROBLEMS, BlackBox.kind: BlackBox}
+PROBLEM_PARAMETERS = tuple(p.name for k in _PROBLEMS_AND_ORACLE.values() for p in k.parameters)
+SET_PARAMETERS = tuple(p.name for kind in TABLE_SETS.values() for p in kind.parameters)
+
+SomeKind = TypeVar("SomeKind", bound=Kind)
 
 
 @dataclass(frozen=True)
@@ -28,59 +31,73 @@ class Dialect:
     decimal: str | None = None
     header_row: int | None = None
     """From 1; 0 says that there is no header."""
+    layout: str | None = None
+    ignore: tuple[str, ...] = ()
+    sheet: str | None = None
 
 
 @dataclass(frozen=True)
-class Request:
-    """The fields are named after the options of `robustbench solve`."""
+class Choice:
+    """Which problem and which set the data stand for, from Python or the command line."""
 
-    path: Path
-    costs: Path | None = None
     problem: str | None = None
-    count: int | None = None
-    oracle: object = None
-    label_columns: int | None = None
     uncertainty: str | None = None
-    constants: Path | None = None
-    budget: float | None = None
-    rhs: Path | None = None
-    radius: float | None = None
-    covariance: Path | None = None
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """Those of the kinds' parameters that the user gave."""
+    maximize: bool = False
+    from_python: bool = False
+
+    @property
+    def problem_kind(self) -> type[Problem]:
+        return self._kind("problem", self.problem, _PROBLEMS_AND_ORACLE)
+
+    @property
+    def set_kind(self) -> type[Uncertainty]:
+        return self._kind("uncertainty", self.uncertainty, TABLE_SETS)
+
+    def arguments(self, kind: type[Kind]) -> dict[str, Any]:
+        """The keywords for its `from_table`."""
+        given = self.parameters
+        return {p.name: given[p.name] for p in kind.parameters if p.name in given}
+
+    def spelt(self, name: str) -> str:
+        """As the user writes it."""
+        return name if self.from_python else f"--{name.replace('_', '-')}"
+
+    def refuse(self, names: tuple[str, ...], reason: str) -> None:
+        """An option that has no effect is a misunderstanding, and must not pass in silence."""
+        for name in names:
+            if self.parameters.get(name, vars(self).get(name)) is not None:
+                raise InputError(f"{self.spelt(name)} does not go with {reason}")
+
+    def _kind(
+        self, option: str, named: str | None, kinds: Mapping[str, type[SomeKind]]
+    ) -> type[SomeKind]:
+        """The kind that is named, else the one whose parameter is given, else the first."""
+        implied = [kind for kind in kinds.values() if self.arguments(kind)]
+        kind = kinds[named] if named else next(iter(implied or kinds.values()))
+        chosen_by = f"{self.spelt(option)} {kind.kind}"
+        if implied and not named:
+            chosen_by = self.spelt(next(iter(self.arguments(kind))))
+        for other in implied:
+            self.refuse(tuple(self.arguments(other).keys() - self.arguments(kind)), chosen_by)
+        for parameter in kind.parameters:
+            if parameter.required and parameter.name not in self.parameters:
+                needed = self.spelt(parameter.name)
+                raise InputError(f"{chosen_by} needs {needed}, {parameter.help}")
+        return kind
+
+
+@dataclass(frozen=True)
+class Request(Choice):
+    """A choice with its files. The fields are named after the options of `robustbench solve`."""
+
+    path: Path = field(kw_only=True)
+    costs: Path | None = None
+    label_columns: int | None = None
     dialect: Dialect = Dialect()
-
-    def __post_init__(self) -> None:
-        if self.oracle is not None:
-            self.refuse(("problem", "count"), "--oracle, which is the problem")
-        if self.count is not None and self.problem not in (None, "selection"):
-            self.refuse(("count",), f"--problem {self.problem}")
-        if self.problem == "selection" and self.count is None:
-            raise InputError("--problem selection needs --count, the number of items to choose")
-        if self.kind in PAIR_PROBLEMS and self.label_columns is not None:
-            raise InputError("--label-columns goes with --oracle or --problem selection")
-        others = [option for option, kind in SET_OPTIONS.items() if kind != self.set_kind]
-        self.refuse(tuple(others), f"uncertainty of the kind {self.set_kind!r}")
-        if self.set_kind == "budgeted" and self.budget is None:
-            raise InputError("a budgeted set needs --budget, the number of costs that may rise")
-
-    @property
-    def kind(self) -> str:
-        """The problem that a table or an array stands for."""
-        if self.oracle is not None:
-            return "black_box"
-        return self.problem or ("mst" if self.count is None else "selection")
-
-    @property
-    def set_kind(self) -> str:
-        implied = (kind for name, kind in SET_OPTIONS.items() if getattr(self, name) is not None)
-        return self.uncertainty or next(implied, "scenarios")
 
     @property
     def files(self) -> list[Path]:
-        paths = (self.path, self.costs, self.constants, self.rhs, self.covariance)
-        return [path for path in paths if path]
-
-    def refuse(self, options: tuple[str, ...], reason: str) -> None:
-        """An option that has no effect is a misunderstanding, and must not pass in silence."""
-        for name in options:
-            if getattr(self, name) is not None:
-                raise InputError(f"--{name.replace('_', '-')} does not go with {reason}")
+        given = (self.path, self.costs, *self.parameters.values())
+        return [path for path in given if isinstance(path, Path)]

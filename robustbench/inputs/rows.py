@@ -45,10 +45,6 @@ def place(row: int, column: int) -> str:
     return f"row {row}, column {column + 1}"
 
 
-def quoted(text: str) -> str:
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
 def split_rows(lines: Iterable[str], separator: str) -> Iterator[TextRow]:
     """The rows that are not empty."""
     rest = iter(lines)

@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.inputs.rows import (
-    quoted,
-)
-from robustbench.inputs.table import Note, Table
+from robustbench.core.table import Table
+from robustbench.core.text import Note, quoted
 
 _TOTAL = re.compile(r"((grand )?totals?|totale|totaal|sum|summe|somme|suma|gesamt)\W*", re.I)
 _MEAN = re.compile(r"(average|mean|median|min(imum)?|max(imum)?|subtotal)\W*", re.I)

@@ -9,7 +9,8 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
-from robustbench.instances.content import Fields, checksum_of, content_of
+from robustbench.core.kinds import Fields
+from robustbench.instances.content import checksum_of, content_of
 from robustbench.instances.instance import Instance
 from robustbench.instances.packing import pack, unpack
 from robustbench.instances.recipe import Recipe

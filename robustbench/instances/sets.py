@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustbench.core.arrays import Floats
-from robustbench.core.oracles import UncertaintySet
 from robustbench.instances.glibc import GlibcRandom
 from robustbench.instances.sampling import six_digits
 from robustbench.problems.graph import Graph
+from robustbench.uncertainty.base import Uncertainty
 
 SHARES = {"mst": 1 / 8, "tsp": 1 / 3}
 """An edge's reach at beta 1, as a share of its cost. Distances differ far more than the trees'
@@ -23,7 +23,7 @@ FACTORS = 5
 
 def random_set(
     kind: str, problem: str, graph: Graph, nominal: Floats, beta: float, seed: int
-) -> UncertaintySet:
+) -> Uncertainty:
     reach = beta * SHARES[problem] * np.abs(nominal)
     return SETS[kind](graph, nominal, reach, GlibcRandom(seed))
 
@@ -32,14 +32,14 @@ def _deviations(reach: Floats, stream: GlibcRandom) -> Floats:
     return six_digits(reach * stream.uniform(1, len(reach))[0])
 
 
-def _budgeted(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> UncertaintySet:
+def _budgeted(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> Uncertainty:
     """A quarter of a solution's edges may deviate in full."""
     from robustbench.uncertainty.budgeted import Budgeted
 
     return Budgeted(nominal, _deviations(reach, stream), graph.nodes / 4)
 
 
-def _polytope(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> UncertaintySet:
+def _polytope(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> Uncertainty:
     """A box, with one budget for the edges at each node and one for all edges."""
     from scipy import sparse
 
@@ -62,7 +62,7 @@ def _polytope(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom)
     return Polytope(rows, np.concatenate(limits))
 
 
-def _ellipsoid(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> UncertaintySet:
+def _ellipsoid(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom) -> Uncertainty:
     """A factor model: the first factor raises every cost, the others raise some and lower some."""
     from robustbench.uncertainty.ellipsoid import Ellipsoid
 
@@ -75,7 +75,7 @@ def _ellipsoid(graph: Graph, nominal: Floats, reach: Floats, stream: GlibcRandom
     return Ellipsoid(nominal, covariance, 1.0)
 
 
-SETS: dict[str, Callable[[Graph, Floats, Floats, GlibcRandom], UncertaintySet]] = {
+SETS: dict[str, Callable[[Graph, Floats, Floats, GlibcRandom], Uncertainty]] = {
     "budgeted": _budgeted,
     "polytope": _polytope,
     "ellipsoid": _ellipsoid,

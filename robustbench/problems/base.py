@@ -1,35 +1,113 @@
-"""What every problem offers to the solvers."""
+"""What every problem offers, and the capabilities that some have."""
 
-from typing import Protocol, runtime_checkable
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Literal, Protocol, runtime_checkable
+
+import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
+from robustbench.core.kinds import Kind
 from robustbench.core.oracles import LinearOracle
+from robustbench.core.table import Table
+from robustbench.core.text import Note
+from robustbench.core.variables import Variables
 from robustbench.problems.rows import Row
 
 
-@runtime_checkable
-class Problem(Protocol):
+class Problem(Kind, ABC):
     """A set X of 0/1 vectors."""
 
-    @property
-    def kind(self) -> str:
-        """`mst`, `tsp`, `assignment`, `selection` or `model`."""
+    noun: ClassVar[Literal["variables", "items", "edges", "pairs"]] = "variables"
+    """What its variables are. An edge has two nodes as its labels, and a pair one of each side."""
+    own_columns: ClassVar[tuple[str, ...]] = ()
+    """The columns of a table that belong to the problem, and are no costs."""
+    has_lazy_rows: ClassVar[bool] = False
+    """Whether a MILP needs the rows of `separate` beside those of `constraints`."""
+    has_milp_oracle: ClassVar[bool] = False
+    """Whether each call of its oracle solves a MILP."""
+    least_generated_cost: ClassVar[int] = 1
+    """Generated costs lie between this and 99 more."""
 
-    @property
-    def size(self) -> int:
-        """The number of variables, n."""
+    size: int
+    """The number of variables, n."""
+    cardinality: int | None = None
+    """The number of ones in a solution, if all solutions have the same."""
+    nonnegative: bool = False
+    """Whether its oracle needs costs of at least 0."""
 
-    @property
-    def cardinality(self) -> int | None:
-        """The number of ones in a solution, if all solutions have the same."""
-
+    @abstractmethod
     def oracle(self) -> LinearOracle:
         """A fresh LIN-O for one solve."""
 
+    @abstractmethod
     def is_feasible(self, x: Binary) -> bool: ...
+
+    def separate(self, x: Floats) -> list[Row]:
+        """Rows beyond `constraints` that `x` violates; empty only if there are none."""
+        return []
+
+    def variables(self) -> Variables | None:
+        """None if the problem itself has no names for them."""
+        return None
+
+    def summary(self) -> str:
+        return f"{self.kind} on {self.size} {self.noun}"
+
+
+@runtime_checkable
+class HasRows(Protocol):
+    """A problem that the MILP and LP solvers can take."""
 
     def constraints(self) -> list[Row]:
         """The rows that a MILP starts with."""
 
-    def separate(self, x: Floats) -> list[Row]:
-        """Further rows that `x` violates; empty only if there are none."""
+
+@runtime_checkable
+class HasImpliedRows(Protocol):
+    """A problem with rows that only speed a MILP up. The paper's own setting leaves them out."""
+
+    def essential_constraints(self) -> list[Row]:
+        """`constraints` without those."""
+
+
+@runtime_checkable
+class HasFirstSolution(Protocol):
+    """A problem whose rows a MILP solver's own heuristics cannot all see."""
+
+    def first_solution(self, cost: Floats, deadline: float) -> Binary | None:
+        """A cheap solution, found quickly."""
+
+    def compile_for_milp(self, with_first_solution: bool) -> None:
+        """Compile `separate`, and perhaps `first_solution`."""
+
+
+@runtime_checkable
+class HasRoute(Protocol):
+    """A problem whose solutions are travelled."""
+
+    def route(self, x: Binary) -> list[int]:
+        """The chosen edges in the order of travel."""
+
+    def stops(self, x: Binary) -> list[str]:
+        """The nodes in the order of travel. A round trip ends where it starts."""
+
+
+@runtime_checkable
+class ReadsTable(Protocol):
+    """A kind of problem that a user's table or graph can describe."""
+
+    @classmethod
+    def from_table(cls, table: Table, note: Note, **parameters: Any) -> Problem:
+        """Variable k is the table's row k."""
+
+
+@runtime_checkable
+class Generates(Protocol):
+    """A kind of problem with a random family."""
+
+    @classmethod
+    def generated_variables(cls, size: int) -> int:
+        """How many variables `generate` would give, so that limits are checked beforehand."""
+
+    @classmethod
+    def generate(cls, size: int, random: np.random.RandomState) -> Problem: ...

@@ -3,31 +3,23 @@
 import csv
 import io
 import json
-import re
-import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
 from rich.cells import cell_len
 
+from robustbench.core.text import printable, spreadsheet_cell
+from robustbench.problems.base import Problem
+from robustbench.problems.registry import PROBLEMS
+
 Record = Mapping[str, Any]
 
-_CHOSEN = {"mst": "edges", "tsp": "edges", "assignment": "pairs", "selection": "items"}
 _STATUS = {
     "time_limit": "time limit reached; not proven optimal",
     "memory_limit": "memory limit reached; not proven optimal",
     "interrupted": "interrupted; not proven optimal",
     "infeasible": "infeasible; the problem has no solution",
 }
-_FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)[=+\-@\t\r]")
-
-
-def printable(label: str) -> str:
-    """Control characters in a label must not reach a terminal as commands."""
-    return "".join(
-        repr(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs") else char
-        for char in label
-    )
 
 
 def number(value: float | None) -> str:
@@ -47,11 +39,10 @@ def as_json(record: Record) -> str:
 
 
 def as_csv(record: Record) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     header, rows = _chosen(record)
     text = io.StringIO()
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in row]
+        [spreadsheet_cell(cell) if isinstance(cell, str) else cell for cell in row]
         for row in (header, *rows)
     )
     # Without the mark, Excel reads anything but ASCII in a legacy code page.
@@ -95,10 +86,13 @@ def _facts(record: Record) -> dict[str, str]:
     if record["solution"] is None:
         facts["Solution"] = "none found"
     else:
-        what = _CHOSEN.get(record["problem"], "variables at 1")
+        noun = PROBLEMS.get(record["problem"], Problem).noun
+        what = "variables at 1" if noun == "variables" else noun
         facts["Solution"] = f"{len(record['solution'])} {what}"
         if record["tour"]:
             facts["Tour"] = " > ".join(map(printable, [*record["tour"], record["tour"][0]]))
+        if record["path"]:
+            facts["Path"] = " > ".join(map(printable, record["path"]))
         facts[f"Worst-case {criterion}"] = _worst_case(record)
     facts["Lower bound"] = number(record["bound"])
     facts["Gap"] = percent(record["gap"])

@@ -15,7 +15,7 @@ def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
     _backend()
-    prepare_milp(instance, Options(**options), announce)
+    prepare_milp(instance, Options(**options).tuned, announce)
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:

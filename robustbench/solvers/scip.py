@@ -29,7 +29,7 @@ _ENDS: dict[str, Any] = {
 def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
-    prepare_milp(instance, Options(**options), announce)
+    prepare_milp(instance, Options(**options).tuned, announce)
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:

@@ -77,8 +77,9 @@ def test_every_kind_comes_back_as_it_was(problem, uncertainty, tmp_path):
         assert loaded.uncertainty.worst_case(x) == pytest.approx(uncertainty.worst_case(x))
     for old, new in ((problem, loaded.problem), (uncertainty, loaded.uncertainty)):
         old, new = getattr(old, "graph", old), getattr(new, "graph", new)
-        for labels in ("labels", "left_labels", "right_labels", "names"):
+        for labels in ("labels", "left_labels", "right_labels"):
             assert getattr(old, labels, None) == getattr(new, labels, None)
+    assert loaded.problem.variables() == problem.variables()
 
 
 @given(st.data())
@@ -176,7 +177,7 @@ def packed(data, shape, kind="float64"):
         (None, {"name": "a\x1b[2J"}, "printable"),
         (None, {"problem": 3}, "damaged"),
         (None, {"uncertainty": {}}, "'kind' is missing"),
-        ("problem", {"kind": "knapsack"}, "kind 'knapsack' is not one of"),
+        ("problem", {"kind": "clique"}, "kind 'clique' is not one of"),
         ("problem", {"edges": [[0, 1], [0, 1], [2, 3], [3, 2]]}, "disconnected"),
         ("problem", {"nodes": 10**13, "labels": None}, "disconnected"),
         ("problem", {"labels": list("abcd")}, "wrong checksum"),

@@ -233,7 +233,7 @@ def test_labels_stay_text():
     printed = run("odd.csv --count 3 --out chosen.csv --plot costs.svg").stdout
     assert "\\x1b[2Jü" in printed and "\x1b" not in printed
     with open("chosen.csv", encoding="utf-8-sig") as file:
-        assert [row[0] for row in csv.reader(file)] == ["item", "007", "'=1+1", "\x1b[2Jü"]
+        assert [row[0] for row in csv.reader(file)] == ["item", "007", "'=1+1", "\\x1b[2Jü"]
     assert "$a_$" in Path("costs.svg").read_text("utf-8")
 
 
@@ -290,7 +290,7 @@ def bad_files():
         ("suppliers.csv --count 7", "7"),
         ("twice.csv --count 1", "row 4 repeats 'north' from row 2"),
         ("suppliers.lp", "--costs"),
-        ("suppliers.lp --costs short.csv", "no row for the model variable 'north'"),
+        ("suppliers.lp --costs short.csv", "nothing is given for the model variable 'north'"),
         ("suppliers.lp --costs typo.csv", "row 4: there is no model variable 'East'"),
         ("prices.csv --count 3", "--uncertainty budgeted"),
         ("prices.csv --count 3 --budget 1 --radius 1", "--radius does not go with"),

@@ -1,26 +1,37 @@
 """The assignment problem."""
 
 from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustbench.core.arrays import Binary, Floats, Indices
+from robustbench.core.arrays import Binary, Indices
+from robustbench.core.arrays import Floats as Floats
 from robustbench.core.errors import InputError
+from robustbench.core.kinds import Fields, texts
+from robustbench.core.kinds import Parameter as Parameter
 from robustbench.core.oracles import LinearOracle
+from robustbench.core.table import Table, numbered
+from robustbench.core.text import Note
+from robustbench.core.text import listed as listed
+from robustbench.core.text import quoted as quoted
+from robustbench.core.variables import Variables
+from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 
 LARGEST_TABLE = 25_000_000
 """The limit on the product of the two sides' sizes."""
 
 
-class Assignment:
+class Assignment(Problem):
     """Each member of the smaller side gets one partner, and each of the other side at most one.
 
     Variable k is `pairs[k]`: a left and a right member, numbered from 0 on each side.
     """
 
     kind = "assignment"
+    noun = "pairs"
 
     def __init__(
         self,
@@ -45,14 +56,38 @@ class Assignment:
                 f"an assignment of {left} to {right} is past the limit of {LARGEST_TABLE:,} cells"
             )
         self.pairs: Indices = np.array(given, dtype=np.int32, order="C")
+        self.size, self.cardinality = len(self.pairs), min(self.sides)
 
-    @property
-    def size(self) -> int:
-        return len(self.pairs)
+    @classmethod
+    def from_table(cls, table: Table, note: Note, **parameters: Any) -> Self:
+        left, right = (
+            numbered((label[side] for label in table.labels), members)
+            for side, members in enumerate(table.members or ((), ()))
+        )
+        return cls(np.column_stack([left[1], right[1]]), texts(left[0]), texts(right[0]))
 
-    @property
-    def cardinality(self) -> int:
-        return min(self.sides)
+    @classmethod
+    def generated_variables(cls, size: int) -> int:
+        return size * size
+
+    @classmethod
+    def generate(cls, size: int, random: np.random.RandomState) -> Self:
+        """All pairs between two sides of `size` members."""
+        return cls(np.column_stack(np.divmod(np.arange(size * size), size)))
+
+    def stored(self) -> Fields:
+        labels = {"left_labels": texts(self.left_labels), "right_labels": texts(self.right_labels)}
+        return {"pairs": self.pairs, **labels}
+
+    def variables(self) -> Variables:
+        left = self.left_labels or range(self.sides[0])
+        right = self.right_labels or range(self.sides[1])
+        pairs = [(left[u], right[v]) for u, v in self.pairs.tolist()]
+        return Variables(pairs, "pair", are_edges=True)
+
+    def summary(self) -> str:
+        left, right = self.sides
+        return f"assignment on {self.size} pairs between {left} and {right} members"
 
     def oracle(self) -> LinearOracle:
         from robustbench.problems.assignment.oracle import CheapestMatching
@@ -73,9 +108,6 @@ class Assignment:
                 indices = np.flatnonzero(members == member).astype(np.int32)
                 rows.append(Row(indices, np.ones(len(indices)), lower, 1.0))
         return rows
-
-    def separate(self, x: Floats) -> list[Row]:
-        return []
 
 
 def _side_size(members: np.ndarray, labels: tuple[str, ...] | None, side: str) -> int:

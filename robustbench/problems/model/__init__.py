@@ -3,26 +3,33 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
-from robustbench.core.arrays import Binary, Floats
+from robustbench.core.arrays import Binary
+from robustbench.core.arrays import Floats as Floats
 from robustbench.core.errors import InputError
+from robustbench.core.kinds import Fields, texts
+from robustbench.core.kinds import Parameter as Parameter
 from robustbench.core.oracles import LinearOracle
+from robustbench.core.variables import Variables
+from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 
 FEASIBILITY = 1e-9
 """By how much a solution may violate a row, as a share of the row's magnitude."""
 
 
-class BinaryModel:
+class BinaryModel(Problem):
     """The 0/1 vectors that satisfy `rows`. Variable k is called `names[k]`."""
 
     kind = "model"
-    cardinality = None
+    has_milp_oracle = True
 
     def __init__(self, names: Sequence[str], rows: Sequence[Row]) -> None:
         self.names = tuple(names)
+        self.size = len(self.names)
         if not self.names:
             raise InputError("the model has no variables")
         name, uses = Counter(self.names).most_common(1)[0]
@@ -32,9 +39,37 @@ class BinaryModel:
         self.maximizes = False
         """Whether the file asked to maximise its own objective, which is ignored."""
 
-    @property
-    def size(self) -> int:
-        return len(self.names)
+    @classmethod
+    def generated_variables(cls, size: int) -> int:
+        return size
+
+    @classmethod
+    def generate(cls, size: int, random: np.random.RandomState) -> Self:
+        """A set cover: `size` variables, and a third as many rows of 7 random ones."""
+        covers = (np.sort(random.permutation(size)[:7]) for _ in range(max(size // 3, 1)))
+        rows = [Row(cover.astype(np.int32), np.ones(len(cover)), 1.0, math.inf) for cover in covers]
+        return cls([f"x{number}" for number in range(size)], rows)
+
+    def stored(self) -> Fields:
+        rows = self.rows
+        return {
+            "names": texts(self.names),
+            "starts": np.cumsum([0, *(len(row.indices) for row in rows)]),
+            "indices": np.concatenate([np.empty(0, np.int32), *(row.indices for row in rows)]),
+            "coefficients": np.concatenate([np.empty(0), *(row.coefficients for row in rows)]),
+            "lower": np.array([row.lower for row in rows], dtype=float),
+            "upper": np.array([row.upper for row in rows], dtype=float),
+        }
+
+    @classmethod
+    def restore(cls, **fields: Any) -> Self:
+        starts, indices, coefficients = fields["starts"], fields["indices"], fields["coefficients"]
+        spans = zip(starts[:-1], starts[1:], fields["lower"], fields["upper"], strict=True)
+        rows = [Row(indices[a:b], coefficients[a:b], lower, upper) for a, b, lower, upper in spans]
+        return cls(fields["names"], rows)
+
+    def variables(self) -> Variables:
+        return Variables(self.names, "model variable")
 
     def oracle(self) -> LinearOracle:
         from robustbench.problems.model.oracle import ScipOracle
@@ -51,9 +86,6 @@ class BinaryModel:
 
     def constraints(self) -> list[Row]:
         return list(self.rows)
-
-    def separate(self, x: Floats) -> list[Row]:
-        return []
 
 
 def _checked_row(row: Row, number: int, size: int) -> Row:

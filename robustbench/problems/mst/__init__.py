@@ -1,31 +1,24 @@
 """The spanning tree problem."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.oracles import LinearOracle
-from robustbench.problems.graph import Graph
+from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.graph_rows import degree_rows, edge_sum, no_loops
+from robustbench.problems.on_graph import GraphProblem
 from robustbench.problems.rows import Row
 
 
-@dataclass(frozen=True, eq=False)
-class SpanningTree:
-    graph: Graph
+class SpanningTree(GraphProblem):
     kind = "mst"
+    has_lazy_rows = True
+    cardinality: int
 
-    def __post_init__(self) -> None:
-        self.graph.require_connected()
-
-    @property
-    def size(self) -> int:
-        return len(self.graph.edges)
-
-    @property
-    def cardinality(self) -> int:
-        return self.graph.nodes - 1
+    def __init__(self, graph: Graph) -> None:
+        graph.require_connected()
+        super().__init__(graph)
+        self.cardinality = graph.nodes - 1
 
     def oracle(self) -> LinearOracle:
         from robustbench.problems.mst.oracle import Kruskal
@@ -35,14 +28,34 @@ class SpanningTree:
     def is_feasible(self, x: Binary) -> bool:
         return bool(np.sum(x) == self.cardinality and not self.graph.components(x).any())
 
-    def constraints(self) -> list[Row]:
-        """The number of edges, and an edge at every node."""
+    def essential_constraints(self) -> list[Row]:
         count = edge_sum(np.ones(self.size, dtype=bool), self.cardinality, self.cardinality)
+        return [count, *no_loops(self.graph)]
+
+    def constraints(self) -> list[Row]:
+        """Also an edge at every node, which the subtour constraints imply."""
         degrees = degree_rows(self.graph, 1, np.inf) if self.graph.nodes > 1 else []
-        return [count, *no_loops(self.graph), *degrees]
+        return [*self.essential_constraints(), *degrees]
 
     def separate(self, x: Floats) -> list[Row]:
         """Violated subtour constraints, x(E(S)) <= |S| - 1."""
         from robustbench.problems.mst.subtours import violated_subtours
 
         return violated_subtours(self.graph, x)
+
+    def first_solution(self, cost: Floats, deadline: float) -> Binary:
+        """Not by the compiled oracle, so that the baselines stay an independent check of it."""
+        from scipy.cluster.hierarchy import DisjointSet
+
+        x = np.zeros(self.size, dtype=np.int8)
+        components = DisjointSet(range(self.graph.nodes))
+        for edge in np.argsort(cost, kind="stable"):
+            x[edge] = components.merge(*self.graph.edges[edge].tolist())
+            if components.n_subsets == 1:
+                break
+        return x
+
+    def compile_for_milp(self, with_first_solution: bool) -> None:
+        import scipy.cluster.hierarchy  # noqa: F401
+
+        SpanningTree(complete_graph(3)).separate(np.ones(3))

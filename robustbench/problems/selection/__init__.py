@@ -2,22 +2,31 @@
 
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any, Self
 
 import numpy as np
 
-from robustbench.core.arrays import Binary, Floats
+from robustbench.core.arrays import Binary
 from robustbench.core.errors import InputError
+from robustbench.core.kinds import Parameter
 from robustbench.core.oracles import LinearOracle
+from robustbench.core.table import Table
+from robustbench.core.text import Note
+from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 
 
-@dataclass(frozen=True, eq=False)
-class Selection:
+@dataclass(eq=False)
+class Selection(Problem):
     """Choose exactly `count` of `size` items."""
 
     size: int
     count: int
+
     kind = "selection"
+    noun = "items"
+    parameters = (Parameter("count", int, "the number of items to choose", required=True),)
+    stored_fields = ("size", "count")
 
     def __post_init__(self) -> None:
         if not isinstance(self.size, Integral) or self.size < 1:
@@ -26,10 +35,20 @@ class Selection:
             raise InputError(
                 f"the number to select must be an integer from 0 to {self.size}, not {self.count!r}"
             )
+        self.cardinality = self.count
 
-    @property
-    def cardinality(self) -> int:
-        return self.count
+    @classmethod
+    def from_table(cls, table: Table, note: Note, **parameters: Any) -> Self:
+        return cls(len(table.labels), **parameters)
+
+    @classmethod
+    def generated_variables(cls, size: int) -> int:
+        return size
+
+    @classmethod
+    def generate(cls, size: int, random: np.random.RandomState) -> Self:
+        """Half of `size` items."""
+        return cls(size, size // 2)
 
     def oracle(self) -> LinearOracle:
         from robustbench.problems.selection.oracle import CheapestItems
@@ -42,6 +61,3 @@ class Selection:
     def constraints(self) -> list[Row]:
         items = np.arange(self.size, dtype=np.int32)
         return [Row(items, np.ones(self.size), self.count, self.count)]
-
-    def separate(self, x: Floats) -> list[Row]:
-        return []

@@ -1,44 +1,77 @@
 """The symmetric travelling salesman problem."""
 
-from dataclasses import dataclass
+import math
+import time
+from functools import cache
+from typing import Any, Self
 
 import numpy as np
 
-from robustbench.core.arrays import Binary, Floats
+from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import InputError
-from robustbench.core.oracles import LinearOracle
-from robustbench.problems.graph import Graph
+from robustbench.core.oracles import LinearOracle, Query
+from robustbench.core.table import Table
+from robustbench.core.text import Note
+from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.graph_rows import degree_rows, no_loops
+from robustbench.problems.on_graph import GraphProblem, describe_repeat, repeated_edges
 from robustbench.problems.rows import Row
 
+_FIRST_TOUR_SECONDS = 1.0
+"""In a sparse graph, even a first tour can be hard to find."""
 
-@dataclass(frozen=True, eq=False)
-class Tour:
-    graph: Graph
+
+class Tour(GraphProblem):
     kind = "tsp"
+    has_lazy_rows = True
 
-    def __post_init__(self) -> None:
-        if self.graph.nodes < 3:
-            raise InputError(f"a tour needs at least 3 nodes, not {self.graph.nodes}")
-        self.graph.require_connected()
+    def __init__(self, graph: Graph) -> None:
+        if graph.nodes < 3:
+            raise InputError(f"a tour needs at least 3 nodes, not {graph.nodes}")
+        graph.require_connected()
+        super().__init__(graph)
+        self.cardinality = graph.nodes
 
-    @property
-    def size(self) -> int:
-        return len(self.graph.edges)
-
-    @property
-    def cardinality(self) -> int:
-        return self.graph.nodes
+    @classmethod
+    def from_table(cls, table: Table, note: Note, **parameters: Any) -> Self:
+        for first, second in repeated_edges(table):
+            backwards = table.labels[first] != table.labels[second]
+            if backwards and np.any(table.values[first] != table.values[second]):
+                raise InputError(
+                    f"{describe_repeat(table, first, second)} with a different cost each way, but "
+                    "tsp is symmetric; if they are two roads, write both in the same direction"
+                )
+        return super().from_table(table, note)
 
     def oracle(self) -> LinearOracle:
         from robustbench.problems.tsp.oracle import TourOracle
 
         return TourOracle(self.graph)
 
+    def concorde_oracle(self) -> LinearOracle:
+        from robustbench.problems.tsp.concorde import ConcordeOracle
+
+        return ConcordeOracle(self.graph)
+
     def is_feasible(self, x: Binary) -> bool:
         ends = self.graph.edges[np.asarray(x, dtype=bool)].ravel()
         degrees = np.bincount(ends, minlength=self.graph.nodes)
         return bool(np.all(degrees == 2) and not self.graph.components(x).any())
+
+    def route(self, x: Binary) -> list[int]:
+        """In the order of the variables, since a round trip has no first edge."""
+        return np.flatnonzero(x).tolist()
+
+    def stops(self, x: Binary) -> list[str]:
+        edges = self.graph.edges[np.asarray(x, dtype=bool)].tolist()
+        neighbours: dict[int, list[int]] = {}
+        for u, v in edges:
+            neighbours.setdefault(u, []).append(v)
+            neighbours.setdefault(v, []).append(u)
+        order = list(edges[0])
+        while len(order) <= len(edges):
+            order.append(next(node for node in neighbours[order[-1]] if node != order[-2]))
+        return list(map(self.graph.label, order))
 
     def constraints(self) -> list[Row]:
         """Two edges at every node."""
@@ -49,3 +82,20 @@ class Tour:
         from robustbench.problems.tsp.min_cut import violated_cuts
 
         return violated_cuts(self.graph, x)
+
+    def first_solution(self, cost: Floats, deadline: float) -> Binary | None:
+        free = np.full(self.size, FREE, dtype=np.int8)
+        deadline = min(deadline, time.monotonic() + _FIRST_TOUR_SECONDS)
+        return self.oracle().minimize(Query(cost, free, math.inf, deadline)).x
+
+    def compile_for_milp(self, with_first_solution: bool) -> None:
+        Tour(complete_graph(3)).separate(np.ones(3))
+        if with_first_solution:
+            _compile_oracle()
+
+
+@cache
+def _compile_oracle() -> None:
+    from robustbench.problems.tsp.oracle import TourOracle
+
+    TourOracle(complete_graph(4)).warm_up()

@@ -9,18 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.problems.base import Problem
+from robustbench.problems.base import HasImpliedRows, HasRows, Problem
 from robustbench.problems.rows import Row
-from robustbench.solvers.milp.formulation import LARGEST_COEFFICIENT, SOLVER_TOLERANCE, Formulation
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.reformulations import REFORMULATIONS
-from robustbench.solvers.milp.scaling import Frame, affordable
-from robustbench.uncertainty.budgeted import Budgeted
-from robustbench.uncertainty.scenarios import Scenarios
+from robustbench.uncertainty.milp.formulation import (
+    LARGEST_COEFFICIENT,
+    SOLVER_TOLERANCE,
+    Formulation,
+)
+from robustbench.uncertainty.milp.scaling import Frame
 
-_FULLY_LISTED = ("assignment", "selection", "model")
-"""Problems whose `constraints()` are all there is, so that the solver may use every reduction."""
 _GAP_SHARE = 0.9
 """The rest of the tolerance is left for the error in the solver's own objective value."""
 _MOST_DOUBT = 100
@@ -48,7 +47,7 @@ class Attempt:
 
     @property
     def has_lazy_rows(self) -> bool:
-        return self.problem.kind not in _FULLY_LISTED
+        return self.problem.has_lazy_rows
 
     @property
     def favours_nodes(self) -> bool:
@@ -95,24 +94,22 @@ Backend = Callable[[Attempt], Outcome]
 def plan_attempt(monitor: Monitor, options: Options, seen: list[Binary], careful: bool) -> Attempt:
     """The finest model that a solver can be trusted with, less the solutions in `seen`."""
     problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
-    reformulate = REFORMULATIONS[uncertainty.kind]
     unit = uncertainty.tolerance / SOLVER_TOLERANCE
     frame = Frame(unit, problem.cardinality, np.ones(problem.size, dtype=bool))
-    formulation = reformulate(uncertainty, frame)
+    formulation = uncertainty.reformulate(frame)
     doubt = 0.0
     if formulation.largest > LARGEST_COEFFICIENT:
         careful = True
         frame = replace(frame, allowed=_allowed(monitor), prohibitive=LARGEST_COEFFICIENT * unit)
-        formulation = reformulate(uncertainty, frame)
+        formulation = uncertainty.reformulate(frame)
     if (excess := formulation.largest / LARGEST_COEFFICIENT) > 1:
         frame = replace(frame, unit=unit * excess, prohibitive=math.inf)
         # Twice, as without compression the largest coefficient may be larger still.
-        formulation = reformulate(uncertainty, frame)
+        formulation = uncertainty.reformulate(frame)
         frame = replace(frame, unit=frame.unit * max(1, formulation.largest / LARGEST_COEFFICIENT))
-        formulation = reformulate(uncertainty, frame)
+        formulation = uncertainty.reformulate(frame)
         doubt = frame.unit * SOLVER_TOLERANCE * min(excess, _MOST_DOUBT)
-    has_step = isinstance(uncertainty, Scenarios) and not formulation.units.hidden and not doubt
-    step = uncertainty.integer_step if has_step else 0.0  # type: ignore[attr-defined]
+    step = 0.0 if formulation.units.hidden or doubt else uncertainty.integer_step
     rows = [*_problem_rows(problem, options), *map(_anything_but, seen)]
     return Attempt(monitor, options, formulation, rows, frame.allowed, doubt, step, careful)
 
@@ -122,24 +119,15 @@ def _allowed(monitor: Monitor) -> NDArray[np.bool_]:
     problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
     if monitor.result.x is None:
         return np.ones(problem.size, dtype=bool)
-    if isinstance(uncertainty, Scenarios):
-        costs, constants = uncertainty.costs, uncertainty.constants
-    else:
-        costs, constants = uncertainty.center[None, :], np.zeros(1)
-    rise = np.zeros(problem.size)
-    if isinstance(uncertainty, Budgeted):
-        costs = uncertainty.nominal[None, :]
-        rise = uncertainty.deviation * min(1.0, uncertainty.budget)
     budget = monitor.result.objective + monitor.tolerance
-    return affordable(costs, constants, problem.cardinality, budget, rise) | (monitor.result.x == 1)
+    return uncertainty.affordable(problem.cardinality, budget) | (monitor.result.x == 1)
 
 
 def _problem_rows(problem: Problem, options: Options) -> list[Row]:
-    rows = problem.constraints()
-    if problem.kind == "mst" and not options.tuned:
-        # The paper's model has no degree inequalities; the subtour constraints imply them.
-        return [row for row in rows if row.lower == row.upper]
-    return rows
+    if isinstance(problem, HasImpliedRows) and not options.tuned:
+        return problem.essential_constraints()
+    assert isinstance(problem, HasRows)
+    return problem.constraints()
 
 
 def _anything_but(x: Binary) -> Row:

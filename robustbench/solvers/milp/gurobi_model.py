@@ -15,7 +15,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError, OracleError
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Outcome
-from robustbench.solvers.milp.formulation import stack
+from robustbench.uncertainty.milp.formulation import stack
 
 _ENDS: dict[int, Any] = {
     GRB.OPTIMAL: "solved",

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, vstack
 
 from robustbench.core.arrays import Floats
 from robustbench.problems.rows import Row
-from robustbench.solvers.milp.formulation import Formulation, stack
+from robustbench.uncertainty.milp.formulation import Formulation, stack
 
 
 class LazyLP:

@@ -1,8 +1,6 @@
 """The state of one baseline solve, in the user's costs, and the decision to stop."""
 
 import math
-import signal
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +8,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
+from robustbench.core.interrupts import on_ctrl_c
+from robustbench.core.oracles import Trims
 from robustbench.core.result import Limits, Progress, Result, Status
 from robustbench.core.tolerance import ROUNDING
 from robustbench.instances.instance import Instance
-from robustbench.uncertainty.scenarios import Scenarios
 
 
 class Monitor:
@@ -52,14 +51,13 @@ class Monitor:
     def offer(self, point: Floats | Binary) -> None:
         """Round `point`, and keep it if it is feasible and better than the incumbent."""
         x = np.greater(point, 0.5).astype(np.int8)
-        uncertainty = self.instance.uncertainty
+        problem, uncertainty = self.instance.problem, self.instance.uncertainty
+        if isinstance(problem, Trims):
+            x = problem.trimmed(x)
         objective = uncertainty.worst_case(x)
-        if objective < self.result.objective and self.instance.problem.is_feasible(x):
+        if objective < self.result.objective and problem.is_feasible(x):
             self.result.x, self.result.objective = x, objective
-            if isinstance(uncertainty, Scenarios):
-                terms = uncertainty.costs[np.argmax(uncertainty.values(x))]
-            else:
-                terms = uncertainty.center
+            terms = uncertainty.worst_costs(x)
             rounding = ROUNDING * (np.abs(terms) @ x + abs(objective))
             self.tolerance = uncertainty.tolerance + float(rounding)
             self._record()
@@ -101,17 +99,9 @@ class Monitor:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn Ctrl-C into a flag, unless the program has its own plans for the signal."""
-        is_ours = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if is_ours:
-            signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
+        """Turn Ctrl-C into a flag."""
         try:
-            yield
+            with on_ctrl_c(lambda: setattr(self, "interrupted", True)):
+                yield
         except KeyboardInterrupt:
             self.interrupted = True
-        finally:
-            if is_ours:
-                signal.signal(signal.SIGINT, signal.default_int_handler)

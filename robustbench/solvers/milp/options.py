@@ -5,16 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
-import numpy as np
-
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InputError
 from robustbench.instances.instance import Instance
-from robustbench.problems.graph import complete_graph
-from robustbench.problems.mst import SpanningTree
-from robustbench.problems.tsp import Tour
-from robustbench.solvers.milp.reformulations import REFORMULATIONS
-from robustbench.solvers.milp.start import compile_tour_oracle
+from robustbench.problems.base import HasFirstSolution, HasRows
 
 SEPARATIONS = ("auto", "lazy")
 
@@ -43,23 +37,14 @@ class Options:
         return self.separation == "auto"
 
 
-def prepare_milp(instance: Instance, options: Options, announce: Callable[[str], object]) -> None:
-    prepare_separation(instance, announce)
-    if options.tuned and isinstance(instance.problem, Tour):
-        with announcing(announce):
-            compile_tour_oracle()
-
-
-def prepare_separation(instance: Instance, announce: Callable[[str], object]) -> None:
-    """Refuse an instance that has no MILP form, and compile the separation of one that has."""
-    problem, kind = instance.problem, instance.uncertainty.kind
-    if problem.kind == "black_box" or not hasattr(problem, "constraints"):
+def prepare_milp(instance: Instance, with_start: bool, announce: Callable[[str], object]) -> None:
+    """Refuse an instance that has no MILP form, and compile what one that has will need."""
+    problem = instance.problem
+    if not isinstance(problem, HasRows):
         raise InputError(
-            f"{instance.name}: a problem that is only an oracle has no constraints "
-            "for a MILP or LP solver; use bb-sd-plus"
+            f"{instance.name}: a black-box oracle has no constraints for a MILP or LP solver; "
+            "use bb-sd-plus"
         )
-    if kind not in REFORMULATIONS:
-        raise InputError(f"{instance.name}: uncertainty of kind {kind!r} has no MILP form")
-    if isinstance(problem, SpanningTree | Tour):
+    if isinstance(problem, HasFirstSolution):
         with announcing(announce):
-            type(problem)(complete_graph(3)).separate(np.ones(3))
+            problem.compile_for_milp(with_start)

@@ -11,13 +11,13 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
+from robustbench.problems.base import HasRows
 from robustbench.problems.rows import Row
-from robustbench.solvers.milp.formulation import SOLVER_TOLERANCE, Formulation
 from robustbench.solvers.milp.lazy_lp import LazyLP
 from robustbench.solvers.milp.monitor import Monitor
-from robustbench.solvers.milp.options import prepare_separation
-from robustbench.solvers.milp.reformulations import REFORMULATIONS
-from robustbench.solvers.milp.scaling import Frame
+from robustbench.solvers.milp.options import prepare_milp
+from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation
+from robustbench.uncertainty.milp.scaling import Frame
 
 _NEGLIGIBLE = SOLVER_TOLERANCE / 100
 _ROWS_AT_ONCE = 15
@@ -31,14 +31,14 @@ def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
     _require_linear(instance)
-    prepare_separation(instance, announce)
+    prepare_milp(instance, False, announce)
 
 
 def _require_linear(instance: Instance) -> None:
-    if instance.uncertainty.kind == "ellipsoid":
+    if not instance.uncertainty.is_polyhedral:
         raise InputError(
-            f"{instance.name}: the relaxation for an ellipsoid is a cone program, not an LP; "
-            "use sd, or scip with root_only"
+            f"{instance.name}: the relaxation for an {instance.uncertainty.kind} is a cone "
+            "program, not an LP; use sd, or scip with root_only"
         )
 
 
@@ -58,9 +58,10 @@ class _Generation:
         self.separate = problem.separate if separate else lambda _: []
         unit = uncertainty.tolerance / SOLVER_TOLERANCE
         frame = Frame(unit, problem.cardinality, np.ones(problem.size, dtype=bool))
-        self.formulation = formulation = REFORMULATIONS[uncertainty.kind](uncertainty, frame)
+        self.formulation = formulation = uncertainty.reformulate(frame)
         self.waiting = np.full(len(formulation.row_upper), formulation.epigraph)
         self.waiting[:1] = False
+        assert isinstance(problem, HasRows)
         rows = problem.constraints()
         self.lp = LazyLP(formulation)
         self.lp.add_rows([*rows, *map(formulation.row, np.flatnonzero(~self.waiting).tolist())])

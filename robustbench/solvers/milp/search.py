@@ -13,10 +13,10 @@ from robustbench.core.arrays import Binary
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
+from robustbench.problems.base import HasFirstSolution
 from robustbench.solvers.milp.attempt import Attempt, Backend, Outcome, plan_attempt
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.start import first_solution
 
 _MOST_ATTEMPTS = 25
 
@@ -31,9 +31,9 @@ def search(backend: Backend, instance: Instance, options: Options, limits: Limit
 
 def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
     seen: list[Binary] = []
-    if options.tuned and not monitor.must_stop:
-        instance = monitor.instance
-        start = first_solution(instance.problem, instance.uncertainty.center, monitor.deadline)
+    problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
+    if options.tuned and isinstance(problem, HasFirstSolution) and not monitor.must_stop:
+        start = problem.first_solution(uncertainty.center, monitor.deadline)
         if start is not None:
             monitor.offer(start)
     for number in range(_MOST_ATTEMPTS):

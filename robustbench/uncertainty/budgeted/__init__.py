@@ -1,28 +1,45 @@
 """The budgeted uncertainty set of Bertsimas and Sim."""
 
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
+from robustbench.core.kinds import Fields as Fields
+from robustbench.core.kinds import Parameter
+from robustbench.core.kinds import texts as texts
 from robustbench.core.oracles import SimplexOracle
-from robustbench.core.tolerance import RELATIVE_TOLERANCE
-from robustbench.uncertainty.scenarios import finite_array
-from robustbench.uncertainty.validation import (
+from robustbench.core.table import Table
+from robustbench.core.table import numbered as numbered
+from robustbench.core.text import Note as Note
+from robustbench.core.text import listed as listed
+from robustbench.core.text import quoted as quoted
+from robustbench.core.tolerance import RELATIVE_TOLERANCE as RELATIVE_TOLERANCE
+from robustbench.core.tolerance import computed_cost_scale
+from robustbench.core.validation import (
     axis_labels,
     common_labels,
-    computed_cost_scale,
+    finite_array,
     non_negative_number,
     require_non_negative,
 )
+from robustbench.uncertainty.base import Uncertainty
+from robustbench.uncertainty.milp.formulation import Formulation
+from robustbench.uncertainty.milp.scaling import Frame, affordable
 
 
-class Budgeted:
+class Budgeted(Uncertainty):
     """The costs `nominal + deviation * u` with `0 <= u <= 1` and `sum(u) <= budget`."""
 
     kind = "budgeted"
+    shape = Parameter("budget", float, "the number of costs that may rise", required=True)
+    default_shape = 8
+    parameters = (shape,)
+    telltale_columns = (("nominal", "deviation"),)
+    stored_fields = ("nominal", "deviation", "budget")
 
     def __init__(self, nominal: ArrayLike, deviation: ArrayLike, budget: float) -> None:
         self.nominal = finite_array(nominal, "the nominal costs", 1)
@@ -38,6 +55,16 @@ class Budgeted:
         )
         self._shares_by_rank = np.clip(self.budget - np.arange(self.size), 0, 1)
 
+    @classmethod
+    def from_table(cls, table: Table, **parameters: Any) -> Self:
+        table.require_columns("a budgeted set", *cls.telltale_columns)
+        return cls(table.column("nominal"), table.column("deviation", signed=False), **parameters)
+
+    @classmethod
+    def generate(cls, size: int, least: int, shape: float, random: np.random.RandomState) -> Self:
+        """Deviations are uniform in [0, 100]."""
+        return cls(least + 99 * random.rand(size), 100 * random.rand(size), shape)
+
     @property
     def size(self) -> int:
         return len(self.nominal)
@@ -51,17 +78,12 @@ class Budgeted:
         highest = self.nominal + self.deviation * min(1.0, self.budget)
         return computed_cost_scale(np.r_[self.nominal, highest])
 
-    @property
-    def tolerance(self) -> float:
-        return RELATIVE_TOLERANCE * self.scale
-
     def worst_case(self, x: Floats | Binary) -> float:
         rises = self.deviation * x
         rises = np.sort(rises[rises > 0])[::-1]
         return float(self.nominal @ x + rises @ self._shares_by_rank[: len(rises)])
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
-        """The cost vector of the set at which `x` costs most."""
         # Budget that x leaves unused goes to the cheapest variables, which raises the bound.
         order = np.lexsort((self.nominal, -self.deviation * x))
         shares = np.empty(self.size)
@@ -70,6 +92,22 @@ class Budgeted:
 
     def reordered(self, order: np.ndarray) -> "Budgeted":
         return Budgeted(self.nominal[order], self.deviation[order], self.budget)
+
+    def least_costs(self) -> Floats:
+        return self.nominal
+
+    def negated(self) -> "Budgeted":
+        """A deviation is by how much a profit may fall."""
+        return Budgeted(-self.nominal, self.deviation, self.budget)
+
+    def reformulate(self, frame: Frame) -> Formulation:
+        from robustbench.uncertainty.budgeted.reformulation import reformulate
+
+        return reformulate(self, frame)
+
+    def affordable(self, cardinality: int | None, budget: float) -> NDArray[np.bool_]:
+        rise = self.deviation * min(1.0, self.budget)
+        return affordable(self.nominal[None, :], np.zeros(1), cardinality, budget, rise)
 
     def simplex_oracle(self) -> SimplexOracle:
         from robustbench.uncertainty.budgeted.master import BudgetedMaster

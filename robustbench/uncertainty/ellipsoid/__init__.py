@@ -1,23 +1,39 @@
 """An ellipsoid of cost vectors."""
 
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, diags_array, issparse
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
+from robustbench.core.kinds import Fields as Fields
+from robustbench.core.kinds import Parameter
+from robustbench.core.kinds import texts as texts
 from robustbench.core.oracles import SimplexOracle
-from robustbench.core.tolerance import RELATIVE_TOLERANCE
-from robustbench.uncertainty.scenarios import finite_array
-from robustbench.uncertainty.validation import (
+from robustbench.core.table import Table
+from robustbench.core.table import numbered as numbered
+from robustbench.core.text import Note as Note
+from robustbench.core.text import listed as listed
+from robustbench.core.text import quoted as quoted
+from robustbench.core.tolerance import RELATIVE_TOLERANCE as RELATIVE_TOLERANCE
+from robustbench.core.tolerance import computed_cost_scale
+from robustbench.core.validation import (
     axis_labels,
     common_labels,
-    computed_cost_scale,
+    finite_array,
     non_negative_number,
 )
+from robustbench.core.variables import Variables
+from robustbench.uncertainty.base import Uncertainty
+from robustbench.uncertainty.milp.formulation import Formulation
+from robustbench.uncertainty.milp.scaling import Frame
+from robustbench.uncertainty.milp.scaling import affordable as affordable
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _NOT_PSD = "the covariance matrix is not positive semidefinite"
 _NOISE = 1e-10
@@ -25,6 +41,8 @@ _NOISE = 1e-10
 
 
 def _checked_covariance(covariance: Any, size: int) -> Floats:
+    from scipy.sparse import issparse
+
     if issparse(covariance):
         covariance = covariance.toarray()
     try:
@@ -68,13 +86,35 @@ def _square_root(covariance: Floats) -> Floats:
     return (vectors[:, kept] * np.sqrt(values[kept])).T * deviations
 
 
-class Ellipsoid:
+def _aligned_covariance(given: Table, table: Table) -> Floats:
+    """Columns follow the order of the given rows, unless they bear the labels."""
+    size = len(table.labels)
+    if given.values.shape != (size, size):
+        raise given.error(f"expected {size} by {size} covariances, not {given.values.shape}")
+    if not given.rows:
+        return given.values
+    variables = Variables(table.keys)
+    rows = given.ordered(variables).values
+    named = set(given.columns) == set(given.keys)
+    return rows[:, variables.order_in(given.columns if named else given.keys)]
+
+
+class Ellipsoid(Uncertainty):
     """The worst case of x is `center @ x + radius * sqrt(x @ covariance @ x)`.
 
     `covariance` is a positive semidefinite matrix, or a vector of variances.
     """
 
     kind = "ellipsoid"
+    parameters = (
+        Parameter("radius", float, "its radius; 1 unless given"),
+        Parameter("covariance", Path, "its matrix, as a table or .npy", per_variable=True),
+    )
+    telltale_columns = (("nominal", "std"), ("nominal", "variance"))
+    stored_fields = ("center", "covariance", "radius")
+    shape = Parameter("factors", int, "how many common factors; 0 for independent costs")
+    default_shape = 0
+    is_polyhedral = False
 
     def __init__(self, center: ArrayLike, covariance: Any, radius: float = 1.0) -> None:
         self.center = finite_array(center, "the center", 1)
@@ -88,13 +128,46 @@ class Ellipsoid:
         # Row i is what variable i adds to F @ x; for a diagonal F, one number.
         self._roots = np.sqrt(self._variances) if diagonal else _square_root(matrix).T.copy()
 
+    @classmethod
+    def from_table(cls, table: Table, **parameters: Any) -> Self:
+        given = parameters.pop("covariance", None)
+        if given:
+            table.require_columns("with --covariance, an ellipsoid", ("nominal",))
+            covariance = _aligned_covariance(given, table)
+        else:
+            what = "without --covariance, an ellipsoid"
+            _, spread = table.require_columns(what, *cls.telltale_columns)
+            covariance = table.column(spread, signed=False) ** (2 if spread == "std" else 1)
+        try:
+            return cls(table.column("nominal"), covariance, **parameters)
+        except InputError as error:
+            raise (given or table).error(error) from None
+
+    @classmethod
+    def generate(cls, size: int, least: int, shape: float, random: np.random.RandomState) -> Self:
+        """Standard deviations uniform in [0, 50], or normal factor loadings of deviation 15."""
+        center = least + 99 * random.rand(size)
+        if not shape:
+            return cls(center, (50 * random.rand(size)) ** 2)
+        covariance = np.zeros((size, size))
+        # A normal variate's last bits depend on the platform's logarithm, so they are rounded off.
+        for loadings in np.round(15 * random.randn(int(shape), size), 3):
+            covariance += np.outer(loadings, loadings)
+        return cls(center, covariance)
+
+    @classmethod
+    def generated_numbers(cls, size: int, shape: float) -> float:
+        return size * max(size, shape) if shape else size
+
     @property
     def size(self) -> int:
         return len(self.center)
 
     @cached_property
-    def factor(self) -> csr_array:
+    def factor(self) -> "csr_array":
         """F with `covariance == F.T @ F`."""
+        from scipy.sparse import csr_array, diags_array
+
         return csr_array(diags_array(self._roots) if self._roots.ndim == 1 else self._roots.T)
 
     @cached_property
@@ -102,21 +175,29 @@ class Ellipsoid:
         highest = self.center + self.radius * np.sqrt(self._variances)
         return computed_cost_scale(np.r_[self.center, highest])
 
-    @property
-    def tolerance(self) -> float:
-        return RELATIVE_TOLERANCE * self.scale
-
     def worst_case(self, x: Floats | Binary) -> float:
         return float(self.center @ x + np.linalg.norm(self._risk(x)))
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
-        """The cost vector of the set at which `x` costs most."""
         risk = self._risk(x)
         return self._costs_at(risk / (np.linalg.norm(risk) or 1.0))
 
     def reordered(self, order: np.ndarray) -> "Ellipsoid":
         covariance = self.covariance[np.ix_(*[order] * self.covariance.ndim)]
         return Ellipsoid(self.center[order], covariance, self.radius)
+
+    def least_costs(self) -> Floats:
+        """A variable can lower the risk only if it is negatively correlated with another."""
+        hedges = self.covariance.ndim == 2 and (self.covariance < 0).any(axis=1)
+        return self.center - hedges * self.radius * np.sqrt(self._variances)
+
+    def negated(self) -> "Ellipsoid":
+        return Ellipsoid(-self.center, self.covariance, self.radius)
+
+    def reformulate(self, frame: Frame) -> Formulation:
+        from robustbench.uncertainty.ellipsoid.reformulation import reformulate
+
+        return reformulate(self, frame)
 
     def simplex_oracle(self) -> SimplexOracle:
         from robustbench.uncertainty.ellipsoid.master import EllipsoidMaster

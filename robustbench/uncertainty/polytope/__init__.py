@@ -1,24 +1,39 @@
 """A polytope of cost vectors, given by inequalities."""
 
+import math
 import threading
 from functools import cached_property
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, issparse
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
+from robustbench.core.kinds import Fields, Parameter
+from robustbench.core.kinds import texts as texts
 from robustbench.core.oracles import SimplexOracle
-from robustbench.core.tolerance import RELATIVE_TOLERANCE
-from robustbench.uncertainty.polytope.frame import PolytopeLP, fitted_frame
-from robustbench.uncertainty.scenarios import finite_array
-from robustbench.uncertainty.validation import axis_labels, common_labels, computed_cost_scale
-from robustbench.uncertainty.vertex_lp import LP_TOLERANCE
+from robustbench.core.table import Table
+from robustbench.core.table import numbered as numbered
+from robustbench.core.text import Note as Note
+from robustbench.core.text import listed as listed
+from robustbench.core.text import quoted
+from robustbench.core.tolerance import RELATIVE_TOLERANCE as RELATIVE_TOLERANCE
+from robustbench.core.tolerance import computed_cost_scale
+from robustbench.core.validation import axis_labels, common_labels, finite_array
+from robustbench.uncertainty.base import Uncertainty
+from robustbench.uncertainty.milp.formulation import Formulation
+from robustbench.uncertainty.milp.scaling import Frame
+from robustbench.uncertainty.milp.scaling import affordable as affordable
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
-def _sparse_matrix(A: Any) -> csr_array:
+def _sparse_matrix(A: Any) -> "csr_array":
+    from scipy.sparse import csr_array, issparse
+
     if not issparse(A):
         return csr_array(finite_array(A, "the matrix A", 2))
     if A.ndim != 2 or 0 in A.shape:
@@ -31,12 +46,18 @@ def _sparse_matrix(A: Any) -> csr_array:
     return matrix.astype(np.float64)
 
 
-class Polytope:
+class Polytope(Uncertainty):
     """The costs c with `A @ c <= b`. The set must be non-empty and bounded; A may be sparse."""
 
     kind = "polytope"
+    parameters = (Parameter("rhs", Path, "a table of the inequalities' right-hand sides"),)
+    telltale_columns = (("lower", "upper"),)
+    shape = Parameter("rows", int, "how many inequalities cut the box")
+    default_shape = 5
 
     def __init__(self, A: Any, b: ArrayLike) -> None:
+        from robustbench.uncertainty.polytope.frame import PolytopeLP, fitted_frame
+
         self.A = _sparse_matrix(A)
         self.b = finite_array(b, "the right-hand side b", 1)
         if self.A.shape[0] != len(self.b):
@@ -52,6 +73,59 @@ class Polytope:
     def __reduce__(self) -> tuple[Any, ...]:
         return Polytope, (self.A, self.b), {"variables": self.variables}
 
+    @classmethod
+    def from_table(cls, table: Table, **parameters: Any) -> Self:
+        """The columns `lower` and `upper` bound each cost. Any other is an inequality."""
+        from scipy.sparse import csr_array, eye_array, vstack
+
+        blocks, limits, inequalities = [], [], []
+        for index, name in enumerate(table.columns):
+            if sign := {"lower": -1.0, "upper": 1.0}.get(name.casefold()):
+                blocks.append(sign * eye_array(len(table.labels)))
+                limits.append(sign * table.values[:, index])
+            else:
+                inequalities.append(index)
+        names = [table.columns[index] for index in inequalities]
+        if "rhs" in parameters:
+            limits.append(parameters["rhs"].by_name(names, "inequality"))
+            blocks.append(csr_array(table.values[:, inequalities].T))
+        elif names:
+            raise table.error(
+                f"the column {quoted(names[0])} is neither 'lower' nor 'upper', so it is "
+                "an inequality, which needs a right-hand side from --rhs"
+            )
+        try:
+            return cls(csr_array(vstack(blocks)), np.concatenate(limits))
+        except InputError as error:
+            raise table.error(error) from None
+
+    @classmethod
+    def generate(cls, size: int, least: int, shape: float, random: np.random.RandomState) -> Self:
+        """A box of widths up to 100, cut by rows that leave room for 2% of those widths."""
+        from scipy.sparse import csr_array, eye_array, vstack
+
+        nominal, deviation = least + 99 * random.rand(size), 100 * random.rand(size)
+        rows = random.rand(int(shape), size)
+        limits = [math.fsum(row * (nominal + 0.02 * deviation)) for row in rows]
+        A = vstack([eye_array(size), -eye_array(size), csr_array(rows)], format="csr")
+        return cls(A, np.r_[nominal + deviation, -nominal, limits])
+
+    def stored(self) -> Fields:
+        A = self.A
+        rows = {"starts": A.indptr, "indices": A.indices, "coefficients": A.data}
+        return {"size": self.size, **rows, "b": self.b}
+
+    @classmethod
+    def restore(cls, **fields: Any) -> Self:
+        from scipy.sparse import csr_array
+
+        size, b, coefficients = fields["size"], fields["b"], fields["coefficients"].astype(float)
+        if size > len(coefficients):
+            raise InputError(f"the polytope is unbounded: some of its {size} costs are in no row")
+        A = csr_array((coefficients, fields["indices"], fields["starts"]), shape=(len(b), size))
+        A.check_format(full_check=True)
+        return cls(A, b)
+
     @property
     def size(self) -> int:
         return self.A.shape[1]
@@ -62,22 +136,30 @@ class Polytope:
 
     @cached_property
     def scale(self) -> float:
+        from robustbench.uncertainty.vertex_lp import LP_TOLERANCE
+
         corners = self._frame.origin + self._frame.unit * self._lp.corners
         return computed_cost_scale(corners, noise=LP_TOLERANCE * self._frame.unit)
-
-    @property
-    def tolerance(self) -> float:
-        return RELATIVE_TOLERANCE * self.scale
 
     def worst_case(self, x: Floats | Binary) -> float:
         return self._worst_case_and_costs(x)[0]
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
-        """The cost vector of the set at which `x` costs most."""
         return self._worst_case_and_costs(x)[1]
 
     def reordered(self, order: np.ndarray) -> "Polytope":
         return Polytope(self.A[:, order], self.b)
+
+    def least_costs(self) -> Floats:
+        return self._frame.origin + self._frame.unit * self._lp.lower
+
+    def negated(self) -> "Polytope":
+        return Polytope(-self.A, self.b)
+
+    def reformulate(self, frame: Frame) -> Formulation:
+        from robustbench.uncertainty.polytope.reformulation import reformulate
+
+        return reformulate(self, frame)
 
     def simplex_oracle(self) -> SimplexOracle:
         from robustbench.uncertainty.polytope.master import PolytopeMaster

@@ -1,48 +1,39 @@
 """A finite set of cost scenarios."""
 
+import time
 from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from robustbench.core.arrays import Binary, Floats
+from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import InputError
-from robustbench.core.oracles import SimplexOracle
+from robustbench.core.kinds import Fields, Parameter, texts
+from robustbench.core.oracles import Query, SimplexOracle
+from robustbench.core.table import Table
+from robustbench.core.table import numbered as numbered
+from robustbench.core.text import Note as Note
+from robustbench.core.text import listed
+from robustbench.core.text import quoted as quoted
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
-from robustbench.uncertainty.validation import axis_labels
-
-LARGEST_COST = 1e100
-
-
-def finite_array(values: ArrayLike, name: str, dimensions: int) -> Floats:
-    """`values` as a contiguous array of doubles, or an InputError that says what is wrong."""
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind in "cmM":
-            raise TypeError(f"they are of type {array.dtype}")
-        array = np.asarray(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be real numbers in rows of equal length: {error}") from None
-    if array.ndim != dimensions or array.size == 0:
-        raise InputError(
-            f"{name} must be a non-empty array with {dimensions} dimension(s), "
-            f"not of shape {array.shape}"
-        )
-    if not -LARGEST_COST <= array.min() <= array.max() <= LARGEST_COST:
-        place = np.argwhere(~(np.abs(array) <= LARGEST_COST))[0]
-        value = array[tuple(place)]
-        raise InputError(
-            f"{name} must be finite and at most {LARGEST_COST:g} in size, "
-            f"but entry {place.tolist()} is {'NaN' if np.isnan(value) else value}"
-        )
-    return array
+from robustbench.core.tolerance import computed_cost_scale as computed_cost_scale
+from robustbench.core.validation import axis_labels, finite_array
+from robustbench.problems.base import Problem
+from robustbench.uncertainty.base import Uncertainty
+from robustbench.uncertainty.milp.formulation import Formulation
+from robustbench.uncertainty.milp.scaling import Frame, affordable
 
 
-class Scenarios:
+class Scenarios(Uncertainty):
     """Scenario j charges a solution x with `costs[j] @ x + constants[j]`."""
 
     kind = "scenarios"
+    parameters = (Parameter("constants", Path, "a table of what each scenario adds to every cost"),)
+    shape = Parameter("scenarios", int, "how many scenarios")
+    default_shape = 10
 
     def __init__(
         self,
@@ -60,6 +51,30 @@ class Scenarios:
         for name, given in (("constants", self.constants), ("labels", self.labels)):
             if given is not None and len(given) != count:
                 raise InputError(f"there are {len(given)} {name} for {count} scenarios")
+
+    @classmethod
+    def from_table(cls, table: Table, **parameters: Any) -> Self:
+        constants = table.constants
+        if "constants" in parameters:
+            if constants is not None:
+                raise table.error("it holds constants already, so --constants does not go with it")
+            constants = parameters["constants"].by_name(table.columns, "scenario")
+        return cls(table.values.T, constants, table.columns)
+
+    @classmethod
+    def generate(cls, size: int, least: int, shape: float, random: np.random.RandomState) -> Self:
+        """Whole costs."""
+        return cls(random.randint(least, least + 100, (int(shape), size)))
+
+    def stored(self) -> Fields:
+        return {"costs": self.costs, "constants": self.constants, "labels": texts(self.labels)}
+
+    def summary(self) -> str:
+        names = f": {listed(self.names())}" if self.labels else ""
+        return f"{len(self.costs)} scenario(s){names}"
+
+    def names(self) -> list[str]:
+        return list(map(str, self.labels or range(1, len(self.costs) + 1)))
 
     @property
     def size(self) -> int:
@@ -100,6 +115,41 @@ class Scenarios:
 
     def worst_case(self, x: Floats | Binary) -> float:
         return float(self.values(x).max())
+
+    def worst_costs(self, x: Floats | Binary) -> Floats:
+        return self.costs[self.values(x).argmax()]
+
+    def least_costs(self) -> Floats:
+        return self.costs.min(axis=0)
+
+    def reordered(self, order: np.ndarray) -> "Scenarios":
+        return Scenarios(self.costs[:, order], self.constants, self.labels)
+
+    def negated(self) -> "Scenarios":
+        return Scenarios(-self.costs, -self.constants, self.labels)
+
+    def regret(self, problem: Problem, deadline: float) -> "Scenarios":
+        """The same costs, each with minus its own optimum as the constant.
+
+        Constants given before cancel out of a regret. Without a solution, nothing changes.
+        """
+        oracle, free, optima = problem.oracle(), np.full(self.size, FREE, dtype=np.int8), []
+        for costs in self.costs:
+            x, bound = oracle.minimize(Query(costs.copy(), free, deadline=deadline))
+            if bound == np.inf:
+                return self
+            if x is None or time.monotonic() >= deadline:
+                raise TimeoutError("the time limit passed before each scenario's optimum was known")
+            optima.append(costs @ x)
+        return Scenarios(self.costs, -np.array(optima), self.labels)
+
+    def reformulate(self, frame: Frame) -> Formulation:
+        from robustbench.uncertainty.scenarios.reformulation import reformulate
+
+        return reformulate(self, frame)
+
+    def affordable(self, cardinality: int | None, budget: float) -> NDArray[np.bool_]:
+        return affordable(self.costs, self.constants, cardinality, budget)
 
     def value_step(self, cardinality: int | None) -> tuple[float, float]:
         """A step that divides the difference of any two worst cases, or 0; and a rounding margin.

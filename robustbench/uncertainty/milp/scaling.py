@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats
 from robustbench.core.tolerance import ROUNDING
+from robustbench.uncertainty.milp.formulation import Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,18 @@ class Frame:
         median = kept[:, middle]
         return (costs - median[:, None]) * self.allowed, median * self.cardinality
 
+    def certain_part(self, cost: Floats) -> tuple[Floats, Units]:
+        """One cost vector as a model's objective, and the way back from that model's values."""
+        centred, shifts = self.centre(cost[None, :])
+        return centred[0] / self.unit, Units(self.unit, float(shifts[0]))
+
 
 def affordable(
-    costs: Floats, constants: Floats, cardinality: int | None, budget: float, rise: Floats
+    costs: Floats,
+    constants: Floats,
+    cardinality: int | None,
+    budget: float,
+    rise: Floats | float = 0.0,
 ) -> NDArray[np.bool_]:
     """The variables that a solution can use and still cost at most `budget` under every row.
 

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.problems.rows import Row
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 SOLVER_TOLERANCE = 1e-5
 """The optimality tolerance in the solver's units: well above its feasibility tolerances."""
@@ -43,7 +46,7 @@ class Formulation:
     objective: Floats
     lower: Floats
     """Of the continuous variables, which have no upper bound."""
-    matrix: csr_array
+    matrix: "csr_array"
     row_lower: Floats
     row_upper: Floats
     units: Units
@@ -74,8 +77,10 @@ class Formulation:
         return np.append(x, np.max(self.matrix @ np.append(x, 0.0) - self.row_upper))
 
 
-def stack(rows: list[Row], width: int) -> tuple[csr_array, Floats, Floats]:
+def stack(rows: list[Row], width: int) -> tuple["csr_array", Floats, Floats]:
     """The rows as a matrix, with their lower and upper sides."""
+    from scipy.sparse import csr_array
+
     starts = np.cumsum([0, *(len(row.indices) for row in rows)])
     indices = np.concatenate([np.zeros(0, np.int32), *(row.indices for row in rows)])
     values = np.concatenate([np.zeros(0), *(row.coefficients for row in rows)])

@@ -1,4 +1,4 @@
-"""A problem known only through the user's own solver."""
+"""LIN-O from the user's own solver."""
 
 import math
 import reprlib
@@ -7,47 +7,11 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.errors import InputError, OracleError
-from robustbench.core.oracles import Answer, LinearOracle, Query
+from robustbench.core.errors import OracleError
+from robustbench.core.oracles import Answer, Query
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
+from robustbench.problems.black_box import BlackBox
 from robustbench.problems.memory import SolutionMemory
-from robustbench.problems.rows import Row
-
-
-class BlackBox:
-    """Either `function(cost) -> x`, or an object with `minimize(cost, fixed) -> x | None`.
-
-    `fixed` holds 0, 1 or -1 (free) for each variable, and None says that no solution obeys it.
-    """
-
-    kind = "black_box"
-    cardinality = None
-
-    def __init__(self, function_or_object: Any, size: int) -> None:
-        self.function_or_object, self.size = function_or_object, size
-        self.takes_fixings = callable(getattr(function_or_object, "minimize", None))
-        if isinstance(function_or_object, type):
-            raise InputError(
-                f"the oracle is the class {function_or_object.__name__}; pass an object of it"
-            )
-        if not self.takes_fixings and not callable(function_or_object):
-            raise InputError(
-                "the oracle must be a function of the costs or have a method "
-                f"minimize(cost, fixed), but it is of type {type(function_or_object).__name__}"
-            )
-
-    def oracle(self) -> LinearOracle:
-        return CheckedOracle(self)
-
-    def is_feasible(self, x: Binary) -> bool:
-        query = Query(np.zeros(self.size), np.asarray(x, dtype=np.int8))
-        return self.oracle().minimize(query).x is not None
-
-    def constraints(self) -> list[Row]:
-        raise InputError("a black-box oracle has no MILP form; use bb-sd or bb-sd-plus")
-
-    def separate(self, x: Floats) -> list[Row]:
-        return self.constraints()
 
 
 class CheckedOracle:

@@ -1,1 +1,0 @@
-"""Turning the graphs and tables of a Python user into problems and uncertainty sets."""

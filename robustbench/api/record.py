@@ -1,0 +1,69 @@
+"""An answer in the user's own terms: what `solve --json` prints, and other output is made of."""
+
+import math
+from typing import Any
+
+from robustbench.api.running import Outcome, Task
+from robustbench.api.solution import chosen_variables
+from robustbench.core.arrays import Binary
+from robustbench.problems.base import HasRoute
+from robustbench.uncertainty.base import HasScenarios, Uncertainty
+
+RECORD_VERSION = 1
+"""Keys may be added within a version, but none is removed or given another meaning."""
+
+_ABOUT_A_SOLUTION = ("solution", "worst_scenario", "worst_costs", "values", "tour", "path")
+
+
+def as_record(task: Task, outcome: Outcome) -> dict[str, Any]:
+    user, result, uncertainty = task.user, outcome.result, outcome.uncertainty
+    found = None if result.x is None else _describe(task, uncertainty, result.x)
+    record = {
+        "version": RECORD_VERSION,
+        "status": result.status,
+        "objective": _finite(result.objective),
+        "bound": _finite(result.bound),
+        "gap": _finite(result.gap) if found else None,
+        "problem": user.instance.problem.kind,
+        "uncertainty": user.instance.uncertainty.kind,
+        "criterion": task.criterion.name,
+        "maximize": user.maximize,
+        "time": result.time,
+        "tree_nodes": int(result.tree_nodes),
+        "headings": list(user.headings),
+        "scenarios": uncertainty.names() if isinstance(uncertainty, HasScenarios) else None,
+        **(found or dict.fromkeys(_ABOUT_A_SOLUTION)),
+        "best_on_average": None,
+    }
+    if outcome.average is not None:
+        record["best_on_average"] = {
+            "objective": _finite(task.sign * uncertainty.worst_case(outcome.average)),
+            **_describe(task, uncertainty, outcome.average),
+        }
+    return record
+
+
+def _describe(task: Task, uncertainty: Uncertainty, x: Binary) -> dict[str, Any]:
+    user, problem = task.user, task.user.instance.problem
+    chosen = chosen_variables(problem, x)
+    labels = [user.variables.labels[variable] for variable in chosen]
+    costs = uncertainty.worst_costs(x)[chosen]
+    about: dict[str, Any] = dict.fromkeys(_ABOUT_A_SOLUTION)
+    about["solution"] = [label if isinstance(label, str) else list(label) for label in labels]
+    about["worst_costs"] = (0.0 - costs if user.maximize else costs).tolist()
+    if isinstance(uncertainty, HasScenarios):
+        values = uncertainty.values(x)
+        about["values"] = (task.sign * values + 0.0).tolist()
+        # A worst case may also be a mixture of scenarios, which is less than the worst of them.
+        if values.max() <= uncertainty.worst_case(x):
+            about["worst_scenario"] = uncertainty.names()[int(values.argmax())]
+    if isinstance(problem, HasRoute):
+        stops = problem.stops(x)
+        closed = len(stops) > 1 and stops[0] == stops[-1]
+        about |= {"tour": stops[:-1]} if closed else {"path": stops}
+    return about
+
+
+def _finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return float(value) + 0.0 if math.isfinite(value) else None

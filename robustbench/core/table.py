@@ -1,0 +1,118 @@
+"""Labelled rows of numbers, whatever file, DataFrame or graph they came from."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError
+from robustbench.core.text import listed
+from robustbench.core.variables import Variables, shown
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A row for each variable. Each kind of problem and of set builds itself from one."""
+
+    source: str
+    """Names the file in messages; empty for data from Python."""
+    headings: tuple[str, ...]
+    """Of the label columns."""
+    labels: list[tuple[Any, ...]]
+    """One under each heading. A graph's edges have a key as well, to tell parallel ones apart."""
+    columns: tuple[str, ...]
+    values: Floats
+    """One row for each of `labels`, one column for each of `columns`."""
+    rows: list[int] | None = None
+    """Each row's number in the file, if it is text."""
+    constants: Floats | None = None
+    """One for each of `columns`, which only an array file can hold."""
+    probabilities: Floats | None = None
+    """One for each of `columns`, if the source gives them."""
+    members: tuple[Sequence[Hashable], ...] = ()
+    """All nodes, or all members of each side, if the source knows them apart from its rows."""
+
+    @property
+    def keys(self) -> list[Any]:
+        """The labels as `Variables` spells them."""
+        return [label[0] if len(label) == 1 else label for label in self.labels]
+
+    def where(self, index: int) -> str:
+        return f"row {self.rows[index]}" if self.rows else f"entry {index}"
+
+    def error(self, cause: object) -> InputError:
+        return InputError(f"{self.source}: {cause}" if self.source else str(cause))
+
+    def require_distinct(self) -> None:
+        seen: dict[tuple[Any, ...], int] = {}
+        for index, label in enumerate(self.labels):
+            if seen.setdefault(label, index) != index:
+                first = self.where(seen[label])
+                raise self.error(f"{self.where(index)} repeats {shown(label)} from {first}")
+
+    def ordered(self, variables: Variables) -> "Table":
+        """The rows in the order of `variables`. There must be exactly one for each."""
+        try:
+            order = variables.order_in(self.keys, lambda index: f"{self.where(index)}: ").tolist()
+        except InputError as error:
+            raise self.error(error) from None
+        return replace(
+            self,
+            labels=[self.labels[index] for index in order],
+            values=self.values[order],
+            rows=self.rows and [self.rows[index] for index in order],
+        )
+
+    def column(self, name: str, *, signed: bool = True) -> Floats:
+        """The column of this name, in upper or lower case."""
+        names = [column.casefold() for column in self.columns]
+        if name not in names:
+            raise self.error(f"there is no column {name!r} among {listed(self.columns)}")
+        values = self.values[:, names.index(name)]
+        if not signed and values.min() < 0:
+            raise self.error(f"{self.where(int(values.argmin()))}, column {name!r}: negative")
+        return values
+
+    def require_columns(self, what: str, *layouts: tuple[str, ...]) -> tuple[str, ...]:
+        """The one of the layouts that holds just this table's columns, in any order."""
+        names = sorted(column.casefold() for column in self.columns)
+        for layout in layouts:
+            if sorted(layout) == names:
+                return layout
+        expected = ", or ".join(" and ".join(map(repr, layout)) for layout in layouts)
+        raise self.error(
+            f"{what} needs just {expected} after the labels, "
+            f"but the columns are {listed(self.columns)}"
+        )
+
+    def without(self, names: Iterable[str]) -> "Table":
+        """The other columns."""
+        dropped = set(names)
+        kept = [k for k, column in enumerate(self.columns) if column.casefold() not in dropped]
+        if len(kept) == len(self.columns):
+            return self
+        if not kept:
+            raise self.error("no column of costs is left")
+        return replace(
+            self,
+            columns=tuple(self.columns[k] for k in kept),
+            values=self.values[:, kept],
+            constants=None if self.constants is None else self.constants[kept],
+            probabilities=None if self.probabilities is None else self.probabilities[kept],
+        )
+
+    def by_name(self, names: Sequence[str], noun: str) -> Floats:
+        """From a table of names and numbers, the number for each of `names`."""
+        if len(self.columns) != 1:
+            raise self.error(f"expected two columns, the {noun}'s name and a number")
+        return self.ordered(Variables(names, noun)).values[:, 0]
+
+
+def numbered(labels: Iterable[Hashable], first: Iterable[Hashable] = ()) -> tuple[dict, np.ndarray]:
+    """Numbers for the distinct labels, in the order of their first use; and each label's number."""
+    numbers = {label: number for number, label in enumerate(first)}
+    return numbers, np.array(
+        [numbers.setdefault(label, len(numbers)) for label in labels], np.int32
+    )

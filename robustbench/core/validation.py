@@ -1,0 +1,85 @@
+"""Checks on the numbers and labels that a user gives."""
+
+import math
+import sys
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError
+
+LARGEST_COST = 1e100
+
+
+def finite_array(values: ArrayLike, name: str, dimensions: int) -> Floats:
+    """`values` as a contiguous array of doubles, or an InputError that says what is wrong."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"they are of type {array.dtype}")
+        array = np.asarray(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be real numbers in rows of equal length: {error}") from None
+    if array.ndim != dimensions or array.size == 0:
+        raise InputError(
+            f"{name} must be a non-empty array with {dimensions} dimension(s), "
+            f"not of shape {array.shape}"
+        )
+    if not -LARGEST_COST <= array.min() <= array.max() <= LARGEST_COST:
+        place = np.argwhere(~(np.abs(array) <= LARGEST_COST))[0]
+        value = array[tuple(place)]
+        raise InputError(
+            f"{name} must be finite and at most {LARGEST_COST:g} in size, "
+            f"but entry {place.tolist()} is {'NaN' if np.isnan(value) else value}"
+        )
+    return array
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def finite_number(value: Any, name: str) -> float:
+    if not math.isfinite(_as_float(value)):
+        raise InputError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def non_negative_number(value: Any, name: str) -> float:
+    if not 0 <= _as_float(value) < math.inf:
+        raise InputError(f"{name} must be a finite number of at least 0, not {value!r}")
+    return float(value)
+
+
+def require_non_negative(values: Floats, name: str) -> None:
+    if values.min() < 0:
+        place = int(values.argmin())
+        raise InputError(f"{name} must be at least 0, but entry {place} is {values[place]:g}")
+
+
+def is_pandas(data: Any) -> bool:
+    """A caller who has a Series or DataFrame has imported pandas; no other should wait for it."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame)
+
+
+def axis_labels(data: Any, axis: int) -> tuple[Hashable, ...] | None:
+    """The labels of a pandas object along one axis, unless they merely count from 0."""
+    if not is_pandas(data):
+        return None
+    labels = tuple(data.axes[axis])
+    return None if labels == tuple(range(len(labels))) else labels
+
+
+def common_labels(what: str, *axes: tuple[Hashable, ...] | None) -> tuple[Hashable, ...] | None:
+    """The one labelling of the variables that all labelled arguments must share."""
+    given = {labels for labels in axes if labels is not None}
+    if len(given) > 1:
+        raise InputError(f"{what} must have the same labels in the same order")
+    return given.pop() if given else None

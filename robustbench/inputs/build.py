@@ -1,0 +1,136 @@
+"""The one route from a user's data to an instance. Files, DataFrames and graphs all end here."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError
+from robustbench.core.table import Table
+from robustbench.core.text import Note, listed
+from robustbench.core.variables import Variables
+from robustbench.inputs.request import TABLE_SETS, Choice
+from robustbench.instances.instance import Instance, NegativeCostError
+from robustbench.problems.base import Problem, ReadsTable
+from robustbench.uncertainty.base import Describable, Uncertainty
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledInstance:
+    """An instance, and what it takes to answer in the user's own terms."""
+
+    instance: Instance
+    """Its costs are minimised, so profits are negated here."""
+    variables: Variables
+    headings: tuple[str, ...]
+    """One for each part of a variable's label."""
+    maximize: bool = False
+    probabilities: Floats | None = None
+    """Of the scenarios, if their table gave them."""
+
+    def summary(self) -> str:
+        return f"{self.instance.problem.summary()}, with {self.instance.uncertainty.summary()}"
+
+
+def build(
+    name: str,
+    structure: Problem | Table,
+    costs: Table | Uncertainty,
+    choice: Choice,
+    note: Note,
+    variables: Variables | None = None,
+) -> LabelledInstance:
+    """`structure` and `costs` may be one table. If not, the costs are matched by their labels.
+
+    `variables` are those of a `structure` that is a table, if it has more to say than its keys.
+    """
+    if isinstance(structure, Table):
+        problem = _problem(structure, choice, note)
+        own = problem.variables() or Variables(())
+        variables = variables or replace(own, labels=structure.keys)
+    else:
+        problem, variables = structure, structure.variables()
+    if isinstance(costs, Table):
+        if costs is structure:
+            costs = costs.without(problem.own_columns)
+        elif variables:
+            costs = costs.ordered(variables)
+        uncertainty, labels = _uncertainty(costs, choice), costs.keys
+        headings, probabilities = costs.headings, costs.probabilities
+    else:
+        uncertainty, labels = _ordered(costs, variables), list(costs.variables or ())
+        headings, probabilities = _headings(variables), None
+    if problem.size != uncertainty.size:
+        raise InputError(
+            f"the problem has {problem.size} variables, but there are costs for "
+            f"{uncertainty.size}; scenarios are rows, and variables columns"
+        )
+    variables = variables or Variables(labels or range(problem.size))
+    try:
+        instance = Instance(name, problem, _minimised(uncertainty, choice))
+    except NegativeCostError as error:
+        cause = _negative_cost(error, variables, choice)
+        raise costs.error(cause) if isinstance(costs, Table) else InputError(cause) from None
+    return LabelledInstance(instance, variables, headings, choice.maximize, probabilities)
+
+
+def _problem(table: Table, choice: Choice, note: Note) -> Problem:
+    kind: Any = choice.problem_kind
+    assert issubclass(kind, ReadsTable)
+    prefix = f"{table.source}: " if table.source else ""
+    try:
+        return kind.from_table(table, lambda text: note(prefix + text), **choice.arguments(kind))
+    except InputError as error:
+        raise error if str(error).startswith(prefix) else table.error(error) from None
+
+
+def _uncertainty(table: Table, choice: Choice) -> Uncertainty:
+    kind: Any = choice.set_kind
+    if not (choice.uncertainty or choice.from_python or kind.telltale_columns):
+        _refuse_columns_of_other_sets(table)
+    return kind.from_table(table, **choice.arguments(kind))
+
+
+def _refuse_columns_of_other_sets(table: Table) -> None:
+    columns = sorted(column.casefold() for column in table.columns)
+    kinds = [k for k, kind in TABLE_SETS.items() if columns in map(sorted, kind.telltale_columns)]
+    if kinds:
+        options = " or ".join(f"--uncertainty {kind}" for kind in kinds)
+        raise table.error(
+            f"the columns {listed(table.columns)} do not look like scenarios; "
+            f"give {options}, or --uncertainty scenarios if they are"
+        )
+
+
+def _ordered(uncertainty: Uncertainty, variables: Variables | None) -> Uncertainty:
+    if uncertainty.variables is None or variables is None:
+        return uncertainty
+    order = variables.order_in(uncertainty.variables)
+    if np.array_equal(order, np.arange(len(order))):
+        return uncertainty
+    assert isinstance(uncertainty, Describable)
+    return uncertainty.reordered(order)
+
+
+def _minimised(uncertainty: Uncertainty, choice: Choice) -> Uncertainty:
+    if not choice.maximize:
+        return uncertainty
+    if not isinstance(uncertainty, Describable):
+        raise InputError(f"{choice.spelt('maximize')} does not go with {uncertainty.summary()}")
+    return uncertainty.negated()
+
+
+def _negative_cost(error: NegativeCostError, variables: Variables, choice: Choice) -> str:
+    if not choice.maximize:
+        return error.naming(variables)
+    return (
+        f"{choice.spelt('maximize')} makes profits negative costs, "
+        f"and {error.problem.summary()} needs costs of at least 0"
+    )
+
+
+def _headings(variables: Variables | None) -> tuple[str, ...]:
+    if variables is None or variables.noun == "item":
+        return ("item",)
+    return ("from", "to") if variables.are_edges else ("variable",)

@@ -1,0 +1,80 @@
+"""The arguments of `robustbench.solve` as the tables, problems and sets that `build` takes."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from robustbench.core.errors import InputError
+from robustbench.core.table import Table
+from robustbench.core.text import Note
+from robustbench.inputs.build import LabelledInstance, build
+from robustbench.inputs.frames import python_costs, with_constants
+from robustbench.inputs.labels import has_pairs
+from robustbench.inputs.request import PROBLEM_PARAMETERS, TABLE_PROBLEMS, Choice
+from robustbench.problems.base import Problem
+from robustbench.problems.black_box import BlackBox
+from robustbench.uncertainty.scenarios import Scenarios
+
+_ON_GRAPHS = [name for name, kind in TABLE_PROBLEMS.items() if has_pairs(kind)]
+
+
+def from_objects(
+    first: Any, data: Any, constants: Any, choice: Choice, note: Note
+) -> LabelledInstance:
+    """`first` is a graph, a problem or the user's oracle, and `data` its costs."""
+    # A caller who has a graph has imported networkx; no other should wait for it.
+    if "networkx" in sys.modules and isinstance(first, sys.modules["networkx"].Graph):
+        user = _from_graph(first, data, choice, note)
+    elif choice.problem is not None:
+        raise InputError(
+            f"problem={choice.problem!r} goes with a networkx graph as the first argument"
+        )
+    elif isinstance(data, str | Path):
+        raise InputError(f"the scenarios must be an array, a table or a set, not {data!r}")
+    elif isinstance(first, Problem):
+        choice.refuse(PROBLEM_PARAMETERS, f"a {type(first).__name__}")
+        user = build(first.kind, first, python_costs(data, first.variables()), choice, note)
+    else:
+        user = _from_oracle(first, data, choice, note)
+    return user if constants is None else _with_constants(user, constants)
+
+
+def _from_graph(graph: Any, data: Any, choice: Choice, note: Note) -> LabelledInstance:
+    from robustbench.inputs.networks import edge_table, edge_variables, with_attributes
+
+    if choice.problem not in (None, *_ON_GRAPHS):
+        raise InputError(f"problem must be one of {', '.join(_ON_GRAPHS)}, not {choice.problem!r}")
+    choice.refuse(("directed",), "a graph, which says so itself")
+    kind = choice.problem_kind
+    if kind.kind not in _ON_GRAPHS:
+        choice.refuse(PROBLEM_PARAMETERS, "a graph")
+    if graph.is_directed() and kind.noun == "edges":
+        if all(parameter.name != "directed" for parameter in kind.parameters):
+            raise InputError(f"{kind.kind} needs an undirected graph; see graph.to_undirected()")
+        choice = replace(choice, parameters={**choice.parameters, "directed": True})
+    edges, variables = edge_table(graph, kind), edge_variables(graph)
+    if _are_names(data):
+        edges = with_attributes(edges, graph, data)
+        return build(kind.kind, edges, edges, choice, note, variables)
+    return build(kind.kind, edges, python_costs(data, variables), choice, note, variables)
+
+
+def _from_oracle(oracle: Any, data: Any, choice: Choice, note: Note) -> LabelledInstance:
+    own = choice.arguments(BlackBox)
+    choice.refuse(tuple(name for name in PROBLEM_PARAMETERS if name not in own), "an oracle")
+    costs = python_costs(data, None)
+    size = len(costs.labels) if isinstance(costs, Table) else costs.size
+    return build(BlackBox.kind, BlackBox(oracle, size, **own), costs, choice, note)
+
+
+def _are_names(data: Any) -> bool:
+    names = data if isinstance(data, list | tuple) else [data]
+    return bool(names) and all(isinstance(name, str) for name in names)
+
+
+def _with_constants(user: LabelledInstance, constants: Any) -> LabelledInstance:
+    scenarios = with_constants(user.instance.uncertainty, constants)
+    if user.maximize:  # The costs are negated already.
+        scenarios = Scenarios(scenarios.costs, -scenarios.constants, scenarios.labels)
+    return replace(user, instance=replace(user.instance, uncertainty=scenarios))

@@ -1,0 +1,133 @@
+"""What every uncertainty set offers beyond the search's needs, and the capabilities of some."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robustbench.core.arrays import Binary, Floats
+from robustbench.core.kinds import Kind, Parameter
+from robustbench.core.oracles import SimplexOracle
+from robustbench.core.table import Table
+from robustbench.core.tolerance import RELATIVE_TOLERANCE
+from robustbench.problems.base import Problem
+from robustbench.uncertainty.milp.formulation import Formulation
+from robustbench.uncertainty.milp.scaling import Frame, affordable
+
+
+class Uncertainty(Kind, ABC):
+    """A set U of cost vectors. `UncertaintySet` of core/oracles.py explains the search's part."""
+
+    telltale_columns: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Names of a table's columns that suggest this kind, and are not taken for scenarios."""
+    shape: ClassVar[Parameter]
+    """The one number that `generate` takes beside the size. It becomes an option."""
+    default_shape: ClassVar[float]
+    is_polyhedral: ClassVar[bool] = True
+    """Whether `reformulate` gives a linear model."""
+
+    variables: tuple[Hashable, ...] | None = None
+    """The labels that pandas arguments gave to the variables."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int: ...
+
+    @cached_property
+    def center(self) -> Floats:
+        return self.worst_costs(np.ones(self.size))
+
+    @property
+    @abstractmethod
+    def scale(self) -> float: ...
+
+    @property
+    def integer_step(self) -> float:
+        """If not 0, every worst case is a multiple of this."""
+        return 0.0
+
+    @property
+    def tolerance(self) -> float:
+        return RELATIVE_TOLERANCE * self.scale
+
+    @abstractmethod
+    def worst_case(self, x: Floats | Binary) -> float: ...
+
+    @abstractmethod
+    def worst_costs(self, x: Floats | Binary) -> Floats:
+        """The cost vector of the set at which `x` costs most."""
+
+    @abstractmethod
+    def least_costs(self) -> Floats:
+        """For each variable, the least that choosing it can add to a worst case."""
+
+    @abstractmethod
+    def simplex_oracle(self) -> SimplexOracle: ...
+
+    @abstractmethod
+    def reformulate(self, frame: Frame) -> Formulation:
+        """The worst case as the minimum of a linear or conic model."""
+
+    def affordable(self, cardinality: int | None, budget: float) -> NDArray[np.bool_]:
+        """False for variables that no solution with a worst case of at most `budget` can use."""
+        return affordable(self.center[None, :], np.zeros(1), cardinality, budget)
+
+    @classmethod
+    @abstractmethod
+    def generate(cls, size: int, least: int, shape: float, random: np.random.RandomState) -> Self:
+        """A random set for `size` variables, around costs from `least` to `least + 99`.
+
+        The same arguments must give the same bits on every platform; see instances/sampling.py.
+        """
+
+    @classmethod
+    def generated_numbers(cls, size: int, shape: float) -> float:
+        """The entries of the largest array of `generate`, so that limits are checked beforehand."""
+        return size * (max(shape, 1) if cls.shape.type is int else 1)
+
+    def summary(self) -> str:
+        return f"{self.kind} uncertainty"
+
+
+@runtime_checkable
+class Describable(Protocol):
+    """A set that users give themselves. Any other is derived from one of these by a criterion."""
+
+    @classmethod
+    def from_table(cls, table: Table, **parameters: Any) -> Uncertainty:
+        """Its errors name their files, as those of `Table.error` do."""
+
+    def reordered(self, order: np.ndarray) -> Uncertainty:
+        """The set in which variable k is this one's `order[k]`."""
+
+    def negated(self) -> Uncertainty:
+        """The costs that this set stands for if its numbers are profits."""
+
+
+@runtime_checkable
+class HasScenarios(Protocol):
+    """A set that is made of finitely many cost vectors."""
+
+    def names(self) -> list[str]: ...
+
+    def values(self, x: Floats | Binary) -> Floats:
+        """The cost of `x` under each."""
+
+
+@runtime_checkable
+class HasRegret(Protocol):
+    def regret(self, problem: Problem, deadline: float) -> Uncertainty:
+        """The set whose worst case is this one's greatest regret.
+
+        Raises TimeoutError if `deadline`, on the clock of `time.monotonic`, passes first.
+        """
+
+
+@runtime_checkable
+class DependsOnProblem(Protocol):
+    """A set whose worst case needs the problem's oracle. An `Instance` binds it."""
+
+    def bound_to(self, problem: Problem) -> Uncertainty: ...

@@ -1,0 +1,1 @@
+"""What a set's MILP form is made of."""
