@@ -18,6 +18,7 @@ from numba.core import event
 from numba.core.ccallback import CFunc
 
 from robustbench.core.compiled.cache import KernelCache
+from robustbench.core.compiled.linking import Compiler, Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,28 +27,33 @@ int64: Callable[[Any], int] = cast(Any, np.int64)
 """Widens an argument, lest its callee be compiled again for each literal and integer type."""
 
 COMPILING = "Compiling the solver. This happens once, and takes up to a minute."
+_IMPORT = re.compile(r"^from (robustbench\S*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 @cache
 def _fingerprint(module: ModuleType) -> str:
-    """A hash of the module's source and of all of ours that it imports names from."""
-    source = Path(inspect.getfile(module)).read_bytes()
-    names = re.findall(rb"^from (robustbench\S*) import", source, re.MULTILINE)
-    parts = "".join(_fingerprint(sys.modules[name.decode()]) for name in names)
-    return hashlib.sha256(source + parts.encode()).hexdigest()[:10]
+    """A hash of the module's source and of all of ours that it imports, or imports names from."""
+    source = Path(inspect.getfile(module)).read_text(encoding="utf-8")
+    parts = [source]
+    for origin, names in _IMPORT.findall(source):
+        for name in re.findall(r"(\w+)(?: as \w+)?", re.sub("#.*", "", names)):
+            parts.append(_fingerprint(sys.modules.get(f"{origin}.{name}") or sys.modules[origin]))
+    return hashlib.sha256("".join(parts).encode()).hexdigest()[:10]
 
 
-def _cache_of(function: Callable[..., Any]) -> KernelCache:
-    return KernelCache(f"{function.__module__}.{function.__qualname__}")
+def _cache_of(function: Callable[..., Any], form: str = "") -> KernelCache:
+    return KernelCache(f"{function.__module__}.{function.__qualname__}{form}")
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Division follows IEEE rules, and other threads keep running."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
     # The name is also that of the machine code, which must differ between versions of a kernel.
     function.__qualname__ += "_" + _fingerprint(sys.modules[function.__module__])
-    options: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
+    compiled: Any = Kernel(function)
     compiled._cache = _cache_of(function)
+    compiled.callee._cache = _cache_of(function, "_callee")
     return cast(Function, compiled)
 
 
@@ -56,9 +62,8 @@ def c_function(compiled: Any, signature: Any) -> Any:
     """Compile a kernel now, to a function whose `address` other compiled code can call."""
     function = FunctionType(compiled.py_func.__code__, compiled.py_func.__globals__)
     function.__qualname__ = compiled.py_func.__qualname__ + "_c"
-    callable_from_c: Any = CFunc(
-        function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}
-    )
+    types, options = (signature.args, signature.return_type), {"error_model": "numpy"}
+    callable_from_c: Any = CFunc(function, types, {}, options, Compiler)
     callable_from_c._cache = _cache_of(function)
     callable_from_c.compile()
     return callable_from_c
