@@ -64,6 +64,8 @@ CHOICES = {
 SOLVERS = {
     "bb-sd": Solver("bb_sd", _SEARCH, always_shown=("drop", "warm_start")),
     "bb-sd-plus": Solver("bb_sd", {**_SEARCH, **dict.fromkeys(PARTS, True)}),
+    "bertsimas-sim": Solver("bertsimas_sim", {}),
+    "auto": Solver("auto", {}),
     "scip": Solver("scip", _MILP),
     "gurobi": Solver("gurobi", _MILP, extra=("gurobipy", "gurobi")),
     "sd": Solver("sd", _SD, root_only=True, always_shown=("drop",)),

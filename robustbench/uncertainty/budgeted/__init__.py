@@ -1,23 +1,16 @@
 """The budgeted uncertainty set of Bertsimas and Sim."""
 
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
-from robustbench.core.kinds import Fields as Fields
 from robustbench.core.kinds import Parameter
-from robustbench.core.kinds import texts as texts
 from robustbench.core.oracles import SimplexOracle
 from robustbench.core.table import Table
-from robustbench.core.table import numbered as numbered
-from robustbench.core.text import Note as Note
-from robustbench.core.text import listed as listed
-from robustbench.core.text import quoted as quoted
-from robustbench.core.tolerance import RELATIVE_TOLERANCE as RELATIVE_TOLERANCE
 from robustbench.core.tolerance import computed_cost_scale
 from robustbench.core.validation import (
     axis_labels,
@@ -100,6 +93,9 @@ class Budgeted(Uncertainty):
         """A deviation is by how much a profit may fall."""
         return Budgeted(-self.nominal, self.deviation, self.budget)
 
+    def as_budgeted(self) -> "Budgeted":
+        return self
+
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.budgeted.reformulation import reformulate
 
@@ -113,3 +109,11 @@ class Budgeted(Uncertainty):
         from robustbench.uncertainty.budgeted.master import BudgetedMaster
 
         return BudgetedMaster(self)
+
+
+@runtime_checkable
+class IsBudgeted(Protocol):
+    """A set to which the method of Bertsimas and Sim applies."""
+
+    def as_budgeted(self) -> Budgeted:
+        """A budgeted set with the same worst cases."""
