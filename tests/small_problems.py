@@ -16,6 +16,7 @@ from robustbench.problems.rows import Row
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
 from robustbench.uncertainty.budgeted import Budgeted
+from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.ellipsoid import Ellipsoid
 from robustbench.uncertainty.polytope import Polytope
 from robustbench.uncertainty.scenarios import Scenarios
@@ -152,5 +153,21 @@ def polytope(rng, size, factor, offset):
     return Polytope(A, A @ (point * factor + offset) + room * factor), worst_case
 
 
+def cvar(rng, size, factor, offset):
+    """Some scenarios may be impossible. The worst case is Rockafellar and Uryasev's minimum."""
+    count, tail = rng.choice([1, 3, 10, 40]), rng.choice([1e-3, 0.1, 0.25, 0.5, 1])
+    costs = random_costs(rng, (count, size))
+    constants = random_costs(rng, count) * rng.integers(2)
+    odds = np.ones(count) if rng.random() < 0.5 else np.r_[1, rng.integers(0, 5, count - 1)]
+    probabilities = odds / odds.sum()
+
+    def worst_case(x):
+        values = (costs @ x + constants)[odds > 0]
+        return min(t + probabilities[odds > 0] @ np.maximum(values - t, 0) / tail for t in values)
+
+    given = Scenarios(costs * factor + offset, constants * factor)
+    return CVaR(given, tail, probabilities), worst_case
+
+
 PROBLEMS = [selection, assignment, model, function, with_fixings, tree, tour]
-CONVEX_SETS = [budgeted, polytope, ellipsoid]
+CONVEX_SETS = [budgeted, polytope, ellipsoid, cvar]

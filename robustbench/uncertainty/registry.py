@@ -2,6 +2,7 @@
 
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.budgeted import Budgeted
+from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.ellipsoid import Ellipsoid
 from robustbench.uncertainty.polytope import Polytope
 from robustbench.uncertainty.scenarios import Scenarios
@@ -13,6 +14,7 @@ SETS: dict[str, type[Uncertainty]] = {
         Budgeted,
         Polytope,
         Ellipsoid,
+        CVaR,
     )
 }
 """The first is what a table's numbers stand for unless the user says otherwise."""

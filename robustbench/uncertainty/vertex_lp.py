@@ -1,7 +1,10 @@
 """The LP beneath the SIM-Os of polyhedral sets, kept warm in HiGHS."""
 
+from collections.abc import Callable
+
 import highspy
 import numpy as np
+from scipy.sparse import csr_array
 
 from robustbench.core.arrays import Floats
 
@@ -15,8 +18,10 @@ _DRIFT = 1e3
 """Levels are measured from a base this near, so that a common offset costs no precision."""
 
 
-def new_lp() -> highspy.Highs:
-    """An empty, silent LP that maximises."""
+def box_lp(
+    lower: Floats, upper: Floats, rows: Floats | csr_array, limits: Floats, equations: bool = False
+) -> highspy.Highs:
+    """A silent LP that maximises over a box and rows. It has no objective yet."""
     lp = highspy.Highs()
     lp.setOptionValue("output_flag", False)
     lp.setOptionValue("presolve", "off")
@@ -28,6 +33,10 @@ def new_lp() -> highspy.Highs:
     lp.setOptionValue("dual_feasibility_tolerance", LP_TOLERANCE)
     lp.setOptionValue("small_matrix_value", 1e-12)
     lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    rows, count = csr_array(rows), len(limits)
+    lowest = limits if equations else np.full(count, -np.inf)
+    lp.addVars(len(lower), lower, upper)
+    lp.addRows(count, lowest, limits, rows.nnz, rows.indptr, rows.indices, rows.data)
     return lp
 
 
@@ -49,20 +58,20 @@ def vertex_keys(vertices: Floats) -> list[bytes]:
 
 
 class VertexLP:
-    """Maximise t subject to `t <= level(v) + (slopes * v) @ z` for each vertex v, and z in a set.
+    """Maximise t subject to `t <= level(v) + payoffs(v) @ z` for each vertex v, and z in a set.
 
     This is the dual of SIM-O: the multipliers of the vertices' rows are their weights. `lp` comes
     with the columns z and the rows that describe their set.
     """
 
-    def __init__(self, lp: highspy.Highs, slopes: Floats) -> None:
+    def __init__(self, lp: highspy.Highs, payoffs: Callable[[Floats], Floats]) -> None:
         self.lp = lp
-        self.slopes = np.minimum(slopes, _LARGEST)
+        self.payoffs = payoffs
         self.first_row = lp.getNumRow()
         self.rows: dict[bytes, int] = {}
         self.upper: list[float] = []
         self.base_level = 0.0
-        self.new_row = np.ones(len(slopes) + 1)
+        self.new_row = np.ones(lp.getNumCol() + 1)
         lp.addCol(1.0, -np.inf, np.inf, 0, np.empty(0, np.int32), np.empty(0))
 
     def solve(self, vertices: Floats, levels: Floats) -> tuple[Floats, Floats] | None:
@@ -98,7 +107,7 @@ class VertexLP:
         self.upper = upper.tolist()
 
     def _add_row(self, key: bytes, vertex: Floats) -> None:
-        self.new_row[:-1] = -self.slopes * vertex
+        self.new_row[:-1] = -self.payoffs(vertex).clip(-_LARGEST, _LARGEST)
         columns = self.new_row.nonzero()[0]
         self.lp.addRow(-np.inf, np.inf, len(columns), columns, self.new_row[columns])
         self.rows[key] = len(self.rows)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Parameter
-from robustbench.core.oracles import SimplexOracle
 from robustbench.core.table import Table
 from robustbench.core.tolerance import computed_cost_scale
 from robustbench.core.validation import (
@@ -19,12 +18,12 @@ from robustbench.core.validation import (
     non_negative_number,
     require_non_negative,
 )
-from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
+from robustbench.uncertainty.polyhedral import PolyhedralSet, Polyhedron
 
 
-class Budgeted(Uncertainty):
+class Budgeted(PolyhedralSet):
     """The costs `nominal + deviation * u` with `0 <= u <= 1` and `sum(u) <= budget`."""
 
     kind = "budgeted"
@@ -105,10 +104,10 @@ class Budgeted(Uncertainty):
         rise = self.deviation * min(1.0, self.budget)
         return affordable(self.nominal[None, :], np.zeros(1), cardinality, budget, rise)
 
-    def simplex_oracle(self) -> SimplexOracle:
-        from robustbench.uncertainty.budgeted.master import BudgetedMaster
+    def polyhedron(self) -> Polyhedron:
+        from robustbench.uncertainty.budgeted.master import polyhedron
 
-        return BudgetedMaster(self)
+        return polyhedron(self)
 
 
 @runtime_checkable

@@ -9,16 +9,9 @@ from numpy.typing import ArrayLike
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
-from robustbench.core.kinds import Fields as Fields
 from robustbench.core.kinds import Parameter
-from robustbench.core.kinds import texts as texts
 from robustbench.core.oracles import SimplexOracle
 from robustbench.core.table import Table
-from robustbench.core.table import numbered as numbered
-from robustbench.core.text import Note as Note
-from robustbench.core.text import listed as listed
-from robustbench.core.text import quoted as quoted
-from robustbench.core.tolerance import RELATIVE_TOLERANCE as RELATIVE_TOLERANCE
 from robustbench.core.tolerance import computed_cost_scale
 from robustbench.core.validation import (
     axis_labels,
@@ -30,7 +23,6 @@ from robustbench.core.variables import Variables
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame
-from robustbench.uncertainty.milp.scaling import affordable as affordable
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -12,20 +12,13 @@ from numpy.typing import ArrayLike
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, Parameter
-from robustbench.core.kinds import texts as texts
-from robustbench.core.oracles import SimplexOracle
 from robustbench.core.table import Table
-from robustbench.core.table import numbered as numbered
-from robustbench.core.text import Note as Note
-from robustbench.core.text import listed as listed
 from robustbench.core.text import quoted
-from robustbench.core.tolerance import RELATIVE_TOLERANCE as RELATIVE_TOLERANCE
 from robustbench.core.tolerance import computed_cost_scale
 from robustbench.core.validation import axis_labels, common_labels, finite_array
-from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame
-from robustbench.uncertainty.milp.scaling import affordable as affordable
+from robustbench.uncertainty.polyhedral import PolyhedralSet, Polyhedron
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -46,7 +39,7 @@ def _sparse_matrix(A: Any) -> "csr_array":
     return matrix.astype(np.float64)
 
 
-class Polytope(Uncertainty):
+class Polytope(PolyhedralSet):
     """The costs c with `A @ c <= b`. The set must be non-empty and bounded; A may be sparse."""
 
     kind = "polytope"
@@ -142,10 +135,13 @@ class Polytope(Uncertainty):
         return computed_cost_scale(corners, noise=LP_TOLERANCE * self._frame.unit)
 
     def worst_case(self, x: Floats | Binary) -> float:
-        return self._worst_case_and_costs(x)[0]
+        direction = np.asarray(x, dtype=np.float64)
+        with self._lock:
+            rise = self._lp.maximum(direction)
+        return float(self._frame.origin @ direction + self._frame.unit * rise)
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
-        return self._worst_case_and_costs(x)[1]
+        return self._frame.origin + self._frame.unit * self._worst_point(x)
 
     def reordered(self, order: np.ndarray) -> "Polytope":
         return Polytope(self.A[:, order], self.b)
@@ -161,16 +157,25 @@ class Polytope(Uncertainty):
 
         return reformulate(self, frame)
 
-    def simplex_oracle(self) -> SimplexOracle:
-        from robustbench.uncertainty.polytope.master import PolytopeMaster
+    def polyhedron(self) -> Polyhedron:
+        """Rows that bound a single cost are part of the box."""
+        frame, lp = self._frame, self._lp
+        # A limit that the rows imply is known only roughly, so it must stay well clear of the set.
+        return Polyhedron(
+            uncertainty=self,
+            origin=frame.origin,
+            unit=frame.unit,
+            directions=np.ones(self.size),
+            constants=np.zeros(self.size),
+            lower=np.maximum(frame.lower, lp.lower - 1 - abs(lp.lower) / 1000),
+            upper=np.minimum(frame.upper, lp.upper + 1 + abs(lp.upper) / 1000),
+            rows=frame.rows,
+            limits=frame.limits,
+            rounding=frame.rounding,
+            repaired=lp.repaired,
+            worst_point=self._worst_point,
+        )
 
-        return PolytopeMaster(self)
-
-    def _worst_case_and_costs(self, x: Floats | Binary) -> tuple[float, Floats]:
-        direction = np.asarray(x, dtype=np.float64)
+    def _worst_point(self, x: Floats | Binary) -> Floats:
         with self._lock:
-            rise, z = self._lp.maximum(direction)
-        return float(self._frame.origin @ direction + self._frame.unit * rise), self._costs_at(z)
-
-    def _costs_at(self, z: Floats) -> Floats:
-        return self._frame.origin + self._frame.unit * self._lp.repaired(z)
+            return self._lp.repaired(self._lp.maximizer(np.asarray(x, dtype=np.float64)))

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, diags_array
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.tolerance import ROUNDING
-from robustbench.uncertainty.vertex_lp import LP_TOLERANCE, PRIMAL, new_lp, run_lp
+from robustbench.uncertainty.vertex_lp import LP_TOLERANCE, PRIMAL, box_lp, run_lp
 
 EMPTY = "the polytope is empty: no cost vector c satisfies A @ c <= b"
 _RANDOM_DIRECTIONS = 4
@@ -33,11 +33,7 @@ class Frame:
         np.maximum.at(self.lower, columns[signs < 0], -limits[signs < 0])
 
     def lp(self) -> highspy.Highs:
-        lp, rows, count = new_lp(), self.rows, len(self.limits)
-        lp.addVars(len(self.lower), self.lower, self.upper)
-        lowest = np.full(count, -np.inf)
-        lp.addRows(count, lowest, self.limits, rows.nnz, rows.indptr, rows.indices, rows.data)
-        return lp
+        return box_lp(self.lower, self.upper, self.rows, self.limits)
 
 
 def fitted_frame(A: csr_array, b: Floats) -> Frame:
@@ -91,15 +87,15 @@ class PolytopeLP:
             raise InputError("the polytope is too badly scaled: HiGHS cannot optimize over it")
         return np.array(self.lp.getSolution().col_value)
 
-    def maximum(self, direction: Floats) -> tuple[float, Floats]:
-        """The value, raised by what the multipliers leave unproven, and the maximiser."""
+    def maximum(self, direction: Floats) -> float:
+        """The value, raised by what the multipliers leave unproven."""
         z = self.maximizer(direction)
         multipliers = np.maximum(self.lp.getSolution().row_dual, 0)
         reduced = direction - self.transposed @ multipliers
         reduced[np.abs(reduced) < 1e-13] = 0.0
         unproven = multipliers @ (self.frame.limits - self.frame.rows @ z)
         unproven += reduced @ (np.where(reduced > 0, self.upper, self.lower) - z)
-        return float(direction @ z + unproven), z
+        return float(direction @ z + unproven)
 
     def repaired(self, z: Floats) -> Floats:
         """`z`, pulled towards the inside until it lies in the set up to rounding."""

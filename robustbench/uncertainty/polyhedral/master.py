@@ -1,0 +1,188 @@
+"""SIM-O for a polyhedron as kernels: each vertex is a row of a program in z."""
+
+import numpy as np
+
+from robustbench.core.arrays import Floats, Indices
+from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.node import NONE, Node, sum_over
+from robustbench.core.compiled.state import Matrix, State, Variables, call
+from robustbench.core.compiled.vectors import add_rows, copy, fill
+from robustbench.uncertainty.polyhedral.program import Program, add_row, delete_row, start
+from robustbench.uncertainty.polyhedral.simplex import pivot_to_optimum, solve
+
+
+class Master(State):
+    """The fields of `Polyhedron`, padded to whole vectors, and the two programs."""
+
+    origin: Floats
+    origin_constant: float
+    unit: float
+    is_diagonal: bool
+    slopes: Floats
+    """The directions, if they are diagonal."""
+    directions: Matrix
+    by_variable: Matrix
+    """The transposed directions."""
+    constants: Floats
+
+    program: Program
+    vertex_of: Indices
+    """For each of its rows."""
+    known: int
+    """How many of the node's vertices it holds; 0 if there is no basis."""
+    reference: float
+    """The cost of the free variables' first vertex at the origin, from which t is measured."""
+    grow: int
+    pricing: Program
+    """Has one vertex only, and gives the worst case of a candidate."""
+    evaluate_exactly: int
+    """Does so in Python, after numerical trouble."""
+
+    # Derived from the node's fixings
+    version: int
+    fixed_row: Floats
+    fixed_cost: float
+
+    minus_ones: Floats
+    picked: Variables
+    factors: Floats
+
+
+@kernel
+def _subtract_payoffs(master: Master, row: Floats, ones: Variables, count: int) -> None:
+    if master.is_diagonal:
+        for variable in ones[:count]:
+            row[variable] -= master.slopes[variable]
+    else:
+        add_rows(row, master.by_variable, ones, master.minus_ones, count, len(row))
+
+
+@kernel
+def _follow_fixings(master: Master, node: Node) -> None:
+    if master.version != node.version:
+        master.version, row = node.version, master.fixed_row
+        for j in range(len(row)):
+            row[j] = -master.constants[j]
+        row[master.program.height] = 1.0
+        _subtract_payoffs(master, row, node.ones, node.one_count)
+        paid = sum_over(master.origin, node.ones, node.one_count)
+        master.fixed_cost = master.origin_constant + paid
+
+
+@kernel
+def _write_row(master: Master, row: Floats, free_ones: Variables, count: int) -> float:
+    """Return the solution's cost at the origin."""
+    copy(row, master.fixed_row, len(row))
+    _subtract_payoffs(master, row, free_ones, count)
+    return master.fixed_cost + sum_over(master.origin, free_ones, count)
+
+
+@kernel
+def _add_vertex(master: Master, node: Node, v: int) -> None:
+    program = master.program
+    row = program.rows
+    cost = _write_row(master, program.matrix[row], node.vertices[v], int64(node.sizes[v]))
+    master.vertex_of[row] = v
+    if row == program.set_rows:
+        master.reference, program.sides[row] = cost, 0.0
+        start(program)
+        # Many variables jump in the first pivots, which is cheap while there are few rows.
+        pivot_to_optimum(program)
+    else:
+        program.sides[row] = (cost - master.reference) / master.unit
+        add_row(program)
+
+
+@kernel
+def _write_subgradient(master: Master, node: Node) -> None:
+    z, subgradient, size = master.program.values, node.subgradient, len(node.order)
+    constant = 0.0
+    if master.is_diagonal:
+        for j in range(size):
+            subgradient[j] = master.slopes[j] * z[j]
+    else:
+        picked, factors, count = master.picked, master.factors, 0
+        for j in range(master.program.height):
+            picked[count], factors[count] = j, z[j]
+            count += z[j] != 0.0
+        for k in range(count):
+            constant += factors[k] * master.constants[picked[k]]
+        fill(subgradient, 0.0, size)
+        add_rows(subgradient, master.directions, picked, factors, count, size)
+    origin, unit = master.origin, master.unit
+    for j in range(size):
+        subgradient[j] = origin[j] + unit * subgradient[j]
+    paid = sum_over(subgradient, node.ones, node.one_count)
+    node.constant = master.origin_constant + unit * constant + paid
+
+
+@kernel
+def _write_weights(master: Master, node: Node) -> None:
+    program, node.value = master.program, 0.0
+    for row in range(program.set_rows, program.rows):
+        v = master.vertex_of[row]
+        node.weights[v] = program.reduced[program.width + row]
+        node.ascents[v] = sum_over(node.subgradient, node.vertices[v], int64(node.sizes[v]))
+        node.value += node.weights[v] * node.ascents[v]
+    for v in range(node.vertex_count):
+        node.ascents[v] -= node.value
+    node.value += node.constant
+
+
+@kernel
+def restart(master: Master, node: Node) -> int:
+    master.known = 0
+    return 1
+
+
+@kernel
+def minimize(master: Master, node: Node) -> int:
+    """0 on numerical trouble, after which the next call starts afresh."""
+    full = master.program.set_rows + node.vertex_count > len(master.vertex_of)
+    if full and not call(master.grow, master, node):
+        return 0
+    _follow_fixings(master, node)
+    program = master.program
+    if master.known == 0:
+        program.rows = program.set_rows
+    for v in range(master.known, node.vertex_count):
+        _add_vertex(master, node, v)
+    master.known = node.vertex_count
+    if not solve(program) < np.inf:
+        master.known = 0
+        return 0
+    _write_subgradient(master, node)
+    _write_weights(master, node)
+    return 1
+
+
+@kernel
+def renumber(master: Master, node: Node) -> int:
+    """The basis survives unless a vertex in it has gone."""
+    program, vertex_of = master.program, master.vertex_of
+    for row in range(program.rows - 1, program.set_rows - 1, -1):
+        if master.known == 0:
+            break
+        vertex_of[row] = node.new_number[vertex_of[row]]
+        if vertex_of[row] != NONE:
+            continue
+        if program.free_way[program.width + row] != 0.0:
+            return restart(master, node)
+        delete_row(program, row)
+        vertex_of[row] = vertex_of[program.rows]
+        master.known -= 1
+    return 1
+
+
+@kernel
+def evaluate(master: Master, node: Node) -> int:
+    _follow_fixings(master, node)
+    pricing = master.pricing
+    row = pricing.matrix[pricing.set_rows]
+    cost = _write_row(master, row, node.candidate, node.candidate_size)
+    start(pricing)
+    rise = solve(pricing)
+    if not rise < np.inf:
+        return call(master.evaluate_exactly, master, node)
+    node.worst_case = cost + master.unit * rise
+    return 1

@@ -1,0 +1,50 @@
+"""SIM-O for a polyhedron as an LP in HiGHS: the reference, and the fallback on trouble."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.oracles import SimplexSolution
+from robustbench.uncertainty.polyhedral import Polyhedron
+
+if TYPE_CHECKING:
+    from robustbench.uncertainty.vertex_lp import VertexLP
+
+
+class ReferenceMaster:
+    def __init__(self, polyhedron: Polyhedron) -> None:
+        self.polyhedron = polyhedron
+
+    @cached_property
+    def lp(self) -> "VertexLP":
+        """Most searches never need their fallback, nor the time that importing HiGHS takes."""
+        from robustbench.uncertainty.vertex_lp import VertexLP, box_lp
+
+        given = self.polyhedron
+        lp = box_lp(given.lower, given.upper, given.rows, given.limits, given.equations)
+        return VertexLP(lp, given.payoffs)
+
+    def minimize(self, vertices: Floats) -> SimplexSolution:
+        polyhedron, uncertainty = self.polyhedron, self.polyhedron.uncertainty
+        solution = self.lp.solve(vertices, vertices @ polyhedron.origin / polyhedron.unit)
+        if solution is None:
+            # That is no minimiser, but its worst costs give a valid bound, and the search branches.
+            best = np.argmin([uncertainty.worst_case(vertex) for vertex in vertices])
+            return self._at_vertex(vertices, int(best))
+        weights, z = solution
+        costs, constant = polyhedron.costs_at(polyhedron.repaired(z))
+        if np.count_nonzero(weights) == 1:
+            # The LP's costs also keep the other vertices dear, so they stay unless inexact.
+            only = int(weights.argmax())
+            shortfall = uncertainty.worst_case(vertices[only]) - costs @ vertices[only] - constant
+            if shortfall > uncertainty.tolerance / 100:
+                return self._at_vertex(vertices, only)
+        return SimplexSolution(weights, costs, constant)
+
+    def _at_vertex(self, vertices: Floats, chosen: int) -> SimplexSolution:
+        weights = np.zeros(len(vertices))
+        weights[chosen] = 1.0
+        z = self.polyhedron.worst_point(vertices[chosen])
+        return SimplexSolution(weights, *self.polyhedron.costs_at(z))
