@@ -5,6 +5,7 @@ from robustbench.problems.base import Problem
 from robustbench.problems.knapsack import Knapsack
 from robustbench.problems.model import BinaryModel
 from robustbench.problems.mst import SpanningTree
+from robustbench.problems.path import ShortestPath
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
 
@@ -13,6 +14,7 @@ PROBLEMS: dict[str, type[Problem]] = {
     for problem in (
         SpanningTree,
         Tour,
+        ShortestPath,
         Assignment,
         Selection,
         Knapsack,

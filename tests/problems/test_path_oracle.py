@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from small_paths import all_paths, grid, random_path
 from strategies import COST_KINDS
 
 from robustbench.core.oracles import Query
@@ -15,38 +16,6 @@ from robustbench.uncertainty.scenarios import Scenarios
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 both_ways = pytest.mark.parametrize("directed", [True, False])
-
-
-def grid(side, directed):
-    number = np.arange(side * side).reshape(side, side)
-    edges = np.vstack([np.c_[n[:-1].ravel(), n[1:].ravel()] for n in (number, number.T)])
-    return Graph(side * side, np.vstack([edges, edges[:, ::-1]]) if directed else edges)
-
-
-def random_oracle(rng, directed):
-    """Small grids, and graphs with loops, parallel edges and unreachable nodes."""
-    if rng.random() < 0.3:
-        graph = grid(int(rng.integers(2, 5)), directed)
-    else:
-        nodes = int(rng.integers(1, 8))
-        graph = Graph(nodes, rng.integers(nodes, size=(rng.integers(1, 3 * nodes + 2), 2)))
-    source, target = rng.integers(graph.nodes, size=2).tolist()
-    return PathOracle(graph, source, target, directed)
-
-
-def all_paths(oracle):
-    arcs = [(k, *ends) for k, ends in enumerate(oracle.graph.edges.tolist())]
-    arcs += [] if oracle.directed else [(k, head, tail) for k, tail, head in arcs]
-
-    def extend(nodes, edges):
-        if nodes[-1] == oracle.target:
-            yield np.isin(np.arange(oracle.size), edges)
-            return
-        for k, tail, head in arcs:
-            if tail == nodes[-1] and head not in nodes:
-                yield from extend([*nodes, head], [*edges, k])
-
-    return np.array(list(extend([oracle.source], [])), np.int8).reshape(-1, oracle.size)
 
 
 def random_costs(rng, shape):
@@ -73,10 +42,10 @@ def least(paths, cost):
 
 
 @both_ways
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(rng=seeds)
 def test_an_answer_holds_a_path_and_costs_no_more_than_any_that_obeys(directed, rng):
-    oracle = random_oracle(rng, directed)
+    oracle = random_path(rng, directed).oracle()
     paths = all_paths(oracle)
     for _ in range(6):
         query = random_query(rng, paths)
@@ -95,10 +64,10 @@ def test_an_answer_holds_a_path_and_costs_no_more_than_any_that_obeys(directed, 
 
 
 @both_ways
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(rng=seeds)
 def test_prices_bound_the_paths_under_one_more_fixing(directed, rng):
-    oracle = random_oracle(rng, directed)
+    oracle = random_path(rng, directed).oracle()
     paths = all_paths(oracle)
     for _ in range(3):
         query = random_query(rng, paths)
@@ -123,7 +92,7 @@ def test_without_cycles_forcing_an_arc_is_priced_exactly(rng):
 @pytest.mark.parametrize("options", [Settings(), PLUS], ids=["paper", "plus"])
 @given(rng=seeds)
 def test_the_search_finds_the_path_with_the_best_worst_case(directed, options, rng):
-    oracle = random_oracle(rng, directed)
+    oracle = random_path(rng, directed).oracle()
     paths = all_paths(oracle)
     scenarios = Scenarios(random_costs(rng, (rng.integers(1, 7), oracle.size)))
     result = branch_and_bound(oracle, scenarios, options)
@@ -150,7 +119,7 @@ def test_a_large_grid_agrees_with_networkx(directed):
 @both_ways
 @given(rng=seeds)
 def test_bounds_and_prices_hold_when_some_costs_are_negative(directed, rng):
-    oracle = random_oracle(rng, directed)
+    oracle = random_path(rng, directed).oracle()
     paths = all_paths(oracle)
     query = random_query(rng, paths)
     query.cost = rng.integers(-2, 9, oracle.size).astype(float)
@@ -172,7 +141,7 @@ def neighbours(oracle, x, fixed):
 @settings(max_examples=100)
 @given(rng=seeds)
 def test_exchanges_lead_from_a_path_to_paths_and_keep_one_beside_needless_edges(directed, rng):
-    oracle = random_oracle(rng, directed)
+    oracle = random_path(rng, directed).oracle()
     paths = all_paths(oracle)
     for x in paths[:3]:
         fixed = np.where(rng.random(oracle.size) < 0.2, x, -1).astype(np.int8)

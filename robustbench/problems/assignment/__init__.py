@@ -109,6 +109,9 @@ class Assignment(Problem):
                 rows.append(Row(indices, np.ones(len(indices)), lower, 1.0))
         return rows
 
+    def exact_lp(self) -> tuple[list[Row], Indices]:
+        return self.constraints(), np.arange(self.size, dtype=np.int32)
+
 
 def _side_size(members: np.ndarray, labels: tuple[str, ...] | None, side: str) -> int:
     count = int(members.max()) + 1 if labels is None else len(labels)

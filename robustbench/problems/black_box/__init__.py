@@ -17,7 +17,8 @@ class BlackBox(Problem):
     """Either `function(cost) -> x`, or an object with `minimize(cost, fixed) -> x | None`.
 
     `fixed` holds 0, 1 or -1 (free) for each variable, and None says that no solution obeys it.
-    It is in no registry, since no file can hold it.
+    `x` is a 0/1 vector, or the set of its ones' positions. It is in no registry, since no
+    file can hold it.
     """
 
     kind = "black_box"
@@ -48,10 +49,12 @@ class BlackBox(Problem):
         return f"your oracle on {self.size} variables"
 
     def oracle(self) -> LinearOracle:
+        from robustbench.problems.black_box.nonnegative import NonnegativeOracle
         from robustbench.problems.black_box.oracle import CheckedOracle
 
-        return CheckedOracle(self)
+        return NonnegativeOracle(self) if self.nonnegative else CheckedOracle(self)
 
     def is_feasible(self, x: Binary) -> bool:
+        """A function of costs of at least 0 cannot tell a solution from its supersets."""
         query = Query(np.zeros(self.size), np.asarray(x, dtype=np.int8))
         return self.oracle().minimize(query).x is not None

@@ -2,6 +2,8 @@
 
 import math
 import reprlib
+from collections.abc import Set
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,11 @@ from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.memory import SolutionMemory
 
+_NEGATIVE_COSTS = (
+    "We supplied it with negative costs, as we do to force a variable into its answer. If it "
+    "needs costs of at least 0, pass nonnegative=True (--nonnegative on the command line)."
+)
+
 
 class CheckedOracle:
     """LIN-O that holds each of the user's answers against the fixings and the earlier answers."""
@@ -23,8 +30,17 @@ class CheckedOracle:
         self.function = user.minimize if self.takes_fixings else user
         self.memory = SolutionMemory(self.size)
         self.last_fixed = b""
+        self.gave_negative_cost = False
 
     def minimize(self, query: Query) -> Answer:
+        try:
+            return self._minimize(query)
+        except OracleError as error:
+            if self.gave_negative_cost:
+                error.args = (f"{str(error).rstrip('.')}. {_NEGATIVE_COSTS}",)
+            raise
+
+    def _minimize(self, query: Query) -> Answer:
         if query.fixed.tobytes() != self.last_fixed:
             self._adopt(query.fixed)
         cost = query.cost * self.free
@@ -39,7 +55,7 @@ class CheckedOracle:
             if known is not None:
                 raise OracleError(
                     "the oracle is not exact: it missed a solution that it had returned before "
-                    "(it must minimise for costs of any sign and size)"
+                    "(it must minimise for costs of any size)"
                 )
             return Answer(None, math.inf)
         value = cost.dot(x)
@@ -97,14 +113,17 @@ class CheckedOracle:
     def _ask(self, cost: Floats) -> Floats:
         return self._checked(self._call(cost))
 
-    def _call(self, *arguments: np.ndarray) -> Any:
+    def _call(self, cost: Floats, *fixed: Binary) -> Any:
+        self.gave_negative_cost = self.gave_negative_cost or cost.min() < 0
         try:
-            return self.function(*arguments)
+            return self.function(cost, *fixed)
         except (Exception, SystemExit) as error:
             raise OracleError(f"the oracle raised {type(error).__name__}: {error}") from error
 
     def _checked(self, answer: Any) -> Floats:
         """A copy of the answer. Values as near to 0 or 1 as a MILP solver's are rounded."""
+        if isinstance(answer, Set):
+            return self._from_positions(answer)
         try:
             given = np.asarray(answer)
         except (TypeError, ValueError):
@@ -112,7 +131,8 @@ class CheckedOracle:
         if given.shape != (self.size,) or given.dtype.kind not in "biuf":
             what = f"shape {given.shape}" if given.dtype.kind in "biuf" else reprlib.repr(answer)
             raise OracleError(
-                f"the oracle must return a vector of {self.size} zeros and ones, not {what}"
+                "the oracle must return a set of positions or a vector of "
+                f"{self.size} zeros and ones, not {what}"
             )
         x = (given > 0.5).astype(np.float64)
         if np.count_nonzero(x != given):
@@ -122,6 +142,18 @@ class CheckedOracle:
                     f"the oracle must return zeros and ones, but entry {wrong[0]} is "
                     f"{given[wrong[0]]}"
                 )
+        return x
+
+    def _from_positions(self, positions: Set[Any]) -> Floats:
+        x = np.zeros(self.size)
+        for position in positions:
+            is_whole = isinstance(position, Integral) and not isinstance(position, bool)
+            if not is_whole or not 0 <= position < self.size:
+                raise OracleError(
+                    f"the oracle's set must hold positions from 0 to {self.size - 1}, "
+                    f"not {reprlib.repr(position)}"
+                )
+            x[position] = 1.0
         return x
 
     def _require_tie(self, cost: Floats, x: Floats, known: Floats, offset: float) -> None:

@@ -1,0 +1,39 @@
+"""Linear models of a path. Each also admits cycles beside it, which cost at least 0."""
+
+import math
+
+import numpy as np
+
+from robustbench.core.arrays import Indices
+from robustbench.problems.graph import Graph
+from robustbench.problems.graph_rows import degree_rows, no_loops
+from robustbench.problems.rows import Row
+
+
+def flow_rows(graph: Graph, source: int, target: int) -> list[Row]:
+    """One unit flows from the source to the target, along each edge from its first node."""
+    rows = []
+    for node, star in enumerate(degree_rows(graph, 0, 0)):
+        signs = np.where(graph.edges[star.indices, 0] == node, 1.0, -1.0)
+        supply = float(node == source) - float(node == target)
+        rows.append(Row(star.indices, signs, supply, supply))
+    return rows + no_loops(graph)
+
+
+def both_ways(graph: Graph) -> tuple[Graph, Indices]:
+    """The graph with two opposite arcs for each edge, and each arc's edge."""
+    edges = np.arange(len(graph.edges), dtype=np.int32)
+    return Graph(graph.nodes, np.vstack([graph.edges, graph.edges[:, ::-1]])), np.tile(edges, 2)
+
+
+def parity_rows(graph: Graph, source: int, target: int) -> list[Row]:
+    """Each end of the path has one edge, and any other node two or none."""
+    rows = []
+    for node, star in enumerate(degree_rows(graph, 0, 2)):
+        if (node == source) != (node == target):
+            rows.append(star._replace(lower=1.0, upper=1.0))
+            continue
+        rows.append(star)
+        for edge in star.indices:  # It is not the node's only one.
+            rows.append(Row(star.indices, np.where(star.indices == edge, -1.0, 1.0), 0, math.inf))
+    return rows + no_loops(graph)
