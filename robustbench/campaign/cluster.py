@@ -48,9 +48,10 @@ class DaskWorkers:
             future.result()
         except InputError:
             raise
-        except (CancelledError, OSError):
-            raise self._lost() from None
         except Exception as error:
+            self._raise_if_lost(future, error)
+            if isinstance(error, OSError):
+                raise OSError(f"on a worker of {self._address}: {error}") from None
             raise InputError(
                 f"the workers of {self._address} cannot make runs ({error!r}); "
                 "they need the same version of robustbench as this machine"
@@ -72,10 +73,10 @@ class DaskWorkers:
                 record = future.result()
             except KilledWorker:
                 record = Record.of(job, "error", error="every Dask worker that took it died")
-            except (CancelledError, OSError):
-                raise self._lost() from None
             except Exception as error:
-                record = Record.of(job, "error", error=f"on the Dask worker: {error!r}")
+                self._raise_if_lost(future, error)
+                cause = f"on the Dask worker: {type(error).__name__}: {error}"
+                record = Record.of(job, "error", error=cause)
             finish(job, record)
             future.release()
 
@@ -92,8 +93,11 @@ class DaskWorkers:
         finally:
             log.disabled = False
 
-    def _lost(self) -> ConnectionError:
-        return ConnectionError(f"lost the scheduler at {self._address}; the same command resumes")
+    def _raise_if_lost(self, future: Any, error: Exception) -> None:
+        """A task may raise the same errors as a connection, but then its future says so."""
+        if future.status != "error" and isinstance(error, CancelledError | OSError):
+            message = f"lost the scheduler at {self._address}; the same command resumes"
+            raise ConnectionError(message) from None
 
 
 def _preflight(jobs: bytes, campaign: str) -> None:

@@ -1,13 +1,13 @@
 """Reading and checking a config: a TOML file that says which solvers run on which instances."""
 
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from robustbench.campaign.config_text import MAX_DEPTH, read_toml
 from robustbench.campaign.job import Budget
 from robustbench.core.errors import InputError
 from robustbench.instances.files import find_instances
@@ -15,6 +15,7 @@ from robustbench.instances.suite import Suite
 from robustbench.solvers.config import SolverConfig, configure
 
 VERSION = 1
+MAX_EXPERIMENTS = 1000
 _LIMITS = ("time_limit", "memory_limit")
 
 
@@ -48,6 +49,8 @@ def read_config(path: Path, including: Sequence[Path] = ()) -> list[Experiment]:
     with _at(str(path)):
         if path.resolve() in including:
             raise InputError("it includes itself")
+        if len(including) > MAX_DEPTH:
+            raise InputError(f"includes nest past the limit of {MAX_DEPTH}")
         content = _parse(path)
         _check_keys(content, ("version", "include", "experiment", *_LIMITS))
         budget = Budget(**_limits(content))
@@ -58,6 +61,10 @@ def read_config(path: Path, including: Sequence[Path] = ()) -> list[Experiment]:
             experiments += [
                 replace(each, budget=replace(each.budget, **_limits(content))) for each in included
             ]
+            if len(experiments) > MAX_EXPERIMENTS:
+                raise InputError(
+                    f"it includes more than the limit of {MAX_EXPERIMENTS} experiments"
+                )
         for number, table in enumerate(_items(content, "experiment", dict), 1):
             with _at(f"experiment {number}"):
                 experiments.append(_experiment(table, budget, path.parent, f"experiment {number}"))
@@ -75,10 +82,7 @@ def _at(place: str) -> Iterator[None]:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    try:
-        content = tomllib.loads(path.read_bytes().decode("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"not a TOML file in UTF-8: {error}") from None
+    content = read_toml(path)
     version = content.get("version")
     if type(version) is not int or version < 1:
         raise InputError(f"version: the file must begin with `version = {VERSION}`")

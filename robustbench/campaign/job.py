@@ -44,8 +44,11 @@ class Job:
     budget: Budget
     target: float | None = None
     """SD's bound, for a config that stops there."""
+    threads: int = 1
 
     @cached_property
     def run_id(self) -> str:
         identity = f"{self.instance.checksum} {self.config.label}"
+        if self.threads != 1:  # A run on one thread keeps the identity that it always had.
+            identity += f" on {self.threads} threads"
         return hashlib.sha256(identity.encode()).hexdigest()[:24]

@@ -12,13 +12,14 @@ if TYPE_CHECKING:
     from robustbench.campaign.job import Budget, Job
 
 FORMAT = "robustbench-run"
-VERSION = 1
+VERSION = 2
+"""Version 2 added `threads`, `size` and `shape`. A reader that dropped them would mix runs up."""
 STATUSES = ("optimal", "time_limit", "memory_limit", "infeasible", "error")
 BAD_INPUT = "bad input: "
 """How `error` begins when the instance or an option is at fault, and not the solver."""
 INSTANCE_COLUMNS = (
     *("problem", "nodes", "edges", "scenarios", "beta", "draw"),
-    *("uncertainty", "tsplib", "paper"),
+    *("uncertainty", "tsplib", "paper", "size", "shape"),
 )
 _MAY_BE_INFINITE = ("objective", "bound", "time_limit", "memory_limit")
 
@@ -37,6 +38,10 @@ class Record:
     time_limit: float
     memory_limit: float
     status: str
+    threads: int = 1
+    """How many the solver was allowed."""
+    method: str | None = None
+    """The solver that made the result, if `solver` only chose it."""
     target: float | None = None
     objective: float = math.inf
     bound: float = -math.inf
@@ -71,6 +76,7 @@ class Record:
             root_only=job.config.root_only,
             time_limit=job.budget.time_limit,
             memory_limit=job.budget.memory_limit,
+            threads=job.threads,
             target=job.target,
             status=status,
             **measured,
@@ -89,7 +95,8 @@ class Record:
         return self.solved
 
     def to_json(self) -> str:
-        content = {"format": FORMAT, "version": VERSION, **vars(self)}
+        version = 1 if self.threads == 1 and self.columns["size"] is None else VERSION
+        content = {"format": FORMAT, "version": version, **vars(self)}
         content.update({key: _spell(content[key]) for key in _MAY_BE_INFINITE})
         content["history"] = [[_spell(value) for value in point] for point in self.history]
         return json.dumps(content, separators=(",", ":")) + "\n"
@@ -123,8 +130,10 @@ def _from_content(content: dict[str, Any]) -> Record:
     for key in (*_MAY_BE_INFINITE, "time"):
         setattr(record, key, float(content[key]))
     record.history = [(float(t), float(low), float(high)) for t, low, high in record.history]
-    record.columns = {key: record.columns[key] for key in INSTANCE_COLUMNS}
+    record.columns = {key: record.columns.get(key) for key in INSTANCE_COLUMNS}
     record.settings = dict(record.settings)
+    if type(record.threads) is not int or record.threads < 1:
+        raise ValueError(f"{record.threads!r} threads")
     if record.status not in STATUSES:
         raise ValueError(f"unknown status {record.status!r}")
     return record

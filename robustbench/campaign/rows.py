@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from robustbench.campaign.record import STATUSES, Record
 from robustbench.core.errors import InputError
 from robustbench.core.result import relative_gap
+from robustbench.core.text import spreadsheet_cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,16 +23,14 @@ COLUMNS = (
     *CONTRACT,
     *("uncertainty", "tsplib", "paper", "checksum", "drop", "warm_start", "settings", "root_only"),
     *("time_limit", "memory_limit", "cpu_time", "peak_memory", "oracle_time", "master_time"),
-    *("error", "machine", "versions", "run_id"),
+    *("error", "machine", "versions", "run_id", "threads", "method", "size", "shape"),
 )
 _NUMBERS = (
     *("nodes", "edges", "scenarios", "beta", "draw", "objective", "bound", "gap", "time"),
     *("tree_nodes", "iterations", "oracle_calls", "time_limit", "memory_limit", "cpu_time"),
-    *("peak_memory", "oracle_time", "master_time"),
+    *("peak_memory", "oracle_time", "master_time", "threads", "size", "shape"),
 )
 _FLAGS = ("paper", "warm_start", "root_only")
-_FREE_TEXT = ("instance", "problem", "solver", "config", "tsplib", "drop", "warm_start", "error")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 Row = dict[str, Any]
 
@@ -66,10 +65,8 @@ def to_csv(records: Iterable[Record]) -> bytes:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(COLUMNS)
     for row in map(to_row, records):
-        for column in _FREE_TEXT:
-            row[column] = _as_text(row[column])
-        writer.writerow(row.values())
-    return text.getvalue().encode(errors="backslashreplace")
+        writer.writerow(spreadsheet_cell(v) if isinstance(v, str) else v for v in row.values())
+    return text.getvalue().encode()
 
 
 def read_csv(path: Path) -> list[Row]:
@@ -83,11 +80,6 @@ def read_csv(path: Path) -> list[Row]:
             return [_parse(cells, f"{path}, line {reader.line_num}") for cells in reader]
     except (UnicodeDecodeError, csv.Error) as error:
         raise InputError(f"{path}: not a CSV file in UTF-8 ({error})") from None
-
-
-def _as_text(value: Any) -> Any:
-    """Spreadsheets take a leading apostrophe to mean text, where they might see a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
 def _parse(cells: dict[str, str], where: str) -> Row:
@@ -106,6 +98,7 @@ def _parse(cells: dict[str, str], where: str) -> Row:
         row[column] = row[column] and row[column].lower() == "true"
     absent = {
         "uncertainty": "scenarios",
+        "threads": 1,
         "checksum": row["instance"],
         "run_id": f"{row['instance']} {row['config']}",
         "root_only": row["solver"] in ("sd", "lp-degree", "lp-subtour"),

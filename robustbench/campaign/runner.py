@@ -37,14 +37,13 @@ def plan(jobs: Iterable[Job]) -> list[Job]:
 
     Interleaving spreads a change in the machine's load over all solvers alike.
     """
-    by_instance: dict[str, dict[str, Job]] = {}
+    by_instance: dict[tuple[str, int], dict[str, Job]] = {}
     for job in jobs:
-        planned = by_instance.setdefault(job.instance.checksum, {})
+        planned = by_instance.setdefault((job.instance.checksum, job.threads), {})
         for config in with_reference(job.config):
             earlier = planned.get(config.label, job)
-            planned[config.label] = Job(
-                earlier.instance, config, earlier.budget.widened(job.budget)
-            )
+            budget = earlier.budget.widened(job.budget)
+            planned[config.label] = replace(earlier, config=config, budget=budget)
     return [job for planned in by_instance.values() for job in planned.values()]
 
 

@@ -87,7 +87,7 @@ class Store:
                 else self.get(name.removesuffix(".json"))
             )
         ]
-        return sorted(found, key=lambda r: (_natural(r.instance), r.checksum, r.config))
+        return sorted(found, key=lambda r: (_natural(r.instance), r.checksum, r.config, r.threads))
 
     def write_table(self) -> None:
         with self._lock:

@@ -89,7 +89,7 @@ def _options(job: Job) -> dict[str, Any]:
 def _timed(job: Job) -> Record:
     assert _state.instance and _state.given
     solver, options = find_solver(job.config.solver).load(), _options(job)
-    limits = Limits(time_limit=job.budget.time_limit)
+    limits = Limits(time_limit=job.budget.time_limit, threads=job.threads)
     peak_is_known = memory.reset_peak()
     cpu_start, start = _cpu_time(), time.perf_counter()
     try:
@@ -120,6 +120,7 @@ def _checked(job: Job, instance: "Instance", result: Result) -> Record:
         result.status,
         bound=float(result.bound),
         history=_thinned(result.history),
+        method=str(result.method) if result.method else None,
         error="the solver reported an error" if result.status == "error" else None,
         **{key: int(getattr(result, key)) for key in ("tree_nodes", "iterations", "oracle_calls")},
         **{key: float(getattr(result, key)) for key in ("oracle_time", "master_time")},

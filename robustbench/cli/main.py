@@ -8,7 +8,10 @@ import click
 from robustbench._version import __version__
 from robustbench.core.errors import InputError, OracleError
 
-COMMANDS = ("generate", "run", "table", "profile", "report", "verify", "reproduce", "solve")
+COMMANDS = (
+    *("generate", "run", "table", "profile", "report", "verify", "reproduce"),
+    *("solve", "compile"),
+)
 
 
 class _BadInput(click.ClickException):

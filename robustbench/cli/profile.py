@@ -4,7 +4,13 @@ from pathlib import Path
 
 import click
 
-from robustbench.cli.results import load_runs, out_option, output_folder, results_argument
+from robustbench.cli.results import (
+    load_runs,
+    noting_once,
+    out_option,
+    output_folder,
+    results_argument,
+)
 from robustbench.core.errors import InputError
 
 
@@ -57,5 +63,5 @@ def profile(
     charts = make_charts(select(runs, configs) if configs else runs, metrics, by_scenarios)
     if not charts:
         raise InputError(f"none of these runs counts {' or '.join(metrics or ['time'])}")
-    for path in save_charts(charts, output_folder(results, out), formats):
+    for path in save_charts(charts, output_folder(results, out), formats, noting_once()):
         click.echo(path)

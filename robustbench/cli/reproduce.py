@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 
 import click
 
+from robustbench.cli.results import noting_once
 from robustbench.cli.run_progress import (
     jobs_option,
     make_runs,
-    printable,
     raise_failures,
     scheduler_option,
 )
 from robustbench.cli.verify import show_verdict
+from robustbench.core.text import printable
 
 if TYPE_CHECKING:
     from robustbench.campaign.experiments import Experiment
@@ -83,8 +84,12 @@ def _write_outputs(
         runs["error"] = runs["error"].astype(object)
         faulty = runs["run_id"] == record.run_id
         runs.loc[faulty, ["status", "error"]] = ["error", f"verification failed: {fault}"]
-    for kind, write in (("Tables", outputs.write_tables), ("Profiles", outputs.write_profiles)):
-        for folder in dict.fromkeys(path.parent for path in write(runs, out)):
+    written = {
+        "Tables": outputs.write_tables(runs, out),
+        "Profiles": outputs.write_profiles(runs, out, noting_once()),
+    }
+    for kind, paths in written.items():
+        for folder in dict.fromkeys(path.parent for path in paths):
             click.echo(printable(f"{kind}: {folder}"))
     click.echo(printable(f"Report: {outputs.write_report(runs, out)}"))
 
@@ -93,7 +98,7 @@ def _list_runs(experiments: "list[Experiment]", out: Path, workers: int) -> None
     from robustbench.campaign import planning
     from robustbench.campaign.store import Store
 
-    stored = {(record.instance, record.config): record for record in Store(out).records()}
+    stored = {(r.instance, r.config): r for r in Store(out).records() if r.threads == 1}
     runs = planning.list_runs(experiments)
     limits = []
     for (instance, config), budget in runs.items():

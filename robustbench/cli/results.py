@@ -1,10 +1,13 @@
 """What the commands that read RESULTS folders have in common."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
+from robustbench.core.text import Note
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,6 +31,11 @@ def load_runs(folders: Sequence[Path], history: bool = False) -> "pd.DataFrame":
     for caveat in caveats(normalise(runs)):
         click.echo(f"Warning: {caveat}", err=True)
     return runs
+
+
+def noting_once() -> Note:
+    """Several pictures may give cause for the same warning."""
+    return cache(lambda message: click.echo(message, err=True))
 
 
 def output_folder(folders: Sequence[Path], out: Path | None) -> Path:

@@ -8,6 +8,7 @@ import click
 
 from robustbench.cli.run_progress import jobs_option, make_runs, raise_failures, scheduler_option
 from robustbench.core.errors import InputError
+from robustbench.core.result import MOST_THREADS
 from robustbench.core.settings import DROP_RULES
 from robustbench.solvers.registry import CHOICES, SOLVERS
 
@@ -52,6 +53,14 @@ from robustbench.solvers.registry import CHOICES, SOLVERS
     "--time-limit", type=float, default=60, show_default=True, metavar="SECONDS", help="Per run."
 )
 @click.option("--memory-limit", type=float, default=math.inf, metavar="MB", help="Per run.")
+@click.option(
+    "--threads",
+    type=click.IntRange(0, MOST_THREADS),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="Per run; 0 for all cores. Each count is stored and tabled apart.",
+)
 @jobs_option
 @scheduler_option
 @click.option(
@@ -67,6 +76,7 @@ def run(
     assignments: tuple[str, ...],
     time_limit: float,
     memory_limit: float,
+    threads: int,
     workers: int,
     scheduler: str | None,
     out: Path,
@@ -84,11 +94,32 @@ def run(
 
     configs = configure_all(solvers, _given_options(options, assignments))
     budget = Budget(time_limit, memory_limit)
+    threads = _thread_count(threads, workers, scheduler)
     instances = [read_header(path) for path in find_instances(paths or [Path("instances")])]
     if (repeats := len(instances) - len({instance.checksum for instance in instances})) > 0:
         click.echo(f"Left out, as they repeat another instance's data: {repeats}", err=True)
-    jobs = plan(Job(instance, config, budget) for instance in instances for config in configs)
+    jobs = plan(
+        Job(each, config, budget, threads=threads) for each in instances for config in configs
+    )
     raise_failures(make_runs(jobs, out, workers, scheduler))
+
+
+def _thread_count(threads: int, workers: int, scheduler: str | None) -> int:
+    from robustbench.campaign.environment import usable_cores
+
+    if scheduler is not None:
+        if threads == 0:
+            raise InputError("with --scheduler, --threads must be a number of cores, not 0")
+        return threads
+    cores = usable_cores()
+    threads = threads or cores
+    if threads > 1 and threads * workers > cores:
+        click.echo(
+            f"Warning: {workers} run(s) of {threads} threads share {cores} core(s), "
+            "so their times will be too long.",
+            err=True,
+        )
+    return threads
 
 
 def _given_options(options: dict[str, Any], assignments: tuple[str, ...]) -> dict[str, Any]:

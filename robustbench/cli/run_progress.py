@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from robustbench.core.errors import InputError
+from robustbench.core.text import printable
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -28,16 +29,11 @@ jobs_option = click.option(
     default=1,
     show_default=True,
     metavar="N",
-    help="Worker processes, with one thread each.",
+    help="How many runs to make at once, each in a process of its own.",
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Make the runs on this Dask scheduler's workers."
 )
-
-
-def printable(text: str) -> str:
-    """Names and causes come from files and plug-ins, and must not steer the terminal."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 class CampaignProgress:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from robustbench.cli.run_progress import printable
+from robustbench.core.text import printable
 
 if TYPE_CHECKING:
     from robustbench.campaign.verification import Verdict

@@ -5,7 +5,8 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from robustbench.report.table import Table, one_line
+from robustbench.core.text import spreadsheet_cell
+from robustbench.report.table import Table
 
 _GAP = "  "
 
@@ -14,7 +15,7 @@ def as_csv(table: Table) -> str:
     frame = table.frame[[column.key for column in table.columns]].copy()
     for column in table.columns:
         if column.number is None:
-            frame[column.key] = frame[column.key].map(_no_formula, na_action="ignore")
+            frame[column.key] = frame[column.key].map(spreadsheet_cell, na_action="ignore")
     return frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")
 
 
@@ -55,12 +56,6 @@ def _grid(table: Table) -> list[str]:
 
     lines = [table.title, _GAP.join(groups), line(heads), line(["-" * width for width in widths])]
     return [text.rstrip() for text in (*lines, *map(line, table.rows)) if text.strip()]
-
-
-def _no_formula(text: str) -> str:
-    """Spreadsheets take a leading apostrophe to mean text."""
-    text = one_line(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _markdown(text: str) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from robustbench.core.files import write_atomically
+from robustbench.core.text import Note
 from robustbench.report import summaries
 from robustbench.report.formats import as_csv, as_markdown
 from robustbench.report.latex import as_document, as_latex
@@ -23,9 +24,9 @@ def write_tables(runs: pd.DataFrame, out: Path) -> list[Path]:
     return save_tables(make_tables(runs), out)
 
 
-def write_profiles(runs: pd.DataFrame, out: Path) -> list[Path]:
+def write_profiles(runs: pd.DataFrame, out: Path, note: Note | None = None) -> list[Path]:
     """The paper's figures that the runs allow and the general profiles, in out/profiles."""
-    return save_charts(make_charts(runs), out, ["png"])
+    return save_charts(make_charts(runs), out, ["png"], note)
 
 
 def write_report(runs: pd.DataFrame, out: Path) -> Path:
@@ -65,11 +66,13 @@ def save_tables(tables: Sequence[Table], out: Path) -> list[Path]:
     return [*paths, _save(folder / "tables.tex", as_document(tables))]
 
 
-def save_charts(charts: Sequence[Chart], out: Path, formats: Sequence[str]) -> list[Path]:
+def save_charts(
+    charts: Sequence[Chart], out: Path, formats: Sequence[str], note: Note | None = None
+) -> list[Path]:
     from robustbench.report.plots import draw_chart
 
     return [
-        _save(out / "profiles" / f"{chart.name}.{suffix}", draw_chart(chart, suffix))
+        _save(out / "profiles" / f"{chart.name}.{suffix}", draw_chart(chart, suffix, note))
         for chart in charts
         for suffix in dict.fromkeys(formats)
     ]

@@ -41,7 +41,7 @@ def render_page(every_run: pd.DataFrame, tables: Sequence[Table], charts: Sequen
         tables={table.name: table for table in tables},
         max_rows=_MAX_ROWS,
         charts=[(chart.title, _embedded(draw_chart(chart, "svg"))) for chart in charts],
-        histories=_embedded(draw_histories(histories, "svg")) if histories else None,
+        histories=_embedded(draw_histories(histories)) if histories else None,
         failures=_by_cause(every_run[failed]),
         unsolved=_by_cause(runs[~runs["solved"] & ~runs["status"].isin(FAILURES)]),
         machines=_setups(runs["machine"]),
@@ -59,12 +59,14 @@ def _histories(runs: pd.DataFrame) -> list[pd.DataFrame]:
     recorded = runs["history"].map(lambda points: isinstance(points, list) and len(points) > 0)
     runs = runs[recorded & (runs["status"] != "error")]
     runs = runs if runs["root_only"].all() else runs[~runs["root_only"]]
+    runs = runs[runs["threads"] == runs.groupby("instance")["threads"].transform("min")]
     by_instance = runs.groupby("instance")
     ranked = runs.assign(
         solvers=by_instance["solver"].transform("nunique"),
         total=by_instance["time"].transform("sum"),
     ).sort_values(["solvers", "total"], ascending=False)
-    chosen = ranked.drop_duplicates(["problem", "uncertainty", "nodes", "scenarios"])["instance"]
+    sizes = ["problem", "uncertainty", "nodes", "scenarios", "size"]
+    chosen = ranked.drop_duplicates(sizes)["instance"]
     # Variants of one solver run so close together that they would hide each other.
     variant = (runs["config"] != runs["solver"]) & (runs["config"] != paper.BB_SD)
     runs = runs.iloc[variant.argsort(kind="stable")].drop_duplicates(["instance", "solver"])

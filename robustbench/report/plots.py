@@ -3,7 +3,6 @@
 import io
 import math
 import textwrap
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -22,8 +21,9 @@ from matplotlib.ticker import (
 )
 
 from robustbench.core.arrays import Floats
+from robustbench.core.text import Note
+from robustbench.report.fonts import noting_missing_glyphs
 from robustbench.report.profiles import Chart, Profile
-from robustbench.report.table import one_line
 
 _COLOURS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#a2488a", "#8c6d00", "#666666")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
@@ -47,16 +47,16 @@ _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"Creation
 _MEASURES = {"time": "time", "iterations": "iterations", "nodes": "tree nodes"}
 
 
-def draw_chart(chart: Chart, image_format: str) -> bytes:
+def draw_chart(chart: Chart, image_format: str, note: Note | None = None) -> bytes:
     configs = sorted({config for panel in chart.panels for config in panel.costs})
-    return _draw(chart.title, chart.panels, configs, _profile_panel, image_format)
+    return _draw(chart.title, chart.panels, configs, _profile_panel, image_format, note)
 
 
-def draw_histories(instances: Sequence[pd.DataFrame], image_format: str) -> bytes:
-    """One panel for each instance's runs."""
+def draw_histories(instances: Sequence[pd.DataFrame]) -> bytes:
+    """One panel for each instance's runs, as SVG."""
     configs = sorted({config for runs in instances for config in runs["config"]})
     title = "Incumbent (falling) and bound (rising)"
-    return _draw(title, instances, configs, _history_panel, image_format)
+    return _draw(title, instances, configs, _history_panel, "svg", None)
 
 
 def _draw(
@@ -65,15 +65,17 @@ def _draw(
     configs: list[str],
     draw_panel: Callable[[Axes, Any, list[str]], None],
     image_format: str,
+    note: Note | None,
 ) -> bytes:
     columns = 3 if len(panels) == 3 else min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
     width = (6.4, 9.0, 11.0)[columns - 1]
-    labels = [textwrap.fill(one_line(config), 60) for config in configs]
+    labels = [textwrap.fill(config, 60) for config in configs]
     across = max(1, min(len(labels), int(width / (0.9 + 0.075 * min(60, max(map(len, labels)))))))
     height = 3.1 * rows + 0.5 + 0.22 * math.ceil(len(labels) / across)
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    # An SVG file holds its labels as text, for the viewer's own fonts.
+    note = note if note and image_format != "svg" else lambda _: None
+    with matplotlib.style.context(["default", _SETTINGS]), noting_missing_glyphs(note):
         figure = Figure(figsize=(width, height), layout="constrained")
         figure.suptitle(title, fontweight="bold")
         for number, panel in enumerate(panels, 1):
@@ -119,7 +121,7 @@ def _profile_panel(axes: Axes, profile: Profile, configs: list[str]) -> None:
     left_out = f"\n({profile.left_out} more were not run by all)" if profile.left_out else ""
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(
-        title=one_line(f"{profile.title}: {counted}") + left_out,
+        title=f"{profile.title}: {counted}{left_out}",
         xlabel=f"{measure}, as a multiple of the best" if profile.relative else absolute,
         ylabel="instances solved",
         ylim=(-0.03, 1.03),
@@ -139,7 +141,7 @@ def _history_panel(axes: Axes, runs: pd.DataFrame, configs: list[str]) -> None:
                 _staircase(
                     axes, history[known, 0], values[known], configs.index(config), len(configs)
                 )
-    axes.set(title=one_line(runs["instance"].iloc[0]), xlabel="time (s)", ylabel="worst-case cost")
+    axes.set(title=runs["instance"].iloc[0], xlabel="time (s)", ylabel="worst-case cost")
     axes.ticklabel_format(axis="y", useOffset=False)
     _zoom(axes, histories.values())
 

@@ -71,7 +71,7 @@ def general_charts(runs: pd.DataFrame, metric: str = "time", split: bool = False
     """A chart of the exact solvers and one of the root-bound solvers, with panels by problem."""
     charts = []
     for root_only, group in runs.groupby("root_only"):
-        keys = ["problem", "uncertainty", *(["scenarios"] if split else [])]
+        keys = ["problem", "uncertainty", "threads", *(["scenarios"] if split else [])]
         parts = group.groupby(keys, dropna=False)
         if split and len(parts) > _MAX_PANELS:
             raise InputError(
@@ -109,7 +109,7 @@ def _compared(runs: pd.DataFrame, *metrics: str) -> list[Profile]:
         panel
         for scenarios, part in runs.groupby("scenarios")
         for metric in metrics
-        for panel in profiles(part, metric, _title("mst", "scenarios", scenarios))
+        for panel in profiles(part, metric, _title("mst", "scenarios", 1, scenarios))
         if panel.costs.shape[1] > 1
     ]
     return panels if len(panels) <= _MAX_PANELS else []
@@ -126,7 +126,12 @@ def _overlapping(costs: pd.DataFrame) -> list[str]:
     return sorted(chosen)
 
 
-def _title(problem: str, uncertainty: str, scenarios: float = np.nan) -> str:
+def _title(problem: str, uncertainty: str, threads: float, scenarios: float = np.nan) -> str:
+    parts = [problem]
     if uncertainty != "scenarios":
-        return f"{problem}, {uncertainty}"
-    return problem if np.isnan(scenarios) else f"{problem}, {scenarios:.0f} scenarios"
+        parts.append(uncertainty)
+    if not np.isnan(scenarios):
+        parts.append(f"{scenarios:.0f} scenarios")
+    if threads != 1:
+        parts.append(f"{threads:.0f} threads")
+    return ", ".join(parts)

@@ -2,12 +2,13 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from robustbench.core.errors import InputError
+from robustbench.core.text import printable
 
 FAILURES = ("error", "memory_limit")
 SHIFT = 1.0
@@ -15,13 +16,14 @@ SHIFT = 1.0
 TIME_FLOOR = 1e-6
 """Shorter times count as this in a ratio."""
 
+_IDENTITY = ["instance", "config", "threads"]
 _TEXTS = (
     *("instance", "problem", "uncertainty", "tsplib", "checksum", "solver", "config", "status"),
     *("error", "machine", "versions"),
 )
 _NUMBERS = (
     *("nodes", "edges", "scenarios", "beta", "objective", "bound", "gap", "time", "tree_nodes"),
-    *("iterations", "time_limit", "memory_limit", "peak_memory"),
+    *("iterations", "time_limit", "memory_limit", "peak_memory", "threads", "size", "shape"),
 )
 _FOLDERS = re.compile(
     r"""(?<=["'])(?:[A-Za-z]:|~)?[\\/][^"'\n]*[\\/]"""  # Only a quoted path can hold spaces.
@@ -46,12 +48,13 @@ def normalise(runs: pd.DataFrame) -> pd.DataFrame:
     runs["checksum"] = runs["checksum"].mask(runs["checksum"] == runs["instance"], "")
     runs[["machine", "versions"]] = runs[["machine", "versions"]].replace("{}", "")
     runs["time_limit"] = runs["time_limit"].fillna(np.inf)
+    runs["threads"] = runs["threads"].fillna(1)
     # A run that stops at a target bound proves no optimum either.
     runs["root_only"] |= runs["config"].str.contains("to-sd-bound|stop_at_bound=")
-    runs["instance"] = _told_apart(_without_folders(runs["instance"]), runs["checksum"])
-    runs["config"] = _told_apart(_without_folders(runs["config"]), runs["config"])
-    for name in ("error", "tsplib"):
-        runs[name] = _without_folders(runs[name])
+    runs["instance"] = _told_apart(_mapped(runs["instance"], _public), runs["checksum"])
+    runs["config"] = _told_apart(_mapped(runs["config"], _public_config), runs["config"])
+    for name in ("error", "tsplib", "problem", "uncertainty"):
+        runs[name] = _mapped(runs[name], _public)
 
     feasible = runs.loc[np.isfinite(runs["objective"]) & (runs["status"] != "error"), "instance"]
     infeasible = (runs["status"] == "infeasible") & ~runs["instance"].isin(feasible)
@@ -63,14 +66,14 @@ def normalise(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def distinct(runs: pd.DataFrame) -> pd.DataFrame:
-    """One run for each instance and configuration.
+    """One run for each instance, configuration and thread count.
 
     Of repeats it keeps a solved one, or else the one with the longest limit that did not fail, and
     among those the last. Keeping the fastest would reward whoever was run most often.
     """
     rank = runs["time_limit"].mask(runs["solved"], np.inf).mask(runs["status"] == "error", -1.0)
     order = np.lexsort((rank, runs["solved"]))
-    return runs.iloc[order].drop_duplicates(["instance", "config"], keep="last").sort_index()
+    return runs.iloc[order].drop_duplicates(_IDENTITY, keep="last").sort_index()
 
 
 def select(runs: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
@@ -95,7 +98,7 @@ def caveats(runs: pd.DataFrame) -> list[str]:
             found.append(
                 f"The runs have different {column.replace('_', ' ')}s: {', '.join(shown)}."
             )
-    if repeats := int(runs.duplicated(["instance", "config"]).sum()):
+    if repeats := int(runs.duplicated(_IDENTITY).sum()):
         found.append(f"Repeats of an instance and configuration count once ({repeats} left out).")
     return found
 
@@ -108,7 +111,7 @@ def described(text: str) -> dict[str, str]:
         fields = text
     if not isinstance(fields, dict):
         fields = {"description": text}
-    return {key: _FOLDERS.sub("", str(value)) for key, value in fields.items() if value is not None}
+    return {_public(k): _public(str(v)) for k, v in fields.items() if v is not None}
 
 
 def cell_statistics(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
@@ -135,8 +138,18 @@ def cell_statistics(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return table.reset_index()
 
 
-def _without_folders(texts: pd.Series) -> pd.Series:
-    return texts.map({text: _FOLDERS.sub("", text) for text in texts.unique()})
+def _public(text: str) -> str:
+    return printable(_FOLDERS.sub("", text))
+
+
+def _public_config(config: str) -> str:
+    """The values of options stay whole, since they may be all that tells two configs apart."""
+    solver, bracket, options = config.partition("[")
+    return _public(solver) + bracket + printable(options)
+
+
+def _mapped(texts: pd.Series, change: Callable[[str], str]) -> pd.Series:
+    return texts.map({text: change(text) for text in texts.unique()})
 
 
 def _told_apart(names: pd.Series, identities: pd.Series) -> pd.Series:

@@ -10,11 +10,19 @@ from robustbench.report.races import Race, entries, race
 from robustbench.report.runs import SHIFT, cell_statistics
 from robustbench.report.table import Column, Table, count, mean_count, percent, precise, rounded
 
-_FAMILY = (Column("problem", "problem"), Column("uncertainty", "set"), Column("goal", "goal"))
+_FAMILY = (
+    Column("problem", "problem"),
+    Column("uncertainty", "set"),
+    Column("goal", "goal"),
+    Column("threads", "threads", count, usual=1),
+)
+"""Runs that differ in any of these are never averaged or compared."""
 _SIZE = (
     Column("nodes", "nodes", count),
     Column("edges", "variables", count),
     Column("scenarios", "scenarios", count),
+    Column("size", "size", count),
+    Column("shape", "shape", precise),
 )
 _STATISTICS = (
     Column("config", "config"),
@@ -68,7 +76,7 @@ def summary(runs: pd.DataFrame) -> Table:
 
 
 def speed_ups(runs: pd.DataFrame) -> Table:
-    """Every two configurations that have instances and a goal in common, the faster first."""
+    """Every two configurations that have instances and a family in common, the faster first."""
     keys = [column.key for column in _FAMILY]
     rows = []
     for family, group in _with_goal(runs).groupby(keys):

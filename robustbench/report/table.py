@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from robustbench.core.text import printable
+
 
 def count(value: float) -> str:
     return f"{value:.0f}"
@@ -48,6 +50,8 @@ class Column(NamedTuple):
     """How a number is shown; None for a column of text."""
     group: str = ""
     """A heading that spans neighbouring columns."""
+    usual: float | str = ""
+    """A value that is not worth a column if every row has it."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,7 @@ class Table:
     @cached_property
     def shown(self) -> list[Column]:
         """The columns that hold something. CSV keeps the others too, for scripts to rely on."""
-        filled = self.frame.notna() & (self.frame != "")
-        return [column for column in self.columns if filled[column.key].any()]
+        return [c for c in self.columns if (self.frame[c.key].dropna() != c.usual).any()]
 
     @cached_property
     def groups(self) -> list[tuple[str, int]]:
@@ -77,14 +80,9 @@ class Table:
         return list(zip(*cells, strict=True))
 
 
-def one_line(text: str) -> str:
-    """No line break, and no control character that a terminal would obey."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
-
-
 def _cell(value: float | str, column: Column) -> str:
     if isinstance(value, str):
-        return one_line(value)
+        return printable(value)
     if pd.isna(value):
         return ""
     return column.number(value) if column.number and math.isfinite(value) else str(value)

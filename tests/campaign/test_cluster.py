@@ -57,6 +57,30 @@ def test_limits_hold_on_the_cluster(scheduler, tmp_path):
     assert wait_for(lambda: all_gone(hung_processes()))
 
 
+def test_a_workers_os_error_is_not_a_lost_scheduler(scheduler):
+    def fail(method):
+        from robustbench.campaign.supervisor import Supervisor
+
+        def raising(*_):
+            raise OSError(24, "Too many open files")
+
+        for name in ("preflight", "run"):
+            original = vars(Supervisor).get(f"_true_{name}", getattr(Supervisor, name))
+            setattr(Supervisor, f"_true_{name}", original)
+            setattr(Supervisor, name, raising if name == method else original)
+
+    make_instances(1)
+    with distributed.Client(scheduler) as client:
+        try:
+            for method in ("preflight", "run"):
+                client.run(fail, method)
+                done = invoke("run", "--solver", trial("exact"), "--scheduler", scheduler, code=1)
+                assert "Too many open files" in done.stderr and "lost" not in done.stderr
+        finally:
+            client.run(fail, None)
+    assert read_runs(["results"])["status"].tolist() == ["error"]
+
+
 def test_runs_stop_when_the_command_dies(scheduler, tmp_path):
     make_instances(1)
     arguments = ("--solver", trial("hangs"), "--set", f"notes={tmp_path}", "--time-limit", 1000)

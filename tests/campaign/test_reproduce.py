@@ -82,12 +82,22 @@ def test_the_config_in_the_docs_opens():
         ('"1-2"', '"2-1"', "draws: '2-1'"),
         ("instances =", "files = ['gone']\n#", "files: gone"),
         ("instances =", "#", "'instances' or 'files' is missing"),
+        pytest.param("[5]", "[" * 600 + "]" * 600, "line .: brackets nest past", id="nested"),
+        pytest.param("[5]", f"[{'9' * 400}]", "line .: a number or key is longer", id="digits"),
+        pytest.param("nodes", '"a".' * 30_000 + "a", "line .: a key has more than", id="dotted"),
+        pytest.param("version", "#" * 10**6 + "\nversion", "larger than the limit", id="large"),
     ],
 )
 def test_a_bad_config_names_the_key(old, new, message):
     result = invoke("reproduce", write(SMALL.replace(old, new)), code=2)
     assert re.search(f"mine.toml: .*{message}", result.stderr)
     assert not Path("results").exists()
+
+
+def test_limits_do_not_count_text_or_comments():
+    noise = "[." * 50 + "9" * 200
+    named = f'[[experiment]] # {noise}\nname = """\\"\n{noise}\'"""'
+    assert runs_of(write(SMALL.replace("[[experiment]]", named))) == runs_of(write(SMALL))
 
 
 def test_reproduce_reports_its_own_runs_and_fails_loudly():
@@ -121,7 +131,7 @@ def offline(monkeypatch, tmp_path):
 
 
 def test_without_tsplib_table_5_runs_on_euclidean_tours(offline, monkeypatch):
-    monkeypatch.setattr(outputs, "write_profiles", lambda runs, out: [])
+    monkeypatch.setattr(outputs, "write_profiles", lambda *_: [])
     config = """version = 1
         [[experiment]]
         solvers = [{ name = "scip", stop_at_bound = "sd" }, "lp-degree"]

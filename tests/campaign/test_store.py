@@ -104,7 +104,7 @@ def test_twenty_kills_change_no_row():
 
 
 def test_the_csv_alone_gives_the_same_table(store, job):
-    record = Record.of(job, "time_limit", bound=-0.1, error='-1, "x"\ny')
+    record = Record.of(job, "time_limit", bound=-0.1, error='-1, "x" y')
     store.add(job, replace(record, instance="=1+1"))
     store.add(job, replace(record, instance="007", run_id="other", objective=1 / 3, error=None))
     store.write_table()
@@ -113,6 +113,12 @@ def test_the_csv_alone_gives_the_same_table(store, job):
     shutil.rmtree(store.runs)
     pd.testing.assert_frame_equal(read_runs(["results"]), expected, check_exact=True)
     assert "would replace its rows" in invoke(*EXACT, code=2).stderr
+
+
+def test_no_control_character_reaches_the_csv(store, job):
+    store.add(job, Record.of(job, "error", error="out of \x1b[31mluck\nagain"))
+    store.write_table()
+    assert pd.read_csv(store.table)["error"].tolist() == [r"out of \x1b[31mluck\nagain"]
 
 
 def test_published_results_are_not_the_users(store, job):
@@ -137,7 +143,7 @@ def test_a_version_1_run_opens_and_keeps_its_identity():
     [
         (SAMPLE.read_text()[:200], "damaged"),
         ("[]", "damaged"),
-        (json.dumps({"format": "robustbench-run", "version": 2}), "upgrade robustbench"),
+        (json.dumps({"format": "robustbench-run", "version": 3}), "upgrade robustbench"),
     ],
     ids=["cut off", "foreign", "newer"],
 )

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,10 @@ def exact(instance, limits, pause=0.0):
     values = (trees @ instance.uncertainty.costs.T).max(axis=1)
     history = [(0.0, -np.inf, np.inf), (0.1, values.min(), values.min())]
     return Result("optimal", trees[values.argmin()], values.min(), values.min(), history=history)
+
+
+def counts_threads(instance, limits):
+    return replace(exact(instance, limits), iterations=limits.threads, method="exact")
 
 
 def star(instance, limits):

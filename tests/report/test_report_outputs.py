@@ -21,6 +21,7 @@ NAMES = [
     r"[x](y) *z* `q` \input{nothing}",
     "Zürich ß 中",
 ]
+PLUG_INS = [r"my:solve[sep='\\']", "my:solve[model='/a/m.pt']", "my:solve[model='/b/m.pt']"]
 CAUSE = "cannot open '/home/some one/secret/a.json' or /srv/secret/b.py or C:\\secret\\c.py"
 
 
@@ -29,6 +30,14 @@ def written(run, tree_cell, tour_cell, tmp_path_factory):
     history = [(0.0, -float("inf"), float("inf")), (0.5, 9.0, 11.0)]
     rows = [run(name, name, solver="mine", history=history) for name in NAMES]
     rows += [run("broken", "/srv/secret/mine.py:solve", status="error", error=CAUSE + " <i>")]
+    odd = {
+        "problem": "a\x1b[1m",
+        "machine": '{"cpu": "\\u001b"}',
+        "error": "\x1b",
+        "status": "error",
+    }
+    rows += [run("red \x1b[31m", "mine[\x1b]", **odd)]
+    rows += [run("same", config) for config in PLUG_INS]
     rows += tree_cell("bb-sd[d0,warm]") + tree_cell("scip", folder="/srv/secret")
     rows += tour_cell("sd[d0]", "gr120", 1000) + tour_cell("lp-degree", "gr120", 1000)
     out = tmp_path_factory.mktemp("report")
@@ -44,6 +53,25 @@ def read(path):
 def test_csv_holds_no_formula(written):
     rows = csv.DictReader(read(written / "tables/best_known.csv").splitlines())
     assert {"'=1+1", *NAMES[1:]} <= {row["instance"] for row in rows}
+
+
+def test_no_escape_byte_is_written(written):
+    assert [path for path in written.rglob("*.*") if b"\x1b" in path.read_bytes()] == []
+    assert r"red \x1b[31m" in read(written / "report.html")
+
+
+def test_a_plug_ins_options_stay_whole(written):
+    rows = csv.DictReader(read(written / "tables/totals.csv").splitlines())
+    assert set(PLUG_INS) <= {row["config"] for row in rows}
+
+
+def test_characters_that_the_font_lacks_get_one_warning(run, tmp_path):
+    rows = [run("a", config) for config in ("中文", "Zürich")]
+    pd.DataFrame(rows).to_csv(tmp_path / "runs.csv", index=False)
+    arguments = ["profile", str(tmp_path), "--format", "svg"]
+    assert not CliRunner().invoke(main, arguments).stderr
+    warned = CliRunner().invoke(main, [*arguments, "--format", "png", "--format", "pdf"]).stderr
+    assert warned == "Warning: the plot's font lacks '中', '文', which show as boxes.\n"
 
 
 def test_markdown_renders_names_as_they_are(written):

@@ -1,0 +1,36 @@
+"""`robustbench compile`"""
+
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import click
+
+
+@click.command()
+def compile() -> None:
+    """Compile all solvers now, for an image or a shared install.
+
+    The code is stored in the installation if that is writable, else in your cache folder, or in
+    NUMBA_CACHE_DIR if that is set. It serves machines with this kind of processor; run the command
+    once on each other kind. Prints the folder.
+    """
+    from robustbench.core.compiled import cache
+    from robustbench.solvers.precompile import compile_everything
+
+    folder = _first_writable(cache.folders)
+    # Code that is found in this user's own folder would otherwise never reach the installation.
+    cache.folders = [folder]
+    compile_everything(lambda kind: click.echo(f"Compiling for {kind}", err=True))
+    click.echo(folder)
+
+
+def _first_writable(folders: list[Path]) -> Path:
+    for folder in folders:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with TemporaryFile(dir=folder):
+                return folder
+    raise click.ClickException(
+        f"cannot write to {' or '.join(map(str, folders))}; set NUMBA_CACHE_DIR to another folder"
+    )

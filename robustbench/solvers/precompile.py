@@ -1,0 +1,48 @@
+"""Compiling every kernel ahead of its first use."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
+
+import numpy as np
+
+from robustbench.core.errors import InputError
+from robustbench.core.oracles import Compiles
+from robustbench.core.text import Note
+from robustbench.instances.instance import Instance
+from robustbench.problems.base import Generates, Problem
+from robustbench.problems.black_box import BlackBox
+from robustbench.problems.registry import PROBLEMS
+from robustbench.solvers.config import configure
+from robustbench.solvers.registry import SOLVERS
+from robustbench.uncertainty.registry import SETS
+
+_SIZE = 8
+
+
+def compile_everything(note: Note) -> None:
+    """Prepare each solver for each kind of problem and of set. `note` hears of each problem."""
+    for problem in sample_problems():
+        note(problem.kind)
+        if isinstance(oracle := problem.oracle(), Compiles):
+            oracle.warm_up()
+        for instance, name in product(sample_instances(problem), SOLVERS):
+            with suppress(InputError):  # The solver's extra is missing, or it is for other kinds.
+                options = configure(name, {}).options
+                SOLVERS[name].load().prepare(instance, options, lambda _: None)
+
+
+def sample_problems() -> Iterator[Problem]:
+    for kind in PROBLEMS.values():
+        if issubclass(kind, Generates):
+            yield kind.generate(_SIZE, np.random.RandomState(1))
+    yield BlackBox(lambda cost: cost < 0, _SIZE)
+
+
+def sample_instances(problem: Problem) -> Iterator[Instance]:
+    for name, kind in SETS.items():
+        least, random = problem.least_generated_cost, np.random.RandomState(1)
+        with suppress(InputError):  # The set does not go with this problem.
+            yield Instance(
+                name, problem, kind.generate(problem.size, least, kind.default_shape, random)
+            )

@@ -1,0 +1,140 @@
+"""The cache of compiled code, tried on two small modules that are imported anew for each run."""
+
+import errno
+import importlib
+import sys
+
+import pytest
+from click.testing import CliRunner
+from numba.core.codegen import CPUCodegen
+
+from robustbench.cli.main import main
+from robustbench.core.compiled import cache
+from robustbench.core.compiled.jit import announcing
+from robustbench.core.result import Limits
+from robustbench.solvers import precompile
+from robustbench.solvers.config import configure
+from robustbench.solvers.registry import SOLVERS
+
+KERNEL = """from robustbench.core.compiled.jit import kernel
+{}
+
+@kernel
+def {}(x):
+    return {}
+"""
+IMPORTS = {
+    "inner(x)": "from robustbench_trial.callee import inner",
+    "callee.inner(x)": "from robustbench_trial import (\n    callee,\n)",
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Gives the result of `outer(1)`, and whether anything was compiled for it."""
+    package = tmp_path / "robustbench_trial"
+    package.mkdir()
+    (package / "__init__.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(cache, "folders", [tmp_path / "install", tmp_path / "home"])
+
+    def run(inner="x + 1", call="inner(x)", factor=10):
+        (package / "callee.py").write_text(KERNEL.format("", "inner", inner))
+        caller = KERNEL.format(IMPORTS[call], "outer", f"{factor} * {call}")
+        (package / "caller.py").write_text(caller)
+        for name in [name for name in sys.modules if name.startswith(package.name)]:
+            del sys.modules[name]
+        importlib.invalidate_caches()
+        announced = []
+        with announcing(announced.append):
+            return importlib.import_module(f"{package.name}.caller").outer(1), bool(announced)
+
+    return run
+
+
+@pytest.fixture
+def refuse_writes(monkeypatch):
+    """Permissions would not stop a test that runs as root."""
+    write = cache.write_atomically
+
+    def refuse(*folders):
+        def guarded(path, content):
+            if path.parent in folders:
+                raise OSError(errno.EROFS, "Read-only file system")
+            write(path, content)
+
+        monkeypatch.setattr(cache, "write_atomically", guarded)
+
+    return refuse
+
+
+def stored(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("*")}
+
+
+@pytest.mark.parametrize("call", IMPORTS)
+def test_it_renews_when_a_kernel_or_its_callee_changes(run, call):
+    assert run(call=call) == (20, True)
+    assert run(call=call) == (20, False)
+    assert run(call=call, factor=20) == (40, True)
+    assert run(call=call, inner="x + 2") == (30, True)
+    assert run(call=call) == (20, False)
+
+
+def test_a_read_only_install_serves_its_code_and_the_rest_goes_home(run, refuse_writes):
+    install, home = cache.folders
+    run()
+    refuse_writes(install)
+    assert run() == (20, False) and not stored(home)
+    assert run(factor=20) == (40, True) and stored(home)
+    assert run(factor=20) == (40, False)
+
+
+def test_no_writable_folder_is_needed(run, refuse_writes):
+    refuse_writes(*cache.folders)
+    assert [run(), run()] == [(20, True), (20, True)]
+
+
+def test_another_processor_neither_uses_nor_replaces_the_code(run, monkeypatch):
+    run()
+    before = stored(cache.folders[0])
+    with monkeypatch.context() as patch:
+        patch.setattr(CPUCodegen, "_get_host_cpu_name", lambda _: "another")
+        assert run() == (20, True)
+    assert before.items() < stored(cache.folders[0]).items()
+    assert run() == (20, False)
+
+
+def test_a_file_that_was_cut_off_is_made_again(run):
+    run()
+    for path in cache.folders[0].iterdir():
+        path.write_bytes(path.read_bytes()[:100])
+    assert [run(), run()] == [(20, True), (20, False)]
+
+
+def test_compile_fills_the_install_although_the_code_is_at_home(run, monkeypatch):
+    install, home = cache.folders
+    run()
+    install.rename(home)
+    monkeypatch.setattr(precompile, "compile_everything", lambda _: run())
+    assert CliRunner().invoke(main, ["compile"]).stdout == f"{install}\n"
+    assert stored(install).keys() == stored(home).keys()
+
+
+def test_compile_says_when_it_can_store_nothing(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(cache, "folders", [tmp_path / "file" / "kernels"])
+    done = CliRunner().invoke(main, ["compile"])
+    assert done.exit_code == 1 and "set NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_after_compile_no_solve_compiles():
+    precompile.compile_everything(lambda _: None)
+    announced = []
+    with announcing(announced.append):
+        for problem in precompile.sample_problems():
+            for instance in precompile.sample_instances(problem):
+                options = configure("auto", {}).options
+                SOLVERS["auto"].load().solve(instance, options, Limits(time_limit=0.02))
+                assert not announced, f"{problem.kind} with {instance.name}"
