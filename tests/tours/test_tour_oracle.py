@@ -78,7 +78,8 @@ def test_a_failing_simplex_costs_no_answer(problem, seed):
     optimise = relaxation.optimise
 
     def give_up(lp, noise, cutoff, _):
-        return CUT_OFF, optimise(lp, noise, cutoff, 2)[1]
+        optimise(lp, noise, cutoff, 2)
+        return CUT_OFF
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(relaxation, "optimise", give_up)

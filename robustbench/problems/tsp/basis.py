@@ -3,17 +3,19 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.problems.tsp.compiling import vector_kernel, wide
+from robustbench.core.compiled.jit import int64
+from robustbench.problems.tsp.compiling import vector_kernel
 from robustbench.problems.tsp.lp import NEGLIGIBLE, NONE, Lp, reset_basis
 
 SMALLEST_PIVOT = 1e-7
+PIVOTS_PER_INVERSE = 2000
 
 
 @vector_kernel
 def subtract_rows(lp: Lp, weights: Floats, out: Floats) -> None:
     """Subtract the weighted sum of the rows from `out`, which has an entry for each column."""
     ends, edge_of, coefficients = lp.ends, lp.edge_of, lp.coefficients
-    for j in range(lp.columns):
+    for j in range(lp.first_edge, lp.columns):
         out[j] -= weights[ends[edge_of[j], 0]] + weights[ends[edge_of[j], 1]]
     for i in range(lp.nodes, lp.rows):
         weight = weights[i]
@@ -33,7 +35,7 @@ def solve_column(lp: Lp, variable: int, out: Floats) -> None:
     j = variable - lp.room
     u, v = lp.ends[lp.edge_of[j], 0], lp.ends[lp.edge_of[j], 1]
     for p in range(lp.rows):
-        out[p] = inverse[p, u] + inverse[p, v]
+        out[p] = inverse[p, u] + inverse[p, v] if j >= lp.first_edge else 0.0
     for i in range(lp.nodes, lp.rows):
         if coefficients[i, j]:
             for p in range(lp.rows):
@@ -76,7 +78,7 @@ def reinvert(lp: Lp) -> None:
             if wanted[basis[p]] == NONE and abs(column[p]) > largest:
                 place, largest = p, abs(column[p])
         if place != NONE:
-            exchange(lp, wide(place), variable, column)
+            exchange(lp, int64(place), variable, column)
     lp.pivots = 0
 
 
@@ -122,7 +124,7 @@ def restore_values(lp: Lp) -> None:
     residual = np.empty(lp.rows)
     for i in range(lp.nodes):
         residual[i] = -value[i]
-    for j in range(lp.columns):
+    for j in range(lp.first_edge, lp.columns):
         residual[ends[edge_of[j], 0]] += x[j]
         residual[ends[edge_of[j], 1]] += x[j]
     for i in range(lp.nodes, lp.rows):

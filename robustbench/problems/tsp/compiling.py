@@ -1,17 +1,15 @@
-"""Aids for writing the kernels."""
+"""Kernels that the compiler may vectorise."""
 
 from typing import Any
 
-import numpy as np
-
 from robustbench.core.compiled.jit import Function, kernel
-
-wide: Any = np.int64
-"""For an integer argument. Numba would compile the callee again for each other integer type."""
+from robustbench.core.compiled.linking import Kernel
 
 
 def vector_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered."""
     compiled: Any = kernel(function)
-    compiled.targetoptions["fastmath"] = {"reassoc", "contract"}
+    if isinstance(compiled, Kernel):
+        for form in (compiled, compiled.callee):
+            form.targetoptions["fastmath"] = {"reassoc", "contract"}
     return compiled

@@ -3,9 +3,8 @@
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats, Indices
-from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.jit import int64, kernel
 from robustbench.problems.graph import Graph
-from robustbench.problems.tsp.compiling import wide
 from robustbench.problems.tsp.lin_kernighan import improve
 
 _NEIGHBOURS = 6
@@ -132,7 +131,7 @@ def _greedy_tour(ends: Indices, edges: Indices, distance: Floats, order: Indices
     for edge in edges:
         u, v = ends[edge, 0], ends[edge, 1]
         if links[u, 1] < 0 and links[v, 1] < 0 and far_end[u] != v and u != v:
-            _link(links, far_end, wide(u), wide(v))
+            _link(links, far_end, int64(u), int64(v))
     start = 0
     while links[start, 1] >= 0:
         start += 1
@@ -144,7 +143,7 @@ def _greedy_tour(ends: Indices, edges: Indices, distance: Floats, order: Indices
                 nearest = v
         if nearest < 0:
             break
-        _link(links, far_end, wide(tip), wide(nearest))
+        _link(links, far_end, int64(tip), int64(nearest))
     previous, node = -1, start
     for p in range(nodes):
         order[p] = node

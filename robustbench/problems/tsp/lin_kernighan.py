@@ -3,8 +3,7 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
-from robustbench.core.compiled.jit import kernel
-from robustbench.problems.tsp.compiling import wide
+from robustbench.core.compiled.jit import int64, kernel
 
 _DEPTH = 8
 _KICK_SPAN = 25
@@ -13,7 +12,7 @@ _KICK_SPAN = 25
 @kernel
 def _beside(order: Indices, place: Indices, node: int, forward: bool) -> int:
     p = place[node] + (1 if forward else -1)
-    return wide(order[0 if p == len(order) else p])
+    return int64(order[0 if p == len(order) else p])
 
 
 @kernel
@@ -33,7 +32,7 @@ def _flip(order: Indices, place: Indices, base: int, first: int, last: int) -> N
         first, last = last, first
     length = (place[last] - place[first]) % len(order) + 1
     if 2 * length <= len(order):
-        _reverse(order, place, wide(place[first]), length)
+        _reverse(order, place, int64(place[first]), length)
     else:
         _reverse(order, place, place[last] + 1, len(order) - length)
 
@@ -47,7 +46,7 @@ def _chain(
     Keeps the best prefix of the chain, and returns its length. A row of `moves` is the
     loose end, the node it is joined to, and the new loose end.
     """
-    loose, joined = wide(moves[0, 0]), wide(moves[0, 1])
+    loose, joined = int64(moves[0, 0]), int64(moves[0, 1])
     gain, best_gain, kept, depth = distance[base, loose], 0.0, 0, 0
     magnitude = abs(gain)
     while joined >= 0:
@@ -63,7 +62,7 @@ def _chain(
         loose, joined, promise = freed, -1, -np.inf
         forward = _beside(order, place, base, True) == loose
         for k in range(near.shape[1] if depth < _DEPTH else 0):
-            node = wide(near[loose, k])
+            node = int64(near[loose, k])
             if distance[loose, node] >= gain - best_gain:
                 break
             freed = _beside(order, place, node, not forward)
@@ -73,7 +72,7 @@ def _chain(
             if allowed and distance[node, freed] - distance[loose, node] > promise:
                 joined, promise = node, distance[node, freed] - distance[loose, node]
     for d in range(depth - 1, kept - 1, -1):
-        _flip(order, place, base, wide(moves[d, 2]), wide(moves[d, 0]))
+        _flip(order, place, base, int64(moves[d, 2]), int64(moves[d, 0]))
     return kept
 
 
@@ -117,7 +116,7 @@ def _kick(order: Indices, place: Indices, awake: Indices, dice: Indices) -> None
             length = 1 + dice[k + 1] % span
             _reverse(order, place, start, length)
             total += length
-    _reverse(order, place, first, wide(total))
+    _reverse(order, place, first, int64(total))
 
 
 @kernel

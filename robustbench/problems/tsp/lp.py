@@ -1,39 +1,45 @@
 """The linear relaxation of the TSP, on some of the edges and with some of the cuts.
 
 Row i says that a slack variable equals a sum over edges: a node's degree for the first rows, a
-cut for the others. Slack i is variable i, and column j is variable `room + j`. Every variable has
-two finite bounds, so any basis is dual feasible for any costs, and the dual simplex method can
-carry on from the last basis whatever has changed.
+cut or a scenario for the others. Slack i is variable i, and column j is variable `room + j`. Every
+variable has two finite bounds, so any basis is dual feasible for any costs, and the dual simplex
+method can carry on from the last basis whatever has changed.
 """
 
+from typing import Annotated, TypeAlias
+
 import numpy as np
-from numba import types
-from numba.experimental import structref
 
 from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.state import IndexMatrix, Matrix, State
 
 NONE = -1
 NEGLIGIBLE = 1e-11
+_BinaryMatrix: TypeAlias = Annotated[Binary, 2]
 
 
-class Lp(structref.StructRefProxy):
-    """The fields can be read in compiled code only."""
-
+class Lp(State):
     nodes: int
     room: int
     """The most rows that there can be."""
     rows: int
     columns: int
+    first_edge: int
+    """The columns before this one count in no degree, and keep their bounds and their place."""
     pivots: int
     """Since the inverse was last computed afresh."""
-    ends: Indices
+    ends: IndexMatrix
     column_of: Indices
     edge_of: Indices
-    inside: Binary
+    inside: _BinaryMatrix
     """For each node and row, whether the node is in the cut's set."""
-    coefficients: Binary
-    """For each cut's row and each column."""
+    scenario_of: Indices
+    """For each row, or NONE for a cut."""
+    scenarios: Matrix
+    """For each edge and scenario, its coefficient in that scenario's row."""
+    coefficients: Matrix
+    """For each row after the degrees, and each column."""
     idle: Indices
     """For each row, the number of solves since it was last binding."""
     lower: Floats
@@ -44,67 +50,33 @@ class Lp(structref.StructRefProxy):
     position: Indices
     """Each variable's place in the basis, or NONE."""
     basis: Indices
-    inverse: Floats
+    inverse: Matrix
     norms: Floats
     """Squared, of the inverse's rows: the weights of steepest-edge pricing."""
 
 
-@structref.register
-class LpType(types.StructRef):
-    pass
-
-
-structref.define_boxing(LpType, Lp)
-_LP = LpType(
-    [(name, types.int64) for name in ("nodes", "room", "rows", "columns", "pivots")]
-    + [(name, types.int32[::1]) for name in ("column_of", "edge_of", "idle", "position", "basis")]
-    + [(name, types.float64[::1]) for name in ("lower", "upper", "value", "reduced", "norms")]
-    + [(name, types.int8[:, ::1]) for name in ("inside", "coefficients")]
-    + [("ends", types.int32[:, ::1]), ("inverse", types.float64[:, ::1])]
-)
-
-
-def new_lp(nodes: int, ends: Indices) -> Lp:
+def new_lp(nodes: int, ends: Indices, scenario_rows: int = 0) -> Lp:
     """The degree rows, with no columns yet."""
-    room = 3 * nodes + 20
-    variables = room + len(ends)
-    per_variable = np.zeros((4, variables))
-    per_variable[:3, :nodes] = 2
-    lp = _assemble(
-        ends,
-        np.full((2, len(ends)), NONE, np.int32),
-        np.full(variables, NONE, np.int32),
-        per_variable,
-        np.zeros((2, room), np.int32),
-        np.zeros((room + 1, room)),
-        np.zeros((nodes, room), np.int8),
-        np.zeros((room, min(len(ends), 8 * nodes)), np.int8),
-    )
+    room = 3 * nodes + 20 + scenario_rows
+    lp = Lp(nodes=nodes, room=room, rows=nodes, ends=np.array(ends, np.int32, order="C"))
+    lp.column_of, lp.edge_of = np.full((2, len(ends)), NONE, np.int32)
+    lp.idle, lp.basis, lp.scenario_of = np.full((3, room), NONE, np.int32)
+    lp.position = np.full(room + len(ends), NONE, np.int32)
+    lp.lower, lp.upper, lp.value, lp.reduced = np.zeros((4, room + len(ends)))
+    lp.lower[:nodes] = lp.upper[:nodes] = lp.value[:nodes] = 2
+    lp.inside, lp.coefficients = np.zeros((nodes, room), np.int8), np.zeros((room, 0))
+    lp.inverse, lp.norms = np.zeros((room, room)), np.zeros(room)
     reset_basis(lp)
     return lp
 
 
-@kernel
-def _assemble(
-    ends: Indices,
-    per_edge: Indices,
-    position: Indices,
-    per_variable: Floats,
-    per_row: Indices,
-    square: Floats,
-    inside: Binary,
-    coefficients: Binary,
-) -> Lp:
-    lp: Lp = structref.new(_LP)  # type: ignore[call-arg]
-    lp.nodes, lp.room = inside.shape
-    lp.rows, lp.columns, lp.pivots = lp.nodes, 0, 0
-    lp.ends, lp.position, lp.inside, lp.coefficients = ends, position, inside, coefficients
-    lp.column_of, lp.edge_of = per_edge[0], per_edge[1]
-    lp.lower, lp.upper = per_variable[0], per_variable[1]
-    lp.value, lp.reduced = per_variable[2], per_variable[3]
-    lp.idle, lp.basis = per_row[0], per_row[1]
-    lp.norms, lp.inverse = square[0], square[1:]
-    return lp
+def reserve_columns(lp: Lp, count: int) -> None:
+    """Make room for so many more. Kernels cannot, so this must come before they add any."""
+    old, needed = lp.coefficients, min(lp.columns + count, len(lp.ends))
+    if needed > old.shape[1]:
+        lp.coefficients = np.zeros((lp.room, min(2 * needed, len(lp.ends))))
+        used = np.s_[lp.nodes : lp.rows, : lp.columns]
+        lp.coefficients[used] = old[used]
 
 
 @kernel
@@ -122,28 +94,18 @@ def reset_basis(lp: Lp) -> None:
 
 
 @kernel
-def _widen(lp: Lp) -> None:
-    old = lp.coefficients
-    new = np.empty((lp.room, 2 * lp.columns), np.int8)
-    for i in range(lp.nodes, lp.rows):
-        for j in range(lp.columns):
-            new[i, j] = old[i, j]
-    lp.coefficients = new
-
-
-@kernel
 def add_columns(lp: Lp, edges: Indices) -> int:
     """Add those of `edges` that are missing, at value 0. Returns how many they were."""
     before, inside = lp.columns, lp.inside
     for edge in edges:
         if edge == NONE or lp.column_of[edge] != NONE:
             continue
-        if lp.columns == lp.coefficients.shape[1]:
-            _widen(lp)
         j, coefficients = lp.columns, lp.coefficients
         u, v = lp.ends[edge, 0], lp.ends[edge, 1]
         for i in range(lp.nodes, lp.rows):
             coefficients[i, j] = inside[u, i] != inside[v, i]
+            if lp.scenario_of[i] != NONE:
+                coefficients[i, j] = lp.scenarios[edge, lp.scenario_of[i]]
         lp.column_of[edge], lp.edge_of[j] = j, edge
         lp.value[lp.room + j], lp.position[lp.room + j] = 0.0, NONE
         lp.columns += 1
@@ -168,11 +130,11 @@ def drop_columns(lp: Lp, most: int) -> None:
     mean = 0.0
     for j in range(lp.columns):
         mean += max(reduced[j], 0.0) / lp.columns
-    for j in range(lp.columns - 1, -1, -1):
+    for j in range(lp.columns - 1, lp.first_edge - 1, -1):
         keep = reduced[j] < mean or lp.position[lp.room + j] != NONE or lp.value[lp.room + j] > 0
         for i in range(lp.nodes, lp.rows):
             # A blossom's teeth are recorded nowhere but in their columns.
-            keep |= coefficients[i, j] < 0
+            keep |= coefficients[i, j] < 0 and lp.scenario_of[i] == NONE
         if keep:
             continue
         lp.columns -= 1
@@ -207,15 +169,28 @@ def add_cut(lp: Lp, labels: Indices, label: int, teeth: Indices) -> bool:
         row[j] = -1
     lp.lower[i] = 1 - len(teeth) if len(teeth) else 2
     lp.upper[i] = 2 * min(size, lp.nodes - size)
-    lp.value[i], lp.reduced[i], lp.idle[i] = 0.0, 0.0, 0
+    lp.scenario_of[i] = NONE
     _extend_basis(lp)
     return True
+
+
+@kernel
+def add_scenario(lp: Lp, scenario: int, lower: float, upper: float) -> None:
+    """There must be room for its row."""
+    i = lp.rows
+    for node in range(lp.nodes):
+        lp.inside[node, i] = 0
+    for j in range(lp.columns):
+        lp.coefficients[i, j] = lp.scenarios[lp.edge_of[j], scenario]
+    lp.lower[i], lp.upper[i], lp.scenario_of[i] = lower, upper, scenario
+    _extend_basis(lp)
 
 
 @kernel
 def _extend_basis(lp: Lp) -> None:
     """Take in the row after the last, with its slack basic."""
     i, inverse, basis = lp.rows, lp.inverse, lp.basis
+    lp.value[i], lp.reduced[i], lp.idle[i] = 0.0, 0.0, 0
     row, new = lp.coefficients[i], inverse[i]
     for k in range(i):
         new[k] = inverse[k, i] = 0.0
@@ -260,5 +235,5 @@ def _drop_cut(lp: Lp, i: int) -> None:
         coefficients[i, j] = coefficients[last, j]
     for node in range(lp.nodes):
         inside[node, i] = inside[node, last]
-    lp.idle[i] = lp.idle[last]
+    lp.idle[i], lp.scenario_of[i] = lp.idle[last], lp.scenario_of[last]
     _move_variable(lp, last, i)

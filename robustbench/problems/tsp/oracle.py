@@ -31,7 +31,7 @@ class TourOracle:
         costs = reduce_costs(self.graph, query)
         if costs is None:
             return Answer(None, math.inf)
-        search = Search(self._memory, costs, query.threshold - costs.constant, query.deadline)
+        search = Search(self._memory, costs, query)
         search.run()
         x, length = None, math.inf
         if search.tour is not None:
@@ -54,9 +54,7 @@ class TourOracle:
             return without, within
         planes, ceiling = self._memory.planes, 2 * self.graph.nodes * costs.largest
         planes.set_costs(costs)
-        bound, _ = planes.bound(
-            costs.fixed, costs.free, ceiling, ROOT_BLOSSOM_ROUNDS, query.deadline
-        )
+        bound, _ = planes.bound(costs.fixed, costs.free, ceiling, ROOT_BLOSSOM_ROUNDS, query)
         if bound < ceiling:
             reduced = np.nan_to_num(planes.reduced[costs.free]) * (1 - 1e-15)
             without[costs.fixed == 0] = within[costs.forced] = bound + costs.constant

@@ -9,6 +9,7 @@ from robustbench.problems.tsp.compiling import vector_kernel
 from robustbench.problems.tsp.lp import NONE, Lp, add_columns
 
 _EPSILON = 2.0**-52
+FIRST_NEIGHBOURS = 4
 
 
 @vector_kernel
@@ -94,6 +95,11 @@ def add_cheapest(lp: Lp, prices: Floats, free: Indices, below: float) -> int:
                 if rival == NONE or _precedes(prices[edge], edge, prices[rival], rival):
                     chosen[ends[edge, side]] = edge
     return add_columns(lp, chosen)
+
+
+def add_first_columns(lp: Lp, cost: Floats, free: Indices) -> None:
+    for _ in range(FIRST_NEIGHBOURS):
+        add_cheapest(lp, cost, free, np.inf)
 
 
 @kernel

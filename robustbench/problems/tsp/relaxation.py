@@ -7,19 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats, Indices
+from robustbench.core.oracles import Query
 from robustbench.problems.graph import Graph
-from robustbench.problems.tsp.basis import reinvert
+from robustbench.problems.tsp.basis import PIVOTS_PER_INVERSE, reinvert
 from robustbench.problems.tsp.costs import Costs
-from robustbench.problems.tsp.lp import add_columns, drop_columns, drop_cuts, new_lp
-from robustbench.problems.tsp.pricing import add_cheapest, certify, fix_by_price
+from robustbench.problems.tsp.lp import (
+    add_columns,
+    drop_columns,
+    drop_cuts,
+    new_lp,
+    reserve_columns,
+)
+from robustbench.problems.tsp.pricing import (
+    FIRST_NEIGHBOURS,
+    add_cheapest,
+    add_first_columns,
+    certify,
+    fix_by_price,
+)
 from robustbench.problems.tsp.separation import add_blossoms, add_subtour_cuts, support
-from robustbench.problems.tsp.simplex import OPTIMAL, UNFINISHED, optimise, prepare
+from robustbench.problems.tsp.simplex import OPTIMAL, PIVOTS_AT_ONCE, UNFINISHED, optimise, prepare
 
-_FIRST_NEIGHBOURS = 4
 _COLUMNS_PER_NODE = 5
 _PATIENCE = 12
-_PIVOTS_AT_ONCE = 200
-_PIVOTS_PER_INVERSE = 2000
 
 
 class Point(NamedTuple):
@@ -41,29 +51,30 @@ class CuttingPlanes:
         """The free edges' reduced costs that go with the latest bound; positive ones may be low."""
 
     def set_costs(self, costs: Costs) -> None:
+        reserve_columns(self._lp, (FIRST_NEIGHBOURS + 1) * self._nodes)
         if not self._cost.size:
-            for _ in range(_FIRST_NEIGHBOURS):
-                add_cheapest(self._lp, costs.cost, costs.free, math.inf)
+            add_first_columns(self._lp, costs.cost, costs.free)
         self._cost = costs.cost
         drop_columns(self._lp, _COLUMNS_PER_NODE * self._nodes)
         add_columns(self._lp, costs.forced)
 
     def bound(
-        self, fixed: Binary, free: Indices, cutoff: float, blossom_rounds: int, deadline: float
+        self, fixed: Binary, free: Indices, cutoff: float, blossom_rounds: int, query: Query
     ) -> tuple[float, Point | None]:
         """A proven bound, and the LP's solution unless the bound reached `cutoff` first.
 
-        If the LP gives trouble or time runs out, the bound is weaker and there is no solution.
+        If the LP gives trouble or the query's time runs out, there is only a weaker bound.
         """
         lp, bound = self._lp, -math.inf
         drop_cuts(lp, _PATIENCE)
         for _ in range(100 + 2 * self._nodes):
+            reserve_columns(lp, self._nodes)
             noise = prepare(lp, self._cost, fixed)
-            status, age = optimise(lp, noise, cutoff, _PIVOTS_AT_ONCE)
+            status = optimise(lp, noise, cutoff, PIVOTS_AT_ONCE)
             bound, shortfall = certify(lp, self._cost, fixed, free, cutoff, self.reduced)
-            if age > _PIVOTS_PER_INVERSE:
+            if lp.pivots > PIVOTS_PER_INVERSE:
                 reinvert(lp)
-            if bound >= cutoff or time.monotonic() > deadline:
+            if bound >= cutoff or time.monotonic() > query.deadline:
                 break
             if (shortfall and add_cheapest(lp, self.reduced, free, -noise)) or status == UNFINISHED:
                 continue
@@ -84,4 +95,5 @@ class CuttingPlanes:
 
     def admit(self, edges: Indices) -> None:
         """Make sure that the LP has these edges, as it must before one is fixed to 1."""
+        reserve_columns(self._lp, len(edges))
         add_columns(self._lp, edges)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustbench.core.arrays import Binary, Indices
+from robustbench.core.oracles import Query
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.graph import Graph
 from robustbench.problems.tsp.branching import PseudoCosts
@@ -42,10 +43,14 @@ class _Node(NamedTuple):
 
 
 class Search:
-    """Looks for a tour below `threshold`, or for the cheapest if that is -inf."""
+    """Looks for a tour below the query's threshold, or for the cheapest if that is -inf.
 
-    def __init__(self, memory: Memory, costs: Costs, threshold: float, deadline: float) -> None:
-        self.memory, self.costs, self.threshold, self.deadline = memory, costs, threshold, deadline
+    The query's deadline is read afresh each time, since another thread may bring it forward.
+    """
+
+    def __init__(self, memory: Memory, costs: Costs, query: Query) -> None:
+        self.memory, self.costs, self.query = memory, costs, query
+        self.threshold = threshold = query.threshold - costs.constant
         self.tour: Indices | None = None
         self.length = math.inf
         self._open = [_Node(-math.inf, costs.fixed.copy(), costs.free)]
@@ -76,7 +81,7 @@ class Search:
             known = self.tour
         while self._open:
             self._visit(self._open.pop())
-            if self.length < self.threshold or time.monotonic() > self.deadline:
+            if self.length < self.threshold or time.monotonic() > self.query.deadline:
                 break
         self._open = [node for node in self._open if node.bound < self._cutoff]
         if self.tour is None and self._open:
@@ -119,7 +124,7 @@ class Search:
             return
         planes = self.memory.planes
         rounds = _NODE_BLOSSOM_ROUNDS if self._visited else ROOT_BLOSSOM_ROUNDS
-        bound, point = planes.bound(node.fixed, node.free, self._cutoff, rounds, self.deadline)
+        bound, point = planes.bound(node.fixed, node.free, self._cutoff, rounds, self.query)
         if node.branch and math.isfinite(node.bound):
             self.memory.pseudo_costs.record(*node.branch, min(bound, self._cutoff) - node.bound)
         if point and point.integral:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
-from robustbench.core.compiled.jit import kernel
-from robustbench.problems.tsp.compiling import wide
+from robustbench.core.compiled.jit import int64, kernel
 from robustbench.problems.tsp.lp import NONE, Lp, add_cut
 
 INTEGRAL = 1e-6
@@ -17,7 +16,7 @@ def support(lp: Lp) -> tuple[Indices, Floats, bool]:
     """The edges that the LP's solution uses, their values, and whether all of those are 1."""
     edges, x = np.empty(lp.columns, np.int32), np.empty(lp.columns)
     value, edge_of, count, integral = lp.value[lp.room :], lp.edge_of, 0, True
-    for j in range(lp.columns):
+    for j in range(lp.first_edge, lp.columns):
         if value[j] > INTEGRAL:
             edges[count], x[count] = edge_of[j], value[j]
             integral &= abs(value[j] - 1) < INTEGRAL
@@ -48,7 +47,7 @@ def _components(
     for k in range(len(edges)):
         a, b = labels[ends[edges[k], 0]], labels[ends[edges[k], 1]]
         if x[k] >= least and a != b:
-            _relabel(labels, wide(max(a, b)), wide(min(a, b)))
+            _relabel(labels, int64(max(a, b)), int64(min(a, b)))
     count = 0
     for node in range(nodes):
         if labels[node] == node:
@@ -156,8 +155,8 @@ def add_blossoms(lp: Lp, edges: Indices, x: Floats) -> int:
                     a, b, best = u, v, min(x[k], 1 - x[k])
         if a == NONE:
             return added
-        _relabel(labels, wide(a), wide(b))
-        added += _try_handle(lp, edges, x, labels, wide(b))
+        _relabel(labels, int64(a), int64(b))
+        added += _try_handle(lp, edges, x, labels, int64(b))
 
 
 @kernel

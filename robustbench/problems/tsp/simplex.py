@@ -6,6 +6,7 @@ Nothing rests on its accuracy: `pricing.certify` turns whatever duals it leaves 
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats, Indices
+from robustbench.core.compiled.jit import int64
 from robustbench.problems.tsp.basis import (
     SMALLEST_PIVOT,
     exchange,
@@ -14,11 +15,13 @@ from robustbench.problems.tsp.basis import (
     solve_column,
     subtract_rows,
 )
-from robustbench.problems.tsp.compiling import vector_kernel, wide
+from robustbench.problems.tsp.compiling import vector_kernel
 from robustbench.problems.tsp.lp import NONE, Lp
 
 OPTIMAL, CUT_OFF, UNFINISHED = range(3)
-_FEASIBLE = 1e-8
+FEASIBLE = 1e-8
+PIVOTS_AT_ONCE = 200
+"""So many keep a call short enough for deadlines."""
 
 
 @vector_kernel
@@ -26,7 +29,7 @@ def _place_at_bounds(lp: Lp, fixed: Binary, noise: float) -> None:
     """Put each non-basic variable at the bound that its reduced cost asks for."""
     lower, upper, value, reduced = lp.lower, lp.upper, lp.value, lp.reduced
     edge_of, position = lp.edge_of, lp.position
-    for j in range(lp.columns):
+    for j in range(lp.first_edge, lp.columns):
         lower[lp.room + j] = fixed[edge_of[j]] == 1
         upper[lp.room + j] = fixed[edge_of[j]] != 0
     for first, count in ((0, lp.rows), (lp.room, lp.columns)):
@@ -44,7 +47,7 @@ def _leaving(lp: Lp) -> tuple[int, float]:
     for p in range(lp.rows):
         k = basis[p]
         over = value[k] - min(max(value[k], lower[k]), upper[k])
-        if abs(over) > _FEASIBLE and over * over > best * norms[p]:
+        if abs(over) > FEASIBLE and over * over > best * norms[p]:
             place, excess, best = p, over, over * over / norms[p]
     return place, excess
 
@@ -118,12 +121,12 @@ def _ratio_test(
         for c in range(1, count):
             if ratios[c] < ratios[best]:
                 best = c
-        k = wide(candidates[best])
+        k = int64(candidates[best])
         step = -lp.reduced[k] / rates[k]
         if step * excess < 0:
             step = 0.0
         change = lp.lower[k] + lp.upper[k] - 2 * lp.value[k]
-        if abs(change * rates[k]) >= abs(excess) - _FEASIBLE:
+        if abs(change * rates[k]) >= abs(excess) - FEASIBLE:
             return k, excess, step
         _shift(lp, k, change, column)
         excess += change * rates[k]
@@ -141,8 +144,8 @@ def prepare(lp: Lp, cost: Floats, fixed: Binary) -> float:
 
 
 @vector_kernel
-def optimise(lp: Lp, noise: float, cutoff: float, pivots: int) -> tuple[int, int]:
-    """Pivot until optimal or safely past `cutoff`. Returns the status and the inverse's age."""
+def optimise(lp: Lp, noise: float, cutoff: float, pivots: int) -> int:
+    """Pivot until optimal or safely past `cutoff`. Returns the status."""
     size = lp.room + lp.columns
     rates, ratios, column = np.empty(size), np.empty(size), np.empty(lp.rows)
     candidates = np.empty(size, np.int32)
@@ -150,7 +153,7 @@ def optimise(lp: Lp, noise: float, cutoff: float, pivots: int) -> tuple[int, int
     for _ in range(pivots):
         place, excess = _leaving(lp)
         if place == NONE:
-            return OPTIMAL, lp.pivots
+            return OPTIMAL
         _pivot_row(lp, place, rates)
         count = _breakpoints(lp, rates, excess, noise, candidates, ratios)
         entering, excess, step = _ratio_test(lp, rates, excess, candidates[:count], ratios, column)
@@ -159,10 +162,10 @@ def optimise(lp: Lp, noise: float, cutoff: float, pivots: int) -> tuple[int, int
             # Go far enough along the ray that the duals prove the infeasibility as a bound.
             objective = _step_duals(lp, rates, step) - lp.reduced[leaving] * excess
             _step_duals(lp, rates, 2 * max(cutoff - objective, 0.0) / excess)
-            return CUT_OFF, lp.pivots
+            return CUT_OFF
         _shift(lp, entering, -excess / rates[entering], column)
         lp.value[leaving] = lp.upper[leaving] if excess > 0 else lp.lower[leaving]
         exchange(lp, place, entering, column)
         if _step_duals(lp, rates, step) > cutoff:
-            return CUT_OFF, lp.pivots
-    return UNFINISHED, lp.pivots
+            return CUT_OFF
+    return UNFINISHED
