@@ -3,12 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from robustbench.campaign.record import Record
 from robustbench.core.tolerance import ROUNDING
+from robustbench.problems.rows import ROW_ROUNDING, Row
 
 if TYPE_CHECKING:
     from robustbench.instances.instance import Instance
@@ -26,10 +28,10 @@ def evaluate(instance: "Instance", chosen: list[int]) -> tuple[float, float]:
     )
     if not in_range or len(set(chosen)) != len(chosen):
         raise WrongAnswer(f"the solution is not a set of variables from 0 to {problem.size - 1}")
-    is_feasible, description = _FEASIBLE[problem.kind]
+    is_feasible, description = FEASIBLE[problem.kind]
     if not is_feasible(problem, chosen):
         raise WrongAnswer(f"the solution is not {description}")
-    terms = _WORST_TERMS[uncertainty.kind](uncertainty, chosen)
+    terms = WORST_TERMS[uncertainty.kind](uncertainty, chosen)
     # Cancellation in a sum loses digits in proportion to its terms, not to its result.
     rounding = ROUNDING * float(np.abs(terms).sum())
     return math.fsum(terms), uncertainty.tolerance + rounding
@@ -92,21 +94,49 @@ def _is_assignment(problem: Any, chosen: list[int]) -> bool:
     return disjoint and len(chosen) == min(sizes)
 
 
-def _obeys_rows(problem: Any, chosen: list[int]) -> bool:
-    for row in problem.rows:
-        terms = np.asarray(row.coefficients)[np.isin(row.indices, chosen)]
-        slack = 1e-9 * float(np.abs(terms).sum())
-        if not row.lower - slack <= math.fsum(terms) <= row.upper + slack:
+def _is_path(problem: Any, chosen: list[int]) -> bool:
+    onward: dict[int, list[int]] = {}
+    for u, v in problem.graph.edges[chosen].tolist():
+        onward.setdefault(u, []).append(v)
+        if not problem.directed:
+            onward.setdefault(v, []).append(u)
+    node, visited = problem.source, {problem.source}
+    for _ in chosen:
+        unvisited = [other for other in onward.get(node, []) if other not in visited]
+        if len(unvisited) != 1:
             return False
+        visited.add(node := unvisited[0])
+    return bool(node == problem.target)
+
+
+def _obeys(rows: list[Row], chosen: list[int]) -> bool:
+    """The rule of docs/models.md, in exact arithmetic."""
+    for row in rows:
+        terms = list(map(Fraction, row.coefficients[np.isin(row.indices, chosen)].tolist()))
+        for sign, side in (1, row.upper), (-1, row.lower):
+            if math.isfinite(side):
+                size = sum(map(abs, terms)) + abs(Fraction(side))
+                if sign * (sum(terms) - Fraction(side)) > Fraction(ROW_ROUNDING) * size:
+                    return False
     return True
 
 
-_FEASIBLE: dict[str, tuple[Callable[[Any, list[int]], bool], str]] = {
+def _fits(problem: Any, chosen: list[int]) -> bool:
+    items = np.arange(problem.size, dtype=np.int32)
+    return _obeys([Row(items, problem.weights, -math.inf, problem.capacity)], chosen)
+
+
+FEASIBLE: dict[str, tuple[Callable[[Any, list[int]], bool], str]] = {
     "mst": (_is_tree, "a spanning tree"),
     "tsp": (_is_tour, "a tour"),
     "assignment": (_is_assignment, "an assignment"),
     "selection": (lambda problem, chosen: len(chosen) == problem.count, "of the required size"),
-    "model": (_obeys_rows, "feasible for the model's rows"),
+    "path": (_is_path, "a simple path from the source to the target"),
+    "knapsack": (_fits, "within the capacity"),
+    "model": (
+        lambda problem, chosen: _obeys(problem.rows, chosen),
+        "feasible for the model's rows",
+    ),
 }
 
 
@@ -149,10 +179,52 @@ def _polytope_terms(polytope: Any, chosen: list[int]) -> list[float]:
     raise WrongAnswer(f"the worst case over the polytope could not be computed: {lp.message}")
 
 
-_WORST_TERMS: dict[str, Callable[[Any, list[int]], list[float]]] = {
+def _cvar_terms(cvar: Any, chosen: list[int]) -> list[float]:
+    """By Rockafellar and Uryasev: a quantile, plus the mean excess over it divided by the tail."""
+    values = cvar.scenarios.costs[:, chosen].sum(axis=1) + cvar.scenarios.constants
+    shares = cvar.probabilities / cvar.probabilities.sum() / cvar.tail
+    order = np.argsort(-values)[shares[np.argsort(-values)] > 0]
+    rank = min(int(np.searchsorted(np.cumsum(shares[order]), 1.0)), len(order) - 1)
+    quantile = float(values[order[rank]])
+    return [quantile, *(shares * np.maximum(values - quantile, 0)).tolist()]
+
+
+def _regret_terms(regret: Any, chosen: list[int]) -> list[float]:
+    costs = regret.lower.copy()
+    costs[chosen] = regret.upper[chosen]
+    best = _certain_optimum(regret.problem, 1000 * costs / regret.scale)
+    return [*costs[chosen].tolist(), *(-costs[best]).tolist()]
+
+
+def _certain_optimum(problem: Any, costs: np.ndarray) -> list[int]:
+    """By HiGHS on the problem's rows, since the solvers measure regret with its oracle."""
+    from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import lil_array
+
+    rows, everything = list(problem.constraints()), np.arange(problem.size, dtype=np.int32)
+    while True:
+        matrix = lil_array((len(rows), problem.size))
+        for number, row in enumerate(rows):
+            matrix[number, row.indices] = row.coefficients
+        limits = LinearConstraint(matrix, [r.lower for r in rows], [r.upper for r in rows])
+        exact = {"mip_rel_gap": 0.0}
+        found = milp(costs, integrality=1, bounds=Bounds(0, 1), constraints=limits, options=exact)
+        if not found.success:
+            raise WrongAnswer(f"the regret could not be computed: {found.message}")
+        x = np.rint(found.x)
+        chosen, cuts = np.flatnonzero(x).tolist(), problem.separate(x)
+        if not cuts and _obeys(rows, chosen):
+            return chosen
+        rows += cuts or [Row(everything, 2 * x - 1, -math.inf, len(chosen) - 1)]
+
+
+WORST_TERMS: dict[str, Callable[[Any, list[int]], list[float]]] = {
     "scenarios": _scenario_terms,
     "budgeted": _budgeted_terms,
     "ellipsoid": _ellipsoid_terms,
     "polytope": _polytope_terms,
+    "cvar": _cvar_terms,
+    "intervals": lambda intervals, chosen: intervals.upper[chosen].tolist(),
+    "interval-regret": _regret_terms,
 }
 """For each kind of uncertainty, numbers whose sum is a solution's worst case."""

@@ -7,6 +7,14 @@ from typing import Any
 
 import click
 
+from robustbench.core.errors import InputError
+from robustbench.instances import suite as suites
+from robustbench.instances.family import FAMILY_PROBLEMS
+from robustbench.instances.tsplib import Library
+from robustbench.uncertainty.registry import SETS
+
+_SHAPES = {kind.shape.name: kind for kind in SETS.values() if kind.shape.name != "scenarios"}
+"""The sets that bring an option of their own. `--scenarios` also serves the paper's recipes."""
 _MOST_VALUES = 100_000
 
 
@@ -47,26 +55,35 @@ def _list_option(*names: str, help: str, fractions: bool = False) -> Any:
     )
 
 
+def _shape_options(command: Any) -> Any:
+    for name, kind in reversed(_SHAPES.items()):
+        text = f"Family of {kind.kind} sets: {kind.shape.help}.  [default: {kind.default_shape}]"
+        command = _list_option(f"--{name}", help=text, fractions=kind.shape.type is float)(command)
+    return command
+
+
 @click.command()
 @click.option(
     "--problem",
-    type=click.Choice(["mst", "tsp"], case_sensitive=False),
-    help="Spanning trees or tours.  [default: mst; tsp with --tsplib]",
+    type=click.Choice(FAMILY_PROBLEMS, case_sensitive=False),
+    help="[default: mst; tsp with --tsplib]",
 )
 @_list_option(
     "--nodes", help="Sizes of random graphs, as 20,30.  [default: 20,30; 12 for tours and sets]"
 )
+@_list_option("--size", help="Sizes of a family's problems, in place of the paper's recipe.")
 @_list_option("--scenarios", help="Numbers of scenarios, as 10,100.  [default: 10]")
 @_list_option("--beta", fractions=True, help="Sizes of the uncertainty.  [default: 1,2,3]")
 @_list_option("--draws", help="Seeds of the random graphs.  [default: 1-10]")
 @_list_option("--seeds", "--seed", help="Seeds of the scenarios.  [default: 2, the paper's]")
 @click.option(
     "--uncertainty",
-    type=click.Choice(["scenarios", "budgeted", "polytope", "ellipsoid"], case_sensitive=False),
+    type=click.Choice(SETS, case_sensitive=False),
     default="scenarios",
     show_default=True,
     help="The kind of uncertainty set.",
 )
+@_shape_options
 @click.option(
     "--tsplib", multiple=True, metavar="NAME_OR_FILE", help="A TSPLIB instance; may be repeated."
 )
@@ -106,12 +123,15 @@ def generate(
 
     With no options, the paper's 60 spanning trees with 20 or 30 nodes and 10 scenarios. An
     instance may have up to 2000 nodes and 100 million costs (scenarios times edges).
+
+    With --size, or a problem or set that the paper's recipes lack, it writes a random family:
+
+    \b
+      robustbench generate --problem knapsack --size 100 --scenarios 10
+      robustbench generate --problem path --size 15 --uncertainty budgeted --budget 8
     """
     from rich.console import Console
     from rich.progress import Progress
-
-    from robustbench.instances import suite as suites
-    from robustbench.instances.tsplib import Library
 
     suite = suites.Suite(**_completed(grid))
     library = Library()
@@ -140,7 +160,12 @@ def _completed(grid: dict[str, Any]) -> dict[str, Any]:
         for given in grid["tsplib"]
         for name in ([given] if Path(given).is_file() else given.split(","))
     ]
-    if grid["scenarios"] and grid["uncertainty"] != "scenarios":
+    shape = SETS[grid["uncertainty"]].shape.name
+    given = {name: grid.pop(name) for name in _SHAPES}
+    grid["shape"] = given.pop(shape, ())
+    if stray := next((name for name, values in given.items() if values), None):
+        raise InputError(f"--{stray} goes with --uncertainty {_SHAPES[stray].kind}")
+    if grid["scenarios"] and shape != "scenarios":
         click.echo(f"Note: --scenarios does not apply to {grid['uncertainty']} sets.", err=True)
         grid["scenarios"] = ()
     if grid["draws"] and grid["tsplib"] and not grid["nodes"]:

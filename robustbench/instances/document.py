@@ -11,12 +11,14 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields
 from robustbench.instances.content import checksum_of, content_of
+from robustbench.instances.family import Family
 from robustbench.instances.instance import Instance
 from robustbench.instances.packing import pack, unpack
 from robustbench.instances.recipe import Recipe
 
 FORMAT = "robustbench-instance"
-VERSION = 1
+VERSION = 2
+"""It adds families. Any other file is written as version 1, so that older releases read it."""
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -25,7 +27,7 @@ Document = dict[str, Any]
 
 def describe(
     instance: Instance,
-    recipe: Recipe | None = None,
+    recipe: Recipe | Family | None = None,
     distances: Floats | None = None,
     *,
     explicit: bool = True,
@@ -33,12 +35,13 @@ def describe(
     content = content_of(instance)
     document: Document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": VERSION if isinstance(recipe, Family) else 1,
         "name": instance.name,
         "checksum": checksum_of(content),
     }
     if recipe is not None:
-        document["recipe"] = {k: v for k, v in asdict(recipe).items() if v is not None}
+        key = "family" if isinstance(recipe, Family) else "recipe"
+        document[key] = {k: v for k, v in asdict(recipe).items() if v is not None}
     if distances is not None:
         document["distances"] = pack(distances)
     if explicit:
@@ -87,14 +90,26 @@ def recipe_in(document: Document) -> tuple[Recipe | None, Floats | None]:
     if "recipe" not in document:
         return None, None
     recipe = Recipe(**document["recipe"])
-    if recipe.name != document["name"]:
-        raise InputError(
-            f"damaged or edited: its name and checksum are those of {document['name']}, "
-            f"but its recipe makes {recipe.name!r}"
-        )
+    _check_makes(recipe.name, document)
     if recipe.tsplib is None:
         return recipe, None
     return recipe, unpack(document["distances"]).astype(np.float64).ravel()
+
+
+def family_in(document: Document) -> Family | None:
+    if "family" not in document:
+        return None
+    family = Family(**document["family"])
+    _check_makes(family.name, document)
+    return family
+
+
+def _check_makes(name: str, document: Document) -> None:
+    if name != document["name"]:
+        raise InputError(
+            f"damaged or edited: its name and checksum are those of {document['name']}, "
+            f"but its recipe makes {name!r}"
+        )
 
 
 def content_in(document: Document) -> dict[str, Fields]:

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from robustbench.core.errors import InputError
 from robustbench.core.files import write_atomically
 from robustbench.instances import document as documents
 from robustbench.instances.content import checksum_of, content_of, restore
 from robustbench.instances.document import Document
+from robustbench.instances.family import Family
 from robustbench.instances.instance import Instance
 from robustbench.instances.limits import MAX_FILE_BYTES
 from robustbench.instances.text import decode, read_bytes
@@ -19,7 +20,7 @@ from robustbench.instances.text import decode, read_bytes
 SUFFIX = ".json"
 COLUMNS = (
     *("problem", "nodes", "edges", "scenarios", "beta", "draw"),
-    *("uncertainty", "tsplib", "paper"),
+    *("uncertainty", "tsplib", "paper", "size", "shape"),
 )
 
 
@@ -41,11 +42,12 @@ class InstanceFile:
     def load(self) -> Instance:
         with _blaming(self.path):
             recipe, distances = documents.recipe_in(self.document)
-            if recipe is None or self.explicit:
+            family = documents.family_in(self.document)
+            if self.explicit or not (recipe or family):
                 content = documents.content_in(self.document)
                 instance = restore(self.name, content)
             else:
-                instance = recipe.build(distances)
+                instance = recipe.build(distances) if recipe else cast(Family, family).build()
                 content = content_of(instance)
             if (actual := checksum_of(content)) != self.checksum:
                 raise InputError(
@@ -142,10 +144,12 @@ def _natural_order(path: Path) -> list[Any]:
 
 def _columns(document: Document) -> dict[str, Any]:
     columns: dict[str, Any] = dict.fromkeys(COLUMNS) | {"paper": False}
+    if family := documents.family_in(document):
+        return columns | family.columns
     recipe, distances = documents.recipe_in(document)
     if recipe is not None:
         nodes = recipe.node_count(distances)
-        columns |= {key: getattr(recipe, key) for key in COLUMNS if hasattr(recipe, key)}
+        columns |= {key: value for key, value in vars(recipe).items() if key in COLUMNS}
         edges = nodes * (nodes - 1) // 2
         return columns | {"nodes": nodes, "edges": edges, "paper": recipe.is_paper(distances)}
     problem, uncertainty = document["problem"], document["uncertainty"]

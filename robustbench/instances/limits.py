@@ -3,6 +3,7 @@
 from robustbench.core.errors import InputError
 
 MAX_NODES = 2000
+MAX_VARIABLES = 2_000_000
 MAX_COSTS = 100_000_000
 """Entries of one array, such as scenarios times edges: 800 MB."""
 MAX_ELLIPSOID_NODES = 100

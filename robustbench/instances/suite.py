@@ -14,18 +14,22 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.instances import document as documents
 from robustbench.instances import files, tsplib
+from robustbench.instances.family import Family, check_family_kinds, starter_size
 from robustbench.instances.instance import Instance
 from robustbench.instances.limits import MAX_SUITE
 from robustbench.instances.recipe import (
     MAX_DRAW,
     MAX_SEED,
     PAPER_SEED,
+    PROBLEMS,
+    UNCERTAINTIES,
     Recipe,
     check_kinds,
     whole_number,
 )
+from robustbench.uncertainty.registry import SETS
 
-_GRID = ("nodes", "scenarios", "beta", "draws", "tsplib", "seeds")
+_GRID = ("nodes", "scenarios", "beta", "draws", "tsplib", "seeds", "size", "shape")
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,17 @@ class Suite:
     """Of the scenarios' random numbers; the paper's is 2."""
     unit_vector: bool = False
     """Tour scenarios as the paper's text has them, not as its Table 5 does."""
+    size: Sequence[int] = ()
+    """Asks for a `Family` in place of the paper's recipe, as `shape` and any other kind do."""
+    shape: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         for key in _GRID:
             object.__setattr__(self, key, _distinct(key, getattr(self, key)))
+        check_family_kinds(self.problem, self.uncertainty)
+        if self.is_family:
+            self.families()
+            return
         check_kinds(self.problem, self.uncertainty, self.unit_vector, bool(self.tsplib))
         if self.draws and self.tsplib and not self.nodes:
             raise InputError("draws: apply only to random graphs, not to TSPLIB files")
@@ -62,8 +73,29 @@ class Suite:
             raise InputError("tsplib: two of the files have the same name; rename one")
         self.recipes()
 
+    @property
+    def is_family(self) -> bool:
+        has_recipe = self.problem in PROBLEMS and self.uncertainty in UNCERTAINTIES
+        return bool(self.size or self.shape) or not has_recipe
+
     def names(self) -> list[str]:
-        return [recipe.name for recipe in self.recipes()]
+        return [member.name for member in (self.families() if self.is_family else self.recipes())]
+
+    def families(self) -> list[Family]:
+        kind = SETS[self.uncertainty]
+        unused = ["beta", "tsplib", "seeds", "unit_vector"]
+        unused += ["nodes"] if self.size or self.problem not in PROBLEMS else []
+        unused += ["scenarios"] if self.shape or kind.shape.name != "scenarios" else []
+        if key := next((key for key in unused if getattr(self, key)), None):
+            raise InputError(
+                f"{key}: does not apply to a family; give size, {kind.shape.name} and draws"
+            )
+        sizes = self.size or self.nodes or (starter_size(self.problem),)
+        shapes = self.shape or self.scenarios or (kind.default_shape,)
+        draws = self.draws or range(1, 11)
+        _check_total(len(sizes) * len(shapes) * len(draws))
+        grid = product(sizes, shapes, draws)
+        return [Family(self.problem, n, self.uncertainty, shape, draw) for n, shape, draw in grid]
 
     def sources(self) -> dict[str, str]:
         """What was given for each TSPLIB name."""
@@ -76,9 +108,7 @@ class Suite:
         draws = self.draws or range(1, 11)
         counts: Sequence[int | None] = self.scenarios or ((10,) if finite else (None,))
         costs = (counts, self.beta or (1, 2, 3), self.seeds or (PAPER_SEED,))
-        total = (len(sizes) * len(draws) + len(self.tsplib)) * math.prod(map(len, costs))
-        if total > MAX_SUITE:
-            raise InputError(f"the suite has {total:,} instances, past the limit of {MAX_SUITE:,}")
+        _check_total((len(sizes) * len(draws) + len(self.tsplib)) * math.prod(map(len, costs)))
         graphs: list[tuple[Any, Any, Sequence[Any]]] = [(size, None, draws) for size in sizes]
         graphs += [(None, name, [None]) for name in self.sources()]
         return [
@@ -120,6 +150,8 @@ def generate(
     written. With `verify`, files that are there already are built again to test their checksums.
     `progress` is called with each instance's name once its file is done.
     """
+    if suite.is_family:
+        return [_write(family, out, progress, explicit, overwrite) for family in suite.families()]
     sources = suite.sources()
     read = cache(lambda name: tsplib.distances(sources[name], library))
 
@@ -161,6 +193,29 @@ def generate(
         if progress is not None:
             progress(recipe.name)
     return list(paths.values())
+
+
+def _write(
+    family: Family,
+    out: Path,
+    progress: Callable[[str], object] | None,
+    explicit: bool,
+    overwrite: bool,
+) -> Path:
+    path = Path(out) / f"{family.name}{files.SUFFIX}"
+    if not explicit and path.exists() and not overwrite:
+        with files.keeping():
+            explicit = files.read_header(path).explicit
+    document = documents.describe(family.build(), family, explicit=explicit)
+    files.write_document(document, path, overwrite=overwrite)
+    if progress is not None:
+        progress(family.name)
+    return path
+
+
+def _check_total(total: int) -> None:
+    if total > MAX_SUITE:
+        raise InputError(f"the suite has {total:,} instances, past the limit of {MAX_SUITE:,}")
 
 
 def _distinct(key: str, values: Any) -> tuple[Any, ...]:
