@@ -33,3 +33,4 @@ grid: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/peers.py --jobs $(JOBS) $(BENCH_OPTIONS)
+	$(BIN)/python benchmarks/families.py --jobs $(JOBS) $(FAMILY_OPTIONS)

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING
 from robustbench._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from robustbench.api import Solution, read_model, relax, solve
+    from robustbench.api import Evaluation, Solution, evaluate, read_model, relax, solve
     from robustbench.core.errors import InputError, OracleError
     from robustbench.core.oracles import Query
     from robustbench.core.result import Limits, Progress, Relaxation, Result
     from robustbench.instances.instance import Instance
     from robustbench.problems.assignment import Assignment
+    from robustbench.problems.knapsack import Knapsack
     from robustbench.problems.selection import Selection
     from robustbench.uncertainty.budgeted import Budgeted
     from robustbench.uncertainty.ellipsoid import Ellipsoid
+    from robustbench.uncertainty.intervals import Intervals
     from robustbench.uncertainty.polytope import Polytope
     from robustbench.uncertainty.scenarios import Scenarios
 else:
@@ -30,15 +32,17 @@ else:
 
 
 _EXPORTS = {
-    "api": ("Solution", "read_model", "relax", "solve"),
+    "api": ("Evaluation", "Solution", "evaluate", "read_model", "relax", "solve"),
     "core.errors": ("InputError", "OracleError"),
     "core.oracles": ("Query",),
     "core.result": ("Limits", "Progress", "Relaxation", "Result"),
     "instances.instance": ("Instance",),
     "problems.assignment": ("Assignment",),
+    "problems.knapsack": ("Knapsack",),
     "problems.selection": ("Selection",),
     "uncertainty.budgeted": ("Budgeted",),
     "uncertainty.ellipsoid": ("Ellipsoid",),
+    "uncertainty.intervals": ("Intervals",),
     "uncertainty.polytope": ("Polytope",),
     "uncertainty.scenarios": ("Scenarios",),
 }
@@ -47,8 +51,11 @@ __all__ = [
     "Assignment",
     "Budgeted",
     "Ellipsoid",
+    "Evaluation",
     "InputError",
     "Instance",
+    "Intervals",
+    "Knapsack",
     "Limits",
     "OracleError",
     "Polytope",
@@ -59,6 +66,7 @@ __all__ = [
     "Scenarios",
     "Selection",
     "Solution",
+    "evaluate",
     "read_model",
     "relax",
     "solve",

@@ -1,6 +1,7 @@
 """`solve`, `relax` and `evaluate`. The command line adds nothing to them but printing."""
 
-from robustbench.api.functions import read_model, relax, solve
+from robustbench.api.functions import evaluate, read_model, relax, solve
+from robustbench.api.holdout import Evaluation
 from robustbench.api.solution import Solution
 
-__all__ = ["Solution", "read_model", "relax", "solve"]
+__all__ = ["Evaluation", "Solution", "evaluate", "read_model", "relax", "solve"]

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from robustbench.api.holdout import Evaluation, Holdout
 from robustbench.api.running import Outcome, Task
 from robustbench.api.solution import chosen_variables
 from robustbench.core.arrays import Binary
@@ -15,7 +16,7 @@ RECORD_VERSION = 1
 _ABOUT_A_SOLUTION = ("solution", "worst_scenario", "worst_costs", "values", "tour", "path")
 
 
-def as_record(task: Task, outcome: Outcome) -> dict[str, Any]:
+def as_record(task: Task, outcome: Outcome, holdout: Holdout | None = None) -> dict[str, Any]:
     user, result, uncertainty = task.user, outcome.result, outcome.uncertainty
     found = None if result.x is None else _describe(task, uncertainty, result.x)
     record = {
@@ -27,14 +28,27 @@ def as_record(task: Task, outcome: Outcome) -> dict[str, Any]:
         "problem": user.instance.problem.kind,
         "uncertainty": user.instance.uncertainty.kind,
         "criterion": task.criterion.name,
+        "tail": task.criterion.tail if task.criterion.name == "cvar" else None,
         "maximize": user.maximize,
+        "method": result.method or None,
         "time": result.time,
         "tree_nodes": int(result.tree_nodes),
         "headings": list(user.headings),
         "scenarios": uncertainty.names() if isinstance(uncertainty, HasScenarios) else None,
         **(found or dict.fromkeys(_ABOUT_A_SOLUTION)),
         "best_on_average": None,
+        "holdout": None,
     }
+    if holdout is not None and result.x is not None:
+        evaluation = holdout.evaluate(result.x, task.criterion.tail, outcome.average)
+        probabilities = holdout.probabilities
+        record["holdout"] = {
+            "scenarios": holdout.scenarios.names(),
+            "probabilities": None if probabilities is None else probabilities.tolist(),
+            "tail": evaluation.tail,
+            **_figures(evaluation),
+            "best_on_average": evaluation.best_on_average and _figures(evaluation.best_on_average),
+        }
     if outcome.average is not None:
         record["best_on_average"] = {
             "objective": _finite(task.sign * uncertainty.worst_case(outcome.average)),
@@ -62,6 +76,11 @@ def _describe(task: Task, uncertainty: Uncertainty, x: Binary) -> dict[str, Any]
         closed = len(stops) > 1 and stops[0] == stops[-1]
         about |= {"tour": stops[:-1]} if closed else {"path": stops}
     return about
+
+
+def _figures(evaluation: Evaluation) -> dict[str, Any]:
+    figures = {"mean": evaluation.mean, "cvar": evaluation.cvar, "worst": evaluation.worst}
+    return {**figures, "values": evaluation.values.tolist()}
 
 
 def _finite(value: float) -> float | None:

@@ -1,20 +1,17 @@
 """One solve from start to end: the criterion's set, the comparison, and the search."""
 
-import math
 import time
 from dataclasses import dataclass, replace
 
+from robustbench.api.average import Average, solved
 from robustbench.api.criteria import Criterion
 from robustbench.core.arrays import Binary
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Progress, Result
 from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance
-from robustbench.instances.instance import Instance
 from robustbench.solvers.config import SolverConfig
-from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.base import HasScenarios, Uncertainty
-from robustbench.uncertainty.scenarios import Scenarios
 
 _AVERAGE_SHARE = 0.25
 """The most of a time limit that finding the best solution on average may use."""
@@ -44,6 +41,11 @@ class Task:
         """Turns a worst case into the figure that the user sees."""
         return -1.0 if self.user.maximize and not self.criterion.is_regret else 1.0
 
+    @property
+    def average(self) -> Average:
+        center = self.criterion.weighted(self.user).center
+        return Average(self.user.instance.problem, center, self.config.solver)
+
     def run(self, limits: Limits, compare: bool = False) -> Outcome:
         """Deriving the set and comparing count towards the time and its limit."""
         instance, spent = self.user.instance, 0.0
@@ -57,10 +59,11 @@ class Task:
                 spent = time.monotonic() - start
             # The comparison comes first, so that it is there after Ctrl-C too.
             if compare and not _is_certain(instance.uncertainty):
-                average = self.best_on_average(_AVERAGE_SHARE * max(limits.time_limit - spent, 0))
+                share = _AVERAGE_SHARE * max(limits.time_limit - spent, 0.0)
+                average = self.average.solve(share, self.note)
                 spent += average.time
             if average.status != "interrupted":
-                result = self._solve(instance, self._remaining(limits, spent))
+                result = solved(instance, self.config, self._remaining(limits, spent), self.note)
         except KeyboardInterrupt:
             pass
         except TimeoutError:
@@ -68,17 +71,6 @@ class Task:
         result = self._as_shown(_better_of(result, average.x, instance.uncertainty), spent)
         proven = average.x if average.status == "optimal" else None
         return Outcome(result, instance.uncertainty, proven)
-
-    def best_on_average(self, time_limit: float = math.inf) -> Result:
-        """The optimum for the mean scenario, or for the set's centre."""
-        instance = self.user.instance
-        mean = Scenarios(instance.uncertainty.center[None])
-        return self._solve(replace(instance, uncertainty=mean), Limits(time_limit))
-
-    def _solve(self, instance: Instance, limits: Limits) -> Result:
-        module = SOLVERS[self.config.solver].load()
-        module.prepare(instance, self.config.options, self.note)
-        return module.solve(instance, self.config.options, limits)
 
     def _remaining(self, limits: Limits, spent: float) -> Limits:
         report = limits.progress
@@ -94,9 +86,7 @@ class Task:
     def _as_shown(self, result: Result, spent: float) -> Result:
         end = self._point_as_shown(Progress(result.time, result.bound, result.objective), spent)
         history = [self._point_as_shown(point, spent) for point in result.history]
-        return replace(
-            result, time=end.time, bound=end.bound, objective=end.objective, history=history
-        )
+        return replace(result, **end._asdict(), history=history, maximize=self.sign < 0)
 
 
 def _is_certain(uncertainty: Uncertainty) -> bool:

@@ -8,7 +8,8 @@ from typing import Any
 
 import click
 
-from robustbench.api.criteria import CRITERIA, Criterion
+from robustbench.api.criteria import CRITERIA, DEFAULT_TAIL, Criterion
+from robustbench.api.holdout import Holdout
 from robustbench.api.record import as_record
 from robustbench.api.running import Task
 from robustbench.cli.solve_options import FILE, as_request, problem_options, table_options
@@ -16,7 +17,9 @@ from robustbench.cli.solve_progress import ProgressLine, note, stdout_to_stderr
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits
 from robustbench.inputs.build import LabelledInstance
-from robustbench.inputs.load import load
+from robustbench.inputs.limits import check_file
+from robustbench.inputs.load import load, read_costs
+from robustbench.inputs.request import Request
 from robustbench.instances.files import SUFFIX, write_instance
 from robustbench.report import solution_files as files
 from robustbench.report.solution import as_json, as_text
@@ -25,6 +28,7 @@ from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.base import HasScenarios
 
 _INTERRUPTED = 130
+_LIMITS = ("time_limit", "gap", "threads", "scheduler", "checkpoint", "checkpoint_every")
 _EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_only]
 
 
@@ -36,32 +40,38 @@ _EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_on
     type=click.Choice(CRITERIA),
     default="cost",
     show_default=True,
-    help="Regret is a cost's excess over the scenario's own optimum.",
+    help="Regret is the excess over a scenario's own optimum; cvar the mean of the worst tail.",
 )
-@click.option(
-    "--solver", type=click.Choice(_EXACT_SOLVERS), default="bb-sd-plus", show_default=True
-)
+@click.option("--tail", type=float, help=f"The share that a CVaR takes.  [default: {DEFAULT_TAIL}]")
+@click.option("--holdout", type=FILE, help="Test the solution on the scenarios of this table.")
+@click.option("--solver", type=click.Choice(_EXACT_SOLVERS), default="auto", show_default=True)
 @click.option(
     "--time-limit", default=math.inf, metavar="SECONDS", help="Then return the best so far."
 )
 @click.option("--gap", default=0.0, help="Stop at this relative gap, such as 0.01 for 1%.")
+@click.option("--threads", default=1, metavar="N", help="0 takes all cores.  [default: 1]")
+@click.option("--scheduler", metavar="ADDRESS", help="Search on the workers of a Dask cluster.")
+@click.option("--checkpoint", type=FILE, help="Save the search here, and go on from it.")
+@click.option(
+    "--checkpoint-every", default=Limits.checkpoint_every, metavar="SECONDS", show_default=True
+)
 @click.option("--json", "prints_json", is_flag=True, help="Print the answer as one JSON object.")
 @click.option("--out", type=FILE, help="Write the solution to a .csv or .json file.")
-@click.option("--plot", type=FILE, help="Draw its cost in each scenario: .png, .pdf or .svg.")
+@click.option("--plot", type=FILE, help="Draw its costs as .png, .pdf or .svg.")
 @click.option("--save-instance", type=FILE, help="Write a .json instance for `run`, and stop.")
 @click.option("--force", is_flag=True, help="Overwrite output files that exist.")
 @table_options
 def solve(
     criterion: str,
+    tail: float | None,
+    holdout: Path | None,
     solver: str,
-    time_limit: float,
-    gap: float,
     prints_json: bool,
     out: Path | None,
     plot: Path | None,
     save_instance: Path | None,
     force: bool,
-    **inputs: Any,
+    **options: Any,
 ) -> None:
     """Find the solution whose worst case is least.
 
@@ -74,45 +84,67 @@ def solve(
       robustbench solve network.csv
       robustbench solve cities.csv --problem tsp --time-limit 60 --out tour.csv
       robustbench solve model.lp --costs costs.csv --criterion regret
+      robustbench solve roads.csv --source A --target B --criterion cvar --holdout later.csv
 
     Ctrl-C stops the search and prints the best solution so far.
     """
-    line = ProgressLine()
-    limits = Limits(time_limit, gap, line)
-    if save_instance and (out or plot or prints_json):
-        raise InputError("--save-instance does not solve, so --out, --plot and --json do not apply")
-    if save_instance and inputs["oracle"]:
+    line = ProgressLine(options["maximize"] and criterion != "regret")
+    limits = Limits(progress=line, **{name: options.pop(name) for name in _LIMITS})
+    if tail is not None and criterion != "cvar" and not holdout:
+        raise InputError("--tail goes with --criterion cvar or --holdout")
+    measure = Criterion(criterion, DEFAULT_TAIL if tail is None else tail)
+    if save_instance and (out or plot or prints_json or holdout or limits.checkpoint):
+        raise InputError(
+            "--save-instance does not solve, so --out, --plot, --json, --holdout and "
+            "--checkpoint do not apply"
+        )
+    if save_instance and options["oracle"]:
         raise InputError("--save-instance does not go with --oracle: an instance holds no code")
-    given = [value for value in inputs.values() if isinstance(value, Path)]
-    targets = (out, files.SOLUTION_SUFFIXES), (plot, files.PICTURE_SUFFIXES)
-    for target, suffixes in targets:
+    given = [v for v in (holdout, limits.checkpoint, *options.values()) if isinstance(v, Path)]
+    for target, suffixes in (out, files.SOLUTION_SUFFIXES), (plot, files.PICTURE_SUFFIXES):
         if target:
             files.check_target(target, suffixes, given, force)
     if save_instance:  # The writer itself refuses a file that holds different data.
         files.check_target(save_instance, [SUFFIX], given, force=True)
     with stdout_to_stderr():
-        user = load(as_request(inputs), note)
-        note(f"Read {inputs['path']}: {user.summary()}")
-        if plot and not isinstance(user.instance.uncertainty, HasScenarios):
-            raise InputError(f"--plot needs scenarios, not {user.instance.uncertainty.summary()}")
+        request = as_request(options)
+        user = load(request, note)
+        note(f"Read {request.path}: {user.summary()}")
         if save_instance:
-            _save(user, Criterion(criterion), save_instance, force)
+            _save(user, measure, save_instance, force)
             return
-        task = Task(user, Criterion(criterion), configure(solver, {}), note)
+        if plot and not holdout and not isinstance(user.instance.uncertainty, HasScenarios):
+            raise InputError(f"--plot needs scenarios, not {user.instance.uncertainty.summary()}")
+        held_out = _read_holdout(holdout, request, user) if holdout else None
+        task = Task(user, measure, configure(solver, {}), note)
         try:
-            record = as_record(task, task.run(limits, compare=True))
+            record = as_record(task, task.run(limits, compare=True), held_out)
         finally:
             line.close()
+        if solver == "auto" and record["method"]:
+            note(f"The solver was {record['method']}")
     try:
         click.echo(as_json(record) if prints_json else _encodable(record), nl=False)
     finally:  # Even if the reader of stdout has gone.
         for target in filter(None, (out, plot)):
-            written = files.write_solution(record, target, force)
+            written = files.write_solution(record, target, force, note)
             note(f"Wrote {target}" if written else f"There is no solution to write to {target}")
     if record["status"] == "interrupted":
         raise click.exceptions.Exit(_INTERRUPTED)
     if record["status"] == "error":
         raise click.ClickException(f"{solver} failed")
+
+
+def _read_holdout(path: Path, request: Request, user: LabelledInstance) -> Holdout:
+    """Before solving, so that a long search never ends in a complaint about this file."""
+    problem = user.instance.problem
+    check_file(path)
+    as_scenarios = replace(request, uncertainty=None, parameters={})
+    table = read_costs(path, type(problem), as_scenarios, note).without(problem.own_columns)
+    try:
+        return Holdout.of(table, user.variables, user.maximize)
+    except InputError as error:
+        raise error if str(error).startswith(table.source) else table.error(error) from None
 
 
 def _save(user: LabelledInstance, criterion: Criterion, path: Path, force: bool) -> None:

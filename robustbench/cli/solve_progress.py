@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import click
 
 from robustbench.core.result import Progress, relative_gap
-from robustbench.report.solution import number, percent, printable
+from robustbench.core.text import printable
+from robustbench.report.solution import number, percent
 
 
 def note(message: str) -> None:
@@ -20,7 +21,8 @@ def note(message: str) -> None:
 class ProgressLine:
     """One line that a terminal redraws; in a log, a line a second while the figures move."""
 
-    def __init__(self) -> None:
+    def __init__(self, maximize: bool) -> None:
+        self.sign = -1.0 if maximize else 1.0
         self.redraws = sys.stderr.isatty()
         self.shown: Progress | None = None
         self.latest: Progress | None = None
@@ -40,7 +42,8 @@ class ProgressLine:
         if not self.redraws and self.shown and point[1:] == self.shown[1:]:
             return
         self.shown = point
-        figures = point.bound, point.objective, relative_gap(point.objective, point.bound)
+        share = relative_gap(self.sign * point.objective, self.sign * point.bound)
+        figures = point.bound, point.objective, share
         bound, incumbent, gap = (value if math.isfinite(value) else None for value in figures)
         line = (
             f"{point.time:6.1f} s  bound {number(bound)}  incumbent {number(incumbent)}  "

@@ -93,11 +93,14 @@ class Result:
     history: list[Progress] = field(default_factory=list, repr=False)
     method: str = ""
     """The name of the solver that found it."""
+    maximize: bool = field(default=False, kw_only=True)
+    """Whether `objective` is a profit, so that `bound` lies above it. Only the API sets this."""
 
     @property
     def gap(self) -> float:
-        """(objective - bound) / |objective|."""
-        return relative_gap(self.objective, self.bound)
+        """|objective - bound| / |objective|."""
+        sign = -1 if self.maximize else 1
+        return relative_gap(sign * self.objective, sign * self.bound)
 
 
 @dataclass

@@ -23,8 +23,7 @@ def from_objects(
     first: Any, data: Any, constants: Any, choice: Choice, note: Note
 ) -> LabelledInstance:
     """`first` is a graph, a problem or the user's oracle, and `data` its costs."""
-    # A caller who has a graph has imported networkx; no other should wait for it.
-    if "networkx" in sys.modules and isinstance(first, sys.modules["networkx"].Graph):
+    if is_graph(first):
         user = _from_graph(first, data, choice, note)
     elif choice.problem is not None:
         raise InputError(
@@ -54,7 +53,7 @@ def _from_graph(graph: Any, data: Any, choice: Choice, note: Note) -> LabelledIn
             raise InputError(f"{kind.kind} needs an undirected graph; see graph.to_undirected()")
         choice = replace(choice, parameters={**choice.parameters, "directed": True})
     edges, variables = edge_table(graph, kind), edge_variables(graph)
-    if _are_names(data):
+    if are_names(data):
         edges = with_attributes(edges, graph, data)
         return build(kind.kind, edges, edges, choice, note, variables)
     return build(kind.kind, edges, python_costs(data, variables), choice, note, variables)
@@ -68,7 +67,12 @@ def _from_oracle(oracle: Any, data: Any, choice: Choice, note: Note) -> Labelled
     return build(BlackBox.kind, BlackBox(oracle, size, **own), costs, choice, note)
 
 
-def _are_names(data: Any) -> bool:
+def is_graph(first: Any) -> bool:
+    """A caller who has a graph has imported networkx; no other should wait for it."""
+    return "networkx" in sys.modules and isinstance(first, sys.modules["networkx"].Graph)
+
+
+def are_names(data: Any) -> bool:
     names = data if isinstance(data, list | tuple) else [data]
     return bool(names) and all(isinstance(name, str) for name in names)
 

@@ -34,13 +34,19 @@ class Graph:
         return self.labels[node] if self.labels else str(node)
 
     def components(self, chosen: np.ndarray | None = None) -> Indices:
-        """Each node's component number, over all edges or those that the mask `chosen` marks."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
+        """Each node's component number, over all edges or those that the mask `chosen` marks.
 
-        edges = self.edges if chosen is None else self.edges[np.asarray(chosen, dtype=bool)]
-        matrix = coo_array((np.ones(len(edges)), edges.T), shape=(self.nodes, self.nodes))
-        return connected_components(matrix, directed=False)[1]
+        Importing SciPy for this would take a quarter of a small solve's whole run.
+        """
+        ends = (self.edges if chosen is None else self.edges[np.asarray(chosen, dtype=bool)]).T
+        least = np.arange(self.nodes, dtype=np.int32)
+        while ends.size:
+            np.minimum.at(least, ends.max(axis=0), ends.min(axis=0))
+            while not np.array_equal(least, least[least]):
+                least = least[least]
+            ends = least[ends]
+            ends = ends[:, ends[0] != ends[1]]
+        return np.unique(least, return_inverse=True)[1].astype(np.int32)
 
     def require_connected(self) -> None:
         component = self.components()

@@ -34,6 +34,24 @@ def percent(share: float | None) -> str:
     return f"{100 * share:.0f}%" if share >= 1 else f"{100 * round(share, 8):.3g}%"
 
 
+def quantity(record: Record) -> str:
+    """What the user's numbers are."""
+    return "profit" if record["maximize"] else "cost"
+
+
+def measure(record: Record) -> str:
+    """What `values` holds for each scenario."""
+    return "regret" if record["criterion"] == "regret" else quantity(record)
+
+
+def objective_name(record: Record) -> str:
+    return "CVaR" if record["criterion"] == "cvar" else "worst case"
+
+
+def comparison_name(record: Record) -> str:
+    return "best on average" if record["scenarios"] else "best at the centre"
+
+
 def as_json(record: Record) -> str:
     return json.dumps(record, allow_nan=False) + "\n"
 
@@ -54,27 +72,44 @@ def as_text(record: Record) -> str:
     if record["solution"] is not None:
         header, rows = _chosen(record)
         cells = [[*map(printable, row[:-1]), number(row[-1])] for row in rows]
-        lines += [*_aligned([list(map(printable, header)), *cells]), ""]
+        lines += [*_aligned([list(map(printable, header)), *cells], labels=len(header) - 1), ""]
     facts = _facts(record)
     width = max(map(len, facts)) + 2
-    return "\n".join([*lines, *(f"{key + ':':{width}}{fact}" for key, fact in facts.items()), ""])
+    lines += [f"{key + ':':{width}}{fact}" for key, fact in facts.items()]
+    if record["holdout"]:
+        lines += ["", *_aligned(_held_out(record), labels=1)]
+    return "\n".join([*lines, ""])
 
 
 def _chosen(record: Record) -> tuple[list[str], list[list[Any]]]:
     """The chosen variables' labels, each with its cost in the worst case."""
     scenario = record["worst_scenario"]
-    header = [*record["headings"], "cost in " + ("worst case" if scenario is None else scenario)]
+    mixture = "the tail" if record["criterion"] == "cvar" else "worst case"
+    header = [*record["headings"], f"{quantity(record)} in {scenario or mixture}"]
     labels = ([label] if isinstance(label, str) else label for label in record["solution"])
     return header, [[*row, cost] for row, cost in zip(labels, record["worst_costs"], strict=True)]
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
+def _held_out(record: Record) -> list[list[str]]:
+    holdout = record["holdout"]
+    title = f"{quantity(record).capitalize()} in {len(holdout['values'])} held-out scenario(s)"
+    rows = [[title, "mean", f"CVaR {percent(holdout['tail'])}", "worst"]]
+    solutions = {"this solution": holdout, comparison_name(record): holdout["best_on_average"]}
+    for name, figures in solutions.items():
+        if figures:
+            rows.append([name, *(f"{figures[key]:.6g}" for key in ("mean", "cvar", "worst"))])
+    return rows
+
+
+def _aligned(rows: list[list[str]], labels: int) -> list[str]:
+    """The first `labels` columns to the left, and the numbers after them to the right."""
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for *labels, cost in rows:
-        padded = (c + " " * (w - cell_len(c)) for c, w in zip(labels, widths, strict=False))
-        lines.append("  ".join([*padded, " " * (widths[-1] - cell_len(cost)) + cost]))
-    return lines
+
+    def padded(column: int, cell: str) -> str:
+        space = " " * (widths[column] - cell_len(cell))
+        return cell + space if column < labels else space + cell
+
+    return ["  ".join(padded(column, cell) for column, cell in enumerate(row)) for row in rows]
 
 
 def _facts(record: Record) -> dict[str, str]:
@@ -82,7 +117,6 @@ def _facts(record: Record) -> dict[str, str]:
     facts = {"Status": _STATUS.get(status, status)}
     if status == "infeasible":
         return facts
-    criterion = record["criterion"]
     if record["solution"] is None:
         facts["Solution"] = "none found"
     else:
@@ -93,13 +127,16 @@ def _facts(record: Record) -> dict[str, str]:
             facts["Tour"] = " > ".join(map(printable, [*record["tour"], record["tour"][0]]))
         if record["path"]:
             facts["Path"] = " > ".join(map(printable, record["path"]))
-        facts[f"Worst-case {criterion}"] = _worst_case(record)
-    facts["Lower bound"] = number(record["bound"])
+        name = f"Worst-case {measure(record)}"
+        if record["criterion"] == "cvar":
+            name = f"CVaR {percent(record['tail'])} {measure(record)}"
+        facts[name] = _worst_case(record)
+    facts["Upper bound" if measure(record) == "profit" else "Lower bound"] = number(record["bound"])
     facts["Gap"] = percent(record["gap"])
     if average := record["best_on_average"]:
-        name = "Best on average" if record["scenarios"] else "Best at the centre"
         same = average["solution"] == record["solution"]
-        facts[name] = "the same solution" if same else f"worst case {_worst_case(average)}"
+        other = f"{objective_name(record)} {_worst_case(average)}"
+        facts[comparison_name(record).capitalize()] = "the same solution" if same else other
     return facts
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from robustbench.core.errors import InputError
 from robustbench.core.files import write_atomically
+from robustbench.core.text import Note
 from robustbench.report.solution import Record, as_csv, as_json
 
 SOLUTION_SUFFIXES = (".csv", ".json")
@@ -27,7 +28,7 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Sequence[Path], fo
         raise InputError(f"{path}: cannot write into {folder}")
 
 
-def write_solution(record: Record, path: Path, force: bool) -> bool:
+def write_solution(record: Record, path: Path, force: bool, note: Note) -> bool:
     """In the format that the name asks for. False if that needs a solution and there is none."""
     suffix = path.suffix.lower()
     content: str | bytes
@@ -40,7 +41,7 @@ def write_solution(record: Record, path: Path, force: bool) -> bool:
     else:
         from robustbench.report.solution_plot import as_picture
 
-        content = as_picture(record, suffix[1:])
+        content = as_picture(record, suffix[1:], note)
     check_target(path, [suffix], [], force)  # The file may have appeared during the search.
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path.resolve(), content)

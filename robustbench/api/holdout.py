@@ -1,0 +1,74 @@
+"""How a solution fares on scenarios that it was not chosen for."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Binary, Floats
+from robustbench.core.errors import InputError
+from robustbench.core.table import Table
+from robustbench.core.variables import Variables
+from robustbench.inputs.frames import by_scenario
+from robustbench.uncertainty.base import Uncertainty
+from robustbench.uncertainty.cvar import tail_mean
+from robustbench.uncertainty.scenarios import Scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """Costs, or profits if the solve maximised."""
+
+    mean: float
+    cvar: float
+    """The mean over the worst `tail` of the probability."""
+    worst: float
+    tail: float
+    values: Floats = field(repr=False)
+    """One for each scenario."""
+    best_on_average: "Evaluation | None" = None
+    """The same for the optimum of the mean of the scenarios that the solve saw."""
+
+
+@dataclass(frozen=True, eq=False)
+class Holdout:
+    """Scenarios in the user's own sign, with the costs in the order of the variables."""
+
+    scenarios: Scenarios
+    probabilities: Any
+    maximize: bool
+
+    @classmethod
+    def of(
+        cls,
+        data: Table | Uncertainty,
+        variables: Variables,
+        maximize: bool,
+        probabilities: Any = None,
+    ) -> "Holdout":
+        if isinstance(data, Table):
+            probabilities = data.probabilities if probabilities is None else probabilities
+            data = Scenarios.from_table(data.ordered(variables))
+        elif not isinstance(data, Scenarios):
+            raise InputError(f"held-out data must be scenarios, not {data.summary()}")
+        elif data.variables is not None:
+            data = data.reordered(variables.order_in(data.variables))
+        if data.size != len(variables.labels):
+            raise InputError(
+                f"the solution has {len(variables.labels)} variables, but the held-out scenarios "
+                f"have {data.size}; scenarios are rows, and variables columns"
+            )
+        probabilities = by_scenario(probabilities, data.labels, "probabilities")
+        tail_mean(np.zeros(len(data.costs)), 1.0, probabilities)  # This checks the probabilities.
+        return cls(data, probabilities, maximize)
+
+    def evaluate(self, x: Binary, tail: float, average: Binary | None = None) -> Evaluation:
+        values, sign = self.scenarios.values(x), -1.0 if self.maximize else 1.0
+        return Evaluation(
+            mean=tail_mean(values, 1.0, self.probabilities),
+            cvar=sign * tail_mean(sign * values, tail, self.probabilities),
+            worst=sign * float((sign * values).max()),
+            tail=tail,
+            values=values,
+            best_on_average=None if average is None else self.evaluate(average, tail),
+        )
