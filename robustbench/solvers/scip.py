@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
+from itertools import chain
 from typing import Any
 
-from pyscipopt import SCIP_PARAMSETTING, Model, quicksum, sqrt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model, quicksum, sqrt
 
+from robustbench.core.arrays import Floats
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
+from robustbench.problems.model.scip_model import ScipModel
+from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Outcome
 from robustbench.solvers.milp.options import Options, prepare_milp
-from robustbench.solvers.milp.scip_callbacks import LazyRows, Variables, Watch, dual_bound
 from robustbench.solvers.milp.search import search
 
 _ENDS: dict[str, Any] = {
@@ -37,62 +40,66 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
 
 
 def _run(attempt: Attempt) -> Outcome:
-    model = Model()
-    model.hideOutput()
+    model, monitor = ScipModel(), attempt.monitor
     try:
-        variables = _add_variables(model, attempt)
-        _add_rows(model, attempt, variables)
-        if attempt.monitor.must_stop:
+        _build(model, attempt)
+        if monitor.must_stop:
             return Outcome("stopped")
-        model.includeEventhdlr(Watch(attempt, variables), "watch", "follows bound and incumbent")
-        _add_start(model, attempt, variables)
-        _configure(model, attempt)
-        _optimize(model)
-        return _outcome(model, variables)
+        model.scip.includeEventhdlr(_Watch(model, attempt), "watch", "follows bound and incumbent")
+        _add_start(model, attempt)
+        _configure(model.scip, attempt)
+        if attempt.has_lazy_rows:
+            _add_lazy_rows(model, attempt)
+        model.optimize(lambda: monitor.must_stop)
+        return Outcome("stopped") if model.is_left_running else _outcome(model, attempt)
     finally:
         # The handlers and the model refer to each other, so the tree would wait for the collector.
-        model.freeProb()
+        if not model.is_left_running:
+            model.scip.freeProb()
 
 
-def _add_variables(model: Model, attempt: Attempt) -> Variables:
+def _build(model: ScipModel, attempt: Attempt) -> None:
     formulation = attempt.formulation
     costs, binaries = formulation.objective.tolist(), formulation.binaries
-    variables = [
-        model.addVar(vtype="B", ub=float(allowed), obj=cost)
-        for cost, allowed in zip(costs[:binaries], attempt.allowed, strict=True)
-    ]
-    variables += [
-        model.addVar(lb=lower if math.isfinite(lower) else None, obj=cost)
-        for cost, lower in zip(costs[binaries:], formulation.lower, strict=True)
-    ]
-    return Variables(model, variables, binaries)
-
-
-def _add_rows(model: Model, attempt: Attempt, variables: Variables) -> None:
-    formulation = attempt.formulation
-    for row in attempt.rows:
-        model.addCons(variables.constraint(row))
-    for row in formulation.rows():
+    for cost, allowed in zip(costs[:binaries], attempt.allowed, strict=True):
+        model.add_variable(vtype="B", ub=float(allowed), obj=cost)
+    for cost, lower in zip(costs[binaries:], formulation.lower, strict=True):
+        model.add_variable(lb=lower if math.isfinite(lower) else None, obj=cost)
+    for row in chain(attempt.rows, formulation.rows()):
         if attempt.monitor.must_stop:
             return
-        model.addCons(variables.constraint(row))
+        model.add_row(row)
     if formulation.cone:
-        head, *tail = variables.all[formulation.binaries :]
-        model.addCons(sqrt(quicksum(entry * entry for entry in tail)) <= head)
-    if attempt.has_lazy_rows:
-        LazyRows(attempt, variables).include(model)
+        head, *tail = model.variables[binaries:]
+        model.scip.addCons(sqrt(quicksum(entry * entry for entry in tail)) <= head)
 
 
-def _add_start(model: Model, attempt: Attempt, variables: Variables) -> None:
+def _add_lazy_rows(model: ScipModel, attempt: Attempt) -> None:
+    def at_fraction(point: Floats) -> list[Row]:
+        """Also called at the root without fractional separation, to follow the bound there."""
+        attempt.report(model.dual_bound())
+        if attempt.monitor.must_stop:
+            model.stop()
+        x = point[: attempt.formulation.binaries]
+        return attempt.problem.separate(x) if attempt.separates_fractions else []
+
+    feasibility = float(model.scip.getParam("numerics/feastol"))
+    model.add_lazy_rows(lambda point: attempt.violated_rows(point, feasibility), at_fraction)
+    model.scip.setParam("constraints/lazy_rows/sepafreq", int(attempt.separates_fractions))
+
+
+def _add_start(model: ScipModel, attempt: Attempt) -> None:
     if attempt.start is None:
         return
-    if attempt.formulation.epigraph:
-        solution, values = model.createSol(), attempt.formulation.complete(attempt.start)
+    scip, formulation = model.scip, attempt.formulation
+    if formulation.epigraph:
+        solution = scip.createSol()
+        values = formulation.complete(attempt.start, attempt.monitor.deadline)
     else:
-        solution, values = model.createPartialSol(), attempt.start.astype(float)
-    for variable, value in zip(variables.all, values.tolist(), strict=False):
-        model.setSolVal(solution, variable, value)
-    model.addSol(solution)
+        solution, values = scip.createPartialSol(), attempt.start.astype(float)
+    for variable, value in zip(model.variables, values.tolist(), strict=False):
+        scip.setSolVal(solution, variable, value)
+    scip.addSol(solution)
 
 
 def _favour_nodes(model: Model) -> None:
@@ -108,12 +115,9 @@ def _favour_nodes(model: Model) -> None:
 def _configure(model: Model, attempt: Attempt) -> None:
     if attempt.favours_nodes:
         _favour_nodes(model)
-    if attempt.has_lazy_rows:
-        model.setParams(LazyRows.parameters(fractional=attempt.options.tuned))
     model.setParams(
         {
             "lp/threads": 1,
-            "misc/catchctrlc": False,
             "limits/gap": 0.0,
             "limits/absgap": attempt.gap,
             "limits/nodes": 1 if attempt.options.root_only else -1,
@@ -124,20 +128,39 @@ def _configure(model: Model, attempt: Attempt) -> None:
         model.setParam("numerics/feastol", 1e-7)
 
 
-def _optimize(model: Model) -> None:
-    try:
-        model.optimize()
-    except MemoryError:
-        raise
-    except Exception as error:  # PySCIPOpt raises nothing more specific.
-        raise OracleError(f"SCIP failed: {error}") from error
-
-
-def _outcome(model: Model, variables: Variables) -> Outcome:
-    status = model.getStatus()
+def _outcome(model: ScipModel, attempt: Attempt) -> Outcome:
+    scip, binaries = model.scip, attempt.formulation.binaries
+    status = scip.getStatus()
     if status not in _ENDS:
         raise OracleError(f"SCIP ended with the status {status!r}")
-    point = variables.point(model.getBestSol()) if model.getNSols() else None
-    nodes = model.getNTotalNodes()
-    iterations = model.getNLPIterations() if nodes else 0
-    return Outcome(_ENDS[status], dual_bound(model), point, nodes, iterations)
+    point = model.point(scip.getBestSol())[:binaries] if scip.getNSols() else None
+    nodes = scip.getNTotalNodes()
+    iterations = scip.getNLPIterations() if nodes else 0
+    return Outcome(_ENDS[status], model.dual_bound(), point, nodes, iterations)
+
+
+class _Watch(Eventhdlr):
+    """Tells the monitor of each bound and solution, and stops SCIP when the monitor says so."""
+
+    def __init__(self, owner: ScipModel, attempt: Attempt) -> None:
+        self.owner, self.attempt = owner, attempt
+
+    def eventinit(self) -> None:
+        # Not DUALBOUNDIMPROVED: it also comes in mid-pruning, with a bound that is too high.
+        for kind in (
+            SCIP_EVENTTYPE.BESTSOLFOUND,
+            SCIP_EVENTTYPE.LPSOLVED,
+            SCIP_EVENTTYPE.NODEFOCUSED,
+        ):
+            self.model.catchEvent(kind, self)
+
+    def eventexec(self, event: Any) -> None:
+        owner, attempt = self.owner, self.attempt
+        with owner.callback() as is_wanted:
+            if is_wanted and event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+                point = owner.point(self.model.getBestSol())
+                attempt.monitor.offer(point[: attempt.formulation.binaries])
+            elif is_wanted:
+                attempt.report(owner.dual_bound())
+            if attempt.monitor.must_stop:
+                owner.stop()

@@ -203,7 +203,7 @@ def test_a_bad_option_is_named(options):
 
 def test_a_black_box_is_refused():
     problem, _ = small_problems.function(np.random.default_rng(0))
-    with pytest.raises(InputError, match="only an oracle"):
+    with pytest.raises(InputError, match="black-box oracle has no constraints"):
         scip.prepare(Instance("box", problem, Scenarios(np.ones((1, problem.size)))), {}, print)
 
 

@@ -8,17 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from robustbench.core.arrays import Binary
-from robustbench.core.arrays import Floats as Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, texts
-from robustbench.core.kinds import Parameter as Parameter
 from robustbench.core.oracles import LinearOracle
 from robustbench.core.variables import Variables
 from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 
-FEASIBILITY = 1e-9
-"""By how much a solution may violate a row, as a share of the row's magnitude."""
+SIZES = (1e-200, 1e200)
+"""Within these, neither a coefficient's rounding nor a sum of such leaves the range of doubles."""
 
 
 class BinaryModel(Problem):
@@ -38,6 +36,8 @@ class BinaryModel(Problem):
         self.rows = [_checked_row(row, number, self.size) for number, row in enumerate(rows)]
         self.maximizes = False
         """Whether the file asked to maximise its own objective, which is ignored."""
+        self.placeholders: tuple[str, ...] = ()
+        """The file's fixed variables that stand for a constant. They are not among `names`."""
 
     @classmethod
     def generated_variables(cls, size: int) -> int:
@@ -74,15 +74,10 @@ class BinaryModel(Problem):
     def oracle(self) -> LinearOracle:
         from robustbench.problems.model.oracle import ScipOracle
 
-        return ScipOracle(self.size, self.rows, self.is_feasible)
+        return ScipOracle(self.size, self.rows)
 
     def is_feasible(self, x: Binary) -> bool:
-        for row in self.rows:
-            terms = row.coefficients * x[row.indices]
-            slack = FEASIBILITY * np.abs(terms).sum()
-            if not row.lower - slack <= terms.sum() <= row.upper + slack:
-                return False
-        return True
+        return all(row.holds(x) for row in self.rows)
 
     def constraints(self) -> list[Row]:
         return list(self.rows)
@@ -97,6 +92,12 @@ def _checked_row(row: Row, number: int, size: int) -> Row:
         raise InputError(f"row {number} names a variable outside 0 to {size - 1}")
     if not (np.isfinite(coefficients).all() and lower < math.inf and upper > -math.inf):
         raise InputError(f"row {number} has a coefficient or limit that is not a finite number")
+    sizes = np.abs(coefficients[coefficients != 0])
+    if np.any((sizes < SIZES[0]) | (sizes > SIZES[1])):
+        raise InputError(
+            f"row {number} has a coefficient outside the range that can be vouched for, "
+            f"{SIZES[0]:g} to {SIZES[1]:g}"
+        )
     distinct, position = np.unique(indices, return_inverse=True)
     if len(distinct) < len(indices):
         indices, coefficients = distinct, np.bincount(position, coefficients).astype(np.float64)

@@ -4,178 +4,181 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import pyscipopt
 
-from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.arrays import FREE, Floats
 from robustbench.core.errors import OracleError
 from robustbench.core.oracles import Answer, Query
-from robustbench.core.tolerance import cost_scale
+from robustbench.core.tolerance import ROUNDING, cost_scale
+from robustbench.problems.integer_rows import cuts, integer_rows
 from robustbench.problems.memory import SolutionMemory
+from robustbench.problems.model.scip_model import ScipModel
 from robustbench.problems.rows import Row
 
-_SCIP_TOLERANCE = 1e-9
+_SCIP_TOLERANCE = 1e-7
+"""SCIP may solve an LP again with a thousandth of this, and complains of anything below 1e-10."""
+_PARAMETERS = {
+    "numerics/feastol": _SCIP_TOLERANCE,
+    "numerics/dualfeastol": _SCIP_TOLERANCE,
+    "misc/usesymmetry": 0,
+    "limits/maxorigsol": 1,
+    "misc/transsolsorig": False,
+}
 _LEAN_NODES = 5000
-_TYPICAL_COST, _LARGEST_COST = 1e3, 1e12
+_TYPICAL_COST, _LARGEST_COST = 1e4, 1e12
 """The sizes to which costs are scaled, since SCIP compares them with absolute tolerances."""
 
 
-class _Heartbeat(pyscipopt.Eventhdlr):
-    """Python handles a signal only while Python code runs."""
+class _Objective(NamedTuple):
+    """A solution costs `offset + unit * (costs @ x)`."""
 
-    def eventinit(self) -> None:
-        self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.LPEVENT, self)
-        self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.NODESOLVED, self)
-
-    def eventexec(self, event: Any) -> None:
-        pass
+    costs: Floats
+    unit: float
+    offset: float
 
 
 class ScipOracle:
-    def __init__(self, size: int, rows: list[Row], is_feasible: Callable[[Binary], bool]) -> None:
-        self.is_feasible = is_feasible
-        self.scip = _new_model()
-        self.variables = [self.scip.addVar(vtype="B") for _ in range(size)]
-        for row in rows:
-            self._add(row)
+    def __init__(self, size: int, rows: list[Row]) -> None:
+        self.size, self.rows = size, rows
         self.counting_rows = [
-            row.indices
+            row
             for row in rows
             if row.lower == row.upper and row.coefficients.any() and np.ptp(row.coefficients) == 0
         ]
-        self.fixed = np.full(size, FREE, dtype=np.int8)
         self.memory = SolutionMemory(size)
+        self.model: ScipModel | None = None
+        self.fixed = np.full(size, FREE, dtype=np.int8)
+        """The fixings that `model` holds."""
+        self.is_lean = True
+        """Plain branching answers easy queries many times sooner. Hard ones need SCIP's all."""
+        self.cuts_points = False
+        """Whether each of SCIP's solutions is checked against the true rows as it is found."""
+        self.interrupted = False
 
     def minimize(self, query: Query) -> Answer:
-        self._fix(query.fixed)
-        known, known_value = self.memory.cheapest(query.cost)
-        start = None if known is None else known.astype(np.int8)
-        if known_value < query.threshold or time.monotonic() >= query.deadline:
-            return Answer(start, -math.inf)
-        cost, unit = self._conditioned(query.cost)
-        try:
-            self._solve(cost, start, query.deadline)
-            if self.scip.getStatus() == "totalnodelimit":
-                self.scip.freeTransform()
-                _set_effort(self.scip, lean=False)
-                self._solve(cost, start, query.deadline)
-            return self._answer(query.cost, cost, unit)
-        finally:
-            self.scip.freeTransform()
+        self.memory.restrict(query.fixed)
+        bound, is_settled = -math.inf, self.memory.cheapest(query.cost)[1] < query.threshold
+        with self._noting_ctrl_c():
+            while not is_settled and not self._must_stop(query):
+                proven, is_settled = self._solve(query)
+                bound = max(bound, proven)
+        x, value = self.memory.cheapest(query.cost)
+        if x is not None and bound == math.inf:
+            raise OracleError("SCIP calls a model infeasible that has a solution")
+        return Answer(None if x is None else x.astype(np.int8), min(bound, value))
 
-    def _add(self, row: Row) -> None:
-        # SCIP takes a coefficient below its tolerance for zero.
-        sizes = np.abs(row.coefficients[row.coefficients != 0])
-        factor = max(1.0, 2.0 ** -math.ceil(math.log2(sizes.max()))) if sizes.size else 1.0
-        terms = zip(row.indices.tolist(), (factor * row.coefficients).tolist(), strict=True)
-        total = pyscipopt.quicksum(value * self.variables[index] for index, value in terms)
-        lower, upper = np.clip([factor * row.lower, factor * row.upper], -1e20, 1e20).tolist()
-        self.scip.addCons(pyscipopt.ExprCons(total, lhs=lower, rhs=upper))
+    def _must_stop(self, query: Query) -> bool:
+        return self.interrupted or time.monotonic() >= query.deadline
 
-    def _fix(self, fixed: Binary) -> None:
-        for index in np.flatnonzero(fixed != self.fixed):
-            variable = self.variables[index]
-            self.scip.chgVarLb(variable, 0.0)
-            self.scip.chgVarUb(variable, float(fixed[index] != 0))
-            self.scip.chgVarLb(variable, float(fixed[index] == 1))
-        self.fixed = fixed.copy()
-        self.memory.restrict(fixed)
+    def _solve(self, query: Query) -> tuple[float, bool]:
+        """A bound, and whether it is the minimum. The best solution goes into the memory."""
+        model, self.model = self.model or self._build(query), None
+        if model is None:
+            return -math.inf, False
+        objective = self._conditioned(query)
+        self._pose(model, query, objective.costs)
+        model.optimize(lambda: self._must_stop(query))
+        if model.is_left_running:
+            return -math.inf, False
+        status = model.scip.getStatus()
+        # Each reduced cost may be off by SCIP's tolerance.
+        dual = model.dual_bound() - _SCIP_TOLERANCE * np.count_nonzero(objective.costs)
+        x = np.rint(model.point(model.scip.getBestSol())) if model.scip.getNSols() else None
+        model.scip.freeTransform()
+        if x is not None and not all(row.holds(x) for row in self.rows):
+            if self.cuts_points:
+                raise OracleError("SCIP's solution violates a constraint that was cut off")
+            self.cuts_points = True
+            return -math.inf, False
+        if status == "totalnodelimit":
+            self.is_lean = False
+        elif status in ("optimal", "infeasible", "timelimit"):
+            self.model = model
+        else:
+            raise OracleError(f"SCIP ended with the status {status!r}")
+        if x is None:
+            offset = objective.offset - ROUNDING * np.abs(query.cost).sum()
+            bound = math.inf if status == "infeasible" else offset + objective.unit * dual
+        else:
+            self.memory.add(x)
+            bound = query.cost @ x - objective.unit * max(float(objective.costs @ x) - dual, 0.0)
+        return float(bound), status in ("optimal", "infeasible")
 
-    def _conditioned(self, cost: Floats) -> tuple[Floats, float]:
-        """Costs of a size that suits SCIP, and their unit. They rank solutions as `cost` does."""
-        free = self.fixed == FREE
-        cost = np.where(free, cost, 0.0)
+    def _build(self, query: Query) -> ScipModel | None:
+        model = ScipModel()
+        model.scip.setParams(_PARAMETERS)
+        if self.is_lean:
+            model.scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+            model.scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+            model.scip.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+            model.scip.setParam("limits/totalnodes", _LEAN_NODES)
+        for _ in range(self.size):
+            model.add_variable(vtype="B")
+        self.fixed = np.full(self.size, FREE, dtype=np.int8)
+        rows = self.rows
+        for row in rows:
+            if self._must_stop(query):
+                return None
+            parts, admit_more = integer_rows(row)
+            self.cuts_points |= admit_more
+            for part in parts:
+                model.add_row(part)
+        if self.cuts_points:
+            model.add_lazy_rows(lambda point: cuts(rows, np.rint(point)))
+        return model
+
+    def _conditioned(self, query: Query) -> _Objective:
+        """Costs of a size that suits SCIP."""
+        free, ones = query.fixed == FREE, query.fixed == 1
+        cost, offset = np.where(free, query.cost, 0.0), float(query.cost @ ones)
         # Where a row fixes how many of some variables are 1, their common offset is a constant.
-        for indices in self.counting_rows:
-            indices = indices[free[indices]]
-            if indices.size:
-                cost[indices] -= np.clip(0.0, cost[indices].min(), cost[indices].max())
+        for row in self.counting_rows:
+            if (indices := row.indices[free[row.indices]]).size:
+                common = np.clip(0.0, cost[indices].min(), cost[indices].max())
+                count = np.clip(row.upper / float(row.coefficients[0]), 0, self.size).round()
+                cost[indices] -= common
+                offset += common * (count - ones[row.indices].sum())
         if not cost.any():
-            return cost, 0.0
+            return _Objective(cost, 1.0, offset)
         largest = np.abs(cost).max()
         # Costs that SD has averaged can differ by mere rounding, which says nothing of their scale.
         scale = largest * cost_scale(np.round(np.append(cost, 0.0) / largest, 13))
-        unit = max(scale / _TYPICAL_COST, largest / _LARGEST_COST)
-        unit = 2.0 ** math.ceil(math.log2(unit))
-        return cost / unit, unit
+        unit = 2.0 ** math.ceil(math.log2(max(scale / _TYPICAL_COST, largest / _LARGEST_COST)))
+        return _Objective(cost / unit, unit, offset)
 
-    def _solve(self, cost: Floats, start: Binary | None, deadline: float) -> None:
-        scip = self.scip
-        terms = zip(cost.tolist(), self.variables, strict=True)
+    def _pose(self, model: ScipModel, query: Query, costs: Floats) -> None:
+        scip, variables = model.scip, model.variables
+        for index in np.flatnonzero(query.fixed != self.fixed):
+            scip.chgVarLb(variables[index], 0.0)
+            scip.chgVarUb(variables[index], float(query.fixed[index] != 0))
+            scip.chgVarLb(variables[index], float(query.fixed[index] == 1))
+        self.fixed = query.fixed.copy()
+        terms = zip(costs.tolist(), variables, strict=True)
         scip.setObjective(pyscipopt.quicksum(value * item for value, item in terms if value))
-        scip.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), 1e20))
-        if start is not None:
+        scip.setParam("limits/time", min(max(query.deadline - time.monotonic(), 0.0), 1e20))
+        if (start := self.memory.cheapest(query.cost)[0]) is not None:
             solution = scip.createSol()
             for index in np.flatnonzero(start):
-                scip.setSolVal(solution, self.variables[index], 1.0)
+                scip.setSolVal(solution, variables[index], 1.0)
             scip.addSol(solution)
+
+    @contextmanager
+    def _noting_ctrl_c(self) -> Iterator[None]:
+        """Ctrl-C stops SCIP, and then reaches the handler that was in place."""
+        previous = signal.getsignal(signal.SIGINT)
+        if threading.current_thread() is not threading.main_thread() or not callable(previous):
+            yield
+            return
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
         try:
-            _optimize_until_interrupted(scip)
-        except Exception as error:  # PySCIPOpt raises plain Exceptions
-            raise OracleError(f"SCIP failed on the model: {error}") from error
-
-    def _answer(self, cost: Floats, scaled_cost: Floats, unit: float) -> Answer:
-        scip = self.scip
-        if scip.getStatus() == "infeasible":
-            return Answer(None, math.inf)
-        if scip.getNSols() == 0:
-            return Answer(None, -math.inf)
-        best = scip.getBestSol()
-        x = np.rint([scip.getSolVal(best, variable) for variable in self.variables]).astype(np.int8)
-        if not self.is_feasible(x):
-            raise OracleError("SCIP's solution violates a constraint: the model is badly scaled")
-        self.memory.add(x.astype(np.float64))
-        if scip.isInfinity(-scip.getDualbound()):
-            return Answer(x, -math.inf)
-        unproven = 0.0 if scip.getStatus() == "optimal" else scaled_cost @ x - scip.getDualbound()
-        # Each reduced cost may be off by SCIP's tolerance.
-        margin = _SCIP_TOLERANCE * np.count_nonzero(self.fixed == FREE)
-        return Answer(x, float(cost @ x - unit * (max(unproven, 0.0) + margin)))
-
-
-def _new_model() -> Any:
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    scip.setParam("numerics/feastol", _SCIP_TOLERANCE)
-    scip.setParam("numerics/dualfeastol", _SCIP_TOLERANCE)
-    scip.setParam("misc/usesymmetry", 0)
-    scip.setParam("misc/catchctrlc", False)
-    scip.setParam("limits/maxorigsol", 1)
-    scip.setParam("misc/transsolsorig", False)
-    scip.includeEventhdlr(_Heartbeat(), "heartbeat", "lets Python handle signals")
-    _set_effort(scip, lean=True)
-    return scip
-
-
-def _set_effort(scip: Any, lean: bool) -> None:
-    """Plain branching answers easy queries many times sooner; hard ones need SCIP's defaults."""
-    setting = pyscipopt.SCIP_PARAMSETTING.OFF if lean else pyscipopt.SCIP_PARAMSETTING.DEFAULT
-    scip.setPresolve(setting)
-    scip.setHeuristics(setting)
-    scip.setSeparating(setting)
-    scip.setParam("limits/totalnodes", _LEAN_NODES if lean else -1)
-
-
-def _optimize_until_interrupted(scip: Any) -> None:
-    """Ctrl-C stops SCIP, and then reaches the handler that was in place."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        scip.optimize()
-        return
-    interrupted = False
-
-    def interrupt(*_: Any) -> None:
-        nonlocal interrupted
-        interrupted = True
-        scip.setParam("limits/time", 0.0)
-
-    signal.signal(signal.SIGINT, interrupt)
-    try:
-        scip.optimize()
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if interrupted:
-        signal.raise_signal(signal.SIGINT)
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+        if self.interrupted:
+            self.interrupted = False
+            signal.raise_signal(signal.SIGINT)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.problems.base import HasImpliedRows, HasRows, Problem
+from robustbench.problems.integer_rows import cuts, integer_rows
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
@@ -32,7 +34,9 @@ class Attempt:
     options: Options
     formulation: Formulation
     rows: list[Row]
-    """The problem's own rows."""
+    """The problem's own rows, as `integer_rows` gives them."""
+    checked_rows: list[Row]
+    """Those of the problem's true rows that the solver's points may still break."""
     allowed: NDArray[np.bool_]
     doubt: float
     """What comes off each bound, if the costs had to be scaled down past the tolerance."""
@@ -47,7 +51,27 @@ class Attempt:
 
     @property
     def has_lazy_rows(self) -> bool:
-        return self.problem.has_lazy_rows
+        has_lazy_costs = self.formulation.separate is not None
+        return self.problem.has_lazy_rows or bool(self.checked_rows) or has_lazy_costs
+
+    @property
+    def separates_fractions(self) -> bool:
+        return self.options.tuned and self.problem.has_lazy_rows
+
+    def violated_rows(self, point: Floats, feasibility: float) -> list[Row]:
+        """The lazy rows for a point whose 0/1 part is integral.
+
+        `feasibility` is the solver's tolerance. It would come back to the same point for ever if
+        it got a row of the set that is violated by less.
+        """
+        x, rest = np.split(point, [self.formulation.binaries])
+        x = np.rint(x)
+        rows = cuts(self.checked_rows, x) or self.problem.separate(x)
+        if rows or self.formulation.separate is None:
+            return rows
+        self.monitor.offer(x)
+        rows = self.formulation.separate(np.r_[x, rest], self.monitor.deadline)
+        return [row for row in rows if row.violation(point) > 2 * feasibility * _size(row)]
 
     @property
     def favours_nodes(self) -> bool:
@@ -57,7 +81,7 @@ class Attempt:
         mostly find points with subtours.
         """
         searches = self.options.tuned and not self.options.root_only
-        return searches and self.has_lazy_rows and not self.formulation.cone
+        return searches and self.problem.has_lazy_rows and not self.formulation.cone
 
     @property
     def start(self) -> Binary | None:
@@ -91,8 +115,13 @@ class Outcome(NamedTuple):
 Backend = Callable[[Attempt], Outcome]
 
 
-def plan_attempt(monitor: Monitor, options: Options, seen: list[Binary], careful: bool) -> Attempt:
-    """The finest model that a solver can be trusted with, less the solutions in `seen`."""
+def plan_attempt(
+    monitor: Monitor, options: Options, seen: list[Binary], careful: bool, checks_all: bool
+) -> Attempt:
+    """The finest model that a solver can be trusted with, less the solutions in `seen`.
+
+    With `checks_all`, not even rows of small integers are left to the solver alone.
+    """
     problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
     unit = uncertainty.tolerance / SOLVER_TOLERANCE
     frame = Frame(unit, problem.cardinality, np.ones(problem.size, dtype=bool))
@@ -110,8 +139,15 @@ def plan_attempt(monitor: Monitor, options: Options, seen: list[Binary], careful
         formulation = uncertainty.reformulate(frame)
         doubt = frame.unit * SOLVER_TOLERANCE * min(excess, _MOST_DOUBT)
     step = 0.0 if formulation.units.hidden or doubt else uncertainty.integer_step
-    rows = [*_problem_rows(problem, options), *map(_anything_but, seen)]
-    return Attempt(monitor, options, formulation, rows, frame.allowed, doubt, step, careful)
+    rows, checked = list(map(_anything_but, seen)), []
+    for row in takewhile(lambda _: not monitor.must_stop, problem_rows(problem, options)):
+        parts, admit_more = integer_rows(row)
+        rows += parts
+        if admit_more or checks_all:
+            checked.append(row)
+    return Attempt(
+        monitor, options, formulation, rows, checked, frame.allowed, doubt, step, careful
+    )
 
 
 def _allowed(monitor: Monitor) -> NDArray[np.bool_]:
@@ -123,11 +159,16 @@ def _allowed(monitor: Monitor) -> NDArray[np.bool_]:
     return uncertainty.affordable(problem.cardinality, budget) | (monitor.result.x == 1)
 
 
-def _problem_rows(problem: Problem, options: Options) -> list[Row]:
+def problem_rows(problem: Problem, options: Options) -> list[Row]:
     if isinstance(problem, HasImpliedRows) and not options.tuned:
         return problem.essential_constraints()
     assert isinstance(problem, HasRows)
     return problem.constraints()
+
+
+def _size(row: Row) -> float:
+    """What SCIP's tolerance is relative to."""
+    return max(1.0, min(abs(row.lower), abs(row.upper)))
 
 
 def _anything_but(x: Binary) -> Row:

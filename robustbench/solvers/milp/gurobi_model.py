@@ -27,6 +27,9 @@ _ENDS: dict[int, Any] = {
     GRB.MEM_LIMIT: "memory_limit",
 }
 _QUICK_NODES = {"Heuristics": 0, "Cuts": 0}
+_FEASIBILITY = 1e-6
+"""Gurobi's default tolerance."""
+_CAREFUL = {"FeasibilityTol": 1e-8, "IntFeasTol": 1e-9, "NumericFocus": 2}
 _AT = GRB.Callback
 
 
@@ -42,13 +45,13 @@ def environment() -> gurobipy.Env:
 def run(attempt: Attempt) -> Outcome:
     try:
         with gurobipy.Model(env=environment()) as model:
-            binaries = _build(model, attempt)
+            variables = _build(model, attempt)
             if attempt.monitor.must_stop:
                 return Outcome("stopped")
             _configure(model, attempt)
-            callback = _Callback(attempt, binaries)
+            callback = _Callback(attempt, variables)
             model.optimize(callback, wheres=list(callback.handlers))
-            return _outcome(model, attempt, binaries)
+            return _outcome(model, attempt, variables[: attempt.formulation.binaries])
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.OUT_OF_MEMORY:
             return Outcome("memory_limit")
@@ -77,7 +80,7 @@ def _build(model: gurobipy.Model, attempt: Attempt) -> list[gurobipy.Var]:
         model.addConstr(tail @ tail <= head * head)
     if attempt.start is not None:
         variables[:size].setAttr("Start", attempt.start.astype(float))
-    return variables[:size].tolist()
+    return variables.tolist()
 
 
 def _add_rows(model: gurobipy.Model, matrix: csr_array, lower: Floats, upper: Floats) -> None:
@@ -98,31 +101,35 @@ def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
         "MIPGapAbs": attempt.gap,
         "NodeLimit": 1 if attempt.options.root_only else math.inf,
         "TimeLimit": attempt.monitor.remaining,
+        "Threads": attempt.monitor.limits.threads,
         "LazyConstraints": int(attempt.has_lazy_rows),
     }
     # On the sparse duals of the other sets, Gurobi's cuts do pay.
     if attempt.favours_nodes and attempt.formulation.epigraph:
         settings |= _QUICK_NODES
     if attempt.careful:
-        settings |= {"FeasibilityTol": 1e-8, "IntFeasTol": 1e-9, "NumericFocus": 2}
+        settings |= _CAREFUL
     for name, value in settings.items():
         model.setParam(name, value)
 
 
 class _Callback:
-    """Adds the rows of `Problem.separate`, and keeps the monitor up to date."""
+    """Adds the lazy rows, and keeps the monitor up to date."""
 
-    def __init__(self, attempt: Attempt, binaries: list[gurobipy.Var]) -> None:
+    def __init__(self, attempt: Attempt, variables: list[gurobipy.Var]) -> None:
         self.attempt = attempt
-        self.binaries = binaries
+        self.variables = variables
+        self.binaries = variables[: attempt.formulation.binaries]
+        self.feasibility = _CAREFUL["FeasibilityTol"] if attempt.careful else _FEASIBILITY
         self.is_first_call = True
         self.handlers = {
             _AT.MIPSOL: self._at_solution,
             _AT.MIP: self._in_search,
             _AT.PRESOLVE: None,
             _AT.SIMPLEX: None,
+            _AT.BARRIER: None,
         }
-        if attempt.options.tuned and attempt.has_lazy_rows:
+        if attempt.separates_fractions:
             self.handlers[_AT.MIPNODE] = self._at_node
 
     def __call__(self, model: gurobipy.Model, where: int) -> None:
@@ -137,11 +144,11 @@ class _Callback:
             model.terminate()
 
     def _at_solution(self, model: gurobipy.Model) -> None:
-        point = np.rint(model.cbGetSolution(self.binaries))
-        rows = self.attempt.problem.separate(point)
+        point = np.array(model.cbGetSolution(self.variables))
+        rows = self.attempt.violated_rows(point, self.feasibility)
         self._add(model, rows)
         if not rows:
-            self.attempt.monitor.offer(point)
+            self.attempt.monitor.offer(point[: len(self.binaries)])
 
     def _at_node(self, model: gurobipy.Model) -> None:
         if model.cbGet(_AT.MIPNODE_STATUS) == GRB.OPTIMAL:
@@ -155,7 +162,7 @@ class _Callback:
 
     def _add(self, model: gurobipy.Model, rows: list[Row]) -> None:
         for row in rows:
-            variables = [self.binaries[index] for index in row.indices.tolist()]
+            variables = [self.variables[index] for index in row.indices.tolist()]
             total = gurobipy.LinExpr(row.coefficients.tolist(), variables)
             if row.upper < math.inf:
                 model.cbLazy(total, GRB.LESS_EQUAL, row.upper)

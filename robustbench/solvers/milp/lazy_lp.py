@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from robustbench.core.arrays import Floats
+from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.rows import Row
 from robustbench.uncertainty.milp.formulation import Formulation, stack
 
@@ -67,6 +68,24 @@ class LazyLP:
             on_free = (self.matrix[:, [-1]].toarray() != 0).ravel()
             duals[on_free] /= -duals[on_free].sum()
         reduced = self.formulation.objective - duals @ self.matrix
-        used = duals != 0
-        gains = np.minimum(reduced[: self.formulation.binaries], 0)
-        return reduced, float(duals[used] @ sides[used] + gains.sum())
+        return reduced, self._bound(duals, reduced)
+
+    def proves_infeasibility(self) -> bool:
+        """Whether HiGHS's dual ray shows it for the true rows. HiGHS drops tiny terms."""
+        size = self.formulation.binaries
+        in_cost_rows = abs(self.matrix[:, size:]).sum(axis=1) > 0
+        *_, found = self.highs.getDualRay()  # type: ignore[attr-defined]
+        ray = np.where(in_cost_rows, 0.0, found)
+        # HiGHS gives no ray for a row that is impossible on its own.
+        positive = self.matrix.maximum(0).sum(axis=1)
+        too_low = (self.row_lower > positive + 0.5) & ~in_cost_rows
+        too_high = (self.row_upper < self.matrix.sum(axis=1) - positive - 0.5) & ~in_cost_rows
+        ray[np.isinf(np.where(ray > 0, self.row_lower, self.row_upper))] = 0.0
+        return bool(too_low.any() or too_high.any() or self._bound(ray, -ray @ self.matrix) > 0)
+
+    def _bound(self, duals: Floats, reduced: Floats) -> float:
+        """Less what the rounding that `Row.holds` allows could gain."""
+        size, used = self.formulation.binaries, duals != 0
+        sides = np.where(duals > 0, self.row_lower, self.row_upper)[used]
+        terms = np.abs(duals[used]) @ (abs(self.matrix[used]).sum(axis=1) + np.abs(sides))
+        return float(duals[used] @ sides + np.minimum(reduced[:size], 0).sum() - ROUNDING * terms)

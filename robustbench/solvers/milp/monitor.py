@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -79,13 +79,30 @@ class Monitor:
         if self.limits.progress:
             self.limits.progress(result.history[-1])
 
-    def finish(self, status: Status) -> Result:
+    def run(self, solve: Callable[[], Status]) -> Result:
+        """Call `solve` with Ctrl-C turned into a flag, and complete the result."""
         result = self.result
-        result.status = status
+        try:
+            with on_ctrl_c(lambda: setattr(self, "interrupted", True)):
+                result.status = solve()
+        except KeyboardInterrupt:
+            result.status = "interrupted"
+        except TimeoutError:
+            result.status = "time_limit"
+        if result.bound == -math.inf:
+            result.bound = self._bound_without_rows()
         result.bound = min(result.bound, result.objective)
         self._record()
         result.time = result.history[-1].time
         return result
+
+    def _bound_without_rows(self) -> float:
+        """Any one cost vector of the set bounds the worst case of every 0/1 point."""
+        problem, uncertainty = self.instance.problem, self.instance.uncertainty
+        nothing = np.zeros(problem.size)
+        cost, constant = np.sort(uncertainty.worst_costs(nothing)), uncertainty.worst_case(nothing)
+        taken = cost[cost < 0] if problem.cardinality is None else cost[: problem.cardinality]
+        return float(constant + taken.sum() - ROUNDING * (abs(constant) + np.abs(taken).sum()))
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -96,12 +113,3 @@ class Monitor:
             self.interrupted = True
         except BaseException as error:
             self.failure = self.failure or error
-
-    @contextmanager
-    def catching_interrupts(self) -> Iterator[None]:
-        """Turn Ctrl-C into a flag."""
-        try:
-            with on_ctrl_c(lambda: setattr(self, "interrupted", True)):
-                yield
-        except KeyboardInterrupt:
-            self.interrupted = True

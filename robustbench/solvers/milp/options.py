@@ -7,8 +7,10 @@ from numbers import Real
 
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InputError
+from robustbench.core.oracles import Compiles
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasFirstSolution, HasRows
+from robustbench.uncertainty.base import DependsOnProblem
 
 SEPARATIONS = ("auto", "lazy")
 
@@ -45,6 +47,10 @@ def prepare_milp(instance: Instance, with_start: bool, announce: Callable[[str],
             f"{instance.name}: a black-box oracle has no constraints for a MILP or LP solver; "
             "use bb-sd-plus"
         )
-    if isinstance(problem, HasFirstSolution):
-        with announcing(announce):
+    with announcing(announce):
+        if isinstance(problem, HasFirstSolution):
             problem.compile_for_milp(with_start)
+        if isinstance(instance.uncertainty, DependsOnProblem):
+            oracle = problem.oracle()
+            if isinstance(oracle, Compiles):
+                oracle.warm_up()

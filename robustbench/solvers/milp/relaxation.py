@@ -1,5 +1,6 @@
 """The LP relaxation's value, by generating scenario rows, cuts and columns as they are needed."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -20,6 +21,8 @@ from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulati
 from robustbench.uncertainty.milp.scaling import Frame
 
 _NEGLIGIBLE = SOLVER_TOLERANCE / 100
+_VIOLATED = SOLVER_TOLERANCE / 10
+"""Above HiGHS's own tolerance, so that no row of the set is added twice."""
 _ROWS_AT_ONCE = 15
 _COLUMNS_AT_ONCE = 200
 _FIRST_COLUMNS_PER_ROW = 6
@@ -45,10 +48,7 @@ def _require_linear(instance: Instance) -> None:
 def relaxation_bound(instance: Instance, limits: Limits, separate: bool) -> Result:
     _require_linear(instance)
     monitor = Monitor(instance, limits)
-    status: Status = "interrupted"
-    with monitor.catching_interrupts():
-        status = _Generation(monitor, separate).run()
-    return monitor.finish(status)
+    return monitor.run(lambda: _Generation(monitor, separate).run())
 
 
 class _Generation:
@@ -62,7 +62,7 @@ class _Generation:
         self.waiting = np.full(len(formulation.row_upper), formulation.epigraph)
         self.waiting[:1] = False
         assert isinstance(problem, HasRows)
-        rows = problem.constraints()
+        rows = list(map(_scaled, problem.constraints()))
         self.lp = LazyLP(formulation)
         self.lp.add_rows([*rows, *map(formulation.row, np.flatnonzero(~self.waiting).tolist())])
         self.lp.add_columns(_first_columns(formulation, rows, uncertainty.center))
@@ -80,7 +80,7 @@ class _Generation:
             elif len(absent := lp.absent):
                 cheapest = np.argsort(monitor.instance.uncertainty.center[absent])
                 lp.add_columns(absent[cheapest[: len(lp.columns)]])
-            elif status == HighsModelStatus.kInfeasible:
+            elif status == HighsModelStatus.kInfeasible and lp.proves_infeasibility():
                 monitor.raise_bound(np.inf)
                 return "infeasible"
             else:
@@ -95,6 +95,9 @@ class _Generation:
         reduced, bound = lp.price()
         self.monitor.raise_bound(formulation.units.cost(bound))
         rows = [*self._violated_scenarios(point), *self.separate(x)]
+        if not rows and formulation.separate:
+            rows = formulation.separate(point, self.monitor.deadline)
+            rows = [row for row in rows if row.violation(point) > _VIOLATED]
         absent = lp.absent
         columns = absent[_most_negative(reduced[absent], _COLUMNS_AT_ONCE)]
         if rows:
@@ -123,9 +126,18 @@ class _Generation:
 
     def _untrusted(self, what: str) -> OracleError:
         return OracleError(
-            f"{self.monitor.instance.name}: HiGHS {what}. The costs may span more orders of "
+            f"{self.monitor.instance.name}: HiGHS {what}. The numbers may span more orders of "
             "magnitude than it can resolve; use sd."
         )
+
+
+def _scaled(row: Row) -> Row:
+    """By a power of two to coefficients near 1, since HiGHS's tolerances are absolute."""
+    factor = 2.0 ** (1 - math.frexp(np.abs(row.coefficients).max(initial=0))[1])
+    coefficients = factor * row.coefficients
+    reach = float(np.abs(coefficients).sum()) + 1
+    lower, upper = min(factor * row.lower, reach), max(factor * row.upper, -reach)
+    return Row(row.indices, coefficients, lower, upper)
 
 
 def _most_negative(values: Floats, count: int) -> NDArray[np.intp]:

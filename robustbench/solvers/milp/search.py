@@ -2,7 +2,8 @@
 
 A solver works to tolerances, on scaled costs. Nearly always its first answer passes the check. If
 not, it runs again with its tightest tolerances, without the variables that the incumbent shows to
-be too dear, and then without each solution that it has priced too low.
+be too dear, and then without each solution that it has priced too low. If its solution breaks
+a row, it runs again with every point checked and cut off.
 """
 
 import math
@@ -14,7 +15,7 @@ from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasFirstSolution
-from robustbench.solvers.milp.attempt import Attempt, Backend, Outcome, plan_attempt
+from robustbench.solvers.milp.attempt import Attempt, Backend, Outcome, plan_attempt, problem_rows
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
 
@@ -23,14 +24,12 @@ _MOST_ATTEMPTS = 25
 
 def search(backend: Backend, instance: Instance, options: Options, limits: Limits) -> Result:
     monitor = Monitor(instance, limits, options.stop_at_bound)
-    status: Status = "interrupted"
-    with monitor.catching_interrupts():
-        status = _repeat(backend, monitor, options)
-    return monitor.finish(status)
+    return monitor.run(lambda: _repeat(backend, monitor, options))
 
 
 def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
     seen: list[Binary] = []
+    checks_all = False
     problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
     if options.tuned and isinstance(problem, HasFirstSolution) and not monitor.must_stop:
         start = problem.first_solution(uncertainty.center, monitor.deadline)
@@ -39,12 +38,12 @@ def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
     for number in range(_MOST_ATTEMPTS):
         if monitor.must_stop:
             return _reason_to_stop(monitor)
-        attempt = plan_attempt(monitor, options, seen, careful=number > 0)
+        attempt = plan_attempt(monitor, options, seen, number > 0, checks_all)
         outcome = backend(attempt)
         if monitor.failure is not None:
             raise monitor.failure
         _take(outcome, attempt, is_whole=not seen)
-        if outcome.end == "infeasible" and monitor.result.x is None and not seen:
+        if outcome.end == "infeasible" and monitor.result.x is None:
             return "infeasible"
         if outcome.end == "memory_limit":
             return "memory_limit"
@@ -52,8 +51,11 @@ def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
             return "optimal"
         if outcome.end == "stopped":
             return _reason_to_stop(monitor)
-        if attempt.careful and outcome.point is not None:
-            seen.append((outcome.point > 0.5).astype(np.int8))
+        if outcome.point is not None:
+            x = (outcome.point > 0.5).astype(np.int8)
+            checks_all |= not all(row.holds(x) for row in problem_rows(problem, options))
+            if attempt.careful:
+                seen.append(x)
     raise _untrusted(monitor, "cannot close the gap")
 
 

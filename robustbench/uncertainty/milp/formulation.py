@@ -1,6 +1,7 @@
 """The worst case as a model in the solver's own units."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -54,6 +55,9 @@ class Formulation:
     """If set, the first continuous variable is at least the Euclidean norm of the others."""
     epigraph: bool = False
     """If set, each row is a scenario, and the only continuous variable is their maximum."""
+    separate: Callable[[Floats, float], list[Row]] | None = None
+    """For a set with too many rows to list. It gets v and a deadline, and gives rows over v that
+    v violates, or none if there are none. It raises TimeoutError if the deadline passes first."""
 
     @property
     def binaries(self) -> int:
@@ -72,9 +76,13 @@ class Formulation:
     def rows(self) -> list[Row]:
         return [self.row(index) for index in range(len(self.row_lower))]
 
-    def complete(self, x: Binary) -> Floats:
+    def complete(self, x: Binary, deadline: float) -> Floats:
         """`x`, then the least feasible value of an epigraph's continuous variable."""
-        return np.append(x, np.max(self.matrix @ np.append(x, 0.0) - self.row_upper))
+        point = np.append(x, 0.0)
+        heights = (self.matrix @ point - self.row_upper).tolist()
+        for row in self.separate(np.append(x, -np.inf), deadline) if self.separate else []:
+            heights.append(row.coefficients @ point[row.indices] - row.upper)
+        return np.append(x, max(heights))
 
 
 def stack(rows: list[Row], width: int) -> tuple["csr_array", Floats, Floats]:

@@ -1,0 +1,178 @@
+"""A model as its file states it, and the way from there to a pure 0/1 model."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from decimal import Context, Decimal
+
+import numpy as np
+
+from robustbench.core.errors import InputError
+from robustbench.problems.model import SIZES, BinaryModel
+from robustbench.problems.rows import Row
+
+INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?(?P<digits>[0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
+_PLACEHOLDER = re.compile(r"__dummy|ONE_VAR_CONSTANT|Constant[0-9]*")
+"""What PuLP, Pyomo and Gurobi call the fixed variable that stands for a constant."""
+_RENAMED_BY_PULP = re.compile(r"X[0-9]{7}")
+_RANGE_PREFIX = "Rg"
+"""Gurobi writes a ranged constraint as an equation with a slack variable of this name."""
+_DECIMALS = Context(prec=60)
+
+
+def syntax_error(line: int, cause: str) -> InputError:
+    return InputError(f"Syntax error in line {line}: {cause}")
+
+
+def not_linear(line: int, name: str, kind: str) -> InputError:
+    constraint = f"constraint {name!r}" if name else "a constraint"
+    return InputError(f"line {line}: {constraint} is of type {kind}, but all must be linear")
+
+
+def number(text: str, line: int, largest: float = SIZES[1]) -> float:
+    """A finite number. Fortran's exponent, as in `2D+01`, is allowed."""
+    found = _NUMBER.fullmatch(text)
+    if not found:
+        raise syntax_error(line, f"{text!r} is not a number")
+    value = float(text.lower().replace("d", "e"))
+    if not SIZES[0] <= abs(value) <= largest and found["digits"].strip("0."):
+        raise InputError(
+            f"line {line}: {text} is outside the range that can be vouched for, "
+            f"{SIZES[0]:g} to {SIZES[1]:g}"
+        )
+    return value
+
+
+def limit(text: str, line: int) -> float:
+    """A side or a bound, which may be infinite, or as large as a program writes infinity."""
+    return float(text) if INFINITY.fullmatch(text) else number(text, line, math.inf)
+
+
+def plus(value: float, other: float, times: float = 1.0) -> float:
+    """`value + other * times` in decimals, so that 1000.1 - 1000 is 0.1 as the file means it."""
+    if not other or not times or math.isinf(value):
+        return value
+    return float(_DECIMALS.fma(Decimal(repr(other)), Decimal(repr(times)), Decimal(repr(value))))
+
+
+@dataclass
+class Variable:
+    line: int
+    """Where the file first names it."""
+    lower: float = 0.0
+    upper: float = math.inf
+    is_integer: bool = False
+    is_binary: bool = False
+    """If set, the bounds can only narrow the choice between 0 and 1."""
+
+    @property
+    def is_continuous(self) -> bool:
+        return not (self.is_integer or self.is_binary)
+
+
+@dataclass
+class Constraint:
+    line: int
+    terms: dict[str, float] = field(default_factory=dict)
+    lower: float = -math.inf
+    upper: float = math.inf
+
+    def remove(self, name: str, variable: Variable) -> None:
+        """Take a continuous variable out, and let the sides make up for any value of it."""
+        factor = self.terms.pop(name)
+        least, most = (variable.lower, variable.upper)[:: 1 if factor > 0 else -1]
+        self.lower, self.upper = plus(self.lower, most, -factor), plus(self.upper, least, -factor)
+
+
+@dataclass
+class Draft:
+    numbers_its_constant: bool = False
+    """Without symbolic labels, Pyomo's LP files name the constant like any variable."""
+    variables: dict[str, Variable] = field(default_factory=dict)
+    constraints: list[Constraint] = field(default_factory=list)
+    maximizes: bool = False
+
+    def variable(self, name: str, line: int) -> Variable:
+        """The variable of this name, which is new if the file has not named it before."""
+        if name not in self.variables:
+            self.variables[name] = Variable(line)
+        return self.variables[name]
+
+    def model(self) -> BinaryModel:
+        placeholders = self._remove_auxiliaries()
+        numbers = {name: position for position, name in enumerate(self.variables)}
+        rows = [_row(constraint, numbers) for constraint in self.constraints]
+        for name, variable in self.variables.items():
+            if (values := _range(name, variable)) != (0, 1):
+                rows.append(Row(np.array([numbers[name]], dtype=np.int32), np.ones(1), *values))
+        model = BinaryModel(list(self.variables), rows)
+        model.maximizes, model.placeholders = self.maximizes, tuple(placeholders)
+        return model
+
+    def _remove_auxiliaries(self) -> list[str]:
+        """Fold constants and the slacks of ranges into the rows, and name the placeholders."""
+        continuous = {name: item for name, item in self.variables.items() if item.is_continuous}
+        uses, placeholders = defaultdict(list), []
+        for constraint in self.constraints:
+            constraint.terms = {name: value for name, value in constraint.terms.items() if value}
+            for name in constraint.terms.keys() & continuous.keys():
+                uses[name].append(constraint)
+        for name, variable in continuous.items():
+            if _PLACEHOLDER.fullmatch(name):
+                _fix_by_equation(name, variable, uses[name])
+            is_fixed = variable.lower == variable.upper and math.isfinite(variable.lower)
+            # Any other variable that is fixed to 0 or 1 is the user's own, and has a cost.
+            is_constant = is_fixed and variable.lower not in (0, 1)
+            if is_fixed and self._names_a_placeholder(name, is_used=bool(uses[name])):
+                placeholders.append(name)
+            elif not (is_constant or _is_slack(name, variable, uses[name])):
+                continue
+            for constraint in uses[name]:
+                constraint.remove(name, variable)
+            del self.variables[name]
+        return placeholders
+
+    def _names_a_placeholder(self, name: str, is_used: bool) -> bool:
+        is_numbered = self.numbers_its_constant or bool(_RENAMED_BY_PULP.fullmatch(name))
+        return bool(_PLACEHOLDER.fullmatch(name)) or (is_numbered and not is_used)
+
+
+def _fix_by_equation(name: str, variable: Variable, uses: list[Constraint]) -> None:
+    """Pyomo fixes its constant by a row of its own."""
+    for constraint in uses:
+        is_equation = constraint.terms == {name: 1.0} and constraint.lower == constraint.upper
+        if is_equation and variable.lower <= constraint.lower <= variable.upper:
+            variable.lower = variable.upper = constraint.lower
+
+
+def _is_slack(name: str, variable: Variable, uses: list[Constraint]) -> bool:
+    return (
+        name.startswith(_RANGE_PREFIX)
+        and variable.lower == 0 <= variable.upper
+        and len(uses) == 1
+        and uses[0].lower == uses[0].upper
+    )
+
+
+def _row(constraint: Constraint, numbers: dict[str, int]) -> Row:
+    if not (constraint.lower < math.inf and constraint.upper > -math.inf):
+        raise InputError(f"line {constraint.line}: the constraint asks for an infinite sum")
+    indices = np.array([numbers[name] for name in constraint.terms], dtype=np.int32)
+    coefficients = np.array(list(constraint.terms.values()), dtype=np.float64)
+    return Row(indices, coefficients, constraint.lower, constraint.upper)
+
+
+def _range(name: str, variable: Variable) -> tuple[float, float]:
+    """The least and the greatest value of a 0/1 variable. Any other variable is refused."""
+    lower, upper = float(np.ceil(variable.lower)), float(np.floor(variable.upper))
+    if variable.is_binary:
+        lower, upper = max(lower, 0.0), min(upper, 1.0)
+    if variable.is_continuous and not variable.lower == variable.upper in (0, 1):
+        what = "continuous"
+    elif not (0 <= lower <= 1 and 0 <= upper <= 1):
+        what = "an integer not limited to 0 and 1"
+    else:
+        return lower, upper
+    raise InputError(f"line {variable.line}: variable {name!r} is {what}, but all must be binary")

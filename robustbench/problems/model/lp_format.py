@@ -1,0 +1,195 @@
+"""The LP format of CPLEX, with what Gurobi has added to it."""
+
+import math
+import re
+from collections.abc import Callable
+
+from robustbench.core.errors import InputError
+from robustbench.problems.model.draft import (
+    INFINITY,
+    Constraint,
+    Draft,
+    Variable,
+    limit,
+    not_linear,
+    number,
+    plus,
+    syntax_error,
+)
+from robustbench.problems.model.lp_tokens import Tokens, declared_names, split_sections
+
+_OBJECTIVE_ATTRIBUTE = re.compile(r"Priority|Weight|AbsTol|RelTol")
+"""These stand before each of Gurobi's multiple objectives, as in `Priority=1`."""
+_PIECEWISE_TERM = "__pwl("
+
+
+def read_lp(lines: list[str]) -> Draft:
+    sections = split_sections(lines)
+    names = declared_names(sections)
+    draft = Draft(numbers_its_constant="Source Pyomo" in lines[0])
+    for section in sections:
+        draft.maximizes |= section.kind == "maximize"
+        tokens = Tokens(section, names)
+        while tokens:
+            _STATEMENTS[section.kind](tokens, draft)
+    return draft
+
+
+def _objective_part(tokens: Tokens, draft: Draft) -> None:
+    """The objective only gives the order of the variables, but no constraint may hide in it."""
+    if tokens.next.kind == "sense":
+        raise tokens.unexpected("Subject To before the first constraint")
+    kind, text, line = tokens.take()
+    if kind != "name":
+        return
+    if _OBJECTIVE_ATTRIBUTE.fullmatch(text) and tokens.take_if("sense"):
+        return
+    if not text.startswith(_PIECEWISE_TERM):
+        draft.variable(text, line)
+
+
+def _piecewise_point(tokens: Tokens, draft: Draft) -> None:
+    if tokens.next.kind == "sense":
+        raise tokens.unexpected("a point of the objective")
+    tokens.take()
+
+
+def _constraint(tokens: Tokens, draft: Draft) -> None:
+    """`[name:] sum sense number`, or a range `[name:] number sense sum sense number`."""
+    constraint = Constraint(tokens.next.line)
+    label = tokens.take_if("label")
+    name = label.text if label else ""
+    has_left_side = tokens.next.kind != "sense"
+    constant = _sum(tokens, draft, constraint, name)
+    sense = _sense(tokens)
+    if has_left_side and not constraint.terms:
+        _restrict(constraint, _MIRRORED[sense], constant)
+        constant = _sum(tokens, draft, constraint, name)
+        # Otherwise `1 <= a` and a next line `- b <= 0` would pass for one range.
+        if tokens.next.line != constraint.line:
+            raise syntax_error(constraint.line, "a variable stands on the right-hand side")
+        if _sense(tokens) != sense or sense == "=":
+            raise syntax_error(constraint.line, "a range needs <= twice, or >= twice")
+    _restrict(constraint, sense, _side(tokens))
+    constraint.lower = plus(constraint.lower, -constant)
+    constraint.upper = plus(constraint.upper, -constant)
+    if tokens.next.kind == "arrow":
+        raise not_linear(constraint.line, name, "indicator")
+    if tokens and tokens.next.line == tokens.last.line and tokens.next.kind != "label":
+        raise tokens.unexpected("only a number on the right-hand side")
+    draft.constraints.append(constraint)
+
+
+def _sum(tokens: Tokens, draft: Draft, constraint: Constraint, name: str) -> float:
+    """Add the terms up to the next comparison to `constraint`, and return their constant."""
+    constant, is_first = 0.0, True
+    while tokens.next.kind != "sense":
+        if not is_first and tokens.next.kind != "sign":
+            raise tokens.unexpected("+, - or a comparison")
+        is_first = False
+        value = _sign(tokens)
+        if factor := tokens.take_if("number"):
+            value *= number(factor.text, factor.line)
+        if tokens.next.text == "[":
+            raise not_linear(constraint.line, name, "nonlinear")
+        if factor and tokens.next.kind != "name":
+            constant = plus(constant, value)
+            continue
+        _, variable, line = tokens.expect("name", "a variable")
+        draft.variable(variable, line)
+        terms = constraint.terms
+        terms[variable] = plus(terms[variable], value) if variable in terms else value
+    return constant
+
+
+def _bound(tokens: Tokens, draft: Draft) -> None:
+    """`[number sense] name [sense number]`, or `name free`."""
+    first = None
+    if tokens.next.kind != "name" or INFINITY.fullmatch(tokens.next.text):
+        first = _side(tokens), _MIRRORED[_sense(tokens)]
+    _, name, line = tokens.expect("name", "a variable")
+    variable = draft.variable(name, line)
+    if first is None and tokens.next.text.lower() == "free":
+        tokens.take()
+        variable.lower, variable.upper = -math.inf, math.inf
+        return
+    if first is not None:
+        _restrict(variable, first[1], first[0])
+    if first is None or tokens.next.kind == "sense":
+        sense = _sense(tokens)
+        if first is not None and {sense, first[1]} != {"<", ">"}:
+            raise syntax_error(line, f"the two bounds of {name!r} must be a lower and an upper one")
+        _restrict(variable, sense, _side(tokens))
+
+
+def _binary(tokens: Tokens, draft: Draft) -> None:
+    _, name, line = tokens.expect("name", "a variable")
+    draft.variable(name, line).is_binary = True
+
+
+def _integer(tokens: Tokens, draft: Draft) -> None:
+    _, name, line = tokens.expect("name", "a variable")
+    draft.variable(name, line).is_integer = True
+
+
+def _semi_continuous(tokens: Tokens, draft: Draft) -> None:
+    _, name, line = tokens.next
+    raise InputError(f"line {line}: variable {name!r} is semi-continuous, but all must be binary")
+
+
+def _special_ordered_set(tokens: Tokens, draft: Draft) -> None:
+    _, name, line = tokens.take()
+    raise not_linear(line, name, "SOS2" if tokens.next.text.upper() == "S2" else "SOS1")
+
+
+def _general_constraint(tokens: Tokens, draft: Draft) -> None:
+    raise not_linear(tokens.next.line, tokens.next.text, "general")
+
+
+def _after_end(tokens: Tokens, draft: Draft) -> None:
+    raise tokens.unexpected("nothing after End")
+
+
+def _sign(tokens: Tokens) -> float:
+    sign = 1.0
+    while token := tokens.take_if("sign"):
+        sign = -sign if token.text == "-" else sign
+    return sign
+
+
+def _sense(tokens: Tokens) -> str:
+    """One of `<`, `>` and `=`. The format has no strict inequalities."""
+    return tokens.expect("sense", "a comparison").text.strip("=") or "="
+
+
+def _side(tokens: Tokens) -> float:
+    sign = _sign(tokens)
+    if tokens.next.kind != "number" and not INFINITY.fullmatch(tokens.next.text):
+        raise tokens.unexpected("a number")
+    _, text, line = tokens.take()
+    return sign * limit(text, line)
+
+
+def _restrict(target: Constraint | Variable, sense: str, value: float) -> None:
+    if sense != "<":
+        target.lower = value
+    if sense != ">":
+        target.upper = value
+
+
+_MIRRORED = {"<": ">", ">": "<", "=": "="}
+_STATEMENTS: dict[str, Callable[[Tokens, Draft], None]] = {
+    "minimize": _objective_part,
+    "maximize": _objective_part,
+    "piecewise_objective": _piecewise_point,
+    "constraints": _constraint,
+    "more_constraints": _constraint,
+    "bounds": _bound,
+    "binaries": _binary,
+    "integers": _integer,
+    "semi_continuous": _semi_continuous,
+    "sos": _special_ordered_set,
+    "general_constraints": _general_constraint,
+    "end": _after_end,
+}
+"""For each kind of section, what reads one of its statements."""
