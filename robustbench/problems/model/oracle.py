@@ -29,6 +29,7 @@ _PARAMETERS = {
     "limits/maxorigsol": 1,
     "misc/transsolsorig": False,
 }
+_SETTLED = ("optimal", "infeasible", "sollimit")
 _LEAN_NODES = 5000
 _TYPICAL_COST, _LARGEST_COST = 1e4, 1e12
 """The sizes to which costs are scaled, since SCIP compares them with absolute tolerances."""
@@ -76,7 +77,7 @@ class ScipOracle:
         return self.interrupted or time.monotonic() >= query.deadline
 
     def _solve(self, query: Query) -> tuple[float, bool]:
-        """A bound, and whether it is the minimum. The best solution goes into the memory."""
+        """A bound, and whether the query is answered. The best solution goes into the memory."""
         model, self.model = self.model or self._build(query), None
         if model is None:
             return -math.inf, False
@@ -97,7 +98,7 @@ class ScipOracle:
             return -math.inf, False
         if status == "totalnodelimit":
             self.is_lean = False
-        elif status in ("optimal", "infeasible", "timelimit"):
+        elif status in (*_SETTLED, "timelimit"):
             self.model = model
         else:
             raise OracleError(f"SCIP ended with the status {status!r}")
@@ -107,7 +108,7 @@ class ScipOracle:
         else:
             self.memory.add(x)
             bound = query.cost @ x - objective.unit * max(float(objective.costs @ x) - dual, 0.0)
-        return float(bound), status in ("optimal", "infeasible")
+        return float(bound), status in _SETTLED
 
     def _build(self, query: Query) -> ScipModel | None:
         model = ScipModel()
@@ -161,6 +162,7 @@ class ScipOracle:
         terms = zip(costs.tolist(), variables, strict=True)
         scip.setObjective(pyscipopt.quicksum(value * item for value, item in terms if value))
         scip.setParam("limits/time", min(max(query.deadline - time.monotonic(), 0.0), 1e20))
+        scip.setParam("limits/solutions", 1 if query.threshold == math.inf else -1)
         if (start := self.memory.cheapest(query.cost)[0]) is not None:
             solution = scip.createSol()
             for index in np.flatnonzero(start):
