@@ -36,7 +36,7 @@ def test_python_examples(page, tmp_path):
     run([sys.executable, "-c", "\n".join(blocks(page, "python"))], tmp_path)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/solve.md", "docs/tsp.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/solve.md", "docs/guide.md", "docs/tsp.md"])
 def test_shell_examples(name, tmp_path):
     printed = run(["bash", "-e", "-c", "\n".join(blocks(ROOT / name, "sh"))], tmp_path)
     assert re.search(r"Status: +optimal|solved, 0 at a limit, 0 failed", printed)
@@ -46,3 +46,9 @@ def test_shell_examples(name, tmp_path):
 def test_links(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_guide_shows_what_is_printed(tmp_path):
+    guide = ROOT / "docs" / "guide.md"
+    printed = run(["bash", "-e", "-c", blocks(guide, "sh")[0]], tmp_path)
+    assert blocks(guide, "text")[1] in printed and (tmp_path / "routes.png").exists()
