@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 from robustbench import Budgeted, Ellipsoid, InputError, Polytope
-from robustbench.uncertainty.ellipsoid import mean_risk
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 BOX = np.vstack([np.eye(2), -np.eye(2)])
@@ -35,10 +34,10 @@ def test_the_worst_case_matches_an_independent_one(build, rng):
 
 @pytest.mark.parametrize("build", small.CONVEX_SETS)
 @given(rng=seeds)
-def test_one_simplex_oracle_gives_saddle_points_for_changing_vertices(build, rng):
+def test_one_reference_oracle_gives_saddle_points_for_changing_vertices(build, rng):
     size = rng.integers(2, 9)
     uncertainty, _ = build(rng, size, *small.random_units(rng))
-    master, points = uncertainty.simplex_oracle(), small.cube(size).astype(float)
+    master, points = uncertainty.reference_oracle(), small.cube(size).astype(float)
     for count in [1, 2, 8, 20, 3, 8, 1]:
         vertices = rng.permutation(points)[:count]
         weights, costs, constant = master.minimize(vertices)
@@ -49,16 +48,6 @@ def test_one_simplex_oracle_gives_saddle_points_for_changing_vertices(build, rng
             assert costs @ direction + constant <= limit
         gap = uncertainty.worst_case(weights @ vertices) - (vertices @ costs).min() - constant
         assert gap <= uncertainty.tolerance + noise
-
-
-@given(rng=seeds)
-def test_the_active_set_steps_agree_with_clarabel(rng):
-    count = rng.integers(1, 12)
-    means, risks = rng.random(count), rng.random((count, 15)) * rng.choice([0.1, 1, 10])
-    weights, _ = mean_risk.solve_by_active_set(means, risks, np.zeros(count))
-    _, direction = mean_risk._clarabel(means, risks.T)
-    value = means @ weights + np.linalg.norm(weights @ risks)
-    assert value == pytest.approx(min(means + risks @ direction), abs=1e-7)
 
 
 def test_risks_that_cancel_need_the_dual_solution():

@@ -168,11 +168,11 @@ class Ellipsoid(Uncertainty):
         return computed_cost_scale(np.r_[self.center, highest])
 
     def worst_case(self, x: Floats | Binary) -> float:
-        return float(self.center @ x + np.linalg.norm(self._risk(x)))
+        return float(self.center @ x + np.linalg.norm(self.risk(x)))
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
-        risk = self._risk(x)
-        return self._costs_at(risk / (np.linalg.norm(risk) or 1.0))
+        risk = self.risk(x)
+        return self.costs_at(risk / (np.linalg.norm(risk) or 1.0))
 
     def reordered(self, order: np.ndarray) -> "Ellipsoid":
         covariance = self.covariance[np.ix_(*[order] * self.covariance.ndim)]
@@ -191,19 +191,30 @@ class Ellipsoid(Uncertainty):
 
         return reformulate(self, frame)
 
+    def warm_up(self) -> None:
+        from robustbench.uncertainty.ellipsoid.master import EllipsoidMaster
+
+        EllipsoidMaster.addresses()
+
     def simplex_oracle(self) -> SimplexOracle:
         from robustbench.uncertainty.ellipsoid.master import EllipsoidMaster
 
-        return EllipsoidMaster(self)
+        roots = self.radius * self._roots
+        return EllipsoidMaster(self.center, roots, self.scale, self.reference_oracle())
 
-    def _risk(self, x: Floats | Binary) -> Floats:
+    def reference_oracle(self) -> SimplexOracle:
+        from robustbench.uncertainty.ellipsoid.reference import ReferenceMaster
+
+        return ReferenceMaster(self)
+
+    def risk(self, x: Floats | Binary) -> Floats:
         """`radius * F @ x`."""
         if self._roots.ndim == 1:
             return self.radius * self._roots * x
         support = np.flatnonzero(x)
         return self.radius * (np.asarray(x, dtype=np.float64)[support] @ self._roots[support])
 
-    def _costs_at(self, direction: Floats) -> Floats:
+    def costs_at(self, direction: Floats) -> Floats:
         """`center + radius * F.T @ direction`, with `direction` cut to the unit ball."""
         step = direction * (self.radius / max(1.0, float(np.linalg.norm(direction))))
         return self.center + (self._roots * step if self._roots.ndim == 1 else self._roots @ step)

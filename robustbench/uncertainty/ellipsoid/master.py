@@ -1,33 +1,194 @@
-"""SIM-O for an ellipsoid."""
+"""SIM-O for an ellipsoid as kernels."""
+
+from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.oracles import SimplexSolution
-from robustbench.uncertainty.ellipsoid import Ellipsoid
-from robustbench.uncertainty.ellipsoid.mean_risk import solve_by_active_set, solve_cone_program
-from robustbench.uncertainty.vertex_lp import vertex_keys
+from robustbench.core.compiled.bindings import Callbacks
+from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.node import NONE, Node, sum_over
+from robustbench.core.compiled.simd import aligned_zeros
+from robustbench.core.compiled.state import Matrix, State, Variables, call
+from robustbench.core.compiled.vectors import add_rows, copy, dot, fill, padded
+from robustbench.core.oracles import SimplexOracle
+from robustbench.core.tolerance import RELATIVE_TOLERANCE
+from robustbench.uncertainty.compiled_master import CompiledMaster, complete_answer
+from robustbench.uncertainty.ellipsoid.active_set import (
+    ActiveSet,
+    activate,
+    deactivate,
+    make_active_set,
+    solve,
+)
+
+_GAP = RELATIVE_TOLERANCE / 1000
+_FIRST_VERTICES = 32
 
 
-class EllipsoidMaster:
-    """SIM-O as a second-order cone program in the weights."""
+class Master(State):
+    """The worst case of x is `center @ x + unit * |x @ roots|`."""
 
-    def __init__(self, uncertainty: Ellipsoid) -> None:
-        self.uncertainty = uncertainty
-        self.last_risks: dict[bytes, Floats] = {}
-        self.last_weights: dict[bytes, float] = {}
+    center: Floats
+    unit: float
+    is_diagonal: bool
+    deviations: Floats
+    """The roots, if they are diagonal."""
+    roots: Matrix
 
-    def minimize(self, vertices: Floats) -> SimplexSolution:
-        uncertainty, keys = self.uncertainty, vertex_keys(vertices)
-        known = self.last_risks
-        self.last_risks = {
-            key: known[key] if key in known else uncertainty._risk(vertices[k]) / uncertainty.scale
-            for k, key in enumerate(keys)
-        }
-        risks = np.array([self.last_risks[key] for key in keys])
-        means = vertices @ uncertainty.center
-        means = (means - means.min()) / uncertainty.scale
-        start = np.array([self.last_weights.get(key, 0.0) for key in keys])
-        solution = solve_by_active_set(means, risks, start) or solve_cone_program(means, risks)
-        self.last_weights = dict(zip(keys, solution.weights.tolist(), strict=True))
-        return SimplexSolution(solution.weights, uncertainty._costs_at(solution.direction), 0.0)
+    active_set: ActiveSet
+    known: int
+    """How many of the node's vertices it holds."""
+    reference: float
+    """The first vertex's cost at the center, from which the means are measured."""
+    grow: int
+
+    # Derived from the node's fixings
+    version: int
+    fixed_risk: Floats
+    fixed_cost: float
+
+    risk: Floats
+    ones: Floats
+
+
+@kernel
+def _add_risks(master: Master, risk: Floats, variables: Variables, count: int) -> None:
+    if master.is_diagonal:
+        for variable in variables[:count]:
+            risk[variable] = master.deviations[variable]
+    else:
+        add_rows(risk, master.roots, variables, master.ones, count, len(risk))
+
+
+@kernel
+def _follow_fixings(master: Master, node: Node) -> None:
+    if master.version != node.version:
+        master.version = node.version
+        fill(master.fixed_risk, 0.0, len(master.fixed_risk))
+        _add_risks(master, master.fixed_risk, node.ones, node.one_count)
+        master.fixed_cost = sum_over(master.center, node.ones, node.one_count)
+
+
+@kernel
+def _add_vertex(master: Master, node: Node, v: int) -> None:
+    vertex, size, risk = node.vertices[v], int64(node.sizes[v]), master.active_set.risks[v]
+    copy(risk, master.fixed_risk, len(risk))
+    _add_risks(master, risk, vertex, size)
+    cost = master.fixed_cost + sum_over(master.center, vertex, size)
+    if v == 0:
+        master.reference = cost
+    master.active_set.means[v] = (cost - master.reference) / master.unit
+
+
+@kernel
+def _write_answer(master: Master, node: Node) -> None:
+    """The direction is cut to the unit ball: that alone makes the bound valid."""
+    state, center, subgradient = master.active_set, master.center, node.subgradient
+    direction, deviations = state.direction, master.deviations
+    step = master.unit / max(1.0, np.sqrt(dot(direction, direction, state.width)))
+    if master.is_diagonal:
+        for j in range(len(center)):
+            subgradient[j] = center[j] + step * deviations[j] * direction[j]
+    else:
+        for j in range(len(center)):
+            subgradient[j] = center[j] + step * dot(master.roots[j], direction, state.width)
+    for v in range(node.vertex_count):
+        node.weights[v] = 0.0
+    for k in range(state.count):
+        node.weights[state.active[k]] = state.weights[k]
+    complete_answer(node, 0.0)
+
+
+@kernel
+def restart(master: Master, node: Node) -> int:
+    master.known = master.active_set.count = master.active_set.factored = 0
+    return 1
+
+
+@kernel
+def minimize(master: Master, node: Node) -> int:
+    """0 on numerical trouble, after which the next call starts afresh."""
+    if node.vertex_count > len(master.active_set.means) and not call(master.grow, master, node):
+        return 0
+    _follow_fixings(master, node)
+    state = master.active_set
+    for v in range(master.known, node.vertex_count):
+        _add_vertex(master, node, v)
+    master.known = node.vertex_count
+    if state.count == 0:
+        activate(state, node.vertex_count - 1, 1.0)
+    if not solve(state, node.vertex_count):
+        restart(master, node)
+        return 0
+    _write_answer(master, node)
+    return 1
+
+
+@kernel
+def renumber(master: Master, node: Node) -> int:
+    """The active vertices that are left share the weight of those that have gone."""
+    state, new_number, known, total = master.active_set, node.new_number, 0, 0.0
+    for v in range(master.known):
+        if new_number[v] != NONE:
+            state.means[known] = state.means[v]
+            copy(state.risks[known], state.risks[v], state.width * (known != v))
+            known += 1
+    master.known = known
+    for k in range(state.count - 1, -1, -1):
+        if new_number[state.active[k]] == NONE:
+            deactivate(state, k)
+        else:
+            state.active[k] = new_number[state.active[k]]
+            total += state.weights[k]
+    for k in range(state.count):
+        state.weights[k] = state.weights[k] / total if total > 0.0 else 1.0 / state.count
+    return 1
+
+
+@kernel
+def evaluate(master: Master, node: Node) -> int:
+    _follow_fixings(master, node)
+    risk = master.risk
+    copy(risk, master.fixed_risk, len(risk))
+    _add_risks(master, risk, node.candidate, node.candidate_size)
+    cost = master.fixed_cost + sum_over(master.center, node.candidate, node.candidate_size)
+    node.worst_case = cost + master.unit * np.sqrt(dot(risk, risk, len(risk)))
+    return 1
+
+
+class EllipsoidMaster(CompiledMaster):
+    state_type = Master
+    kernels: ClassVar[dict[str, Callable[..., int]]] = {
+        "minimize": minimize,
+        "evaluate": evaluate,
+        "renumber": renumber,
+        "restart": restart,
+        "restore": restart,
+    }
+
+    def __init__(
+        self, center: Floats, roots: Floats, unit: float, reference: SimplexOracle
+    ) -> None:
+        """A vector of `roots` stands for a diagonal matrix."""
+        super().__init__(reference)
+        self.center, self.roots, self.unit = center, roots / unit, unit
+
+    def make_state(self, node: Node, callbacks: Callbacks) -> Master:
+        size, rank = len(self.center), self.roots.shape[-1]
+        master = Master(center=self.center, unit=self.unit, ones=np.ones(size))
+        master.fixed_risk, master.risk = aligned_zeros(2, padded(rank))
+        if self.roots.ndim == 1:
+            master.is_diagonal, master.deviations = True, self.roots
+        else:
+            master.roots = aligned_zeros(size, padded(rank))
+            master.roots[:, :rank] = self.roots
+
+        def grow() -> None:
+            vertices = max(_FIRST_VERTICES, 2 * node.vertex_count)
+            master.active_set, master.known = make_active_set(padded(rank), vertices, _GAP), 0
+
+        grow()
+        master.grow = callbacks.address(grow)
+        return master

@@ -63,9 +63,9 @@ class PolyhedralSet(Uncertainty):
     def polyhedron(self) -> Polyhedron: ...
 
     def warm_up(self) -> None:
-        from robustbench.uncertainty.polyhedral.oracle import operations
+        from robustbench.uncertainty.polyhedral.oracle import PolyhedronMaster
 
-        operations()
+        PolyhedronMaster.addresses()
 
     def simplex_oracle(self) -> SimplexOracle:
         from robustbench.uncertainty.polyhedral.oracle import fastest_master

@@ -7,6 +7,7 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import NONE, Node, sum_over
 from robustbench.core.compiled.state import Matrix, State, Variables, call
 from robustbench.core.compiled.vectors import add_rows, copy, fill
+from robustbench.uncertainty.compiled_master import complete_answer
 from robustbench.uncertainty.polyhedral.program import Program, add_row, delete_row, start
 from robustbench.uncertainty.polyhedral.simplex import pivot_to_optimum, solve
 
@@ -94,7 +95,8 @@ def _add_vertex(master: Master, node: Node, v: int) -> None:
 
 
 @kernel
-def _write_subgradient(master: Master, node: Node) -> None:
+def _write_subgradient(master: Master, node: Node) -> float:
+    """Return its constant."""
     z, subgradient, size = master.program.values, node.subgradient, len(node.order)
     constant = 0.0
     if master.is_diagonal:
@@ -112,21 +114,7 @@ def _write_subgradient(master: Master, node: Node) -> None:
     origin, unit = master.origin, master.unit
     for j in range(size):
         subgradient[j] = origin[j] + unit * subgradient[j]
-    paid = sum_over(subgradient, node.ones, node.one_count)
-    node.constant = master.origin_constant + unit * constant + paid
-
-
-@kernel
-def _write_weights(master: Master, node: Node) -> None:
-    program, node.value = master.program, 0.0
-    for row in range(program.set_rows, program.rows):
-        v = master.vertex_of[row]
-        node.weights[v] = program.reduced[program.width + row]
-        node.ascents[v] = sum_over(node.subgradient, node.vertices[v], int64(node.sizes[v]))
-        node.value += node.weights[v] * node.ascents[v]
-    for v in range(node.vertex_count):
-        node.ascents[v] -= node.value
-    node.value += node.constant
+    return master.origin_constant + unit * constant
 
 
 @kernel
@@ -151,8 +139,9 @@ def minimize(master: Master, node: Node) -> int:
     if not solve(program) < np.inf:
         master.known = 0
         return 0
-    _write_subgradient(master, node)
-    _write_weights(master, node)
+    for row in range(program.set_rows, program.rows):
+        node.weights[master.vertex_of[row]] = program.reduced[program.width + row]
+    complete_answer(node, _write_subgradient(master, node))
     return 1
 
 

@@ -1,19 +1,16 @@
 """The compiled simplex as a SIM-O."""
 
-from functools import cache
-from typing import Any
+from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
-from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import Callbacks, SimplexBinding
-from robustbench.core.compiled.jit import c_function
+from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.node import Node, write_solution
 from robustbench.core.compiled.simd import aligned_zeros
-from robustbench.core.compiled.state import operation
 from robustbench.core.compiled.vectors import padded
-from robustbench.core.oracles import SimplexOracle, SimplexSolution
-from robustbench.uncertainty.direct_call import minimize_once
+from robustbench.core.oracles import SimplexOracle
+from robustbench.uncertainty.compiled_master import CompiledMaster
 from robustbench.uncertainty.polyhedral import Polyhedron
 from robustbench.uncertainty.polyhedral.master import Master, evaluate, minimize, renumber, restart
 from robustbench.uncertainty.polyhedral.program import make_program
@@ -25,30 +22,27 @@ MOST_ENTRIES = 10**7
 _FIRST_VERTICES = 32
 
 
-@cache
-def operations() -> dict[str, Any]:
-    kernels = (minimize, evaluate, renumber, restart)
-    compiled = {kernel.__name__: c_function(kernel, operation(Master, Node)) for kernel in kernels}
-    # A child loses so many of its parent's vertices that saving the basis would not pay.
-    return {**compiled, "restore": compiled["restart"]}
-
-
 def fastest_master(polyhedron: Polyhedron) -> SimplexOracle:
     rows, size = polyhedron.rows.shape
     fits = rows <= MOST_ROWS and rows * size <= MOST_ENTRIES
-    return CompiledMaster(polyhedron) if fits else ReferenceMaster(polyhedron)
+    return PolyhedronMaster(polyhedron) if fits else ReferenceMaster(polyhedron)
 
 
-class CompiledMaster:
-    """The search calls it without Python, and it keeps its basis while vertices come and go."""
+class PolyhedronMaster(CompiledMaster):
+    state_type = Master
+    kernels: ClassVar[dict[str, Callable[..., int]]] = {
+        "minimize": minimize,
+        "evaluate": evaluate,
+        "renumber": renumber,
+        "restart": restart,
+        "restore": restart,
+    }
 
     def __init__(self, polyhedron: Polyhedron) -> None:
+        super().__init__(ReferenceMaster(polyhedron))
         self.polyhedron = polyhedron
 
-    def minimize(self, vertices: Floats) -> SimplexSolution:
-        return minimize_once(self, vertices) or ReferenceMaster(self.polyhedron).minimize(vertices)
-
-    def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
+    def make_state(self, node: Node, callbacks: Callbacks) -> Master:
         polyhedron = self.polyhedron
         master = _make_master(polyhedron)
 
@@ -64,8 +58,7 @@ class CompiledMaster:
         grow()
         master.grow = callbacks.address(grow)
         master.evaluate_exactly = callbacks.address(evaluate_exactly)
-        addresses = {name: function.address for name, function in operations().items()}
-        return SimplexBinding(state=callbacks.keep(master), **addresses)
+        return master
 
 
 def _make_master(polyhedron: Polyhedron) -> Master:

@@ -5,6 +5,8 @@ later one holds t below the cost of a vertex, so its multiplier is the weight of
 The variables are z, then t, then from `width` on the slack of each row.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
@@ -12,7 +14,9 @@ from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Matrix, State, Variables
 from robustbench.core.compiled.vectors import add_multiple, copy, dot, fill, padded
-from robustbench.uncertainty.polyhedral import Polyhedron
+
+if TYPE_CHECKING:
+    from robustbench.uncertainty.polyhedral import Polyhedron
 
 GAP = 1e-3
 """The duality gap that an answer may have, as a share of the set's tolerance."""
@@ -55,7 +59,7 @@ class Program(State):
     factors: Floats
 
 
-def make_program(polyhedron: Polyhedron, vertices: int) -> Program:
+def make_program(polyhedron: "Polyhedron", vertices: int) -> Program:
     """With room for so many vertices."""
     set_rows, size = polyhedron.rows.shape
     width, capacity = padded(size + 1), padded(set_rows + vertices)

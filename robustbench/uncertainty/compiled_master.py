@@ -1,0 +1,68 @@
+"""The base of a SIM-O that is made of kernels and saves no basis."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.compiled.bindings import OPERATION, Callbacks, SimplexBinding
+from robustbench.core.compiled.jit import c_function, int64, kernel
+from robustbench.core.compiled.node import Node, grow_node, make_node, sum_over
+from robustbench.core.compiled.state import State, operation
+from robustbench.core.oracles import SimplexOracle, SimplexSolution
+
+
+class CompiledMaster(ABC):
+    """The search calls the kernels without Python. `minimize` lets Python call them too."""
+
+    state_type: ClassVar[type[State]]
+    kernels: ClassVar[dict[str, Callable[..., int]]]
+    """By their names in `SimplexBinding`."""
+
+    def __init__(self, reference: SimplexOracle) -> None:
+        self.reference = reference
+
+    @abstractmethod
+    def make_state(self, node: Node, callbacks: Callbacks) -> State:
+        """The kernels' first argument, for one search."""
+
+    @classmethod
+    def addresses(cls) -> dict[str, int]:
+        """The first call compiles the kernels, or loads them from the cache."""
+        signature = operation(cls.state_type, Node)
+        return {name: c_function(f, signature).address for name, f in cls.kernels.items()}
+
+    def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
+        state = callbacks.keep(self.make_state(node, callbacks))
+        return SimplexBinding(state=state, **self.addresses())
+
+    def minimize(self, vertices: Floats) -> SimplexSolution:
+        """One solve from scratch, which goes to the reference after numerical trouble."""
+        count, size = vertices.shape
+        node, callbacks = make_node(size, size), Callbacks()
+        for number, vertex in enumerate(vertices):
+            grow_node(node)
+            ones = np.flatnonzero(vertex)
+            node.vertices[number, : len(ones)], node.sizes[number] = ones, len(ones)
+            node.vertex_count += 1
+        binding = self.bind(node, callbacks)
+        solved = OPERATION(binding.minimize)(binding.state, node.address)
+        callbacks.release()
+        if not solved:
+            return self.reference.minimize(vertices)
+        return SimplexSolution(node.weights[:count], node.subgradient[:size], node.constant)
+
+
+@kernel
+def complete_answer(node: Node, constant: float) -> None:
+    """Derive the rest of SIM-O's answer from the weights, the whole subgradient and c0."""
+    ascents, height = node.ascents, 0.0
+    for v in range(node.vertex_count):
+        ascents[v] = sum_over(node.subgradient, node.vertices[v], int64(node.sizes[v]))
+        height += node.weights[v] * ascents[v]
+    for v in range(node.vertex_count):
+        ascents[v] -= height
+    node.constant = constant + sum_over(node.subgradient, node.ones, node.one_count)
+    node.value = node.constant + height

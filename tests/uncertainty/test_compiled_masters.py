@@ -1,0 +1,107 @@
+"""The kernels of the convex sets, driven as the search drives them, with no fallback."""
+
+import numpy as np
+import pytest
+import small_problems as small
+from hypothesis import given
+from hypothesis import strategies as st
+
+from robustbench.core.arrays import FREE
+from robustbench.core.compiled.bindings import OPERATION, Callbacks
+from robustbench.core.compiled.node import NONE, grow_node, make_node
+
+seeds = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+class Driver:
+    def __init__(self, uncertainty):
+        self.node, self.callbacks = make_node(uncertainty.size, uncertainty.size), Callbacks()
+        self.binding = uncertainty.simplex_oracle().bind(self.node, self.callbacks)
+        self.vertices = np.zeros((0, uncertainty.size))
+
+    def call(self, name):
+        return OPERATION(getattr(self.binding, name))(self.binding.state, self.node.address)
+
+    def free_ones(self, x):
+        return np.flatnonzero((x == 1) & (self.node.fixed == FREE))
+
+    def hold(self, vertices):
+        node, self.vertices = self.node, vertices
+        node.vertex_count = len(vertices)
+        grow_node(node)
+        for v, ones in enumerate(map(self.free_ones, vertices)):
+            node.vertices[v, : len(ones)], node.sizes[v] = ones, len(ones)
+
+    def keep(self, kept):
+        self.node.new_number[: len(kept)] = np.where(kept, np.cumsum(kept) - 1, NONE)
+        self.hold(self.vertices[kept])
+        self.call("renumber")
+
+    def fix(self, variable, value):
+        node = self.node
+        node.fixed[variable], node.ones[node.one_count] = value, variable
+        node.one_count, node.version = node.one_count + value, node.version + 1
+        self.keep(self.vertices[:, variable] == value)
+
+    def evaluate(self, x):
+        node, ones = self.node, self.free_ones(x)
+        node.candidate[: len(ones)], node.candidate_size, node.worst_case = ones, len(ones), np.inf
+        assert self.call("evaluate")
+        return node.worst_case
+
+    def heights(self, points):
+        """Their costs under the subgradient."""
+        free = self.node.fixed == FREE
+        return points[:, free] @ self.node.subgradient[: len(free)][free] + self.node.constant
+
+
+def stages(driver, rng):
+    """Vertices come, go and fall to fixings. Each stage yields the points that obey the latter."""
+    points = rng.permutation(small.cube(len(driver.node.fixed))).astype(float)
+    for variable in rng.permutation(points.shape[1])[:4]:
+        for count in (1, 1, 3, rng.choice([2, 40])):
+            driver.hold(np.vstack([driver.vertices, rng.permutation(points)[:count]]))
+            yield points
+            driver.keep(rng.random(len(driver.vertices)) < 0.8)
+        driver.fix(variable, int(rng.integers(2)))
+        points = small.obeying(points, driver.node.fixed)
+
+
+def magnitude(uncertainty):
+    """Of the terms in a worst case."""
+    corners = np.vstack([np.zeros(uncertainty.size), np.eye(uncertainty.size)])
+    highest = sum(abs(uncertainty.worst_case(corner)) for corner in corners)
+    return highest + np.abs(uncertainty.center).sum()
+
+
+@pytest.mark.parametrize("build", small.CONVEX_SETS)
+@given(rng=seeds)
+def test_a_warm_master_gives_saddle_points_and_valid_bounds(build, rng):
+    uncertainty, _ = build(rng, rng.integers(4, 9), *small.random_units(rng))
+    driver, size, tolerance = Driver(uncertainty), magnitude(uncertainty), uncertainty.tolerance
+    noise = 1e-13 * size + 1e-4 * tolerance
+    for points in stages(driver, rng):
+        x = points[rng.integers(len(points))]
+        exact = uncertainty.worst_case(x)
+        assert exact - noise <= driver.evaluate(x) <= exact + noise + tolerance / 100
+        if not driver.call("minimize"):
+            assert size > 1e8 * uncertainty.scale, "only prohibitive costs may need the fallback"
+            continue
+        weights = driver.node.weights[: len(driver.vertices)]
+        assert weights.min() >= 0 and weights.sum() == pytest.approx(1)
+        assert driver.heights(x[None])[0] <= exact + noise
+        value = pytest.approx(driver.node.value, abs=noise + tolerance / 10, rel=0)
+        assert uncertainty.worst_case(weights @ driver.vertices) == value
+        assert driver.heights(driver.vertices).min() == value
+
+
+@pytest.mark.parametrize("build", small.CONVEX_SETS)
+@given(rng=seeds)
+def test_the_kernels_find_as_low_a_worst_case_as_highs_or_clarabel(build, rng):
+    uncertainty, _ = build(rng, rng.integers(2, 30), *small.random_units(rng))
+    vertices = 1.0 * (rng.random((rng.integers(1, 30), uncertainty.size)) < 0.4)
+    ours, theirs = (
+        uncertainty.worst_case(oracle.minimize(vertices).weights @ vertices)
+        for oracle in (uncertainty.simplex_oracle(), uncertainty.reference_oracle())
+    )
+    assert ours <= theirs + uncertainty.tolerance + 1e-13 * magnitude(uncertainty)
