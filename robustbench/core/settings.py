@@ -1,61 +1,87 @@
-"""The settings of SD and of the search around it."""
+"""The settings of SD and of the search around it, each with its default, check and help."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 from robustbench.core.errors import InputError
 
-DROP_RULES = ("d0", "d1", "d2")
-PARTS = (
-    "reduced_cost_fixing",
-    "pseudo_costs",
-    "local_search",
-    "smoothing",
-    "lazy_scenarios",
-    "inherit_basis",
-    "free_only",
-    "round_bounds",
-)
-"""What `bb-sd-plus` adds to the paper's algorithm; each is a switch in `Settings`."""
+
+class Declaration(NamedTuple):
+    """What the solvers' registry, the checks and the command line know about a setting."""
+
+    help: str
+    choices: tuple[str, ...] = ()
+    valid: Callable[[Any], bool] = lambda _: True
+    wanted: str = ""
+    """What `valid` asks for, in words."""
+    is_part: bool = False
+    """Whether it is a switch of `bb-sd-plus`, which turns all of these on."""
+
+
+def _setting(default: Any, help: str, **rules: Any) -> Any:
+    return field(default=default, metadata={"declaration": Declaration(help, **rules)})
+
+
+def _part(help: str, default: bool = False) -> Any:
+    return _setting(default, help, is_part=True)
 
 
 @dataclass(frozen=True)
 class Settings:
     """The defaults are the paper's algorithm."""
 
-    drop: str = "d2"
-    epsilon: float | None = None
-    """Rule d2's threshold; None stands for 1% of the master's objective."""
-    warm_start: bool = True
-    perturbation: float = 0.0
-    """Half-width of Theorem 3's random perturbation, as a share of the cost scale."""
-    seed: int = 0
+    drop: str = _setting("d2", "SD's dropping rule.", choices=("d0", "d1", "d2"))
+    epsilon: float | None = _setting(
+        None,
+        "Rule d2's threshold; 1% of the master's objective unless given.",
+        valid=lambda value: value is None or 0 < value < math.inf,
+        wanted="a positive number",
+    )
+    perturbation: float = _setting(
+        0.0,
+        "Half-width of Theorem 3's random perturbation, as a share of the cost scale.",
+        valid=lambda value: 0 <= value < math.inf,
+        wanted="at least 0",
+    )
+    seed: int = _setting(
+        0,
+        "Seed of the solver's random choices.",
+        valid=lambda value: 0 <= value < 2**32,
+        wanted="between 0 and 2^32 - 1",
+    )
+    master: str = _setting("dense", "The solver of SD's master.", choices=("dense", "highs"))
+    oracle: str = _setting("builtin", "The tour oracle.", choices=("builtin", "concorde"))
+    warm_start: bool = _setting(True, "Whether a node inherits its parent's vertices.")
 
-    reduced_cost_fixing: bool = False
-    pseudo_costs: bool = False
-    local_search: bool = False
-    smoothing: bool = False
-    lazy_scenarios: bool = False
-    inherit_basis: bool = True
-    free_only: bool = False
-    round_bounds: bool = False
+    reduced_cost_fixing: bool = _part("Fix a variable whose other value cannot beat the incumbent.")
+    pseudo_costs: bool = _part("Branch on the variable whose children have gained most so far.")
+    local_search: bool = _part("Look for incumbents by tabu search.")
+    smoothing: bool = _part("Mix the subgradient with the one behind the node's bound.")
+    lazy_scenarios: bool = _part("Look for violated scenarios only if those at hand cannot prune.")
+    inherit_basis: bool = _part("Start a child from its parent's simplex basis.", default=True)
+    free_only: bool = _part("Work on compact copies of the free variables' costs.")
+    round_bounds: bool = _part("Round a bound up to the next value that a solution can have.")
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
         """From those of a solver's options that are settings."""
-        return cls(**{f.name: options[f.name] for f in fields(cls) if f.name in options})
+        return cls(**{name: options[name] for name in SETTINGS if name in options})
 
     def __post_init__(self) -> None:
-        if self.drop not in DROP_RULES:
-            raise InputError(f"drop must be one of {', '.join(DROP_RULES)}, not {self.drop!r}")
-        if self.epsilon is not None and not 0 < self.epsilon < math.inf:
-            raise InputError(f"epsilon must be a positive number, not {self.epsilon}")
-        if not 0 <= self.perturbation < math.inf:
-            raise InputError(f"perturbation must be at least 0, not {self.perturbation}")
-        if not 0 <= self.seed < 2**32:
-            raise InputError(f"seed must be between 0 and 2^32 - 1, not {self.seed}")
+        for name, declared in SETTINGS.items():
+            value = getattr(self, name)
+            if not declared.valid(value) or (declared.choices and value not in declared.choices):
+                wanted = declared.wanted or f"one of {', '.join(declared.choices)}"
+                raise InputError(f"{name} must be {wanted}, not {value!r}")
 
 
-PLUS = Settings(**dict.fromkeys(PARTS, True))  # type: ignore[arg-type]
+SETTINGS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
+DROP_RULES = SETTINGS["drop"].choices
+PARTS = tuple(name for name, declared in SETTINGS.items() if declared.is_part)
+
+PAPER = Settings()
+"""`bb-sd`"""
+PLUS = Settings.from_options(dict.fromkeys(PARTS, True))
+"""`bb-sd-plus`"""

@@ -2,10 +2,10 @@
 
 import importlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
-from robustbench.core.settings import PARTS
+from robustbench.core.settings import PAPER, PARTS, PLUS, SETTINGS
 
 if TYPE_CHECKING:
     from robustbench.core.result import Limits, Result
@@ -44,26 +44,18 @@ class Solver:
 
 # A stored run is identified by the options that differ from these defaults. So a new option may
 # be added, with a default that keeps the old behaviour, but a default must never change.
-_SD = {
-    "drop": "d2",
-    "epsilon": None,
-    "perturbation": 0.0,
-    "seed": 0,
-    "master": "dense",
-    "oracle": "builtin",
-}
-_SEARCH = {**_SD, "warm_start": True}
+_SEARCH = {name: value for name, value in asdict(PAPER).items() if name not in PARTS}
+_SD = {name: value for name, value in _SEARCH.items() if name != "warm_start"}
 _MILP = {"separation": "auto", "root_only": False, "stop_at_bound": None}
 
 CHOICES = {
-    "master": ("dense", "highs"),
-    "oracle": ("builtin", "concorde"),
+    **{name: declared.choices for name, declared in SETTINGS.items() if declared.choices},
     "separation": ("auto", "lazy"),
 }
 
 SOLVERS = {
     "bb-sd": Solver("bb_sd", _SEARCH, always_shown=("drop", "warm_start")),
-    "bb-sd-plus": Solver("bb_sd", {**_SEARCH, **dict.fromkeys(PARTS, True)}),
+    "bb-sd-plus": Solver("bb_sd", asdict(PLUS)),
     "bertsimas-sim": Solver("bertsimas_sim", {}),
     "auto": Solver("auto", {}),
     "scip": Solver("scip", _MILP),

@@ -6,12 +6,15 @@ address of 0 stands for an operation that the oracle does not have.
 
 import ctypes
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from robustbench.core.arrays import Binary
 from robustbench.core.compiled.state import IndexMatrix, State, Variables
 
 OPERATION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+
+MOST_MOVES = 1 << 20
+"""The room for moves in a `Walk`, which then takes 16 MB."""
 
 
 class LinearBinding(State):
@@ -40,10 +43,11 @@ class SimplexBinding(State):
     save: int
     """Push the basis on a stack."""
     restore: int
-    """Pop it."""
+    """Pop the basis from that stack."""
     improve: int
     """Walk: local search from `x`."""
     is_perturbed: bool
+    """If so, its subgradients are not from the true set and prove no bound."""
 
 
 class Walk(State):
@@ -60,10 +64,12 @@ class Walk(State):
     move_count: int
     steps: int
     random: int
+    """The state of the random number generator."""
     best: Binary
     best_value: float
     """In: the value to beat. Out: the worst case of `best`, if it is less."""
     good_enough: float
+    """The walk may end at a worst case this low."""
 
 
 class Callbacks:
@@ -101,6 +107,26 @@ class Callbacks:
         self._alive.append(OPERATION(guarded))
         return ctypes.c_void_p.from_buffer(self._alive[-1]).value or 0
 
+    def interrupt(self) -> None:
+        """For `on_ctrl_c`: fail every further callback, and break off the one that is running."""
+        self.error = self.error or KeyboardInterrupt()
+        if self.interruptible:
+            raise KeyboardInterrupt
+
     def release(self) -> None:
         """Free the solve's memory now: the callbacks hold it in reference cycles."""
         self._alive.clear()
+
+
+@runtime_checkable
+class BindsLinear(Protocol):
+    """A LIN-O that gives the search its addresses itself, as a compiled one does."""
+
+    def bind(self, callbacks: Callbacks) -> LinearBinding: ...
+
+
+@runtime_checkable
+class BindsSimplex(Protocol):
+    """A SIM-O that does so. `node` is the search's `Node`."""
+
+    def bind(self, node: Any, callbacks: Callbacks) -> SimplexBinding: ...

@@ -7,12 +7,19 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import aligned_zeros
 from robustbench.core.compiled.state import Keys, State, VariableMatrix, Variables, call, enlarged
 from robustbench.core.compiled.vectors import padded
+from robustbench.core.compiled.watch import Watch, make_watch
 
 NONE = -1
 
 
 class Node(State):
-    """Solutions are lists of their free ones; the variables fixed to one are understood."""
+    """The fixings, SD's vertices, and the latest question to and answer of each oracle.
+
+    A solution is stored as the list of its free ones. It also holds every variable fixed to one.
+    """
+
+    watch: Watch
+    """An oracle whose call may take long asks `out_of_time(node.watch)` now and then."""
 
     fixed: Binary
     order: Variables
@@ -36,6 +43,7 @@ class Node(State):
     new_number: Indices
     """Where `compact_vertices` moves each vertex, or NONE."""
     grow: int
+    """A callback that makes room for more vertices."""
 
     # SIM-O's answer
     weights: Floats
@@ -58,12 +66,14 @@ class Node(State):
 
     # LIN-O's question and answer, for the costs in `subgradient`
     threshold: float
+    """As in `Query`, for the cost of the free variables."""
     candidate: Variables
     candidate_size: int
     """NONE if there is no candidate."""
     minimum: float
     """A lower bound on the least cost of the free variables."""
     if_zero: Floats
+    """From `price`: such a bound with each free variable fixed to 0, and below, to 1."""
     if_one: Floats
 
     worst_case: float
@@ -72,6 +82,7 @@ class Node(State):
 
 def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
     node = Node(
+        watch=make_watch(),
         fixed=np.full(size, FREE, np.int8),
         order=np.arange(size, dtype=np.uint32),
         position=np.arange(size, dtype=np.uint32),

@@ -1,5 +1,6 @@
 """The base of every LIN-O that is made of kernels."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -8,21 +9,27 @@ from typing import Any, ClassVar
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
-from robustbench.core.compiled.bindings import OPERATION, Callbacks, LinearBinding, Walk
+from robustbench.core.compiled.bindings import MOST_MOVES, OPERATION, Callbacks, LinearBinding, Walk
 from robustbench.core.compiled.jit import c_function
 from robustbench.core.compiled.node import NONE, Node, make_node
 from robustbench.core.compiled.state import State, operation
+from robustbench.core.compiled.watch import REPORT_EVERY
+from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.oracles import Answer, Query
-
-_MOST_MOVES = 1 << 20
 
 
 class CompiledOracle(ABC):
     """The search calls the kernels without Python. The methods here let Python call them too."""
 
     state_type: ClassVar[type[State]]
-    kernels: ClassVar[dict[str, Callable[..., int]]]
+    kernels: ClassVar[dict[str, Callable[..., int]]] = {}
     """By their names in `LinearBinding`. Only `minimize` is required."""
+
+    def __init_subclass__(cls) -> None:
+        # A protocol takes a method that is None for a missing one.
+        for name in {"price", "exchanges"} - set(vars(cls)):
+            if "kernels" in vars(cls):
+                setattr(cls, name, vars(CompiledOracle)[name] if name in cls.kernels else None)
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -39,11 +46,12 @@ class CompiledOracle(ABC):
 
     def minimize(self, query: Query) -> Answer:
         node = self._ask(query)
+        bound = node.minimum + float(query.cost @ (query.fixed == 1))
         if node.candidate_size == NONE:
-            return Answer(None, node.minimum + float(query.cost @ (query.fixed == 1)))
+            return Answer(None, bound)
         x = (query.fixed == 1).astype(np.int8)
         x[node.candidate[: node.candidate_size]] = 1
-        return Answer(x, node.minimum + float(query.cost @ (query.fixed == 1)))
+        return Answer(x, bound)
 
     def price(self, query: Query) -> tuple[Floats, Floats]:
         node = self._ask(query)
@@ -57,7 +65,7 @@ class CompiledOracle(ABC):
         movable = np.flatnonzero(fixed == FREE).astype(np.uint32)
         walk = Walk(x=x.astype(np.int8), fixed=fixed.astype(np.int8), movable=movable)
         walk.movable_count = len(movable)
-        walk.moves = np.empty((min((self.size + 1) ** 2, _MOST_MOVES), 4), np.int32)
+        walk.moves = np.empty((min((self.size + 1) ** 2, MOST_MOVES), 4), np.int32)
         self._call("exchanges", walk)
         return walk.moves[: walk.move_count]
 
@@ -72,16 +80,17 @@ class CompiledOracle(ABC):
     @cached_property
     def _own_search(self) -> tuple[Node, LinearBinding, Callbacks]:
         """What stands in for a search when Python calls, so that those calls warm-start too."""
-        callbacks = Callbacks()
-        return make_node(self.size, 1, free_only=False), self.bind(callbacks), callbacks
+        node, callbacks = make_node(self.size, 1, free_only=False), Callbacks()
+        node.watch.report = callbacks.address(lambda: None)  # Any callback lets Python see Ctrl-C.
+        return node, self.bind(callbacks), callbacks
 
     def _call(self, name: str, argument: Any) -> None:
         _, binding, callbacks = self._own_search
-        if name in self.kernels:
+        callbacks.error = None
+        with on_ctrl_c(callbacks.interrupt, pass_on=True):
             OPERATION(getattr(binding, name))(binding.state, argument.address)
-        error, callbacks.error = callbacks.error, None
-        if error is not None:
-            raise error
+        if callbacks.error is not None:
+            raise callbacks.error
 
     def _ask(self, query: Query) -> Node:
         node = self._own_search[0]
@@ -89,6 +98,9 @@ class CompiledOracle(ABC):
             _set_fixings(node, query.fixed)
         node.subgradient[: self.size] = query.cost
         node.threshold = query.threshold - float(query.cost @ (query.fixed == 1))
+        watch = node.watch
+        watch.deadline, watch.stopped = query.deadline, False
+        watch.next_report = time.monotonic() + REPORT_EVERY
         self._call("minimize", node)
         return node
 

@@ -7,7 +7,15 @@ from functools import partial
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.compiled.bindings import Callbacks, LinearBinding, SimplexBinding, Walk
+from robustbench.core.capabilities import offers
+from robustbench.core.compiled.bindings import (
+    BindsLinear,
+    BindsSimplex,
+    Callbacks,
+    LinearBinding,
+    SimplexBinding,
+    Walk,
+)
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.node import NONE, Node, write_solution
 from robustbench.core.errors import OracleError
@@ -67,15 +75,15 @@ def vertex_matrix(node: Node) -> Floats:
 
 
 def bind_linear(
-    oracle: LinearOracle, node: Node, walk: Walk, callbacks: Callbacks, deadline: float
+    oracle: LinearOracle, node: Node, walk: Walk, callbacks: Callbacks
 ) -> LinearBinding:
-    if hasattr(oracle, "bind"):
+    if offers(oracle, BindsLinear):
         return oracle.bind(callbacks)
-    query = Query(np.zeros(len(node.fixed)), node.fixed, deadline=deadline)
+    query = Query(np.zeros(len(node.fixed)), node.fixed)
 
     def minimize() -> None:
         _write_costs(node, query.cost)
-        query.threshold = node.threshold
+        query.threshold, query.deadline = node.threshold, node.watch.deadline
         x, bound = oracle.minimize(query)
         if math.isnan(bound):
             raise OracleError("the oracle's bound is NaN")
@@ -87,7 +95,7 @@ def bind_linear(
 
     def price(pricer: PricesFixings) -> None:
         _write_costs(node, query.cost)
-        query.threshold = node.threshold
+        query.threshold, query.deadline = node.threshold, node.watch.deadline
         node.if_zero[:], node.if_one[:] = pricer.price(query)
 
     def exchanges(neighbourhood: HasNeighbourhood) -> None:
@@ -96,9 +104,9 @@ def bind_linear(
         walk.move_count = len(moves)
 
     binding = LinearBinding(minimize=callbacks.address(minimize))
-    if isinstance(oracle, PricesFixings):
+    if offers(oracle, PricesFixings):
         binding.price = callbacks.address(partial(price, oracle))
-    if isinstance(oracle, HasNeighbourhood):
+    if offers(oracle, HasNeighbourhood):
         binding.exchanges = callbacks.address(partial(exchanges, oracle))
     return binding
 
@@ -106,7 +114,7 @@ def bind_linear(
 def bind_simplex(
     oracle: SimplexOracle, worst_case: Callable[[Binary], float], node: Node, callbacks: Callbacks
 ) -> SimplexBinding:
-    if hasattr(oracle, "bind"):
+    if offers(oracle, BindsSimplex):
         return oracle.bind(node, callbacks)
     x = np.zeros(len(node.fixed), np.int8)
 

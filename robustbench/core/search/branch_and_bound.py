@@ -5,50 +5,98 @@ import numpy as np
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.node import NONE, combine_vertices, fix, mark_allowed_vertices
 from robustbench.core.compiled.state import call
-from robustbench.core.search.branching import any_variable, choose_variable, observe_gain
-from robustbench.core.search.decomposition import CONVERGED, PRUNED, STOPPED, decompose
-from robustbench.core.search.fixing import fix_by_price, price_variables, remember_root_prices
-from robustbench.core.search.local_search import walk_from_node
+from robustbench.core.compiled.watch import must_stop, tick
+from robustbench.core.search.branching import any_variable, closest_to_one, most_promising, observe
+from robustbench.core.search.decomposition import (
+    CONVERGED,
+    PRUNED,
+    STOPPED,
+    decompose,
+    remove_marked_vertices,
+)
+from robustbench.core.search.fixing import fix_by_price, price_variables
+from robustbench.core.search.incumbent import accept
+from robustbench.core.search.local_search import plan_walk, remember_root_prices, take_walk
 from robustbench.core.search.open_nodes import pop, push
 from robustbench.core.search.smoothing import fold_into_anchor
-from robustbench.core.search.state import (
-    Search,
-    must_stop,
-    prune,
-    remove_marked_vertices,
-    set_objective,
-    tick,
-)
+from robustbench.core.search.state import Search
 
 
 @kernel
-def _inherit_vertices(search: Search, ones_before: int) -> None:
-    fold_into_anchor(search, ones_before)
-    mark_allowed_vertices(search.node, search.node.one_count - ones_before)
-    remove_marked_vertices(search)
+def branch_and_bound(search: Search) -> None:
+    """Search below the current node. Unless the watch has stopped it, nothing is left open."""
+    node, best, master, watch = search.node, search.best, search.master, search.node.watch
+    if best.objective < np.inf:
+        accept(best, best.objective, watch)
+    variable, value, distance = NONE, 1, 0.0
+    while True:
+        search.effort.tree_nodes += 1
+        parent_bound = search.bound
+        outcome = PRUNED if parent_bound >= best.cutoff else decompose(search)
+        if outcome == STOPPED or search.switches.root_only:
+            watch.stopped = outcome == STOPPED
+            return
+        if search.switches.pseudo_costs and variable != NONE and parent_bound < best.cutoff:
+            gain = max(search.bound, node.value) - parent_bound
+            observe(search.pseudo_costs, variable, value, distance, gain)
+
+        if _stays_open(search, outcome):
+            if watch.stopped:
+                return
+            variable = _branching_variable(search)
+            value, distance = 1, 1.0 - node.point[variable]
+            if not _keep_zero_child(search, variable):
+                watch.stopped = True
+                return
+        elif search.open.count > 0:
+            value = 0
+            variable, distance, search.bound = pop(search.open, node, search.smoothing)
+            if search.switches.inherit_basis:
+                call(master.restore, master.state, node)
+        else:
+            search.bound = np.inf
+            return
+        _enter_child(search, variable, value)
+        if must_stop(watch):
+            return
 
 
 @kernel
-def _enter_child(search: Search, variable: int, value: int) -> None:
+def _stays_open(search: Search, outcome: int) -> bool:
+    """After SD: prune the node, or tighten it until it is ready for branching."""
     node = search.node
-    ones_before = node.one_count
-    fix(node, variable, value)
-    if not search.warm_start:
-        node.vertex_count = 0
-    if not (search.warm_start and search.inherit_basis):
-        call(search.master.restart, search.master.state, node)
-    _inherit_vertices(search, ones_before)
+    while outcome != PRUNED:
+        free_before = node.free_count
+        if free_before == 0:
+            return False  # Its one solution has been evaluated.
+        combine_vertices(node)
+        _tighten(search, outcome == CONVERGED)
+        if search.bound >= search.best.cutoff:
+            break
+        if node.watch.stopped or node.free_count == free_before or closest_to_one(node) != NONE:
+            return True
+        outcome = decompose(search)  # The new fixings have left no fractional variable.
+        if outcome == STOPPED:
+            node.watch.stopped = True
+            return True
+    search.pruned_bound = min(search.pruned_bound, search.bound)
+    return False
 
 
 @kernel
 def _tighten(search: Search, converged: bool) -> None:
     """The parts of bb-sd-plus that act between SD and branching."""
-    node = search.node
-    priced = search.reduced_cost_fixing and converged and price_variables(search)
-    if priced and node.free_count == len(node.fixed):
-        remember_root_prices(search)
-    if search.local_search and search.iterations >= search.next_walk:
-        walk_from_node(search)
+    node, local, iterations = search.node, search.local_search, search.effort.iterations
+    priced = search.switches.reduced_cost_fixing and converged and price_variables(search)
+    if node.free_count == len(node.fixed):
+        local.root_bound = search.bound
+        if priced:
+            remember_root_prices(local, node)
+    if search.switches.local_search and iterations >= local.next_walk:
+        plan_walk(local, node, search.best.cutoff, iterations)
+        take_walk(local.walk, search.master, node, search.best, search.bound)
+        tick(node.watch)
+        must_stop(node.watch)
     if priced:
         free_before, ones_before = node.free_count, node.one_count
         fix_by_price(search)
@@ -57,65 +105,39 @@ def _tighten(search: Search, converged: bool) -> None:
 
 
 @kernel
-def _branching_variable(search: Search, outcome: int) -> int:
-    """NONE if the node is done with, or the search has stopped."""
-    node = search.node
-    while outcome != STOPPED:
-        if outcome == PRUNED:
-            prune(search, search.bound)
-            return NONE
-        free_before = node.free_count
-        if free_before == 0:
-            return NONE  # Its one solution has been evaluated.
-        combine_vertices(node)
-        _tighten(search, outcome == CONVERGED)
-        if search.stopped:
-            return NONE
-        if search.bound >= search.cutoff:
-            outcome = PRUNED
-            continue
-        variable = choose_variable(search)
-        if variable != NONE:
-            return variable
-        if node.free_count == free_before:
-            # Integral, yet not closed by its bound: an oracle is inexact. Branching still ends.
-            return any_variable(node)
-        outcome = decompose(search)
-    search.stopped = True
-    return NONE
+def _branching_variable(search: Search) -> int:
+    if search.switches.pseudo_costs:
+        variable = most_promising(search.pseudo_costs, search.node, search.best.tolerance)
+    else:
+        variable = closest_to_one(search.node)
+    # An inexact oracle may leave an integral node open. Branching on anything still ends.
+    return any_variable(search.node) if variable == NONE else variable
 
 
 @kernel
-def branch_and_bound(search: Search) -> None:
-    tick(search)
-    search.deadline += search.now
-    if search.objective < np.inf:
-        set_objective(search, search.objective)
-    node = search.node
-    variable, value, distance = NONE, 1, 0.0
-    while True:
-        search.tree_nodes += 1
-        parent_bound = search.bound
-        outcome = PRUNED if parent_bound >= search.cutoff else decompose(search)
-        if search.root_only:
-            search.stopped = outcome == STOPPED
-            return
-        if search.pseudo_costs and variable != NONE and parent_bound < search.cutoff:
-            reached = max(search.bound, node.value)
-            observe_gain(search, variable, value, distance, reached - parent_bound)
+def _keep_zero_child(search: Search, variable: int) -> bool:
+    """False if out of memory."""
+    if search.switches.inherit_basis and not call(
+        search.master.save, search.master.state, search.node
+    ):
+        return False
+    return push(search.open, search.node, search.smoothing, variable, search.bound)
 
-        variable = _branching_variable(search, outcome)
-        if search.stopped:
-            return
-        if variable != NONE:
-            value, distance = 1, 1.0 - node.point[variable]
-            search.stopped = not push(search, variable, node.point[variable])
-        elif search.open.count > 0:
-            value = 0
-            variable, distance = pop(search)
-        else:
-            search.bound = np.inf
-            return
-        if must_stop(search):
-            return
-        _enter_child(search, variable, value)
+
+@kernel
+def _enter_child(search: Search, variable: int, value: int) -> None:
+    node, switches = search.node, search.switches
+    ones_before = node.one_count
+    fix(node, variable, value)
+    if not switches.warm_start:
+        node.vertex_count = 0
+    if not (switches.warm_start and switches.inherit_basis):
+        call(search.master.restart, search.master.state, node)
+    _inherit_vertices(search, ones_before)
+
+
+@kernel
+def _inherit_vertices(search: Search, ones_before: int) -> None:
+    fold_into_anchor(search.smoothing, search.node, ones_before)
+    mark_allowed_vertices(search.node, search.node.one_count - ones_before)
+    remove_marked_vertices(search)

@@ -4,108 +4,155 @@ import numpy as np
 
 from robustbench.core.compiled.bindings import SimplexBinding
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE, add_candidate, holds_candidate, sum_over
-from robustbench.core.compiled.state import call
-from robustbench.core.search.smoothing import move_anchor, smooth
-from robustbench.core.search.state import (
-    Search,
-    call_oracle,
-    must_stop,
-    remove_marked_vertices,
-    tick,
+from robustbench.core.compiled.node import (
+    NONE,
+    add_candidate,
+    compact_vertices,
+    holds_candidate,
+    sum_over,
+    write_solution,
 )
+from robustbench.core.compiled.state import call
+from robustbench.core.compiled.watch import must_stop, tick
+from robustbench.core.search.incumbent import accept
+from robustbench.core.search.smoothing import move_anchor, smooth
+from robustbench.core.search.state import Search
 
-CONVERGED, PRUNED, STALLED, STOPPED = range(4)
+CONVERGED, PRUNED, STALLED, STOPPED, UNSETTLED = range(5)
+"""How SD ends. STALLED says that SIM-O is in numerical trouble, and UNSETTLED that SD goes on."""
 D0, D1, D2 = range(3)
 DEFAULT_EPSILON = 0.01
 """Rule d2's threshold as a share of the master's objective."""
 
-
-@kernel
-def _drop_vertices(search: Search) -> None:
-    node = search.node
-    epsilon = -np.inf
-    if search.drop == D2:
-        epsilon = search.epsilon or DEFAULT_EPSILON * abs(node.value)
-    dropped = False
-    for v in range(node.vertex_count):
-        useless = (node.weights[v] <= 0.0) & (node.ascents[v] >= epsilon)
-        node.new_number[v] = NONE if useless else v
-        dropped |= useless
-    if dropped:
-        remove_marked_vertices(search)
-
-
-@kernel
-def _call_master(search: Search, master: SimplexBinding) -> bool:
-    search.iterations += 1
-    search.node.rough_above = search.cutoff if search.lazy_scenarios else np.inf
-    solved = call(master.minimize, master.state, search.node)
-    search.master_time += tick(search)
-    return solved != 0
-
-
-@kernel
-def _improves(search: Search, level: float) -> bool:
-    """Whether the candidate lies below `level`. An oracle that rounds its costs may find none."""
-    node = search.node
-    if node.candidate_size == NONE:
-        return False
-    height = node.constant + sum_over(node.subgradient, node.candidate, node.candidate_size)
-    return height < level - search.tolerance / 4
+# These three are shares of the tolerance.
+THRESHOLD_MARGIN = 0.5
+"""An oracle that stops at its threshold has proven this much more than is needed."""
+LEAST_IMPROVEMENT = 0.25
+"""A candidate must lie this far below the master's value. Rounded costs may give none that does."""
+STRICT_DESCENT = 1e-3
+"""Dropping only after the value has fallen by this rules out the cycles of Examples 1 and 2."""
 
 
 @kernel
 def _iterate(search: Search, master: SimplexBinding) -> int:
-    node = search.node
-    gives_bounds = not master.is_perturbed
-    last_drop_at, smoothing = np.inf, search.smoothing and gives_bounds
-    tick(search)
-    while _call_master(search, master):
-        level = smooth(search) if smoothing else node.value
-        # An oracle that stops at this threshold has proven more than is needed, rounding included.
-        threshold = min(level - search.tolerance, search.cutoff) + search.tolerance / 2
-        if not call_oracle(search, threshold - node.constant):
-            return STOPPED
-        lower_bound = node.constant + node.minimum  # Lemma 1
-        if gives_bounds and lower_bound > search.bound:
-            search.bound = lower_bound
-            if search.smoothing:
-                move_anchor(search)
-        if max(search.bound, lower_bound) >= search.cutoff and not search.root_only:
-            return PRUNED
-        if lower_bound >= node.value - search.tolerance:
-            return CONVERGED
-        if must_stop(search):
-            return STOPPED
-        if level < node.value:
-            smoothing = node.candidate_size != NONE and not holds_candidate(node)
-            if not smoothing:
-                continue
-        elif not _improves(search, level):
-            return CONVERGED
-        elif holds_candidate(node):
-            break
-        else:
-            smoothing = search.smoothing and gives_bounds
-
-        # Dropping only after a strict descent rules out the cycles of Examples 1 and 2.
-        if search.drop != D0 and node.value < last_drop_at - search.tolerance / 1000:
-            last_drop_at = node.value
-            _drop_vertices(search)
-        if not add_candidate(node):
-            return STOPPED
+    node, last_drop_at = search.node, np.inf
+    may_smooth = search.switches.smoothing and not master.is_perturbed
+    search.smoothing.active = may_smooth
+    tick(node.watch)
+    while _solve_master(search, master):
+        lower_bound = _solve_certain_problem(search, master)
+        is_new = node.candidate_size != NONE and not holds_candidate(node)
+        outcome = _outcome(search, lower_bound, is_new)
+        if outcome != UNSETTLED:
+            return outcome
+        if is_new:
+            last_drop_at = _update_vertices(search, last_drop_at)
+        search.smoothing.active = may_smooth and is_new
     return STALLED
+
+
+@kernel
+def _solve_master(search: Search, master: SimplexBinding) -> bool:
+    """Step 1, SIM-O: weights and a subgradient."""
+    node = search.node
+    search.effort.iterations += 1
+    node.rough_above = search.best.cutoff if search.switches.lazy_scenarios else np.inf
+    solved = call(master.minimize, master.state, node)
+    search.effort.master_time += tick(node.watch)
+    if solved:
+        smooth(search.smoothing, node, search.bound, search.best)
+    return solved != 0
+
+
+@kernel
+def _solve_certain_problem(search: Search, master: SimplexBinding) -> float:
+    """Step 2, LIN-O. Its lower bound is valid at every iteration (Lemma 1)."""
+    node, best = search.node, search.best
+    enough = min(search.smoothing.level - best.tolerance, best.cutoff)
+    if not _call_oracle(search, enough + THRESHOLD_MARGIN * best.tolerance - node.constant):
+        return -np.inf
+    lower_bound = node.constant + node.minimum
+    if lower_bound > search.bound and not master.is_perturbed:
+        search.bound = lower_bound
+        if search.switches.smoothing:
+            move_anchor(search.smoothing, node)
+    return lower_bound
+
+
+@kernel
+def _outcome(search: Search, lower_bound: float, is_new: bool) -> int:
+    """Step 3: whether to stop. `is_new` says that LIN-O's candidate is not yet a vertex."""
+    node, best = search.node, search.best
+    if max(search.bound, lower_bound) >= best.cutoff and not search.switches.root_only:
+        return PRUNED
+    if lower_bound >= node.value - best.tolerance:
+        return CONVERGED
+    if must_stop(node.watch):
+        return STOPPED
+    if search.smoothing.level < node.value:
+        return UNSETTLED  # Only an unsmoothed subgradient can show that no vertex is missing.
+    if node.candidate_size == NONE:
+        return CONVERGED
+    height = node.constant + sum_over(node.subgradient, node.candidate, node.candidate_size)
+    if not height < node.value - LEAST_IMPROVEMENT * best.tolerance:
+        return CONVERGED
+    return UNSETTLED if is_new else STALLED
+
+
+@kernel
+def _update_vertices(search: Search, last_drop_at: float) -> float:
+    """Step 4: drop by the rule, then add the candidate. Return the value at the latest drop."""
+    node, drop = search.node, search.switches.drop
+    if drop != D0 and node.value < last_drop_at - STRICT_DESCENT * search.best.tolerance:
+        last_drop_at, epsilon, dropped = node.value, -np.inf, False
+        if drop == D2:
+            epsilon = search.switches.epsilon or DEFAULT_EPSILON * abs(node.value)
+        for v in range(node.vertex_count):
+            useless = (node.weights[v] <= 0.0) & (node.ascents[v] >= epsilon)
+            node.new_number[v] = NONE if useless else v
+            dropped |= useless
+        if dropped:
+            remove_marked_vertices(search)
+    if not add_candidate(node):
+        node.watch.stopped = True
+    return last_drop_at
+
+
+@kernel
+def remove_marked_vertices(search: Search) -> None:
+    compact_vertices(search.node)
+    call(search.master.renumber, search.master.state, search.node)
+    if search.switches.perturb:
+        call(search.perturbed.renumber, search.perturbed.state, search.node)
+
+
+@kernel
+def _call_oracle(search: Search, threshold: float) -> bool:
+    """Every answer of LIN-O is also tried as an incumbent. False if a callback has failed."""
+    node, best = search.node, search.best
+    node.threshold = threshold
+    search.effort.oracle_calls += 1
+    succeeded = call(search.oracle.minimize, search.oracle.state, node)
+    search.effort.oracle_time += tick(node.watch)
+    if succeeded and node.candidate_size != NONE:
+        node.worst_case = best.objective
+        succeeded = call(search.master.evaluate, search.master.state, node)
+        if succeeded and node.worst_case < best.objective:
+            write_solution(node, node.candidate, node.candidate_size, best.x)
+            accept(best, node.worst_case, node.watch)
+    if not succeeded:
+        node.watch.stopped = True
+    return succeeded != 0
 
 
 @kernel
 def _find_first_vertex(search: Search) -> bool:
     node = search.node
-    objective = search.root_objective if search.tree_nodes == 1 else search.center
+    objective = search.root_objective if node.free_count == len(node.fixed) else search.center
     for i in range(node.free_count):
         node.subgradient[node.order[i]] = objective[node.order[i]]
-    tick(search)
-    if not call_oracle(search, np.inf):
+    tick(node.watch)
+    if not _call_oracle(search, np.inf):
         return False
     if node.candidate_size != NONE:
         return add_candidate(node)
@@ -117,18 +164,20 @@ def _find_first_vertex(search: Search) -> bool:
 @kernel
 def decompose(search: Search) -> int:
     """Raise `search.bound` to the relaxation's value, or far enough to prune the node."""
-    node, master = search.node, search.master
+    node, master, watch = search.node, search.master, search.node.watch
     if node.vertex_count == 0 and not _find_first_vertex(search):
         return PRUNED if search.bound == np.inf else STOPPED
-    if search.perturb:
+    if search.switches.perturb:
         # The perturbed problem finds the vertices; the true one then has little left to do.
         call(search.perturbed.restart, search.perturbed.state, node)
         if _iterate(search, search.perturbed) == STOPPED:
             return STOPPED
-    for attempt in range(3):
-        outcome = _iterate(search, master if attempt < 2 else search.fallback)
+    for attempt in (master, master, search.fallback):
+        outcome = _iterate(search, attempt)
         if outcome != STALLED:
             return outcome
         call(master.restart, master.state, node)
-    search.next_report = search.now  # The report tells a failed callback from a true stall.
-    return STOPPED if must_stop(search) else STALLED
+        watch.next_report = watch.now  # The report tells a failed callback from a true stall.
+        if must_stop(watch):
+            return STOPPED
+    return STALLED

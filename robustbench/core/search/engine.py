@@ -1,70 +1,78 @@
 """Running the compiled search from Python."""
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from robustbench.core.capabilities import offers
 from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.compiled.node import make_node
 from robustbench.core.compiled.python_oracles import compile_adapters, vertex_matrix
 from robustbench.core.errors import OracleError
-from robustbench.core.oracles import LinearOracle, SimplexOracle, UncertaintySet
+from robustbench.core.interrupts import on_ctrl_c
+from robustbench.core.oracles import (
+    Compiles,
+    LinearOracle,
+    RoundsCosts,
+    SimplexOracle,
+    Trims,
+    UncertaintySet,
+)
 from robustbench.core.result import Limits, Progress, Relaxation, Result, Status
 from robustbench.core.search import branch_and_bound as tree
-from robustbench.core.search.assembly import make_search
+from robustbench.core.search.assembly import Job, make_search
+from robustbench.core.search.early_bound import early_bound
 from robustbench.core.search.prohibitive import tame
-from robustbench.core.search.state import Search, global_bound
-from robustbench.core.settings import Settings
+from robustbench.core.search.state import Effort, Search
+from robustbench.core.settings import PAPER, Settings
 
-_PAPER = Settings()
 _UNLIMITED = Limits()
 
 
-def compile_kernels(
-    oracle: LinearOracle, uncertainty: UncertaintySet, announce: Callable[[str], object]
-) -> None:
-    """Compile, or load from the cache, all that a solve with these two will run."""
+def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
+    """Compile, or load from the cache, all that this job will run."""
     with announcing(announce):
         if not tree.branch_and_bound.signatures:  # type: ignore[attr-defined]
             tree.branch_and_bound.compile((Search._numba_type_,))  # type: ignore[attr-defined]
             compile_adapters(make_node(1, 1))
-        for part in (oracle, uncertainty):
-            if hasattr(part, "warm_up"):
+        for part in (job.oracle, job.uncertainty):
+            if offers(part, Compiles):
                 part.warm_up()
 
 
 def branch_and_bound(
     oracle: LinearOracle,
     uncertainty: UncertaintySet,
-    settings: Settings = _PAPER,
+    settings: Settings = PAPER,
     limits: Limits = _UNLIMITED,
     *,
     cardinality: int | None = None,
     simplex_oracle: SimplexOracle | None = None,
 ) -> Result:
     """BB-SD. `cardinality` is the number of ones in every solution, if there is such a number."""
-    solve = _Solve(oracle, uncertainty, settings, limits, cardinality, simplex_oracle)
+    solve = _Solve(Job(oracle, uncertainty, settings, cardinality, simplex_oracle), limits)
     return Result(**solve.run())
 
 
 def relax(
     oracle: LinearOracle,
     uncertainty: UncertaintySet,
-    settings: Settings = _PAPER,
+    settings: Settings = PAPER,
     limits: Limits = _UNLIMITED,
     *,
     cardinality: int | None = None,
     simplex_oracle: SimplexOracle | None = None,
 ) -> Relaxation:
     """SD: the least worst case over the convex hull of the solutions."""
-    solve = _Solve(oracle, uncertainty, settings, limits, cardinality, simplex_oracle, True)
+    limits.refuse_long_solve("sd")
+    settings = replace(settings, smoothing=False, lazy_scenarios=False, round_bounds=False)
+    job = Job(oracle, uncertainty, settings, cardinality, simplex_oracle, root_only=True)
+    solve = _Solve(job, replace(limits, gap=0.0))
     result = Relaxation(**solve.run())
     node = solve.search.node
     weights = node.weights[: node.vertex_count]
@@ -73,50 +81,37 @@ def relax(
         result.weights = weights[weights > 0] / weights.sum()
     if result.status == "optimal":
         value = math.inf if result.point is None else uncertainty.worst_case(result.point)
-        allowed = 2 * solve.search.tolerance + getattr(oracle, "inexactness", 0.0)
+        allowed = 2 * solve.search.best.tolerance
+        allowed += oracle.inexactness if isinstance(oracle, RoundsCosts) else 0.0
         if not value - result.bound <= allowed:
             result.status = "error"
     return result
 
 
 class _Solve:
-    def __init__(
-        self,
-        oracle: LinearOracle,
-        uncertainty: UncertaintySet,
-        settings: Settings,
-        limits: Limits,
-        cardinality: int | None,
-        simplex_oracle: SimplexOracle | None,
-        root_only: bool = False,
-    ) -> None:
-        compile_kernels(oracle, uncertainty, lambda _: None)
+    def __init__(self, job: Job, limits: Limits) -> None:
+        compile_kernels(job, lambda _: None)
         self.start = time.monotonic()
         self.history: list[Progress] = []
         self.callbacks = callbacks = Callbacks()
         deadline, known = self.start + limits.time_limit, None
-        if not root_only:
-            uncertainty, known = tame(oracle, uncertainty, deadline)
-        self.uncertainty, self.limits = uncertainty, limits
-        self.search = search = make_search(
-            oracle, uncertainty, simplex_oracle, settings, cardinality, deadline, callbacks
-        )
-        search.report = callbacks.address(self._report)
-        if root_only:
-            search.root_only = True
-            search.smoothing = search.lazy_scenarios = False
-            search.step = 0.0
-        else:
-            search.gap = limits.gap
+        if not job.root_only:
+            uncertainty, known = tame(job.oracle, job.uncertainty, deadline)
+            job = replace(job, uncertainty=uncertainty)
+        self.job, self.limits = job, limits
+        self.search = search = make_search(job, limits.gap, deadline, callbacks)
+        search.node.watch.report = callbacks.address(self._report)
         if known is not None:
-            search.incumbent[:], search.objective = known, uncertainty.worst_case(known)
+            search.best.x[:], search.best.objective = known, job.uncertainty.worst_case(known)
 
     def _progress(self) -> Progress:
-        search = self.search
-        bound, objective = global_bound(search), search.objective
-        if search.step and math.isfinite(objective - bound):
-            steps = math.floor((objective - bound + search.step_margin) / search.step * (1 - 1e-15))
-            bound = max(bound, objective - steps * search.step)
+        search, best = self.search, self.search.best
+        waiting = search.open.bounds[: search.open.count].min(initial=np.inf)
+        objective = best.objective
+        bound = float(min(search.bound, search.pruned_bound, waiting, objective))
+        if best.step and math.isfinite(objective - bound):
+            steps = math.floor((objective - bound + best.step_margin) / best.step * (1 - 1e-15))
+            bound = max(bound, objective - steps * best.step)
         return Progress(time.monotonic() - self.start, bound, objective)
 
     def _report(self) -> None:
@@ -134,13 +129,17 @@ class _Solve:
 
     def run(self) -> dict[str, Any]:
         search, callbacks = self.search, self.callbacks
-        search.deadline = self.start + self.limits.time_limit - time.monotonic()
-        with _catching_ctrl_c(callbacks):
+        with on_ctrl_c(callbacks.interrupt):
             tree.branch_and_bound(search)
+            at_root = search.node.free_count == len(search.center)
+            if search.bound == -math.inf and at_root and callbacks.error is None:
+                search.bound = early_bound(search, self.job.cardinality)
         callbacks.release()
         status = self._status()
-        x = search.incumbent if math.isfinite(search.objective) else None
-        objective = math.inf if x is None else self.uncertainty.worst_case(x)
+        x = search.best.x if math.isfinite(search.best.objective) else None
+        if x is not None and callbacks.error and offers(self.job.oracle, Trims):
+            x = self.job.oracle.trimmed(x)  # Ctrl-C may have come before the search could.
+        objective = math.inf if x is None else self.job.uncertainty.worst_case(x)
         seconds, bound, _ = self._progress()
         final = Progress(seconds, min(bound, objective), objective)
         if self.limits.progress:
@@ -149,11 +148,7 @@ class _Solve:
             "status": status,
             "x": x,
             **final._asdict(),
-            "tree_nodes": search.tree_nodes,
-            "iterations": search.iterations,
-            "oracle_calls": search.oracle_calls,
-            "oracle_time": search.oracle_time,
-            "master_time": search.master_time,
+            **{name: getattr(search.effort, name) for name in Effort.__annotations__},
             "history": [*self.history, final],
         }
 
@@ -161,32 +156,10 @@ class _Solve:
         search, error = self.search, self.callbacks.error
         if error is not None and not isinstance(error, KeyboardInterrupt | MemoryError):
             raise error
-        if not search.stopped:
-            return "optimal" if math.isfinite(search.objective) else "infeasible"
+        if not search.node.watch.stopped:
+            return "optimal" if math.isfinite(search.best.objective) else "infeasible"
         if error is not None:
             return "interrupted" if isinstance(error, KeyboardInterrupt) else "memory_limit"
         if time.monotonic() < self.start + 0.9 * self.limits.time_limit:
             raise OracleError("the oracle gave neither a solution nor a proof that there is none")
         return "time_limit"
-
-
-@contextmanager
-def _catching_ctrl_c(callbacks: Callbacks) -> Iterator[None]:
-    """Python would raise KeyboardInterrupt on entering a callback, where ctypes swallows it."""
-
-    def interrupt(*_: object) -> None:
-        callbacks.error = callbacks.error or KeyboardInterrupt()
-        if callbacks.interruptible:
-            raise KeyboardInterrupt
-
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,54 +1,65 @@
-"""When and from where to look for better incumbents."""
+"""When and from where to look for better incumbents. The set's SIM-O does the walking."""
 
 import numpy as np
 
-from robustbench.core.arrays import FREE
+from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.compiled.bindings import SimplexBinding, Walk
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import write_solution
-from robustbench.core.compiled.state import call
-from robustbench.core.search.state import Search, must_stop, set_objective, tick
+from robustbench.core.compiled.node import Node, write_solution
+from robustbench.core.compiled.state import State, call
+from robustbench.core.search.incumbent import Incumbent, accept
 
 REACH = 0.5
 """A variable may move if its price at the root is within this share of the root's gap."""
 
 
+class LocalSearch(State):
+    walk: Walk
+    next_walk: int
+    """In iterations. The schedule follows the work done, so that the clock decides nothing."""
+    root_bound: float
+    root_values: Binary
+    """The value that the root's prices favour, for each variable."""
+    root_flips: Floats
+    """The root's bound on the solutions in which the variable has the other value."""
+
+
 @kernel
-def _restrict_walk(search: Search) -> None:
-    """Let only the most promising variables move, and those that are already out of place."""
-    walk = search.walk
-    reach = search.cutoff - (1 - REACH) * (search.cutoff - search.root_bound)
+def remember_root_prices(local: LocalSearch, node: Node) -> None:
+    for variable in range(len(node.fixed)):
+        local.root_values[variable] = node.if_zero[variable] > node.if_one[variable]
+        local.root_flips[variable] = max(node.if_zero[variable], node.if_one[variable])
+
+
+@kernel
+def plan_walk(local: LocalSearch, node: Node, cutoff: float, iterations: int) -> None:
+    """Start from the heaviest vertex. Only promising variables move, and those out of place."""
+    walk, heaviest = local.walk, 0
+    for v in range(node.vertex_count):
+        if node.weights[v] > node.weights[heaviest]:
+            heaviest = v
+    write_solution(node, node.vertices[heaviest], int64(node.sizes[heaviest]), walk.x)
+    reach = cutoff - (1 - REACH) * (cutoff - local.root_bound)
     walk.movable_count = 0
     for variable in range(len(walk.x)):
-        settled = search.root_flips[variable] >= reach
-        if settled and walk.x[variable] == search.root_values[variable]:
+        if local.root_flips[variable] >= reach and walk.x[variable] == local.root_values[variable]:
             walk.fixed[variable] = walk.x[variable]
         else:
             walk.fixed[variable] = FREE
             walk.movable[walk.movable_count] = variable
             walk.movable_count += 1
+    # Walks grow longer and rarer: a long search pays for a better incumbent, but soon has it.
+    effort = np.sqrt(iterations)
+    walk.steps = int(10 + 4 * effort)
+    local.next_walk = iterations + int((2 + 0.08 * effort) * walk.steps)
 
 
 @kernel
-def walk_from_node(search: Search) -> None:
-    """Search from the heaviest vertex, on a schedule that follows the work done, not the clock."""
-    node, walk = search.node, search.walk
-    if search.tree_nodes == 1:
-        search.root_bound = search.bound
-    heaviest = 0
-    for v in range(node.vertex_count):
-        if node.weights[v] > node.weights[heaviest]:
-            heaviest = v
-    write_solution(node, node.vertices[heaviest], int64(node.sizes[heaviest]), walk.x)
-    _restrict_walk(search)
-    # Walks grow longer and rarer: a long search pays for a better incumbent, but soon has it.
-    effort = np.sqrt(search.iterations)
-    walk.steps = int(10 + 4 * effort)
-    search.next_walk = search.iterations + int((2 + 0.08 * effort) * walk.steps)
-    walk.best_value, walk.good_enough = search.objective, search.bound + search.tolerance
-    search.stopped |= not call(search.master.improve, search.master.state, walk)
-    if walk.best_value < search.objective:
+def take_walk(walk: Walk, master: SimplexBinding, node: Node, best: Incumbent, bound: float) -> None:
+    walk.best_value, walk.good_enough = best.objective, bound + best.tolerance
+    if not call(master.improve, master.state, walk):
+        node.watch.stopped = True
+    if walk.best_value < best.objective:
         for variable in range(len(walk.x)):
-            search.incumbent[variable] = walk.best[variable]
-        set_objective(search, walk.best_value)
-    tick(search)
-    must_stop(search)
+            best.x[variable] = walk.best[variable]
+        accept(best, walk.best_value, node.watch)

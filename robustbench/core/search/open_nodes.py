@@ -2,19 +2,43 @@
 
 import numpy as np
 
+from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import Node, unfix
-from robustbench.core.compiled.state import call, enlarged
-from robustbench.core.search.state import OpenNodes, Search
+from robustbench.core.compiled.state import IndexMatrix, Keys, Matrix, State, call, enlarged
+from robustbench.core.search.smoothing import Smoothing
 
 
-def make_open_nodes() -> OpenNodes:
+class OpenNodes(State):
+    """The parents whose 0-child waits for its turn. Their fixings are the current node's first."""
+
+    count: int
+    branches: IndexMatrix
+    """For each: the branching variable, and the numbers of free variables and of vertices."""
+    bounds: Floats
+    distances: Floats
+    """How far the 0-child moves the variable."""
+    words: Indices
+    """The vertices, each followed by its size."""
+    word_count: int
+    keys: Keys
+    key_count: int
+    keeps_anchors: bool
+    anchors: Matrix
+    """The anchors of smoothing as rows of variable and cost, each followed by its constant."""
+    anchor_count: int
+    grow: int
+    """A callback that makes room for the current node."""
+
+
+def make_open_nodes(keeps_anchors: bool) -> OpenNodes:
     return OpenNodes(
         branches=np.zeros((64, 3), np.int32),
         bounds=np.zeros(64),
         distances=np.zeros(64),
         words=np.zeros(4096, np.int32),
         keys=np.zeros(512, np.int64),
+        keeps_anchors=keeps_anchors,
         anchors=np.zeros((2048, 2)),
     )
 
@@ -29,9 +53,8 @@ def grow_open_nodes(stack: OpenNodes, node: Node) -> None:
 
 
 @kernel
-def push(search: Search, variable: int, distance: float) -> bool:
+def push(stack: OpenNodes, node: Node, smoothing: Smoothing, variable: int, bound: float) -> bool:
     """Keep the current node, for its child with `variable` at 0. False if out of memory."""
-    stack, node = search.open, search.node
     full = (
         stack.count == len(stack.bounds)
         or stack.word_count + node.vertex_count * (node.vertices.shape[1] + 1) > len(stack.words)
@@ -40,11 +63,9 @@ def push(search: Search, variable: int, distance: float) -> bool:
     )
     if full and not call(stack.grow, stack, node):
         return False
-    if search.inherit_basis and not call(search.master.save, search.master.state, node):
-        return False
     branch = stack.branches[stack.count]
     branch[0], branch[1], branch[2] = variable, node.free_count, node.vertex_count
-    stack.bounds[stack.count], stack.distances[stack.count] = search.bound, distance
+    stack.bounds[stack.count], stack.distances[stack.count] = bound, node.point[variable]
     stack.count += 1
     for v in range(node.vertex_count):
         size, vertex, words = node.sizes[v], node.vertices[v], stack.words[stack.word_count :]
@@ -54,19 +75,18 @@ def push(search: Search, variable: int, distance: float) -> bool:
         stack.word_count += size + 1
         stack.keys[stack.key_count + v] = node.keys[v]
     stack.key_count += node.vertex_count
-    if search.smoothing:
+    if stack.keeps_anchors:
         anchor = stack.anchors[stack.anchor_count :]
         for i in range(node.free_count):
-            anchor[i, 0], anchor[i, 1] = node.order[i], search.anchor[node.order[i]]
-        anchor[node.free_count, 1] = search.anchor_constant
+            anchor[i, 0], anchor[i, 1] = node.order[i], smoothing.anchor[node.order[i]]
+        anchor[node.free_count, 1] = smoothing.constant
         stack.anchor_count += node.free_count + 1
     return True
 
 
 @kernel
-def pop(search: Search) -> tuple[int, float]:
-    """Go back to the latest node kept, and return the rest of what `push` was given."""
-    stack, node = search.open, search.node
+def pop(stack: OpenNodes, node: Node, smoothing: Smoothing) -> tuple[int, float, float]:
+    """Go back to the latest node kept. Return its branching variable, distance and bound."""
     stack.count -= 1
     branch = stack.branches[stack.count]
     unfix(node, int64(branch[1]))
@@ -79,13 +99,10 @@ def pop(search: Search) -> tuple[int, float]:
         for i in range(size):
             vertex[i] = words[i]
         node.sizes[v], node.keys[v] = size, stack.keys[stack.key_count + v]
-    if search.smoothing:
+    if stack.keeps_anchors:
         stack.anchor_count -= node.free_count + 1
         anchor = stack.anchors[stack.anchor_count :]
         for i in range(node.free_count):
-            search.anchor[np.uint32(anchor[i, 0])] = anchor[i, 1]
-        search.anchor_constant = anchor[node.free_count, 1]
-    if search.inherit_basis:
-        call(search.master.restore, search.master.state, node)
-    search.bound = stack.bounds[stack.count]
-    return int64(branch[0]), stack.distances[stack.count]
+            smoothing.anchor[np.uint32(anchor[i, 0])] = anchor[i, 1]
+        smoothing.constant = anchor[node.free_count, 1]
+    return int64(branch[0]), stack.distances[stack.count], stack.bounds[stack.count]

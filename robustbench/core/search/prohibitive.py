@@ -1,13 +1,13 @@
 """Costs such as 1e20 that only say "never", which no simplex can handle beside ordinary ones."""
 
-from typing import Any
-
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary
+from robustbench.core.capabilities import Cappable, offers
 from robustbench.core.oracles import LinearOracle, Query, UncertaintySet
 
 _WIDE = 1e4
+"""Costs are left alone unless they span this many times their scale."""
 
 
 def tame(
@@ -17,11 +17,10 @@ def tame(
 
     Every solution that is no worse than that one has the same worst case in both sets.
     """
-    scenarios: Any = uncertainty
-    if not hasattr(uncertainty, "capped") or np.ptp(scenarios.costs) <= _WIDE * uncertainty.scale:
+    if not offers(uncertainty, Cappable) or np.ptp(uncertainty.costs) <= _WIDE * uncertainty.scale:
         return uncertainty, None
     free = np.full(uncertainty.size, FREE, np.int8)
-    x, _ = oracle.minimize(Query(scenarios.costs.max(axis=0), free, np.inf, deadline))
+    x, _ = oracle.minimize(Query(uncertainty.costs.max(axis=0), free, np.inf, deadline))
     if x is None or x.shape != free.shape or not np.isin(x, (0, 1)).all():
         return uncertainty, None  # The search will say what is wrong.
-    return scenarios.capped(uncertainty.worst_case(x)), x
+    return uncertainty.capped(uncertainty.worst_case(x)), x

@@ -4,41 +4,53 @@ A mixture of two cost vectors from the hull of the uncertainty set lies in it to
 holds for the mixture of SIM-O's answer and the anchor: the cost vector behind the node's bound.
 """
 
+from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.search.state import Search
+from robustbench.core.compiled.node import Node
+from robustbench.core.compiled.state import State
+from robustbench.core.search.incumbent import Incumbent
 
 ANCHOR_WEIGHT = 0.5
 NEARLY_CONVERGED = 0.3
 """SD goes unsmoothed once its own gap is this share of the node's distance to the cutoff."""
+LEAST_GAP = 100
+"""It also does once that gap is this many tolerances."""
+
+
+class Smoothing(State):
+    anchor: Floats
+    """On the free variables."""
+    constant: float
+    """The anchor's c0, plus its entries for the variables fixed to one."""
+    active: bool
+    """False for one iteration after a smoothed subgradient has found no new vertex."""
+    level: float
+    """A solution below this height, under the node's subgradient, improves the master."""
 
 
 @kernel
-def smooth(search: Search) -> float:
-    """Mix the anchor into the node's subgradient, if that may help.
+def smooth(smoothing: Smoothing, node: Node, bound: float, best: Incumbent) -> None:
+    """Mix the anchor into the node's subgradient if that may help, and set the level."""
+    gap, smoothing.level = node.value - bound, node.value
+    worthwhile = max(NEARLY_CONVERGED * (best.cutoff - bound), LEAST_GAP * best.tolerance)
+    if smoothing.active and gap > worthwhile:
+        subgradient, anchor, order = node.subgradient, smoothing.anchor, node.order
+        for i in range(node.free_count):
+            subgradient[order[i]] += ANCHOR_WEIGHT * (anchor[order[i]] - subgradient[order[i]])
+        node.constant += ANCHOR_WEIGHT * (smoothing.constant - node.constant)
+        smoothing.level -= ANCHOR_WEIGHT * gap
 
-    Return the height below which a solution is sure to improve the master.
-    """
-    node, anchor, order = search.node, search.anchor, search.node.order
-    gap = node.value - search.bound
-    if not gap > max(NEARLY_CONVERGED * (search.cutoff - search.bound), 100 * search.tolerance):
-        return node.value
-    subgradient = node.subgradient
+
+@kernel
+def move_anchor(smoothing: Smoothing, node: Node) -> None:
+    anchor, subgradient, order = smoothing.anchor, node.subgradient, node.order
     for i in range(node.free_count):
-        subgradient[order[i]] += ANCHOR_WEIGHT * (anchor[order[i]] - subgradient[order[i]])
-    node.constant += ANCHOR_WEIGHT * (search.anchor_constant - node.constant)
-    return node.value - ANCHOR_WEIGHT * gap
+        anchor[order[i]] = subgradient[order[i]]
+    smoothing.constant = node.constant
 
 
 @kernel
-def move_anchor(search: Search) -> None:
-    node, anchor, order = search.node, search.anchor, search.node.order
-    for i in range(node.free_count):
-        anchor[order[i]] = node.subgradient[order[i]]
-    search.anchor_constant = node.constant
-
-
-@kernel
-def fold_into_anchor(search: Search, ones_before: int) -> None:
+def fold_into_anchor(smoothing: Smoothing, node: Node, ones_before: int) -> None:
     """Variables that have just been fixed to one become part of the constant."""
-    for i in range(ones_before, search.node.one_count):
-        search.anchor_constant += search.anchor[search.node.ones[i]]
+    for i in range(ones_before, node.one_count):
+        smoothing.constant += smoothing.anchor[node.ones[i]]

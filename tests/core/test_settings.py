@@ -1,0 +1,53 @@
+import os
+import subprocess
+import sys
+from functools import cache
+
+import numpy as np
+import pytest
+
+from robustbench.core.result import Limits
+from robustbench.core.settings import PAPER, PLUS, SETTINGS, Settings
+from robustbench.instances.instance import Instance
+from robustbench.problems.graph import complete_graph
+from robustbench.problems.mst import SpanningTree
+from robustbench.solvers import bb_sd
+from robustbench.solvers.config import configure
+from robustbench.uncertainty.scenarios import Scenarios
+
+OTHER_VALUES = {"drop": "d1", "epsilon": 1e-3, "perturbation": 0.01, "seed": 1, "master": "highs"}
+
+
+@cache
+def solve(nodes=9, **options):
+    trees = SpanningTree(complete_graph(nodes))
+    scenarios = Scenarios(np.random.default_rng(3).integers(20, size=(30, trees.size)))
+    options = configure("bb-sd-plus", options).options
+    return bb_sd.solve(Instance("small", trees, scenarios), options, Limits())
+
+
+@pytest.mark.parametrize(("solver", "settings"), [("bb-sd", PAPER), ("bb-sd-plus", PLUS)])
+def test_the_settings_that_tests_use_are_the_shipped_ones(solver, settings):
+    assert Settings.from_options(configure(solver, {}).options) == settings
+
+
+@pytest.mark.parametrize("name", [name for name in SETTINGS if name != "oracle"])
+def test_each_setting_changes_the_search_but_not_the_optimum(name):
+    nodes = 6 if name == "master" else 9  # HiGHS is slow.
+    usual, other = solve(nodes), solve(nodes, **{name: OTHER_VALUES.get(name, False)})
+    assert (other.status, other.objective) == ("optimal", usual.objective)
+    assert (other.tree_nodes, other.iterations) != (usual.tree_nodes, usual.iterations)
+
+
+def test_no_kernel_leaves_its_arrays():
+    """A kernel behind a C pointer cannot raise, so its IndexError shows on stderr alone."""
+    code = (
+        "from test_settings import solve\n"
+        "print(solve().objective, solve(free_only=False, drop='d0', perturbation=0.01).objective)"
+    )
+    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | checked, capture_output=True, text=True
+    )
+    assert done.stderr == ""
+    assert done.stdout.split() == [str(solve().objective)] * 2
