@@ -87,3 +87,10 @@ def test_large_tables_are_priced(side):
     assert np.mean(if_one > least + 50) > 0.9
     for pair in range(3):
         assert if_one[pair] <= scipy_minimum(problem, cost, with_fixing(free, pair, 1))
+
+
+def test_a_long_call_stops_at_its_deadline_and_the_next_is_exact():
+    problem, free = Assignment(all_pairs(400, 400)), np.full(400**2, -1, np.int8)
+    oracle, cost = problem.oracle(), np.random.default_rng(0).integers(1000, size=400**2) * 1.0
+    assert oracle.minimize(Query(cost, free, deadline=0.0)) == (None, -np.inf)
+    assert oracle.minimize(Query(cost, free)).bound == scipy_minimum(problem, cost, free)

@@ -6,6 +6,7 @@ from robustbench.core.arrays import Binary, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import NONE, Node
 from robustbench.core.compiled.state import IndexMatrix, State, VariableMatrix, Variables
+from robustbench.core.compiled.watch import out_of_time
 from robustbench.problems.assignment.matching import (
     EMPTY,
     Matching,
@@ -19,6 +20,8 @@ from robustbench.problems.assignment.matching import (
 
 DRIFT = 4.0
 """Potentials may be this many times the matching's costs; larger ones would round those away."""
+LONG_CALL = 100_000
+"""From this many pairs on, a call looks at the clock."""
 
 
 class Table(State):
@@ -100,7 +103,7 @@ def _reset_columns(table: Table, warm: bool) -> None:
 
 
 @kernel
-def _match_rows(table: Table) -> bool:
+def _match_rows(table: Table, node: Node) -> bool:
     """Each row takes its best column. Those that find it held then search for another."""
     matching, waiting = table.matching, 0
     for i in range(table.open_count):
@@ -118,6 +121,9 @@ def _match_rows(table: Table) -> bool:
             waiting += 1
     while waiting > 0 and augment(matching, int64(table.unmatched[waiting - 1])):
         waiting -= 1
+        if waiting > 0 and matching.free_count >= LONG_CALL and out_of_time(node.watch):
+            node.minimum = -np.inf
+            break
     return waiting == 0
 
 
@@ -138,14 +144,14 @@ def _read_off_matching(table: Table, node: Node) -> bool:
 def minimize(table: Table, node: Node) -> int:
     if table.version != node.version:
         table.version, table.contradictory = node.version, not _lay_out_pairs(table, node)
-    node.candidate_size, node.minimum = NONE, np.inf
-    if table.contradictory:
-        return 1
     read_costs(table.matching, node.subgradient, -np.inf)
     # A column that stays empty needs the highest potential, so wide tables start from 0.
     warm = table.rows == table.columns
     while True:
+        node.candidate_size, node.minimum = NONE, np.inf
+        if table.contradictory:
+            return 1
         _reset_columns(table, warm)
-        if not _match_rows(table) or _read_off_matching(table, node) or not warm:
+        if not _match_rows(table, node) or _read_off_matching(table, node) or not warm:
             return 1
         warm = False

@@ -60,8 +60,10 @@ class Network(State):
     """In reduced costs: from the source to each node, and from each node to the target."""
 
     # For local search
-    unused: Matching
-    """The arcs that may enter."""
+    stars: Variables
+    """The edges that leave node v are those from `star_start[v]` up to `star_start[v + 1]`."""
+    star_start: Variables
+    chosen: Variables
     degree: Indices
     """How many chosen edges touch each node."""
     touching: IndexMatrix
@@ -79,7 +81,10 @@ def make_network(graph: Graph, source: int, target: int, directed: bool) -> Netw
     network.matching = make_loops(leaving)
     network.detours = make_loops(np.maximum(leaving, entering))
     network.distances = np.zeros((2, nodes))
-    network.unused = make_loops(leaving)
+    tails = ends[:, 0] if directed else ends.T.ravel()
+    network.stars = (np.argsort(tails, kind="stable") % len(ends)).astype(np.uint32)
+    network.star_start = np.r_[0, np.cumsum(leaving)].astype(np.uint32)
+    network.chosen = np.zeros(len(ends), np.uint32)
     network.degree, network.touching = np.zeros(nodes, np.int32), np.zeros((nodes, 2), np.int32)
     return network
 
