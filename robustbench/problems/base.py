@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Protocol, runtime_checkable
 
 import numpy as np
 
-from robustbench.core.arrays import Binary, Floats
+from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.core.kinds import Kind
 from robustbench.core.oracles import LinearOracle
 from robustbench.core.table import Table
@@ -60,6 +60,14 @@ class HasRows(Protocol):
 
     def constraints(self) -> list[Row]:
         """The rows that a MILP starts with."""
+
+
+@runtime_checkable
+class HasExactLP(Protocol):
+    """A problem that is solved by an LP of moderate size."""
+
+    def exact_lp(self) -> tuple[list[Row], Indices]:
+        """Rows over columns in [0, 1], and the variable whose cost each column has."""
 
 
 @runtime_checkable
