@@ -45,7 +45,8 @@ def test_no_kernel_leaves_its_arrays():
         "from test_settings import solve\n"
         "print(solve().objective, solve(free_only=False, drop='d0', perturbation=0.01).objective)"
     )
-    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
+    path = os.pathsep.join([os.path.dirname(__file__), *sys.path])
+    checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "PYTHONPATH": path}
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | checked, capture_output=True, text=True
     )
