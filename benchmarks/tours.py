@@ -1,5 +1,7 @@
-"""The tour oracle on the paper's instances; needs the TSPLIB files.
+"""Robust tours. All parts but the first need the TSPLIB files.
 
+family   generated tours with 100 scenarios and beta 3: bb-sd-plus beside gurobi
+gr48     the same for gr48
 table5   all 90 SD root bounds: time, memory, and deviation from the paper
 oracles  SD with the built-in oracle, with HiGHS, and with Concorde if there is one
 robust   robust optima for 10 scenarios and up to 58 nodes: bb-sd-plus beside scip
@@ -8,6 +10,7 @@ robust   robust optima for 10 scenarios and up to 58 nodes: bb-sd-plus beside sc
 import argparse
 import csv
 import resource
+from collections.abc import Iterable
 from importlib.resources import files
 from statistics import fmean, geometric_mean
 
@@ -107,24 +110,49 @@ def oracles(limit: float) -> None:
             )
 
 
+def compare(peer: str, chosen: Iterable[Instance], limit: float) -> None:
+    ratios, stopped = [], 0
+    for instance in chosen:
+        ours, theirs = (solve(solver, instance, limit) for solver in ("bb-sd-plus", peer))
+        if max(ours.bound, theirs.bound) > min(ours.objective, theirs.objective) + 1e-3:
+            raise SystemExit(f"{instance.name}: the two solvers contradict each other")
+        ratios.append(theirs.time / ours.time)
+        stopped += ours.status != "optimal" or theirs.status != "optimal"
+        shown = (f"{r.status} {r.objective:.0f} {r.time:.3f} s" for r in (ours, theirs))
+        print(f"{instance.name:22}", f" | {peer} ".join(shown), flush=True)
+    print(
+        f"{peer} takes {geometric_mean(ratios):.1f} times as long in the geometric mean "
+        f"({min(ratios):.1f} to {max(ratios):.1f}); {stopped} of {len(ratios)} met the time limit"
+    )
+
+
 def robust(limit: float) -> None:
-    ratios = []
-    for row in ROWS:
-        if row["scenarios"] == "10" and row["instance"] != "gr120":
-            for instance in instances(row):
-                ours, scip = (solve(solver, instance, limit) for solver in ("bb-sd-plus", "scip"))
-                ratios.append(scip.time / ours.time)
-                shown = (f"{r.status} {r.objective:.0f} {r.time:.2f} s" for r in (ours, scip))
-                print(f"{instance.name:22}", " | scip ".join(shown), flush=True)
-    print(f"scip takes {geometric_mean(ratios):.1f} times as long, in the geometric mean")
+    rows = [row for row in ROWS if row["scenarios"] == "10" and row["instance"] != "gr120"]
+    compare("scip", (instance for row in rows for instance in instances(row)), limit)
 
 
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table5, oracles, robust)}
+def gr48(limit: float) -> None:
+    compare("gurobi", [build("tsp-gr48-m100-b3")], limit)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (gr48, table5, oracles, robust)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("part", choices=parts)
+    parser.add_argument("part", choices=["family", *parts])
     parser.add_argument("--time-limit", type=float, default=120.0)
+    parser.add_argument(
+        "--nodes", type=int, nargs="+", default=[20, 30, 40], help="of the family; 20 30 is short"
+    )
+    parser.add_argument("--draws", type=int, nargs="+", default=[6, 7, 8], help="of the family")
     arguments = parser.parse_args()
-    parts[arguments.part](arguments.time_limit)
+    if arguments.part == "family":
+        names = (f"tsp-n{n}-m100-b3-d{draw}" for n in arguments.nodes for draw in arguments.draws)
+        compare("gurobi", map(build, names), arguments.time_limit)
+    else:
+        parts[arguments.part](arguments.time_limit)
+
+
+if __name__ == "__main__":
+    main()

@@ -66,6 +66,14 @@ class HasFirstScenario(UncertaintySet, Protocol):
 
 
 @runtime_checkable
+class ListsScenarios(UncertaintySet, Protocol):
+    """A set whose worst case is the largest entry of `costs @ x + constants`."""
+
+    def scenario_rows(self) -> tuple[Floats, Floats]:
+        """The costs and the constants."""
+
+
+@runtime_checkable
 class OffersConcorde(Protocol):
     """A problem that Concorde can solve."""
 

@@ -15,6 +15,7 @@ from robustbench.solvers import bb_sd
 from robustbench.solvers.config import configure
 from robustbench.uncertainty.scenarios import Scenarios
 
+FOR_TOURS = ("oracle", "outer_relaxation")
 OTHER_VALUES = {"drop": "d1", "epsilon": 1e-3, "perturbation": 0.01, "seed": 1, "master": "highs"}
 
 
@@ -31,7 +32,7 @@ def test_the_settings_that_tests_use_are_the_shipped_ones(solver, settings):
     assert Settings.from_options(configure(solver, {}).options) == settings
 
 
-@pytest.mark.parametrize("name", [name for name in SETTINGS if name != "oracle"])
+@pytest.mark.parametrize("name", [name for name in SETTINGS if name not in FOR_TOURS])
 def test_each_setting_changes_the_search_but_not_the_optimum(name):
     nodes = 6 if name == "master" else 9  # HiGHS is slow.
     usual, other = solve(nodes), solve(nodes, **{name: OTHER_VALUES.get(name, False)})

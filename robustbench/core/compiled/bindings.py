@@ -8,7 +8,7 @@ import ctypes
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
-from robustbench.core.arrays import Binary
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.state import IndexMatrix, State, Variables
 
 OPERATION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
@@ -48,6 +48,22 @@ class SimplexBinding(State):
     """Walk: local search from `x`."""
     is_perturbed: bool
     """If so, its subgradients are not from the true set and prove no bound."""
+
+
+DECLINED, REFINING, SOLVED = range(3)
+
+
+class OuterBinding(State):
+    """A relaxation of the whole robust problem at a node, which the search tries before SD."""
+
+    state: int
+    refine: int
+    """Node: a short step towards a bound at `threshold`. REFINING asks for another.
+
+    It may set `constant`, `subgradient` and `minimum` as for Lemma 1. If it has SOLVED the node
+    with a lower bound than that, it also gives `point` and `support`, bounds on the worst case in
+    `if_zero` and `if_one`, and the `candidate` if the point is a solution.
+    """
 
 
 class Walk(State):
@@ -130,3 +146,14 @@ class BindsSimplex(Protocol):
     """A SIM-O that does so. `node` is the search's `Node`."""
 
     def bind(self, node: Any, callbacks: Callbacks) -> SimplexBinding: ...
+
+
+@runtime_checkable
+class BindsOuter(Protocol):
+    """A LIN-O that has an outer relaxation for a set that `ListsScenarios`."""
+
+    def bind_outer(
+        self, costs: Floats, constants: Floats, callbacks: Callbacks
+    ) -> OuterBinding: ...
+
+    def compile_outer(self) -> None: ...

@@ -9,10 +9,18 @@ from robustbench.core.capabilities import (
     HasFirstScenario,
     HasReferenceOracle,
     HasValueStep,
+    ListsScenarios,
     Perturbable,
     offers,
 )
-from robustbench.core.compiled.bindings import MOST_MOVES, Callbacks, SimplexBinding, Walk
+from robustbench.core.compiled.bindings import (
+    MOST_MOVES,
+    BindsOuter,
+    Callbacks,
+    OuterBinding,
+    SimplexBinding,
+    Walk,
+)
 from robustbench.core.compiled.node import grow_node, make_node
 from robustbench.core.compiled.python_oracles import bind_linear, bind_simplex
 from robustbench.core.errors import InputError
@@ -44,6 +52,14 @@ class Job:
         if self.settings.perturbation and not offers(self.uncertainty, Perturbable):
             raise InputError(f"a perturbation needs scenarios, not a {self.uncertainty.kind} set")
 
+    def outer(self) -> tuple[BindsOuter, ListsScenarios] | None:
+        """The two sides of the outer relaxation, if the search will use one."""
+        oracle, uncertainty = self.oracle, self.uncertainty
+        wanted = self.settings.outer_relaxation and not self.root_only
+        if wanted and offers(oracle, BindsOuter) and offers(uncertainty, ListsScenarios):
+            return oracle, uncertainty
+        return None
+
 
 def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> Search:
     """At the root, and without an incumbent."""
@@ -61,6 +77,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
     best = _make_incumbent(job, gap, callbacks)
     search = Search(
         oracle=walk.oracle,
+        outer=OuterBinding(),
         root_objective=(
             uncertainty.first_scenario if offers(uncertainty, HasFirstScenario) else best.center
         ),
@@ -80,6 +97,9 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         ),
     )
     _bind_masters(search, job, callbacks)
+    if outer := job.outer():
+        oracle, scenarios = outer
+        search.outer = oracle.bind_outer(*scenarios.scenario_rows(), callbacks)
     search.switches = _make_switches(search, job)
     if search.switches.local_search:
         walk.x, walk.fixed, walk.best = np.zeros((3, size), np.int8)

@@ -10,14 +10,15 @@ from robustbench.core.search.branching import any_variable, closest_to_one, most
 from robustbench.core.search.decomposition import (
     CONVERGED,
     PRUNED,
+    RELAXED,
     STOPPED,
-    decompose,
     remove_marked_vertices,
 )
 from robustbench.core.search.fixing import fix_by_price, price_variables
 from robustbench.core.search.incumbent import accept
 from robustbench.core.search.local_search import plan_walk, remember_root_prices, take_walk
 from robustbench.core.search.open_nodes import pop, push
+from robustbench.core.search.outer import bound_node
 from robustbench.core.search.smoothing import fold_into_anchor
 from robustbench.core.search.state import Search
 
@@ -32,7 +33,7 @@ def branch_and_bound(search: Search) -> None:
     while True:
         search.effort.tree_nodes += 1
         parent_bound = search.bound
-        outcome = PRUNED if parent_bound >= best.cutoff else decompose(search)
+        outcome = PRUNED if parent_bound >= best.cutoff else bound_node(search)
         if outcome == STOPPED or search.switches.root_only:
             watch.stopped = outcome == STOPPED
             return
@@ -69,13 +70,14 @@ def _stays_open(search: Search, outcome: int) -> bool:
         free_before = node.free_count
         if free_before == 0:
             return False  # Its one solution has been evaluated.
-        combine_vertices(node)
-        _tighten(search, outcome == CONVERGED)
+        if outcome != RELAXED:
+            combine_vertices(node)
+        _tighten(search, outcome)
         if search.bound >= search.best.cutoff:
             break
         if node.watch.stopped or node.free_count == free_before or closest_to_one(node) != NONE:
             return True
-        outcome = decompose(search)  # The new fixings have left no fractional variable.
+        outcome = bound_node(search)  # The new fixings have left no fractional variable.
         if outcome == STOPPED:
             node.watch.stopped = True
             return True
@@ -84,10 +86,12 @@ def _stays_open(search: Search, outcome: int) -> bool:
 
 
 @kernel
-def _tighten(search: Search, converged: bool) -> None:
+def _tighten(search: Search, outcome: int) -> None:
     """The parts of bb-sd-plus that act between SD and branching."""
     node, local, iterations = search.node, search.local_search, search.effort.iterations
-    priced = search.switches.reduced_cost_fixing and converged and price_variables(search)
+    priced = search.switches.reduced_cost_fixing and (
+        outcome == RELAXED or (outcome == CONVERGED and price_variables(search))
+    )
     if node.free_count == len(node.fixed):
         local.root_bound = search.bound
         if priced:

@@ -18,8 +18,9 @@ from robustbench.core.search.incumbent import accept
 from robustbench.core.search.smoothing import move_anchor, smooth
 from robustbench.core.search.state import Search
 
-CONVERGED, PRUNED, STALLED, STOPPED, UNSETTLED = range(5)
-"""How SD ends. STALLED says that SIM-O is in numerical trouble, and UNSETTLED that SD goes on."""
+CONVERGED, PRUNED, STALLED, STOPPED, UNSETTLED, RELAXED = range(6)
+"""How SD ends. STALLED says that SIM-O is in numerical trouble, and UNSETTLED that SD goes on.
+RELAXED says that an outer relaxation has given the node its point and prices in place of SD."""
 D0, D1, D2 = range(3)
 DEFAULT_EPSILON = 0.01
 """Rule d2's threshold as a share of the master's objective."""
@@ -129,24 +130,33 @@ def remove_marked_vertices(search: Search) -> None:
 @kernel
 def _call_oracle(search: Search, threshold: float) -> bool:
     """Every answer of LIN-O is also tried as an incumbent. False if a callback has failed."""
-    node, best = search.node, search.best
+    node = search.node
     node.threshold = threshold
     search.effort.oracle_calls += 1
     succeeded = call(search.oracle.minimize, search.oracle.state, node)
     search.effort.oracle_time += tick(node.watch)
-    if succeeded and node.candidate_size != NONE:
-        node.worst_case = best.objective
-        succeeded = call(search.master.evaluate, search.master.state, node)
-        if succeeded and node.worst_case < best.objective:
-            write_solution(node, node.candidate, node.candidate_size, best.x)
-            accept(best, node.worst_case, node.watch)
     if not succeeded:
         node.watch.stopped = True
-    return succeeded != 0
+        return False
+    return node.candidate_size == NONE or try_candidate(search)
 
 
 @kernel
-def _find_first_vertex(search: Search) -> bool:
+def try_candidate(search: Search) -> bool:
+    """Price it from the data, and keep it if it is the best. False if a callback has failed."""
+    node, best = search.node, search.best
+    node.worst_case = best.objective
+    if not call(search.master.evaluate, search.master.state, node):
+        node.watch.stopped = True
+        return False
+    if node.worst_case < best.objective:
+        write_solution(node, node.candidate, node.candidate_size, best.x)
+        accept(best, node.worst_case, node.watch)
+    return True
+
+
+@kernel
+def find_first_vertex(search: Search) -> bool:
     node = search.node
     objective = search.root_objective if node.free_count == len(node.fixed) else search.center
     for i in range(node.free_count):
@@ -165,7 +175,7 @@ def _find_first_vertex(search: Search) -> bool:
 def decompose(search: Search) -> int:
     """Raise `search.bound` to the relaxation's value, or far enough to prune the node."""
     node, master, watch = search.node, search.master, search.node.watch
-    if node.vertex_count == 0 and not _find_first_vertex(search):
+    if node.vertex_count == 0 and not find_first_vertex(search):
         return PRUNED if search.bound == np.inf else STOPPED
     if search.switches.perturb:
         # The perturbed problem finds the vertices; the true one then has little left to do.

@@ -43,6 +43,8 @@ def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
         for part in (job.oracle, job.uncertainty):
             if offers(part, Compiles):
                 part.warm_up()
+        if outer := job.outer():
+            outer[0].compile_outer()
 
 
 def branch_and_bound(

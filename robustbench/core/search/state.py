@@ -1,7 +1,7 @@
 """The state of one search, in parts. The module that works on a part defines it."""
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import LinearBinding, SimplexBinding
+from robustbench.core.compiled.bindings import LinearBinding, OuterBinding, SimplexBinding
 from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import State
 from robustbench.core.search.branching import PseudoCosts
@@ -42,6 +42,8 @@ class Search(State):
     """Takes over a node on which `master` has numerical trouble."""
     perturbed: SimplexBinding
     """The SIM-O of Theorem 3, if `switches.perturb`."""
+    outer: OuterBinding
+    """Empty if there is none, or if it is switched off."""
     root_objective: Floats
     """The paper's "arbitrary objective", which gives the root its first vertex."""
     center: Floats

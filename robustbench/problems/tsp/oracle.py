@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
+from robustbench.core.compiled.bindings import Callbacks, OuterBinding
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Answer, Query
 from robustbench.problems.graph import Graph, complete_graph
@@ -12,6 +13,7 @@ from robustbench.problems.tsp.basis import reinvert
 from robustbench.problems.tsp.costs import check_size, reduce_costs
 from robustbench.problems.tsp.exchanges import two_opt_moves
 from robustbench.problems.tsp.lp import new_lp
+from robustbench.problems.tsp.min_max import make_min_max, refine_address
 from robustbench.problems.tsp.search import ROOT_BLOSSOM_ROUNDS, Memory, Search
 from robustbench.problems.tsp.separation import is_tour
 
@@ -70,6 +72,13 @@ class TourOracle:
         if not (fits and is_tour(nodes, ends, np.flatnonzero(x).astype(np.int32))):
             raise InputError("exchanges need a tour, and one fixing for each edge")
         return two_opt_moves(nodes, ends, x, fixed)
+
+    def bind_outer(self, costs: Floats, constants: Floats, callbacks: Callbacks) -> OuterBinding:
+        model = make_min_max(self.graph, costs, constants)
+        return OuterBinding(state=callbacks.keep(model), refine=refine_address())
+
+    def compile_outer(self) -> None:
+        refine_address()
 
     def warm_up(self) -> None:
         """Compile all kernels, or load them from the cache."""

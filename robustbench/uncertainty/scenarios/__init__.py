@@ -84,6 +84,9 @@ class Scenarios(Uncertainty):
     def first_scenario(self) -> Floats:
         return self.costs[0]
 
+    def scenario_rows(self) -> tuple[Floats, Floats]:
+        return self.costs, self.constants
+
     @cached_property
     def center(self) -> Floats:
         return self.costs.mean(axis=0)

@@ -1,0 +1,133 @@
+"""The LP that bounds tree nodes for tours: against enumeration, HiGHS and SD."""
+
+import ctypes
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from small_tours import graphs_with_tours, obeying, some_fixings
+from strategies import scenario_sets
+
+from robustbench.core.arrays import FREE
+from robustbench.core.compiled.bindings import DECLINED, OPERATION, REFINING, SOLVED, Callbacks
+from robustbench.core.compiled.node import fix, make_node, unfix
+from robustbench.core.result import Limits
+from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.settings import PLUS
+from robustbench.instances.suite import build
+from robustbench.problems.graph import Graph, complete_graph
+from robustbench.problems.tsp import oracle as tour_oracle
+from robustbench.problems.tsp.oracle import TourOracle
+from robustbench.solvers.config import configure
+from robustbench.solvers.registry import SOLVERS
+from robustbench.uncertainty.scenarios import Scenarios
+
+WITHOUT = replace(PLUS, outer_relaxation=False)
+
+
+class Relaxation:
+    """Calls the LP as the search does, for one set of fixings after another."""
+
+    def __init__(self, graph, scenarios):
+        self.node, self.callbacks = make_node(scenarios.size, graph.nodes), Callbacks()
+        self.outer = TourOracle(graph).bind_outer(*scenarios.scenario_rows(), self.callbacks)
+
+    def solve(self, fixed, cutoff):
+        """The last status, and the best bound of all rounds."""
+        node, status, bound = self.node, REFINING, -math.inf
+        unfix(node, len(fixed))
+        for edge in np.flatnonzero(fixed != FREE):
+            fix(node, int(edge), int(fixed[edge]))
+        while status == REFINING:
+            node.threshold, node.minimum = cutoff, -math.inf
+            status = OPERATION(self.outer.refine)(self.outer.state, node.address)
+            bound = max(bound, node.constant + node.minimum)
+        return status, bound
+
+
+def solve(graph, scenarios, settings=PLUS, limits=Limits()):  # noqa: B008
+    return branch_and_bound(TourOracle(graph), scenarios, settings, limits, cardinality=graph.nodes)
+
+
+@given(problem=graphs_with_tours(max_nodes=8), data=st.data())
+def test_bounds_and_prices_hold_under_any_fixings(problem, data):
+    graph, tours = problem
+    scenarios = data.draw(scenario_sets(len(graph.edges)))
+    rng = np.random.default_rng(data.draw(st.integers(0, 2**32)))
+    relaxation, ceiling = Relaxation(graph, scenarios), 99 * np.abs(scenarios.costs).max() + 1
+    for _ in range(6):
+        fixed = some_fixings(rng, scenarios.size)
+        allowed = obeying(tours, fixed)
+        sizes = (allowed @ np.abs(scenarios.costs).T + np.abs(scenarios.constants)).max(axis=1)
+        worst = (allowed @ scenarios.costs.T + scenarios.constants).max(axis=1)
+        worst += 1e-14 * sizes + scenarios.tolerance / 100
+        cutoff = rng.choice(worst) if len(worst) else ceiling
+        status, bound = relaxation.solve(fixed, cutoff)
+        assert bound <= worst.min(initial=math.inf)
+        if status == SOLVED and bound < cutoff:
+            prices = np.where(allowed, relaxation.node.if_one, relaxation.node.if_zero)
+            assert np.all(prices[:, fixed == FREE] <= worst[:, None])
+
+
+@pytest.mark.parametrize("name", ["tsp-n12-m5-b3-d1", "tsp-n25-m100-b3-d2"])
+def test_the_bound_is_that_of_the_subtour_lp(name):
+    instance = build(name)
+    graph, costs = instance.problem.graph, instance.uncertainty.costs
+    reference = SOLVERS["lp-subtour"].load()
+    expected = reference.solve(instance, configure("lp-subtour", {}).options, Limits()).bound
+    # The root is left to SD, so a loop that is fixed to 0 makes this another node.
+    looped = Graph(graph.nodes, np.vstack([graph.edges, [0, 0]]))
+    relaxation = Relaxation(looped, Scenarios(np.c_[costs, costs[:, 0]]))
+    status, bound = relaxation.solve(np.r_[np.full(costs.shape[1], FREE), 0], 2 * expected)
+    assert status == SOLVED
+    assert bound == pytest.approx(expected, rel=1e-7)
+
+
+@given(data=st.data(), nodes=st.integers(9, 12))
+def test_the_optimum_is_the_one_that_sd_alone_proves(data, nodes):
+    graph = complete_graph(nodes)
+    scenarios = data.draw(scenario_sets(len(graph.edges)))
+    ours, theirs = solve(graph, scenarios), solve(graph, scenarios, WITHOUT)
+    assert ours.status == theirs.status == "optimal"
+    assert ours.objective == pytest.approx(theirs.objective, rel=1e-14, abs=scenarios.tolerance)
+
+
+def replace_lp(monkeypatch, refine):
+    function = OPERATION(lambda *_: refine())
+    monkeypatch.setattr(
+        tour_oracle, "refine_address", lambda: ctypes.cast(function, ctypes.c_void_p).value
+    )
+
+
+def test_the_lp_spares_the_oracle_and_sd_takes_over_where_it_fails(monkeypatch):
+    instance = build("tsp-n15-m30-b3-d1")
+    ours = solve(instance.problem.graph, instance.uncertainty)
+    replace_lp(monkeypatch, lambda: DECLINED)
+    failing = solve(instance.problem.graph, instance.uncertainty)
+    assert ours.status == failing.status == "optimal"
+    assert ours.objective == failing.objective
+    assert 3 * ours.oracle_calls < failing.oracle_calls
+
+
+def test_ctrl_c_between_two_rounds_leaves_a_tour_and_a_bound(monkeypatch):
+    instance, rounds = build("tsp-n15-m30-b3-d1"), []
+    graph, scenarios = instance.problem.graph, instance.uncertainty
+    optimum = solve(graph, scenarios).objective
+
+    def never_done():
+        rounds.append(1)
+        return REFINING
+
+    def interrupt(_):
+        if rounds and not pressed:
+            pressed.append(True)
+            raise KeyboardInterrupt
+
+    pressed = []
+    replace_lp(monkeypatch, never_done)
+    result = solve(graph, scenarios, limits=Limits(progress=interrupt))
+    assert result.status == "interrupted"
+    assert 0.9 * optimum < result.bound < optimum <= result.objective
