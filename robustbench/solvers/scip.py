@@ -65,12 +65,14 @@ def _build(model: ScipModel, attempt: Attempt) -> None:
         model.add_variable(vtype="B", ub=float(allowed), obj=cost)
     for cost, lower in zip(costs[binaries:], formulation.lower, strict=True):
         model.add_variable(lb=lower if math.isfinite(lower) else None, obj=cost)
+    for _ in range(attempt.flows):
+        model.add_variable()
     for row in chain(attempt.rows, formulation.rows()):
         if attempt.monitor.must_stop:
             return
         model.add_row(row)
     if formulation.cone:
-        head, *tail = model.variables[binaries:]
+        head, *tail = model.variables[binaries : len(costs)]
         model.scip.addCons(sqrt(quicksum(entry * entry for entry in tail)) <= head)
 
 
@@ -92,7 +94,7 @@ def _add_start(model: ScipModel, attempt: Attempt) -> None:
     if attempt.start is None:
         return
     scip, formulation = model.scip, attempt.formulation
-    if formulation.epigraph:
+    if formulation.epigraph and not attempt.flows:
         solution = scip.createSol()
         values = formulation.complete(attempt.start, attempt.monitor.deadline)
     else:
@@ -115,6 +117,8 @@ def _favour_nodes(model: Model) -> None:
 def _configure(model: Model, attempt: Attempt) -> None:
     if attempt.favours_nodes:
         _favour_nodes(model)
+    elif attempt.favours_branching:
+        model.setParams({"separating/maxroundsroot": 3, "presolving/maxrestarts": 0})
     model.setParams(
         {
             "lp/threads": 1,

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import takewhile
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.problems.base import HasImpliedRows, HasRows, Problem
+from robustbench.problems.base import HasExactLP, HasImpliedRows, HasRows, Problem
 from robustbench.problems.integer_rows import cuts, integer_rows
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.monitor import Monitor
@@ -37,6 +36,8 @@ class Attempt:
     """The problem's own rows, as `integer_rows` gives them."""
     checked_rows: list[Row]
     """Those of the problem's true rows that the solver's points may still break."""
+    flows: int
+    """How many continuous columns `rows` have beyond those of the formulation."""
     allowed: NDArray[np.bool_]
     doubt: float
     """What comes off each bound, if the costs had to be scaled down past the tolerance."""
@@ -64,7 +65,7 @@ class Attempt:
         `feasibility` is the solver's tolerance. It would come back to the same point for ever if
         it got a row of the set that is violated by less.
         """
-        x, rest = np.split(point, [self.formulation.binaries])
+        x, rest, _ = np.split(point, [self.formulation.binaries, len(self.formulation.objective)])
         x = np.rint(x)
         rows = cuts(self.checked_rows, x) or self.problem.separate(x)
         if rows or self.formulation.separate is None:
@@ -80,8 +81,13 @@ class Attempt:
         Dense scenario rows give weak, dense cuts, and heuristics that cannot see the lazy rows
         mostly find points with subtours.
         """
-        searches = self.options.tuned and not self.options.root_only
-        return searches and self.problem.has_lazy_rows and not self.formulation.cone
+        return self.options.searches and self.problem.has_lazy_rows and not self.formulation.cone
+
+    @property
+    def favours_branching(self) -> bool:
+        """Whether many rounds of cuts at the root would only go into the dense scenario rows."""
+        is_plain = all(np.abs(row.coefficients).max(initial=0) <= 1 for row in self.rows)
+        return self.options.searches and self.formulation.epigraph and is_plain
 
     @property
     def start(self) -> Binary | None:
@@ -140,13 +146,17 @@ def plan_attempt(
         doubt = frame.unit * SOLVER_TOLERANCE * min(excess, _MOST_DOUBT)
     step = 0.0 if formulation.units.hidden or doubt else uncertainty.integer_step
     rows, checked = list(map(_anything_but, seen)), []
-    for row in takewhile(lambda _: not monitor.must_stop, problem_rows(problem, options)):
+    flow_rows, flows = _flow_model(problem, len(formulation.objective))
+    rows += flow_rows
+    for row in [] if flows else problem_rows(problem, options):
+        if monitor.must_stop:
+            break
         parts, admit_more = integer_rows(row)
         rows += parts
         if admit_more or checks_all:
             checked.append(row)
     return Attempt(
-        monitor, options, formulation, rows, checked, frame.allowed, doubt, step, careful
+        monitor, options, formulation, rows, checked, flows, frame.allowed, doubt, step, careful
     )
 
 
@@ -164,6 +174,23 @@ def problem_rows(problem: Problem, options: Options) -> list[Row]:
         return problem.essential_constraints()
     assert isinstance(problem, HasRows)
     return problem.constraints()
+
+
+def _flow_model(problem: Problem, first: int) -> tuple[list[Row], int]:
+    """Rows with further columns, numbered from `first`, and how many there are. Mostly none.
+
+    An undirected path needs a column for each direction of an edge, or its LP bound is near 0.
+    """
+    if not isinstance(problem, HasExactLP):
+        return [], 0
+    rows, owners = problem.exact_lp()
+    if len(owners) <= problem.size:
+        return [], 0
+    rows = [row._replace(indices=row.indices + first) for row in rows]
+    ends = np.cumsum(np.bincount(owners, minlength=problem.size))
+    for variable, own in enumerate(np.split(first + np.argsort(owners), ends[:-1])):
+        rows.append(Row(np.append(own, variable), np.append(np.ones(len(own)), -1.0), 0.0, 0.0))
+    return rows, len(owners)
 
 
 def _size(row: Row) -> float:

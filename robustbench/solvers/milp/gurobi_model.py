@@ -65,25 +65,28 @@ def run(attempt: Attempt) -> Outcome:
 
 def _build(model: gurobipy.Model, attempt: Attempt) -> list[gurobipy.Var]:
     formulation = attempt.formulation
-    size, others = formulation.binaries, len(formulation.lower)
+    size, others = formulation.binaries, len(formulation.lower) + attempt.flows
     variables = model.addMVar(
         size + others,
-        lb=np.r_[np.zeros(size), formulation.lower],
+        lb=np.r_[np.zeros(size), formulation.lower, np.zeros(attempt.flows)],
         ub=np.r_[attempt.allowed, np.full(others, np.inf)],
-        obj=formulation.objective,
+        obj=np.r_[formulation.objective, np.zeros(attempt.flows)],
         vtype=np.repeat([GRB.BINARY, GRB.CONTINUOUS], [size, others]),
     )
-    _add_rows(model, *stack(attempt.rows, size + others))
-    _add_rows(model, formulation.matrix, formulation.row_lower, formulation.row_upper)
+    _add_rows(model, variables, *stack(attempt.rows, size + others))
+    own = variables[: len(formulation.objective)]
+    _add_rows(model, own, formulation.matrix, formulation.row_lower, formulation.row_upper)
     if formulation.cone:
-        head, tail = variables[size], variables[size + 1 :]
+        head, tail = own[size], own[size + 1 :]
         model.addConstr(tail @ tail <= head * head)
     if attempt.start is not None:
         variables[:size].setAttr("Start", attempt.start.astype(float))
     return variables.tolist()
 
 
-def _add_rows(model: gurobipy.Model, matrix: csr_array, lower: Floats, upper: Floats) -> None:
+def _add_rows(
+    model: gurobipy.Model, variables: gurobipy.MVar, matrix: csr_array, lower: Floats, upper: Floats
+) -> None:
     model.update()
     equal = lower == upper
     for sense, side, chosen in (
@@ -92,7 +95,7 @@ def _add_rows(model: gurobipy.Model, matrix: csr_array, lower: Floats, upper: Fl
         (GRB.GREATER_EQUAL, lower, ~equal & np.isfinite(lower)),
     ):
         if chosen.any():
-            model.addMConstr(matrix[chosen], None, sense, side[chosen])
+            model.addMConstr(matrix[chosen], variables, sense, side[chosen])
 
 
 def _configure(model: gurobipy.Model, attempt: Attempt) -> None:

@@ -38,6 +38,11 @@ class Options:
     def tuned(self) -> bool:
         return self.separation == "auto"
 
+    @property
+    def searches(self) -> bool:
+        """Whether the solver is tuned for the whole search, rather than for its root's bound."""
+        return self.tuned and not self.root_only
+
 
 def prepare_milp(instance: Instance, with_start: bool, announce: Callable[[str], object]) -> None:
     """Refuse an instance that has no MILP form, and compile what one that has will need."""
