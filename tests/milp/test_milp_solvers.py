@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import small_paths
 import small_problems
 from enumeration import all_trees, robust_optimum
 from hypothesis import assume, given, settings
@@ -141,7 +142,7 @@ def test_a_time_limit_leaves_a_valid_bound(solver, seconds):
     name = "mst-n30-m100-b2-d1"
     result = solver.solve(build(name), {}, Limits(time_limit=seconds))
     assert result.status == "time_limit"
-    assert result.bound < OPTIMA[name] <= result.objective + 2e-6
+    assert -np.inf < result.bound < OPTIMA[name] <= result.objective + 2e-6
 
 
 def test_ctrl_c_returns_what_is_known(solver, capfd):
@@ -228,3 +229,18 @@ def test_a_missing_gurobi_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
     with pytest.raises(InputError, match=r"pip install gurobipy"):
         gurobi.prepare(build(EASY), {}, print)
+
+
+@pytest.mark.parametrize("kind", ["scenarios", "ellipsoid"])
+def test_undirected_paths_agree_with_enumeration(solver, kind):
+    rng = np.random.default_rng(0)
+    for _ in range(8):
+        problem = small_paths.random_path(rng, directed=False)
+        uncertainty = small_paths.nonnegative_set(kind, rng, problem.size)
+        if len(paths := small_paths.all_paths(problem)):
+            assert_exact(solver, problem, uncertainty, min(map(uncertainty.worst_case, paths)), {})
+
+
+def test_a_checkpoint_is_refused(solver):
+    with pytest.raises(InputError, match="cannot use a checkpoint"):
+        solver.solve(build(EASY), {}, Limits(checkpoint="unused"))

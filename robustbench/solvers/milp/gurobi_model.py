@@ -15,6 +15,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError, OracleError
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Outcome
+from robustbench.uncertainty.base import HasScenarios
 from robustbench.uncertainty.milp.formulation import stack
 
 _ENDS: dict[int, Any] = {
@@ -108,7 +109,8 @@ def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
         "LazyConstraints": int(attempt.has_lazy_rows),
     }
     # On the sparse duals of the other sets, Gurobi's cuts do pay.
-    if attempt.favours_nodes and attempt.formulation.epigraph:
+    has_scenarios = isinstance(attempt.monitor.instance.uncertainty, HasScenarios)
+    if attempt.favours_nodes and (has_scenarios or attempt.formulation.epigraph):
         settings |= _QUICK_NODES
     if attempt.careful:
         settings |= _CAREFUL

@@ -19,6 +19,7 @@ class Monitor:
     """Checks and prices each solution from the data, and keeps the history."""
 
     def __init__(self, instance: Instance, limits: Limits, target: float | None = None) -> None:
+        limits.refuse_long_solve("a MILP or LP solver")
         self._started = time.monotonic()
         self.deadline = self._started + limits.time_limit
         self.instance = instance
