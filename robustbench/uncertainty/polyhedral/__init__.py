@@ -27,7 +27,10 @@ class Polyhedron:
     """A row for each entry of z. A vector stands for a diagonal matrix."""
     origin_constant: float = 0.0
     constants: Floats
-    """With `origin_constant`, one more column of costs, which every solution pays."""
+    """With `origin_constant`, one more column of costs, which every solution pays.
+
+    They are 0 if the directions are diagonal.
+    """
 
     lower: Floats
     upper: Floats

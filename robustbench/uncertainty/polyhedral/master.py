@@ -6,8 +6,9 @@ from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import NONE, Node, sum_over
 from robustbench.core.compiled.state import Matrix, State, Variables, call
-from robustbench.core.compiled.vectors import add_rows, copy, fill
+from robustbench.core.compiled.vectors import add_multiple, add_rows, copy, fill
 from robustbench.uncertainty.compiled_master import complete_answer
+from robustbench.uncertainty.polyhedral.columns import clear, column_for
 from robustbench.uncertainty.polyhedral.program import Program, add_row, delete_row, start
 from robustbench.uncertainty.polyhedral.simplex import pivot_to_optimum, solve
 
@@ -42,6 +43,7 @@ class Master(State):
     # Derived from the node's fixings
     version: int
     fixed_row: Floats
+    """The part of a vertex's row that all share, unless the directions are diagonal."""
     fixed_cost: float
 
     minus_ones: Floats
@@ -50,39 +52,38 @@ class Master(State):
 
 
 @kernel
-def _subtract_payoffs(master: Master, row: Floats, ones: Variables, count: int) -> None:
-    if master.is_diagonal:
-        for variable in ones[:count]:
-            row[variable] -= master.slopes[variable]
-    else:
-        add_rows(row, master.by_variable, ones, master.minus_ones, count, len(row))
-
-
-@kernel
 def _follow_fixings(master: Master, node: Node) -> None:
-    if master.version != node.version:
-        master.version, row = node.version, master.fixed_row
-        for j in range(len(row)):
-            row[j] = -master.constants[j]
-        row[master.program.height] = 1.0
-        _subtract_payoffs(master, row, node.ones, node.one_count)
-        paid = sum_over(master.origin, node.ones, node.one_count)
-        master.fixed_cost = master.origin_constant + paid
+    if master.version == node.version:
+        return
+    master.version, row = node.version, master.fixed_row
+    master.fixed_cost = master.origin_constant + sum_over(master.origin, node.ones, node.one_count)
+    if not master.is_diagonal:
+        fill(row, 0.0, len(row))
+        add_multiple(row, -1.0, master.constants, len(row))
+        add_rows(row, master.by_variable, node.ones, master.minus_ones, node.one_count, len(row))
 
 
 @kernel
-def _write_row(master: Master, row: Floats, free_ones: Variables, count: int) -> float:
-    """Return the solution's cost at the origin."""
-    copy(row, master.fixed_row, len(row))
-    _subtract_payoffs(master, row, free_ones, count)
-    return master.fixed_cost + sum_over(master.origin, free_ones, count)
+def _write_row(master: Master, program: Program, node: Node, ones: Variables, count: int) -> float:
+    """The next row, for the solution with these free ones. Return its cost at the origin."""
+    row = program.matrix[program.rows]
+    if master.is_diagonal:
+        fill(row, 0.0, program.columns)
+        for variables in (node.ones[: node.one_count], ones[:count]):
+            for variable in variables:
+                row[column_for(program, int64(variable))] = -master.slopes[variable]
+    else:
+        copy(row, master.fixed_row, len(row))
+        add_rows(row, master.by_variable, ones, master.minus_ones, count, len(row))
+    row[program.height] = 1.0
+    return master.fixed_cost + sum_over(master.origin, ones, count)
 
 
 @kernel
 def _add_vertex(master: Master, node: Node, v: int) -> None:
     program = master.program
     row = program.rows
-    cost = _write_row(master, program.matrix[row], node.vertices[v], int64(node.sizes[v]))
+    cost = _write_row(master, program, node, node.vertices[v], int64(node.sizes[v]))
     master.vertex_of[row] = v
     if row == program.set_rows:
         master.reference, program.sides[row] = cost, 0.0
@@ -97,19 +98,20 @@ def _add_vertex(master: Master, node: Node, v: int) -> None:
 @kernel
 def _write_subgradient(master: Master, node: Node) -> float:
     """Return its constant."""
-    z, subgradient, size = master.program.values, node.subgradient, len(node.order)
-    constant = 0.0
+    program, subgradient, size, constant = master.program, node.subgradient, len(node.order), 0.0
+    z = program.values
+    fill(subgradient, 0.0, size)
     if master.is_diagonal:
-        for j in range(size):
-            subgradient[j] = master.slopes[j] * z[j]
+        for j in range(program.columns):
+            if j != program.height:
+                subgradient[program.entry_of[j]] = master.slopes[program.entry_of[j]] * z[j]
     else:
         picked, factors, count = master.picked, master.factors, 0
-        for j in range(master.program.height):
+        for j in range(program.height):
             picked[count], factors[count] = j, z[j]
             count += z[j] != 0.0
         for k in range(count):
             constant += factors[k] * master.constants[picked[k]]
-        fill(subgradient, 0.0, size)
         add_rows(subgradient, master.directions, picked, factors, count, size)
     origin, unit = master.origin, master.unit
     for j in range(size):
@@ -132,7 +134,7 @@ def minimize(master: Master, node: Node) -> int:
     _follow_fixings(master, node)
     program = master.program
     if master.known == 0:
-        program.rows = program.set_rows
+        clear(program)
     for v in range(master.known, node.vertex_count):
         _add_vertex(master, node, v)
     master.known = node.vertex_count
@@ -167,8 +169,8 @@ def renumber(master: Master, node: Node) -> int:
 def evaluate(master: Master, node: Node) -> int:
     _follow_fixings(master, node)
     pricing = master.pricing
-    row = pricing.matrix[pricing.set_rows]
-    cost = _write_row(master, row, node.candidate, node.candidate_size)
+    clear(pricing)
+    cost = _write_row(master, pricing, node, node.candidate, node.candidate_size)
     start(pricing)
     rise = solve(pricing)
     if not rise < np.inf:

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from robustbench.core.arrays import Floats
 from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.node import Node, write_solution
 from robustbench.core.compiled.simd import aligned_zeros
@@ -13,13 +14,17 @@ from robustbench.core.oracles import SimplexOracle
 from robustbench.uncertainty.compiled_master import CompiledMaster
 from robustbench.uncertainty.polyhedral import Polyhedron
 from robustbench.uncertainty.polyhedral.master import Master, evaluate, minimize, renumber, restart
-from robustbench.uncertainty.polyhedral.program import make_program
+from robustbench.uncertainty.polyhedral.program import Program, Region, make_program
 from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
 
 MOST_ROWS = 400
 MOST_ENTRIES = 10**7
 """The kernels hold the set's rows as a dense matrix. Beyond these sizes, HiGHS takes over."""
 _FIRST_VERTICES = 32
+_GAP = 1e-3
+"""The duality gap that an answer may have, as a share of the set's tolerance."""
+_NEAR = 100
+"""A lower bound within so many units of 0 can be moved there without a loss of precision."""
 
 
 def fastest_master(polyhedron: Polyhedron) -> SimplexOracle:
@@ -44,10 +49,12 @@ class PolyhedronMaster(CompiledMaster):
 
     def make_state(self, node: Node, callbacks: Callbacks) -> Master:
         polyhedron = self.polyhedron
-        master = _make_master(polyhedron)
+        region, origin = _region(polyhedron)
+        gap = max(_GAP * polyhedron.uncertainty.tolerance / polyhedron.unit, 1e-12)
+        master = _make_master(polyhedron, origin, make_program(region, 1, gap))
 
         def grow() -> None:
-            master.program = make_program(polyhedron, max(_FIRST_VERTICES, 2 * node.vertex_count))
+            master.program = make_program(region, max(_FIRST_VERTICES, 2 * node.vertex_count), gap)
             master.vertex_of, master.known = np.zeros(len(master.program.basic), np.int32), 0
 
         def evaluate_exactly() -> None:
@@ -61,11 +68,23 @@ class PolyhedronMaster(CompiledMaster):
         return master
 
 
-def _make_master(polyhedron: Polyhedron) -> Master:
+def _region(polyhedron: Polyhedron) -> tuple[Region, Floats]:
+    """The points, moved so that idle entries rest at 0, and the origin that goes with them."""
+    rows, lower, origin = polyhedron.rows, polyhedron.lower, polyhedron.origin
+    rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+    idle = (rows >= 0).all(axis=0) & (np.abs(lower) <= _NEAR)
+    idle &= polyhedron.directions.ndim == 1 and not polyhedron.equations
+    rest = np.where(idle, lower, 0.0)
+    if rest.any():
+        origin, _ = polyhedron.costs_at(rest)
+    box, limits = (lower - rest, polyhedron.upper - rest), polyhedron.limits - rows @ rest
+    return Region(*box, rows, limits, polyhedron.equations, polyhedron.rounding, idle), origin
+
+
+def _make_master(polyhedron: Polyhedron, origin: Floats, pricing: Program) -> Master:
     size, count, directions = len(polyhedron.origin), len(polyhedron.lower), polyhedron.directions
-    pricing = make_program(polyhedron, 1)
     master = Master(
-        origin=np.ascontiguousarray(polyhedron.origin),
+        origin=np.ascontiguousarray(origin),
         origin_constant=polyhedron.origin_constant,
         unit=polyhedron.unit,
         is_diagonal=directions.ndim == 1,
@@ -74,11 +93,11 @@ def _make_master(polyhedron: Polyhedron) -> Master:
         picked=np.zeros(count + 1, np.uint32),
         factors=np.zeros(count + 1),
     )
-    master.constants, master.fixed_row = aligned_zeros(2, pricing.width)
-    master.constants[:count] = polyhedron.constants
     if master.is_diagonal:
         master.slopes = np.ascontiguousarray(directions)
     else:
+        master.constants, master.fixed_row = aligned_zeros(2, pricing.width)
+        master.constants[:count] = polyhedron.constants
         master.directions = aligned_zeros(count, padded(size))
         master.by_variable = aligned_zeros(size, pricing.width)
         master.directions[:, :size], master.by_variable[:, :count] = directions, directions.T

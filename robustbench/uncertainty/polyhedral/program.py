@@ -2,29 +2,42 @@
 
 It maximises t subject to `matrix @ values + slacks == sides`. The set's own rows come first. Each
 later one holds t below the cost of a vertex, so its multiplier is the weight of that vertex.
-The variables are z, then t, then from `width` on the slack of each row.
+The variables are the columns, which are t and entries of z, then from `width` on each row's slack.
 """
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.node import NONE
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Matrix, State, Variables
 from robustbench.core.compiled.vectors import add_multiple, copy, dot, fill, padded
 
-if TYPE_CHECKING:
-    from robustbench.uncertainty.polyhedral import Polyhedron
+_UNBOUNDED = 1e300
+"""Stands for t's bounds, since an infinite one times a reduced cost of 0 would not be 0."""
 
-GAP = 1e-3
-"""The duality gap that an answer may have, as a share of the set's tolerance."""
+
+class Region(NamedTuple):
+    """The points z of a polyhedron; `Polyhedron` explains the fields."""
+
+    lower: Floats
+    upper: Floats
+    rows: Floats
+    limits: Floats
+    equations: bool
+    rounding: Floats
+    idle: NDArray[np.bool_]
+    """Which entries need no column at first; see columns.py."""
 
 
 class Program(State):
     height: int
-    """The variable t."""
+    """The column of t."""
+    columns: int
     width: int
     set_rows: int
     """Also the place of t in the basis, which it never leaves."""
@@ -32,6 +45,15 @@ class Program(State):
     matrix: Matrix
     sides: Floats
     gap: float
+    """The duality gap that an answer may have."""
+
+    # For each entry of z
+    set_columns: Matrix
+    set_upper: Floats
+    column_of: Indices
+    """NONE while it has none."""
+    entry_of: Variables
+    """The inverse of `column_of`."""
 
     # For each variable
     lower: Floats
@@ -59,31 +81,35 @@ class Program(State):
     factors: Floats
 
 
-def make_program(polyhedron: "Polyhedron", vertices: int) -> Program:
+def make_program(region: Region, vertices: int, gap: float) -> Program:
     """With room for so many vertices."""
-    set_rows, size = polyhedron.rows.shape
-    width, capacity = padded(size + 1), padded(set_rows + vertices)
-    gap = max(GAP * polyhedron.uncertainty.tolerance / polyhedron.unit, 1e-12)
+    (set_rows, size), held = region.rows.shape, np.flatnonzero(~region.idle)
+    width, capacity, height = padded(size + 1), padded(set_rows + vertices), len(held)
     lower, upper, give, values, reduced, free_way, rates, ratios = aligned_zeros(
         8, width + capacity
     )
-    lower[:size], upper[:size] = polyhedron.lower, polyhedron.upper
-    lower[size], upper[size], upper[width:] = -np.inf, np.inf, np.inf
-    give[:width], give[width:] = polyhedron.rounding.min(initial=gap) / 4, gap / 4
-    give[width : width + set_rows] = polyhedron.rounding / 2
-    if polyhedron.equations:
+    lower[:height], upper[:height] = region.lower[held], region.upper[held]
+    lower[height], upper[height], upper[width:] = -_UNBOUNDED, _UNBOUNDED, np.inf
+    give[:width], give[width:] = region.rounding.min(initial=gap) / 4, gap / 4
+    give[width : width + set_rows] = region.rounding / 2
+    if region.equations:
         upper[width : width + set_rows] = 0.0
     matrix, (sides, column, factors) = aligned_zeros(capacity, width), aligned_zeros(3, capacity)
-    rows = polyhedron.rows
-    matrix[:set_rows, :size] = rows if isinstance(rows, np.ndarray) else rows.toarray()
-    sides[:set_rows] = polyhedron.limits
+    matrix[:set_rows, :height], sides[:set_rows] = region.rows[:, held], region.limits
+    column_of, entry_of = np.full(size, NONE, np.int32), np.zeros(width, np.uint32)
+    column_of[held], entry_of[:height] = np.arange(height), held
     return Program(
-        height=size,
+        height=height,
+        columns=height + 1,
         width=width,
         set_rows=set_rows,
         matrix=matrix,
         sides=sides,
         gap=gap,
+        set_columns=np.ascontiguousarray(region.rows.T),
+        set_upper=region.upper,
+        column_of=column_of,
+        entry_of=entry_of,
         lower=lower,
         upper=upper,
         give=give,
@@ -104,7 +130,7 @@ def make_program(polyhedron: "Polyhedron", vertices: int) -> Program:
 @kernel
 def slack_of(program: Program, row: int) -> float:
     """From the data, whatever the basis says."""
-    return program.sides[row] - dot(program.matrix[row], program.values, program.width)
+    return program.sides[row] - dot(program.matrix[row], program.values, program.columns)
 
 
 @kernel
@@ -113,14 +139,14 @@ def start(program: Program) -> None:
     first, width, height = program.set_rows, program.width, program.height
     lower, upper, values, free_way = program.lower, program.upper, program.values, program.free_way
     reduced, inverse = program.reduced, program.inverse
-    fill(free_way, 0.0, len(free_way))
-    fill(reduced, 0.0, len(reduced))
-    copy(reduced, program.matrix[first], width)
-    for j in range(height):
+    fill(free_way[width:], 0.0, len(inverse))
+    fill(reduced[width:], 0.0, len(inverse))
+    copy(reduced, program.matrix[first], program.columns)
+    for j in range(program.columns):
         high = reduced[j] < 0.0
         values[j] = upper[j] if high else lower[j]
         free_way[j] = (1.0 - 2.0 * high) * (lower[j] < upper[j])
-    values[height] = reduced[height] = 0.0
+    values[height] = reduced[height] = free_way[height] = 0.0
     for row in range(first + 1):
         fill(inverse[row], 0.0, len(inverse))
         inverse[row, row], program.basic[row] = 1.0, width + row
@@ -158,7 +184,7 @@ def delete_row(program: Program, row: int) -> None:
             basic[place] = width + row
         inverse[place, row] = inverse[place, last]
         inverse[place, last] = 0.0
-    copy(program.matrix[row], program.matrix[last], width)
+    copy(program.matrix[row], program.matrix[last], program.columns)
     program.sides[row] = program.sides[last]
     for numbers in (program.values, program.reduced, program.free_way):
         numbers[width + row] = numbers[width + last]

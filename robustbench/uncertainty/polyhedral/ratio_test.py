@@ -25,11 +25,10 @@ TIE = 1e-12
 
 
 @kernel
-def _collect(program: Program, reach: float) -> int:
-    """List the variables whose reduced costs change sign within a step of `reach`."""
-    rates, reduced, free_way, count = program.rates, program.reduced, program.free_way, 0
-    end, zero = program.width + program.rows, splat(0.0)
-    for first in range(0, end, 8 * LANES):
+def _collect(program: Program, reach: float, start: int, end: int, count: int) -> int:
+    """List further variables whose reduced costs change sign within a step of `reach`."""
+    rates, reduced, free_way, zero = program.rates, program.reduced, program.free_way, splat(0.0)
+    for first in range(start, end, 8 * LANES):
         found = 0
         for i in range(first, min(end, first + 8 * LANES), LANES):
             way = load(free_way, i)
@@ -111,7 +110,8 @@ def ratio_test(program: Program, excess: float) -> tuple[int, int]:
     count = int64(0)
     # Most steps pass only a few variables, and a short list is far cheaper to select from.
     for reach in (program.reach, 4 * program.reach, 32 * program.reach, np.inf):
-        count = _collect(program, reach)
+        count = _collect(program, reach, int64(0), program.columns, int64(0))
+        count = _collect(program, reach, program.width, program.width + program.rows, count)
         if _relief(program, int64(0), count) >= excess:
             jumps = _count_jumps(program, count, excess)
             return _steadiest(program, jumps, count), jumps

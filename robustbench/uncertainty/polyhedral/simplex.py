@@ -33,8 +33,8 @@ def _combine_rows(program: Program, place: int, sign: float, target: Floats) -> 
         factor = target[width + row] = sign * multipliers[row]
         program.picked[count], program.factors[count] = row, factor
         count += factor != 0.0
-    fill(target, 0.0, width)
-    add_rows(target, program.matrix, program.picked, program.factors, count, width)
+    fill(target, 0.0, program.columns)
+    add_rows(target, program.matrix, program.picked, program.factors, count, program.columns)
 
 
 @kernel
@@ -103,7 +103,8 @@ def _pivot(program: Program, place: int) -> bool:
         _jump(program, jumps)
     step, reduced = program.ratios[entering], program.reduced
     program.reach = 1.5 * step + 0.25 * min(program.reach, 4 * step + 1e-3)
-    add_multiple(reduced, -step, program.rates, program.width + program.rows)
+    add_multiple(reduced, -step, program.rates, program.columns)
+    add_multiple(reduced[program.width :], -step, program.rates[program.width :], program.rows)
     reduced[entering], reduced[leaving] = 0.0, -sign * step
     program.free_way[entering], program.free_way[leaving] = 0.0, -sign * (lower < upper)
     _exchange(program, place, entering, bound)
@@ -145,8 +146,8 @@ def _measure_multipliers(program: Program) -> float:
     _combine_rows(program, program.set_rows, 1.0 / total, reduced)
     for row in range(program.rows):
         rise += reduced[width + row] * program.column[row]
-    lower, upper = program.lower, program.upper
-    for j in range(program.height):
+    lower, upper, reduced[program.height] = program.lower, program.upper, 0.0
+    for j in range(program.columns):
         rise += max(reduced[j] * (values[j] - lower[j]), reduced[j] * (values[j] - upper[j]))
     return rise
 
