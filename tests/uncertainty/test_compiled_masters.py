@@ -6,9 +6,12 @@ import small_problems as small
 from hypothesis import given
 from hypothesis import strategies as st
 
+import robustbench as rb
 from robustbench.core.arrays import FREE
 from robustbench.core.compiled.bindings import OPERATION, Callbacks
 from robustbench.core.compiled.node import NONE, grow_node, make_node
+from robustbench.uncertainty.polyhedral.oracle import MOST_ROWS
+from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 
@@ -105,3 +108,23 @@ def test_the_kernels_find_as_low_a_worst_case_as_highs_or_clarabel(build, rng):
         for oracle in (uncertainty.simplex_oracle(), uncertainty.reference_oracle())
     )
     assert ours <= theirs + uncertainty.tolerance + 1e-13 * magnitude(uncertainty)
+
+
+@given(rng=seeds)
+def test_a_subgradient_lies_in_its_polytope_up_to_rounding(rng):
+    polytope, _ = small.polytope(rng, rng.integers(4, 9), *small.random_units(rng))
+    driver, A = Driver(polytope), polytope.A
+    for _ in stages(driver, rng):
+        if driver.call("minimize"):
+            costs = driver.node.subgradient[: polytope.size]
+            rounding = 1e-14 * (abs(A) @ np.abs(costs)) + 1e-3 * polytope.tolerance
+            assert np.all(A @ costs <= polytope.b + rounding)
+
+
+def test_highs_takes_over_a_polytope_with_many_rows():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(MOST_ROWS + 1, 6))
+    polytope, points = rb.Polytope(rows, rows @ rng.random(6) + 5), small.cube(6)
+    assert isinstance(polytope.simplex_oracle(), ReferenceMaster)
+    best = min(map(polytope.worst_case, points[points.sum(axis=1) == 3]))
+    assert rb.solve(rb.Selection(6, 3), polytope).objective == pytest.approx(best)

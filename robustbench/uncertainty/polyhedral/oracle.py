@@ -17,7 +17,7 @@ from robustbench.uncertainty.polyhedral.master import Master, evaluate, minimize
 from robustbench.uncertainty.polyhedral.program import Program, Region, make_program
 from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
 
-MOST_ROWS = 400
+MOST_ROWS = 300
 MOST_ENTRIES = 10**7
 """The kernels hold the set's rows as a dense matrix. Beyond these sizes, HiGHS takes over."""
 _FIRST_VERTICES = 32
