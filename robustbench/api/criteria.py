@@ -37,12 +37,12 @@ class Criterion:
 
     def prepare(self, user: LabelledInstance, note: Note) -> None:
         """Check the set and compile, before any clock starts."""
-        if not self.is_regret:
+        if not (self.is_regret or user.closed):
             return
         from robustbench.core.compiled.jit import announcing
 
         uncertainty = user.instance.uncertainty
-        if not isinstance(uncertainty, HasRegret):
+        if self.is_regret and not isinstance(uncertainty, HasRegret):
             raise InputError(f"regret needs scenarios or intervals, not {uncertainty.summary()}")
         with announcing(note):
             if isinstance(oracle := user.instance.problem.oracle(), Compiles):
@@ -51,6 +51,10 @@ class Criterion:
     def applied(self, user: LabelledInstance, deadline: float) -> Instance:
         """The instance whose worst case is this criterion. Raises TimeoutError at `deadline`."""
         instance = user.instance
+        if self.is_regret and user.closed:
+            assert isinstance(instance.uncertainty, Scenarios)
+            closed = user.closed.regret(instance.uncertainty, instance.problem, deadline)
+            return replace(instance, uncertainty=closed)
         if self.is_regret:
             assert isinstance(instance.uncertainty, HasRegret)
             regrets = instance.uncertainty.regret(instance.problem, deadline)

@@ -176,7 +176,7 @@ def read_model(path: str | Path) -> "BinaryModel":
 
 def _held_out(scenarios: Any, origin: Origin) -> Table | Uncertainty:
     if not are_names(scenarios):
-        return python_costs(scenarios, origin.variables)
+        return python_costs(scenarios, origin.variables, _announce)
     if (graph := origin.graph and origin.graph()) is None:
         raise InputError("names of attributes need the graph that was solved; pass a table")
     from robustbench.inputs.networks import edge_table, with_attributes

@@ -1,6 +1,6 @@
 """How a solution fares on scenarios that it was not chosen for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ class Holdout:
     scenarios: Scenarios
     probabilities: Any
     maximize: bool
+    infinite: Any = None
+    """Which of the costs are, in truth."""
 
     @classmethod
     def of(
@@ -46,9 +48,12 @@ class Holdout:
         maximize: bool,
         probabilities: Any = None,
     ) -> "Holdout":
+        infinite = None
         if isinstance(data, Table):
             probabilities = data.probabilities if probabilities is None else probabilities
-            data = Scenarios.from_table(data.ordered(variables))
+            data = data.ordered(variables)
+            infinite = np.isinf(data.values.T)
+            data = Scenarios.from_table(replace(data, values=np.where(infinite.T, 0, data.values)))
         elif not isinstance(data, Scenarios):
             raise InputError(f"held-out data must be scenarios, not {data.summary()}")
         elif data.variables is not None:
@@ -60,13 +65,17 @@ class Holdout:
             )
         probabilities = by_scenario(probabilities, data.labels, "probabilities")
         tail_mean(np.zeros(len(data.costs)), 1.0, probabilities)  # This checks the probabilities.
-        return cls(data, probabilities, maximize)
+        return cls(data, probabilities, maximize, infinite)
 
     def evaluate(self, x: Binary, tail: float, average: Binary | None = None) -> Evaluation:
         values, sign = self.scenarios.values(x), -1.0 if self.maximize else 1.0
+        mean = tail_mean(values, 1.0, self.probabilities)
+        cvar = sign * tail_mean(sign * values, tail, self.probabilities)
+        if self.infinite is not None and (unusable := self.infinite[:, x == 1].any(axis=1)).any():
+            mean = cvar = values[unusable] = sign * np.inf
         return Evaluation(
-            mean=tail_mean(values, 1.0, self.probabilities),
-            cvar=sign * tail_mean(sign * values, tail, self.probabilities),
+            mean=mean,
+            cvar=cvar,
             worst=sign * float((sign * values).max()),
             tail=tail,
             values=values,

@@ -80,7 +80,8 @@ def _describe(task: Task, uncertainty: Uncertainty, x: Binary) -> dict[str, Any]
 
 def _figures(evaluation: Evaluation) -> dict[str, Any]:
     figures = {"mean": evaluation.mean, "cvar": evaluation.cvar, "worst": evaluation.worst}
-    return {**figures, "values": evaluation.values.tolist()}
+    values = list(map(_finite, evaluation.values))
+    return {**{name: _finite(figure) for name, figure in figures.items()}, "values": values}
 
 
 def _finite(value: float) -> float | None:

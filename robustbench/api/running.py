@@ -1,5 +1,6 @@
 """One solve from start to end: the criterion's set, the comparison, and the search."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 
@@ -48,44 +49,57 @@ class Task:
 
     def run(self, limits: Limits, compare: bool = False) -> Outcome:
         """Deriving the set and comparing count towards the time and its limit."""
-        instance, spent = self.user.instance, 0.0
+        instance, closed, spent = self.user.instance, self.user.closed, 0.0
         result, average = Result("interrupted"), Result("time_limit")
+        usable, ceiling = None, math.inf
         try:
             self.criterion.prepare(self.user, self.note)
             start = time.monotonic()
             try:
-                instance = self.criterion.applied(self.user, start + limits.time_limit)
+                deadline = start + limits.time_limit
+                instance = self.criterion.applied(self.user, deadline)
+                usable = closed.open_solution(instance.problem, deadline) if closed else None
             finally:
                 spent = time.monotonic() - start
+            if usable is not None:
+                ceiling = instance.uncertainty.worst_case(usable)
+            elif closed:
+                result = self._as_shown(Result("infeasible", bound=math.inf), spent, ceiling)
+                return Outcome(result, instance.uncertainty)
             # The comparison comes first, so that it is there after Ctrl-C too.
             if compare and not _is_certain(instance.uncertainty):
                 share = _AVERAGE_SHARE * max(limits.time_limit - spent, 0.0)
                 average = self.average.solve(share, self.note)
                 spent += average.time
             if average.status != "interrupted":
-                result = solved(instance, self.config, self._remaining(limits, spent), self.note)
+                remaining = self._remaining(limits, spent, ceiling)
+                result = solved(instance, self.config, remaining, self.note)
         except KeyboardInterrupt:
             pass
         except TimeoutError:
             result = Result("time_limit")
-        result = self._as_shown(_better_of(result, average.x, instance.uncertainty), spent)
+        if closed and result.x is not None and closed.uses_any(result.x):
+            result = replace(result, x=None, objective=math.inf)  # The search stopped early.
         proven = average.x if average.status == "optimal" else None
-        return Outcome(result, instance.uncertainty, proven)
+        for known in (usable, proven if closed else average.x):
+            result = _better_of(result, known, instance.uncertainty)
+        return Outcome(self._as_shown(result, spent, ceiling), instance.uncertainty, proven)
 
-    def _remaining(self, limits: Limits, spent: float) -> Limits:
+    def _remaining(self, limits: Limits, spent: float, ceiling: float) -> Limits:
         report = limits.progress
-        progress = report and (lambda point: report(self._point_as_shown(point, spent)))
+        progress = report and (lambda point: report(self._point_as_shown(point, spent, ceiling)))
         return replace(limits, time_limit=max(limits.time_limit - spent, 0.0), progress=progress)
 
-    def _point_as_shown(self, point: Progress, spent: float) -> Progress:
-        bound = point.bound
+    def _point_as_shown(self, point: Progress, spent: float, ceiling: float) -> Progress:
+        """`ceiling` is the worst case of a usable solution, which hides any prohibitive cost."""
+        bound, objective = point.bound, min(point.objective, ceiling)
         if self.criterion.is_regret:
-            bound = max(bound, min(0.0, point.objective))
-        return Progress(point.time + spent, self.sign * bound, self.sign * point.objective)
+            bound = max(bound, min(0.0, objective))
+        return Progress(point.time + spent, self.sign * bound, self.sign * objective)
 
-    def _as_shown(self, result: Result, spent: float) -> Result:
-        end = self._point_as_shown(Progress(result.time, result.bound, result.objective), spent)
-        history = [self._point_as_shown(point, spent) for point in result.history]
+    def _as_shown(self, result: Result, spent: float, ceiling: float) -> Result:
+        points = [*result.history, Progress(result.time, result.bound, result.objective)]
+        *history, end = (self._point_as_shown(point, spent, ceiling) for point in points)
         return replace(result, **end._asdict(), history=history, maximize=self.sign < 0)
 
 

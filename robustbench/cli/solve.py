@@ -17,7 +17,6 @@ from robustbench.cli.solve_progress import ProgressLine, note, stdout_to_stderr
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits
 from robustbench.inputs.build import LabelledInstance
-from robustbench.inputs.limits import check_file
 from robustbench.inputs.load import load, read_costs
 from robustbench.inputs.request import Request
 from robustbench.instances.files import SUFFIX, write_instance
@@ -137,10 +136,7 @@ def solve(
 
 def _read_holdout(path: Path, request: Request, user: LabelledInstance) -> Holdout:
     """Before solving, so that a long search never ends in a complaint about this file."""
-    problem = user.instance.problem
-    check_file(path)
-    as_scenarios = replace(request, uncertainty=None, parameters={})
-    table = read_costs(path, type(problem), as_scenarios, note).without(problem.own_columns)
+    table = read_costs(path, user.instance.problem, request, note)
     try:
         return Holdout.of(table, user.variables, user.maximize)
     except InputError as error:
@@ -152,7 +148,8 @@ def _save(user: LabelledInstance, criterion: Criterion, path: Path, force: bool)
     instance = replace(criterion.applied(user, math.inf), name=path.stem)
     write_instance(instance, path, overwrite=force)
     negated = "; it holds the profits as negative costs" if user.maximize else ""
-    note(f"Wrote {path}, for `robustbench run`{negated}")
+    closed = "; it holds what cannot be used at a prohibitive cost" if user.closed else ""
+    note(f"Wrote {path}, for `robustbench run`{negated}{closed}")
 
 
 def _encodable(record: dict[str, Any]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from robustbench.core.kinds import Parameter
+from robustbench.inputs.layouts import LAYOUTS
 from robustbench.inputs.oracle import import_oracle
 from robustbench.inputs.request import (
     PROBLEM_PARAMETERS,
@@ -23,7 +24,6 @@ Decorator = Callable[[Any], Any]
 FILE = click.Path(dir_okay=False, path_type=Path)
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
 _DECIMALS = {"point": ".", "comma": ","}
-_LAYOUTS = ("wide", "long", "transposed", "matrix")
 _CLICK_TYPES: dict[type, dict[str, Any]] = {
     bool: {"is_flag": True},
     int: {"type": click.IntRange(0), "metavar": "N"},
@@ -84,8 +84,8 @@ problem_options = stacked(
 
 table_options = stacked(
     [
-        click.option("--layout", type=click.Choice(_LAYOUTS), help="[default: detected]"),
-        click.option("--ignore", metavar="COLUMN", multiple=True, help="Skip it; may be repeated."),
+        click.option("--layout", type=click.Choice(LAYOUTS), help="[default: detected]"),
+        click.option("--ignore", metavar="COLUMN", multiple=True, help="Skip this column or sheet; may be repeated."),
         click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
         click.option(
             "--label-columns",

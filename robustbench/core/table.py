@@ -24,7 +24,7 @@ class Table:
     """One under each heading. A graph's edges have a key as well, to tell parallel ones apart."""
     columns: tuple[str, ...]
     values: Floats
-    """One row for each of `labels`, one column for each of `columns`."""
+    """One row for each of `labels`, one column for each of `columns`. Kinds get finite ones."""
     rows: list[int] | None = None
     """Each row's number in the file, if it is text."""
     constants: Floats | None = None
@@ -33,6 +33,12 @@ class Table:
     """One for each of `columns`, if the source gives them."""
     members: tuple[Sequence[Hashable], ...] = ()
     """All nodes, or all members of each side, if the source knows them apart from its rows."""
+    transposed: bool = False
+    """Whether the file has these rows as its columns."""
+    positional: bool = False
+    """Whether row k is variable k, whatever its label."""
+    quantity: str = ""
+    """The heading of all numbers, if they stand in one column of the file."""
 
     @property
     def keys(self) -> list[Any]:
@@ -40,7 +46,8 @@ class Table:
         return [label[0] if len(label) == 1 else label for label in self.labels]
 
     def where(self, index: int) -> str:
-        return f"row {self.rows[index]}" if self.rows else f"entry {index}"
+        axis = "column" if self.transposed else "row"
+        return f"{axis} {self.rows[index]}" if self.rows else f"entry {index}"
 
     def error(self, cause: object) -> InputError:
         return InputError(f"{self.source}: {cause}" if self.source else str(cause))
@@ -54,14 +61,20 @@ class Table:
 
     def ordered(self, variables: Variables) -> "Table":
         """The rows in the order of `variables`. There must be exactly one for each."""
+        if self.positional:
+            return self
         try:
             order = variables.order_in(self.keys, lambda index: f"{self.where(index)}: ").tolist()
         except InputError as error:
             raise self.error(error) from None
+        return self.only(order)
+
+    def only(self, order: Sequence[int]) -> "Table":
+        """These rows."""
         return replace(
             self,
             labels=[self.labels[index] for index in order],
-            values=self.values[order],
+            values=self.values[list(order)],
             rows=self.rows and [self.rows[index] for index in order],
         )
 

@@ -14,15 +14,29 @@ from robustbench.core.errors import InputError
 LARGEST_COST = 1e100
 
 
-def finite_array(values: ArrayLike, name: str, dimensions: int) -> Floats:
-    """`values` as a contiguous array of doubles, or an InputError that says what is wrong."""
+def dense_array(values: Any, name: str) -> Floats:
+    """`values` as a contiguous array of doubles. What a sparse matrix leaves out is 0."""
+    # A caller who has one of these has imported its module; no other should wait for that.
+    if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(values):
+        values = values.toarray()
+    if "numpy.ma" in sys.modules:
+        parts = values if isinstance(values, list | tuple) else [values]
+        if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
+            raise InputError(
+                f"{name} must have no masked entries; fill them, with inf for what cannot be used"
+            )
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"they are of type {array.dtype}")
-        array = np.asarray(array, dtype=np.float64, order="C")
+        return np.asarray(array, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be real numbers in rows of equal length: {error}") from None
+
+
+def finite_array(values: ArrayLike, name: str, dimensions: int) -> Floats:
+    """As `dense_array`, or an InputError that says what is wrong."""
+    array = dense_array(values, name)
     if array.ndim != dimensions or array.size == 0:
         raise InputError(
             f"{name} must be a non-empty array with {dimensions} dimension(s), "

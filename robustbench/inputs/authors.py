@@ -6,7 +6,6 @@ A scenario file is `n m`, then m lines of n costs.
 
 import re
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
@@ -14,30 +13,30 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.inputs.limits import check_file, check_values
+from robustbench.inputs.limits import check_values
 from robustbench.inputs.numbers import Cells, parse_numbers
 from robustbench.inputs.rows import place
-from robustbench.instances.text import read_text
+from robustbench.inputs.sources import Source
 
 _START = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})\s", re.ASCII)
-_SNIFFED_BYTES = 64
 
 
-def is_authors_file(path: Path) -> bool:
+def is_authors_file(source: Source) -> bool:
     """A table starts with its header, and these files with two counts."""
-    if path.suffix.lower() in (".csv", ".tsv"):
+    if source.format != "text" or source.unpacked_name.suffix.lower() in (".csv", ".tsv"):
         return False
-    with path.open("rb") as file:
-        # Dropping all but ASCII makes a byte-order mark and UTF-16 look like plain text.
-        start = file.read(_SNIFFED_BYTES).replace(b"\0", b"").decode("ascii", "ignore")
-    return bool(_START.match(start))
+    return bool(_START.match(source.first_text))
 
 
-def read_authors(graph: Path, scenarios: Path | None, encoding: str | None, note: Note) -> Table:
+def read_authors(
+    graph: Source, scenarios: Source | None, encoding: str | None, note: Note
+) -> Table:
     nodes, size, values = _read(graph, encoding)
     if len(values) != 3 * size:
         if len(values) == nodes * size:
-            raise InputError(f"{graph}: this is a scenario file; give GRAPH --costs {graph.name}")
+            raise InputError(
+                f"{graph}: this is a scenario file; give GRAPH --costs {graph.path.name}"
+            )
         raise InputError(
             f"{graph}: a graph file with {size} edges has {3 * size} numbers after its two counts, "
             f"not {len(values)}"
@@ -58,34 +57,35 @@ def read_authors(graph: Path, scenarios: Path | None, encoding: str | None, note
     return Table(str(graph), ("from", "to"), labels, names, costs.reshape(count, size).T)
 
 
-def _edges(path: Path, ends: Floats, nodes: int) -> list[tuple[str, ...]]:
+def _edges(source: Source, ends: Floats, nodes: int) -> list[tuple[str, ...]]:
     valid = ((ends == np.rint(ends)) & (ends >= 0) & (ends < nodes)).all(axis=1)
     if not valid.all():
         index = int(np.argmin(valid))
         raise InputError(
-            f"{path}: edge {index + 1} joins {ends[index, 0]:g} and {ends[index, 1]:g}, "
+            f"{source}: edge {index + 1} joins {ends[index, 0]:g} and {ends[index, 1]:g}, "
             f"but the nodes are 0 to {nodes - 1}"
         )
     if (used := len(np.unique(ends))) < nodes:
-        raise InputError(f"{path}: the graph is disconnected: edges reach {used} of {nodes} nodes")
+        raise InputError(
+            f"{source}: the graph is disconnected: edges reach {used} of {nodes} nodes"
+        )
     return [(str(u), str(v)) for u, v in ends.astype(np.int64).tolist()]
 
 
-def _read(path: Path, encoding: str | None) -> tuple[int, int, Floats]:
+def _read(source: Source, encoding: str | None) -> tuple[int, int, Floats]:
     """The two counts, and the numbers after them."""
-    check_file(path)
-    text = read_text(path, encoding)
+    text = source.text(encoding)
     start = _START.match(text)
     if not start or not text[start.end() :].strip():
-        raise InputError(f"{path}: expected two counts and then costs, separated by white space")
+        raise InputError(f"{source}: expected two counts and then costs, separated by white space")
     lines = [row for line in text.splitlines() if (row := "\n".join(line.split()))]
     count = sum(line.count("\n") + 1 for line in lines)
-    check_values(path, count)
+    check_values(source, count)
 
     def where(_: int, index: int) -> str:
         position = next(islice(re.finditer(r"\S+", text), index, None)).start()
         before = text[:position].split("\n")
-        return f"{path}: {place(len(before), len(before[-1].split()))}"
+        return f"{source}: {place(len(before), len(before[-1].split()))}"
 
     cells = Cells(["\n".join(lines)], count, where)
     if found := cells.search(","):

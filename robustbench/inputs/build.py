@@ -9,11 +9,14 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed
-from robustbench.core.variables import Variables
+from robustbench.core.variables import Variables, shown
+from robustbench.inputs import advice
+from robustbench.inputs.closed import Closed, close, refuse_infinite
 from robustbench.inputs.request import TABLE_SETS, Choice
 from robustbench.instances.instance import Instance, NegativeCostError
 from robustbench.problems.base import Problem, ReadsTable
 from robustbench.uncertainty.base import Describable, Uncertainty
+from robustbench.uncertainty.scenarios import Scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,8 @@ class LabelledInstance:
     maximize: bool = False
     probabilities: Floats | None = None
     """Of the scenarios, if their table gave them."""
+    closed: Closed | None = None
+    """The variables that cannot be used, which the instance merely makes very dear."""
 
     def summary(self) -> str:
         return f"{self.instance.problem.summary()}, with {self.instance.uncertainty.summary()}"
@@ -51,13 +56,16 @@ def build(
         variables = variables or replace(own, labels=structure.keys)
     else:
         problem, variables = structure, structure.variables()
+    closed = None
     if isinstance(costs, Table):
-        if costs is structure:
-            costs = costs.without(problem.own_columns)
-        elif variables:
+        if costs is not structure and variables:
             costs = costs.ordered(variables)
+        costs = costs.without(problem.own_columns)
+        _advise(costs, problem, choice, note)
+        costs, closed = _closed(costs, choice, note)
         uncertainty, labels = _uncertainty(costs, choice), costs.keys
-        headings, probabilities = costs.headings, costs.probabilities
+        headings = _headings(variables) if costs.positional else costs.headings
+        probabilities = costs.probabilities
     else:
         uncertainty, labels = _ordered(costs, variables), list(costs.variables or ())
         headings, probabilities = _headings(variables), None
@@ -72,17 +80,48 @@ def build(
     except NegativeCostError as error:
         cause = _negative_cost(error, variables, choice)
         raise costs.error(cause) if isinstance(costs, Table) else InputError(cause) from None
-    return LabelledInstance(instance, variables, headings, choice.maximize, probabilities)
+    return LabelledInstance(instance, variables, headings, choice.maximize, probabilities, closed)
 
 
 def _problem(table: Table, choice: Choice, note: Note) -> Problem:
     kind: Any = choice.problem_kind
     assert issubclass(kind, ReadsTable)
-    prefix = f"{table.source}: " if table.source else ""
+    own = np.array([name.casefold() in kind.own_columns for name in table.columns], dtype=bool)
+    if own.any():
+        refuse_infinite(table, "but must be finite", np.isinf(table.values) & own)
     try:
-        return kind.from_table(table, lambda text: note(prefix + text), **choice.arguments(kind))
+        return kind.from_table(table, _about(table, note), **choice.arguments(kind))
     except InputError as error:
-        raise error if str(error).startswith(prefix) else table.error(error) from None
+        raise error if str(error).startswith(table.source) else table.error(error) from None
+
+
+def _about(table: Table, note: Note) -> Note:
+    return (lambda text: note(f"{table.source}: {text}")) if table.source else note
+
+
+def _advise(table: Table, problem: Problem, choice: Choice, note: Note) -> None:
+    note = _about(table, note)
+    if table.source:  # From Python, labels are checked against those of the problem.
+        advice.note_similar_labels(table, problem.noun, note)
+    if not choice.maximize:
+        advice.note_profits(table, "maximize=True" if choice.from_python else "--maximize", note)
+    if choice.set_kind is Scenarios and not table.positional:
+        remedy = (
+            "drop it" if choice.from_python or table.transposed or table.quantity else "--ignore it"
+        )
+        advice.note_odd_scenarios(table, choice.maximize, remedy, note)
+
+
+def _closed(table: Table, choice: Choice, note: Note) -> tuple[Table, Closed | None]:
+    if choice.set_kind is not Scenarios:
+        refuse_infinite(table, f"but the numbers of a {choice.set_kind.kind} set must be finite")
+        return table, None
+    table, closed = close(table, choice.maximize)
+    if closed and table.source:
+        first, *others = np.flatnonzero(closed.variables).tolist()
+        more = f" and {len(others)} more" if others else ""
+        note(f"{table.source}: {shown(table.labels[first])}{more} cannot be used, having an inf")
+    return table, closed
 
 
 def _uncertainty(table: Table, choice: Choice) -> Uncertainty:

@@ -1,106 +1,86 @@
-"""A table as people save it: a header, then rows of labels followed by numbers."""
+"""Delimited text, as people save it, as a grid."""
 
+import io
 import re
-import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import islice
-from pathlib import Path
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from robustbench.core.errors import InputError
-from robustbench.core.table import Table
-from robustbench.core.text import Note, quoted
-from robustbench.inputs.columns import column_order, rearranged
-from robustbench.inputs.header import check_names, find_header
-from robustbench.inputs.limits import MAX_LINES, MAX_VALUES, check_file
-from robustbench.inputs.numbers import Cells, decimal_mark, parse_numbers
+from robustbench.core.text import Note
+from robustbench.inputs.grid import Grid
+from robustbench.inputs.header import split_header
+from robustbench.inputs.limits import MAX_LINES, MAX_VALUES
 from robustbench.inputs.request import Dialect
-from robustbench.inputs.rows import (
-    SAMPLE_ROWS,
-    TextRow,
-    find_separator,
-    place,
-    split_rows,
-)
-from robustbench.inputs.totals import ends_in_totals, without_totals
-from robustbench.instances.text import read_text
+from robustbench.inputs.rows import TextRow, find_separator, split_rows, too_many_cells
+from robustbench.inputs.sources import Source
 
 _STREAMED_BYTES = 2**20
 Item = TypeVar("Item")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
 
-def read_table(path: Path, label_columns: int, dialect: Dialect, note: Note) -> Table:
-    check_file(path)
-    lines = _lines(path, dialect.encoding)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TextGrid(Grid):
+    lines: list[str]
+    """Each row's cells, joined by line feeds. A string for each cell would cost far more."""
 
-    def note_here(message: str) -> None:
-        note(f"{path}: {message}")
+    def column(self, column: int) -> list[str]:
+        return [line.split("\n", column + 1)[column] for line in self.lines]
 
-    try:
-        return without_totals(_parse(path, lines, label_columns, dialect, note_here), note_here)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    def row(self, row: int) -> list[str]:
+        return self.lines[row].split("\n")
+
+    def only(self, rows: Sequence[int]) -> Self:
+        return replace(self, rows=[self.rows[k] for k in rows], lines=[self.lines[k] for k in rows])
+
+    def joined(self, columns: list[int]) -> list[str]:
+        first, after = columns[0], len(self.names) - 1 - columns[-1]
+        if columns == list(range(first, columns[-1] + 1)):
+            return [line.split("\n", first)[-1].rsplit("\n", after)[0] for line in self.lines]
+        rows = (line.split("\n") for line in self.lines)
+        return ["\n".join(map(row.__getitem__, columns)) for row in rows]
 
 
-def _lines(path: Path, encoding: str | None) -> list[str]:
-    large = encoding is None and path.stat().st_size > _STREAMED_BYTES
-    lines = (large and _utf8_lines(path)) or read_text(path, encoding).split("\n", MAX_LINES)
+def text_grid(source: Source, label_columns: int, dialect: Dialect, note: Note) -> TextGrid:
+    lines, separator = _lines(source, dialect.encoding), dialect.separator
+    if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
+        separator, lines[0] = separator or declared[1], ""
+    separator = separator or find_separator(lines, label_columns)
+    rows, margin = _without_margin(list(split_rows(_drained(lines), separator)))
+    header, rows = split_header(rows, label_columns, dialect, note)
+    width = header.width
+    if len(rows) * width > MAX_VALUES:
+        raise InputError(f"the table has more than the limit of {MAX_VALUES:,} cells")
+    return TextGrid(
+        names=header.names(),
+        header=header.number,
+        rows=[row.number for row in rows],
+        margin=margin,
+        separator=separator,
+        decimal=dialect.decimal,
+        lines=[_padded(row, width, margin) for row in rows],
+    )
+
+
+def _lines(source: Source, encoding: str | None) -> list[str]:
+    large = encoding is None and source.size > _STREAMED_BYTES
+    lines = (large and _utf8_lines(source)) or source.text(encoding).split("\n", MAX_LINES)
     if len(lines) > MAX_LINES and lines[-1]:
-        raise InputError(f"{path}: the file has more than the limit of {MAX_LINES:,} rows")
+        raise InputError(f"the file has more than the limit of {MAX_LINES:,} rows")
     return lines
 
 
-def _utf8_lines(path: Path) -> list[str] | None:
+def _utf8_lines(source: Source) -> list[str] | None:
     """Without holding the file as bytes and as text too. None if it is not plain UTF-8."""
     try:
-        with path.open(encoding="utf-8-sig") as file:
+        with io.TextIOWrapper(source.open(), encoding="utf-8-sig") as file:
             lines = [line.rstrip("\n\x1a") for line in islice(file, MAX_LINES)]
             lines.append("".join(islice(file, 1)))
     except (UnicodeDecodeError, OSError):
         return None
     return None if any("\0" in line for line in lines) else lines
-
-
-def _parse(path: Path, lines: list[str], count: int, dialect: Dialect, note: Note) -> Table:
-    separator = dialect.separator
-    if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
-        separator, lines[0] = separator or declared[1], ""
-    separator = separator or find_separator(lines, count)
-    rows = list(split_rows(_drained(lines), separator))
-    rows, margin = _without_margin(rows)
-    header, rows = _split_header(rows, count, dialect.header_row, note)
-    order = column_order(header, rows, count, margin, note)
-    if order != list(range(header.width)):
-        too_long = [row for row in rows if row.width > header.width]
-        _require_width(too_long, list(range(margin, margin + header.width)))
-        header, *rows = (rearranged(row, order) for row in (header, *rows))
-    origin = [margin + column for column in order]  # Each column's place in the file.
-    names = [_normal(name) for name in header.cells()]
-    if len(names) <= count:
-        raise InputError(f"{place(header.number, header.width)}: no column of costs is left")
-    if len(rows) * len(names) > MAX_VALUES:
-        raise InputError(f"the table has more than the limit of {MAX_VALUES:,} cells")
-    numbers = [row.number for row in rows]
-    _require_width(rows, origin)
-    check_names(names, header.number, count, origin)
-    labels, texts = _split_labels(rows, count)
-
-    def where(row: int, column: int) -> str:
-        return f"{place(numbers[row], origin[count + column])} ({quoted(names[count + column])})"
-
-    cells = Cells(texts, len(names) - count, where)
-    values = parse_numbers(cells, dialect.decimal or decimal_mark(cells, separator, note))
-    table = Table(str(path), tuple(names[:count]), labels, tuple(names[count:]), values, numbers)
-    for index, label in enumerate(labels):
-        if "" in label and not (index == len(labels) - 1 and ends_in_totals(table)):
-            raise InputError(f"{place(numbers[index], origin[label.index('')])}: no label")
-    return table
-
-
-def _normal(label: str) -> str:
-    """The same letter can be saved as one character or as two, with the accent apart."""
-    return unicodedata.normalize("NFC", label.strip())
 
 
 def _without_margin(rows: list[TextRow]) -> tuple[list[TextRow], int]:
@@ -112,51 +92,10 @@ def _without_margin(rows: list[TextRow]) -> tuple[list[TextRow], int]:
     return rows, margin
 
 
-def _split_header(
-    rows: list[TextRow], count: int, header_row: int | None, note: Note
-) -> tuple[TextRow, list[TextRow]]:
-    if not rows:
-        raise InputError("the file is empty")
-    if header_row:
-        rows = [row for row in rows if row.number >= header_row]
-        if not rows or rows[0].number != header_row:
-            raise InputError(f"row {header_row} should be the header, but it is empty")
-    if not any(row.width > count for row in rows[: SAMPLE_ROWS if header_row is None else 1]):
-        raise InputError(
-            f"{place(rows[0].number, rows[0].width)}: expected {count} column(s) of labels and "
-            "then costs, separated by commas, semicolons or tabs"
-        )
-    if header_row == 0:
-        names = [f"column {k + 1}" for k in range(rows[0].width)]
-        return TextRow(0, "\n".join(names)), rows
-    index = 0 if header_row else find_header(rows, count, note)
-    if index:
-        note(f"the header is row {rows[index].number}; the text above it is skipped")
-    if index + 1 == len(rows):
-        raise InputError(f"there is no data below the header in row {rows[index].number}")
-    return rows[index], rows[index + 1 :]
-
-
-def _require_width(rows: list[TextRow], origin: list[int]) -> None:
-    width = len(origin)
-    for row in rows:
-        if (cells := row.width) != width:
-            cause = "a cell is empty or missing" if cells < width else "a cell too many"
-            column = origin[cells] if cells < width else origin[-1] + 1
-            raise InputError(
-                f"{place(row.number, column)}: {cause}; "
-                f"the row has {cells} cell(s) and the header {width}"
-            )
-
-
-def _split_labels(rows: list[TextRow], count: int) -> tuple[list[tuple[str, ...]], list[str]]:
-    """Each row's labels, and the text of its numbers."""
-    labels, texts = [], []
-    for row in _drained(rows):
-        *label, text = row.text.split("\n", count)
-        labels.append(tuple(map(_normal, label)))
-        texts.append(text)
-    return labels, texts
+def _padded(row: TextRow, width: int, margin: int) -> str:
+    if (missing := width - row.width) < 0:
+        raise too_many_cells(row.number, margin + width)
+    return row.text + "\n" * missing
 
 
 def _drained(items: list[Item]) -> Iterator[Item]:

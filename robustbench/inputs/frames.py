@@ -1,48 +1,46 @@
 """Costs from Python as a table or a set. Labelled data is matched by label or refused."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
-from robustbench.core.validation import axis_labels, finite_array, is_pandas
+from robustbench.core.text import Note
+from robustbench.core.validation import axis_labels, is_pandas
 from robustbench.core.variables import Variables
+from robustbench.inputs.closed import cost_array
+from robustbench.inputs.frame_layouts import frame_table, matrix_table
+from robustbench.inputs.probabilities import with_checked_probabilities
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.scenarios import Scenarios
 
 
-def python_costs(data: Any, variables: Variables | None) -> Table | Uncertainty:
+def python_costs(
+    data: Any, variables: Variables | None, note: Note, size: int | None = None
+) -> Table | Uncertainty:
     """An array has a row for each scenario. So has a DataFrame, unless its labels say otherwise."""
     if isinstance(data, Uncertainty):
         return data
+    if (
+        isinstance(data, Mapping)
+        and data
+        and all(is_pandas(v) and v.ndim == 2 for v in data.values())
+    ):
+        return matrix_table(data, variables, note)
     if isinstance(data, list | tuple) and any(map(is_pandas, data)):
         import pandas as pd
 
         data = pd.DataFrame([pd.Series(row) for row in data])
-    if not is_pandas(data) or data.ndim != 2:
-        return Scenarios(data)
-    if variables is None:
-        return _table(list(data.columns), data)
-    layouts = [
-        ("column labels", list(data.columns), data),
-        ("row labels", list(data.index), data.T),
-    ]
-    if variables.are_edges and data.shape[1] > 2:
-        ends = list(zip(data.iloc[:, 0], data.iloc[:, 1], strict=True))
-        layouts.append(("first two columns", ends, data.iloc[:, 2:].T))
-    causes = []
-    for name, labels, by_scenario in layouts:
-        try:
-            variables.order_in(labels)
-        except (InputError, TypeError) as error:  # A TypeError is from cells that are no labels.
-            causes.append(f"by its {name}, {error}")
-        else:
-            return _table(labels, by_scenario)
-    if axis_labels(data, 1) is None:
-        table = _table(list(data.columns), data)
-        return Scenarios(table.values.T, labels=table.columns)
-    raise InputError(f"the table of costs does not fit the problem: {'; '.join(causes)}")
+    if is_pandas(data) and data.ndim == 2:
+        return with_checked_probabilities(frame_table(data, variables, size, note), note)
+    costs = cost_array(data, "the scenario costs", 2)
+    if np.isfinite(costs).all():
+        return Scenarios(costs)
+    labels = [(position,) for position in range(costs.shape[1])]
+    names = tuple(str(row + 1) for row in range(len(costs)))
+    return Table("", ("variable",), list(labels), names, costs.T, positional=True)
 
 
 def with_constants(uncertainty: Uncertainty, constants: Any) -> Scenarios:
@@ -64,27 +62,3 @@ def by_scenario(numbers: Any, labels: tuple[str, ...] | None, what: str) -> Any:
     if given != labels and axis_labels(numbers, 0) is not None:
         raise InputError(f"the labels of the {what} must be those of the scenarios, each once")
     return numbers
-
-
-def _table(labels: list[Any], by_scenario: Any) -> Table:
-    try:
-        values = finite_array(by_scenario.to_numpy(), "the scenario costs", 2)
-    except InputError:
-        _refuse_first_bad_cell(labels, by_scenario)
-        raise
-    names = tuple(map(str, by_scenario.index))
-    return Table("", ("variable",), [(label,) for label in labels], names, values.T)
-
-
-def _refuse_first_bad_cell(labels: list[Any], by_scenario: Any) -> None:
-    for position, variable in enumerate(labels):
-        for scenario, value in by_scenario.iloc[:, position].items():
-            try:
-                finite = np.isfinite(float(value))
-            except (TypeError, ValueError):
-                finite = False
-            if not finite:
-                raise InputError(
-                    f"the cost of {variable!r} in scenario {scenario!r} is {value!r}, "
-                    "not a finite number"
-                ) from None

@@ -1,28 +1,50 @@
 """Telling a table's header from the titles above it and the data below."""
 
 from robustbench.core.errors import InputError
-from robustbench.core.text import Note, quoted
-from robustbench.inputs.rows import SAMPLE_ROWS, TextRow, place, usual_width
-
-_SECOND_LABELS = {"target", "destination", "node2", "node_b", "task", "job", "nach"}
-_NEVER_COSTS = {"from", "to", "id", "item", "name", "label", "variable", "node"}
-LABEL_HEADINGS = {
-    *_SECOND_LABELS,
-    *_NEVER_COSTS,
-    *("", "source", "origin", "node1", "node_a", "u", "v", "worker", "agent", "von"),
-    *("project", "scenario", "constraint"),
-}
+from robustbench.core.text import Note
+from robustbench.inputs.headings import is_label, is_scenario, named_ends
+from robustbench.inputs.request import Dialect
+from robustbench.inputs.rows import SAMPLE_ROWS, TextRow, is_amount, place, usual_width
 
 
-def find_header(rows: list[TextRow], label_columns: int, note: Note) -> int:
+def split_header(
+    rows: list[TextRow], count: int, dialect: Dialect, note: Note
+) -> tuple[TextRow, list[TextRow]]:
+    """The header and the rows below it, for a table with `count` columns of labels."""
+    header_row = dialect.header_row
+    if header_row:
+        rows = [row for row in rows if row.number >= header_row]
+        if not rows or rows[0].number != header_row:
+            raise InputError(f"row {header_row} should be the header, but it is empty")
+    if not rows:
+        raise InputError("the file is empty")
+    if not any(row.width > count for row in rows[: SAMPLE_ROWS if header_row is None else 1]):
+        raise InputError(
+            f"{place(rows[0].number, rows[0].width)}: expected {count} column(s) of labels and "
+            "then costs, separated by commas, semicolons or tabs"
+        )
+    if header_row == 0:
+        names = [f"column {k + 1}" for k in range(rows[0].width)]
+        return TextRow(0, "\n".join(names)), rows
+    index = 0 if header_row else _find_header(rows, count, dialect.layout, note)
+    if index:
+        note(f"the header is row {rows[index].number}; the text above it is skipped")
+    if index + 1 == len(rows):
+        raise InputError(f"there is no data below the header in row {rows[index].number}")
+    return rows[index], rows[index + 1 :]
+
+
+def _find_header(rows: list[TextRow], label_columns: int, layout: str | None, note: Note) -> int:
     """The index of the first row that is as wide as the table."""
     sample = rows[:SAMPLE_ROWS]
     width = usual_width(sample, label_columns + 1)
     index = next(k for k, row in enumerate(sample) if row.width >= width)
     while _is_comment(rows, index, label_columns):
         index += 1
-    numeric = rows[index].numeric(label_columns)
-    if not any(numeric) or _names_columns(rows[index:], label_columns, note):
+    numeric = _like_data(rows[index : index + 2], label_columns)
+    if not any(numeric) or layout in ("matrix", "transposed") or _holds_labels(rows[index:]):
+        return index
+    if _names_columns(rows[index:], label_columns, note):
         return index
     above = rows[index - 1].numeric(label_columns) if index else []
     if above and not any(above):
@@ -33,6 +55,22 @@ def find_header(rows: list[TextRow], label_columns: int, note: Note) -> int:
         f"{place(number, column)}: the header seems to be missing, as this row looks like data; "
         f"give --header-row 0 if there is none, or --header-row {number} if this is it"
     )
+
+
+def _like_data(rows: list[TextRow], start: int) -> list[bool]:
+    """Which cells of the first row look like costs. Above plain numbers, `5%` is a name."""
+    if len(rows) > 1 and not any(rows[1].numeric(start)):
+        return [is_amount(cell) for cell in rows[0].cells(start + 5)[start:]]
+    return rows[0].numeric(start)
+
+
+def _holds_labels(rows: list[TextRow]) -> bool:
+    """Whether the first row names the variables or nodes, which may well be numbers."""
+    corner, *names = rows[0].cells()
+    firsts = [row.cells(1)[0] for row in rows[1 : len(names) + 2]]
+    if is_scenario(corner) or (firsts and named_ends({0: corner, 1: firsts[0]})):
+        return True
+    return corner not in firsts and sorted(names) == sorted(firsts)
 
 
 def _is_comment(rows: list[TextRow], index: int, label_columns: int) -> bool:
@@ -49,7 +87,7 @@ def _names_columns(rows: list[TextRow], label_columns: int, note: Note) -> bool:
     labels = {label for row in rows[1:] for label in row.cells(label_columns)}
     if labels.intersection(headings):
         return False
-    if all(heading.casefold() in LABEL_HEADINGS for heading in headings):
+    if all(map(is_label, headings)):
         return True
     first = int(names[0]) if names[0].isdecimal() and len(names[0]) <= 4 else -1
     counting = names == [str(first + k) for k in range(len(names))]
@@ -61,24 +99,3 @@ def _names_columns(rows: list[TextRow], label_columns: int, note: Note) -> bool:
         note(f"row {rows[0].number} is read as the header; if it is data, give --header-row 0")
         return True
     return False
-
-
-def check_names(header: list[str], row: int, label_columns: int, origin: list[int]) -> None:
-    """Each column of numbers needs a name of its own, and not one that suggests labels."""
-    seen: dict[str, int] = {}
-    for index in range(label_columns, len(header)):
-        name, column = header[index], origin[index]
-        if not name:
-            raise InputError(f"{place(row, column)}: the column has no name in the header")
-        if seen.setdefault(name, column) != column:
-            raise InputError(
-                f"{place(row, column)}: {quoted(name)} is the name of column {seen[name] + 1} too"
-            )
-        second_end = index == label_columns and header[index - 1 : index + 1] == ["u", "v"]
-        first_cost = index == label_columns and name.casefold() in _SECOND_LABELS
-        if second_end or first_cost or name.casefold() in _NEVER_COSTS:
-            raise InputError(
-                f"{place(row, column)}: {quoted(name)} seems to head labels, but a row should be "
-                f"{label_columns} label(s) and then only costs; remove a column, or rename this "
-                "one if it holds costs (--label-columns is for an oracle or a selection)"
-            )

@@ -1,26 +1,27 @@
-"""How large a user's file may be."""
-
-from pathlib import Path
+"""How large a user's file may be, also once it is unpacked."""
 
 from robustbench.core.errors import InputError
+from robustbench.instances.limits import MAX_COSTS, MAX_FILE_BYTES
 
-MAX_BYTES = 2**30
-MAX_VALUES = 100_000_000
+MAX_BYTES = MAX_FILE_BYTES
+MAX_VALUES = MAX_COSTS
 MAX_LINES = 2_000_000
+MAX_WORKBOOK_CELLS = 20_000_000
+"""Its reader needs 70 bytes for each cell up to the last one that is used."""
 
 
-def check_file(path: Path) -> None:
-    if not path.exists():
-        raise InputError(f"{path}: no such file")
-    if not path.is_file():
-        raise InputError(f"{path}: not a regular file")
-    size = path.stat().st_size
+def check_bytes(name: object, size: int) -> None:
     if size > MAX_BYTES:
-        raise InputError(f"{path}: the file has {size:,} bytes, and the limit is {MAX_BYTES:,}")
-    if size == 0:
-        raise InputError(f"{path}: the file is empty")
+        raise InputError(f"{name}: its content is past the limit of {MAX_BYTES:,} bytes")
 
 
-def check_values(path: Path, count: int) -> None:
+def check_values(name: object, count: int) -> None:
     if count > MAX_VALUES:
-        raise InputError(f"{path}: there are {count:,} values, and the limit is {MAX_VALUES:,}")
+        raise InputError(f"{name}: there are {count:,} values, and the limit is {MAX_VALUES:,}")
+
+
+def check_variables(name: object, count: int) -> None:
+    if count > MAX_LINES:
+        raise InputError(
+            f"{name}: there are more than the limit of {MAX_LINES:,} rows or variables"
+        )

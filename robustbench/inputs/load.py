@@ -6,64 +6,101 @@ from pathlib import Path
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.inputs.arrays import ARRAY_SUFFIXES, read_array_table, read_matrix
+from robustbench.inputs.arrays import read_array_table, read_matrix
 from robustbench.inputs.authors import is_authors_file, read_authors
 from robustbench.inputs.build import LabelledInstance, build
-from robustbench.inputs.delimited import read_table
-from robustbench.inputs.labels import check_labels, has_pairs
-from robustbench.inputs.limits import check_file
-from robustbench.inputs.request import PROBLEM_PARAMETERS, SET_PARAMETERS, Request
-from robustbench.instances.files import SUFFIX, read_instance
+from robustbench.inputs.closed import refuse_infinite
+from robustbench.inputs.columns import Wanted
+from robustbench.inputs.files import read_table
+from robustbench.inputs.request import (
+    PROBLEM_PARAMETERS,
+    SET_PARAMETERS,
+    Dialect,
+    Request,
+    has_pairs,
+)
+from robustbench.inputs.sources import STANDARD_INPUT, Source, check_file, open_source
+from robustbench.inputs.tsplib import read_tsplib
+from robustbench.instances.files import parse_header
 from robustbench.problems.base import Problem
+from robustbench.problems.model import BinaryModel
+from robustbench.problems.tsp import Tour
 
 _STRUCTURE_OPTIONS = ("problem", "label_columns", *PROBLEM_PARAMETERS)
-_MODEL_ENDINGS = (".lp", ".mps", ".lp.gz", ".mps.gz")
-_OTHER_FORMATS = {
-    **dict.fromkeys((".xlsx", ".xls", ".ods"), "save the sheet as CSV"),
-    ".tsp": "make an instance of it with `robustbench generate --problem tsp --tsplib FILE`",
-}
 
 
 def load(request: Request, note: Note) -> LabelledInstance:
-    path = request.path
+    from robustbench.problems.model.reader import is_model_file
+
     for file in request.files:
         check_file(file)
-        if advice := _OTHER_FORMATS.get(file.suffix.lower()):
-            raise InputError(f"{file}: this format is not read; {advice}")
-    if path.suffix.lower() == SUFFIX:
-        options = ("costs", "uncertainty", *_STRUCTURE_OPTIONS, *SET_PARAMETERS)
-        request.refuse(options, f"{path}, an instance that is complete as it is")
-        instance = read_instance(path)
-        user = build(instance.name, instance.problem, instance.uncertainty, request, note)
-        return replace(user, variables=user.variables.as_text())
+    if request.files.count(STANDARD_INPUT) > 1:
+        raise InputError("only one file can come from standard input")
     structure: Problem | Table
-    if path.name.lower().endswith(_MODEL_ENDINGS):
-        structure, costs = _model(request, note)
+    if request.path.is_file() and is_model_file(request.path):
+        name, (structure, costs) = request.path.stem, _model(request, note)
     else:
-        structure = costs = _table(request, note)
-        check_labels(costs, request.problem_kind, note)
-    return build(path.stem, structure, costs, _with_side_tables(request, costs, note), note)
+        source = open_source(request.path)
+        if source.format == "instance":
+            return _instance(source, request, note)
+        if source.format == "tsplib" and not request.names_problem:
+            request = replace(request, problem=Tour.kind)
+        name = source.unpacked_name.stem
+        structure = costs = _table(source, request, note)
+        # Edges may be parallel, also where the user's oracle gets them under several labels.
+        if request.problem_kind.noun in ("items", "pairs") or len(costs.headings) == 1:
+            costs.require_distinct()
+    return build(name, structure, costs, _with_side_tables(request, costs, note), note)
 
 
-def read_costs(path: Path, kind: type[Problem], request: Request, note: Note) -> Table:
+def read_costs(path: Path, problem: Problem, request: Request, note: Note) -> Table:
+    """Further scenarios for a problem that was loaded."""
+    variables = problem.variables()
+    directed = variables is not None and not variables.undirected
+    as_scenarios = replace(request, uncertainty=None, parameters={"directed": directed})
+    table = _costs(open_source(path), type(problem), as_scenarios, note, strict=False)
+    return _without_placeholders(table.without(problem.own_columns), problem)
+
+
+def _costs(
+    source: Source, kind: type[Problem], request: Request, note: Note, strict: bool = True
+) -> Table:
     """A table with a row for each variable of such a problem."""
     if has_pairs(kind) and request.label_columns is not None:
         raise InputError("--label-columns goes with --oracle or a problem on items")
-    if path.suffix.lower() in ARRAY_SUFFIXES:
+    if source.format == "arrays":
+        if strict:
+            _refuse_table_options(source, request)
         if request.set_kind.telltale_columns:
-            wanted = request.set_kind.kind
-            raise InputError(f"{path}: holds scenarios; a {wanted} set needs a table")
-        return read_array_table(path, kind)
+            raise InputError(
+                f"{source}: holds scenarios; a {request.set_kind.kind} set needs a table"
+            )
+        return read_array_table(source, kind)
     label_columns = request.label_columns or (2 if has_pairs(kind) else 1)
-    return read_table(path, label_columns, request.dialect, note)
+    directed = request.parameters.get("directed", False)
+    wanted = Wanted(label_columns, kind.noun, directed, kind.own_columns)
+    return read_table(source, wanted, request.dialect, note, strict)
 
 
-def _table(request: Request, note: Note) -> Table:
-    path = request.path
-    if request.dialect.header_row is None and is_authors_file(path):
-        return read_authors(path, request.costs, request.dialect.encoding, note)
-    request.refuse(("costs",), f"{path}, which is neither a model nor a graph file")
-    return read_costs(path, request.problem_kind, request, note)
+def _table(source: Source, request: Request, note: Note) -> Table:
+    if request.dialect.header_row is None and is_authors_file(source):
+        _refuse_table_options(source, request)
+        scenarios = open_source(request.costs) if request.costs else None
+        return read_authors(source, scenarios, request.dialect.encoding, note)
+    request.refuse(("costs",), f"{source}, which is neither a model file nor a graph file")
+    if source.format == "tsplib":
+        _refuse_table_options(source, request)
+        return read_tsplib(source, note)
+    return _costs(source, request.problem_kind, request, note)
+
+
+def _instance(source: Source, request: Request, note: Note) -> LabelledInstance:
+    options = ("costs", "uncertainty", *_STRUCTURE_OPTIONS, *SET_PARAMETERS)
+    request.refuse(options, f"{source}, an instance that is complete as it is")
+    _refuse_table_options(source, request)
+    instance = parse_header(source.read(), Path(str(source))).load()
+    user = build(instance.name, instance.problem, instance.uncertainty, request, note)
+    return replace(user, variables=user.variables.as_text())
 
 
 def _model(request: Request, note: Note) -> tuple[Problem, Table]:
@@ -78,19 +115,38 @@ def _model(request: Request, note: Note) -> tuple[Problem, Table]:
             f"{request.path} maximises, but its objective is ignored, and costs are minimised; "
             "give --maximize if the numbers are profits"
         )
-    return model, read_costs(request.costs, type(model), request, note)
+    costs = _costs(open_source(request.costs), type(model), request, note)
+    return model, _without_placeholders(costs, model)
+
+
+def _without_placeholders(table: Table, problem: Problem) -> Table:
+    """A model's file may name variables that only its writer needed, and that were left out."""
+    names = set(problem.placeholders) if isinstance(problem, BinaryModel) else ()
+    if not names:
+        return table
+    return table.only([row for row, key in enumerate(table.keys) if key not in names])
+
+
+def _refuse_table_options(source: Source, request: Request) -> None:
+    for option in ("layout", "ignore", "sheet"):
+        if getattr(request.dialect, option):
+            raise InputError(f"--{option} goes with a table, which {source} is not")
 
 
 def _with_side_tables(request: Request, costs: Table, note: Note) -> Request:
     """The request with the set's further files read."""
-    dialect = replace(request.dialect, separator=None, header_row=None)
+    given = request.dialect
+    dialect = Dialect(encoding=given.encoding, decimal=given.decimal, layout="wide")
     parameters = dict(request.parameters)
     for parameter in request.set_kind.parameters:
         if not isinstance(path := parameters.get(parameter.name), Path):
             continue
-        if parameter.per_variable and path.suffix.lower() in ARRAY_SUFFIXES:
-            parameters[parameter.name] = read_matrix(path, f"the {parameter.name}")
+        source = open_source(path)
+        if parameter.per_variable and source.format == "arrays":
+            table = read_matrix(source, f"the {parameter.name}")
         else:
-            label_columns = len(costs.headings) if parameter.per_variable else 1
-            parameters[parameter.name] = read_table(path, label_columns, dialect, note)
+            wanted = Wanted(len(costs.headings) if parameter.per_variable else 1)
+            table = read_table(source, wanted, dialect, note)
+            refuse_infinite(table, "but must be finite")
+        parameters[parameter.name] = table
     return replace(request, parameters=parameters)

@@ -9,8 +9,8 @@ import numpy as np
 
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
-from robustbench.core.validation import finite_array
 from robustbench.core.variables import Variables
+from robustbench.inputs.closed import cost_array
 from robustbench.problems.base import Problem
 
 
@@ -48,7 +48,7 @@ def _attribute(graph: nx.Graph, name: str) -> np.ndarray:
             raise InputError(f"the edge {edge!r} has no attribute {name!r}")
         value = attributes[name]
         values: Any = [value] if np.isscalar(value) else value
-        rows.append(finite_array(values, f"the attribute {name!r} of the edge {edge!r}", 1))
+        rows.append(cost_array(values, f"the attribute {name!r} of the edge {edge!r}", 1))
         if len(rows[-1]) != len(rows[0]):
             raise InputError(
                 f"the attribute {name!r} of the edge {edge!r} has {len(rows[-1])} values, "

@@ -3,20 +3,24 @@
 import io
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
-from robustbench.core.text import quoted
+from robustbench.core.text import Note, quoted
 from robustbench.core.validation import LARGEST_COST
+from robustbench.inputs.rows import INFINITY, is_amount
+from robustbench.inputs.units import narrow, split_unit
 
 MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
 _BLOCK = 2**20
 _PLAIN = b"0123456789eE+- \n"
+_NEITHER_NUMBER_NOR_INF = re.compile(r"[^\d\s.,'\u2019eE+\-inf]")
+_WORTH_PANDAS = 2**20
+"""The characters from which pandas's speed makes up for the time that importing it takes."""
 _TWO_MARKS = re.compile(r"([.,])\d{3}([.,])\d")
 # A mark that cannot stand between thousands, by the digits after or before it.
 _ONLY_DECIMAL = r"{0}(?:(?!\d\d\d(?![\deE]))|(?<=\d\d\d\d{0})|(?<=0{0})(?<!\d\d{0})|(?<!\d{0}))"
@@ -28,12 +32,6 @@ _GRAMMAR = {
     mark: re.compile(_NUMBER.format(re.escape(mark), other), re.ASCII)
     for mark, other in _OTHER.items()
 }
-# From 3.1 on pandas rounds correctly by itself, and warns of the option.
-_EXACT = (
-    {"float_precision": "round_trip"}
-    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-    else {}
-)
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,33 @@ class Cells:
         return None
 
 
-def decimal_mark(cells: Cells, separator: str, note: Callable[[str], object]) -> str:
+def read_numbers(cells: Cells, decimal: str | None, separator: str, note: Note) -> Floats:
+    if any(row.encode().translate(None, _PLAIN + b".,") for row in cells.rows):
+        cells = _without_unit(replace(cells, rows=list(map(narrow, cells.rows))), note)
+    return parse_numbers(cells, decimal or decimal_mark(cells, separator, note))
+
+
+def _without_unit(cells: Cells, note: Note) -> Cells:
+    """A unit must be the same on all numbers, but for 0 and infinity, which need none."""
+    if not cells.search(_NEITHER_NUMBER_NOR_INF):
+        return cells
+    rows, firsts = [], dict[str, str]()
+    for index, row in enumerate(cells.rows):
+        parts = [split_unit(cell.strip()) for cell in row.split("\n")]
+        for column, (number, unit) in enumerate(parts):
+            if unit not in firsts and is_amount(number) and (unit or re.search("[1-9]", number)):
+                cell = row.split("\n")[column].strip()
+                firsts[unit] = f"{cells.where(index, column)} is {quoted(cell)}"
+        rows.append("\n".join(number for number, _ in parts))
+    if len(firsts) > 1:
+        first, second, *_ = firsts.values()
+        raise InputError(f"{first}, but {second}; all costs must have the same unit, or none")
+    for unit in filter(None, firsts):
+        note(f"the numbers are in {unit}, and so are the results")
+    return replace(cells, rows=rows)
+
+
+def decimal_mark(cells: Cells, separator: str, note: Note) -> str:
     """The mark that the numbers themselves prove, or else the one that goes with the separator."""
     used = [mark for mark in MARKS if any(mark in row for row in cells.rows)]
     if not used or (used == ["."] and separator == ","):
@@ -85,8 +109,9 @@ def decimal_mark(cells: Cells, separator: str, note: Callable[[str], object]) ->
 def parse_numbers(cells: Cells, decimal: str) -> Floats:
     """Correctly rounded doubles, or an InputError that names the first bad cell."""
     values = np.empty((len(cells.rows), cells.width), order="F")  # A scenario is contiguous.
+    parse = _with_pandas if sum(map(len, cells.rows)) > _WORTH_PANDAS else _with_python
     for start, stop in _blocks(cells.rows):
-        block = _parse_plain("\n".join(cells.rows[start:stop]), decimal)
+        block = _parse_plain("\n".join(cells.rows[start:stop]), decimal, parse)
         if block is not None and block.size == (stop - start) * cells.width:
             values[start:stop] = block.reshape(-1, cells.width)
         else:
@@ -99,29 +124,41 @@ def _blocks(rows: list[str]) -> Iterator[tuple[int, int]]:
     return ((start, min(start + step, len(rows))) for start in range(0, len(rows), step))
 
 
-def _parse_plain(text: str, decimal: str) -> Floats | None:
-    """None unless all cells are plain numbers: pandas would also take `True` or `inf`."""
+def _parse_plain(text: str, decimal: str, parse: Callable[[bytes, str], Floats]) -> Floats | None:
+    """None unless all cells are plain numbers: the parsers would also take `True` or `nan`."""
     data = text.encode()
     if data.translate(None, _PLAIN + decimal.encode()):
         return None
-    if b" " in data and re.search(rb"[eE][-+]? ", data):  # pandas reads `1e 5` as a number.
-        return None
     try:
-        column = pd.read_csv(
-            io.BytesIO(data),
-            sep=";",
-            decimal=decimal,
-            header=None,
-            dtype=np.float64,
-            na_filter=False,
-            skip_blank_lines=False,
-            low_memory=False,
-            **_EXACT,
-        )
+        values = parse(data, decimal)
     except ValueError:
         return None
-    values = column.to_numpy().ravel()
     return values if np.abs(values).max() <= LARGEST_COST else None
+
+
+def _with_python(data: bytes, decimal: str) -> Floats:
+    return np.array(list(map(float, data.replace(decimal.encode(), b".").split(b"\n"))))
+
+
+def _with_pandas(data: bytes, decimal: str) -> Floats:
+    import pandas as pd
+
+    if b" " in data and re.search(rb"[eE][-+]? ", data):
+        raise ValueError("pandas would read `1e 5` as a number")
+    # From 3.1 on pandas rounds correctly by itself, and warns of the option.
+    rounds_well = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    column = pd.read_csv(
+        io.BytesIO(data),
+        sep=";",
+        decimal=decimal,
+        header=None,
+        dtype=np.float64,
+        na_filter=False,
+        skip_blank_lines=False,
+        low_memory=False,
+        **({} if rounds_well else {"float_precision": "round_trip"}),
+    )
+    return column.to_numpy().ravel()
 
 
 def _parse_row(cells: Cells, row: int, decimal: str) -> list[float]:
@@ -136,8 +173,10 @@ def _parse_row(cells: Cells, row: int, decimal: str) -> list[float]:
 
 def _parse_cell(cell: str, decimal: str) -> float:
     if not cell:
-        raise InputError("the cell is empty, but needs a number")
-    text = cell.replace("\u2212", "-")
+        raise InputError("the cell is empty; write a number, or inf for what cannot be used")
+    text = narrow(cell)
+    if INFINITY.fullmatch(text):
+        return -np.inf if text.startswith("-") else np.inf
     match = _GRAMMAR[decimal].fullmatch(text)
     if not match:
         other = _GRAMMAR[_OTHER[decimal]].fullmatch(text)

@@ -10,8 +10,7 @@ from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance, build
 from robustbench.inputs.frames import python_costs, with_constants
-from robustbench.inputs.labels import has_pairs
-from robustbench.inputs.request import PROBLEM_PARAMETERS, TABLE_PROBLEMS, Choice
+from robustbench.inputs.request import PROBLEM_PARAMETERS, TABLE_PROBLEMS, Choice, has_pairs
 from robustbench.problems.base import Problem
 from robustbench.problems.black_box import BlackBox
 from robustbench.uncertainty.scenarios import Scenarios
@@ -33,7 +32,8 @@ def from_objects(
         raise InputError(f"the scenarios must be an array, a table or a set, not {data!r}")
     elif isinstance(first, Problem):
         choice.refuse(PROBLEM_PARAMETERS, f"a {type(first).__name__}")
-        user = build(first.kind, first, python_costs(data, first.variables()), choice, note)
+        costs = python_costs(data, first.variables(), note, first.size)
+        user = build(first.kind, first, costs, choice, note)
     else:
         user = _from_oracle(first, data, choice, note)
     return user if constants is None else _with_constants(user, constants)
@@ -56,13 +56,13 @@ def _from_graph(graph: Any, data: Any, choice: Choice, note: Note) -> LabelledIn
     if are_names(data):
         edges = with_attributes(edges, graph, data)
         return build(kind.kind, edges, edges, choice, note, variables)
-    return build(kind.kind, edges, python_costs(data, variables), choice, note, variables)
+    return build(kind.kind, edges, python_costs(data, variables, note), choice, note, variables)
 
 
 def _from_oracle(oracle: Any, data: Any, choice: Choice, note: Note) -> LabelledInstance:
     own = choice.arguments(BlackBox)
     choice.refuse(tuple(name for name in PROBLEM_PARAMETERS if name not in own), "an oracle")
-    costs = python_costs(data, None)
+    costs = python_costs(data, None, note)
     size = len(costs.labels) if isinstance(costs, Table) else costs.size
     return build(BlackBox.kind, BlackBox(oracle, size, **own), costs, choice, note)
 

@@ -22,6 +22,10 @@ SET_PARAMETERS = tuple(p.name for kind in TABLE_SETS.values() for p in kind.para
 SomeKind = TypeVar("SomeKind", bound=Kind)
 
 
+def has_pairs(kind: type[Problem]) -> bool:
+    return kind.noun in ("edges", "pairs")
+
+
 @dataclass(frozen=True)
 class Dialect:
     """How a table is written. What is None is told from the file."""
@@ -50,6 +54,11 @@ class Choice:
     @property
     def problem_kind(self) -> type[Problem]:
         return self._kind("problem", self.problem, _PROBLEMS_AND_ORACLE)
+
+    @property
+    def names_problem(self) -> bool:
+        """Whether the user chose it, by its name or by a parameter."""
+        return self.problem is not None or any(p in self.parameters for p in PROBLEM_PARAMETERS)
 
     @property
     def set_kind(self) -> type[Uncertainty]:

@@ -2,17 +2,20 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
 from robustbench.core.errors import InputError
+from robustbench.inputs.units import narrow, split_unit
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 SAMPLE_ROWS = 60
 _SAMPLE_CELLS = 50
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?")
+INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 
 
 class TextRow(NamedTuple):
@@ -31,6 +34,10 @@ class TextRow(NamedTuple):
         pieces = self.text.split("\n", first)
         return [cell.strip() for cell in (pieces if first < 0 else pieces[:first])]
 
+    def names(self) -> list[str]:
+        """The same letter can be saved as one character or as two, with the accent apart."""
+        return [unicodedata.normalize("NFC", cell) for cell in self.cells()]
+
     def numeric(self, start: int) -> list[bool]:
         """Which of the first cells from `start` on look like numbers, in any convention."""
         return [is_numeric(cell) for cell in self.cells(_SAMPLE_CELLS)[start:]]
@@ -40,9 +47,19 @@ def is_numeric(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell))
 
 
+def is_amount(cell: str) -> bool:
+    """A number, perhaps with a unit, or infinity."""
+    text = narrow(cell)
+    return is_numeric(text) or is_numeric(split_unit(text)[0]) or bool(INFINITY.fullmatch(text))
+
+
 def place(row: int, column: int) -> str:
     """`column` counts from 0."""
     return f"row {row}, column {column + 1}"
+
+
+def too_many_cells(row: int, column: int) -> InputError:
+    return InputError(f"{place(row, column)}: a cell too many, as the header ends before it")
 
 
 def split_rows(lines: Iterable[str], separator: str) -> Iterator[TextRow]:
@@ -62,15 +79,16 @@ def split_rows(lines: Iterable[str], separator: str) -> Iterator[TextRow]:
 
 def _unquote(line: str, rest: Iterator[str], separator: str) -> str:
     source: Iterable[str]
-    tail = ""
+    tail, closing = "", '"(?:[^"]|"")*+"'
     if line.count('"') % 2:
+        closing = '"'
         source = (part + " " for part in chain([line], rest))  # A line break within a cell.
     else:
         # Often only the labels are quoted, and the costs after them need no parser.
         end = line.find(separator, line.rfind('"'))
         source, tail = ([line], "") if end < 0 else ([line[:end]], line[end:])
-    padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
-    tidy = (padding.sub('"', part) for part in source)
+    padding = re.compile(rf"({closing})(?: +(?={re.escape(separator)}|$))?")
+    tidy = (padding.sub(r"\1", part) for part in source)
     cells = next(csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=True))
     return "\n".join(cells) + tail.replace(separator, "\n")
 

@@ -80,7 +80,11 @@ def read_header(path: Path | str) -> InstanceFile:
     path = Path(path)
     if path.is_file() and path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is past the limit of {MAX_FILE_BYTES:,} bytes")
-    text = decode(read_bytes(path), str(path)).text
+    return parse_header(read_bytes(path), path)
+
+
+def parse_header(data: bytes, path: Path) -> InstanceFile:
+    text = decode(data, str(path)).text
     with _blaming(path):
         document = documents.parse(text)
         columns = _columns(document)

@@ -36,16 +36,16 @@ class Decoded(NamedTuple):
     """The code page, if it had to be guessed."""
 
 
-def read_text(path: Path | str, encoding: str | None = None) -> str:
-    """The file's text with `\\n` line ends and no byte-order mark.
+def decoded_text(data: bytes, source: str, encoding: str | None = None) -> str:
+    """A file's text with `\\n` line ends and no byte-order mark.
 
     Nothing in a file names its legacy code page, so a guess at one is logged as a warning.
     """
-    text, guess = decode(read_bytes(path), str(path), encoding)
+    text, guess = decode(data, source, encoding)
     if guess:
         logging.getLogger("robustbench").warning(
             "%s is not UTF-8 and was read as %s; if names look wrong, give its encoding",
-            path,
+            source,
             guess,
         )
     return text
@@ -61,7 +61,7 @@ def read_bytes(path: Path | str) -> bytes:
 def decode(
     data: bytes, source: str, encoding: str | None = None, *, errors: str = "strict"
 ) -> Decoded:
-    """As `read_text`, for bytes. `source` names them in messages; `errors` is Python's."""
+    """As `decoded_text`, but silent. `source` names them in messages; `errors` is Python's."""
     for signature, kind in _BINARY.items():
         if data.startswith(signature):
             raise InputError(f"{source}: not a text file: it is {kind}")

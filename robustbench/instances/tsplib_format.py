@@ -69,6 +69,15 @@ def parse_distances(data: bytes, source: str, most_bytes: int) -> Floats:
     return values
 
 
+def parse_nodes(data: bytes, source: str) -> tuple[list[int], str]:
+    """Of a file that `parse_distances` takes: its node numbers, and its EDGE_WEIGHT_TYPE."""
+    parts = _split(decode(data, source, errors="replace").text)
+    rule = parts.value("EDGE_WEIGHT_TYPE")
+    if rule == "EXPLICIT":
+        return list(range(1, _check_header(parts) + 1)), rule
+    return sorted(int(_numbers(line)[0]) for line in parts.section("NODE_COORD_SECTION")), rule
+
+
 def _unzipped(data: bytes, source: str, most_bytes: int) -> bytes:
     try:
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_bytes + 1)

@@ -96,7 +96,9 @@ def _held_out(record: Record) -> list[list[str]]:
     rows = [[title, "mean", f"CVaR {percent(holdout['tail'])}", "worst"]]
     solutions = {"this solution": holdout, comparison_name(record): holdout["best_on_average"]}
     for name, figures in solutions.items():
-        if figures:
+        if figures and figures["worst"] is None:
+            rows.append([name, *["unusable"] * 3])
+        elif figures:
             rows.append([name, *(f"{figures[key]:.6g}" for key in ("mean", "cvar", "worst"))])
     return rows
 

@@ -71,7 +71,9 @@ def _draw_held_out(axes: Axes, record: Record) -> None:
     holdout = record["holdout"]
     solutions, count = _solutions(record, holdout), len(holdout["values"])
     shares = 100 * np.array(holdout["probabilities"] or [1 / count] * count)
-    values = np.concatenate([figures["values"] for figures, _, _ in solutions])
+    # A solution that some scenario makes unusable has no figures to draw.
+    solutions = [solution for solution in solutions if solution[0]["worst"] is not None]
+    values = [value for figures, _, _ in solutions for value in figures["values"]]
     bins = np.histogram_bin_edges(values, bins=int(np.clip(2 * count**0.5, 5, 50))).tolist()
     for figures, name, colour in solutions:
         label = "{}: mean {mean:.4g}, CVaR {cvar:.4g}, worst {worst:.4g}".format(name, **figures)

@@ -1,7 +1,7 @@
 import pytest
 
 from robustbench.core.errors import InputError
-from robustbench.instances.text import decode, read_text
+from robustbench.instances.text import decode, decoded_text, read_bytes
 
 TABLE = "from,to,cost\n{},b,1.5\nb,c,2.5\n"
 
@@ -29,13 +29,13 @@ def test_unicode_needs_no_guess(form, mark, line_end):
 )
 def test_legacy_code_pages_are_recognised_and_announced(label, page, tmp_path, caplog):
     (tmp_path / "a.csv").write_text(TABLE.format(label), page)
-    assert read_text(tmp_path / "a.csv") == TABLE.format(label)
+    assert decoded_text(read_bytes(tmp_path / "a.csv"), "a.csv") == TABLE.format(label)
     assert f"read as {page}" in caplog.text
 
 
 def test_a_given_encoding_is_obeyed_in_silence(tmp_path, caplog):
     (tmp_path / "a.csv").write_text("Győr", "cp1250")
-    assert read_text(tmp_path / "a.csv", "cp1250") == "Győr"
+    assert decoded_text(read_bytes(tmp_path / "a.csv"), "a.csv", "cp1250") == "Győr"
     assert not caplog.text
 
 
@@ -59,4 +59,4 @@ def test_what_is_not_text_is_refused(data, encoding, message):
 
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match="gone.csv: cannot read"):
-        read_text(tmp_path / "gone.csv")
+        read_bytes(tmp_path / "gone.csv")

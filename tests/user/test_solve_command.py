@@ -264,7 +264,7 @@ def bad_files():
     Path("cut.npz").write_bytes(b"PK\x03\x04 and no more")
     Path("apart.csv").write_text("u,v,s\na,b,1\nc,d,1\n")
     Path("directed.csv").write_text("u,v,s\na,b,1\nb,a,2\nb,c,1\nc,a,1\n")
-    Path("matrix.csv").write_text(",1,2,3\n1,0,4,5\n2,4,0,6\n3,5,6,0\n")
+    Path("matrix.csv").write_text(",1,2,3\n1,0,4,5\n2,4,0,6\n3,5,7,0\n")
     Path("open.csv").write_text("item,lower\na,1\nb,2\n")
     Path("empty.csv").write_text("item,lower,upper\na,3,1\nb,2,4\n")
     Path("two.csv").write_text("item,nominal\na,1\nb,2\n")
@@ -284,7 +284,7 @@ def bad_files():
         ("lopsided.npy --problem tsp", "symmetric"),
         ("apart.csv", "disconnected"),
         ("directed.csv --problem tsp", "symmetric"),
-        ("matrix.csv", "row 1"),
+        ("matrix.csv", "row 3, column 4: the matrix must be symmetric"),
         ("suppliers.csv", "--problem selection"),
         ("suppliers.csv --problem selection", "--count"),
         ("suppliers.csv --count 7", "7"),

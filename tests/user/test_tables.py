@@ -12,10 +12,12 @@ from hypothesis import strategies as st
 
 from robustbench.core.errors import InputError
 from robustbench.inputs import delimited
-from robustbench.inputs.delimited import read_table
+from robustbench.inputs.columns import Wanted
+from robustbench.inputs.files import read_table
 from robustbench.inputs.limits import MAX_BYTES
 from robustbench.inputs.numbers import Cells, parse_numbers
 from robustbench.inputs.request import Dialect
+from robustbench.inputs.sources import open_source
 
 HEADER, *ROWS = LINES = [
     "from,to,dry,wet",
@@ -39,7 +41,8 @@ def read(tmp_path_factory):
 
     def read(content, labels=2, notes=None, **dialect):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, labels, Dialect(**dialect), ([] if notes is None else notes).append)
+        note = ([] if notes is None else notes).append
+        return read_table(open_source(path), Wanted(labels), Dialect(**dialect), note)
 
     return read
 
@@ -72,6 +75,16 @@ SAME = {
     "totals column": "from,to,dry,wet,Sum\n{},-0.5\n{},1204.25\n{},11\n".format(*ROWS),
     "remarks": "from,to,dry,wet,Notes\n{},new\n{}\n{},see 3\n".format(*ROWS),
     "pandas index": ",from,to,dry,wet\n0,{}\n1,{}\n2,{}\n".format(*ROWS),
+    "labels last": re.sub(r"(?m)^(.*?,.*?),(.*)$", r"\2,\1", CLEAN),
+    "ids": "edgeId,from,to,way_id,dry,wet\n1,007,NA,7,1.5,-2\n2,NA,Zürich,7,1200.25,4\n"
+    "3,Zürich,007,8,5,6\n",
+    "numbered rows": "road,from,to,dry,wet\n11,{}\n12,{}\n14,{}\n".format(*ROWS),
+    "units": CLEAN.replace("wet\n", "wet\n,,EUR,EUR\n"),
+    "probabilities": CLEAN.replace("wet\n", "wet\nProbability,,70%,30%\n"),
+    "dollars": 'from,to,dry,wet\n007,NA,$1.50,-$2\nNA,Zürich,"$1,200.25",$4\nZürich,007,$5,$ 6\n',
+    "euros": re.sub(r"(?m)(?<=;)(-?[\d,]+)(?=;[-\d]|$)(?<!007)", "\\1\u00a0€", GERMAN),
+    "full-width digits": CLEAN.replace("1.5", "１．５").replace("-2", "－２"),
+    "ends in one heading": "scenario,007-NA,NA-Zürich,Zürich-007\ndry,1.5,1200.25,5\nwet,-2,4,6\n",
     "column order": re.sub(r"(?m)^(.*?),(.*?),(.*)$", r"\1,\3,\2", CLEAN),
 }
 
@@ -83,7 +96,8 @@ def test_variant_gives_the_clean_table(read, content):
 
 
 @pytest.mark.parametrize(
-    "name", ["title", "totals row", "totals column", "pandas index", "remarks"]
+    "name",
+    ["title", "totals row", "totals column", "pandas index", "remarks", "units", "numbered rows"],
 )
 def test_what_is_skipped_is_reported(read, name):
     notes = []
@@ -95,14 +109,13 @@ def test_what_is_skipped_is_reported(read, name):
     ("content", "message"),
     [
         (CLEAN.replace("1.5", ""), "row 2, column 3 .* empty"),
-        (CLEAN.replace(",4", ","), "row 3, column 4: a cell is empty or missing"),
+        (CLEAN.replace(",4", ","), "row 3, column 4 .* empty; .* inf"),
         (CLEAN.replace("1.5", "1,5"), "row 2, column 5: a cell too many"),
         ("u,v,a\nx,y,1,5\ny,z,2,5\nz,x,3,5\n", "row 2, column 4: a cell too many"),
         ("Title\n\n" + CLEAN.replace("1.5", "n/a"), "row 4, column 3 .*'n/a' is not a number"),
         ("u,v,a\nx,y,n/a\ny,z,2\nz,x,3\n", "row 2, column 3"),
         ("u,v,a\nx,y,True\ny,z,False\n", "row 2, column 3"),
         (SAME["margin"].replace("1.5", "NaN"), "row 2, column 4"),
-        (CLEAN.replace("1.5", "inf"), "row 2, column 3"),
         (CLEAN.replace("1.5", "1e999"), "row 2, column 3 .* limit"),
         (CLEAN.replace("1.5", "1_5"), "row 2, column 3"),
         (CLEAN.replace("1.5", "1 5"), "row 2, column 3"),
@@ -114,7 +127,14 @@ def test_what_is_skipped_is_reported(read, name):
         ('u,v,a\n"x,y,1\n"y,z,2\nz,x,3\n', "row 2, column 1: a quotation mark"),
         ("\n".join(ROWS), "row 1, column 3: the header seems to be missing"),
         ("0,1,1,2\n1,2,3,4\n0,2,5,6\n", "header seems to be missing"),
-        ("id,from,to,a\n1,1,2,5\n2,2,3,6\n", "row 1, column 3: 'to' seems to head labels"),
+        ("from,to,item,a\n1,1,2,5\n2,2,3,6\n", "row 1, column 3: 'item' seems to head labels"),
+        ("u,v,kind,a\nx,y,road,5\ny,z,rail,6\n", "row 2, column 3 .* --ignore 'kind'"),
+        ("u,v,a\nx,y,$1\ny,z,€2\n", "'\\$1', but row 3, column 3 .* the same unit"),
+        (CLEAN + "probability,,0.5,0.2\n", "sum to 1 or 100%"),
+        ("u,v,scenario,c\nx,y,a,1\nx,y,b,2\ny,z,a,3\n", r"\('y', 'z'\) in scenario 'b'; .* inf"),
+        ("u,v,scenario,c\nx,y,a,1\nx,y,a,2\ny,z,b,3\n", "row 3 gives a second cost"),
+        ("u,v,scenario,km,c\nx,y,a,7,1\nx,y,b,7,2\n", "one column of costs.* --ignore"),
+        ("scenario,north,south\ndry,1,2\nwet,3,4\n", "'north' must name 2 labels"),
         ("u;v;a;b\nx;y;1.234;987\n", "row 2, column 3 .*'1.234' is ambiguous"),
         ("u;v;a;b\nx;y;987;1,234\n", "row 2, column 4 .*'1,234' is ambiguous"),
         ('u,v,a,b\nx,y,"1,234",987\n', "'1,234' is ambiguous"),
@@ -160,8 +180,8 @@ def test_limits(read, tmp_path, monkeypatch):
     path = tmp_path / "huge.csv"
     with path.open("wb") as file:
         file.truncate(MAX_BYTES + 1)
-    with pytest.raises(InputError, match="the limit is"):
-        read_table(path, 2, Dialect(), print)
+    with pytest.raises(InputError, match="limit of 1,500,000,000 bytes"):
+        open_source(path)
     with pytest.raises(InputError, match="limit of 2,000,000 rows"):
         read("x\n" * 2_000_001)
     monkeypatch.setattr(delimited, "MAX_VALUES", 5)
@@ -197,6 +217,15 @@ def test_reads_back_what_the_csv_module_writes(read, texts, numbers, separator, 
     assert (table.labels, table.values.tolist()) == (labels, values)
 
 
+@pytest.fixture(scope="module", params=["python", "pandas"])
+def parser(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if request.param == "pandas":
+            patch.setattr("robustbench.inputs.numbers._WORTH_PANDAS", 0)
+        yield
+
+
+@pytest.mark.usefixtures("parser")
 @given(st.text("0129.eE+- ", max_size=5))
 @settings(max_examples=500)
 def test_a_plain_cell_is_read_as_python_reads_it(cell):

@@ -21,6 +21,7 @@ from robustbench.core.validation import (
 )
 from robustbench.core.variables import Variables
 from robustbench.uncertainty.base import Uncertainty
+from robustbench.uncertainty.ellipsoid.rounding import repaired
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame
 
@@ -114,6 +115,13 @@ class Ellipsoid(Uncertainty):
         self.radius = non_negative_number(radius, "the radius")
         axes = [axis_labels(center, 0), axis_labels(covariance, 0), axis_labels(covariance, -1)]
         self.variables = common_labels("the center and the covariance", *axes)
+        try:
+            self._factorise()
+        except InputError:
+            self.covariance = repaired(self.covariance)
+            self._factorise()
+
+    def _factorise(self) -> None:
         matrix = self.covariance
         self._variances = matrix if matrix.ndim == 1 else matrix.diagonal()
         diagonal = np.count_nonzero(matrix) == np.count_nonzero(self._variances)

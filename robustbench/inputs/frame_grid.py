@@ -1,0 +1,76 @@
+"""A DataFrame or a Parquet file as a grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError
+from robustbench.inputs.grid import Grid, text_of
+from robustbench.inputs.limits import check_bytes, check_values, check_variables
+from robustbench.inputs.sources import Source
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FrameGrid(Grid):
+    frame: Any
+
+    def column(self, column: int) -> list[Any]:
+        return _plain(self.frame.iloc[:, column])
+
+    def row(self, row: int) -> list[Any]:
+        return _plain(self.frame.iloc[row])
+
+    def only(self, rows: Sequence[int]) -> Self:
+        return replace(self, rows=[self.rows[k] for k in rows], frame=self.frame.iloc[list(rows)])
+
+    def typed(self, columns: list[int]) -> Floats | None:
+        block = self.frame.iloc[:, columns]
+        if all(dtype.kind in "biuf" for dtype in set(block.dtypes)):
+            return block.to_numpy(dtype=np.float64, na_value=np.nan)
+        return None
+
+    def column_labels(self) -> list[Any]:
+        return list(self.frame.columns) if self.from_python else self.names
+
+
+def frame_grid(frame: Any, from_python: bool, with_index: bool) -> FrameGrid:
+    """With its index, that comes first. Rows count from 1."""
+    if with_index:
+        titles = ["" if title is None else title for title in frame.index.names]
+        frame = frame.set_axis(frame.columns.to_flat_index(), axis=1)
+        frame = frame.reset_index(names=titles, allow_duplicates=True)
+    names, rows = list(map(text_of, frame.columns)), list(range(1, len(frame) + 1))
+    return FrameGrid(names=names, header=0, rows=rows, frame=frame, from_python=from_python)
+
+
+def parquet_grid(source: Source) -> FrameGrid:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise InputError(
+            f"{source}: Parquet needs the extra `parquet`: pip install pyarrow"
+        ) from None
+    try:
+        with source.open() as file:
+            reader = parquet.ParquetFile(file)
+            about = reader.metadata
+            check_variables(source, about.num_rows)
+            check_values(source, about.num_rows * about.num_columns)
+            groups = map(about.row_group, range(about.num_row_groups))
+            check_bytes(source, sum(group.total_byte_size for group in groups))
+            frame = reader.read(use_pandas_metadata=True).to_pandas()
+    except (ArrowException, OSError) as error:
+        raise InputError(f"{source}: damaged, or not a Parquet file ({error})") from None
+    if frame.empty:
+        raise InputError(f"{source}: the file holds no data")
+    unnamed_numbers = frame.index.names == [None] and frame.index.dtype.kind in "iu"
+    square = set(map(str, frame.index)) == set(map(str, frame.columns))
+    return frame_grid(frame, from_python=False, with_index=square or not unnamed_numbers)
+
+
+def _plain(series: Any) -> list[Any]:
+    """pandas has several ways to say that a cell is empty."""
+    return [None if gone else cell for cell, gone in zip(series, series.isna(), strict=True)]

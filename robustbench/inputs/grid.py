@@ -1,0 +1,127 @@
+"""A header and the cells below it, before any row or column has a role."""
+
+import math
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, time
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.text import Note, quoted
+from robustbench.core.validation import LARGEST_COST
+from robustbench.inputs.numbers import Cells, read_numbers
+from robustbench.inputs.rows import place
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grid(ABC):
+    """Rows and columns count from 0 here; `place` gives their numbers in the user's file."""
+
+    names: list[str]
+    header: int
+    rows: list[int]
+    """Each row's number."""
+    margin: int = 0
+    """The empty columns on the left, which are not held."""
+    separator: str = ","
+    decimal: str | None = None
+    from_python: bool = False
+    """Then labels keep their types, to match a graph's nodes, and there are no options to name."""
+
+    @abstractmethod
+    def column(self, column: int) -> list[Any]: ...
+
+    @abstractmethod
+    def row(self, row: int) -> list[Any]: ...
+
+    @abstractmethod
+    def only(self, rows: Sequence[int]) -> Self: ...
+
+    def typed(self, columns: list[int]) -> Floats | None:
+        """These columns, if the source holds them as numbers and not as text."""
+        return None
+
+    def joined(self, columns: list[int]) -> list[str]:
+        """For each row the text of these cells, joined by line feeds."""
+        rows = map(self.row, range(len(self.rows)))
+        return ["\n".join(self._spelt(row[column]) for column in columns) for row in rows]
+
+    def label(self, cell: Any) -> Any:
+        """A file's labels are text, in which an accent may be saved apart from its letter."""
+        if self.from_python and cell is not None:
+            return cell
+        return unicodedata.normalize("NFC", text_of(cell))
+
+    def column_labels(self) -> list[Any]:
+        return self.names
+
+    def labels(self, columns: Sequence[int]) -> list[tuple[Any, ...]]:
+        return list(zip(*(map(self.label, self.column(k)) for k in columns), strict=True))
+
+    def texts(self, column: int) -> list[str]:
+        return list(map(text_of, self.column(column)))
+
+    def row_texts(self, row: int) -> list[str]:
+        return list(map(text_of, self.row(row)))
+
+    def without(self, row: int) -> Self:
+        return self.only([k for k in range(len(self.rows)) if k != row])
+
+    def place(self, row: int | None, column: int) -> str:
+        """Row None is the header."""
+        return place(self.header if row is None else self.rows[row], self.margin + column)
+
+    def cells(self, columns: list[int]) -> Cells:
+        def where(row: int, k: int) -> str:
+            return f"{self.place(row, columns[k])} ({quoted(self.names[columns[k]])})"
+
+        return Cells(self.joined(columns), len(columns), where)
+
+    def numbers(self, columns: list[int], note: Note) -> Floats:
+        """A row for each row. A cell may be infinite; any that is no number is an error."""
+        values = self.typed(columns)
+        if values is not None and np.all((np.abs(values) <= LARGEST_COST) | np.isinf(values)):
+            return values
+        return read_numbers(self.cells(columns), self.decimal, self.separator, note)
+
+    def _spelt(self, cell: Any) -> str:
+        text = text_of(cell)
+        return text.replace(".", self.decimal or ".") if isinstance(cell, Real) else text
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CellGrid(Grid):
+    """Cells that each have their own type, as in a workbook."""
+
+    body: np.ndarray
+
+    def column(self, column: int) -> list[Any]:
+        return self.body[:, column].tolist()
+
+    def row(self, row: int) -> list[Any]:
+        return self.body[row].tolist()
+
+    def only(self, rows: Sequence[int]) -> Self:
+        return replace(self, rows=[self.rows[k] for k in rows], body=self.body[list(rows)])
+
+    def typed(self, columns: list[int]) -> Floats | None:
+        block = self.body[:, columns]
+        types = set(map(type, block.ravel(order="K").tolist()))
+        if str in types:  # A workbook can hold infinity only as text.
+            texts = {cell for cell in block.ravel(order="K").tolist() if type(cell) is str}
+            types -= {str} if texts <= {"inf", "Inf", "INF"} else set()
+        return block.astype(np.float64) if types <= {float, int} else None
+
+
+def text_of(cell: Any) -> str:
+    """A typed cell as a spreadsheet would show it, but with all its digits."""
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
+    if isinstance(cell, datetime) and cell.time() == time():
+        return str(cell.date())
+    return "" if cell is None else str(cell).strip().replace("\n", " ")

@@ -1,0 +1,26 @@
+"""Numbers as people dress them: in full-width digits, and with a currency or percent sign."""
+
+import re
+
+_WIDE = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: "-", 0xFFE5: "¥"}
+_HAS_WIDE = re.compile("[\uff01-\uff5e\u2212\uffe5]")
+_SIGN = r"[A-Z]{0,3}[$£¥\u20a0-\u20c0]|%|円|元|zł|Kč|kr\.?|Fr\."
+_AMOUNT = re.compile(
+    rf"(?P<sign>[-+]?)(?P<before>{_SIGN}|[A-Z]{{3}}(?=\s))\s*(?P<first>[-+]?[.,]?\d.*)"
+    rf"|(?P<second>[-+]?[.,]?\d.*?)\s*(?P<after>{_SIGN}|(?<=\s)[A-Z]{{3}})"
+)
+_LONGEST_AMOUNT = 60
+
+
+def narrow(text: str) -> str:
+    """With ASCII in place of full-width characters and of the minus sign."""
+    return text.translate(_WIDE) if not text.isascii() and _HAS_WIDE.search(text) else text
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The number's text, and its unit or an empty text."""
+    if len(cell) > _LONGEST_AMOUNT or not (match := _AMOUNT.fullmatch(cell)):
+        return cell, ""
+    if match["before"]:
+        return match["sign"] + match["first"], match["before"]
+    return match["second"], match["after"]
