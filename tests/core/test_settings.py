@@ -15,7 +15,7 @@ from robustbench.solvers import bb_sd
 from robustbench.solvers.config import configure
 from robustbench.uncertainty.scenarios import Scenarios
 
-FOR_TOURS = ("oracle", "outer_relaxation")
+FOR_TOURS = ("oracle",)
 OTHER_VALUES = {"drop": "d1", "epsilon": 1e-3, "perturbation": 0.01, "seed": 1, "master": "highs"}
 
 
@@ -35,7 +35,9 @@ def test_the_settings_that_tests_use_are_the_shipped_ones(solver, settings):
 @pytest.mark.parametrize("name", [name for name in SETTINGS if name not in FOR_TOURS])
 def test_each_setting_changes_the_search_but_not_the_optimum(name):
     nodes = 6 if name == "master" else 9  # HiGHS is slow.
-    usual, other = solve(nodes), solve(nodes, **{name: OTHER_VALUES.get(name, False)})
+    base = {"outer_relaxation": name == "outer_relaxation"}  # The LP leaves SD little to do.
+    usual = solve(nodes, **base)
+    other = solve(nodes, **base | {name: OTHER_VALUES.get(name, False)})
     assert (other.status, other.objective) == ("optimal", usual.objective)
     assert (other.tree_nodes, other.iterations) != (usual.tree_nodes, usual.iterations)
 
@@ -44,7 +46,8 @@ def test_no_kernel_leaves_its_arrays():
     """A kernel behind a C pointer cannot raise, so its IndexError shows on stderr alone."""
     code = (
         "from test_settings import solve\n"
-        "print(solve().objective, solve(free_only=False, drop='d0', perturbation=0.01).objective)"
+        "other = solve(outer_relaxation=False, free_only=False, drop='d0', perturbation=0.01)\n"
+        "print(solve().objective, other.objective)"
     )
     path = os.pathsep.join([os.path.dirname(__file__), *sys.path])
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "PYTHONPATH": path}

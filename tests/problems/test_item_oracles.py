@@ -1,6 +1,8 @@
 """The oracles for knapsacks and selections."""
 
 import math
+import signal
+import threading
 
 import numpy as np
 import pytest
@@ -129,3 +131,26 @@ def test_large_selections_agree_with_sorting(rng):
         chosen = np.sort(query.cost[free & (x == 1)])
         assert np.array_equal(chosen, np.sort(query.cost[free])[:missing])
         assert bound == pytest.approx(query.cost @ x, abs=1e-13 * np.abs(query.cost) @ x)
+
+
+def subset_sum(size):
+    """Real weights that are also the profits: no bound tells two packings apart."""
+    weights = np.random.default_rng(1).uniform(1, 2, size) * 2.0 ** np.linspace(0, 3, size)
+    return weights, weights.sum() / 2
+
+
+def test_a_hard_knapsack_answers_at_its_deadline_with_a_valid_bound():
+    weights, capacity = subset_sum(44)
+    query = Query(-weights, np.full(44, -1, np.int8), deadline=0.0)
+    x, bound = KnapsackOracle(weights, capacity).minimize(query)
+    assert weights @ x <= capacity
+    assert bound == pytest.approx(-capacity, rel=1e-13) and bound < -weights @ x
+
+
+def test_ctrl_c_ends_a_hard_knapsack():
+    weights, capacity = subset_sum(44)
+    oracle = KnapsackOracle(weights, capacity, most_rows=4)  # It would take days.
+    oracle.warm_up()
+    threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        oracle.minimize(Query(-weights, np.full(44, -1, np.int8)))

@@ -9,6 +9,7 @@ import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import Node
+from robustbench.core.compiled.watch import out_of_time
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.knapsack.packing import Packing, weight_times
 from robustbench.problems.knapsack.relaxation import bound_by_cardinality
@@ -20,6 +21,8 @@ PATIENCE = 2000
 """The work that is spent on the optimum although a solution already beats the threshold."""
 HARD = 500
 """The work per item after which the bound by cardinality is cheap in comparison."""
+WORK_PER_LOOK = 100_000
+"""The work between two looks at the clock, which is about a millisecond's."""
 
 
 @kernel
@@ -33,6 +36,10 @@ def _aim_above(packing: Packing, gain: float) -> None:
 def _may_stop(packing: Packing, node: Node) -> bool:
     if packing.target >= packing.ceiling:
         return True
+    if packing.work >= packing.next_look:
+        packing.next_look = packing.work + WORK_PER_LOOK
+        if out_of_time(node.watch):
+            return True
     return packing.work >= PATIENCE and packing.best_gain > packing.wanted
 
 
@@ -107,6 +114,7 @@ def find_best_flips(packing: Packing, node: Node, room: Wide) -> bool:
     packing.wanted = -node.threshold - packing.greedy_gain
     packing.target = packing.wanted if node.threshold > -np.inf else 0.0
     packing.ceiling, packing.flip_count, packing.work = packing.gap, 0, 0
+    packing.next_look = WORK_PER_LOOK
     _aim_above(packing, 0.0)
     start_table(table, room)
     rates = _nearest_rate(packing, int64(OUTSIDE)), _nearest_rate(packing, int64(INSIDE))

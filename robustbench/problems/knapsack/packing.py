@@ -61,6 +61,7 @@ class Packing(State):
     """No solution gains more."""
     work: int
     """Rows and items visited in this call."""
+    next_look: int
 
     leaving: Indices
     entering: Indices

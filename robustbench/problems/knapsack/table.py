@@ -8,6 +8,7 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.memory import reserved
 from robustbench.core.compiled.state import Keys, State, Variables
 from robustbench.problems.knapsack.weights import Wide, plus, share
 
@@ -35,11 +36,10 @@ class Table(State):
 
 
 def make_table(size: int, most_rows: int) -> Table:
-    """The system backs only those pages with memory that a hard knapsack comes to use."""
     half = min(most_rows, 2 ** min(size, 62)) + 1
-    table = Table(gains=np.empty(2 * half), items=np.zeros(size, np.uint32))
-    table.high, table.low, table.histories = np.empty((3, 2 * half), np.int64)
-    table.archive = np.empty(4 * half, np.int64)
+    table = Table(gains=reserved(2 * half), items=np.zeros(size, np.uint32))
+    table.high, table.low, table.histories = reserved(3, 2 * half, dtype=np.int64)
+    table.archive = reserved(4 * half, dtype=np.int64)
     return table
 
 

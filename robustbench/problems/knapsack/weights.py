@@ -5,13 +5,14 @@ is a pair `(high, low)` for `high * 2**62 + low`, where only `high` may be negat
 """
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import Keys
-from robustbench.problems.rows import Row
+from robustbench.problems.rows import ROW_ROUNDING
 
 Wide = tuple[int, int]
 
@@ -20,8 +21,6 @@ _LOW_MASK = (1 << LOW_BITS) - 1
 _TOTAL_BITS = 122
 """Of the sum of all weights. That leaves `high` a spare bit for a difference of two sums."""
 HIGH_UNIT = 2.0 ** (LOW_BITS - _TOTAL_BITS)
-_PIECE_BITS = 42
-"""Three doubles of this many bits hold any of the integers exactly."""
 
 
 def whole_weights(weights: Floats, capacity: float) -> tuple[Keys, Keys, Wide]:
@@ -37,27 +36,11 @@ def whole_weights(weights: Floats, capacity: float) -> tuple[Keys, Keys, Wide]:
     exponent = _TOTAL_BITS - heaviest - math.frexp(np.ldexp(weights, -heaviest).sum())[1]
     scaled = np.maximum(np.ceil(np.ldexp(weights, exponent)), weights > 0)
     numbers = [int(weight) for weight in scaled.tolist()]
-    limit = _greatest_load(sum(numbers), math.gcd(*numbers), exponent, capacity)
+    rounding, step = Fraction(ROW_ROUNDING), math.gcd(*numbers) or 1
+    allowed = Fraction(capacity) * (1 + rounding) / (1 - rounding) * Fraction(2) ** exponent
+    limit = min(sum(numbers), allowed // step * step)  # No load lies between two steps.
     high, low = np.divmod(scaled, 2.0**LOW_BITS)
     return high.astype(np.int64), low.astype(np.int64), divmod(limit, 1 << LOW_BITS)
-
-
-def _greatest_load(total: int, step: int, exponent: int, capacity: float) -> int:
-    """The greatest multiple of `step` up to `total` that fits, by bisection on the rule itself."""
-    places, everything = np.arange(3, dtype=np.int32), np.ones(3, np.int8)
-    shifts = range(0, 3 * _PIECE_BITS, _PIECE_BITS)
-
-    def fits(load: int) -> bool:
-        pieces = [math.ldexp((load >> s) % (1 << _PIECE_BITS), s - exponent) for s in shifts]
-        return Row(places, np.array(pieces), -math.inf, capacity).holds(everything)
-
-    if fits(total):
-        return total
-    fitting, too_many = 0, total // step
-    while too_many - fitting > 1:
-        middle = (fitting + too_many) // 2
-        fitting, too_many = (middle, too_many) if fits(middle * step) else (fitting, middle)
-    return fitting * step
 
 
 @kernel

@@ -1,13 +1,19 @@
 """LIN-O for spanning trees."""
 
 from robustbench.core.compiled.bindings import Callbacks
+from robustbench.core.free_lp.oracle import OracleWithCuts
+from robustbench.core.free_lp.cuts import Cuts
+from robustbench.core.compiled.bindings import OuterBinding
+from robustbench.core.arrays import Floats
 from robustbench.core.compiled.oracle import CompiledOracle
 from robustbench.problems.graph import Graph
 from robustbench.problems.mst.cycles import exchanges, price
 from robustbench.problems.mst.kruskal import Forest, make_forest, minimize
+from robustbench.problems.mst.shrinking import bind_subtours
+from robustbench.core.free_lp.cuts import Cuts
 
 
-class Kruskal(CompiledOracle):
+class Kruskal(OracleWithCuts):
     """Exact on any graph, for costs of any sign."""
 
     state_type = Forest
@@ -19,3 +25,6 @@ class Kruskal(CompiledOracle):
 
     def make_state(self, callbacks: Callbacks) -> Forest:
         return make_forest(self.graph.nodes, self.graph.edges)
+
+    def bind_cuts(self, callbacks: Callbacks) -> Cuts:
+        return bind_subtours(self.graph.nodes, self.graph.edges, callbacks)

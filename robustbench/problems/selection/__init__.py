@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from robustbench.core.arrays import Binary
+from robustbench.core.arrays import Binary, Indices
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Parameter
 from robustbench.core.oracles import LinearOracle
@@ -61,3 +61,6 @@ class Selection(Problem):
     def constraints(self) -> list[Row]:
         items = np.arange(self.size, dtype=np.int32)
         return [Row(items, np.ones(self.size), self.count, self.count)]
+
+    def exact_lp(self) -> tuple[list[Row], Indices]:
+        return self.constraints(), np.arange(self.size, dtype=np.int32)

@@ -6,10 +6,15 @@ from robustbench.core.arrays import Indices
 from robustbench.core.compiled.bindings import Callbacks, Walk
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import NONE, Node
+from robustbench.core.free_lp.oracle import OracleWithCuts
+from robustbench.core.free_lp.cuts import Cuts
+from robustbench.core.compiled.bindings import OuterBinding
+from robustbench.core.arrays import Floats
 from robustbench.core.compiled.oracle import CompiledOracle
 from robustbench.core.compiled.state import State
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 from robustbench.problems.selection.swaps import list_swaps
+from robustbench.core.free_lp.cuts import Cuts, make_cuts
 
 
 class Choice(State):
@@ -63,7 +68,7 @@ def exchanges(choice: Choice, walk: Walk) -> int:
     return 1
 
 
-class CheapestItems(CompiledOracle):
+class CheapestItems(OracleWithCuts):
     """Exact for costs of any sign, in linear time."""
 
     state_type = Choice
@@ -77,3 +82,6 @@ class CheapestItems(CompiledOracle):
         choice = Choice(count=self.count, ranking=make_ranking(np.ones(self.size, np.int64)))
         choice.leaving, choice.entering = np.zeros((2, self.size + 1), np.int32)
         return choice
+
+    def bind_cuts(self, callbacks: Callbacks) -> Cuts:
+        return make_cuts(self.size, self.count)

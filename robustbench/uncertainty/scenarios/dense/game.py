@@ -5,10 +5,11 @@ import numpy as np
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.node import NONE, Node
+from robustbench.core.compiled.shelf import Shelf, discard, grow_shelf, load_top, make_shelf, push
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Keys, Matrix, State, Variables, call, enlarged
 from robustbench.core.compiled.vectors import copy, padded
-from robustbench.uncertainty.scenarios.dense.tableau import DEAD, Tableau, delete_column
+from robustbench.core.compiled.tableau import DEAD, Tableau, delete_column
 
 ROWS_AT_ONCE = 6
 """The most violated scenarios that join the working set in one round."""
@@ -53,10 +54,7 @@ class Game(State):
     gradient: Floats
     worst: Indices
 
-    saved_entries: Floats
-    saved_entry_count: int
-    saved_labels: Indices
-    saved_label_count: int
+    saved: Shelf
 
     # The local search
     screen: Matrix
@@ -89,8 +87,7 @@ def make_game(
         factors=np.zeros(max(size, scenarios) + 1),
         gradient=aligned_zeros(padded(size)),
         worst=np.zeros(max(SPARE_ROWS, CRITICAL), np.int32),
-        saved_entries=np.zeros(16384),
-        saved_labels=np.zeros(2048, np.int32),
+        saved=make_shelf(16384),
         screen=aligned_zeros(size + 1, CRITICAL),
         screen_values=np.zeros(CRITICAL),
         tabu_until=np.zeros(size + 1, np.int64),
@@ -125,10 +122,7 @@ def grow_game(game: Game, vertices: int) -> None:
         )
         tableau.eligible = np.zeros(columns, np.uint32)
         game.local = _resized(game.local, min(rows, game.scenarios), game.local.shape[1])
-    entries = tableau.columns * padded(tableau.rows) + 1
-    game.saved_entries = enlarged(game.saved_entries, game.saved_entry_count + entries)
-    labels = tableau.rows + tableau.columns + 3
-    game.saved_labels = enlarged(game.saved_labels, game.saved_label_count + labels)
+    grow_shelf(game.saved, tableau)
 
 
 @kernel
@@ -168,43 +162,14 @@ def renumber(game: Game, node: Node) -> int:
 
 @kernel
 def save(game: Game, node: Node) -> int:
-    tableau = game.tableau
-    rows, columns, width = tableau.rows, tableau.columns, -(-tableau.rows // LANES) * LANES
-    entry_end = game.saved_entry_count + columns * width + 1
-    label_end = game.saved_label_count + rows + columns + 3
-    full = entry_end > len(game.saved_entries) or label_end > len(game.saved_labels)
-    if full and not call(game.grow, game, node):
-        return 0
-    entries = game.saved_entries[game.saved_entry_count :]
-    labels = game.saved_labels[game.saved_label_count :]
-    for column in range(columns):
-        copy(entries[column * width :], tableau.entries[column], rows)
-        labels[rows + column] = tableau.nonbasic[column]
-    for row in range(rows):
-        labels[row] = tableau.basic[row]
-    game.saved_entries[entry_end - 1] = game.reference
-    game.saved_labels[label_end - 3] = rows
-    game.saved_labels[label_end - 2] = columns
-    game.saved_labels[label_end - 1] = game.known
-    game.saved_entry_count, game.saved_label_count = entry_end, label_end
+    while not push(game.saved, game.tableau, game.reference, game.known):
+        if not call(game.grow, game, node):
+            return 0
     return 1
 
 
 @kernel
 def restore(game: Game, node: Node) -> int:
-    tableau, label_end = game.tableau, game.saved_label_count
-    tableau.rows = game.saved_labels[label_end - 3]
-    tableau.columns = game.saved_labels[label_end - 2]
-    game.known = game.saved_labels[label_end - 1]
-    game.reference = game.saved_entries[game.saved_entry_count - 1]
-    rows, columns, width = tableau.rows, tableau.columns, -(-tableau.rows // LANES) * LANES
-    game.saved_entry_count -= columns * width + 1
-    game.saved_label_count -= rows + columns + 3
-    entries = game.saved_entries[game.saved_entry_count :]
-    labels = game.saved_labels[game.saved_label_count :]
-    for column in range(columns):
-        copy(tableau.entries[column], entries[column * width :], rows)
-        tableau.nonbasic[column] = labels[rows + column]
-    for row in range(rows):
-        tableau.basic[row] = labels[row]
+    game.reference, game.known = load_top(game.saved, game.tableau)
+    discard(game.saved)
     return 1

@@ -13,7 +13,7 @@ from robustbench.uncertainty.scenarios.dense.game import (
     has_room,
     restart,
 )
-from robustbench.uncertainty.scenarios.dense.tableau import (
+from robustbench.core.compiled.tableau import (
     DEAD,
     append_row,
     dual_simplex,

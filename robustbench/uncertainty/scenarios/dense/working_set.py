@@ -5,7 +5,7 @@ from robustbench.core.compiled.node import Node, combine_vertices, sum_over
 from robustbench.core.compiled.state import Variables
 from robustbench.core.compiled.vectors import add_rows, copy, largest
 from robustbench.uncertainty.scenarios.dense.game import SPARE_ROWS, Game
-from robustbench.uncertainty.scenarios.dense.tableau import DEAD, delete_row, slack_label
+from robustbench.core.compiled.tableau import DEAD, slack_label, trim
 
 
 @kernel
@@ -37,31 +37,12 @@ def enlist(game: Game, node: Node, scenario: int) -> None:
 
 
 @kernel
-def _trim(game: Game, spare_rows: int) -> None:
-    """Delete rows of more than average slack, until at most `spare_rows` slack ones are left."""
-    tableau = game.tableau
-    values, rows_before = tableau.entries[0], 0
-    while tableau.rows != rows_before:
-        count, total, rows_before = 0, 0.0, tableau.rows
-        for row in range(1, tableau.rows):
-            slack = tableau.basic[row] < DEAD
-            count, total = count + slack, total + slack * values[row]
-        excess = count - spare_rows
-        for row in range(rows_before - 1, 0, -1):
-            if excess <= 0:
-                return
-            if tableau.basic[row] < DEAD and values[row] * count >= total:
-                delete_row(tableau, row)
-                excess -= 1
-
-
-@kernel
 def gather(game: Game, node: Node) -> None:
     """Trim the working set and lay it out for the node, if it is new there or has grown large."""
     tableau = game.tableau
     if game.gathered and tableau.rows < 2 * tableau.columns + 64:
         return
-    _trim(game, SPARE_ROWS + tableau.columns // 4)
+    trim(tableau, SPARE_ROWS + tableau.columns // 4)
     game.gathered, game.working_count = True, 0
     for labels, count in ((tableau.nonbasic, tableau.columns), (tableau.basic, tableau.rows)):
         for i in range(1, count):

@@ -82,6 +82,24 @@ def delete_row(tableau: Tableau, row: int) -> None:
 
 
 @kernel
+def trim(tableau: Tableau, spare_rows: int) -> None:
+    """Delete rows of more than average slack, until at most `spare_rows` slack ones are left."""
+    values, rows_before = tableau.entries[0], 0
+    while tableau.rows != rows_before:
+        count, total, rows_before = 0, 0.0, tableau.rows
+        for row in range(1, tableau.rows):
+            slack = tableau.basic[row] < 0
+            count, total = count + slack, total + slack * values[row]
+        excess = count - spare_rows
+        for row in range(rows_before - 1, 0, -1):
+            if excess <= 0:
+                return
+            if tableau.basic[row] < 0 and values[row] * count >= total:
+                delete_row(tableau, row)
+                excess -= 1
+
+
+@kernel
 def delete_column(tableau: Tableau, column: int) -> None:
     tableau.columns -= 1
     copy(tableau.entries[column], tableau.entries[tableau.columns], tableau.rows)
@@ -89,7 +107,7 @@ def delete_column(tableau: Tableau, column: int) -> None:
 
 
 @kernel
-def _pivot(tableau: Tableau, row: int, column: int) -> None:
+def pivot(tableau: Tableau, row: int, column: int) -> None:
     entries, rows, work = tableau.entries, tableau.rows, tableau.work
     inverse = 1.0 / entries[column, row]
     fill(work, 0.0, rows)
@@ -105,7 +123,7 @@ def _pivot(tableau: Tableau, row: int, column: int) -> None:
 
 
 @kernel
-def _ratio_test(values: Floats, rates: Floats, count: int, tolerance: float) -> int:
+def ratio_test(values: Floats, rates: Floats, count: int, tolerance: float) -> int:
     """Which of `values - step * rates` reaches zero first; 0 if none does. Entry 0 is skipped.
 
     Harris's rule: among those that tie within the tolerance, the one with the largest rate.
@@ -138,16 +156,16 @@ def _dual_pivot(tableau: Tableau, row: int, direction: float) -> int:
     store(rates, tableau.columns, splat(0.0))
     for column in range(tableau.columns):
         rates[column], costs[column] = direction * entries[column, row], entries[column, 0]
-    column = _ratio_test(costs, rates, tableau.columns, tableau.tolerance)
+    column = ratio_test(costs, rates, tableau.columns, tableau.tolerance)
     if column:
-        _pivot(tableau, row, column)
+        pivot(tableau, row, column)
     return column
 
 
 @kernel
-def _most_infeasible_row(tableau: Tableau) -> int:
-    """Dual steepest edge: a row's value is measured against the length of the row."""
-    entries, values, chosen, best = tableau.entries, tableau.entries[0], 0, 0.0
+def most_infeasible_row(tableau: Tableau, values: Floats) -> int:
+    """Dual steepest edge: a negative one of `values` is measured against its row's length."""
+    entries, chosen, best = tableau.entries, 0, 0.0
     for first in range(0, tableau.rows, LANES):
         lanes = lanes_above(splat(-tableau.tolerance), load(values, first))
         lanes &= ~1 if first == 0 else -1
@@ -182,7 +200,7 @@ def _steepest_column(tableau: Tableau) -> int:
 
 
 @kernel
-def _pivot_limit(tableau: Tableau) -> int:
+def pivot_limit(tableau: Tableau) -> int:
     """Far more pivots than a solve takes, unless it cycles."""
     return 50 + 10 * (tableau.rows + tableau.columns)
 
@@ -202,8 +220,8 @@ def remove_dead(tableau: Tableau) -> bool:
 @kernel
 def dual_simplex(tableau: Tableau) -> bool:
     """Restore feasibility after new rows or a removed vertex. False on numerical trouble."""
-    for _ in range(_pivot_limit(tableau)):
-        row = _most_infeasible_row(tableau)
+    for _ in range(pivot_limit(tableau)):
+        row = most_infeasible_row(tableau, tableau.entries[0])
         if not row:
             return True
         if not _dual_pivot(tableau, row, 1.0):
@@ -215,14 +233,14 @@ def dual_simplex(tableau: Tableau) -> bool:
 def primal_simplex(tableau: Tableau) -> bool:
     """Restore optimality after new columns. False on numerical trouble."""
     entries, rates = tableau.entries, tableau.spare
-    for _ in range(_pivot_limit(tableau)):
+    for _ in range(pivot_limit(tableau)):
         column = _steepest_column(tableau)
         if not column:
             return True
         fill(rates, 0.0, tableau.rows)
         add_multiple(rates, -1.0, entries[column], tableau.rows)
-        row = _ratio_test(entries[0], rates, tableau.rows, tableau.tolerance)
+        row = ratio_test(entries[0], rates, tableau.rows, tableau.tolerance)
         if not row:
             return False
-        _pivot(tableau, row, column)
+        pivot(tableau, row, column)
     return False

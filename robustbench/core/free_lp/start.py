@@ -1,0 +1,84 @@
+"""A node's first tableau, which is dual feasible: an ancestor's if there is one, or a new one."""
+
+from robustbench.core.arrays import FREE
+from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.node import NONE, Node, scramble, sum_over
+from robustbench.core.compiled.shelf import discard, load_top
+from robustbench.core.compiled.tableau import Tableau, delete_column, slack_label
+from robustbench.core.compiled.vectors import fill
+from robustbench.core.free_lp.boxed import eliminate, flip
+from robustbench.core.free_lp.rows import CUT, add_row
+from robustbench.core.free_lp.state import FreeLP
+
+
+@kernel
+def ones_key(node: Node) -> int:
+    """A hash of the variables fixed to one. A clash could spoil multipliers, but no bound."""
+    key = 0
+    for i in range(node.one_count):
+        key += scramble(int64(node.ones[i]))
+    return key
+
+
+@kernel
+def _is_ancestor(tableau: Tableau, node: Node, new_ones_key: int) -> bool:
+    """Whether the tableau holds all free variables, and all that were fixed to one since."""
+    free = 0
+    for labels, count in ((tableau.nonbasic, tableau.columns), (tableau.basic, tableau.rows)):
+        for i in range(1, count):
+            variable = max(int64(labels[i]) >> 1, 0)
+            free += (labels[i] >= 0) & (node.fixed[variable] == FREE)
+            new_ones_key -= ((labels[i] >= 0) & (node.fixed[variable] == 1)) * scramble(variable)
+    return free == node.free_count and new_ones_key == 0
+
+
+@kernel
+def load_ancestor(lp: FreeLP, node: Node) -> bool:
+    """The search may come here from any node, so the fixings tell which tableaus still apply."""
+    key = ones_key(node)
+    while lp.ancestors.label_count:
+        if _is_ancestor(lp.tableau, node, key - load_top(lp.ancestors, lp.tableau)[1]):
+            return True
+        discard(lp.ancestors)
+    return False
+
+
+@kernel
+def apply_fixings(tableau: Tableau, node: Node) -> bool:
+    """Take the fixed variables out. False if their values are infeasible."""
+    fixed, basic, nonbasic = node.fixed, tableau.basic, tableau.nonbasic
+    for column in range(tableau.columns - 1, 0, -1):
+        label = nonbasic[column]
+        if label >= 0 and fixed[label >> 1] != FREE:
+            if fixed[label >> 1] != label & 1:
+                flip(tableau, column)
+            delete_column(tableau, column)
+    for row in range(tableau.rows - 1, 0, -1):
+        label = basic[row]
+        is_fixed = label >= 0 and fixed[label >> 1] != FREE
+        if is_fixed and not eliminate(tableau, row, int64(fixed[label >> 1] ^ (label & 1))):
+            return False
+    return True
+
+
+@kernel
+def start_afresh(lp: FreeLP, node: Node) -> bool:
+    """With the first scenario and the cardinality as the only rows. False if that is infeasible."""
+    tableau, costs, last, ones = lp.tableau, lp.costs[0], node.free_count + 1, node.one_count
+    entries, units = tableau.entries, lp.factors
+    tableau.rows, tableau.columns = 1, last + 1
+    for column in range(last + 1):
+        fill(entries[column], 0.0, int64(1))
+    entries[0, 0] = (lp.constants[0] + sum_over(costs, node.ones, ones)) / lp.unit
+    entries[last, 0], tableau.nonbasic[last] = 1.0, slack_label(int64(0))
+    for column in range(1, last):
+        variable = node.order[column - 1]
+        entries[column, 0], tableau.nonbasic[column] = costs[variable] / lp.unit, 2 * variable
+        units[variable] = 1.0
+        if costs[variable] < 0.0:
+            flip(tableau, column)
+            ones += 1
+    if lp.cuts.cardinality == NONE:
+        return True
+    add_row(tableau, int64(CUT), units, 1.0, float(lp.cuts.cardinality - ones))
+    return eliminate(tableau, int64(1), int64(0))

@@ -1,0 +1,78 @@
+"""The state of the LP. Its objective and its scenario rows are in multiples of `unit`."""
+
+import numpy as np
+
+from robustbench.core.arrays import Floats, Indices
+from robustbench.core.compiled.bindings import LinearBinding
+from robustbench.core.compiled.memory import reserved
+from robustbench.core.compiled.shelf import Shelf, make_shelf
+from robustbench.core.compiled.simd import LANES, aligned_zeros
+from robustbench.core.compiled.state import Matrix, State, Variables
+from robustbench.core.compiled.tableau import Tableau
+from robustbench.core.compiled.vectors import padded
+from robustbench.core.free_lp.cuts import MOST_CUTS, Cuts
+
+MOST_FREE = 400
+"""With more free variables than this, a dense tableau is slower than SD."""
+MOST_ROWS = 33 * LANES
+"""An odd number of cache lines, lest the columns compete for the same few cache sets."""
+_SHELF_ENTRIES = 1 << 21
+"""16 MB. If that is full, a child starts from an earlier ancestor."""
+
+
+class FreeLP(State):
+    costs: Matrix
+    constants: Floats
+    by_variable: Matrix
+    """The transposed costs."""
+    unit: float
+    oracle: LinearBinding
+    cuts: Cuts
+    tableau: Tableau
+    ancestors: Shelf
+    """The optimal tableaus of nodes on the way from the root, tagged by their `ones_key`."""
+    most_free: int
+
+    # The latest point at which the scenarios were checked
+    checked: Floats
+    checked_support: Variables
+    checked_size: int
+    values: Floats
+    """Each scenario's cost of it; padded with -inf."""
+    checks: int
+
+    picked: Variables
+    factors: Floats
+    worst: Indices
+
+
+def make_lp(costs: Floats, constants: Floats, oracle: LinearBinding, cuts: Cuts) -> FreeLP:
+    scenarios, size = costs.shape
+    columns = min(size, MOST_FREE) + 2
+    tableau = Tableau(
+        entries=reserved(columns, MOST_ROWS),
+        basic=np.zeros(MOST_ROWS, np.int32),
+        nonbasic=np.zeros(columns, np.int32),
+        tolerance=1e-9,
+    )
+    tableau.work, tableau.spare = aligned_zeros(2, padded(max(columns, MOST_ROWS)) + LANES)
+    sample = np.unique(costs.ravel()[:: 1 + costs.size // 257])
+    lp = FreeLP(
+        costs=costs,
+        constants=constants,
+        by_variable=aligned_zeros(size, padded(scenarios)),
+        unit=sample[len(sample) * 3 // 4] - sample[len(sample) // 4] or abs(sample[0]) or 1.0,
+        oracle=oracle,
+        cuts=cuts,
+        tableau=tableau,
+        ancestors=make_shelf(_SHELF_ENTRIES),
+        most_free=min(size - 1, MOST_FREE),  # SD takes the root, where nothing is fixed yet.
+        checked=np.zeros(size),
+        checked_support=np.zeros(size, np.uint32),
+        values=np.full(padded(scenarios), -np.inf),
+        picked=np.zeros(size + columns, np.uint32),
+        factors=np.zeros(size + columns),
+        worst=np.zeros(MOST_CUTS, np.int32),
+    )
+    lp.by_variable[:, :scenarios] = costs.T
+    return lp
