@@ -4,6 +4,7 @@ import argparse
 import math
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from statistics import geometric_mean, median
@@ -18,6 +19,7 @@ from robustbench.instances.family import Family
 from robustbench.instances.recipe import Recipe
 from robustbench.solvers.config import configure
 from robustbench.solvers.registry import SOLVERS
+from robustbench.uncertainty.cvar import CVaR
 
 SCALES = ("third", "full", "triple")
 UNLICENSED = ("bb-sd-plus", "bertsimas-sim", "scip")
@@ -54,9 +56,13 @@ CASES = [
 
 
 def build(case, scale, draw):
+    """Tours and CVaR's trees come from the paper's recipes."""
     size, shape = case.sizes[scale], case.shapes[scale]
     if case.problem == "tsp":
         return Recipe("tsp", beta=3, nodes=size, draw=draw, scenarios=shape).build()
+    if case.uncertainty == "cvar":
+        trees = Recipe("mst", beta=2, nodes=size, draw=draw, scenarios=shape).build()
+        return replace(trees, uncertainty=CVaR(trees.uncertainty, 0.1))
     return Family(case.problem, size, case.uncertainty, shape, draw).build()
 
 

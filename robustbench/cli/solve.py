@@ -74,16 +74,16 @@ def solve(
 ) -> None:
     """Find the solution whose worst case is least.
 
-    FILE is a CSV or TSV table with a header and a row for each edge: two node labels, then one
-    cost for each scenario. For a selection or your own oracle, a row has one label. FILE may
-    also be a .npy or .npz array, an instance, an LP or MPS model, or a graph file of the paper's
-    authors.
+    FILE is a CSV, .xlsx or Parquet table (- for standard input) with a header and a row for each
+    edge: two node labels, then one cost for each scenario. For items or your own oracle, a row
+    has one label. FILE may also be a .npy or .npz array, an instance, an LP or MPS model, a
+    TSPLIB file, or a graph file of the paper's authors.
 
     \b
       robustbench solve network.csv
       robustbench solve cities.csv --problem tsp --time-limit 60 --out tour.csv
       robustbench solve model.lp --costs costs.csv --criterion regret
-      robustbench solve roads.csv --source A --target B --criterion cvar --holdout later.csv
+      robustbench solve roads.csv --source A --target B --criterion cvar
 
     Ctrl-C stops the search and prints the best solution so far.
     """

@@ -28,6 +28,8 @@ class ProgressLine:
         self.latest: Progress | None = None
 
     def __call__(self, point: Progress) -> None:
+        if self.sign * point.bound == math.inf:  # The result says that there is no solution.
+            return
         self.latest = point
         if not self.shown or point.time - self.shown.time >= (0.1 if self.redraws else 1.0):
             self._show(point)
