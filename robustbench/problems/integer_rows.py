@@ -149,16 +149,22 @@ def _clamped(part: _Inequality) -> _Inequality:
 
 
 def _common_steps(weights: list[int], top: int, largest: int) -> int:
-    """Into how many steps to divide `top`, so that all weights lie near one. Else `largest`."""
-    steps = 1
+    """Into how many steps to divide `top`, so that all weights lie near one. Else `largest`.
+
+    Few steps are tried first, as the closest fraction to nearly a third is not a third.
+    """
+    steps, most = 1, min(8, largest)
     while True:
         miss, weight = max((min(steps * w % top, -steps * w % top), w) for w in weights)
         if 4 * len(weights) * miss <= top:
             return steps
-        finer = Fraction(steps * weight, top).limit_denominator(largest // steps).denominator
-        if finer == 1:
+        finer = Fraction(steps * weight, top).limit_denominator(most // steps).denominator
+        if finer > 1:
+            steps *= finer
+        elif most < largest:
+            steps, most = 1, min(8 * most, largest)
+        else:
             return largest
-        steps *= finer
 
 
 def _cover(part: _Inequality, chosen: list[bool]) -> _Inequality:

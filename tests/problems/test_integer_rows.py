@@ -65,10 +65,11 @@ def test_no_solution_is_lost_and_every_other_point_can_be_cut_off():
         row_of([0.1, 0.2, -0.3, 12.5], 0, 0),
         row_of([1 / 3, 2 / 3, 1], 1, 1),
         row_of([1e9 + k for k in range(30)], -math.inf, 15e9 + 200),
+        row_of([6.16e10 * (1 + k % 3) + 1e6 * k for k in range(9)], 4.928e11, 4.92823e11),
         row_of([*range(1, 30), 1e12], -math.inf, 1e12 + 100),
         row_of([*range(1, 30), -123456789012.34], -math.inf, 0),
     ],
-    ids=["decimals", "thirds", "nearly equal", "large switch", "large allowance"],
+    ids=["decimals", "thirds", "nearly equal", "near multiples", "large switch", "large allowance"],
 )
 def test_common_rows_need_no_cuts(row):
     assert not integer_rows(row).admit_more
