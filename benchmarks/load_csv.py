@@ -1,5 +1,9 @@
-"""Time the reading of an edge table beside `pandas.read_csv`, and at ten times the size."""
+"""Time the reading of an edge table beside `pandas.read_csv`, and at ten times the size.
 
+Then a workbook of a million costs, beside the bare read of its library. Writing it needs openpyxl.
+"""
+
+import argparse
 import tempfile
 import time
 from collections.abc import Callable
@@ -9,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from python_calamine import CalamineWorkbook
 
 from robustbench.inputs.load import load
 from robustbench.inputs.request import Request
@@ -61,7 +66,38 @@ def fresh_seconds(path: Path) -> float:
         return min(pool.map(_load_once, [path] * 3))
 
 
+def workbook(path: Path) -> None:
+    import openpyxl
+
+    rng, edges = np.random.default_rng(0), complete_graph(NODES).edges
+    scenarios = -(-1_000_000 // len(edges))
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    sheet.append(["from", "to", *(f"s{k}" for k in range(scenarios))])
+    for u, v in edges:
+        sheet.append([f"n{u}", f"n{v}", *rng.uniform(1, 2, scenarios).round(4).tolist()])
+    book.save(path)
+
+    def bare() -> object:
+        return CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
+
+    ours, theirs = np.min([(_load_once(path), seconds(bare)) for _ in range(5)], axis=0)
+    print(f"a workbook of {scenarios * len(edges):,} costs: {ours:.2f} CPU seconds,", end=" ")
+    print(f"{ours / theirs:.2f} times python-calamine")
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["text", "workbook"])
+    only = parser.parse_args().only
+    if only != "workbook":
+        text()
+    if only != "text":
+        with tempfile.TemporaryDirectory() as folder:
+            workbook(Path(folder) / "edges.xlsx")
+
+
+def text() -> None:
     print(f"{NODES * (NODES - 1) // 2} edges; CPU seconds; pandas {pd.__version__}")
     with tempfile.TemporaryDirectory() as folder:
         path, usual = Path(folder) / "edges.csv", {}

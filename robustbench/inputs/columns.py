@@ -127,8 +127,8 @@ def check_names(grid: Grid, columns: list[int], labels: list[int]) -> None:
         if seen.setdefault(name, column) != column:
             first = grid.margin + seen[name] + 1
             raise InputError(f"{where}: {quoted(name)} is the name of column {first} too")
-        ends = headings.named_ends({0: grid.names[labels[-1]], 1: name})
-        if name.casefold() in headings.NEVER_COSTS or (ends and column == columns[0]):
+        ends = column == columns[0] and headings.named_ends({0: grid.names[labels[-1]], 1: name})
+        if ends or name.casefold() in headings.NEVER_COSTS:
             raise InputError(
                 f"{where}: {quoted(name)} seems to head labels, but a row has {len(labels)} "
                 f"label(s), here {listed([grid.names[k] for k in labels])}; --ignore a column, or "

@@ -120,8 +120,10 @@ class CellGrid(Grid):
 
 def text_of(cell: Any) -> str:
     """A typed cell as a spreadsheet would show it, but with all its digits."""
+    if type(cell) is str:
+        return cell.strip().replace("\n", " ")
     if isinstance(cell, float):
         return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
     if isinstance(cell, datetime) and cell.time() == time():
         return str(cell.date())
-    return "" if cell is None else str(cell).strip().replace("\n", " ")
+    return "" if cell is None else text_of(str(cell))

@@ -70,7 +70,8 @@ def _holds_labels(rows: list[TextRow]) -> bool:
     firsts = [row.cells(1)[0] for row in rows[1 : len(names) + 2]]
     if is_scenario(corner) or (firsts and named_ends({0: corner, 1: firsts[0]})):
         return True
-    return corner not in firsts and sorted(names) == sorted(firsts)
+    shared = len(set(names) & set(firsts))
+    return not is_amount(corner) and corner not in firsts and 2 * shared > len(names) > 1
 
 
 def _is_comment(rows: list[TextRow], index: int, label_columns: int) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 ENDS = (
     *(("from", "to"), ("source", "target"), ("origin", "destination"), ("von", "nach")),
@@ -13,6 +14,7 @@ NEVER_COSTS = {"from", "to", "item", "name", "label", "variable", "node"}
 _LABELS = {"", "id", "project", "scenario", "constraint", *NEVER_COSTS}.union(*ENDS)
 
 
+@lru_cache(maxsize=2**15)
 def words(heading: str) -> str:
     """`edgeId`, `Edge_ID` and `edge id` are all the last."""
     return " ".join(re.sub(r"(?<=[a-z])(?=[A-Z])|[_.\-]", " ", heading).casefold().split())

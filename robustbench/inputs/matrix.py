@@ -21,17 +21,21 @@ _BLANK = {"", "-", "–", "—", "x", "X"}
 
 
 def matrix_columns(grid: Grid, ignore: Sequence[str]) -> list[int]:
+    """That of the rows' labels comes first."""
     ignored = named(grid, range(1, len(grid.names)), ignore)
-    return [column for column in range(len(grid.names)) if column not in ignored]
+    *others, last = [column for column in range(len(grid.names)) if column not in ignored]
+    labels_last = len(others) == len(grid.rows) and set(grid.texts(last)) == set(grid.names[:last])
+    return [last, *others] if labels_last else [*others, last]
 
 
 def is_matrix(grid: Grid, ignore: Sequence[str], wanted: Wanted) -> bool:
-    """If rows and columns have the same labels; for two sides, if no second label is in sight."""
+    """If rows and columns share most labels; for two sides, if no second label is in sight."""
     columns = matrix_columns(grid, ignore)
     if wanted.noun not in ("edges", "pairs") or len(columns) < 3 or len(grid.rows) < 2:
         return False
-    names, firsts = [grid.names[k] for k in columns], [str(end) for (end,) in grid.labels([0])]
-    if set(firsts) == set(names[1:]):
+    names, firsts = [grid.names[k] for k in columns], [str(u) for (u,) in grid.labels(columns[:1])]
+    # A matrix with a mistyped label must be refused, and not be read in another layout.
+    if names[1] in firsts and 2 * len(set(firsts) & set(names[1:])) > len(firsts):
         return True
     if wanted.noun != "pairs" or headings.is_scenario(names[0]) or not is_distinct(firsts):
         return False
@@ -68,7 +72,7 @@ def read_matrices(
 
 
 def _read_one(grid: Grid, columns: list[int], wanted: Wanted, note: Note) -> Table:
-    firsts, names = [end for (end,) in grid.labels([0])], grid.column_labels()
+    firsts, names = [end for (end,) in grid.labels(columns[:1])], grid.column_labels()
     columns = columns[1:]
     seconds = [names[column] for column in columns]
     for axis, labels in (("row", firsts), ("column", seconds)):

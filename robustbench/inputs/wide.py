@@ -9,6 +9,7 @@ from robustbench.inputs import headings
 from robustbench.inputs.columns import (
     Wanted,
     check_names,
+    is_distinct,
     label_columns,
     named,
     number_columns,
@@ -46,7 +47,7 @@ def read_wide(grid: Grid, columns: list[int], wanted: Wanted, note: Note) -> Tab
     table = Table("", titles, labels, names, values, grid.rows, probabilities=probabilities)
     _require_labels(table, grid, label_places)
     if wanted.noun in ("edges", "pairs"):
-        _require_pairs(table, note)
+        _require_pairs(table, wanted.noun, note)
     return without_totals(table, len(own), note)
 
 
@@ -78,17 +79,22 @@ def _require_labels(table: Table, grid: Grid, places: list[int]) -> None:
             raise InputError(f"{grid.place(row, places[label.index('')])}: no label")
 
 
-def _require_pairs(table: Table, note: Note) -> None:
+def _require_pairs(table: Table, noun: str, note: Note) -> None:
     """In a list of items, the first column of costs would pass for labels."""
     if len(table.labels) < 3 or headings.is_label(table.headings[1]):
         return
     first, second = ([str(label[side]) for label in table.labels] for side in (0, 1))
-    if not all(map(is_amount, second)) or any(map(is_amount, first)):
+    if not all(map(is_amount, second)):
         return
-    if len(set(first)) == len(first) or not "".join(second).isdigit():
+    if any(map(is_amount, first)):
+        if noun == "pairs" and is_distinct(first):
+            note("the second column is read as labels; give --layout matrix if it holds costs")
+        return
+    if is_distinct(first) or not "".join(second).isdigit():
         raise InputError(
             f"{table.where(0)}, column 2: {quoted(second[0])} seems to be a cost, but this problem "
             "needs one row for each pair, which starts with two labels (head this column 'to' if "
-            "it holds labels); for a list of items give --problem selection or --oracle"
+            "it holds labels); for a matrix give --layout matrix, and for a list of items "
+            "--problem selection or --oracle"
         )
     note(f"the column {quoted(table.headings[1])} is read as labels, not costs")

@@ -20,9 +20,8 @@ from robustbench.inputs.rows import SAMPLE_ROWS, TextRow, too_many_cells
 from robustbench.inputs.sources import Source
 
 _CHUNK_BYTES = 2**22
-_WIDEST = 16_384
-_ROW = re.compile(rb'row r="(\d{1,9})"')
-_COLUMN = re.compile(rb'c r="([A-Z]{1,3})')
+_OVERLAP_BYTES = 2**16
+_REFERENCE = re.compile(rb' r="([A-Z]{1,3})(\d{1,9})"')
 
 
 def read_sheets(source: Source, dialect: Dialect, note: Note) -> dict[str, np.ndarray]:
@@ -82,24 +81,23 @@ def _check_size(source: Source, file: IO[bytes]) -> None:
     archive = zipfile.ZipFile(file)
     check_bytes(source, sum(member.file_size for member in archive.infolist()))
     sheets = [name for name in archive.namelist() if re.search(r"worksheets/[^/]*\.xml$", name)]
-    heights = [max(map(int, _found(archive, name, _ROW)), default=0) for name in sheets]
-    if sum(heights) * _WIDEST <= MAX_WORKBOOK_CELLS:
-        return
-    widths = [max(map(_number, _found(archive, name, _COLUMN)), default=0) for name in sheets]
-    if (cells := int(np.dot(heights, widths))) > MAX_WORKBOOK_CELLS:
+    if (cells := sum(_span(archive.open(name)) for name in sheets)) > MAX_WORKBOOK_CELLS:
         raise InputError(
             f"{source}: its sheets span {cells:,} cells, past the limit of {MAX_WORKBOOK_CELLS:,}; "
             "delete any stray cell far from the table, or save it as CSV"
         )
 
 
-def _found(archive: zipfile.ZipFile, name: str, pattern: re.Pattern[bytes]) -> set[bytes]:
-    found, tail = set(), b""
-    with archive.open(name) as file:
-        while chunk := file.read(_CHUNK_BYTES):
-            found.update(pattern.findall(tail + chunk))
-            tail = chunk[-20:]
-    return found
+def _span(sheet: IO[bytes]) -> int:
+    """The cells from A1 to the last row and column, going by the last cell of each row."""
+    columns, height, text = {b"A"}, 0, b""
+    while chunk := sheet.read(_CHUNK_BYTES):
+        text = text[-_OVERLAP_BYTES:] + chunk
+        for end in re.finditer(b"row>", text):
+            if last := _REFERENCE.match(text, text.rfind(b' r="', 0, end.start())):
+                columns.add(last[1])
+                height = max(height, int(last[2]))
+    return height * max(map(_number, columns))
 
 
 def _number(letters: bytes) -> int:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 
 from robustbench.core.errors import InputError
+from robustbench.core.free_lp.oracle import FEWEST_VARIABLES
 from robustbench.core.oracles import Compiles
 from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
@@ -17,7 +18,8 @@ from robustbench.solvers.config import configure
 from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.registry import SETS
 
-_SIZE = 8
+_LEAST_VARIABLES = FEWEST_VARIABLES
+"""Smaller problems do without some kernels."""
 
 
 def compile_everything(note: Note) -> None:
@@ -35,8 +37,9 @@ def compile_everything(note: Note) -> None:
 def sample_problems() -> Iterator[Problem]:
     for kind in PROBLEMS.values():
         if issubclass(kind, Generates):
-            yield kind.generate(_SIZE, np.random.RandomState(1))
-    yield BlackBox(lambda cost: cost < 0, _SIZE)
+            size = next(n for n in count(5) if kind.generated_variables(n) >= _LEAST_VARIABLES)
+            yield kind.generate(size, np.random.RandomState(1))
+    yield BlackBox(lambda cost: cost < 0, _LEAST_VARIABLES)
 
 
 def sample_instances(problem: Problem) -> Iterator[Instance]:

@@ -184,6 +184,9 @@ def test_matrices():
     assert optimum("- --problem assignment", text) == best
     assert optimum("-", ",a,b,c\na,-\nb,4,-\nc,1,2,-\n") == 3
     assert optimum("-", ",a,b,c\na,,4,1\nb,,,2\nc,,,\n") == 3
+    assert optimum("-", "a,b,c,city\n0,4,1,a\n4,0,2,b\n1,2,0,c\n") == 3
+    mistyped = "node,1,2,3\n1,0,4,1\n2,4,0,2\n33,1,2,0\n"
+    assert "'3' must head both a row and a column" in run("-", 2, mistyped).stderr
 
 
 def test_sheets():
