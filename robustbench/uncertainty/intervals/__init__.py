@@ -1,0 +1,76 @@
+"""Each cost lies anywhere between a lower and an upper end."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from robustbench.core.arrays import Binary, Floats
+from robustbench.core.oracles import SimplexOracle, SimplexSolution
+from robustbench.core.table import Table
+from robustbench.core.variables import shown
+from robustbench.problems.base import Problem
+from robustbench.uncertainty.budgeted import Budgeted
+from robustbench.uncertainty.intervals.ends import Ends, reversed_ends
+from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.milp.formulation import Formulation
+from robustbench.uncertainty.milp.scaling import Frame
+
+
+class Intervals(Ends):
+    """The costs from `lower` to `upper`. Only a regret depends on the lower ends."""
+
+    kind = "intervals"
+    telltale_columns = (("lower", "upper"),)
+
+    @classmethod
+    def from_table(cls, table: Table, **parameters: Any) -> Self:
+        table.require_columns("a set of intervals", *cls.telltale_columns)
+        lower, upper = table.column("lower"), table.column("upper")
+        if fault := reversed_ends(
+            lower, upper, lambda k: f"{shown(table.keys[k])} in {table.where(k)}"
+        ):
+            raise table.error(fault)
+        return cls(lower, upper)
+
+    def reordered(self, order: np.ndarray) -> "Intervals":
+        return Intervals(self.lower[order], self.upper[order])
+
+    def negated(self) -> "Intervals":
+        return Intervals(-self.upper, -self.lower)
+
+    def regret(self, problem: Problem, deadline: float) -> IntervalRegret:
+        return IntervalRegret(self.lower, self.upper, problem)
+
+    def as_budgeted(self) -> Budgeted:
+        return Budgeted(self.upper, np.zeros(self.size), 0)
+
+    @property
+    def center(self) -> Floats:
+        return self.upper
+
+    def worst_case(self, x: Floats | Binary) -> float:
+        return float(self.upper @ x)
+
+    def worst_costs(self, x: Floats | Binary) -> Floats:
+        return self.upper
+
+    def least_costs(self) -> Floats:
+        return self.upper
+
+    def reformulate(self, frame: Frame) -> Formulation:
+        return self.as_budgeted().reformulate(frame)
+
+    def simplex_oracle(self) -> SimplexOracle:
+        return _CheapestVertex(self.upper)
+
+
+class _CheapestVertex:
+    """SIM-O for costs that are certain."""
+
+    def __init__(self, cost: Floats) -> None:
+        self.cost = cost
+
+    def minimize(self, vertices: Floats) -> SimplexSolution:
+        weights = np.zeros(len(vertices))
+        weights[np.argmin(vertices @ self.cost)] = 1.0
+        return SimplexSolution(weights, self.cost, 0.0)

@@ -1,0 +1,163 @@
+"""SIM-O for the regret over intervals: the dense scenario master on a pool of rivals."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.compiled.bindings import Callbacks, SimplexBinding, Walk
+from robustbench.core.compiled.jit import c_function, kernel
+from robustbench.core.compiled.node import Node, combine_vertices, make_node
+from robustbench.core.compiled.python_oracles import bind_linear
+from robustbench.core.compiled.simd import LANES
+from robustbench.core.compiled.state import call, operation
+from robustbench.core.compiled.watch import out_of_time
+from robustbench.uncertainty.intervals.pool import Pool, find_rival, keep_rival, mark_working_rows
+from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.scenarios.dense import oracle as dense
+from robustbench.uncertainty.scenarios.dense.game import Game, grow_game, make_game
+
+FEWEST_ROWS, MOST_ROWS, POOL_ENTRIES = 24, 504, 1 << 19
+MOST_ROUNDS = 1000
+"""Of new rivals in one exact solve. A full pool might go round in circles."""
+
+# The relaxation gives only about half of the least regret, so most nodes are far from being pruned
+# and it is quicker to branch than to converge. The next three are shares of that distance.
+ROUGHNESS, ROOT_ROUGHNESS = 1.5, 0.05
+"""By how much SD may fall short of the master's value. The root's bound is shown to the user."""
+VIOLATION = 0.25
+"""What a new rival must add to that value, times the roughness."""
+QUESTIONS = 3
+"""How often a node below the root seeks the rival of a fractional point."""
+
+
+@kernel
+def _solve_pool(pool: Pool, node: Node) -> int:
+    solved = call(pool.dense.minimize, pool.dense.state, node)
+    mark_working_rows(pool)
+    return solved
+
+
+@kernel
+def _add_rival_of_point(pool: Pool, node: Node, margin: float) -> bool:
+    """False unless a rival raises the master's value at its point by more than `margin`."""
+    if out_of_time(node.watch):
+        return False
+    combine_vertices(node)
+    for variable in range(len(pool.x)):
+        pool.x[variable] = node.fixed[variable] == 1
+    for i in range(node.support_size):
+        pool.x[node.support[i]] = min(node.point[node.support[i]], 1.0)
+    wanted = node.value + margin + pool.tolerance
+    return find_rival(pool, wanted) > wanted and keep_rival(pool, node)
+
+
+@kernel
+def minimize(pool: Pool, node: Node) -> int:
+    """Exact, unless the search accepts an answer for a subset of the scenarios."""
+    solved = _solve_pool(pool, node)
+    if node.rough_above == np.inf:
+        for _ in range(MOST_ROUNDS):
+            if not (solved and _add_rival_of_point(pool, node, 0.0)):
+                break
+            solved = _solve_pool(pool, node)
+        return solved
+    if pool.version != node.version:
+        pool.version, pool.questions = node.version, 0
+    at_root = node.free_count == len(node.fixed)
+    roughness = ROOT_ROUGHNESS if at_root else ROUGHNESS
+    if solved and node.value < node.rough_above and (at_root or pool.questions < QUESTIONS):
+        pool.questions += 1
+        if _add_rival_of_point(pool, node, VIOLATION * roughness * (node.rough_above - node.value)):
+            solved = _solve_pool(pool, node)
+    # SD ends when its bound reaches this value, on which no bound rests.
+    node.value -= roughness * max(node.rough_above - node.value, 0.0)
+    return solved
+
+
+@kernel
+def evaluate(pool: Pool, node: Node) -> int:
+    """The pool rules out most solutions. Only the oracle can make one the incumbent."""
+    to_beat = node.worst_case
+    call(pool.dense.evaluate, pool.dense.state, node)
+    if node.worst_case >= to_beat:
+        return 1
+    for variable in range(len(pool.x)):
+        pool.x[variable] = node.fixed[variable] == 1
+    for i in range(node.candidate_size):
+        pool.x[node.candidate[i]] = 1.0
+    known, node.worst_case = node.worst_case, find_rival(pool, np.inf)
+    if node.worst_case > known + pool.tolerance:
+        keep_rival(pool, node)
+    return 0 if np.isnan(node.worst_case) else 1
+
+
+@kernel
+def renumber(pool: Pool, node: Node) -> int:
+    return call(pool.dense.renumber, pool.dense.state, node)
+
+
+@kernel
+def restart(pool: Pool, node: Node) -> int:
+    return call(pool.dense.restart, pool.dense.state, node)
+
+
+@kernel
+def save(pool: Pool, node: Node) -> int:
+    return call(pool.dense.save, pool.dense.state, node)
+
+
+@kernel
+def restore(pool: Pool, node: Node) -> int:
+    return call(pool.dense.restore, pool.dense.state, node)
+
+
+@cache
+def operations() -> dict[str, Any]:
+    dense.operations()
+    kernels = (minimize, evaluate, renumber, restart, save, restore)
+    return {each.__name__: c_function(each, operation(Pool, Node)) for each in kernels}
+
+
+class RegretMaster(dense.DenseMaster):
+    """Its pool starts with one scenario, all zeros, since no regret is negative."""
+
+    def __init__(self, regret: IntervalRegret) -> None:
+        super().__init__(np.zeros((1, regret.size)), np.zeros(1), regret.scale, regret.tolerance)
+        self.regret = regret
+
+    def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
+        regret, size = self.regret, self.regret.size
+        # An odd number of cache lines, lest the variables' rows compete for the same cache sets.
+        rows = min(max(POOL_ENTRIES // size, FEWEST_ROWS) & -LANES | LANES, MOST_ROWS)
+        costs, constants = np.broadcast_to(0.0, (rows, size)), np.r_[0, [-np.inf] * (rows - 1)]
+        game = make_game(costs, constants, self.unit, self.tolerance, node.free_only)
+        game.grow = callbacks.address(lambda: _grow(game, node))
+        game.scenarios, game.fixed_costs[:] = 1, game.constants
+        rival = make_node(size, size, free_only=False)
+        rival.watch = node.watch
+        pool = Pool(
+            lower=regret.lower,
+            upper=regret.upper,
+            tolerance=regret.tolerance / 10,
+            game=game,
+            dense=_binding(game.address, dense.operations()),
+            last_used=np.zeros(rows, np.int64),
+            oracle=bind_linear(regret.problem.oracle(), rival, Walk(), callbacks),
+            rival=rival,
+            x=np.zeros(size),
+        )
+        return _binding(callbacks.keep(pool), operations())
+
+
+def _binding(state: int, functions: dict[str, Any]) -> SimplexBinding:
+    return SimplexBinding(state=state, **{name: f.address for name, f in functions.items()})
+
+
+def _grow(game: Game, node: Node) -> None:
+    """With room for the scenarios that have yet to come."""
+    filled, game.scenarios = game.scenarios, len(game.costs)
+    try:
+        grow_game(game, node.vertex_count)
+    finally:
+        game.scenarios = filled

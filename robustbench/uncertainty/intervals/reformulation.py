@@ -1,0 +1,82 @@
+"""The greatest regret over intervals, as a model for a MILP solver.
+
+The regret of x is `upper @ x` minus the certain optimum for `lower + (upper - lower) * x`.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array, hstack
+
+from robustbench.core.arrays import Floats
+from robustbench.problems.base import HasExactLP
+from robustbench.problems.rows import Row
+from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation, Units, stack
+from robustbench.uncertainty.milp.scaling import Frame
+
+
+def reformulate(regret: IntervalRegret, frame: Frame) -> Formulation:
+    # Where all solutions have as many ones, a common offset of the costs changes no regret.
+    offset = 0.0
+    if frame.cardinality is not None and frame.allowed.any():
+        offset = float(np.median(regret.upper[frame.allowed]))
+    lower = (regret.lower - offset) / frame.unit
+    upper = (regret.upper - offset) * frame.allowed / frame.unit
+    widths = (regret.upper - regret.lower) * frame.allowed / frame.unit
+    units = Units(frame.unit, 0.0)
+    if isinstance(regret.problem, HasExactLP):
+        return _with_dual(regret.problem, lower, upper, widths, units)
+    return _with_lazy_rivals(regret, lower, upper, widths, units)
+
+
+def _with_dual(
+    problem: HasExactLP, lower: Floats, upper: Floats, widths: Floats, units: Units
+) -> Formulation:
+    """The certain optimum is that of the dual LP, in which x appears only linearly.
+
+    It has a multiplier for each equation, for each other finite side, and for each bound of 1.
+    """
+    rows, variables = problem.exact_lp()
+    count = len(variables)
+    matrix, least, most = stack(rows, count)
+    from_below, from_above = np.isfinite(least), np.isfinite(most) & (least < most)
+    rises = csr_array(diags_array(widths))[variables]
+    floors = np.where(least == most, -np.inf, 0.0)[from_below]
+    return Formulation(
+        objective=np.r_[upper, -least[from_below], most[from_above], np.ones(count)],
+        lower=np.r_[floors, np.zeros(np.count_nonzero(from_above) + count)],
+        matrix=hstack(
+            [-rises, matrix[from_below].T, -matrix[from_above].T, -eye_array(count)], format="csr"
+        ),
+        row_lower=np.full(count, -np.inf),
+        row_upper=lower[variables],
+        units=units,
+    )
+
+
+def _with_lazy_rivals(
+    regret: IntervalRegret, lower: Floats, upper: Floats, widths: Floats, units: Units
+) -> Formulation:
+    """min upper @ x + z subject to z >= -(lower + widths * x) @ y for every solution y."""
+    size, oracle = regret.size, regret.problem.oracle()
+
+    def separate(point: Floats, deadline: float) -> list[Row]:
+        rival = regret.rival(point[:size], oracle, deadline)
+        if rival is None:
+            return []
+        ones = np.flatnonzero(rival)
+        indices = np.append(ones, size).astype(np.int32)
+        row = Row(indices, -np.append(widths[ones], 1.0), -np.inf, float(lower[ones].sum()))
+        excess = row.coefficients @ point[indices] - row.upper
+        return [row] if excess > SOLVER_TOLERANCE / 10 else []
+
+    # No solution costs more than all positive costs. That row also shows how large the others get.
+    return Formulation(
+        objective=np.append(upper, 1.0),
+        lower=np.array([-np.inf]),
+        matrix=csr_array(-np.append(widths, 1.0)[None, :]),
+        row_lower=np.array([-np.inf]),
+        row_upper=np.array([np.maximum(lower, 0).sum()]),
+        units=units,
+        epigraph=True,
+        separate=separate,
+    )
