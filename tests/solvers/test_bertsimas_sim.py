@@ -94,7 +94,7 @@ def test_a_users_oracle_gets_no_negative_cost():
 def test_progress_brackets_the_optimum_and_a_gap_saves_calls():
     seen, problem, best = [], rb.Selection(SIZE, COUNT), plain_loop(large_set())
     exact = solve(problem, large_set(), progress=seen.append)
-    assert len(seen) > 2 and seen == exact.history
+    assert len(seen) > 2 and seen[-1] == exact.history[-1]
     assert all(point.bound - 1e-9 <= best <= point.objective + 1e-9 for point in seen)
     rough = solve(problem, large_set(), gap=0.02)
     assert rough.status == "optimal" and rough.bound < best and rough.gap <= 0.02

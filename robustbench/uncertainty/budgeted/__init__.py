@@ -72,8 +72,11 @@ class Budgeted(PolyhedralSet):
 
     def worst_case(self, x: Floats | Binary) -> float:
         rises = self.deviation * x
-        rises = np.sort(rises[rises > 0])[::-1]
-        return float(self.nominal @ x + rises @ self._shares_by_rank[: len(rises)])
+        return float(self.nominal @ x) + self.greatest_rise(np.sort(rises[rises > 0]))
+
+    def greatest_rise(self, ordered: Floats) -> float:
+        """What the budget can add to a solution with these deviations, given in rising order."""
+        return float(self._shares_by_rank[: len(ordered)].dot(ordered[::-1]))
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
         # Budget that x leaves unused goes to the cheapest variables, which raises the bound.
