@@ -156,11 +156,18 @@ def try_candidate(search: Search) -> bool:
 
 
 @kernel
-def find_first_vertex(search: Search) -> bool:
+def _find_first_vertex(search: Search) -> bool:
     node = search.node
     objective = search.root_objective if node.free_count == len(node.fixed) else search.center
     for i in range(node.free_count):
         node.subgradient[node.order[i]] = objective[node.order[i]]
+    return add_any_vertex(search)
+
+
+@kernel
+def add_any_vertex(search: Search) -> bool:
+    """Whichever solution LIN-O first finds for the costs in `subgradient`."""
+    node = search.node
     tick(node.watch)
     if not _call_oracle(search, np.inf):
         return False
@@ -175,7 +182,7 @@ def find_first_vertex(search: Search) -> bool:
 def decompose(search: Search) -> int:
     """Raise `search.bound` to the relaxation's value, or far enough to prune the node."""
     node, master, watch = search.node, search.master, search.node.watch
-    if node.vertex_count == 0 and not find_first_vertex(search):
+    if node.vertex_count == 0 and not _find_first_vertex(search):
         return PRUNED if search.bound == np.inf else STOPPED
     if search.switches.perturb:
         # The perturbed problem finds the vertices; the true one then has little left to do.

@@ -13,8 +13,8 @@ from robustbench.core.search.decomposition import (
     RELAXED,
     STOPPED,
     UNSETTLED,
+    add_any_vertex,
     decompose,
-    find_first_vertex,
     try_candidate,
 )
 from robustbench.core.search.smoothing import move_anchor
@@ -49,9 +49,18 @@ def _relax(search: Search) -> int:
     call(search.master.restart, search.master.state, node)
     # A walk needs a solution to start from.
     walks = search.effort.iterations >= search.local_search.next_walk
-    if search.switches.local_search and walks and not find_first_vertex(search):
+    if search.switches.local_search and walks and not _round_point(search):
         return PRUNED if search.bound == np.inf else STOPPED
     return RELAXED
+
+
+@kernel
+def _round_point(search: Search) -> bool:
+    """Add the solution that has most in common with the point."""
+    node = search.node
+    for i in range(node.free_count):
+        node.subgradient[node.order[i]] = -node.point[node.order[i]]
+    return add_any_vertex(search)
 
 
 @kernel
