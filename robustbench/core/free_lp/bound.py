@@ -2,17 +2,14 @@
 
 import numpy as np
 
-from robustbench.core.compiled.bindings import (
-    DECLINED,
-    SOLVED,
-)
+from robustbench.core.compiled.bindings import DECLINED, SOLVED
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import NONE, Node, sum_over
 from robustbench.core.compiled.shelf import push
 from robustbench.core.compiled.state import call
 from robustbench.core.compiled.tableau import Tableau, slack_label, trim
 from robustbench.core.free_lp.boxed import reoptimize
-from robustbench.core.free_lp.cuts import MOST_CUTS, VIOLATED
+from robustbench.core.free_lp.cuts import MOST_CUTS
 from robustbench.core.free_lp.rows import CUT, add_cuts, add_scenarios
 from robustbench.core.free_lp.start import apply_fixings, load_ancestor, ones_key, start_afresh
 from robustbench.core.free_lp.state import MOST_ROWS, FreeLP
@@ -20,14 +17,15 @@ from robustbench.core.free_lp.state import MOST_ROWS, FreeLP
 SPARE_ROWS = 8
 """How many slack rows a node hands down to its children."""
 _MOST_ROUNDS = 200
+_CHEAP_START = 64
+"""A new start on more variables is dear, so one that fails is not repeated at every child."""
 _MARGIN = 1e-7
 """The LP goes this many units past the cutoff, so that its own errors do not spoil the proof."""
 
 
 @kernel
-def _read_point(tableau: Tableau, node: Node) -> bool:
-    """True if it is fractional."""
-    point, support, count, is_fractional = node.point, node.support, 0, False
+def _read_point(tableau: Tableau, node: Node) -> None:
+    point, support, count = node.point, node.support, 0
     for i in range(node.support_size):
         point[support[i]] = 0.0
     basic, nonbasic, values = tableau.basic, tableau.nonbasic, tableau.entries[0]
@@ -40,15 +38,13 @@ def _read_point(tableau: Tableau, node: Node) -> bool:
         value = 1.0 - values[row] if basic[row] & 1 else values[row]
         if basic[row] >= 0 and value > 0.0:
             support[count], point[basic[row] >> 1] = basic[row] >> 1, value
-            is_fractional |= VIOLATED < value < 1.0 - VIOLATED
             count += 1
     node.support_size = count
-    return is_fractional
 
 
 @kernel
 def _solve(lp: FreeLP, node: Node, enough: float) -> bool:
-    """True if the LP ends at a fractional point that violates no row, or above `enough`."""
+    """True if the LP ends at a point that violates no row, or above `enough`."""
     tableau = lp.tableau
     for _ in range(_MOST_ROUNDS):
         if not reoptimize(tableau, enough):
@@ -59,22 +55,17 @@ def _solve(lp: FreeLP, node: Node, enough: float) -> bool:
             trim(tableau, int64(SPARE_ROWS))
         if tableau.rows + MOST_CUTS > MOST_ROWS:
             return False
-        is_fractional = _read_point(tableau, node)
+        _read_point(tableau, node)
         if not (add_cuts(lp, node) or add_scenarios(lp, node)):
-            return is_fractional
+            return True
     return False
 
 
 @kernel
 def _read_subgradient(lp: FreeLP, node: Node) -> bool:
     """The multipliers are made non-negative and to sum to 1: that alone makes the bound valid."""
-    entries, nonbasic, picked, factors = (
-        lp.tableau.entries,
-        lp.tableau.nonbasic,
-        lp.picked,
-        lp.factors,
-    )
-    count, total = 0, 0.0
+    entries, nonbasic = lp.tableau.entries, lp.tableau.nonbasic
+    picked, factors, count, total = lp.picked, lp.factors, 0, 0.0
     for column in range(1, lp.tableau.columns):
         picked[count], factors[count] = slack_label(int64(nonbasic[column])), entries[column, 0]
         count += (nonbasic[column] < CUT) & (entries[column, 0] > 0.0)
@@ -114,7 +105,7 @@ def _price(lp: FreeLP, node: Node) -> bool:
 
 @kernel
 def refine(lp: FreeLP, node: Node) -> int:
-    """SD takes an integral node too, so that every incumbent comes from LIN-O."""
+    """It gives no candidate: the rows may be incomplete, so SD must settle an integral point."""
     if node.free_count > lp.most_free:
         return DECLINED
     tableau, cutoff, inherits = lp.tableau, node.threshold, load_ancestor(lp, node)
@@ -129,6 +120,6 @@ def refine(lp: FreeLP, node: Node) -> int:
         push(lp.ancestors, tableau, 0.0, ones_key(node))
         node.candidate_size = NONE
         return SOLVED
-    if not inherits:  # A new start is dear, so a failed one is not repeated at every child.
+    if not inherits and node.free_count > _CHEAP_START:
         lp.most_free = node.free_count * 3 // 4
     return DECLINED

@@ -8,7 +8,6 @@ import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import LANES, load, splat, store, subtract
-from robustbench.core.compiled.vectors import add_multiple
 from robustbench.core.compiled.tableau import (
     Tableau,
     delete_column,
@@ -18,6 +17,7 @@ from robustbench.core.compiled.tableau import (
     pivot_limit,
     ratio_test,
 )
+from robustbench.core.compiled.vectors import add_multiple
 
 
 @kernel

@@ -1,12 +1,9 @@
 """How a LIN-O describes its solutions by linear rows, for an LP over the free variables."""
 
-from typing import Protocol, runtime_checkable
-
 import numpy as np
 
-from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.compiled.node import NONE
 from robustbench.core.arrays import Floats
+from robustbench.core.compiled.node import NONE
 from robustbench.core.compiled.state import Matrix, State
 
 MOST_CUTS = 8

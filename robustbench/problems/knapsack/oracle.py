@@ -6,15 +6,12 @@ from robustbench.core.arrays import Floats
 from robustbench.core.compiled.bindings import Callbacks, Walk
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import NONE, Node, sum_over
-from robustbench.core.free_lp.oracle import OracleWithCuts
 from robustbench.core.free_lp.cuts import Cuts
-from robustbench.core.compiled.bindings import OuterBinding
-from robustbench.core.arrays import Floats
-from robustbench.problems.knapsack.row import bind_row
-from robustbench.core.compiled.oracle import CompiledOracle
+from robustbench.core.free_lp.oracle import OracleWithCuts
 from robustbench.problems.knapsack.flips import find_best_flips
 from robustbench.problems.knapsack.packing import Packing, make_packing, weight_times
 from robustbench.problems.knapsack.relaxation import follow_fixings, relax
+from robustbench.problems.knapsack.row import bind_row
 from robustbench.problems.knapsack.weights import plus, whole_weights
 from robustbench.problems.selection.swaps import list_swaps
 
@@ -90,11 +87,11 @@ class KnapsackOracle(OracleWithCuts):
     def __init__(self, weights: Floats, capacity: float, most_rows: int = MOST_ROWS) -> None:
         super().__init__(len(weights))
         self.whole = whole_weights(np.asarray(weights, np.float64), float(capacity))
-        self.weights, self.capacity = np.asarray(weights, np.float64), float(capacity)
         self.most_rows = most_rows
 
     def make_state(self, callbacks: Callbacks) -> Packing:
         return make_packing(*self.whole, self.most_rows)
 
     def bind_cuts(self, callbacks: Callbacks) -> Cuts:
-        return bind_row(self.weights, self.capacity, callbacks)
+        high, _, limit = self.whole
+        return bind_row(high.astype(np.float64), limit[0], callbacks)

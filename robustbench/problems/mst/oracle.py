@@ -1,16 +1,12 @@
 """LIN-O for spanning trees."""
 
 from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.free_lp.oracle import OracleWithCuts
 from robustbench.core.free_lp.cuts import Cuts
-from robustbench.core.compiled.bindings import OuterBinding
-from robustbench.core.arrays import Floats
-from robustbench.core.compiled.oracle import CompiledOracle
+from robustbench.core.free_lp.oracle import OracleWithCuts
 from robustbench.problems.graph import Graph
 from robustbench.problems.mst.cycles import exchanges, price
 from robustbench.problems.mst.kruskal import Forest, make_forest, minimize
 from robustbench.problems.mst.shrinking import bind_subtours
-from robustbench.core.free_lp.cuts import Cuts
 
 
 class Kruskal(OracleWithCuts):

@@ -8,10 +8,10 @@ import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.free_lp.cuts import MOST_CUTS, VIOLATED, Cuts, make_cuts
 from robustbench.core.compiled.jit import c_function, int64, kernel
 from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import Matrix, State, VariableMatrix, Variables, operation
+from robustbench.core.free_lp.cuts import MOST_CUTS, VIOLATED, Cuts, make_cuts
 
 _MOST_SETS = 128
 

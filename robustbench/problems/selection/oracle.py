@@ -6,15 +6,11 @@ from robustbench.core.arrays import Indices
 from robustbench.core.compiled.bindings import Callbacks, Walk
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import NONE, Node
-from robustbench.core.free_lp.oracle import OracleWithCuts
-from robustbench.core.free_lp.cuts import Cuts
-from robustbench.core.compiled.bindings import OuterBinding
-from robustbench.core.arrays import Floats
-from robustbench.core.compiled.oracle import CompiledOracle
 from robustbench.core.compiled.state import State
+from robustbench.core.free_lp.cuts import Cuts, make_cuts
+from robustbench.core.free_lp.oracle import OracleWithCuts
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 from robustbench.problems.selection.swaps import list_swaps
-from robustbench.core.free_lp.cuts import Cuts, make_cuts
 
 
 class Choice(State):

@@ -8,8 +8,8 @@ from robustbench.core.compiled.node import NONE, Node
 from robustbench.core.compiled.shelf import Shelf, discard, grow_shelf, load_top, make_shelf, push
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Keys, Matrix, State, Variables, call, enlarged
-from robustbench.core.compiled.vectors import copy, padded
 from robustbench.core.compiled.tableau import DEAD, Tableau, delete_column
+from robustbench.core.compiled.vectors import padded
 
 ROWS_AT_ONCE = 6
 """The most violated scenarios that join the working set in one round."""

@@ -4,15 +4,6 @@ import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import Node, sum_over
-from robustbench.core.compiled.vectors import add_rows, fill, top_entries
-from robustbench.core.tolerance import ROUNDING
-from robustbench.uncertainty.scenarios.dense.game import (
-    ROWS_AT_ONCE,
-    SPARE_ROWS,
-    Game,
-    has_room,
-    restart,
-)
 from robustbench.core.compiled.tableau import (
     DEAD,
     append_row,
@@ -21,6 +12,15 @@ from robustbench.core.compiled.tableau import (
     remove_dead,
     slack_label,
     start,
+)
+from robustbench.core.compiled.vectors import add_rows, fill, top_entries
+from robustbench.core.tolerance import ROUNDING
+from robustbench.uncertainty.scenarios.dense.game import (
+    ROWS_AT_ONCE,
+    SPARE_ROWS,
+    Game,
+    has_room,
+    restart,
 )
 from robustbench.uncertainty.scenarios.dense.working_set import (
     enlist,

@@ -3,9 +3,9 @@
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import Node, combine_vertices, sum_over
 from robustbench.core.compiled.state import Variables
+from robustbench.core.compiled.tableau import DEAD, slack_label, trim
 from robustbench.core.compiled.vectors import add_rows, copy, largest
 from robustbench.uncertainty.scenarios.dense.game import SPARE_ROWS, Game
-from robustbench.core.compiled.tableau import DEAD, slack_label, trim
 
 
 @kernel
