@@ -18,8 +18,9 @@ _PUNCTUATION = re.compile(r"(?<!\d)[{0}]|[{0}](?!\d)".format(r"\s.,;:!?'\"`´‘
 
 
 def note_similar_labels(table: Table, noun: str, note: Note) -> None:
-    sides = list(zip(*(label[:2] for label in table.labels), strict=True))
-    for labels in [sides[0] + sides[-1]] if noun == "edges" else sides:
+    parts = (key[:2] if isinstance(key, tuple) else (key,) for key in table.keys)
+    sides = list(zip(*parts, strict=False))
+    for labels in [sum(sides, ())] if noun == "edges" else sides:
         seen: dict[str, str] = {}
         for label in _texts(labels):
             if (first := seen.setdefault(_skeleton(label), label)) != label:

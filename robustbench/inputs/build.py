@@ -101,8 +101,7 @@ def _about(table: Table, note: Note) -> Note:
 
 def _advise(table: Table, problem: Problem, choice: Choice, note: Note) -> None:
     note = _about(table, note)
-    if table.source:  # From Python, labels are checked against those of the problem.
-        advice.note_similar_labels(table, problem.noun, note)
+    advice.note_similar_labels(table, problem.noun, note)
     if not choice.maximize:
         advice.note_profits(table, "maximize=True" if choice.from_python else "--maximize", note)
     if choice.set_kind is Scenarios and not table.positional:

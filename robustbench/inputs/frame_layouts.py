@@ -14,7 +14,7 @@ from robustbench.core.validation import axis_labels
 from robustbench.core.variables import Variables
 from robustbench.inputs import headings
 from robustbench.inputs.closed import cost_array
-from robustbench.inputs.columns import Wanted, wordy_columns
+from robustbench.inputs.columns import Wanted, is_distinct, wordy_columns
 from robustbench.inputs.frame_grid import frame_grid
 from robustbench.inputs.layouts import read_grid
 from robustbench.inputs.matrix import read_matrices
@@ -38,7 +38,10 @@ def frame_table(frame: Any, variables: Variables | None, size: int | None, note:
     }
     positional = axis_labels(frame, 1) is None and frame.shape[1] == len(variables.labels)
     if variables.are_edges and not positional:
-        layouts["labels as a matrix"] = lambda note: matrix_table({"cost": frame}, variables, note)
+        first, *others = frame.columns
+        labelled = len(others) == len(frame) and list(frame.iloc[:, 0]) == others
+        matrix = frame.set_index(first) if labelled else frame
+        layouts["labels as a matrix"] = lambda note: matrix_table({"cost": matrix}, variables, note)
     causes = []
     for name, read in layouts.items():
         notes: list[str] = []
@@ -82,13 +85,33 @@ def _without_known_labels(frame: Any, size: int | None, note: Note) -> Table:
     grid = frame_grid(frame, True, with_index=False)
     others = [k for k, name in enumerate(grid.names) if not headings.is_scenario(name)]
     named = any(headings.words(name) in headings.NEVER_COSTS for name in grid.names)
-    if wordy_columns(grid, others) or (named and size != frame.shape[1]):
+    wordy = wordy_columns(grid, others)
+    plain = not (named or any(headings.is_probability(cell) for cell in grid.texts(0)))
+    if (
+        plain
+        and wordy == [0]
+        and len(frame) != size == frame.shape[1] - 1
+        and is_distinct(grid.texts(0))
+    ):
+        return _by_rows(frame.set_index(frame.columns[0]).T, None, note, transposed=True)
+    if wordy or (named and size != frame.shape[1]):
         return _as_in_a_file(frame, None, note)
-    by_rows = headings.words(str(frame.index.name)) in headings.NEVER_COSTS
-    if by_rows or any(headings.is_probability(str(label)) for label in frame.index[[0, -1]]):
+    if _index_holds_variables(frame, size):
+        note("each row is read as a variable, and each column as a scenario")
         return _by_rows(frame, None, note)
     all_variables = Variables(list(frame.columns)) if size == frame.shape[1] else None
     return _by_rows(frame.T, all_variables, note, transposed=True, checked=False)
+
+
+def _index_holds_variables(frame: Any, size: int | None) -> bool:
+    title = frame.index.name
+    if any(headings.is_probability(str(label)) for label in frame.index[[0, -1]]):
+        return True
+    if title is None or headings.is_scenario(str(title)):
+        return False
+    width = sum(not headings.is_probability(str(name)) for name in frame.columns)
+    fits = len(frame) == size != width
+    return fits or headings.words(str(title)) in headings.NEVER_COSTS
 
 
 def _by_rows(
@@ -137,7 +160,8 @@ def _as_in_a_file(frame: Any, variables: Variables | None, note: Note) -> Table:
     try:
         table = read_grid(grid, wanted, Dialect(), note)
     except InputError as error:
-        raise (_Misfit if variables else InputError)(error) from None
+        certain = not variables or headings.named_ends(dict(enumerate(grid.names)))
+        raise (InputError if certain else _Misfit)(error) from None
     if variables:
         _require_fit(variables, table.keys)
     return replace(table, rows=None)

@@ -42,9 +42,11 @@ def _find_header(rows: list[TextRow], label_columns: int, layout: str | None, no
     while _is_comment(rows, index, label_columns):
         index += 1
     numeric = _like_data(rows[index : index + 2], label_columns)
-    if not any(numeric) or layout in ("matrix", "transposed") or _holds_labels(rows[index:]):
+    if not any(numeric) or layout in ("matrix", "transposed"):
         return index
-    if _names_columns(rows[index:], label_columns, note):
+    if _holds_labels(rows[index:], label_columns) or _names_columns(
+        rows[index:], label_columns, note
+    ):
         return index
     above = rows[index - 1].numeric(label_columns) if index else []
     if above and not any(above):
@@ -64,13 +66,13 @@ def _like_data(rows: list[TextRow], start: int) -> list[bool]:
     return rows[0].numeric(start)
 
 
-def _holds_labels(rows: list[TextRow]) -> bool:
+def _holds_labels(rows: list[TextRow], label_columns: int) -> bool:
     """Whether the first row names the variables or nodes, which may well be numbers."""
     corner, *names = rows[0].cells()
     firsts = [row.cells(1)[0] for row in rows[1 : len(names) + 2]]
     if is_scenario(corner) or (firsts and named_ends({0: corner, 1: firsts[0]})):
         return True
-    shared = len(set(names) & set(firsts))
+    shared = len(set(names) & set(firsts)) if label_columns == 2 else 0
     return not is_amount(corner) and corner not in firsts and 2 * shared > len(names) > 1
 
 

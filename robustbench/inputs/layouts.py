@@ -60,7 +60,9 @@ def _without_units(grid: Grid, note: Note) -> Grid:
     labels = wordy_columns(grid, range(len(cells)), first_row=1) or [0]
     if not all(headings.is_unit(cells[column]) for column in labels):
         return grid
-    units = dict.fromkeys(cell for k, cell in enumerate(cells) if cell and k not in labels)
+    units = dict.fromkeys(
+        cell for k, cell in enumerate(cells) if cell.strip("-") and k not in labels
+    )
     caution = ", and nothing is converted" * (len(units) > 1)
     note(f"row {grid.rows[0]} is skipped: it holds units ({listed(list(units))}){caution}")
     return grid.without(0)

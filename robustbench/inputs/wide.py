@@ -27,12 +27,12 @@ def read_wide(grid: Grid, columns: list[int], wanted: Wanted, note: Note) -> Tab
     check_names(grid, numeric, label_places)
     refuse_words(grid, numeric, ", or --layout long if it names scenarios")
     titles = tuple(grid.names[column] for column in label_places)
-    if min(numeric) < max(label_places) and not all(map(headings.is_label, titles)):
-        note(f"the labels are read from {listed(titles)}")
     own = named(grid, numeric, wanted.own_columns)
     costs = [column for column in numeric if column not in own]
     if not costs:
         raise InputError("no column of costs is left")
+    if min(numeric) < max(label_places) and not all(map(headings.is_label, titles)):
+        note(f"the labels are read from {listed(titles)}")
 
     labels, probabilities = grid.labels(label_places), None
     if (row := _probability_row(labels)) is not None:

@@ -175,6 +175,26 @@ def test_probabilities_in_a_frame():
         assert (result.chosen, result.objective) == (["a"], 4)
 
 
+@pytest.mark.parametrize(
+    ("name", "problem", "objective", "note"),
+    [
+        ("id-column", nx.Graph(["AB", "BC", "AC", "CD", "BD"]), 9, "edge_id"),
+        ("length-column", nx.Graph(["AB", "BC", "AC", "CD", "BD"]), 3200, "length_m"),
+        ("currency", nx.Graph(["AB", "BC", "AC", "CD", "BD"]), 9, "$"),
+        ("near-label", nx.Graph(["AB", "BC", "AC", "CD", ("B", "D.")]), 14, "'D.'"),
+        ("matrix", nx.complete_graph("ABCD"), 9, ""),
+        ("scenarios-as-rows", rb.Selection(4, 2), 120, ""),
+        ("probability-row", rb.Selection(3, 2), 104, "probabilit"),
+        ("profits", rb.Selection(4, 2), 3, "maximize=True"),
+    ],
+)
+@pytest.mark.parametrize("index", [None, 0])
+def test_case_as_a_frame(name, problem, objective, note, index, capsys):
+    frame = pd.read_csv(CASES / f"{name}.csv", index_col=index)
+    assert rb.solve(problem, frame).objective == objective
+    assert note in capsys.readouterr().err
+
+
 def test_matrices():
     costs = np.array([[0, 1, 9, 7], [8, 0, 2, 9], [9, 9, 0, 3], [1, 5, 9, 0]])
     text = pd.DataFrame(costs, list("abcd"), list("abcd")).to_csv()

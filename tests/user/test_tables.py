@@ -142,6 +142,7 @@ def test_what_is_skipped_is_reported(read, name):
         ("u;v;a;b\nx;y;1,5;2,5\ny;z;1.5;3\n", "row 3, column 3 .* with a decimal comma"),
         ("a;b;c,d,e\nx;y;1,5,2\n", "row 1, column .* separator is ambiguous"),
         ("u v a\nx y 1\n", "row 1, column 2: expected 2 column"),
+        ("u,v,prob\nx,y,0.2\ny,z,0.3\n", "no column of costs"),
         (HEADER, "no data"),
         ("\n,,\n", "empty"),
     ],
