@@ -3,6 +3,7 @@
 import csv
 import signal
 import sys
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -244,3 +245,26 @@ def test_undirected_paths_agree_with_enumeration(solver, kind):
 def test_a_checkpoint_is_refused(solver):
     with pytest.raises(InputError, match="cannot use a checkpoint"):
         solver.solve(build(EASY), {}, Limits(checkpoint="unused"))
+
+
+class LazyScenarios(Scenarios):
+    """Lists the first scenario's row, and gives the others when they are violated."""
+
+    def reformulate(self, frame):
+        whole = super().reformulate(frame)
+        return replace(
+            whole,
+            matrix=whole.matrix[:1],
+            row_lower=whole.row_lower[:1],
+            row_upper=whole.row_upper[:1],
+            separate=lambda point, _: [row for row in whole.rows() if row.violation(point) > 0],
+        )
+
+
+@pytest.mark.parametrize("name", ["model", "tree"])
+def test_a_set_may_give_its_rows_lazily(solver, name):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        problem, solutions = getattr(small_problems, name)(rng)
+        scenarios = LazyScenarios(rng.normal(size=(8, problem.size)))
+        assert_exact(solver, problem, scenarios, min(map(scenarios.worst_case, solutions)), {})

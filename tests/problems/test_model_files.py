@@ -1,6 +1,7 @@
 import gzip
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -75,10 +76,26 @@ def test_encodings_give_the_same_model(tmp_path, encoding):
     assert not model.is_feasible(np.zeros(4))
 
 
+def test_names_in_fixed_columns_may_hold_spaces(tmp_path):
+    text = (Path(__file__).parents[1] / "models" / "ranges.mps").read_text()
+    model = rb.read_model(written(tmp_path, "a.mps", text.replace(" A   ", " A 1 ")))
+    assert model.names == ("A_1", "B", "C", "D")
+
+
+def test_a_fixed_variable_of_the_users_keeps_its_cost(tmp_path):
+    model = rb.read_model(written(tmp_path, "a.lp", LP.replace("Bounds", "Bounds\n fee = 1")))
+    assert rb.solve(model, COSTS.assign(fee=10), solver="scip").objective == 15
+
+
 def test_a_model_that_needs_cuts_gets_them():
     """Branching alone takes exponentially many nodes to see that 41 is odd."""
     model = BinaryModel(map(str, range(41)), [Row(np.arange(41), np.full(41, 2), -np.inf, 41)])
-    result = rb.solve(model, -1 - 1e-3 * np.random.default_rng(0).random((1, 41)), time_limit=60)
+    result = rb.solve(
+        model,
+        -1 - 1e-3 * np.random.default_rng(0).random((1, 41)),
+        solver="bb-sd-plus",
+        time_limit=60,
+    )
     assert (result.status, result.x.sum()) == ("optimal", 20)
 
 
@@ -101,6 +118,13 @@ def test_a_model_without_solutions_is_infeasible(tmp_path):
         ("a.lp", LP.replace("z + y + x", "[ z * y ] + x"), "'two' is of type nonlinear"),
         ("a.lp", LP.replace("End", "SOS\n s: S1:: z:1 y:2\nEnd"), "'s' is of type SOS1"),
         ("a.lp", LP.replace(">= 2", ">= >= 2"), "Syntax error in line 4"),
+        ("a.lp", LP.replace(">= 2", ">= 2,5"), "line 4"),
+        ("a.lp", LP.replace("z + y + x", "1e-300 z + y + x"), "line 4: .* vouched for"),
+        ("a.lp", LP.replace("Subject To\n", ""), "line 3"),
+        ("a.lp", LP + "y = 1\n", "line 13: .* after End"),
+        ("a.lp", LP[: LP.index("Binary")], "without End"),
+        ("a.mps", MPS.replace(" x two 1", " x two 1 two 1"), "line 8: .* second entry"),
+        ("a.mps", MPS.replace("BV b x", "BV b v"), "line 15: there is no column 'v'"),
         ("a.lp", "", "no variables"),
         ("a.mps", MPS[:60], "not a valid MPS file"),
         ("a.txt", LP, r"\.lp or \.mps"),
@@ -126,12 +150,14 @@ def test_the_deadline_stops_scip_with_a_valid_bound():
     assert rb.solve(market_split(), np.ones((1, 70)), time_limit=0.1).status == "time_limit"
 
 
-def test_ctrl_c_stops_scip():
-    rb.solve(market_split(), np.ones((1, 70)), time_limit=0)
+@pytest.mark.parametrize("solver", ["bb-sd-plus", "scip"])
+def test_ctrl_c_stops_scip(solver):
+    rb.solve(market_split(), np.ones((1, 70)), solver=solver, time_limit=0)
     previous = signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0.2)
-        assert rb.solve(market_split(), np.ones((1, 70)), time_limit=60).status == "interrupted"
+        result = rb.solve(market_split(), np.ones((1, 70)), solver=solver, time_limit=60)
+        assert result.status == "interrupted"
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)

@@ -1,0 +1,43 @@
+"""SCIP in its thread."""
+
+import threading
+
+import pytest
+from pyscipopt import Eventhdlr
+
+from robustbench.problems.model import scip_model
+from robustbench.problems.model.background import in_background
+from robustbench.problems.model.scip_model import ScipModel
+
+
+def test_threads_are_used_again():
+    threads = []
+    for _ in range(5):
+        in_background(lambda: threads.append(threading.current_thread())).wait()
+    assert len(set(threads)) == 1
+
+
+def test_a_scip_that_does_not_stop_is_left_behind(monkeypatch):
+    is_stuck, may_go_on = threading.Event(), threading.Event()
+
+    class Stuck(Eventhdlr):
+        def eventinit(self):
+            is_stuck.set()
+            may_go_on.wait()
+
+    monkeypatch.setattr(scip_model, "_PATIENCE_SECONDS", 0.01)
+    model = ScipModel()
+    model.add_variable(vtype="B")
+    model.scip.includeEventhdlr(Stuck(), "stuck", "stands for a long LP")
+    model.optimize(must_stop=is_stuck.is_set)
+    may_go_on.set()
+    assert model.is_left_running
+
+
+def test_an_error_in_a_callback_reaches_the_caller(capfd):
+    model = ScipModel()
+    model.add_variable(vtype="B")
+    model.add_lazy_rows(lambda point: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        model.optimize(must_stop=lambda: False)
+    assert capfd.readouterr() == ("", "")
