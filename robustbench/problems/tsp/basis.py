@@ -101,7 +101,7 @@ def restore_duals(lp: Lp, cost: Floats) -> float:
     for attempt in range(4):
         if attempt:
             _correct_duals(lp)
-        noise, worst = 1e-200, 0.0
+        noise, worst = 1e-300, 0.0
         for i in range(lp.rows):
             if position[i] != NONE:
                 reduced[i] = 0.0
