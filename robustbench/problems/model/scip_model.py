@@ -1,7 +1,6 @@
 """A model in SCIP that takes rows as arrays, asks for lazy ones, and stops when it is told to."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -36,7 +35,6 @@ class ScipModel:
         """If set, SCIP has yet to notice that it should stop, and `scip` must not be touched."""
         self._terms: list[Term] = []
         self._failure: BaseException | None = None
-        self._in_callback = threading.RLock()
 
     def add_variable(self, **properties: Any) -> None:
         self.variables.append(self.scip.addVar(**properties))
@@ -92,9 +90,7 @@ class ScipModel:
         finally:
             if not done.is_set():
                 self.stop()
-                has_ended = done.wait(_PATIENCE_SECONDS)
-                with self._in_callback:
-                    self.is_left_running = not has_ended
+                self.is_left_running = not done.wait(_PATIENCE_SECONDS)
         if self._failure is not None:
             raise self._failure
 
@@ -113,12 +109,11 @@ class ScipModel:
     @contextmanager
     def callback(self) -> Iterator[bool]:
         """Keeps an exception, which SCIP would print and lose. Says whether anyone still waits."""
-        with self._in_callback:
-            try:
-                yield not self.is_left_running and self._failure is None
-            except BaseException as error:
-                self._failure = error
-                self.stop()
+        try:
+            yield not self.is_left_running and self._failure is None
+        except BaseException as error:
+            self._failure = error
+            self.stop()
 
 
 class _LazyRows(Conshdlr):

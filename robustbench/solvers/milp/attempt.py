@@ -70,8 +70,10 @@ class Attempt:
         rows = cuts(self.checked_rows, x) or self.problem.separate(x)
         if rows or self.formulation.separate is None:
             return rows
-        self.monitor.offer(x)
+        if self.monitor.interrupted:  # The set's oracle would not know, and may take long.
+            raise KeyboardInterrupt
         rows = self.formulation.separate(np.r_[x, rest], self.monitor.deadline)
+        self.monitor.offer(x)
         return [row for row in rows if row.violation(point) > 2 * feasibility * _size(row)]
 
     @property

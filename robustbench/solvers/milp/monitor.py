@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from robustbench.core.oracles import Trims
 from robustbench.core.result import Limits, Progress, Result, Status
 from robustbench.core.tolerance import ROUNDING
 from robustbench.instances.instance import Instance
+from robustbench.uncertainty.base import DependsOnProblem
 
 
 class Monitor:
@@ -28,6 +30,8 @@ class Monitor:
         self.result = Result("error")
         self.tolerance = instance.uncertainty.tolerance
         """Grows by the rounding error of the incumbent's cost."""
+        self.is_regret = isinstance(instance.uncertainty, DependsOnProblem)
+        """If so, pricing a solution takes an oracle call, which has no deadline."""
         self.interrupted = False
         self.failure: BaseException | None = None
         self._next_record = 0.0
@@ -55,7 +59,11 @@ class Monitor:
         problem, uncertainty = self.instance.problem, self.instance.uncertainty
         if isinstance(problem, Trims):
             x = problem.trimmed(x)
+        if self.is_regret and (self.interrupted or not self.remaining):
+            return
         objective = uncertainty.worst_case(x)
+        if self.is_regret and self.interrupted:  # The oracle was cut short, so this is too low.
+            return
         if objective < self.result.objective and problem.is_feasible(x):
             self.result.x, self.result.objective = x, objective
             terms = uncertainty.worst_costs(x)
@@ -95,10 +103,13 @@ class Monitor:
         result.bound = min(result.bound, result.objective)
         self._record()
         result.time = result.history[-1].time
-        return result
+        # A copy, since SCIP may have been left running in one of its callbacks.
+        return replace(result, history=list(result.history))
 
     def _bound_without_rows(self) -> float:
         """Any one cost vector of the set bounds the worst case of every 0/1 point."""
+        if self.is_regret:
+            return 0.0
         problem, uncertainty = self.instance.problem, self.instance.uncertainty
         nothing = np.zeros(problem.size)
         cost, constant = np.sort(uncertainty.worst_costs(nothing)), uncertainty.worst_case(nothing)

@@ -49,7 +49,7 @@ def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
             return "memory_limit"
         if monitor.is_proven or outcome.end == "root":
             return "optimal"
-        if outcome.end == "stopped":
+        if outcome.end == "stopped" or monitor.must_stop:
             return _reason_to_stop(monitor)
         if outcome.point is not None:
             x = (outcome.point > 0.5).astype(np.int8)
