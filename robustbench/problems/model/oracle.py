@@ -1,11 +1,7 @@
 """SCIP as the LIN-O of a 0/1 model."""
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +9,7 @@ import pyscipopt
 
 from robustbench.core.arrays import FREE, Floats
 from robustbench.core.errors import OracleError
+from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.oracles import Answer, Query
 from robustbench.core.tolerance import ROUNDING, cost_scale
 from robustbench.problems.integer_rows import cuts, integer_rows
@@ -64,7 +61,8 @@ class ScipOracle:
     def minimize(self, query: Query) -> Answer:
         self.memory.restrict(query.fixed)
         bound, is_settled = -math.inf, self.memory.cheapest(query.cost)[1] < query.threshold
-        with self._noting_ctrl_c():
+        self.interrupted = False
+        with on_ctrl_c(lambda: setattr(self, "interrupted", True), pass_on=True):
             while not is_settled and not self._must_stop(query):
                 proven, is_settled = self._solve(query)
                 bound = max(bound, proven)
@@ -168,19 +166,3 @@ class ScipOracle:
             for index in np.flatnonzero(start):
                 scip.setSolVal(solution, variables[index], 1.0)
             scip.addSol(solution)
-
-    @contextmanager
-    def _noting_ctrl_c(self) -> Iterator[None]:
-        """Ctrl-C stops SCIP, and then reaches the handler that was in place."""
-        previous = signal.getsignal(signal.SIGINT)
-        if threading.current_thread() is not threading.main_thread() or not callable(previous):
-            yield
-            return
-        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, previous)
-        if self.interrupted:
-            self.interrupted = False
-            signal.raise_signal(signal.SIGINT)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
+from robustbench.core.cheapest import cheapest_sum
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.oracles import Trims
 from robustbench.core.result import Limits, Progress, Result, Status
@@ -112,9 +113,8 @@ class Monitor:
             return 0.0
         problem, uncertainty = self.instance.problem, self.instance.uncertainty
         nothing = np.zeros(problem.size)
-        cost, constant = np.sort(uncertainty.worst_costs(nothing)), uncertainty.worst_case(nothing)
-        taken = cost[cost < 0] if problem.cardinality is None else cost[: problem.cardinality]
-        return float(constant + taken.sum() - ROUNDING * (abs(constant) + np.abs(taken).sum()))
+        costs = uncertainty.worst_costs(nothing)
+        return uncertainty.worst_case(nothing) + cheapest_sum(costs, problem.cardinality)
 
     @contextmanager
     def guard(self) -> Iterator[None]:
