@@ -63,6 +63,7 @@ class Settings:
     inherit_basis: bool = _part("Start a child from its parent's simplex basis.", default=True)
     free_only: bool = _part("Work on compact copies of the free variables' costs.")
     round_bounds: bool = _part("Round a bound up to the next value that a solution can have.")
+    weakest_first: bool = _part("Take the open subproblems with the least bounds first.")
     outer_relaxation: bool = _part("Below the root, bound a node by an LP before trying SD.")
 
     @classmethod

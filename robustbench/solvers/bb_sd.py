@@ -1,15 +1,94 @@
 """`bb-sd` and `bb-sd-plus`, which differ in their options alone."""
 
+import math
 from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from robustbench.core.arrays import FREE, Binary
+from robustbench.core.errors import InputError
+from robustbench.core.kinds import Fields, Kind
+from robustbench.core.oracles import Query
 from robustbench.core.result import Limits, Result
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.assembly import Job
+from robustbench.core.search.pool.checkpoint import Checkpoint
+from robustbench.core.search.pool.cluster import Cluster
+from robustbench.core.search.pool.coordinator import Coordinator
+from robustbench.core.search.pool.crew import Crew, Threads, Workshop, usable_cores
+from robustbench.core.settings import Settings
+from robustbench.instances.content import checksum_of, content_of, restore
 from robustbench.instances.instance import Instance
-from robustbench.solvers.decomposition import prepare, run
+from robustbench.problems.base import Problem
+from robustbench.problems.registry import PROBLEMS
+from robustbench.solvers.decomposition import make_job, prepare
+from robustbench.uncertainty.registry import SETS
 
 __all__ = ["prepare", "solve"]
 
+_PROBES = 3
+
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    return run(branch_and_bound, instance, options, limits)
+    settings = Settings.from_options(options)
+    job, checkpoint = make_job(instance, settings), _checkpoint(instance, limits)
+    crew = _crew(instance, settings, limits)
+    try:
+        return Coordinator(job, limits, checkpoint, crew).solve()
+    finally:
+        if crew:
+            crew.close()
+
+
+def _crew(instance: Instance, settings: Settings, limits: Limits) -> Crew | None:
+    """The user's own code cannot be copied and may not be safe in threads, so it stays on this one."""
+    threads = limits.threads or usable_cores()
+    if threads == 1 and limits.scheduler is None:
+        return None
+    if not (_is_ours(instance.problem, PROBLEMS) and _is_ours(instance.uncertainty, SETS)):
+        if limits.scheduler is not None:
+            raise InputError("a scheduler cannot be used with your own oracle, problem or set")
+        return None
+    workshop = Workshop(partial(_own_job, instance.name, content_of(instance), settings), limits.gap)
+    if limits.scheduler is None:
+        return Threads(workshop, threads)
+    return Cluster(workshop, limits.scheduler)
+
+
+def _is_ours(part: Kind, registry: Mapping[str, type]) -> bool:
+    return type(part) is registry.get(part.kind)
+
+
+def _own_job(name: str, content: dict[str, Fields], settings: Settings) -> Job:
+    """A set may hold a solver or a pool of scenarios, so workers share nothing but arrays."""
+    return make_job(restore(name, content), settings)
+
+
+def _checkpoint(instance: Instance, limits: Limits) -> Checkpoint | None:
+    if limits.checkpoint is None:
+        return None
+    problem, uncertainty = instance.problem, instance.uncertainty
+    if not _is_ours(uncertainty, SETS):
+        raise InputError("a checkpoint cannot be used with your own kind of uncertainty set")
+    fields = problem.stored() if _is_ours(problem, PROBLEMS) else _behaviour(problem)
+    content = {
+        "problem": {"kind": problem.kind, **fields},
+        "uncertainty": {"kind": uncertainty.kind, **uncertainty.stored()},
+    }
+
+    def worst_case(x: Binary) -> float:
+        return uncertainty.worst_case(x) if problem.is_feasible(x) else math.inf
+
+    path = Path(limits.checkpoint)
+    return Checkpoint(path, checksum_of(content), problem.size, limits.gap, worst_case)
+
+
+def _behaviour(problem: Problem) -> Fields:
+    """For a problem without a stored form: its optima for a few whole costs, which sum exactly."""
+    least = 1 if problem.nonnegative else -1000
+    costs = np.random.RandomState(0).randint(least, 1000, (_PROBES, problem.size)).astype(float)
+    oracle, free = problem.oracle(), np.full(problem.size, FREE, np.int8)
+    return {"optima": np.array([oracle.minimize(Query(row, free)).bound for row in costs])}

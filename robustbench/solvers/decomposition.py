@@ -1,17 +1,13 @@
 """What `sd`, `bb-sd` and `bb-sd-plus` share: from an instance and options to a search's job."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 from robustbench.core.capabilities import OffersConcorde, offers
 from robustbench.core.errors import InputError
-from robustbench.core.result import Limits, Result
-from robustbench.core.search.assembly import Job
-from robustbench.core.search.engine import compile_kernels
+from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.settings import Settings
 from robustbench.instances.instance import Instance
-
-Outcome = TypeVar("Outcome", bound=Result)
 
 
 def make_job(instance: Instance, settings: Settings) -> Job:
@@ -32,10 +28,3 @@ def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
     compile_kernels(make_job(instance, Settings.from_options(options)), announce)
-
-
-def run(
-    method: Callable[..., Outcome], instance: Instance, options: Mapping[str, Any], limits: Limits
-) -> Outcome:
-    job = make_job(instance, Settings.from_options(options))
-    return method(job.oracle, job.uncertainty, job.settings, limits, cardinality=job.cardinality)

@@ -10,6 +10,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.state import IndexMatrix, State, Variables
+from robustbench.core.oracles import Query
 
 OPERATION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 
@@ -98,6 +99,8 @@ class Callbacks:
         self.error: BaseException | None = None
         self.interruptible = False
         """True while a KeyboardInterrupt would be caught here."""
+        self.queries: list[Query] = []
+        """Those that oracles in Python are given."""
         self._alive: list[Any] = []
 
     def keep(self, state: State) -> int:
@@ -128,6 +131,11 @@ class Callbacks:
         self.error = self.error or KeyboardInterrupt()
         if self.interruptible:
             raise KeyboardInterrupt
+
+    def cut_short(self) -> None:
+        """From any thread: ask an oracle in Python to answer now."""
+        for query in self.queries:
+            query.deadline = 0.0
 
     def release(self) -> None:
         """Free the solve's memory now: the callbacks hold it in reference cycles."""

@@ -80,6 +80,7 @@ def bind_linear(
     if offers(oracle, BindsLinear):
         return oracle.bind(callbacks)
     query = Query(np.zeros(len(node.fixed)), node.fixed)
+    callbacks.queries.append(query)
 
     def minimize() -> None:
         _write_costs(node, query.cost)

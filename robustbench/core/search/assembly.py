@@ -1,9 +1,11 @@
 """Putting a search together from its oracles and settings."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numba import int8
 
 from robustbench.core.capabilities import (
     HasFirstScenario,
@@ -21,10 +23,12 @@ from robustbench.core.compiled.bindings import (
     SimplexBinding,
     Walk,
 )
+from robustbench.core.compiled.jit import announcing
 from robustbench.core.compiled.node import grow_node, make_node
-from robustbench.core.compiled.python_oracles import bind_linear, bind_simplex
+from robustbench.core.compiled.python_oracles import bind_linear, bind_simplex, compile_adapters
 from robustbench.core.errors import InputError
-from robustbench.core.oracles import LinearOracle, SimplexOracle, Trims, UncertaintySet
+from robustbench.core.oracles import Compiles, LinearOracle, SimplexOracle, Trims, UncertaintySet
+from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.branching import PseudoCosts
 from robustbench.core.search.incumbent import Incumbent
 from robustbench.core.search.local_search import LocalSearch
@@ -61,6 +65,19 @@ class Job:
         return None
 
 
+def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
+    """Compile, or load from the cache, all that this job will run."""
+    with announcing(announce):
+        if not dive.signatures:  # type: ignore[attr-defined]
+            dive.compile((Search._numba_type_, int8[::1]))  # type: ignore[attr-defined]
+            compile_adapters(make_node(1, 1))
+        for part in (job.oracle, job.uncertainty):
+            if offers(part, Compiles):
+                part.warm_up()
+        if outer := job.outer():
+            outer[0].compile_outer()
+
+
 def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> Search:
     """At the root, and without an incumbent."""
     uncertainty, settings, size = job.uncertainty, job.settings, job.uncertainty.size
@@ -88,6 +105,8 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         pruned_bound=math.inf,
         best=best,
         effort=Effort(),
+        root_bound=-math.inf,
+        branched_at=np.full(size, size, np.uint32),
         smoothing=Smoothing(anchor=np.zeros(size)),
         pseudo_costs=PseudoCosts(
             gains=np.zeros((2, size + 1)), observations=np.zeros((2, size + 1))
@@ -145,6 +164,8 @@ def _make_incumbent(job: Job, gap: float, callbacks: Callbacks) -> Incumbent:
     best = Incumbent(
         x=np.zeros(uncertainty.size, np.int8),
         objective=math.inf,
+        target=math.inf,
+        ceiling=math.inf,
         cutoff=math.inf,
         tolerance=uncertainty.tolerance,
         set_tolerance=uncertainty.tolerance,

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE, combine_vertices, fix, mark_allowed_vertices
+from robustbench.core.arrays import FREE, Binary
+from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.node import NONE, combine_vertices, fix, mark_allowed_vertices, unfix
 from robustbench.core.compiled.state import call
 from robustbench.core.compiled.watch import must_stop, tick
 from robustbench.core.search.branching import any_variable, closest_to_one, most_promising, observe
@@ -24,18 +25,22 @@ from robustbench.core.search.state import Search
 
 
 @kernel
-def branch_and_bound(search: Search) -> None:
-    """Search below the current node. Unless the watch has stopped it, nothing is left open."""
-    node, best, master, watch = search.node, search.best, search.master, search.node.watch
-    if best.objective < np.inf:
-        accept(best, best.objective, watch)
+def dive(search: Search, fixed: Binary) -> None:
+    """Search below the node with these fixings, until `last_iteration` or the watch's stop.
+
+    What is left then is on the stack, and is the current node unless its bound is infinite.
+    """
+    node, best, watch = search.node, search.best, search.node.watch
+    _jump(search, fixed)
     variable, value, distance = NONE, 1, 0.0
     while True:
+        if best.is_outdated:
+            accept(best, best.objective, watch)
         search.effort.tree_nodes += 1
         parent_bound = search.bound
         outcome = PRUNED if parent_bound >= best.cutoff else bound_node(search)
-        if outcome == STOPPED or search.switches.root_only:
-            watch.stopped = outcome == STOPPED
+        if outcome == STOPPED:
+            watch.stopped = True
             return
         if search.switches.pseudo_costs and variable != NONE and parent_bound < best.cutoff:
             gain = max(search.bound, node.value) - parent_bound
@@ -51,22 +56,42 @@ def branch_and_bound(search: Search) -> None:
                 return
         elif search.open.count > 0:
             value = 0
-            variable, distance, search.bound = pop(search.open, node, search.smoothing)
-            if search.switches.inherit_basis:
-                call(master.restore, master.state, node)
+            variable, distance = _backtrack(search)
         else:
             search.bound = np.inf
             return
         _enter_child(search, variable, value)
-        if must_stop(watch):
+        if must_stop(watch) or search.effort.iterations >= search.last_iteration:
             return
+
+
+@kernel
+def _jump(search: Search, fixed: Binary) -> None:
+    """Leave the last dive for a node that inherits nothing: no vertex, basis, anchor or bound."""
+    node = search.node
+    while search.open.count > 0:
+        _backtrack(search)
+    unfix(node, len(fixed))
+    for variable in range(len(fixed)):
+        if fixed[variable] != FREE:
+            fix(node, variable, int64(fixed[variable]))
+    node.vertex_count, node.minimum, search.bound = 0, -np.inf, -np.inf
+    call(search.master.restart, search.master.state, node)
+
+
+@kernel
+def _backtrack(search: Search) -> tuple[int, float]:
+    variable, distance, search.bound = pop(search.open, search.node, search.smoothing)
+    if search.switches.inherit_basis:
+        call(search.master.restore, search.master.state, search.node)
+    return variable, distance
 
 
 @kernel
 def _stays_open(search: Search, outcome: int) -> bool:
     """After SD: prune the node, or tighten it until it is ready for branching."""
     node = search.node
-    while outcome != PRUNED:
+    while outcome != PRUNED and not search.switches.root_only:
         free_before = node.free_count
         if free_before == 0:
             return False  # Its one solution has been evaluated.
@@ -93,11 +118,11 @@ def _tighten(search: Search, outcome: int) -> None:
         outcome == RELAXED or (outcome == CONVERGED and price_variables(search))
     )
     if node.free_count == len(node.fixed):
-        local.root_bound = search.bound
+        search.root_bound = search.bound
         if priced:
             remember_root_prices(local, node)
     if search.switches.local_search and iterations >= local.next_walk:
-        plan_walk(local, node, search.best.cutoff, iterations)
+        plan_walk(local, node, search.root_bound, search.best.cutoff, iterations)
         take_walk(local.walk, search.master, node, search.best, search.bound)
         tick(node.watch)
         must_stop(node.watch)
@@ -133,6 +158,7 @@ def _enter_child(search: Search, variable: int, value: int) -> None:
     node, switches = search.node, search.switches
     ones_before = node.one_count
     fix(node, variable, value)
+    search.branched_at[variable] = node.free_count
     if not switches.warm_start:
         node.vertex_count = 0
     if not (switches.warm_start and switches.inherit_basis):

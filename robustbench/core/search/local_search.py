@@ -17,7 +17,6 @@ class LocalSearch(State):
     walk: Walk
     next_walk: int
     """In iterations. The schedule follows the work done, so that the clock decides nothing."""
-    root_bound: float
     root_values: Binary
     """The value that the root's prices favour, for each variable."""
     root_flips: Floats
@@ -32,14 +31,16 @@ def remember_root_prices(local: LocalSearch, node: Node) -> None:
 
 
 @kernel
-def plan_walk(local: LocalSearch, node: Node, cutoff: float, iterations: int) -> None:
+def plan_walk(
+    local: LocalSearch, node: Node, root_bound: float, cutoff: float, iterations: int
+) -> None:
     """Start from the heaviest vertex. Only promising variables move, and those out of place."""
     walk, heaviest = local.walk, 0
     for v in range(node.vertex_count):
         if node.weights[v] > node.weights[heaviest]:
             heaviest = v
     write_solution(node, node.vertices[heaviest], int64(node.sizes[heaviest]), walk.x)
-    reach = cutoff - (1 - REACH) * (cutoff - local.root_bound)
+    reach = cutoff - (1 - REACH) * (cutoff - root_bound)
     walk.movable_count = 0
     for variable in range(len(walk.x)):
         if local.root_flips[variable] >= reach and walk.x[variable] == local.root_values[variable]:
@@ -55,7 +56,9 @@ def plan_walk(local: LocalSearch, node: Node, cutoff: float, iterations: int) ->
 
 
 @kernel
-def take_walk(walk: Walk, master: SimplexBinding, node: Node, best: Incumbent, bound: float) -> None:
+def take_walk(
+    walk: Walk, master: SimplexBinding, node: Node, best: Incumbent, bound: float
+) -> None:
     walk.best_value, walk.good_enough = best.objective, bound + best.tolerance
     if not call(master.improve, master.state, walk):
         node.watch.stopped = True

@@ -3,7 +3,7 @@
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.bindings import LinearBinding, OuterBinding, SimplexBinding
 from robustbench.core.compiled.node import Node
-from robustbench.core.compiled.state import State
+from robustbench.core.compiled.state import State, Variables
 from robustbench.core.search.branching import PseudoCosts
 from robustbench.core.search.incumbent import Incumbent
 from robustbench.core.search.local_search import LocalSearch
@@ -54,9 +54,15 @@ class Search(State):
     """Of the current node."""
     open: OpenNodes
     pruned_bound: float
-    """The least bound of all that was pruned."""
+    """The least bound of all that this dive has pruned."""
     best: Incumbent
     effort: Effort
+
+    root_bound: float
+    last_iteration: float
+    """A dive ends after the node in which `effort.iterations` reaches this."""
+    branched_at: Variables
+    """Each variable's place in the node's `order` when it was last branched on."""
 
     smoothing: Smoothing
     pseudo_costs: PseudoCosts

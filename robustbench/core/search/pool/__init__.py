@@ -1,0 +1,1 @@
+"""One search as many subproblems: weakest first, on threads or Dask, and with checkpoints."""

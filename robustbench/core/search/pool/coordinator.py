@@ -1,0 +1,203 @@
+"""One solve: who searches which subproblem, and what is known so far."""
+
+import math
+import time
+from collections import Counter
+from concurrent.futures import ALL_COMPLETED, FIRST_COMPLETED, Future, wait
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+from robustbench.core.compiled.watch import REPORT_EVERY
+from robustbench.core.errors import OracleError
+from robustbench.core.interrupts import on_ctrl_c
+from robustbench.core.result import Limits, Progress, Result, Status
+from robustbench.core.search.assembly import Job, compile_kernels
+from robustbench.core.search.incumbent import rounded_up
+from robustbench.core.search.pool.checkpoint import Checkpoint
+from robustbench.core.search.pool.crew import Crew
+from robustbench.core.search.pool.messages import Findings, Order, Report
+from robustbench.core.search.pool.subproblems import Pool, Subproblem, least_bound, whole_problem
+from robustbench.core.search.pool.worker import Worker
+
+# These count iterations. To break a dive off costs a cold start for each of its open nodes.
+FIRST_DIVE = 10_000
+"""A smaller search stays depth first, and a larger one has a good incumbent by then."""
+SHORTEST_DIVE = 100
+"""With a crew."""
+LONGEST_DIVE = 250_000
+"""Without one. A stronger incumbent or a weaker subproblem may have made a dive pointless."""
+
+
+class Coordinator:
+    """The first dive, and without a crew every dive, runs on the calling thread."""
+
+    def __init__(
+        self,
+        job: Job,
+        limits: Limits,
+        checkpoint: Checkpoint | None = None,
+        crew: Crew | None = None,
+    ) -> None:
+        compile_kernels(job, lambda _: None)
+        self._job, self._limits, self._checkpoint, self._crew = job, limits, checkpoint, crew
+        self._start = self._saved_at = time.monotonic()
+        self._deadline = self._start + limits.time_limit
+        self._history: list[Progress] = []
+        self._effort: Counter[str] = Counter()
+        self._end: Status | None = None
+        """Why the search is to stop early."""
+
+        # Every solution is in the pool, lent to the crew, with this thread's worker, or closed.
+        self._pool = Pool(job.uncertainty.size, job.settings.weakest_first)
+        self._lent: dict[Future[Any], list[Subproblem]] = {}
+        self._is_diving = False
+        self._closed = Findings()
+        self._absorb(
+            checkpoint.open() if checkpoint else Findings([whole_problem(job.uncertainty.size)])
+        )
+        self.worker = Worker(job, limits.gap, self._deadline)
+        self.worker.on_report = self._tick
+
+    def solve(self) -> Result:
+        with on_ctrl_c(self._interrupt):
+            try:
+                while self._pool and not self._end and not (self._crew and self._effort):
+                    self._dive_here()
+                if self._crew:
+                    self._share_out(self._crew)
+            except KeyboardInterrupt:  # From the user's progress function.
+                self._end = "interrupted"
+            except ConnectionError:
+                self._save()
+                raise
+            finally:
+                self.worker.callbacks.release()
+            self._save()
+        return self._result()
+
+    def _interrupt(self) -> None:
+        self._end = "interrupted"
+        if self._is_diving:
+            self.worker.callbacks.interrupt()
+
+    def _order(self, count: int, iterations: float) -> Order:
+        may_probe = self._pool.has_room and self._effort["iterations"] >= FIRST_DIVE
+        seconds = self._deadline - time.monotonic()
+        return Order(self._pool.take(count), self._closed.best, seconds, iterations, may_probe)
+
+    def _dive_here(self) -> None:
+        """How far a dive goes depends on the work done, so that the clock decides nothing."""
+        iterations = math.inf
+        if self._crew:
+            iterations = SHORTEST_DIVE
+        elif self._job.settings.weakest_first:
+            iterations = min(max(FIRST_DIVE, self._effort["iterations"]), LONGEST_DIVE)
+        self._is_diving = True
+        report = self.worker.run(self._order(1, iterations))
+        self._is_diving = False
+        self._receive(report)
+
+    def _share_out(self, crew: Crew) -> None:
+        batch = 1
+        while (self._pool or self._lent) and not self._end:
+            while self._pool and len(self._lent) < (size := crew.size()):
+                count = max(min(batch, len(self._pool) // (2 * size)), 1)
+                order = self._order(count, self._iterations_per_order(crew))
+                try:
+                    self._lent[crew.submit(order)] = order.subproblems
+                except ConnectionError:
+                    self._pool.add(order.subproblems)
+                    raise
+            if len(self._lent) < crew.size():
+                crew.hurry()
+            for report in self._collect(crew, REPORT_EVERY, FIRST_COMPLETED):
+                batch = 2 * report.dives
+            if time.monotonic() >= self._deadline:
+                self._end = self._end or "time_limit"
+            self._tick()
+        self._collect(crew, crew.stop(), ALL_COMPLETED)
+
+    def _iterations_per_order(self, crew: Crew) -> float:
+        """Orders start short, so that all workers soon have one, and grow to the crew's liking."""
+        seconds = self._effort["oracle_time"] + self._effort["master_time"]
+        share = min(crew.order_seconds / seconds if seconds else 1.0, 2 / crew.size())
+        return max(SHORTEST_DIVE, share * self._effort["iterations"])
+
+    def _collect(self, crew: Crew, seconds: float, until: str) -> list[Report]:
+        reports = []
+        for done in wait(self._lent, seconds, until).done:
+            report, subproblems = crew.report(done), self._lent.pop(done)
+            if report is None:
+                self._pool.add(subproblems)
+            else:
+                self._receive(report)
+                reports.append(report)
+        return reports
+
+    def _receive(self, report: Report) -> None:
+        self._effort.update(report.effort)
+        self._absorb(report.findings)
+        if isinstance(report.error, KeyboardInterrupt):
+            self._end = "interrupted"
+        elif isinstance(report.error, MemoryError):
+            self._end = "memory_limit"
+        elif report.error is not None:
+            raise report.error
+        elif report.stopped and not self._end:
+            if time.monotonic() < self._start + 0.9 * self._limits.time_limit:
+                raise OracleError(
+                    "the oracle gave neither a solution nor a proof that there is none"
+                )
+            self._end = "time_limit"
+
+    def _absorb(self, findings: Findings) -> None:
+        self._pool.add(findings.open)
+        self._closed = self._closed.joined(replace(findings, open=[]))
+
+    def _progress(self) -> Progress:
+        best, objective = self.worker.search.best, self._closed.best.objective
+        bound = min(self._closed.bound, self._pool.bound, *map(least_bound, self._lent.values()))
+        if self._is_diving:
+            bound, objective = min(bound, self.worker.bound()), min(objective, best.objective)
+        bound = rounded_up(best, min(bound, objective), objective)
+        return Progress(time.monotonic() - self._start, bound, objective)
+
+    def _tick(self) -> None:
+        now = self._progress()
+        last = self._history[-1] if self._history else None
+        # Points that only move the bound are spaced geometrically, so a long run stays small.
+        if (
+            not last
+            or now.objective < last.objective
+            or (now.bound > last.bound and now.time > 1.05 * last.time)
+        ):
+            self._history.append(now)
+        if time.monotonic() >= self._saved_at + self._limits.checkpoint_every:
+            self._save()
+        if self._limits.progress:
+            self._limits.progress(now)
+
+    def _save(self) -> None:
+        if self._checkpoint is None:
+            return
+        state = self._closed.joined(Findings([*self._pool, *chain(*self._lent.values())]))
+        if self._is_diving:
+            state = state.joined(self.worker.findings())
+        # The search that goes on from here may be one that does not round its bounds.
+        best = self.worker.search.best
+        state.pruned_bound = rounded_up(best, state.pruned_bound, state.best.objective)
+        self._checkpoint.save(state)
+        self._saved_at = time.monotonic()
+
+    def _result(self) -> Result:
+        x, (seconds, bound, _) = self._closed.best.x, self._progress()
+        objective = math.inf if x is None else self.worker.job.uncertainty.worst_case(x)
+        final = Progress(seconds, min(bound, objective), objective)
+        if self._limits.progress:
+            self._limits.progress(final)
+        status: Status = "infeasible" if x is None else "optimal"
+        if self._end and (self._pool or self._lent):
+            status = self._end
+        effort: dict[str, Any] = self._effort
+        return Result(status, x, **final._asdict(), **effort, history=[*self._history, final])
