@@ -10,6 +10,7 @@ import robustbench as rb
 from robustbench.core.arrays import FREE
 from robustbench.core.compiled.bindings import OPERATION, Callbacks
 from robustbench.core.compiled.node import NONE, grow_node, make_node
+from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.polyhedral.oracle import MOST_ROWS
 from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
 
@@ -128,3 +129,17 @@ def test_highs_takes_over_a_polytope_with_many_rows():
     assert isinstance(polytope.simplex_oracle(), ReferenceMaster)
     best = min(map(polytope.worst_case, points[points.sum(axis=1) == 3]))
     assert rb.solve(rb.Selection(6, 3), polytope).objective == pytest.approx(best)
+
+
+@pytest.mark.parametrize(("count", "tail"), [(300, 0.1), (5000, 1)])
+def test_scenarios_that_all_tie_or_all_count_need_no_fallback(count, tail):
+    """With three factors, a mixture of a few vertices costs the same in every scenario."""
+    rng = np.random.default_rng(1)
+    costs = rng.random(60) + rng.normal(size=(count, 3)) @ rng.normal(size=(3, 60))
+    cvar = CVaR(rb.Scenarios(costs), tail)
+    driver = Driver(cvar)
+    for _ in range(40):
+        driver.hold(1.0 * (rng.random((30, 60)) < 0.2))
+        assert driver.call("restart") and driver.call("minimize")
+        point = driver.node.weights[:30] @ driver.vertices
+        assert driver.node.value == pytest.approx(cvar.worst_case(point), abs=cvar.tolerance)

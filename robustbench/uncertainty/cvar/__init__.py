@@ -25,7 +25,7 @@ __all__ = ["CVaR", "tail_mean"]
 
 _GENERATED_TAIL = 0.1
 _SHARES_ROUNDING = 2e-14
-"""By how much a simplex's shares may miss a sum of 1."""
+"""By how much a simplex's shares may miss a sum of 1, for each thousand scenarios."""
 
 
 class CVaR(PolyhedralSet):
@@ -134,7 +134,7 @@ class CVaR(PolyhedralSet):
             rows=np.ones((1, len(costs))),
             limits=np.ones(1),
             equations=True,
-            rounding=np.array([_SHARES_ROUNDING]),
+            rounding=np.array([_SHARES_ROUNDING * max(1, len(costs) / 1000)]),
             repaired=self._repaired,
             worst_point=self._worst_shares,
         )

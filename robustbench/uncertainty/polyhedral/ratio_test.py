@@ -113,6 +113,9 @@ def ratio_test(program: Program, excess: float) -> tuple[int, int]:
         count = _collect(program, reach, int64(0), program.columns, int64(0))
         count = _collect(program, reach, program.width, program.width + program.rows, count)
         if _relief(program, int64(0), count) >= excess:
-            jumps = _count_jumps(program, count, excess)
-            return _steadiest(program, jumps, count), jumps
-    return NONE, count
+            break
+    if count == 0:
+        return NONE, count
+    # The set is not empty, so if all candidates together fall short, it is by rounding.
+    jumps = _count_jumps(program, count, excess)
+    return _steadiest(program, jumps, count), jumps

@@ -4,11 +4,13 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE
+from robustbench.core.compiled.node import NONE, scramble
 from robustbench.core.compiled.vectors import add_multiple, add_rows, dot, fill
 from robustbench.core.tolerance import ROUNDING
 from robustbench.uncertainty.polyhedral.program import Program, slack_of
-from robustbench.uncertainty.polyhedral.ratio_test import ratio_test
+from robustbench.uncertainty.polyhedral.ratio_test import TIE, ratio_test
+
+PIVOTS_UNPERTURBED = 10
 
 
 @kernel
@@ -112,9 +114,25 @@ def _pivot(program: Program, place: int) -> bool:
 
 
 @kernel
+def _perturb(program: Program) -> None:
+    """Break the ties among the reduced costs, by amounts that together stay within the gap.
+
+    Where the vertices' risks cancel, all scenarios tie, and the pivots would circle among them.
+    """
+    share = program.gap / (4 * program.columns)
+    for j in range(program.columns):
+        if program.free_way[j] != 0.0:
+            chance = 0.5 + (scramble(j) & 0xFFFF) / 0x10000
+            span = max(program.upper[j] - program.lower[j], 1e-4)
+            program.reduced[j] += program.free_way[j] * chance * share / span
+
+
+@kernel
 def pivot_to_optimum(program: Program) -> None:
     """It gives up on numerical trouble and on cycling, which `solve` then finds out."""
-    for _ in range(100 + 20 * program.rows):
+    for pivots in range(100 + 20 * program.rows):
+        if pivots == PIVOTS_UNPERTURBED:
+            _perturb(program)
         place = _leaving_place(program)
         if place == NONE or not _pivot(program, place):
             return
@@ -153,22 +171,31 @@ def _measure_multipliers(program: Program) -> float:
 
 
 @kernel
+def _correct(program: Program) -> None:
+    """After measuring, take out the rounding errors that the pivots have gathered."""
+    for row in range(program.rows):
+        program.column[row] -= program.values[program.width + row]
+    _absorb_column(program)
+    count = int64(0)
+    for j in range(program.columns):
+        program.candidates[count] = j
+        count += program.free_way[j] * program.reduced[j] < -TIE
+    _jump(program, count)
+
+
+@kernel
 def solve(program: Program) -> float:
     """An upper bound on t that a point of the set nearly attains, or inf on numerical trouble.
 
     The point is in `values`, and the multipliers that prove the bound are in `reduced`.
     """
-    slacks = program.column
     for _ in range(3):
         pivot_to_optimum(program)
         inside = _measure_point(program)
         rise, height, lowest = _measure_multipliers(program), program.values[program.height], np.inf
         for row in range(program.set_rows, program.rows):
-            lowest = min(lowest, slacks[row])
+            lowest = min(lowest, program.column[row])
         if inside and rise - lowest <= program.gap + ROUNDING * abs(height):
             return height + rise
-        # A step of iterative refinement takes out the rounding errors that the pivots gathered.
-        for row in range(program.rows):
-            slacks[row] -= program.values[program.width + row]
-        _absorb_column(program)
+        _correct(program)
     return np.inf
