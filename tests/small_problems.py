@@ -108,6 +108,13 @@ def random_units(rng):
     return [(1, 0), (1, 0), (1e-9, 0), (1e9, 0), (1, 1e7)][rng.integers(5)]
 
 
+def magnitude(uncertainty):
+    """Of the terms in a worst case."""
+    corners = np.vstack([np.zeros(uncertainty.size), np.eye(uncertainty.size)])
+    highest = sum(abs(uncertainty.worst_case(corner)) for corner in corners)
+    return highest + np.abs(uncertainty.center).sum()
+
+
 # Each of these gives a set, and its worst case before the costs are multiplied and offset.
 def scenarios(rng, size, factor, offset):
     costs = random_costs(rng, (rng.integers(1, 8), size))

@@ -71,18 +71,15 @@ def stages(driver, rng):
         points = small.obeying(points, driver.node.fixed)
 
 
-def magnitude(uncertainty):
-    """Of the terms in a worst case."""
-    corners = np.vstack([np.zeros(uncertainty.size), np.eye(uncertainty.size)])
-    highest = sum(abs(uncertainty.worst_case(corner)) for corner in corners)
-    return highest + np.abs(uncertainty.center).sum()
-
-
 @pytest.mark.parametrize("build", small.CONVEX_SETS)
 @given(rng=seeds)
 def test_a_warm_master_gives_saddle_points_and_valid_bounds(build, rng):
     uncertainty, _ = build(rng, rng.integers(4, 9), *small.random_units(rng))
-    driver, size, tolerance = Driver(uncertainty), magnitude(uncertainty), uncertainty.tolerance
+    driver, size, tolerance = (
+        Driver(uncertainty),
+        small.magnitude(uncertainty),
+        uncertainty.tolerance,
+    )
     noise = 1e-13 * size + 1e-4 * tolerance
     for points in stages(driver, rng):
         x = points[rng.integers(len(points))]
@@ -108,7 +105,7 @@ def test_the_kernels_find_as_low_a_worst_case_as_highs_or_clarabel(build, rng):
         uncertainty.worst_case(oracle.minimize(vertices).weights @ vertices)
         for oracle in (uncertainty.simplex_oracle(), uncertainty.reference_oracle())
     )
-    assert ours <= theirs + uncertainty.tolerance + 1e-13 * magnitude(uncertainty)
+    assert ours <= theirs + uncertainty.tolerance + 1e-13 * small.magnitude(uncertainty)
 
 
 @given(rng=seeds)

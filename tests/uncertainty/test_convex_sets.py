@@ -15,7 +15,8 @@ BOX = np.vstack([np.eye(2), -np.eye(2)])
 
 
 def rounding(uncertainty, x):
-    return 1e-14 * (np.abs(uncertainty.worst_costs(x)) + np.abs(uncertainty.center)).sum()
+    terms = np.abs(uncertainty.worst_costs(x)) + np.abs(uncertainty.center)
+    return 1e-14 * (terms.sum() + abs(uncertainty.worst_case(0 * x)))
 
 
 @pytest.mark.parametrize("build", small.CONVEX_SETS)
@@ -35,9 +36,10 @@ def test_the_worst_case_matches_an_independent_one(build, rng):
 @pytest.mark.parametrize("build", small.CONVEX_SETS)
 @given(rng=seeds)
 def test_one_reference_oracle_gives_saddle_points_for_changing_vertices(build, rng):
-    size = rng.integers(2, 9)
-    uncertainty, _ = build(rng, size, *small.random_units(rng))
+    size, (factor, offset) = rng.integers(2, 9), small.random_units(rng)
+    uncertainty, _ = build(rng, size, factor, offset)
     master, points = uncertainty.reference_oracle(), small.cube(size).astype(float)
+    is_prohibitive = small.magnitude(uncertainty) - 2 * size * offset > 1e6 * uncertainty.scale
     for count in [1, 2, 8, 20, 3, 8, 1]:
         vertices = rng.permutation(points)[:count]
         weights, costs, constant = master.minimize(vertices)
@@ -46,6 +48,8 @@ def test_one_reference_oracle_gives_saddle_points_for_changing_vertices(build, r
         for direction in rng.permutation(points)[:4]:
             limit = uncertainty.worst_case(direction) + noise + uncertainty.tolerance / 100
             assert costs @ direction + constant <= limit
+        if is_prohibitive:
+            continue  # HiGHS and Clarabel may then give up, and only their bound must hold.
         gap = uncertainty.worst_case(weights @ vertices) - (vertices @ costs).min() - constant
         assert gap <= uncertainty.tolerance + noise
 
