@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,13 +11,14 @@ import numpy as np
 from robustbench.core.arrays import FREE, Binary
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, Kind
+from robustbench.core.machines import usable_cores
 from robustbench.core.oracles import Query
 from robustbench.core.result import Limits, Result
 from robustbench.core.search.assembly import Job
 from robustbench.core.search.pool.checkpoint import Checkpoint
 from robustbench.core.search.pool.cluster import Cluster
 from robustbench.core.search.pool.coordinator import Coordinator
-from robustbench.core.search.pool.crew import Crew, Threads, Workshop, usable_cores
+from robustbench.core.search.pool.crew import Crew, Threads, Workshop
 from robustbench.core.settings import Settings
 from robustbench.instances.content import checksum_of, content_of, restore
 from robustbench.instances.instance import Instance
@@ -44,7 +44,7 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
 
 
 def _crew(instance: Instance, settings: Settings, limits: Limits) -> Crew | None:
-    """The user's own code cannot be copied and may not be safe in threads, so it stays on this one."""
+    """The user's own code cannot be copied and may be unsafe in threads, so it stays here."""
     threads = limits.threads or usable_cores()
     if threads == 1 and limits.scheduler is None:
         return None
@@ -52,7 +52,9 @@ def _crew(instance: Instance, settings: Settings, limits: Limits) -> Crew | None
         if limits.scheduler is not None:
             raise InputError("a scheduler cannot be used with your own oracle, problem or set")
         return None
-    workshop = Workshop(partial(_own_job, instance.name, content_of(instance), settings), limits.gap)
+    workshop = Workshop(
+        partial(_own_job, instance.name, content_of(instance), settings), limits.gap
+    )
     if limits.scheduler is None:
         return Threads(workshop, threads)
     return Cluster(workshop, limits.scheduler)

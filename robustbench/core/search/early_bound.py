@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from robustbench.core.arrays import Floats
+from robustbench.core.cheapest import cheapest_sum
 from robustbench.core.compiled.bindings import OPERATION
 from robustbench.core.search.state import Search
 
@@ -26,10 +24,6 @@ def early_bound(search: Search, cardinality: int | None) -> float:
     node.vertex_count = vertex_count
     if not solved:
         return -math.inf
-
-    def cheapest(costs: Floats) -> float:
-        chosen = costs[costs < 0] if cardinality is None else np.sort(costs)[:cardinality]
-        return float(chosen.sum())
-
     costs = node.subgradient[:size]
-    return node.constant + max(cheapest(costs), proven + cheapest(costs - asked))
+    by_difference = proven + cheapest_sum(costs - asked, cardinality)
+    return node.constant + max(cheapest_sum(costs, cardinality), by_difference)

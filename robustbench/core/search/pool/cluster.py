@@ -1,45 +1,20 @@
 """Workers on a Dask cluster."""
 
-import logging
 import pickle
 import time
 import warnings
 from concurrent.futures import CancelledError, Future
-from typing import Any
 
 from robustbench._version import __version__
 from robustbench.core.errors import InputError
+from robustbench.core.machines import connect, disconnect
 from robustbench.core.search.pool.crew import Workshop
 from robustbench.core.search.pool.messages import Order, Report
 
-CONNECT_SECONDS = 10
 MOST_LOSSES = 5
 """If this many orders in a row die with every worker that takes them, more would do the same."""
 _GRACE_SECONDS = 2.0
 """At the end, a report that takes longer is done without; its subproblems stay open."""
-
-
-def connect(address: str) -> Any:
-    """A `distributed.Client`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        message = "--scheduler needs the extra `dask`: pip install 'dask[distributed]'"
-        raise InputError(message) from None
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
-
-
-def disconnect(client: Any) -> None:
-    """Closing while it tries to reconnect would log a traceback that tells the user nothing."""
-    log = logging.getLogger("distributed.client")
-    log.disabled = True
-    try:
-        client.close()
-    finally:
-        log.disabled = False
 
 
 class Cluster:

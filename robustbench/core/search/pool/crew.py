@@ -1,6 +1,5 @@
 """Workers on other threads."""
 
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -90,7 +89,7 @@ class Threads:
     order_seconds = 2.0
 
     def __init__(self, workshop: Workshop, count: int) -> None:
-        self._workshop, self._count = workshop, count or usable_cores()
+        self._workshop, self._count = workshop, count
         self._threads = ThreadPoolExecutor(self._count)
 
     def size(self) -> int:
@@ -113,10 +112,3 @@ class Threads:
         self._workshop.stop()
         self._threads.shutdown()
         self._workshop.close()
-
-
-def usable_cores() -> int:
-    try:
-        return len(os.sched_getaffinity(0))
-    except AttributeError:
-        return os.cpu_count() or 1
