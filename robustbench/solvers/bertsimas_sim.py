@@ -1,62 +1,50 @@
-"""`bertsimas-sim`: a budgeted problem as a few certain ones (Bertsimas and Sim 2003).
+"""`bertsimas-sim`: a robust problem as a few certain ones, by a search over one threshold.
 
-One oracle call bounds a whole range of thresholds; see uncertainty/budgeted/thresholds.py. Only the
-answer's own deviations inside the range make that bound too low, so the range is split at their
-median. The calls then grow with about the logarithm of the number of ones in a solution.
+One oracle call bounds a whole range of thresholds; see uncertainty/thresholds.py. Only the answer's
+own kinks inside the range make that bound too low, so the range is split at their median. The calls
+then grow with about the logarithm of the number of ones in a solution.
 """
 
 import heapq
 import math
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from robustbench.core.arrays import FREE, Floats
+from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
-from robustbench.core.oracles import Compiles, Trims
 from robustbench.core.result import Limits, Progress, Result, Status
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
 from robustbench.instances.instance import Instance
-from robustbench.uncertainty.budgeted import Budgeted, IsBudgeted
-from robustbench.uncertainty.budgeted.thresholds import Fixings, RangeOracle, compile_kernels
+from robustbench.uncertainty.thresholds import OffersThresholds, Range, RangeOracle
 
 
 def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
-    _budgeted_set(instance)
     with announcing(announce):
-        compile_kernels()
-        if offers(oracle := instance.problem.oracle(), Compiles):
-            oracle.warm_up()
+        _range_oracle(instance, Callbacks()).warm_up()
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
+    limits.refuse_long_solve("bertsimas-sim")
     return _ThresholdSearch(instance, limits).run()
 
 
-def _budgeted_set(instance: Instance) -> Budgeted:
+def _range_oracle(instance: Instance, callbacks: Callbacks) -> RangeOracle:
     uncertainty = instance.uncertainty
-    if offers(uncertainty, IsBudgeted):
-        return uncertainty.as_budgeted()
+    if offers(uncertainty, OffersThresholds) and uncertainty.has_thresholds():
+        return uncertainty.range_oracle(instance.problem, callbacks)
     raise InputError(
-        f"{instance.name}: bertsimas-sim needs a budgeted set, not one of kind {uncertainty.kind}"
+        f"{instance.name}: bertsimas-sim needs a budgeted set or intervals, and for their regret "
+        f"a selection; this is {instance.problem.summary()} with {instance.uncertainty.summary()}"
     )
-
-
-class _Range(NamedTuple):
-    """The thresholds from `low` up to `high`, for the solutions that obey `fixings`."""
-
-    bound: float
-    low: float = 0.0
-    high: float = math.inf
-    fixings: Fixings = ()
 
 
 class _ThresholdSearch:
@@ -64,14 +52,11 @@ class _ThresholdSearch:
 
     def __init__(self, instance: Instance, limits: Limits) -> None:
         self.start, self.limits = time.monotonic(), limits
-        self.budgeted, self.callbacks = _budgeted_set(instance), Callbacks()
-        self.oracle = instance.problem.oracle()
-        self.ranges = RangeOracle(self.oracle, self.budgeted, self.callbacks)
-        self.deadline = self.ranges.node.watch.deadline = self.start + limits.time_limit
-        self.ranges.node.watch.report = self.callbacks.address(self._report)
-        # No solution gains more than every negative cost, so the bound is finite from the start.
-        self.result = Result("error", bound=float(np.minimum(self.budgeted.nominal, 0).sum()))
-        self.open = [_Range(self.result.bound)]
+        self.deadline = self.start + limits.time_limit
+        self.uncertainty, self.callbacks = instance.uncertainty, Callbacks()
+        self.ranges = _range_oracle(instance, self.callbacks)
+        self.open = [self.ranges.whole]
+        self.result = Result("error", bound=self.ranges.whole.bound)
         self.closed_bound = math.inf
         """The least bound of the ranges that are done with."""
         self.cutoff = math.inf
@@ -99,66 +84,64 @@ class _ThresholdSearch:
 
     def _search(self) -> Status:
         while self.open and self.open[0].bound < self.cutoff:
+            if self.callbacks.error is not None:
+                raise self.callbacks.error
             if self.result.oracle_calls and time.monotonic() >= self.deadline:
                 return "time_limit"
             for child in self._explore(heapq.heappop(self.open)):
                 heapq.heappush(self.open, child)
-            self.result.bound = min(
-                self.open[0].bound if self.open else math.inf, self.closed_bound
-            )
+            waiting = self.open[0].bound if self.open else math.inf
+            self.result.bound = min(waiting, self.closed_bound)
             self._report()
         return "infeasible" if self.result.x is None else "optimal"
 
-    def _explore(self, span: _Range) -> list[_Range]:
+    def _explore(self, span: Range) -> list[Range]:
         """Bound the range by one oracle call, and return what is left of it."""
-        inherited, low, high, fixings = span
         asked = time.monotonic()
-        bound, rises, worst_case = self.ranges.probe(low, high, fixings)
+        bound, kinks, worst_case = self.ranges.probe(span, self.deadline)
         self.result.oracle_calls += 1
         self.result.oracle_time += time.monotonic() - asked
-        bound = max(bound, inherited)
+        bound, (_, low, high, fixings) = max(bound, span.bound), span
         if worst_case < self.result.objective:
             self._take_solution()
         if bound >= self.cutoff:
             return self._close(bound)
-        if rises is None:
+        if kinks is None:
             if time.monotonic() < self.start + 0.9 * self.limits.time_limit:
                 raise OracleError(
                     "the oracle gave neither a solution nor a proof that there is none"
                 )
             return [span._replace(bound=bound)]
-        middle = _median_between(rises, low, high)
+        middle = _median_between(kinks, low, high)
         if middle is None:
             return self._branch(span._replace(bound=bound))
-        return [_Range(bound, low, middle, fixings), _Range(bound, middle, high, fixings)]
+        return [Range(bound, low, middle, fixings), Range(bound, middle, high, fixings)]
 
-    def _branch(self, span: _Range) -> list[_Range]:
-        """Only an inexact oracle leaves a range open whose answer is priced in full."""
-        tolerance = self.budgeted.tolerance
+    def _branch(self, span: Range) -> list[Range]:
+        """Only an inexact oracle leaves a range open in which its answer has no kink."""
+        tolerance = self.uncertainty.tolerance
         tolerance = min(tolerance, RELATIVE_TOLERANCE * max(self.magnitude, 1e-3 * tolerance))
         if span.bound >= self.result.objective - tolerance:
             return self._close(span.bound)
-        free = np.flatnonzero(self.ranges.node.fixed == FREE)
+        free = np.setdiff1d(np.arange(self.uncertainty.size), [fixed for fixed, _ in span.fixings])
         if not len(free):
             return []  # Its one solution has been priced from the data.
         variable = int(free[self.ranges.solution()[free].argmax()])
         return [span._replace(fixings=(*span.fixings, (variable, value))) for value in (0, 1)]
 
-    def _close(self, bound: float) -> list[_Range]:
+    def _close(self, bound: float) -> list[Range]:
         self.closed_bound = min(self.closed_bound, bound)
         return []
 
     def _take_solution(self) -> None:
         result, x = self.result, self.ranges.solution()
-        if offers(self.oracle, Trims):
-            x = self.oracle.trimmed(x)
-        objective = self.budgeted.worst_case(x)
+        objective = self.uncertainty.worst_case(x)
         if objective < result.objective:
             result.x, result.objective = x, objective
-            self.magnitude = max(float(np.abs(self.budgeted.nominal) @ x), abs(objective))
-            self.cutoff = objective - max(
-                ROUNDING * self.magnitude, self.limits.gap * abs(objective)
-            )
+            least = self.uncertainty.least_costs()
+            self.magnitude = max(float(np.abs(least) @ x), abs(objective))
+            slack = max(ROUNDING * self.magnitude, self.limits.gap * abs(objective))
+            self.cutoff = objective - slack
 
     def _report(self) -> None:
         now, history = self._progress(), self.result.history

@@ -1,7 +1,9 @@
 """Intervals and their regret, against enumeration and SCIP."""
 
 import pickle
+import time
 from importlib.util import find_spec
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import robustbench as rb
+from robustbench.core.oracles import Answer
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.registry import PROBLEMS
 from robustbench.uncertainty.intervals import Intervals, master
@@ -125,6 +128,49 @@ def test_mid_sized_regret_matches_scip_even_with_a_tiny_pool(kind, size, monkeyp
         monkeypatch.setattr(master, "MOST_ROWS", rows)
         result = rb.solve(problem, intervals, criterion="regret", solver="bb-sd-plus")
         assert (result.status, result.objective) == (expected.status, expected.objective)
+
+
+@settings(max_examples=60)
+@given(rng=seeds)
+def test_a_selections_regret_by_thresholds_matches_enumeration(rng):
+    problem, solutions = small.selection(rng)
+    intervals = random_intervals(rng, problem)
+    result = rb.solve(problem, intervals, criterion="regret", solver="bertsimas-sim")
+    check(result, regrets(intervals, solutions), solutions, intervals)
+
+
+def test_threads_and_a_checkpoint_reach_the_same_regret(tmp_path):
+    problem, intervals = generated("selection", 80)
+    expected = rb.solve(problem, intervals, criterion="regret")
+    assert expected.oracle_calls < 40
+    options = {"criterion": "regret", "solver": "bb-sd-plus", "checkpoint": tmp_path / "saved"}
+    first = rb.solve(problem, intervals, time_limit=0.02, **options)
+    assert first.bound <= expected.objective <= first.objective
+    result = rb.solve(problem, intervals, threads=2, **options)
+    assert (result.status, result.objective) == ("optimal", expected.objective)
+
+
+@pytest.mark.parametrize("last_call", [2, 3, 8])
+def test_a_rival_that_was_cut_short_makes_no_incumbent(last_call):
+    problem, intervals = generated("selection", 12)
+    best, calls = rb.solve(problem, intervals, criterion="regret").objective, count(1)
+
+    class Stopping(rb.Selection):
+        """From some call on, its oracle has no time and answers with the first items."""
+
+        def oracle(self):
+            return self
+
+        def minimize(self, query):
+            if query.deadline == np.inf or next(calls) < last_call:
+                return problem.oracle().minimize(query)
+            time.sleep(max(query.deadline - time.monotonic(), 0))
+            return Answer(np.repeat([1, 0], 6), -np.inf)
+
+    options = {"criterion": "regret", "solver": "bb-sd", "time_limit": 0.1}
+    result = rb.solve(Stopping(12, 6), intervals, **options)
+    assert result.status == "time_limit" and result.bound <= best
+    assert all(point.objective >= best for point in result.history)
 
 
 def test_a_regret_of_profits_is_that_of_the_negated_costs():

@@ -7,11 +7,14 @@ import robustbench as rb
 from robustbench.core.result import Limits
 from robustbench.instances.instance import Instance
 from robustbench.problems.model import BinaryModel
+from robustbench.solvers import scip
 from robustbench.solvers.auto import choose
 
 SELECTION = rb.Selection(3, 2)
 MODEL = BinaryModel(["a", "b", "c"], SELECTION.constraints())
 SCENARIOS = rb.Scenarios([[1, 2, 6], [5, 2, 1]])
+INTERVALS = rb.Intervals([1, 2, 3], [5, 3, 4])
+ELLIPSOID = rb.Ellipsoid([1, 2, 9], [9, 16, 1])
 BUDGETED = rb.Budgeted([1, 2, 3], [4, 1, 1], 1)
 
 
@@ -22,6 +25,8 @@ BUDGETED = rb.Budgeted([1, 2, 3], [4, 1, 1], 1)
         (SELECTION, BUDGETED, "bertsimas-sim", 6),
         (MODEL, SCENARIOS, "scip", 7),
         (MODEL, BUDGETED, "bertsimas-sim", 6),
+        (MODEL, INTERVALS, "bertsimas-sim", 7),
+        (MODEL, ELLIPSOID, "bb-sd-plus", 8),
     ],
 )
 def test_the_result_names_the_solver_that_ran(problem, uncertainty, method, objective):
@@ -30,7 +35,32 @@ def test_the_result_names_the_solver_that_ran(problem, uncertainty, method, obje
     assert np.sum(result.x) == 2
 
 
+@pytest.mark.parametrize(
+    ("problem", "method"), [(SELECTION, "bertsimas-sim"), (MODEL, "bb-sd-plus")]
+)
+def test_only_a_selections_regret_has_thresholds(problem, method):
+    result = rb.solve(problem, INTERVALS, criterion="regret")
+    assert (result.method, result.objective) == (method, 2)
+
+
 @pytest.mark.parametrize("limits", [Limits(checkpoint="saved"), Limits(scheduler="address")])
 def test_a_checkpoint_or_scheduler_rules_out_a_milp_solver(limits):
     assert choose(Instance("model", MODEL, SCENARIOS), limits) == "bb-sd-plus"
-    assert choose(Instance("model", MODEL, BUDGETED), limits) == "bertsimas-sim"
+
+
+def test_a_budgeted_set_needs_no_checkpoint(tmp_path):
+    result = rb.solve(SELECTION, BUDGETED, checkpoint=tmp_path / "saved")
+    assert (result.method, result.objective) == ("bertsimas-sim", 6)
+    with pytest.raises(rb.InputError, match="bertsimas-sim cannot use a checkpoint"):
+        rb.solve(SELECTION, BUDGETED, checkpoint=tmp_path / "saved", solver="bertsimas-sim")
+
+
+def test_the_search_takes_over_where_scip_cannot_resolve_the_costs(monkeypatch):
+    def give_up(*_):
+        raise rb.OracleError("cannot close the gap")
+
+    monkeypatch.setattr(scip, "solve", give_up)
+    seen = []
+    result = rb.solve(MODEL, SCENARIOS, progress=seen.append)
+    assert (result.method, result.status, result.objective) == ("bb-sd-plus", "optimal", 7)
+    assert seen[-1] == result.history[-1] == (result.time, 7, 7)

@@ -1,7 +1,7 @@
 """The budgeted uncertainty set of Bertsimas and Sim."""
 
 from functools import cached_property
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,9 +18,11 @@ from robustbench.core.validation import (
     non_negative_number,
     require_non_negative,
 )
+from robustbench.problems.base import Problem
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
 from robustbench.uncertainty.polyhedral import PolyhedralSet, Polyhedron
+from robustbench.uncertainty.thresholds import RangeOracle
 
 
 class Budgeted(PolyhedralSet):
@@ -95,8 +97,13 @@ class Budgeted(PolyhedralSet):
         """A deviation is by how much a profit may fall."""
         return Budgeted(-self.nominal, self.deviation, self.budget)
 
-    def as_budgeted(self) -> "Budgeted":
-        return self
+    def has_thresholds(self) -> bool:
+        return True
+
+    def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
+        from robustbench.uncertainty.budgeted.thresholds import BudgetedRanges
+
+        return BudgetedRanges(self, problem, callbacks)
 
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.budgeted.reformulation import reformulate
@@ -111,11 +118,3 @@ class Budgeted(PolyhedralSet):
         from robustbench.uncertainty.budgeted.master import polyhedron
 
         return polyhedron(self)
-
-
-@runtime_checkable
-class IsBudgeted(Protocol):
-    """A set to which the method of Bertsimas and Sim applies."""
-
-    def as_budgeted(self) -> Budgeted:
-        """A budgeted set with the same worst cases."""

@@ -1,31 +1,26 @@
-"""The certain problems of Bertsimas and Sim, each of which bounds a range of thresholds.
+"""The certain problems of Bertsimas and Sim (2003).
 
-The robust optimum is the least, over thresholds t >= 0, of
+A solution's worst case is the least, over thresholds t >= 0, of
 
-    F(t) = budget * t + min over x of (nominal + max(deviation - t, 0)) @ x.
+    budget * t + (nominal + max(deviation - t, 0)) @ x.
 
-For t from `low` to `high`, leave out the deviations below `high`. That changes no cost at `high`,
-raises none elsewhere, and makes each solution's cost linear in t, so least at an end. The range
-that holds the last optimal threshold has F(high) above the optimum, so its cost at `low` is a
-bound on that optimum.
+In a range of thresholds, its last piece leaves out the deviations below the range's upper end.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from numba import float64
 
 from robustbench.core.arrays import Binary, Floats
+from robustbench.core.capabilities import offers
 from robustbench.core.compiled.bindings import Callbacks, LinearBinding, Walk
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.node import NONE, Node, fix, make_node, sum_over, unfix
 from robustbench.core.compiled.python_oracles import bind_linear, compile_adapters
 from robustbench.core.compiled.state import State, call
-from robustbench.core.oracles import LinearOracle
+from robustbench.core.oracles import Compiles, Trims
+from robustbench.problems.base import Problem
 from robustbench.uncertainty.budgeted import Budgeted
-
-Fixings = tuple[tuple[int, int], ...]
-"""Variables with their values."""
+from robustbench.uncertainty.thresholds import Fixings, Probe, Range
 
 
 class _Costs(State):
@@ -38,13 +33,13 @@ class _Costs(State):
 
 
 @kernel
-def _solve(costs: _Costs, low: float, high: float) -> tuple[float, float, int]:
+def _solve(costs: _Costs, low: float, high: float, deadline: float) -> tuple[float, float, int]:
     """The oracle's bound, and its answer's nominal cost and number of ones, or NONE."""
     node, nominal, deviation = costs.node, costs.nominal, costs.deviation
     for variable in range(len(nominal)):
         rise = deviation[variable] - low if deviation[variable] >= high else 0.0
         node.subgradient[variable] = nominal[variable] + rise
-    node.threshold = -np.inf
+    node.threshold, node.watch.deadline = -np.inf, deadline
     if not call(costs.oracle.minimize, costs.oracle.state, node):
         return -np.inf, 0.0, NONE
     bound = node.minimum + sum_over(node.subgradient, node.ones, node.one_count)
@@ -58,45 +53,41 @@ def _solve(costs: _Costs, low: float, high: float) -> tuple[float, float, int]:
     return bound, base, free_ones + node.one_count
 
 
-def compile_kernels() -> None:
-    _solve.compile((_Costs._numba_type_, float64, float64))  # type: ignore[attr-defined]
-    compile_adapters(make_node(1, 1))
+class BudgetedRanges:
+    """It calls LIN-O as the search does: a call through Python costs more than a selection."""
 
-
-class Probe(NamedTuple):
-    bound: float
-    rises: Floats | None = None
-    """The deviations of the answer's variables in rising order, if there is an answer."""
-    worst_case: float = np.inf
-    """Of that answer."""
-
-
-class RangeOracle:
-    """LIN-O as the search calls it, since a call through Python costs more than a selection."""
-
-    def __init__(self, oracle: LinearOracle, budgeted: Budgeted, callbacks: Callbacks) -> None:
-        self.budgeted, self.callbacks, size = budgeted, callbacks, budgeted.size
-        self.node = make_node(size, size, free_only=False)
+    def __init__(self, budgeted: Budgeted, problem: Problem, callbacks: Callbacks) -> None:
+        self.budgeted, self.oracle, self.callbacks = budgeted, problem.oracle(), callbacks
+        # No solution gains more than every negative cost.
+        self.whole = Range(float(np.minimum(budgeted.nominal, 0).sum()), 0.0)
         self.fixings: Fixings = ()
+        self.node = node = make_node(budgeted.size, budgeted.size, free_only=False)
+        node.watch.report = callbacks.address(lambda: None)  # Any callback lets Python see Ctrl-C.
         self.costs = _Costs(
             nominal=budgeted.nominal,
             deviation=budgeted.deviation,
-            node=self.node,
-            oracle=bind_linear(oracle, self.node, Walk(), callbacks),
-            rises=np.zeros(size),
+            node=node,
+            oracle=bind_linear(self.oracle, node, Walk(), callbacks),
+            rises=np.zeros(budgeted.size),
         )
 
-    def probe(self, low: float, high: float, fixings: Fixings) -> Probe:
+    def warm_up(self) -> None:
+        _solve.compile((_Costs._numba_type_, float64, float64, float64))  # type: ignore[attr-defined]
+        compile_adapters(make_node(1, 1))
+        if offers(self.oracle, Compiles):
+            self.oracle.warm_up()
+
+    def probe(self, span: Range, deadline: float) -> Probe:
         """Raises what a callback has raised meanwhile."""
-        if fixings != self.fixings:
-            self.fixings = fixings
+        if span.fixings != self.fixings:
+            self.fixings = span.fixings
             unfix(self.node, self.budgeted.size)
-            for variable, value in fixings:
+            for variable, value in span.fixings:
                 fix(self.node, variable, value)
-        bound, base, count = _solve(self.costs, low, high)
+        bound, base, count = _solve(self.costs, span.low, span.high, deadline)
         if self.callbacks.error is not None:
             raise self.callbacks.error
-        bound += self.budgeted.budget * low
+        bound += self.budgeted.budget * span.low
         if count == NONE:
             return Probe(bound)
         rises = self.costs.rises[:count]
@@ -104,7 +95,6 @@ class RangeOracle:
         return Probe(bound, rises, base + self.budgeted.greatest_rise(rises))
 
     def solution(self) -> Binary:
-        """The last probe's answer."""
         x = (self.node.fixed == 1).astype(np.int8)
         x[self.node.candidate[: self.node.candidate_size]] = 1
-        return x
+        return self.oracle.trimmed(x) if offers(self.oracle, Trims) else x

@@ -14,6 +14,7 @@ from robustbench.uncertainty.intervals.ends import Ends, reversed_ends
 from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame
+from robustbench.uncertainty.thresholds import RangeOracle
 
 
 class Intervals(Ends):
@@ -41,12 +42,14 @@ class Intervals(Ends):
     def regret(self, problem: Problem, deadline: float) -> IntervalRegret:
         return IntervalRegret(self.lower, self.upper, problem)
 
-    def as_budgeted(self) -> Budgeted:
-        return Budgeted(self.upper, np.zeros(self.size), 0)
+    def has_thresholds(self) -> bool:
+        return True
 
-    @property
-    def center(self) -> Floats:
-        return self.upper
+    def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
+        return self._as_budgeted().range_oracle(problem, callbacks)
+
+    def _as_budgeted(self) -> Budgeted:
+        return Budgeted(self.upper, np.zeros(self.size), 0)
 
     def worst_case(self, x: Floats | Binary) -> float:
         return float(self.upper @ x)
@@ -58,7 +61,7 @@ class Intervals(Ends):
         return self.upper
 
     def reformulate(self, frame: Frame) -> Formulation:
-        return self.as_budgeted().reformulate(frame)
+        return self._as_budgeted().reformulate(frame)
 
     def simplex_oracle(self) -> SimplexOracle:
         return _CheapestVertex(self.upper)

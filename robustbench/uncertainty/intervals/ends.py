@@ -46,6 +46,11 @@ class Ends(Uncertainty):
         return len(self.lower)
 
     @cached_property
+    def center(self) -> Floats:
+        """The midpoints. Their cheapest solution has at most twice the least regret."""
+        return (self.lower + self.upper) / 2
+
+    @cached_property
     def _extremes(self) -> Scenarios:
         """Every worst case is a sum of these numbers, so it has their scale and their step."""
         return Scenarios([self.lower, self.upper])

@@ -3,6 +3,8 @@
 The regret of x is `upper @ x` minus the certain optimum for `lower + (upper - lower) * x`.
 """
 
+import time
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
@@ -60,7 +62,9 @@ def _with_lazy_rivals(
     size, oracle = regret.size, regret.problem.oracle()
 
     def separate(point: Floats, deadline: float) -> list[Row]:
-        rival = regret.rival(point[:size], oracle, deadline)
+        rival = regret.ask(regret.worst_costs(point[:size]), oracle, deadline).x
+        if time.monotonic() >= deadline:
+            raise TimeoutError("the time limit passed before a solution's regret was known")
         if rival is None:
             return []
         ones = np.flatnonzero(rival)

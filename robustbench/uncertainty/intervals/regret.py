@@ -10,19 +10,21 @@ finds the worst. That also holds at a fractional x, for costs that far between t
 """
 
 import math
-import time
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import OracleError
-from robustbench.core.oracles import Compiles, LinearOracle, Query, SimplexOracle
-from robustbench.problems.base import Problem
+from robustbench.core.oracles import Answer, Compiles, LinearOracle, Query, SimplexOracle
+from robustbench.core.tolerance import ROUNDING
+from robustbench.problems.base import HasExactLP, Problem
 from robustbench.uncertainty.intervals.ends import Ends
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
+from robustbench.uncertainty.thresholds import RangeOracle
 
 
 class IntervalRegret(Ends):
@@ -46,11 +48,6 @@ class IntervalRegret(Ends):
     def summary(self) -> str:
         return "regret over intervals"
 
-    @cached_property
-    def center(self) -> Floats:
-        """Its minimiser has at most twice the least regret (Kasperski and Zieliński 2006)."""
-        return (self.lower + self.upper) / 2
-
     def worst_costs(self, x: Floats | Binary) -> Floats:
         share = np.asarray(x, np.float64).clip(0, 1)
         return self.lower * (1 - share) + self.upper * share
@@ -59,30 +56,26 @@ class IntervalRegret(Ends):
         return self.lower
 
     def worst_case(self, x: Floats | Binary) -> float:
-        rival = self.rival(x, self.problem.oracle())
-        if rival is None:
+        costs = self.worst_costs(x)
+        rival, bound = self.ask(costs, self.problem.oracle())
+        if bound == math.inf:
             raise OracleError("the oracle finds no solution, although it has returned one before")
+        if rival is None or bound < (costs - ROUNDING * abs(costs)) @ rival - self.tolerance / 10:
+            return float(self.upper @ x) - bound  # The oracle was cut short, so this is too high.
         # Costs that both solutions pay cancel exactly in this form, however large they are.
         return max(float(self.scenario(rival)[0] @ (x - rival)), 0.0)
 
-    def rival(
-        self, x: Floats | Binary, oracle: LinearOracle, deadline: float = math.inf
-    ) -> Binary | None:
-        """None if the problem has no solution. Raises TimeoutError once the deadline has passed."""
-        free = np.full(self.size, FREE, np.int8)
-        answer = oracle.minimize(Query(self.worst_costs(x), free, deadline=deadline))
-        if time.monotonic() >= deadline:
-            raise TimeoutError("the time limit passed before a solution's regret was known")
-        return answer.x
+    def ask(self, costs: Floats, oracle: LinearOracle, deadline: float = math.inf) -> Answer:
+        return oracle.minimize(Query(costs, np.full(self.size, FREE, np.int8), deadline=deadline))
 
     def scenario(self, rival: Binary) -> tuple[Floats, float]:
         """The costs and the constant that give the regret against this solution."""
         return np.where(rival, self.lower, self.upper), -float(self.lower @ rival)
 
     @cached_property
-    def cautious_solution(self) -> Binary | None:
+    def _cautious_solution(self) -> Binary | None:
         """The cheapest under the upper ends."""
-        return self.rival(np.ones(self.size), self.problem.oracle())
+        return self.ask(self.upper, self.problem.oracle()).x
 
     @property
     def costs(self) -> Floats:
@@ -90,9 +83,9 @@ class IntervalRegret(Ends):
 
     def capped(self, upper_bound: float) -> "IntervalRegret":
         """With both ends lowered to a cap that no rival and no solution within the bound pays."""
-        assert self.cautious_solution is not None
+        assert self._cautious_solution is not None
         spread = (
-            np.maximum(self.upper, 0) @ self.cautious_solution - np.minimum(self.lower, 0).sum()
+            np.maximum(self.upper, 0) @ self._cautious_solution - np.minimum(self.lower, 0).sum()
         )
         cap = 2 * (spread + upper_bound) + self.scale
         if self.integer_step:
@@ -102,14 +95,27 @@ class IntervalRegret(Ends):
         return capped
 
     def affordable(self, cardinality: int | None, budget: float) -> NDArray[np.bool_]:
-        assert self.cautious_solution is not None
-        costs, constant = self.scenario(self.cautious_solution)
+        assert self._cautious_solution is not None
+        costs, constant = self.scenario(self._cautious_solution)
         return affordable(costs[None, :], np.array([constant]), cardinality, budget)
 
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.intervals.reformulation import reformulate
 
         return reformulate(self, frame)
+
+    def has_thresholds(self) -> bool:
+        """If the problem is to choose any items of a given number, which is then its only row."""
+        problem = self.problem
+        if problem.cardinality is None or not isinstance(problem, HasExactLP):
+            return False
+        rows, _ = problem.exact_lp()
+        return len(rows) == 1 and np.array_equal(rows[0].coefficients, np.ones(self.size))
+
+    def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
+        from robustbench.uncertainty.intervals.thresholds import SelectionRanges
+
+        return SelectionRanges(self, problem.cardinality or 0)
 
     def warm_up(self) -> None:
         from robustbench.uncertainty.intervals.master import operations

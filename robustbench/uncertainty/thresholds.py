@@ -1,0 +1,55 @@
+"""Sets whose worst case is the least, over one threshold t, of a function that is linear in x.
+
+For each solution that function is convex and piecewise linear in t. Its last piece in a range from
+`low` to `high` is a line that is nowhere above it, and meets it at `high`. If the range holds the
+last optimal threshold, the line of the optimal solution rises. So the least value of all solutions'
+lines at `low`, which is a certain problem, bounds the optimum.
+"""
+
+import math
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from robustbench.core.arrays import Binary, Floats
+from robustbench.problems.base import Problem
+
+Fixings = tuple[tuple[int, int], ...]
+"""Variables with their values."""
+
+
+class Range(NamedTuple):
+    """The thresholds from `low` up to `high`, for the solutions that obey `fixings`."""
+
+    bound: float
+    low: float
+    high: float = math.inf
+    fixings: Fixings = ()
+
+
+class Probe(NamedTuple):
+    """A range's bound, and what is known of the solution that gave it."""
+
+    bound: float
+    kinks: Floats | None = None
+    """The thresholds at which its function bends, in rising order; None without a solution."""
+    worst_case: float = math.inf
+
+
+class RangeOracle(Protocol):
+    whole: Range
+    """All thresholds, with a finite bound."""
+
+    def warm_up(self) -> None: ...
+
+    def probe(self, span: Range, deadline: float) -> Probe: ...
+
+    def solution(self) -> Binary:
+        """That of the last probe."""
+
+
+@runtime_checkable
+class OffersThresholds(Protocol):
+    def has_thresholds(self) -> bool:
+        """For some sets this depends on the problem that they are bound to."""
+
+    def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
+        """A fresh one, for the solve whose `Callbacks` these are."""
