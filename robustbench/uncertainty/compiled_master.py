@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
@@ -29,6 +30,7 @@ class CompiledMaster(ABC):
         """The kernels' first argument, for one search."""
 
     @classmethod
+    @cache
     def addresses(cls) -> dict[str, int]:
         """The first call compiles the kernels, or loads them from the cache."""
         signature = operation(cls.state_type, Node)
