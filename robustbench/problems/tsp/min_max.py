@@ -102,7 +102,7 @@ def refine_address() -> int:
 def refine(model: MinMax, node: Node) -> int:
     """One round of pivots and of new rows or columns, as `OuterBinding` describes it."""
     lp = model.lp
-    # The root gets SD's stronger bound, which is the one that a time limit mostly leaves.
+    # At the root SD is worth its time, for its stronger bound and its many good tours.
     if node.free_count == len(node.fixed) or not _start_round(model, node):
         return DECLINED
     noise = prepare(lp, model.objective, model.fixed)
