@@ -131,3 +131,9 @@ def test_ctrl_c_between_two_rounds_leaves_a_tour_and_a_bound(monkeypatch):
     result = solve(graph, scenarios, limits=Limits(progress=interrupt))
     assert result.status == "interrupted"
     assert 0.9 * optimum < result.bound < optimum <= result.objective
+
+
+def test_two_threads_prove_the_same_optimum():
+    instance, solver = build("tsp-n20-m100-b3-d2"), SOLVERS["bb-sd-plus"].load()
+    result = solver.solve(instance, configure("bb-sd-plus", {}).options, Limits(threads=2))
+    assert (result.status, result.objective) == ("optimal", 7235)  # as Gurobi proves
