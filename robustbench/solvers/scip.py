@@ -128,6 +128,9 @@ def _configure(model: Model, attempt: Attempt) -> None:
             "limits/time": min(attempt.monitor.remaining, model.infinity()),
         }
     )
+    if attempt.careful or attempt.checked_rows:
+        # Hard numbers may leave nodes without an LP, and there this propagator loses optima.
+        model.setParam("propagating/pseudoobj/freq", -1)
     if attempt.careful:
         model.setParam("numerics/feastol", 1e-7)
 

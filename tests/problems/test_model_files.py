@@ -125,6 +125,8 @@ def test_a_model_without_solutions_is_infeasible(tmp_path):
         ("a.lp", LP[: LP.index("Binary")], "without End"),
         ("a.mps", MPS.replace(" x two 1", " x two 1 two 1"), "line 8: .* second entry"),
         ("a.mps", MPS.replace("BV b x", "BV b v"), "line 15: there is no column 'v'"),
+        ("a.lp", LP.replace("100 z", "1.0.0 z"), "line 2"),
+        ("a.lp", LP.replace("100 z", "100 ."), "line 2"),
         ("a.lp", "", "no variables"),
         ("a.mps", MPS[:60], "not a valid MPS file"),
         ("a.txt", LP, r"\.lp or \.mps"),

@@ -2,12 +2,14 @@
 
 import threading
 
+import numpy as np
 import pytest
-from pyscipopt import Eventhdlr
+from pyscipopt import SCIP_PARAMSETTING, Eventhdlr
 
 from robustbench.problems.model import scip_model
 from robustbench.problems.model.background import in_background
 from robustbench.problems.model.scip_model import ScipModel
+from robustbench.problems.rows import Row
 
 
 def test_threads_are_used_again():
@@ -32,6 +34,18 @@ def test_a_scip_that_does_not_stop_is_left_behind(monkeypatch):
     model.optimize(must_stop=is_stuck.is_set)
     may_go_on.set()
     assert model.is_left_running
+
+
+def test_lazy_rows_hold_where_scip_has_no_lp():
+    """That is what SCIP falls back on after numerical trouble."""
+    model, row = ScipModel(), Row(np.arange(4), np.ones(4), 2.0, np.inf)
+    for cost in (4, 1, 3, 2):
+        model.add_variable(vtype="B", obj=cost)
+    model.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+    model.scip.setParams({"lp/solvefreq": -1, "limits/time": 20})
+    model.add_lazy_rows(lambda point: [] if row.holds(point) else [row])
+    model.optimize(must_stop=lambda: False)
+    assert (model.scip.getStatus(), model.dual_bound()) == ("optimal", 3)
 
 
 def test_an_error_in_a_callback_reaches_the_caller(capfd):

@@ -39,7 +39,11 @@ def _objective_part(tokens: Tokens, draft: Draft) -> None:
     """The objective only gives the order of the variables, but no constraint may hide in it."""
     if tokens.next.kind == "sense":
         raise tokens.unexpected("Subject To before the first constraint")
+    if tokens.next.text in (".", ":"):
+        raise tokens.unexpected("a term of the objective")
     kind, text, line = tokens.take()
+    if kind == tokens.next.kind == "number" and line == tokens.next.line:
+        raise tokens.unexpected(f"a variable after {text}")
     if kind != "name":
         return
     if _OBJECTIVE_ATTRIBUTE.fullmatch(text) and tokens.take_if("sense"):

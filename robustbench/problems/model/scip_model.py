@@ -139,7 +139,9 @@ class _LazyRows(Conshdlr):
                 return {"result": SCIP_RESULT.FEASIBLE}
         return {"result": SCIP_RESULT.INFEASIBLE}
 
-    def consenfolp(self, *_: Any) -> dict[str, Any]:
+    def consenfolp(self, constraints: Any, useful: int, is_rejected: bool) -> dict[str, Any]:
+        if is_rejected:  # Another row has not moved the point, so one more would not either.
+            return {"result": SCIP_RESULT.INFEASIBLE}
         with self.owner.callback() as is_wanted:
             if is_wanted:
                 rows = self.at_integers(self.owner.point())
@@ -149,8 +151,9 @@ class _LazyRows(Conshdlr):
         # Nobody will read what SCIP concludes from this.
         return {"result": SCIP_RESULT.CUTOFF}
 
-    def consenfops(self, *_: Any) -> dict[str, Any]:
-        return self.consenfolp()
+    def consenfops(self, constraints: Any, *_: Any) -> dict[str, Any]:
+        """SCIP must branch: without an LP, it would come back to this point after every new row."""
+        return self.conscheck(constraints, None)
 
     def conssepalp(self, *_: Any) -> dict[str, Any]:
         result = SCIP_RESULT.DIDNOTFIND
