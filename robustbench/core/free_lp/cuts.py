@@ -27,6 +27,6 @@ class Cuts(State):
     """`side - coefficients @ point`"""
 
 
-def make_cuts(size: int, cardinality: int = NONE) -> Cuts:
+def no_cuts(size: int, cardinality: int = NONE) -> Cuts:
     coefficients = np.zeros((MOST_CUTS, size))
     return Cuts(cardinality=cardinality, coefficients=coefficients, slacks=np.zeros(MOST_CUTS))

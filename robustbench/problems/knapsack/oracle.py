@@ -11,7 +11,7 @@ from robustbench.core.free_lp.oracle import OracleWithCuts
 from robustbench.problems.knapsack.flips import find_best_flips
 from robustbench.problems.knapsack.packing import Packing, make_packing, weight_times
 from robustbench.problems.knapsack.relaxation import follow_fixings, relax
-from robustbench.problems.knapsack.row import bind_row
+from robustbench.problems.knapsack.row import Capacity, capacity_cut, separate
 from robustbench.problems.knapsack.weights import plus, whole_weights
 from robustbench.problems.selection.swaps import list_swaps
 
@@ -83,6 +83,7 @@ class KnapsackOracle(OracleWithCuts):
 
     state_type = Packing
     kernels = {"minimize": minimize, "price": price, "exchanges": exchanges}
+    separation = (separate, Capacity)
 
     def __init__(self, weights: Floats, capacity: float, most_rows: int = MOST_ROWS) -> None:
         super().__init__(len(weights))
@@ -92,6 +93,6 @@ class KnapsackOracle(OracleWithCuts):
     def make_state(self, callbacks: Callbacks) -> Packing:
         return make_packing(*self.whole, self.most_rows)
 
-    def bind_cuts(self, callbacks: Callbacks) -> Cuts:
+    def make_cuts(self, callbacks: Callbacks) -> Cuts:
         high, _, limit = self.whole
-        return bind_row(high.astype(np.float64), limit[0], callbacks)
+        return capacity_cut(high.astype(np.float64), limit[0], callbacks)

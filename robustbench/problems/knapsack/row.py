@@ -2,10 +2,10 @@
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.compiled.jit import c_function, kernel
+from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.node import Node, sum_over
-from robustbench.core.compiled.state import State, operation
-from robustbench.core.free_lp.cuts import VIOLATED, Cuts, make_cuts
+from robustbench.core.compiled.state import State
+from robustbench.core.free_lp.cuts import VIOLATED, Cuts, no_cuts
 
 
 class Capacity(State):
@@ -15,11 +15,10 @@ class Capacity(State):
     capacity: float
 
 
-def bind_row(weights: Floats, capacity: float, callbacks: Callbacks) -> Cuts:
-    cuts, heaviest = make_cuts(len(weights)), weights.max() or 1.0
+def capacity_cut(weights: Floats, capacity: float, callbacks: Callbacks) -> Cuts:
+    cuts, heaviest = no_cuts(len(weights)), weights.max() or 1.0
     cuts.coefficients[0] = weights / heaviest
     cuts.state = callbacks.keep(Capacity(cuts=cuts, capacity=capacity / heaviest))
-    cuts.separate = c_function(separate, operation(Capacity, Node)).address
     return cuts
 
 

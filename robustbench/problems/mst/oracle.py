@@ -6,7 +6,7 @@ from robustbench.core.free_lp.oracle import OracleWithCuts
 from robustbench.problems.graph import Graph
 from robustbench.problems.mst.cycles import exchanges, price
 from robustbench.problems.mst.kruskal import Forest, make_forest, minimize
-from robustbench.problems.mst.shrinking import bind_subtours
+from robustbench.problems.mst.shrinking import Shrinking, separate, subtour_cuts
 
 
 class Kruskal(OracleWithCuts):
@@ -14,6 +14,7 @@ class Kruskal(OracleWithCuts):
 
     state_type = Forest
     kernels = {"minimize": minimize, "price": price, "exchanges": exchanges}
+    separation = (separate, Shrinking)
 
     def __init__(self, graph: Graph) -> None:
         super().__init__(len(graph.edges))
@@ -22,5 +23,5 @@ class Kruskal(OracleWithCuts):
     def make_state(self, callbacks: Callbacks) -> Forest:
         return make_forest(self.graph.nodes, self.graph.edges)
 
-    def bind_cuts(self, callbacks: Callbacks) -> Cuts:
-        return bind_subtours(self.graph.nodes, self.graph.edges, callbacks)
+    def make_cuts(self, callbacks: Callbacks) -> Cuts:
+        return subtour_cuts(self.graph.nodes, self.graph.edges, callbacks)

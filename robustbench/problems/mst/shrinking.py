@@ -8,10 +8,10 @@ import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.compiled.jit import c_function, int64, kernel
+from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import Node
-from robustbench.core.compiled.state import Matrix, State, VariableMatrix, Variables, operation
-from robustbench.core.free_lp.cuts import MOST_CUTS, VIOLATED, Cuts, make_cuts
+from robustbench.core.compiled.state import Matrix, State, VariableMatrix, Variables
+from robustbench.core.free_lp.cuts import MOST_CUTS, VIOLATED, Cuts, no_cuts
 
 _MOST_SETS = 128
 
@@ -30,13 +30,12 @@ class Shrinking(State):
     between: Matrix
 
 
-def bind_subtours(nodes: int, edges: Indices, callbacks: Callbacks) -> Cuts:
-    cuts, most = make_cuts(len(edges), nodes - 1), min(nodes, _MOST_SETS)
+def subtour_cuts(nodes: int, edges: Indices, callbacks: Callbacks) -> Cuts:
+    cuts, most = no_cuts(len(edges), nodes - 1), min(nodes, _MOST_SETS)
     state = Shrinking(cuts=cuts, ends=edges.astype(np.uint32), slacks=np.zeros(most))
     state.between = np.zeros((most, most))
     state.leader, state.set_of, state.merged_into, state.alive = np.zeros((4, nodes), np.uint32)
     cuts.state = callbacks.keep(state)
-    cuts.separate = c_function(separate, operation(Shrinking, Node)).address
     return cuts
 
 

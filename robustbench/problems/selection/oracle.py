@@ -7,7 +7,7 @@ from robustbench.core.compiled.bindings import Callbacks, Walk
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import NONE, Node
 from robustbench.core.compiled.state import State
-from robustbench.core.free_lp.cuts import Cuts, make_cuts
+from robustbench.core.free_lp.cuts import Cuts, no_cuts
 from robustbench.core.free_lp.oracle import OracleWithCuts
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 from robustbench.problems.selection.swaps import list_swaps
@@ -79,5 +79,5 @@ class CheapestItems(OracleWithCuts):
         choice.leaving, choice.entering = np.zeros((2, self.size + 1), np.int32)
         return choice
 
-    def bind_cuts(self, callbacks: Callbacks) -> Cuts:
-        return make_cuts(self.size, self.count)
+    def make_cuts(self, callbacks: Callbacks) -> Cuts:
+        return no_cuts(self.size, self.count)
