@@ -89,6 +89,8 @@ def _solutions(names, columns, matrix, lower, upper, placeholders):
     for name, (least, most, is_whole) in zip(names, columns, strict=True):
         values = {-1, 0, 1, 2} if is_whole else {0, 0.5, 1, least if least == most else 0}
         values = range(-12, 13) if name in slacks else values
+        if name in placeholders:  # An equation may fix it to any value.
+            values = {*values, *filter(np.isfinite, lower)}
         choices.append([value for value in values if least <= value <= most])
     points = np.array(list(product(*choices))).reshape(-1, len(names))
     sums = points @ matrix.toarray().T
