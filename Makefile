@@ -5,7 +5,7 @@ JOBS ?= 2
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: install test lint reproduce reproduce-full grid bench
+.PHONY: install test lint reproduce reproduce-full grid bench best-known
 
 install: $(READY)
 
@@ -34,3 +34,6 @@ grid: $(READY)
 bench: $(READY)
 	$(BIN)/python benchmarks/peers.py --jobs $(JOBS) $(BENCH_OPTIONS)
 	$(BIN)/python benchmarks/families.py --jobs $(JOBS) $(FAMILY_OPTIONS)
+
+best-known: $(READY)
+	$(BIN)/python benchmarks/best_known.py $(BEST_KNOWN_OPTIONS)
