@@ -20,7 +20,8 @@ from robustbench.core.search.pool.messages import Best, Findings
 from robustbench.core.search.pool.subproblems import Subproblem, fixings_bytes, whole_problem
 
 FORMAT, VERSION = "robustbench-checkpoint", 1
-_LONGEST_HEADER = 1000
+_LONGEST_HEADER = 500
+_DAMAGE = (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError)
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Checkpoint:
                 return self._read(file)
         except InputError:
             raise
-        except (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError):
+        except _DAMAGE:
             raise self._refusal("it is no checkpoint, or is damaged") from None
         except OSError as error:
             raise InputError(f"{self.path}: cannot be a checkpoint: {error.strerror}") from None

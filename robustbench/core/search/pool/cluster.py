@@ -11,6 +11,7 @@ from robustbench.core.machines import connect, disconnect
 from robustbench.core.search.pool.crew import Workshop
 from robustbench.core.search.pool.messages import Order, Report
 
+ORDERS_PER_SECOND = 32
 MOST_LOSSES = 5
 """If this many orders in a row die with every worker that takes them, more would do the same."""
 _GRACE_SECONDS = 2.0
@@ -19,8 +20,6 @@ _GRACE_SECONDS = 2.0
 
 class Cluster:
     """Each Dask worker gets the instance once, and frees it when this client has gone."""
-
-    order_seconds = 2.0
 
     def __init__(self, workshop: Workshop, address: str) -> None:
         self._address, self._client = address, connect(address)
@@ -34,11 +33,20 @@ class Cluster:
                 _open_workshop, pickle.dumps(workshop), __version__, pure=False
             )
 
+    @property
+    def order_seconds(self) -> float:
+        """One process hands out all orders, so with more workers each gets longer ones."""
+        return max(2.0, self._size / ORDERS_PER_SECOND)
+
     def size(self) -> int:
         """Workers may come and go. While there is none, one order waits for the first."""
-        if time.monotonic() > self._counted_at + self.order_seconds:
+        if time.monotonic() > self._counted_at + 1.0:
             self._require_scheduler()
-            self._size, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+            try:
+                self._size = sum(self._client.nthreads().values())
+            except (OSError, CancelledError):
+                raise self._lost() from None
+            self._counted_at = time.monotonic()
         return max(self._size, 1)
 
     def submit(self, order: Order) -> "Future[bytes]":
@@ -57,10 +65,10 @@ class Cluster:
             if self._losses < MOST_LOSSES * self.size():
                 return None
             raise ConnectionError(f"the workers of {self._address} keep dying") from None
-        except (ImportError, AttributeError) as error:
+        except (ImportError, AttributeError, RuntimeError) as error:
             raise InputError(
                 f"the workers of {self._address} cannot search ({error}); "
-                f"they need robustbench {__version__}, as on this machine"
+                f"they and the scheduler need robustbench {__version__}, as on this machine"
             ) from None
         self._losses = 0
         return report

@@ -15,8 +15,9 @@ from robustbench.core.search.pool.worker import Worker
 class Crew(Protocol):
     """Whoever carries out orders side by side."""
 
-    order_seconds: float
-    """How long an order should take: long beside its messages, and short beside a solve."""
+    @property
+    def order_seconds(self) -> float:
+        """How long an order should take: long beside its messages, and short beside a solve."""
 
     def size(self) -> int: ...
 
