@@ -11,7 +11,8 @@ from robustbench.core.machines import connect, disconnect
 from robustbench.core.search.pool.crew import Workshop
 from robustbench.core.search.pool.messages import Order, Report
 
-ORDERS_PER_SECOND = 32
+ORDERS_PER_SECOND = 16
+"""Of full length. Most end sooner, and the scheduler can take about ten times as many."""
 MOST_LOSSES = 5
 """If this many orders in a row die with every worker that takes them, more would do the same."""
 _GRACE_SECONDS = 2.0

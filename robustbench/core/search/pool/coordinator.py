@@ -119,10 +119,11 @@ class Coordinator:
         self._collect(crew, crew.stop(), ALL_COMPLETED)
 
     def _iterations_per_order(self, crew: Crew) -> float:
-        """Orders start short, so that all workers soon have one, and grow to the crew's liking."""
+        """Orders grow to the crew's liking, but are short while the pool cannot supply all."""
         seconds = self._effort["oracle_time"] + self._effort["master_time"]
         share = min(crew.order_seconds / seconds if seconds else 1.0, 2 / crew.size())
-        return max(SHORTEST_DIVE, share * self._effort["iterations"])
+        supply = min(len(self._pool) / crew.size(), 1.0)
+        return max(SHORTEST_DIVE, supply * share * self._effort["iterations"])
 
     def _collect(self, crew: Crew, seconds: float, until: str) -> list[Report]:
         reports = []
