@@ -6,10 +6,14 @@ treatment, which halves the wait for a first answer (benchmarks/startup.py).
 """
 
 import gc
+import inspect
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import codegen, compiler, registry, types
+from numba.core import codegen, compiler, registry, typed_passes, types, untyped_passes
+from numba.core.compiler_machinery import register_pass
+
+from robustbench.core.compiled.lowering import LeanLower
 
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _OBJECTS_PER_COLLECTION = 200_000
@@ -34,7 +38,27 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
                 function.linkage = "available_externally"  # LLVM makes no machine code of these.
 
 
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LeanLowering(typed_passes.NativeLowering):
+    _name = "robustbench_lowering"
+    lowering_class = LeanLower
+
+
 class Compiler(compiler.Compiler):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        # These passes serve expressions over whole arrays, and closures. Most kernels are loops.
+        needless: list[type] = [typed_passes.NopythonRewrites]
+        if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
+            needless.append(untyped_passes.InlineClosureLikes)
+        pipeline.passes = [
+            (_LeanLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step not in needless
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         """Compiling makes millions of objects, and collecting them often wastes a tenth of it."""
         thresholds = gc.get_threshold()

@@ -7,6 +7,7 @@ oracle. Python owns the memory of a `State`; compiled code only borrows it.
 
 import ctypes
 import hashlib
+from functools import reduce
 from typing import Annotated, Any, ClassVar, TypeAlias, get_args, get_origin
 
 import numpy as np
@@ -148,16 +149,18 @@ def _read(context: Any, builder: Any, state: StateType, pointer: Any, name: str)
         builder.load(_place(builder, pointer, offset + 8 * (1 + axis), _WORD))
         for axis in range(kind.ndim)
     ]
-    array = context.make_array(kind)(context, builder)
-    context.populate_array(
-        array,
-        data=builder.load(_place(builder, pointer, offset, element.as_pointer())),
-        shape=shape,
-        strides=[builder.mul(length, size) for length in shape[1:]] + [size],
-        itemsize=size,
-        meminfo=None,
-    )
-    return array._getvalue()
+    fields = {
+        "nitems": reduce(builder.mul, shape),
+        "itemsize": size,
+        "data": builder.load(_place(builder, pointer, offset, element.as_pointer())),
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, [*(builder.mul(n, size) for n in shape[1:]), size]),
+    }
+    # Numba's `populate_array` takes three times the instructions. The owner stays null.
+    array, model = context.get_constant_null(kind), context.data_model_manager[kind]
+    for field, value in fields.items():
+        array = builder.insert_value(array, value, model.get_field_position(field))
+    return array
 
 
 @lower_setattr_generic(StateType)
