@@ -4,8 +4,10 @@ git worktree add ../before 20cc37e && python benchmarks/startup.py ../before
 """
 
 import argparse
+import compileall
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,11 +20,21 @@ HERE = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "robustbench", "solve", "examples/network.csv"]
 
 
-def seconds(checkout: Path, kernels: Path) -> tuple[float, float]:
+def install(checkout: Path, folder: Path) -> Path:
+    """A copy with Python's byte code, as pip leaves it, and with no kernels."""
+    for part in ("robustbench", "examples"):
+        shutil.copytree(
+            checkout / part, folder / part, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    compileall.compile_dir(folder, quiet=1)
+    return folder
+
+
+def seconds(folder: Path) -> tuple[float, float]:
     """Wall and CPU time of one whole process."""
-    environment = {**os.environ, "PYTHONPATH": str(checkout), "NUMBA_CACHE_DIR": str(kernels)}
+    environment = {**os.environ, "PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder / "code")}
     cpu, start = _children_cpu(), time.perf_counter()
-    subprocess.run(COMMAND, cwd=checkout, env=environment, check=True, capture_output=True)
+    subprocess.run(COMMAND, cwd=folder, env=environment, check=True, capture_output=True)
     return time.perf_counter() - start, _children_cpu() - cpu
 
 
@@ -37,9 +49,12 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=7, help="of the later run")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        both = [(HERE, Path(folder, "ours")), (arguments.other.resolve(), Path(folder, "theirs"))]
+        both = [
+            install(HERE, Path(folder, "ours")),
+            install(arguments.other, Path(folder, "theirs")),
+        ]
         # In turns, so that a change in the machine's speed meets both alike.
-        times = np.array([[seconds(*each) for each in both] for _ in range(1 + arguments.repeats)])
+        times = np.array([[seconds(each) for each in both] for _ in range(1 + arguments.repeats)])
     for name, (ours, theirs) in (("first", times[0]), ("later", np.median(times[1:], axis=0))):
         for clock, mine, other in zip(("wall", "CPU"), ours, theirs, strict=True):
             print(f"{name} run, {clock}: {mine:.2f} s against {other:.2f} s,", end=" ")

@@ -7,7 +7,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles
 from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance
-from robustbench.inputs.frames import by_scenario
+from robustbench.inputs.python.costs import by_scenario
 from robustbench.instances.instance import Instance
 from robustbench.uncertainty.base import HasRegret, Uncertainty
 from robustbench.uncertainty.cvar import CVaR

@@ -20,8 +20,8 @@ from robustbench.api.solution import Origin, Solution, chosen_variables
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Progress, Relaxation
 from robustbench.core.table import Table
-from robustbench.inputs.frames import python_costs
-from robustbench.inputs.objects import are_names, from_objects, is_graph
+from robustbench.inputs.python.costs import python_costs
+from robustbench.inputs.python.objects import are_names, from_objects, is_graph
 from robustbench.inputs.request import PROBLEM_PARAMETERS, Choice
 from robustbench.problems.mst import SpanningTree
 from robustbench.solvers.config import SolverConfig, configure
@@ -179,7 +179,7 @@ def _held_out(scenarios: Any, origin: Origin) -> Table | Uncertainty:
         return python_costs(scenarios, origin.variables, _announce)
     if (graph := origin.graph and origin.graph()) is None:
         raise InputError("names of attributes need the graph that was solved; pass a table")
-    from robustbench.inputs.networks import edge_table, with_attributes
+    from robustbench.inputs.python.networks import edge_table, with_attributes
 
     return with_attributes(edge_table(graph, SpanningTree), graph, scenarios)
 

@@ -9,7 +9,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.variables import Variables
-from robustbench.inputs.frames import by_scenario
+from robustbench.inputs.python.costs import by_scenario
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.cvar import tail_mean
 from robustbench.uncertainty.scenarios import Scenarios

@@ -1,6 +1,5 @@
 """Making runs on a Dask cluster. Each of its threads supervises a worker process of ours."""
 
-import logging
 import pickle
 import threading
 import uuid
@@ -15,8 +14,8 @@ from robustbench.campaign.local import Finish, Lookup
 from robustbench.campaign.record import Record
 from robustbench.campaign.supervisor import Announce, Supervisor
 from robustbench.core.errors import InputError
+from robustbench.core.machines import connect, disconnect
 
-CONNECT_SECONDS = 10
 _IDLE_SECONDS = 10.0
 
 _idle: dict[Supervisor, tuple[str, threading.Timer]] = {}
@@ -26,15 +25,7 @@ _idle_lock = threading.Lock()
 
 class DaskWorkers:
     def __init__(self, address: str, announce: Announce) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            message = "--scheduler needs the extra `dask`: pip install 'dask[distributed]'"
-            raise InputError(message) from None
-        try:
-            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(f"no Dask scheduler answers at {address!r}: {error}") from None
+        self._client = connect(address)
         self._address = address
         self._campaign = f"robustbench-{uuid.uuid4().hex}"
         self._futures: dict[Any, Job] = {}
@@ -85,13 +76,7 @@ class DaskWorkers:
             if self._client.status == "running":
                 self._client.cancel(list(self._futures))
                 self._client.run(_close_idle, self._campaign, on_error="ignore")
-        # Closing while it tries to reconnect would log a traceback that tells the user nothing.
-        log = logging.getLogger("distributed.client")
-        log.disabled = True
-        try:
-            self._client.close()
-        finally:
-            log.disabled = False
+        disconnect(self._client)
 
     def _raise_if_lost(self, future: Any, error: Exception) -> None:
         """A task may raise the same errors as a connection, but then its future says so."""

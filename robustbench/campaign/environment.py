@@ -34,12 +34,6 @@ def versions() -> dict[str, str]:
     return found
 
 
-def usable_cores() -> int:
-    with suppress(AttributeError):  # Not every system can tie a process to some cores.
-        return len(psutil.Process().cpu_affinity())
-    return psutil.cpu_count() or 1
-
-
 def _processor() -> str:
     with suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():

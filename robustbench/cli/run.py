@@ -8,6 +8,7 @@ import click
 
 from robustbench.cli.run_progress import jobs_option, make_runs, raise_failures, scheduler_option
 from robustbench.core.errors import InputError
+from robustbench.core.machines import usable_cores
 from robustbench.core.result import MOST_THREADS
 from robustbench.core.settings import DROP_RULES
 from robustbench.solvers.registry import CHOICES, SOLVERS
@@ -105,8 +106,6 @@ def run(
 
 
 def _thread_count(threads: int, workers: int, scheduler: str | None) -> int:
-    from robustbench.campaign.environment import usable_cores
-
     if scheduler is not None:
         if threads == 0:
             raise InputError("with --scheduler, --threads must be a number of cores, not 0")

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from robustbench.core.kinds import Parameter
-from robustbench.inputs.layouts import LAYOUTS
-from robustbench.inputs.oracle import import_oracle
+from robustbench.inputs.layouts.choice import LAYOUTS
+from robustbench.inputs.python.oracle import import_oracle
 from robustbench.inputs.request import (
     PROBLEM_PARAMETERS,
     SET_PARAMETERS,
@@ -85,7 +85,12 @@ problem_options = stacked(
 table_options = stacked(
     [
         click.option("--layout", type=click.Choice(LAYOUTS), help="[default: detected]"),
-        click.option("--ignore", metavar="COLUMN", multiple=True, help="Skip this column or sheet; may be repeated."),
+        click.option(
+            "--ignore",
+            metavar="COLUMN",
+            multiple=True,
+            help="Skip this column or sheet; may be repeated.",
+        ),
         click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read."),
         click.option(
             "--label-columns",

@@ -9,7 +9,7 @@ import numpy as np
 from robustbench.core.table import Table
 from robustbench.core.text import Note, quoted
 from robustbench.core.variables import shown
-from robustbench.inputs import headings
+from robustbench.inputs.grids import headings
 
 _LEAST_ROWS = 3
 """In fewer, any pattern may be chance."""

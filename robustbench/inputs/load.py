@@ -6,12 +6,14 @@ from pathlib import Path
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.inputs.arrays import read_array_table, read_matrix
-from robustbench.inputs.authors import is_authors_file, read_authors
 from robustbench.inputs.build import LabelledInstance, build
 from robustbench.inputs.closed import refuse_infinite
-from robustbench.inputs.columns import Wanted
-from robustbench.inputs.files import read_table
+from robustbench.inputs.formats.arrays import read_array_table, read_matrix
+from robustbench.inputs.formats.authors import is_authors_file, read_authors
+from robustbench.inputs.formats.sources import STANDARD_INPUT, Source, check_file, open_source
+from robustbench.inputs.formats.tables import read_table
+from robustbench.inputs.formats.tsplib import read_tsplib
+from robustbench.inputs.layouts.columns import Wanted
 from robustbench.inputs.request import (
     PROBLEM_PARAMETERS,
     SET_PARAMETERS,
@@ -19,8 +21,6 @@ from robustbench.inputs.request import (
     Request,
     has_pairs,
 )
-from robustbench.inputs.sources import STANDARD_INPUT, Source, check_file, open_source
-from robustbench.inputs.tsplib import read_tsplib
 from robustbench.instances.files import parse_header
 from robustbench.problems.base import Problem
 from robustbench.problems.model import BinaryModel

@@ -195,6 +195,13 @@ def test_case_as_a_frame(name, problem, objective, note, index, capsys):
     assert note in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("title", [None, "name", "label", "date", "scenario"])
+@pytest.mark.parametrize("problem", [rb.Selection(2, 1), lambda cost: np.eye(2)[cost.argmin()]])
+def test_a_square_frame_has_its_scenarios_as_rows(title, problem):
+    frame = pd.DataFrame({"node": [1, 9], "hub": [5, 4]}, pd.Index(["dry", "wet"], name=title))
+    assert rb.solve(problem, frame).chosen == ["hub"]
+
+
 def test_matrices():
     costs = np.array([[0, 1, 9, 7], [8, 0, 2, 9], [9, 9, 0, 3], [1, 5, 9, 0]])
     text = pd.DataFrame(costs, list("abcd"), list("abcd")).to_csv()

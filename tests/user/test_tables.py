@@ -11,13 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robustbench.core.errors import InputError
-from robustbench.inputs import delimited
-from robustbench.inputs.columns import Wanted
-from robustbench.inputs.files import read_table
+from robustbench.inputs.formats import delimited
+from robustbench.inputs.formats.sources import open_source
+from robustbench.inputs.formats.tables import read_table
+from robustbench.inputs.grids.numbers import Cells, parse_numbers
+from robustbench.inputs.layouts.columns import Wanted
 from robustbench.inputs.limits import MAX_BYTES
-from robustbench.inputs.numbers import Cells, parse_numbers
 from robustbench.inputs.request import Dialect
-from robustbench.inputs.sources import open_source
 
 HEADER, *ROWS = LINES = [
     "from,to,dry,wet",
@@ -222,7 +222,7 @@ def test_reads_back_what_the_csv_module_writes(read, texts, numbers, separator, 
 def parser(request):
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "pandas":
-            patch.setattr("robustbench.inputs.numbers._WORTH_PANDAS", 0)
+            patch.setattr("robustbench.inputs.grids.numbers._WORTH_PANDAS", 0)
         yield
 
 

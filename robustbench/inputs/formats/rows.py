@@ -9,13 +9,10 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from robustbench.core.errors import InputError
-from robustbench.inputs.units import narrow, split_unit
+from robustbench.inputs.grids.cells import SAMPLE_ROWS, is_numeric, place
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
-SAMPLE_ROWS = 60
 _SAMPLE_CELLS = 50
-_NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?")
-INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 
 
 class TextRow(NamedTuple):
@@ -41,21 +38,6 @@ class TextRow(NamedTuple):
     def numeric(self, start: int) -> list[bool]:
         """Which of the first cells from `start` on look like numbers, in any convention."""
         return [is_numeric(cell) for cell in self.cells(_SAMPLE_CELLS)[start:]]
-
-
-def is_numeric(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell))
-
-
-def is_amount(cell: str) -> bool:
-    """A number, perhaps with a unit, or infinity."""
-    text = narrow(cell)
-    return is_numeric(text) or is_numeric(split_unit(text)[0]) or bool(INFINITY.fullmatch(text))
-
-
-def place(row: int, column: int) -> str:
-    """`column` counts from 0."""
-    return f"row {row}, column {column + 1}"
 
 
 def too_many_cells(row: int, column: int) -> InputError:

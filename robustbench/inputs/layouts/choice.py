@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed
-from robustbench.inputs import headings
-from robustbench.inputs.columns import Wanted, used_columns, wordy_columns
-from robustbench.inputs.grid import Grid
-from robustbench.inputs.long import is_long, read_long
-from robustbench.inputs.matrix import is_matrix, matrix_columns, read_matrices
+from robustbench.inputs.grids import headings
+from robustbench.inputs.grids.cells import is_amount
+from robustbench.inputs.grids.grid import Grid
+from robustbench.inputs.layouts.columns import Wanted, used_columns, wordy_columns
+from robustbench.inputs.layouts.long import is_long, read_long
+from robustbench.inputs.layouts.matrix import is_matrix, matrix_columns, read_matrices
+from robustbench.inputs.layouts.transposed import is_transposed, read_transposed
+from robustbench.inputs.layouts.wide import read_wide
 from robustbench.inputs.request import Dialect
-from robustbench.inputs.rows import is_amount
-from robustbench.inputs.transposed import is_transposed, read_transposed
-from robustbench.inputs.wide import read_wide
 
 _READERS: dict[str, Callable[[Grid, list[int], Wanted, Note], Table]] = {
     "wide": read_wide,

@@ -1,4 +1,4 @@
-"""Numbers as people dress them: in full-width digits, and with a currency or percent sign."""
+"""Whether a cell looks like a number, also in full-width digits or with a unit."""
 
 import re
 
@@ -10,6 +10,10 @@ _AMOUNT = re.compile(
     rf"|(?P<second>[-+]?[.,]?\d.*?)\s*(?P<after>{_SIGN}|(?<=\s)[A-Z]{{3}})"
 )
 _LONGEST_AMOUNT = 60
+_NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?")
+INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
+SAMPLE_ROWS = 60
+"""How many rows are looked at to tell what a table is like."""
 
 
 def narrow(text: str) -> str:
@@ -24,3 +28,18 @@ def split_unit(cell: str) -> tuple[str, str]:
     if match["before"]:
         return match["sign"] + match["first"], match["before"]
     return match["second"], match["after"]
+
+
+def is_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell))
+
+
+def is_amount(cell: str) -> bool:
+    """A number, perhaps with a unit, or infinity."""
+    text = narrow(cell)
+    return is_numeric(text) or is_numeric(split_unit(text)[0]) or bool(INFINITY.fullmatch(text))
+
+
+def place(row: int, column: int) -> str:
+    """`column` counts from 0."""
+    return f"row {row}, column {column + 1}"

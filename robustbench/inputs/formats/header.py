@@ -2,9 +2,10 @@
 
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note
-from robustbench.inputs.headings import is_label, is_scenario, named_ends
+from robustbench.inputs.formats.rows import TextRow, usual_width
+from robustbench.inputs.grids.cells import SAMPLE_ROWS, is_amount, place
+from robustbench.inputs.grids.headings import is_label, is_scenario, named_ends
 from robustbench.inputs.request import Dialect
-from robustbench.inputs.rows import SAMPLE_ROWS, TextRow, is_amount, place, usual_width
 
 
 def split_header(

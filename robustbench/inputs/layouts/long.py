@@ -9,8 +9,9 @@ from robustbench.core.errors import InputError
 from robustbench.core.table import Table, numbered
 from robustbench.core.text import Note, listed, quoted
 from robustbench.core.variables import shown
-from robustbench.inputs import headings
-from robustbench.inputs.columns import (
+from robustbench.inputs.grids import headings
+from robustbench.inputs.grids.grid import Grid
+from robustbench.inputs.layouts.columns import (
     Wanted,
     is_distinct,
     label_columns,
@@ -18,8 +19,7 @@ from robustbench.inputs.columns import (
     number_columns,
     wordy_columns,
 )
-from robustbench.inputs.grid import Grid
-from robustbench.inputs.probabilities import read_probabilities
+from robustbench.inputs.layouts.probabilities import read_probabilities
 
 
 def is_long(grid: Grid, columns: list[int], wanted: Wanted) -> bool:

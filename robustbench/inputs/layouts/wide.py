@@ -5,8 +5,10 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed, quoted
-from robustbench.inputs import headings
-from robustbench.inputs.columns import (
+from robustbench.inputs.grids import headings
+from robustbench.inputs.grids.cells import is_amount
+from robustbench.inputs.grids.grid import Grid
+from robustbench.inputs.layouts.columns import (
     Wanted,
     check_names,
     is_distinct,
@@ -15,10 +17,8 @@ from robustbench.inputs.columns import (
     number_columns,
     refuse_words,
 )
-from robustbench.inputs.grid import Grid
-from robustbench.inputs.probabilities import read_probabilities, sums_to_one
-from robustbench.inputs.rows import is_amount
-from robustbench.inputs.totals import ends_in_totals, without_totals
+from robustbench.inputs.layouts.probabilities import read_probabilities, sums_to_one
+from robustbench.inputs.layouts.totals import ends_in_totals, without_totals
 
 
 def read_wide(grid: Grid, columns: list[int], wanted: Wanted, note: Note) -> Table:

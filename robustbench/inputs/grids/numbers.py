@@ -11,8 +11,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note, quoted
 from robustbench.core.validation import LARGEST_COST
-from robustbench.inputs.rows import INFINITY, is_amount
-from robustbench.inputs.units import narrow, split_unit
+from robustbench.inputs.grids.cells import INFINITY, is_amount, narrow, split_unit
 
 MARKS = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}

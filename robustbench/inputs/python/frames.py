@@ -12,13 +12,14 @@ from robustbench.core.table import Table
 from robustbench.core.text import Note, quoted
 from robustbench.core.validation import axis_labels
 from robustbench.core.variables import Variables
-from robustbench.inputs import headings
 from robustbench.inputs.closed import cost_array
-from robustbench.inputs.columns import Wanted, is_distinct, wordy_columns
-from robustbench.inputs.frame_grid import frame_grid
-from robustbench.inputs.layouts import read_grid
-from robustbench.inputs.matrix import read_matrices
-from robustbench.inputs.probabilities import read_probabilities
+from robustbench.inputs.grids import headings
+from robustbench.inputs.grids.frame_grid import frame_grid
+from robustbench.inputs.grids.grid import Grid
+from robustbench.inputs.layouts.choice import read_grid
+from robustbench.inputs.layouts.columns import Wanted, is_distinct, wordy_columns
+from robustbench.inputs.layouts.matrix import read_matrices
+from robustbench.inputs.layouts.probabilities import read_probabilities
 from robustbench.inputs.request import Dialect
 
 
@@ -94,7 +95,9 @@ def _without_known_labels(frame: Any, size: int | None, note: Note) -> Table:
         and is_distinct(grid.texts(0))
     ):
         return _by_rows(frame.set_index(frame.columns[0]).T, None, note, transposed=True)
-    if wordy or (named and size != frame.shape[1]):
+    # An oracle's variable may well be called `item` or `node`, so that alone proves nothing.
+    shown = size is not None or len(others) < frame.shape[1] or _has_ends(grid)
+    if wordy or (named and shown and size != frame.shape[1]):
         return _as_in_a_file(frame, None, note)
     if _index_holds_variables(frame, size):
         note("each row is read as a variable, and each column as a scenario")
@@ -111,7 +114,7 @@ def _index_holds_variables(frame: Any, size: int | None) -> bool:
         return False
     width = sum(not headings.is_probability(str(name)) for name in frame.columns)
     fits = len(frame) == size != width
-    return fits or headings.words(str(title)) in headings.NEVER_COSTS
+    return fits or headings.words(str(title)) in ("item", "variable")
 
 
 def _by_rows(
@@ -155,16 +158,20 @@ def _by_rows(
 
 def _as_in_a_file(frame: Any, variables: Variables | None, note: Note) -> Table:
     grid = frame_grid(frame, True, with_index=any(name is not None for name in frame.index.names))
-    pairs = variables.are_edges if variables else headings.named_ends(dict(enumerate(grid.names)))
+    pairs = variables.are_edges if variables else _has_ends(grid)
     wanted = Wanted(2 if pairs else 1, directed=bool(variables and not variables.undirected))
     try:
         table = read_grid(grid, wanted, Dialect(), note)
     except InputError as error:
-        certain = not variables or headings.named_ends(dict(enumerate(grid.names)))
+        certain = not variables or _has_ends(grid)
         raise (InputError if certain else _Misfit)(error) from None
     if variables:
         _require_fit(variables, table.keys)
     return replace(table, rows=None)
+
+
+def _has_ends(grid: Grid) -> bool:
+    return bool(headings.named_ends(dict(enumerate(grid.names))))
 
 
 def _require_fit(variables: Variables, labels: list[Any]) -> None:

@@ -13,10 +13,10 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
+from robustbench.inputs.formats.sources import Source
+from robustbench.inputs.grids.cells import place
+from robustbench.inputs.grids.numbers import Cells, parse_numbers
 from robustbench.inputs.limits import check_values
-from robustbench.inputs.numbers import Cells, parse_numbers
-from robustbench.inputs.rows import place
-from robustbench.inputs.sources import Source
 
 _START = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})\s", re.ASCII)
 

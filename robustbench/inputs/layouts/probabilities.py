@@ -8,7 +8,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.inputs.grid import Grid
+from robustbench.inputs.grids.grid import Grid
 
 _ROUNDING = 0.02
 """By how much rounded shares, such as three times 33%, may miss their whole."""

@@ -7,18 +7,18 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, quoted
-from robustbench.inputs import headings
-from robustbench.inputs.columns import (
+from robustbench.inputs.grids import headings
+from robustbench.inputs.grids.cells import is_amount
+from robustbench.inputs.grids.grid import Grid
+from robustbench.inputs.layouts.columns import (
     Wanted,
     is_distinct,
     number_columns,
     refuse_words,
     wordy_columns,
 )
-from robustbench.inputs.grid import Grid
-from robustbench.inputs.probabilities import read_probabilities
-from robustbench.inputs.rows import is_amount
-from robustbench.inputs.totals import without_totals
+from robustbench.inputs.layouts.probabilities import read_probabilities
+from robustbench.inputs.layouts.totals import without_totals
 
 _JOINERS = ("->", "→", "–", " - ", " to ", "|", "/", ",", "-", ":", "_", " ")
 """What may stand between the two ends in a heading. The first that fits all headings is taken."""

@@ -5,7 +5,7 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.table import Table
 from robustbench.core.text import Note, quoted
-from robustbench.inputs.headings import is_summary, is_total
+from robustbench.inputs.grids.headings import is_summary, is_total
 
 
 def _last_is_sum(values: Floats) -> bool:

@@ -14,8 +14,8 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.text import Note, quoted
 from robustbench.core.validation import LARGEST_COST
-from robustbench.inputs.numbers import Cells, read_numbers
-from robustbench.inputs.rows import place
+from robustbench.inputs.grids.cells import place
+from robustbench.inputs.grids.numbers import Cells, read_numbers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

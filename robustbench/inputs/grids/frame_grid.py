@@ -1,4 +1,4 @@
-"""A DataFrame or a Parquet file as a grid."""
+"""A DataFrame as a grid."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,10 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.errors import InputError
-from robustbench.inputs.grid import Grid, text_of
-from robustbench.inputs.limits import check_bytes, check_values, check_variables
-from robustbench.inputs.sources import Source
+from robustbench.inputs.grids.grid import Grid, text_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,31 +41,6 @@ def frame_grid(frame: Any, from_python: bool, with_index: bool) -> FrameGrid:
         frame = frame.reset_index(names=titles, allow_duplicates=True)
     names, rows = list(map(text_of, frame.columns)), list(range(1, len(frame) + 1))
     return FrameGrid(names=names, header=0, rows=rows, frame=frame, from_python=from_python)
-
-
-def parquet_grid(source: Source) -> FrameGrid:
-    try:
-        from pyarrow import ArrowException, parquet
-    except ImportError:
-        raise InputError(
-            f"{source}: Parquet needs the extra `parquet`: pip install pyarrow"
-        ) from None
-    try:
-        with source.open() as file:
-            reader = parquet.ParquetFile(file)
-            about = reader.metadata
-            check_variables(source, about.num_rows)
-            check_values(source, about.num_rows * about.num_columns)
-            groups = map(about.row_group, range(about.num_row_groups))
-            check_bytes(source, sum(group.total_byte_size for group in groups))
-            frame = reader.read(use_pandas_metadata=True).to_pandas()
-    except (ArrowException, OSError) as error:
-        raise InputError(f"{source}: damaged, or not a Parquet file ({error})") from None
-    if frame.empty:
-        raise InputError(f"{source}: the file holds no data")
-    unnamed_numbers = frame.index.names == [None] and frame.index.dtype.kind in "iu"
-    square = set(map(str, frame.index)) == set(map(str, frame.columns))
-    return frame_grid(frame, from_python=False, with_index=square or not unnamed_numbers)
 
 
 def _plain(series: Any) -> list[Any]:

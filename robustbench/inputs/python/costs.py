@@ -11,8 +11,8 @@ from robustbench.core.text import Note
 from robustbench.core.validation import axis_labels, is_pandas
 from robustbench.core.variables import Variables
 from robustbench.inputs.closed import cost_array
-from robustbench.inputs.frame_layouts import frame_table, matrix_table
-from robustbench.inputs.probabilities import with_checked_probabilities
+from robustbench.inputs.layouts.probabilities import with_checked_probabilities
+from robustbench.inputs.python.frames import frame_table, matrix_table
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.scenarios import Scenarios
 

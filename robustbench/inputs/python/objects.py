@@ -9,7 +9,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance, build
-from robustbench.inputs.frames import python_costs, with_constants
+from robustbench.inputs.python.costs import python_costs, with_constants
 from robustbench.inputs.request import PROBLEM_PARAMETERS, TABLE_PROBLEMS, Choice, has_pairs
 from robustbench.problems.base import Problem
 from robustbench.problems.black_box import BlackBox
@@ -40,7 +40,7 @@ def from_objects(
 
 
 def _from_graph(graph: Any, data: Any, choice: Choice, note: Note) -> LabelledInstance:
-    from robustbench.inputs.networks import edge_table, edge_variables, with_attributes
+    from robustbench.inputs.python.networks import edge_table, edge_variables, with_attributes
 
     if choice.problem not in (None, *_ON_GRAPHS):
         raise InputError(f"problem must be one of {', '.join(_ON_GRAPHS)}, not {choice.problem!r}")

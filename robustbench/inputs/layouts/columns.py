@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note, listed, quoted
-from robustbench.inputs import headings
-from robustbench.inputs.grid import Grid, text_of
-from robustbench.inputs.rows import SAMPLE_ROWS, is_amount
+from robustbench.inputs.grids import headings
+from robustbench.inputs.grids.cells import SAMPLE_ROWS, is_amount
+from robustbench.inputs.grids.grid import Grid, text_of
 
 _STARTS_AS_NUMBER = re.compile(r"\W*\d")
 

@@ -5,7 +5,7 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.inputs.sources import Source
+from robustbench.inputs.formats.sources import Source
 from robustbench.instances import tsplib
 
 

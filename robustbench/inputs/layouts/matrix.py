@@ -11,9 +11,9 @@ from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, quoted
 from robustbench.core.variables import Variables, shown
-from robustbench.inputs import headings
-from robustbench.inputs.columns import Wanted, is_distinct, named, wordy_columns
-from robustbench.inputs.grid import CellGrid, Grid, text_of
+from robustbench.inputs.grids import headings
+from robustbench.inputs.grids.grid import CellGrid, Grid, text_of
+from robustbench.inputs.layouts.columns import Wanted, is_distinct, named, wordy_columns
 from robustbench.inputs.limits import MAX_LINES, MAX_VALUES
 
 _BLANK = {"", "-", "–", "—", "x", "X"}

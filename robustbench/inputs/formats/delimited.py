@@ -9,12 +9,12 @@ from typing import Self, TypeVar
 
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note
-from robustbench.inputs.grid import Grid
-from robustbench.inputs.header import split_header
+from robustbench.inputs.formats.header import split_header
+from robustbench.inputs.formats.rows import TextRow, find_separator, split_rows, too_many_cells
+from robustbench.inputs.formats.sources import Source
+from robustbench.inputs.grids.grid import Grid
 from robustbench.inputs.limits import MAX_LINES, MAX_VALUES
 from robustbench.inputs.request import Dialect
-from robustbench.inputs.rows import TextRow, find_separator, split_rows, too_many_cells
-from robustbench.inputs.sources import Source
 
 _STREAMED_BYTES = 2**20
 Item = TypeVar("Item")

@@ -7,14 +7,14 @@ from dataclasses import replace
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed, quoted
-from robustbench.inputs.columns import Wanted
-from robustbench.inputs.delimited import text_grid
-from robustbench.inputs.grid import Grid
-from robustbench.inputs.layouts import read_grid
-from robustbench.inputs.matrix import is_matrix, matrix_columns, read_matrices
-from robustbench.inputs.probabilities import with_checked_probabilities
+from robustbench.inputs.formats.delimited import text_grid
+from robustbench.inputs.formats.sources import Source
+from robustbench.inputs.grids.grid import Grid
+from robustbench.inputs.layouts.choice import read_grid
+from robustbench.inputs.layouts.columns import Wanted
+from robustbench.inputs.layouts.matrix import is_matrix, matrix_columns, read_matrices
+from robustbench.inputs.layouts.probabilities import with_checked_probabilities
 from robustbench.inputs.request import Dialect
-from robustbench.inputs.sources import Source
 
 
 def read_table(
@@ -42,7 +42,7 @@ def read_table(
 
 def _grid(source: Source, wanted: Wanted, dialect: Dialect, note: Note) -> Grid:
     if source.format == "parquet":
-        from robustbench.inputs.frame_grid import parquet_grid
+        from robustbench.inputs.formats.parquet import parquet_grid
 
         return replace(parquet_grid(source), decimal=dialect.decimal)
     if source.format != "text":
@@ -54,7 +54,7 @@ def _from_workbook(
     source: Source, wanted: Wanted, dialect: Dialect, note: Note
 ) -> tuple[Table, list[str]]:
     """The first sheet, or all if that is a matrix. Also the names that --ignore may use."""
-    from robustbench.inputs.workbook import read_sheets, sheet_grid
+    from robustbench.inputs.formats.workbook import read_sheets, sheet_grid
 
     every = read_sheets(source, dialect, note)
     ignored = {name.casefold() for name in dialect.ignore}

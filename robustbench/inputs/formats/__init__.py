@@ -1,0 +1,1 @@
+"""Each format of file, read into a grid or straight into a table."""

@@ -1,0 +1,1 @@
+"""Arrays, DataFrames, graphs and oracles, from Python."""
