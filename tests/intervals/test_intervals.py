@@ -17,7 +17,9 @@ from scipy.optimize import linprog
 import robustbench as rb
 from robustbench.core.oracles import Answer
 from robustbench.problems.black_box import BlackBox
+from robustbench.problems.model import BinaryModel
 from robustbench.problems.registry import PROBLEMS
+from robustbench.problems.rows import Row
 from robustbench.uncertainty.intervals import Intervals, master
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
@@ -171,6 +173,15 @@ def test_a_rival_that_was_cut_short_makes_no_incumbent(last_call):
     result = rb.solve(Stopping(12, 6), intervals, **options)
     assert result.status == "time_limit" and result.bound <= best
     assert all(point.objective >= best for point in result.history)
+
+
+def test_a_models_regret_is_exact_beside_a_huge_cost_that_all_solutions_pay():
+    first = Row(np.array([0]), np.ones(1), 1, 1)
+    one_other = Row(np.array([1, 2]), np.ones(2), 1, 2)
+    intervals = Intervals([1e9, 0.2, 0.1], [1e9, 0.3, 0.7])
+    result = rb.solve(BinaryModel("abc", [first, one_other]), intervals, criterion="regret")
+    assert (result.status, result.chosen) == ("optimal", ["a", "b"])
+    assert result.objective == pytest.approx(0.2)
 
 
 def test_a_regret_of_profits_is_that_of_the_negated_costs():

@@ -143,7 +143,7 @@ class RegretMaster(dense.DenseMaster):
             game=game,
             dense=_binding(game.address, dense.operations()),
             last_used=np.zeros(rows, np.int64),
-            oracle=bind_linear(regret.problem.oracle(), rival, Walk(), callbacks),
+            oracle=bind_linear(regret.rival_oracle(), rival, Walk(), callbacks),
             rival=rival,
             x=np.zeros(size),
         )

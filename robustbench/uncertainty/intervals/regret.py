@@ -22,6 +22,7 @@ from robustbench.core.oracles import Answer, Compiles, LinearOracle, Query, Simp
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.base import HasExactLP, Problem
 from robustbench.uncertainty.intervals.ends import Ends
+from robustbench.uncertainty.intervals.tight_oracle import TightOracle
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
 from robustbench.uncertainty.thresholds import RangeOracle
@@ -57,13 +58,17 @@ class IntervalRegret(Ends):
 
     def worst_case(self, x: Floats | Binary) -> float:
         costs = self.worst_costs(x)
-        rival, bound = self.ask(costs, self.problem.oracle())
+        rival, bound = self.ask(costs, self.rival_oracle())
         if bound == math.inf:
             raise OracleError("the oracle finds no solution, although it has returned one before")
         if rival is None or bound < (costs - ROUNDING * abs(costs)) @ rival - self.tolerance / 10:
             return float(self.upper @ x) - bound  # The oracle was cut short, so this is too high.
         # Costs that both solutions pay cancel exactly in this form, however large they are.
         return max(float(self.scenario(rival)[0] @ (x - rival)), 0.0)
+
+    def rival_oracle(self) -> LinearOracle:
+        oracle = self.problem.oracle()
+        return TightOracle(oracle, self.tolerance / 20) if self.problem.has_milp_oracle else oracle
 
     def ask(self, costs: Floats, oracle: LinearOracle, deadline: float = math.inf) -> Answer:
         return oracle.minimize(Query(costs, np.full(self.size, FREE, np.int8), deadline=deadline))
@@ -82,15 +87,19 @@ class IntervalRegret(Ends):
         return self._extremes.costs
 
     def capped(self, upper_bound: float) -> "IntervalRegret":
-        """With both ends lowered to a cap that no rival and no solution within the bound pays."""
+        """With ends so low that they only just keep a variable out of good solutions and rivals.
+
+        An upper end that every solution pays is part of no regret, so the widths are capped too.
+        """
+        step = self.integer_step or self.scale
         assert self._cautious_solution is not None
-        spread = (
-            np.maximum(self.upper, 0) @ self._cautious_solution - np.minimum(self.lower, 0).sum()
+        spread = self.upper.clip(min=0) @ self._cautious_solution - self.lower.clip(max=0).sum()
+        cap = step * np.ceil(2 * (spread + upper_bound) / step + 1)
+        lower = self.lower.clip(max=cap)
+        widest = step * np.ceil(2 * (np.abs(lower).sum() + upper_bound) / step + 1)
+        capped = IntervalRegret(
+            lower, self.upper.clip(max=np.minimum(cap, lower + widest)), self.problem
         )
-        cap = 2 * (spread + upper_bound) + self.scale
-        if self.integer_step:
-            cap = np.ceil(cap / self.integer_step) * self.integer_step
-        capped = IntervalRegret(self.lower.clip(max=cap), self.upper.clip(max=cap), self.problem)
         capped._extremes.scale, capped._extremes.tolerance = self.scale, self.tolerance
         return capped
 
