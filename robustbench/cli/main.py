@@ -1,6 +1,9 @@
 """The `robustbench` command. Each subcommand's module imports its heavy libraries when it runs."""
 
+import atexit
+import gc
 import importlib
+from functools import cache
 from typing import Any
 
 import click
@@ -12,10 +15,18 @@ COMMANDS = (
     *("generate", "run", "table", "profile", "report", "verify", "reproduce"),
     *("solve", "compile"),
 )
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 class _BadInput(click.ClickException):
     exit_code = 2
+
+
+@cache
+def _collect_garbage_rarely() -> None:
+    """Importing and compiling make millions of objects that live until the command ends."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # Python would look through them all once more as it exits.
 
 
 class _Commands(click.Group):
@@ -25,6 +36,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        _collect_garbage_rarely()
         return getattr(importlib.import_module(f"robustbench.cli.{cmd_name}"), cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
