@@ -56,6 +56,9 @@ def test_indexing_agrees_with_python():
 
 def test_arrays_that_are_made_or_returned_keep_their_owners():
     array, order = np.arange(4.0), np.array([3, 2, 1, 0])
+    # Compiling leaves garbage that holds on to the arguments, so it gets copies.
+    allocating(array.copy(), order)
+    total(array.copy())
     references = sys.getrefcount(array)
     rest, value = allocating(array, order)
     assert (rest.tolist(), value, total(array)) == ([0, 0], 8, 3)
