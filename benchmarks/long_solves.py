@@ -97,8 +97,11 @@ def memory(seconds: float) -> None:
 
 @contextmanager
 def two_dask_workers() -> Iterator[Any]:
+    import dask
     from distributed import Client, LocalCluster
 
+    # A local cluster would retire a worker that is killed again soon after its restart.
+    dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
     with cluster, Client(cluster) as client:
