@@ -17,6 +17,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.result import Limits
 from robustbench.instances.family import Family
 from robustbench.instances.recipe import Recipe
+from robustbench.solvers.auto import choose
 from robustbench.solvers.config import configure
 from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.cvar import CVaR
@@ -91,9 +92,9 @@ def timed(method, make, limit):
 
 
 def best_rival(make, seconds):
-    """The least time of our solvers that need no licence, if one takes at most `seconds`."""
+    """The least time of the solvers that `auto` passed over, if one takes at most `seconds`."""
     times = [math.inf]
-    for solver in UNLICENSED:
+    for solver in set(UNLICENSED) - {choose(make(), Limits())}:
         try:
             value, spent = timed(partial(ours, solver), make, seconds)
         except InputError:

@@ -3,6 +3,11 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
+
+# Hypothesis also draws the numbers that it finds in our imported modules. With those, a seeded
+# test's examples would depend on which tests ran before it.
+providers._get_local_constants = providers.Constants
 
 settings.register_profile(
     "seeded",

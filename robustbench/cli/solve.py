@@ -17,6 +17,7 @@ from robustbench.cli.solve_progress import ProgressLine, note, stdout_to_stderr
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits
 from robustbench.inputs.build import LabelledInstance
+from robustbench.inputs.formats.sources import Source
 from robustbench.inputs.load import load, read_costs
 from robustbench.inputs.request import Request
 from robustbench.instances.files import SUFFIX, write_instance
@@ -108,7 +109,7 @@ def solve(
     with stdout_to_stderr():
         request = as_request(options)
         user = load(request, note)
-        note(f"Read {request.path}: {user.summary()}")
+        note(f"Read {Source(request.path)}: {user.summary()}")
         if save_instance:
             _save(user, measure, save_instance, force)
             return

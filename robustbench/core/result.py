@@ -23,6 +23,14 @@ class Progress(NamedTuple):
     objective: float
 
 
+def extend_history(history: list[Progress], now: Progress) -> None:
+    """Points that only move the bound are spaced geometrically, so a long run stays small."""
+    last = history[-1] if history else now
+    has_moved = now.bound > last.bound and now.time > 1.05 * last.time
+    if not history or now.objective < last.objective or has_moved:
+        history.append(now)
+
+
 @dataclass(frozen=True)
 class Limits:
     """When to stop, whom to tell in the meantime, and what the search may use."""

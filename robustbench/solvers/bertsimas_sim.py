@@ -19,7 +19,7 @@ from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
-from robustbench.core.result import Limits, Progress, Result, Status
+from robustbench.core.result import Limits, Progress, Result, Status, extend_history
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
 from robustbench.instances.instance import Instance
 from robustbench.uncertainty.thresholds import OffersThresholds, Range, RangeOracle
@@ -144,14 +144,8 @@ class _ThresholdSearch:
             self.cutoff = objective - slack
 
     def _report(self) -> None:
-        now, history = self._progress(), self.result.history
-        # Points that only move the bound are spaced geometrically, so a long run stays small.
-        if (
-            not history
-            or now.objective < history[-1].objective
-            or (now.bound > history[-1].bound and now.time > 1.05 * history[-1].time)
-        ):
-            history.append(now)
+        now = self._progress()
+        extend_history(self.result.history, now)
         if self.limits.progress:
             self.limits.progress(now)
 

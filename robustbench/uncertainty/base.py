@@ -12,10 +12,16 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.kinds import Kind, Parameter
 from robustbench.core.oracles import SimplexOracle
 from robustbench.core.table import Table
-from robustbench.core.tolerance import RELATIVE_TOLERANCE
+from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
 from robustbench.problems.base import Problem
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
+
+_COARSEST_REGRET = 1e-3
+UNRESOLVED_REGRET = (
+    "no regret can be vouched for: even the best solution {} costs {:g}, and beside that the "
+    "other costs are lost in rounding; lower the largest costs"
+)
 
 
 class Uncertainty(Kind, ABC):
@@ -87,6 +93,11 @@ class Uncertainty(Kind, ABC):
     def generated_numbers(cls, size: int, shape: float) -> float:
         """The entries of the largest array of `generate`, so that limits are checked beforehand."""
         return size * (max(shape, 1) if cls.shape.type is int else 1)
+
+    def resolves_regret(self, magnitude: float) -> bool:
+        """Whether the difference of two sums of this size still shows the costs that matter."""
+        is_exact = bool(self.integer_step) and magnitude < 2.0**53
+        return is_exact or ROUNDING * magnitude <= _COARSEST_REGRET * self.scale
 
     def summary(self) -> str:
         return f"{self.kind} uncertainty"

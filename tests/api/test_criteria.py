@@ -158,3 +158,12 @@ def test_the_command_speaks_of_profits_and_held_out_scenarios(tmp_path, monkeypa
     (tmp_path / "later.csv").write_text("item,day\na,1\nb,1\nd,1\n")
     refused = CliRunner().invoke(main, command)
     assert refused.exit_code == 2 and "later.csv: row 4: there is no variable 'd'" in refused.stderr
+
+
+def test_a_regret_that_rounding_would_decide_is_refused():
+    """Every solution pays 1e20, beside which 0.5 and 0.9 cannot be told apart."""
+    pairs = rb.Assignment([(0, 0), (0, 1), (1, 0), (1, 1), (1, 2)])
+    lower, upper = np.array([0, 1e20, 0.1, 0.5, 0.2]), np.array([1e20, 1e20, 0.9, 0.6, 0.7])
+    for costs in (rb.Intervals(lower, upper), np.array([lower, upper])):
+        with pytest.raises(rb.InputError, match="no regret can be vouched for"):
+            rb.solve(pairs, costs, criterion="regret")

@@ -113,7 +113,7 @@ def test_a_recipe_is_small_and_loads_without_its_file(tmp_path):
     path.unlink()
     assert header.columns == {
         **{"problem": "mst", "nodes": 20, "edges": 190, "scenarios": 100, "beta": 2, "draw": 3},
-        **{"uncertainty": "scenarios", "tsplib": None, "paper": True},
+        **{"uncertainty": "scenarios", "tsplib": None, "paper": True, "size": None, "shape": None},
     }
     costs = pickle.loads(pickle.dumps(header)).load().uncertainty.costs
     assert np.array_equal(costs, build("mst-n20-m100-b2-d3").uncertainty.costs)
@@ -169,7 +169,7 @@ def packed(data, shape, kind="float64"):
 @pytest.mark.parametrize(
     ("part", "changes", "message"),
     [
-        (None, {"version": 2}, "version 2 is newer .* upgrade"),
+        (None, {"version": 3}, "version 3 is newer .* upgrade"),
         (None, {"version": "one"}, "not a format version"),
         (None, {"format": "other"}, "not an instance file"),
         (None, {"checksum": "0" * 64}, "wrong checksum"),

@@ -155,7 +155,7 @@ def test_the_limit_allows_ten_times_the_usual_size():
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"problem": "knapsack"}, "problem: 'knapsack' is not one of"),
+        ({"problem": "clique"}, "problem: 'clique' is not one of"),
         ({"uncertainty": "box"}, "uncertainty: 'box' is not one of"),
         ({"nodes": [1]}, "nodes: 1 is not"),
         ({"problem": "tsp", "nodes": [2]}, "nodes: 2 is not"),

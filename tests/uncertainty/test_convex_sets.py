@@ -51,7 +51,8 @@ def test_one_reference_oracle_gives_saddle_points_for_changing_vertices(build, r
         if is_prohibitive:
             continue  # HiGHS and Clarabel may then give up, and only their bound must hold.
         gap = uncertainty.worst_case(weights @ vertices) - (vertices @ costs).min() - constant
-        assert gap <= uncertainty.tolerance + noise
+        asked_of_clarabel = 1e-11 * small.magnitude(uncertainty) * (build is small.ellipsoid)
+        assert gap <= uncertainty.tolerance + noise + asked_of_clarabel
 
 
 def test_risks_that_cancel_need_the_dual_solution():

@@ -17,10 +17,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.errors import OracleError
+from robustbench.core.errors import InputError, OracleError
 from robustbench.core.oracles import Answer, Compiles, LinearOracle, Query, SimplexOracle
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.base import HasExactLP, Problem
+from robustbench.uncertainty.base import UNRESOLVED_REGRET
 from robustbench.uncertainty.intervals.ends import Ends
 from robustbench.uncertainty.intervals.tight_oracle import TightOracle
 from robustbench.uncertainty.milp.formulation import Formulation
@@ -39,7 +40,18 @@ class IntervalRegret(Ends):
         self._problem = problem
 
     def bound_to(self, problem: Problem) -> "IntervalRegret":
-        return self if problem is self._problem else IntervalRegret(self.lower, self.upper, problem)
+        same = problem is self._problem
+        regret = self if same else IntervalRegret(self.lower, self.upper, problem)
+        regret._require_resolution()
+        return regret
+
+    def _require_resolution(self) -> None:
+        """No rival costs more than the cautious solution. Ordinary data needs no oracle call."""
+        sizes = np.maximum(np.abs(self.lower), np.abs(self.upper))
+        if self.resolves_regret(sizes.sum()) or self._cautious_solution is None:
+            return
+        if not self.resolves_regret(size := sizes @ self._cautious_solution):
+            raise InputError(UNRESOLVED_REGRET.format("for the upper ends", size))
 
     @property
     def problem(self) -> Problem:

@@ -16,13 +16,12 @@ from robustbench.core.oracles import Query, SimplexOracle
 from robustbench.core.table import Table
 from robustbench.core.table import numbered as numbered
 from robustbench.core.text import Note as Note
-from robustbench.core.text import listed
-from robustbench.core.text import quoted as quoted
+from robustbench.core.text import listed, quoted
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
 from robustbench.core.tolerance import computed_cost_scale as computed_cost_scale
 from robustbench.core.validation import axis_labels, finite_array
 from robustbench.problems.base import Problem
-from robustbench.uncertainty.base import Uncertainty
+from robustbench.uncertainty.base import UNRESOLVED_REGRET, Uncertainty
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
 
@@ -137,12 +136,14 @@ class Scenarios(Uncertainty):
         Constants given before cancel out of a regret. Without a solution, nothing changes.
         """
         oracle, free, optima = problem.oracle(), np.full(self.size, FREE, dtype=np.int8), []
-        for costs in self.costs:
+        for name, costs in zip(self.names(), self.costs, strict=True):
             x, bound = oracle.minimize(Query(costs.copy(), free, deadline=deadline))
             if bound == np.inf:
                 return self
             if x is None or time.monotonic() >= deadline:
                 raise TimeoutError("the time limit passed before each scenario's optimum was known")
+            if not self.resolves_regret(size := np.abs(costs) @ x):
+                raise InputError(UNRESOLVED_REGRET.format(f"of scenario {quoted(name)}", size))
             optima.append(costs @ x)
         return Scenarios(self.costs, -np.array(optima), self.labels)
 

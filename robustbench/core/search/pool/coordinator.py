@@ -11,7 +11,7 @@ from typing import Any
 from robustbench.core.compiled.watch import REPORT_EVERY
 from robustbench.core.errors import OracleError
 from robustbench.core.interrupts import on_ctrl_c
-from robustbench.core.result import Limits, Progress, Result, Status
+from robustbench.core.result import Limits, Progress, Result, Status, extend_history
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.search.incumbent import rounded_up
 from robustbench.core.search.pool.checkpoint import Checkpoint
@@ -166,14 +166,7 @@ class Coordinator:
 
     def _tick(self) -> None:
         now = self._progress()
-        last = self._history[-1] if self._history else None
-        # Points that only move the bound are spaced geometrically, so a long run stays small.
-        if (
-            not last
-            or now.objective < last.objective
-            or (now.bound > last.bound and now.time > 1.05 * last.time)
-        ):
-            self._history.append(now)
+        extend_history(self._history, now)
         if time.monotonic() >= self._saved_at + self._limits.checkpoint_every:
             self._save()
         if self._limits.progress:
