@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import OPERATION, Callbacks, SimplexBinding
+from robustbench.core.compiled.bindings import OPERATION, BindsSimplex, Callbacks, SimplexBinding
 from robustbench.core.compiled.jit import c_function, int64, kernel
 from robustbench.core.compiled.node import Node, grow_node, make_node, sum_over
 from robustbench.core.compiled.state import State, operation
@@ -41,20 +41,25 @@ class CompiledMaster(ABC):
         return SimplexBinding(state=state, **self.addresses())
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
-        """One solve from scratch, which goes to the reference after numerical trouble."""
-        count, size = vertices.shape
-        node, callbacks = make_node(size, size), Callbacks()
-        for number, vertex in enumerate(vertices):
-            grow_node(node)
-            ones = np.flatnonzero(vertex)
-            node.vertices[number, : len(ones)], node.sizes[number] = ones, len(ones)
-            node.vertex_count += 1
-        binding = self.bind(node, callbacks)
-        solved = OPERATION(binding.minimize)(binding.state, node.address)
-        callbacks.release()
-        if not solved:
-            return self.reference.minimize(vertices)
-        return SimplexSolution(node.weights[:count], node.subgradient[:size], node.constant)
+        return solve_once(self, vertices) or self.reference.minimize(vertices)
+
+
+def solve_once(master: BindsSimplex, vertices: Floats) -> SimplexSolution | None:
+    """One exact solve from scratch, for a caller in Python. None after numerical trouble."""
+    count, size = vertices.shape
+    node, callbacks = make_node(size, size), Callbacks()
+    for number, vertex in enumerate(vertices):
+        grow_node(node)
+        ones = np.flatnonzero(vertex)
+        node.vertices[number, : len(ones)], node.sizes[number] = ones, len(ones)
+        node.vertex_count += 1
+    node.rough_above = np.inf
+    binding = master.bind(node, callbacks)
+    solved = OPERATION(binding.minimize)(binding.state, node.address)
+    callbacks.release()
+    if not solved:
+        return None
+    return SimplexSolution(node.weights[:count], node.subgradient[:size], node.constant)
 
 
 @kernel

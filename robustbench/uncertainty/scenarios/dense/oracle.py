@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import OPERATION, Callbacks, SimplexBinding, Walk
+from robustbench.core.compiled.bindings import Callbacks, SimplexBinding, Walk
 from robustbench.core.compiled.jit import c_function
-from robustbench.core.compiled.node import Node, grow_node, make_node
+from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import operation
 from robustbench.core.oracles import SimplexSolution
+from robustbench.uncertainty.compiled_master import solve_once
 from robustbench.uncertainty.scenarios.dense.game import (
     Game,
     grow_game,
@@ -45,19 +46,8 @@ class DenseMaster:
         self.tolerance = max(1e-3 * tolerance / self.unit, 1e-12)
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
-        """One solve from scratch, for callers in Python."""
-        count, size = vertices.shape
-        node, callbacks = make_node(size, size), Callbacks()
-        for number, vertex in enumerate(vertices):
-            grow_node(node)
-            ones = np.flatnonzero(vertex)
-            node.vertices[number, : len(ones)], node.sizes[number] = ones, len(ones)
-            node.vertex_count += 1
-        node.rough_above = np.inf
-        binding = self.bind(node, callbacks)
-        if not OPERATION(binding.minimize)(binding.state, node.address):
-            return HighsMaster(self.costs, self.constants, self.unit).minimize(vertices)
-        return SimplexSolution(node.weights[:count], node.subgradient[:size], node.constant)
+        solution = solve_once(self, vertices)
+        return solution or HighsMaster(self.costs, self.constants, self.unit).minimize(vertices)
 
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
         game = make_game(self.costs, self.constants, self.unit, self.tolerance, node.free_only)
