@@ -19,6 +19,7 @@ _ABOUT_A_SOLUTION = ("solution", "worst_scenario", "worst_costs", "values", "tou
 def as_record(task: Task, outcome: Outcome, holdout: Holdout | None = None) -> dict[str, Any]:
     user, result, uncertainty = task.user, outcome.result, outcome.uncertainty
     found = None if result.x is None else _describe(task, uncertainty, result.x)
+    name = task.criterion.name  # A stored instance may hold a criterion in its set.
     record = {
         "version": RECORD_VERSION,
         "status": result.status,
@@ -27,8 +28,8 @@ def as_record(task: Task, outcome: Outcome, holdout: Holdout | None = None) -> d
         "gap": _finite(result.gap) if found else None,
         "problem": user.instance.problem.kind,
         "uncertainty": user.instance.uncertainty.kind,
-        "criterion": task.criterion.name,
-        "tail": task.criterion.tail if task.criterion.name == "cvar" else None,
+        "criterion": uncertainty.criterion if name == "cost" else name,
+        "tail": task.criterion.tail if name == "cvar" else uncertainty.tail,
         "maximize": user.maximize,
         "method": result.method or None,
         "time": result.time,

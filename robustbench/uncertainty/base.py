@@ -35,6 +35,11 @@ class Uncertainty(Kind, ABC):
     is_polyhedral: ClassVar[bool] = True
     """Whether `reformulate` gives a linear model."""
 
+    criterion: ClassVar[str] = "cost"
+    """What its worst case is called, if the set stands for another criterion."""
+    tail: float | None = None
+    """The share of the probability that its worst case is the mean of, if it is such a mean."""
+
     variables: tuple[Hashable, ...] | None = None
     """The labels that pandas arguments gave to the variables."""
 

@@ -167,3 +167,11 @@ def test_a_regret_that_rounding_would_decide_is_refused():
     for costs in (rb.Intervals(lower, upper), np.array([lower, upper])):
         with pytest.raises(rb.InputError, match="no regret can be vouched for"):
             rb.solve(pairs, costs, criterion="regret")
+
+
+def test_a_stored_instance_keeps_its_criterion(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    SEEN.T.rename_axis("item").to_csv("seen.csv")
+    saving = "solve seen.csv --count 1 --criterion cvar --tail 0.9 --save-instance seen.json"
+    assert CliRunner().invoke(main, saving).exit_code == 0
+    assert "CVaR 90% cost:   3.96296" in CliRunner().invoke(main, "solve seen.json").stdout

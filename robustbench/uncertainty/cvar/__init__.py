@@ -35,7 +35,8 @@ class CVaR(PolyhedralSet):
     they are given.
     """
 
-    kind = "cvar"
+    kind = criterion = "cvar"
+    tail: float
     shape = Scenarios.shape
     default_shape = 100
 

@@ -33,6 +33,7 @@ class IntervalRegret(Ends):
     """It holds no oracle, so threads may share it and it can be pickled with its problem."""
 
     kind = "interval-regret"
+    criterion = "regret"
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, problem: Problem | None = None) -> None:
         """A file holds the ends alone, and its `Instance` adds the problem by `bound_to`."""
