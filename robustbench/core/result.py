@@ -99,7 +99,7 @@ class Result:
     master_time: float = 0.0
     """Seconds in SIM-O."""
     history: list[Progress] = field(default_factory=list, repr=False)
-    method: str = ""
+    method: str = field(default="", kw_only=True)
     """The name of the solver that found it."""
     maximize: bool = field(default=False, kw_only=True)
     """Whether `objective` is a profit, so that `bound` lies above it. Only the API sets this."""
