@@ -51,7 +51,7 @@ class IntervalRegret(Ends):
         sizes = np.maximum(np.abs(self.lower), np.abs(self.upper))
         if self.resolves_regret(sizes.sum()) or self._cautious_solution is None:
             return
-        if not self.resolves_regret(size := sizes @ self._cautious_solution):
+        if not self.resolves_regret(size := float(sizes @ self._cautious_solution)):
             raise InputError(UNRESOLVED_REGRET.format("for the upper ends", size))
 
     @property
