@@ -61,6 +61,7 @@ def build(
         if costs is not structure and variables:
             costs = costs.ordered(variables)
         costs = costs.without(problem.own_columns)
+        _refuse_columns_of_other_sets(costs, choice)
         _advise(costs, problem, choice, note)
         costs, closed = _closed(costs, choice, note)
         uncertainty, labels = _uncertainty(costs, choice), costs.keys
@@ -125,12 +126,12 @@ def _closed(table: Table, choice: Choice, note: Note) -> tuple[Table, Closed | N
 
 def _uncertainty(table: Table, choice: Choice) -> Uncertainty:
     kind: Any = choice.set_kind
-    if not (choice.uncertainty or choice.from_python or kind.telltale_columns):
-        _refuse_columns_of_other_sets(table)
     return kind.from_table(table, **choice.arguments(kind))
 
 
-def _refuse_columns_of_other_sets(table: Table) -> None:
+def _refuse_columns_of_other_sets(table: Table, choice: Choice) -> None:
+    if choice.uncertainty or choice.from_python or choice.set_kind.telltale_columns:
+        return
     columns = sorted(column.casefold() for column in table.columns)
     kinds = [k for k, kind in TABLE_SETS.items() if columns in map(sorted, kind.telltale_columns)]
     if kinds:

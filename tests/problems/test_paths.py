@@ -82,3 +82,10 @@ def test_a_negative_cost_is_refused_by_name():
     graph = nx.Graph([("a", "b", {"cost": 1}), ("b", "c", {"cost": -2})])
     with pytest.raises(rb.InputError, match=r"'b'.*'c'.*negative"):
         rb.solve(graph, ["cost"], problem="path", source="a", target="c")
+
+
+@pytest.mark.parametrize("source", ["z", ["a"], ("a", ["b"]), np.array([0, 1])])
+def test_an_end_that_is_no_node_is_refused_by_name(source):
+    graph = nx.Graph([("a", "b", {"cost": 1})])
+    with pytest.raises(rb.InputError, match=r"the source .* is no node"):
+        rb.solve(graph, ["cost"], problem="path", source=source, target="b")

@@ -312,3 +312,12 @@ def bad_files():
 def test_bad_input_exits_with_2(arguments, message):
     result = run(arguments, 2)
     assert message in result.stderr.splitlines()[-1] and not result.stdout
+
+
+def test_columns_of_another_set_get_no_advice_about_scenarios():
+    Path("ranges.csv").write_text(
+        "item,lower,upper\n" + "".join(f"i{k},{k},{100 + k}\n" for k in range(12))
+    )
+    assert "lies above" in run("ranges.csv --count 2 --uncertainty scenarios").stderr
+    (message,) = run("ranges.csv --count 2", 2).stderr.splitlines()
+    assert "--uncertainty intervals" in message

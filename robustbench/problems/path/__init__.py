@@ -46,10 +46,15 @@ class ShortestPath(GraphProblem):
             note(f"{message}; give --directed if each leads one way")
 
         graph, numbers = graph_of(table, note_with_advice, directed)
-        for name in ("source", "target"):
-            if parameters[name] not in numbers:
-                raise InputError(f"the {name} {shown(parameters[name])} is no node of the graph")
-        return cls(graph, numbers[parameters["source"]], numbers[parameters["target"]], directed)
+
+        def number_of(end: str) -> int:
+            try:
+                return numbers[parameters[end]]
+            except (KeyError, TypeError):  # A list or an array cannot even be looked up.
+                node = shown(parameters[end])
+                raise InputError(f"the {end} {node} is no node of the graph") from None
+
+        return cls(graph, number_of("source"), number_of("target"), directed)
 
     @classmethod
     def generated_variables(cls, size: int) -> int:
