@@ -2,14 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.bindings import OPERATION, BindsSimplex, Callbacks, SimplexBinding
-from robustbench.core.compiled.jit import c_function, int64, kernel
+from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import Node, grow_node, make_node, sum_over
 from robustbench.core.compiled.state import State, operation
 from robustbench.core.oracles import SimplexOracle, SimplexSolution
@@ -30,11 +29,9 @@ class CompiledMaster(ABC):
         """The kernels' first argument, for one search."""
 
     @classmethod
-    @cache
     def addresses(cls) -> dict[str, int]:
         """The first call compiles the kernels, or loads them from the cache."""
-        signature = operation(cls.state_type, Node)
-        return {name: c_function(f, signature).address for name, f in cls.kernels.items()}
+        return {name: operation(f, cls.state_type, Node) for name, f in cls.kernels.items()}
 
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
         state = callbacks.keep(self.make_state(node, callbacks))

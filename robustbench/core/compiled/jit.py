@@ -58,11 +58,14 @@ def kernel(function: Function) -> Function:
 
 
 @cache
-def c_function(compiled: Any, signature: Any) -> Any:
-    """Compile a kernel now, to a function whose `address` other compiled code can call."""
+def c_function(compiled: Any, arguments: tuple[Any, ...]) -> Any:
+    """Compile a kernel now, to an integer function whose `address` other compiled code can call.
+
+    The cache keeps the result alive, and with it the code at that address.
+    """
     function = FunctionType(compiled.py_func.__code__, compiled.py_func.__globals__)
     function.__qualname__ = compiled.py_func.__qualname__ + "_c"
-    types, options = (signature.args, signature.return_type), {"error_model": "numpy"}
+    types, options = (arguments, numba.int64), {"error_model": "numpy"}
     callable_from_c: Any = CFunc(function, types, {}, options, Compiler)
     callable_from_c._cache = _cache_of(function)
     callable_from_c.compile()

@@ -1,11 +1,20 @@
-"""Room that a kernel seldom needs."""
+"""Where an array lies, and room that a kernel seldom needs."""
 
+import ctypes
 import math
 import mmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
+
+
+def start_of(array: Any) -> int:
+    """`array.ctypes.data`, in a third of the time. A solve's set-up asks some hundred times."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # The array is read-only or empty.
+        return array.ctypes.data
 
 
 def reserved(*shape: int, dtype: DTypeLike = np.float64) -> Any:

@@ -10,7 +10,6 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.compiled.bindings import MOST_MOVES, OPERATION, Callbacks, LinearBinding, Walk
-from robustbench.core.compiled.jit import c_function
 from robustbench.core.compiled.node import NONE, Node, make_node
 from robustbench.core.compiled.state import State, operation
 from robustbench.core.compiled.watch import REPORT_EVERY
@@ -71,9 +70,7 @@ class CompiledOracle(ABC):
 
     def _addresses(self) -> dict[str, int]:
         return {
-            name: c_function(
-                function, operation(self.state_type, Walk if name == "exchanges" else Node)
-            ).address
+            name: operation(function, self.state_type, Walk if name == "exchanges" else Node)
             for name, function in self.kernels.items()
         }
 

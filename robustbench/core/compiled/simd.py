@@ -15,6 +15,7 @@ from numba.extending import models, register_model
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import intrinsic
+from robustbench.core.compiled.memory import start_of
 
 LANES = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
@@ -38,7 +39,7 @@ def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = shape[0] * (shape[1] if len(shape) > 1 else 1)
     memory = np.zeros(size + LANES)
-    start = -(memory.ctypes.data // 8) % LANES
+    start = -(start_of(memory) // 8) % LANES
     return memory[start : start + size].reshape(shape)
 
 

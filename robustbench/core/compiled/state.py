@@ -7,6 +7,7 @@ oracle. Python owns the memory of a `State`; compiled code only borrows it.
 
 import ctypes
 import hashlib
+from collections.abc import Callable
 from functools import reduce
 from typing import Annotated, Any, ClassVar, TypeAlias, get_args, get_origin
 
@@ -26,7 +27,8 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
-from robustbench.core.compiled.jit import intrinsic
+from robustbench.core.compiled.jit import c_function, intrinsic
+from robustbench.core.compiled.memory import start_of
 
 Variables: TypeAlias = NDArray[np.uint32]
 """Unsigned, which spares each look-up through them Numba's test for a negative index."""
@@ -100,7 +102,7 @@ class State:
             if (value.dtype, value.ndim) != self._arrays[name] or not value.flags.c_contiguous:
                 raise TypeError(f"{name} must be a contiguous array of {self._arrays[name]}")
             self.__dict__[name] = value
-            value = (value.ctypes.data, *value.shape)
+            value = (start_of(value), *value.shape)
         elif isinstance(value, State):
             self.__dict__[name] = value
             value = value.address
@@ -194,9 +196,9 @@ def call(_: Any, function: Any, first: Any, second: Any) -> Any:
     return types.int64(types.int64, first, second), generate
 
 
-def operation(first: type[State], second: type[State]) -> Any:
-    """The signature of a compiled function that `call` can reach."""
-    return types.int64(first._numba_type_, second._numba_type_)
+def operation(function: Callable[..., int], first: type[State], second: type[State]) -> int:
+    """The address at which `call` reaches a kernel of two states. The first call compiles it."""
+    return c_function(function, (first._numba_type_, second._numba_type_)).address
 
 
 def enlarged(array: Any, length: int) -> Any:

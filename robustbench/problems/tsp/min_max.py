@@ -10,7 +10,7 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.compiled.bindings import DECLINED, REFINING, SOLVED
-from robustbench.core.compiled.jit import c_function, int64, kernel
+from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.node import Node, sum_over
 from robustbench.core.compiled.state import Matrix, State, operation
 from robustbench.problems.graph import Graph
@@ -95,7 +95,7 @@ def make_min_max(graph: Graph, costs: Floats, constants: Floats) -> MinMax:
 
 
 def refine_address() -> int:
-    return c_function(refine, operation(MinMax, Node)).address
+    return operation(refine, MinMax, Node)
 
 
 @kernel

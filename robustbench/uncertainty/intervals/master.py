@@ -1,12 +1,9 @@
 """SIM-O for the regret over intervals: the dense scenario master on a pool of rivals."""
 
-from functools import cache
-from typing import Any
-
 import numpy as np
 
 from robustbench.core.compiled.bindings import Callbacks, SimplexBinding, Walk
-from robustbench.core.compiled.jit import c_function, kernel
+from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.node import Node, combine_vertices, make_node
 from robustbench.core.compiled.python_oracles import bind_linear
 from robustbench.core.compiled.simd import LANES
@@ -112,11 +109,10 @@ def restore(pool: Pool, node: Node) -> int:
     return call(pool.dense.restore, pool.dense.state, node)
 
 
-@cache
-def operations() -> dict[str, Any]:
+def operations() -> dict[str, int]:
     dense.operations()
     kernels = (minimize, evaluate, renumber, restart, save, restore)
-    return {each.__name__: c_function(each, operation(Pool, Node)) for each in kernels}
+    return {each.__name__: operation(each, Pool, Node) for each in kernels}
 
 
 class RegretMaster(dense.DenseMaster):
@@ -141,17 +137,13 @@ class RegretMaster(dense.DenseMaster):
             upper=regret.upper,
             tolerance=regret.tolerance / 10,
             game=game,
-            dense=_binding(game.address, dense.operations()),
+            dense=SimplexBinding(state=game.address, **dense.operations()),
             last_used=np.zeros(rows, np.int64),
             oracle=bind_linear(regret.rival_oracle(), rival, Walk(), callbacks),
             rival=rival,
             x=np.zeros(size),
         )
-        return _binding(callbacks.keep(pool), operations())
-
-
-def _binding(state: int, functions: dict[str, Any]) -> SimplexBinding:
-    return SimplexBinding(state=state, **{name: f.address for name, f in functions.items()})
+        return SimplexBinding(state=callbacks.keep(pool), **operations())
 
 
 def _grow(game: Game, node: Node) -> None:

@@ -1,13 +1,9 @@
 """The dense simplex as a SIM-O."""
 
-from functools import cache
-from typing import Any
-
 import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.bindings import Callbacks, SimplexBinding, Walk
-from robustbench.core.compiled.jit import c_function
 from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import operation
 from robustbench.core.oracles import SimplexSolution
@@ -27,11 +23,10 @@ from robustbench.uncertainty.scenarios.dense.working_set import evaluate
 from robustbench.uncertainty.scenarios.highs_master import HighsMaster
 
 
-@cache
-def operations() -> dict[str, Any]:
+def operations() -> dict[str, int]:
     on_node = (minimize, evaluate, renumber, restart, save, restore)
-    compiled = {kernel.__name__: c_function(kernel, operation(Game, Node)) for kernel in on_node}
-    return {**compiled, "improve": c_function(improve, operation(Game, Walk))}
+    addresses = {kernel.__name__: operation(kernel, Game, Node) for kernel in on_node}
+    return {**addresses, "improve": operation(improve, Game, Walk)}
 
 
 class DenseMaster:
@@ -52,5 +47,4 @@ class DenseMaster:
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
         game = make_game(self.costs, self.constants, self.unit, self.tolerance, node.free_only)
         game.grow = callbacks.address(lambda: grow_game(game, node.vertex_count))
-        addresses = {name: function.address for name, function in operations().items()}
-        return SimplexBinding(state=callbacks.keep(game), **addresses)
+        return SimplexBinding(state=callbacks.keep(game), **operations())
