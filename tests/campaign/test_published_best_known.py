@@ -1,0 +1,42 @@
+"""The published best known solutions, beside what other solvers found in the published runs."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from robustbench.campaign import best_known
+
+ROOT = Path(__file__).parents[2]
+PUBLISHED = ROOT / "results" / "published"
+
+
+@pytest.fixture(scope="module")
+def entries():
+    return best_known.read(PUBLISHED / "best_known.json")
+
+
+def test_it_lists_every_instance_of_the_paper(entries):
+    assert set(entries) == set(best_known.paper_instances())
+
+
+def test_solutions_have_the_worst_cases_that_it_states(entries):
+    trees = [entry for name, entry in entries.items() if name.startswith("mst")]
+    assert list(best_known.faults(trees[::11])) == []
+
+
+@pytest.mark.parametrize("campaign", ["grid", "extended"])
+def test_no_published_run_contradicts_it(entries, campaign):
+    runs = pd.read_csv(PUBLISHED / campaign / "runs.csv")
+    listed = pd.DataFrame(entries.values()).set_index("instance").loc[runs.instance].reset_index()
+    slack = 2e-7 * listed.objective
+    assert (listed.checksum == runs.checksum).all()
+    assert list(runs.instance[runs.bound > listed.objective + slack]) == []
+    assert list(runs.instance[runs.objective < listed.bound - slack]) == []
+
+
+def test_the_docs_count_what_it_proves(entries):
+    proven = [name[:3] for name, entry in entries.items() if entry.status == "optimal"]
+    claim = f"{proven.count('mst')} of the 450 trees and {proven.count('tsp')} of the 90 tours"
+    for page in ("README.md", "docs/benchmarks.md"):
+        assert claim in " ".join((ROOT / page).read_text().split())
