@@ -15,10 +15,10 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
-from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
+from robustbench.core.node.bindings import Callbacks
 from robustbench.core.result import Limits, Progress, Result, Status, extend_history
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
 from robustbench.instances.instance import Instance

@@ -7,8 +7,8 @@ from itertools import count, product
 import numpy as np
 
 from robustbench.core.errors import InputError
-from robustbench.core.free_lp.oracle import FEWEST_VARIABLES
 from robustbench.core.oracles import Compiles
+from robustbench.core.simplex.node_lp.oracle import FEWEST_VARIABLES
 from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import Generates, Problem

@@ -7,10 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import OPERATION, BindsSimplex, Callbacks, SimplexBinding
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node, grow_node, make_node, sum_over
 from robustbench.core.compiled.state import State, operation
+from robustbench.core.node.bindings import OPERATION, BindsSimplex, Callbacks, SimplexBinding
+from robustbench.core.node.state import Node, grow_node, make_node, sum_over
 from robustbench.core.oracles import SimplexOracle, SimplexSolution
 
 
@@ -56,7 +56,7 @@ def solve_once(master: BindsSimplex, vertices: Floats) -> SimplexSolution | None
     callbacks.release()
     if not solved:
         return None
-    return SimplexSolution(node.weights[:count], node.subgradient[:size], node.constant)
+    return SimplexSolution(node.weights[:count], node.costs[:size], node.constant)
 
 
 @kernel
@@ -64,9 +64,9 @@ def complete_answer(node: Node, constant: float) -> None:
     """Derive the rest of SIM-O's answer from the weights, the whole subgradient and c0."""
     ascents, height = node.ascents, 0.0
     for v in range(node.vertex_count):
-        ascents[v] = sum_over(node.subgradient, node.vertices[v], int64(node.sizes[v]))
+        ascents[v] = sum_over(node.costs, node.vertices[v], int64(node.sizes[v]))
         height += node.weights[v] * ascents[v]
     for v in range(node.vertex_count):
         ascents[v] -= height
-    node.constant = constant + sum_over(node.subgradient, node.ones, node.one_count)
+    node.constant = constant + sum_over(node.costs, node.ones, node.one_count)
     node.value = node.constant + height

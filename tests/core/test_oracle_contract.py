@@ -8,10 +8,10 @@ import pytest
 from small_problems import cube, obeying
 
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE
-from robustbench.core.compiled.oracle import CompiledOracle
 from robustbench.core.compiled.state import State
-from robustbench.core.compiled.watch import Watch, clock_reader, make_watch, out_of_time, tick
+from robustbench.core.node.compiled_oracle import CompiledOracle
+from robustbench.core.node.state import NONE
+from robustbench.core.node.watch import Watch, clock_reader, make_watch, out_of_time, tick
 from robustbench.core.oracles import Answer, Query
 from robustbench.core.result import Limits
 from robustbench.core.search.engine import branch_and_bound

@@ -12,8 +12,8 @@ from small_tours import graphs_with_tours, obeying, some_fixings
 from strategies import scenario_sets
 
 from robustbench.core.arrays import FREE
-from robustbench.core.compiled.bindings import DECLINED, OPERATION, REFINING, SOLVED, Callbacks
-from robustbench.core.compiled.node import fix, make_node, unfix
+from robustbench.core.node.bindings import DECLINED, OPERATION, REFINING, SOLVED, Callbacks
+from robustbench.core.node.state import fix, make_node, unfix
 from robustbench.core.result import Limits
 from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PLUS

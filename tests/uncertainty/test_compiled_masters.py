@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import robustbench as rb
 from robustbench.core.arrays import FREE
-from robustbench.core.compiled.bindings import OPERATION, Callbacks
-from robustbench.core.compiled.node import NONE, grow_node, make_node
+from robustbench.core.node.bindings import OPERATION, Callbacks
+from robustbench.core.node.state import NONE, grow_node, make_node
 from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.polyhedral.oracle import MOST_ROWS
 from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
@@ -56,7 +56,7 @@ class Driver:
     def heights(self, points):
         """Their costs under the subgradient."""
         free = self.node.fixed == FREE
-        return points[:, free] @ self.node.subgradient[: len(free)][free] + self.node.constant
+        return points[:, free] @ self.node.costs[: len(free)][free] + self.node.constant
 
 
 def stages(driver, rng):
@@ -114,7 +114,7 @@ def test_a_subgradient_lies_in_its_polytope_up_to_rounding(rng):
     driver, A = Driver(polytope), polytope.A
     for _ in stages(driver, rng):
         if driver.call("minimize"):
-            costs = driver.node.subgradient[: polytope.size]
+            costs = driver.node.costs[: polytope.size]
             rounding = 1e-14 * (abs(A) @ np.abs(costs)) + 1e-3 * polytope.tolerance
             assert np.all(A @ costs <= polytope.b + rounding)
 

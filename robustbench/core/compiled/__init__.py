@@ -1,1 +1,1 @@
-"""What makes Numba work: shared state, vectors, the cache and callbacks."""
+"""What makes Numba work: shared records, vectors, and the cache of compiled code."""

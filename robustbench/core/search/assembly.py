@@ -15,7 +15,9 @@ from robustbench.core.capabilities import (
     Perturbable,
     offers,
 )
-from robustbench.core.compiled.bindings import (
+from robustbench.core.compiled.jit import announcing
+from robustbench.core.errors import InputError
+from robustbench.core.node.bindings import (
     MOST_MOVES,
     BindsOuter,
     Callbacks,
@@ -23,10 +25,8 @@ from robustbench.core.compiled.bindings import (
     SimplexBinding,
     Walk,
 )
-from robustbench.core.compiled.jit import announcing
-from robustbench.core.compiled.node import grow_node, make_node
-from robustbench.core.compiled.python_oracles import bind_linear, bind_simplex, compile_adapters
-from robustbench.core.errors import InputError
+from robustbench.core.node.python_oracles import bind_linear, bind_simplex, compile_adapters
+from robustbench.core.node.state import grow_node, make_node
 from robustbench.core.oracles import Compiles, LinearOracle, SimplexOracle, Trims, UncertaintySet
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.branching import PseudoCosts

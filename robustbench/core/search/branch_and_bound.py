@@ -4,9 +4,9 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Binary
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, combine_vertices, fix, mark_allowed_vertices, unfix
 from robustbench.core.compiled.state import call
-from robustbench.core.compiled.watch import must_stop, tick
+from robustbench.core.node.state import NONE, combine_vertices, fix, mark_allowed_vertices, unfix
+from robustbench.core.node.watch import must_stop, tick
 from robustbench.core.search.branching import any_variable, closest_to_one, most_promising, observe
 from robustbench.core.search.decomposition import (
     CONVERGED,

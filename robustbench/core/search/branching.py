@@ -4,8 +4,8 @@ import numpy as np
 
 from robustbench.core.arrays import FREE
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node
 from robustbench.core.compiled.state import Matrix, State
+from robustbench.core.node.state import NONE, Node
 
 INTEGRAL = 1e-9
 """A value this close to 0 or 1 is not fractional."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from robustbench.core.compiled.bindings import SimplexBinding
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import (
+from robustbench.core.compiled.state import call
+from robustbench.core.node.bindings import SimplexBinding
+from robustbench.core.node.state import (
     NONE,
     add_candidate,
     compact_vertices,
@@ -12,8 +13,7 @@ from robustbench.core.compiled.node import (
     sum_over,
     write_solution,
 )
-from robustbench.core.compiled.state import call
-from robustbench.core.compiled.watch import must_stop, tick
+from robustbench.core.node.watch import must_stop, tick
 from robustbench.core.search.incumbent import accept
 from robustbench.core.search.smoothing import move_anchor, smooth
 from robustbench.core.search.state import Search
@@ -94,7 +94,7 @@ def _outcome(search: Search, lower_bound: float, is_new: bool) -> int:
         return UNSETTLED  # Only an unsmoothed subgradient can show that no vertex is missing.
     if node.candidate_size == NONE:
         return CONVERGED
-    height = node.constant + sum_over(node.subgradient, node.candidate, node.candidate_size)
+    height = node.constant + sum_over(node.costs, node.candidate, node.candidate_size)
     if not height < node.value - LEAST_IMPROVEMENT * best.tolerance:
         return CONVERGED
     return UNSETTLED if is_new else STALLED
@@ -160,13 +160,13 @@ def _find_first_vertex(search: Search) -> bool:
     node = search.node
     objective = search.root_objective if node.free_count == len(node.fixed) else search.center
     for i in range(node.free_count):
-        node.subgradient[node.order[i]] = objective[node.order[i]]
+        node.costs[node.order[i]] = objective[node.order[i]]
     return add_any_vertex(search)
 
 
 @kernel
 def add_any_vertex(search: Search) -> bool:
-    """Whichever solution LIN-O first finds for the costs in `subgradient`."""
+    """Whichever solution LIN-O first finds for the costs in `costs`."""
     node = search.node
     tick(node.watch)
     if not _call_oracle(search, np.inf):

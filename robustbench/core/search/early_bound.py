@@ -3,7 +3,7 @@
 import math
 
 from robustbench.core.cheapest import cheapest_sum
-from robustbench.core.compiled.bindings import OPERATION
+from robustbench.core.node.bindings import OPERATION
 from robustbench.core.search.state import Search
 
 
@@ -14,7 +14,7 @@ def early_bound(search: Search, cardinality: int | None) -> float:
     less the most that the change of costs can save. The search must be at its root.
     """
     node, master, size = search.node, search.master, len(search.center)
-    asked, proven = node.subgradient[:size].copy(), -math.inf
+    asked, proven = node.costs[:size].copy(), -math.inf
     vertex_count = node.vertex_count
     if vertex_count == 0:
         proven = node.minimum
@@ -24,6 +24,6 @@ def early_bound(search: Search, cardinality: int | None) -> float:
     node.vertex_count = vertex_count
     if not solved:
         return -math.inf
-    costs = node.subgradient[:size]
+    costs = node.costs[:size]
     by_difference = proven + cheapest_sum(costs - asked, cardinality)
     return node.constant + max(cheapest_sum(costs, cardinality), by_difference)

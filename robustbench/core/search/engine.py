@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustbench.core.compiled.python_oracles import vertex_matrix
+from robustbench.core.node.python_oracles import vertex_matrix
 from robustbench.core.oracles import LinearOracle, RoundsCosts, SimplexOracle, UncertaintySet
 from robustbench.core.result import Limits, Relaxation, Result
 from robustbench.core.search.assembly import Job

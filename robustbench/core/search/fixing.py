@@ -3,9 +3,9 @@
 import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import fix
 from robustbench.core.compiled.state import call
-from robustbench.core.compiled.watch import tick
+from robustbench.core.node.state import fix
+from robustbench.core.node.watch import tick
 from robustbench.core.search.state import Search
 
 

@@ -5,7 +5,7 @@ import math
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import State, call
-from robustbench.core.compiled.watch import Watch
+from robustbench.core.node.watch import Watch
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
 
 LEAST_SIZE = 1e-3

@@ -3,10 +3,10 @@
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.compiled.bindings import SimplexBinding, Walk
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node, write_solution
 from robustbench.core.compiled.state import State, call
+from robustbench.core.node.bindings import SimplexBinding, Walk
+from robustbench.core.node.state import Node, write_solution
 from robustbench.core.search.incumbent import Incumbent, accept
 
 REACH = 0.5

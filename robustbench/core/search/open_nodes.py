@@ -4,8 +4,8 @@ import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node, unfix
 from robustbench.core.compiled.state import IndexMatrix, Keys, Matrix, State, call, enlarged
+from robustbench.core.node.state import Node, unfix
 from robustbench.core.search.smoothing import Smoothing
 
 

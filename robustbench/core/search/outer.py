@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from robustbench.core.compiled.bindings import REFINING, SOLVED
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE
 from robustbench.core.compiled.state import call
-from robustbench.core.compiled.watch import must_stop, tick
+from robustbench.core.node.bindings import REFINING, SOLVED
+from robustbench.core.node.state import NONE
+from robustbench.core.node.watch import must_stop, tick
 from robustbench.core.search.branching import closest_to_one
 from robustbench.core.search.decomposition import (
     PRUNED,
@@ -59,7 +59,7 @@ def _round_point(search: Search) -> bool:
     """Add the solution that has most in common with the point."""
     node = search.node
     for i in range(node.free_count):
-        node.subgradient[node.order[i]] = -node.point[node.order[i]]
+        node.costs[node.order[i]] = -node.point[node.order[i]]
     return add_any_vertex(search)
 
 

@@ -6,8 +6,8 @@ holds for the mixture of SIM-O's answer and the anchor: the cost vector behind t
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import State
+from robustbench.core.node.state import Node
 from robustbench.core.search.incumbent import Incumbent
 
 ANCHOR_WEIGHT = 0.5
@@ -34,7 +34,7 @@ def smooth(smoothing: Smoothing, node: Node, bound: float, best: Incumbent) -> N
     gap, smoothing.level = node.value - bound, node.value
     worthwhile = max(NEARLY_CONVERGED * (best.cutoff - bound), LEAST_GAP * best.tolerance)
     if smoothing.active and gap > worthwhile:
-        subgradient, anchor, order = node.subgradient, smoothing.anchor, node.order
+        subgradient, anchor, order = node.costs, smoothing.anchor, node.order
         for i in range(node.free_count):
             subgradient[order[i]] += ANCHOR_WEIGHT * (anchor[order[i]] - subgradient[order[i]])
         node.constant += ANCHOR_WEIGHT * (smoothing.constant - node.constant)
@@ -43,7 +43,7 @@ def smooth(smoothing: Smoothing, node: Node, bound: float, best: Incumbent) -> N
 
 @kernel
 def move_anchor(smoothing: Smoothing, node: Node) -> None:
-    anchor, subgradient, order = smoothing.anchor, node.subgradient, node.order
+    anchor, subgradient, order = smoothing.anchor, node.costs, node.order
     for i in range(node.free_count):
         anchor[order[i]] = subgradient[order[i]]
     smoothing.constant = node.constant

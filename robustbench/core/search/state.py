@@ -1,9 +1,9 @@
 """The state of one search, in parts. The module that works on a part defines it."""
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import LinearBinding, OuterBinding, SimplexBinding
-from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import State, Variables
+from robustbench.core.node.bindings import LinearBinding, OuterBinding, SimplexBinding
+from robustbench.core.node.state import Node
 from robustbench.core.search.branching import PseudoCosts
 from robustbench.core.search.incumbent import Incumbent
 from robustbench.core.search.local_search import LocalSearch

@@ -1,9 +1,9 @@
 """The neighbours of an assignment: a row moves to an empty column, or two rows trade theirs."""
 
 from robustbench.core.arrays import FREE
-from robustbench.core.compiled.bindings import Walk
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE
+from robustbench.core.node.bindings import Walk
+from robustbench.core.node.state import NONE
 from robustbench.problems.assignment.table import Table
 
 

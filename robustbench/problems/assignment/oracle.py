@@ -1,8 +1,8 @@
 """LIN-O for assignments."""
 
 from robustbench.core.arrays import Indices
-from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.compiled.oracle import CompiledOracle
+from robustbench.core.node.bindings import Callbacks
+from robustbench.core.node.compiled_oracle import CompiledOracle
 from robustbench.problems.assignment.exchanges import exchanges
 from robustbench.problems.assignment.pricing import price
 from robustbench.problems.assignment.table import Table, make_table, minimize

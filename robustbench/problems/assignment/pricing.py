@@ -8,7 +8,7 @@ columns count as held by a spare row, which can move to any column at no cost.
 import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node
+from robustbench.core.node.state import Node
 from robustbench.problems.assignment.matching import (
     EMPTY,
     add_arc,

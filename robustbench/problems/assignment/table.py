@@ -4,9 +4,9 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node
 from robustbench.core.compiled.state import IndexMatrix, State, VariableMatrix, Variables
-from robustbench.core.compiled.watch import out_of_time
+from robustbench.core.node.state import NONE, Node
+from robustbench.core.node.watch import out_of_time
 from robustbench.problems.assignment.matching import (
     EMPTY,
     Matching,
@@ -144,7 +144,7 @@ def _read_off_matching(table: Table, node: Node) -> bool:
 def minimize(table: Table, node: Node) -> int:
     if table.version != node.version:
         table.version, table.contradictory = node.version, not _lay_out_pairs(table, node)
-    read_costs(table.matching, node.subgradient, -np.inf)
+    read_costs(table.matching, node.costs, -np.inf)
     # A column that stays empty needs the highest potential, so wide tables start from 0.
     warm = table.rows == table.columns
     while True:

@@ -8,8 +8,8 @@ the other flips are enumerated and each is completed by a look-up, so memory sta
 import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node
-from robustbench.core.compiled.watch import out_of_time
+from robustbench.core.node.state import Node
+from robustbench.core.node.watch import out_of_time
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.knapsack.packing import Packing, weight_times
 from robustbench.problems.knapsack.relaxation import bound_by_cardinality
@@ -98,7 +98,7 @@ def _enumerate_rest(packing: Packing, node: Node) -> bool:
             item = int64(items[stack[level]])
             sign = 2 * int64(packing.packed[item]) - 1
             freed = plus(freed, weight_times(packing, item, sign))
-            gained, loss = gained + sign * node.subgradient[item], loss + packing.losses[item]
+            gained, loss = gained + sign * node.costs[item], loss + packing.losses[item]
         if loss < packing.gap - packing.target:
             depth, place = depth + 1, 0
             _look_up(packing, freed, gained, depth)
@@ -132,7 +132,7 @@ def find_best_flips(packing: Packing, node: Node, room: Wide) -> bool:
         item, sign = int64(packing.undecided[side, counts[side]]), 2 * side - 1
         rate = _nearest_rate(packing, side)
         rates = (rate, rates[INSIDE]) if side == OUTSIDE else (rates[OUTSIDE], rate)
-        freed, gained = weight_times(packing, item, sign), sign * node.subgradient[item]
+        freed, gained = weight_times(packing, item, sign), sign * node.costs[item]
         decide(table, item, freed, gained, rates, packing.target)
         packing.work += table.end - table.start
         _look_up(packing, (0, 0), 0.0, int64(0))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import Callbacks, Walk
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node, sum_over
-from robustbench.core.free_lp.cuts import Cuts
-from robustbench.core.free_lp.oracle import OracleWithCuts
+from robustbench.core.node.bindings import Callbacks, Walk
+from robustbench.core.node.state import NONE, Node, sum_over
+from robustbench.core.simplex.node_lp.cuts import Cuts
+from robustbench.core.simplex.node_lp.oracle import OracleWithCuts
 from robustbench.problems.knapsack.flips import find_best_flips
 from robustbench.problems.knapsack.packing import Packing, make_packing, weight_times
 from robustbench.problems.knapsack.relaxation import follow_fixings, relax
@@ -39,7 +39,7 @@ def minimize(packing: Packing, node: Node) -> int:
         return 1
     complete = find_best_flips(packing, node, relax(packing, node))
     _write_candidate(packing, node)
-    cost = sum_over(node.subgradient, node.candidate, node.candidate_size)
+    cost = sum_over(node.costs, node.candidate, node.candidate_size)
     bound = -(packing.greedy_gain + packing.ceiling)
     if complete or packing.target >= packing.ceiling:
         bound = max(bound, node.threshold) if node.threshold > -np.inf else cost
@@ -56,7 +56,7 @@ def price(packing: Packing, node: Node) -> int:
         if_zero[node.order[i]], if_one[node.order[i]] = minimum, np.inf
     for i in range(packing.usable_count):
         item = packing.usable[i]
-        reduced = node.subgradient[item] + packing.rate * packing.weights[item]
+        reduced = node.costs[item] + packing.rate * packing.weights[item]
         if_zero[item] = max(minimum, relaxed - reduced)
         if_one[item] = max(minimum, relaxed + reduced)
     return 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node
+from robustbench.core.node.state import Node
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.knapsack.packing import Packing, weight_times
 from robustbench.problems.knapsack.weights import Wide, plus, share
@@ -33,7 +33,7 @@ def _fill_greedily(packing: Packing, node: Node, fee: float) -> tuple[int, float
 
     Return their number and their gain, the room left, and the next item's gain per weight.
     """
-    ranking, cost, weights = packing.ranking, node.subgradient, packing.weights
+    ranking, cost, weights = packing.ranking, node.costs, packing.weights
     usable, items, keys, count = packing.usable, ranking.items, ranking.keys, 0
     for i in range(packing.usable_count):
         item = usable[i]
@@ -61,7 +61,7 @@ def relax(packing: Packing, node: Node) -> Wide:
         for i in range(first, end):
             item, weight = ranking.items[i], packing.weights[ranking.items[i]]
             packed[item], packing.rates[item] = side, -ranking.keys[i]
-            packing.losses[item] = abs(node.subgradient[item] + rate * weight)
+            packing.losses[item] = abs(node.costs[item] + rate * weight)
             undecided[count] = item
             count += weight > 0.0
         counts[side] = count
@@ -91,7 +91,7 @@ def bound_by_cardinality(packing: Packing, node: Node) -> float:
     count, largest = 0, 0.0
     for i in range(packing.usable_count):
         count += packing.packed[packing.usable[i]]
-        largest = max(largest, -node.subgradient[packing.usable[i]])
+        largest = max(largest, -node.costs[packing.usable[i]])
     few = _bound_for_count(packing, node, count, 0.0, largest)
     many = _bound_for_count(packing, node, count + 1, -_WIDEST_FEE * largest, 0.0)
     return max(few, many) - packing.greedy_gain

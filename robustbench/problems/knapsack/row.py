@@ -1,11 +1,11 @@
 """The knapsack's one row, as a cut."""
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import Node, sum_over
 from robustbench.core.compiled.state import State
-from robustbench.core.free_lp.cuts import VIOLATED, Cuts, no_cuts
+from robustbench.core.node.bindings import Callbacks
+from robustbench.core.node.state import Node, sum_over
+from robustbench.core.simplex.node_lp.cuts import VIOLATED, Cuts, no_cuts
 
 
 class Capacity(State):

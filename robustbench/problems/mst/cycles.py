@@ -3,10 +3,10 @@
 import numpy as np
 
 from robustbench.core.arrays import FREE
-from robustbench.core.compiled.bindings import Walk
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import VariableMatrix, Variables
+from robustbench.core.node.bindings import Walk
+from robustbench.core.node.state import Node
 from robustbench.problems.mst.kruskal import Forest
 
 
@@ -48,7 +48,7 @@ def price(forest: Forest, node: Node) -> int:
     An edge enters in place of the dearest on its cycle, and leaves for the cheapest that closes
     a cycle through it.
     """
-    cost, if_zero, if_one, minimum = node.subgradient, node.if_zero, node.if_one, node.minimum
+    cost, if_zero, if_one, minimum = node.costs, node.if_zero, node.if_one, node.minimum
     parent, edge_up, depth = forest.neighbours, forest.incident, forest.depth
     links, part_of, ends = forest.links, forest.part_of, forest.ends
     for i in range(node.free_count):

@@ -4,7 +4,6 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node, sum_over
 from robustbench.core.compiled.simd import (
     LANES,
     aligned_zeros,
@@ -15,6 +14,7 @@ from robustbench.core.compiled.simd import (
     splat,
 )
 from robustbench.core.compiled.state import State, VariableMatrix, Variables
+from robustbench.core.node.state import NONE, Node, sum_over
 
 _CROWDED_BUCKET = 48
 _BUCKETS_AT_ONCE = 24
@@ -99,7 +99,7 @@ def _contract(forest: Forest, node: Node) -> None:
 
 @kernel
 def _select_cheap_edges(forest: Forest, node: Node) -> None:
-    usable, cost, ceiling, count = forest.usable, node.subgradient, forest.ceiling, 0
+    usable, cost, ceiling, count = forest.usable, node.costs, forest.ceiling, 0
     if node.free_only:
         order = node.order
         for i in range(node.free_count):
@@ -225,7 +225,7 @@ def _grow_large_tree(forest: Forest, node: Node) -> None:
 @kernel
 def _grow_tree(forest: Forest, node: Node) -> None:
     """Kruskal's loop over the selected edges."""
-    _rank_roughly(forest, node.subgradient)
+    _rank_roughly(forest, node.costs)
     if forest.nodes > _FEW_NODES:
         _grow_large_tree(forest, node)
         return
@@ -262,9 +262,9 @@ def minimize(forest: Forest, node: Node) -> int:
     if node.candidate_size != needed:
         node.candidate_size, node.minimum = NONE, np.inf
         return 1
-    node.minimum = sum_over(node.subgradient, node.candidate, needed)
+    node.minimum = sum_over(node.costs, node.candidate, needed)
     if needed > 0:
-        cheapest = node.subgradient[node.candidate[0]]
-        dearest = node.subgradient[node.candidate[needed - 1]]
+        cheapest = node.costs[node.candidate[0]]
+        dearest = node.costs[node.candidate[needed - 1]]
         forest.ceiling = dearest + 0.25 * (dearest - cheapest)
     return 1

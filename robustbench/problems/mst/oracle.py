@@ -1,8 +1,8 @@
 """LIN-O for spanning trees."""
 
-from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.free_lp.cuts import Cuts
-from robustbench.core.free_lp.oracle import OracleWithCuts
+from robustbench.core.node.bindings import Callbacks
+from robustbench.core.simplex.node_lp.cuts import Cuts
+from robustbench.core.simplex.node_lp.oracle import OracleWithCuts
 from robustbench.problems.graph import Graph
 from robustbench.problems.mst.cycles import exchanges, price
 from robustbench.problems.mst.kruskal import Forest, make_forest, minimize

@@ -7,11 +7,11 @@ minus the weight between them. The greedy order misses few rows, and none at an 
 import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
-from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import Matrix, State, VariableMatrix, Variables
-from robustbench.core.free_lp.cuts import MOST_CUTS, VIOLATED, Cuts, no_cuts
+from robustbench.core.node.bindings import Callbacks
+from robustbench.core.node.state import Node
+from robustbench.core.simplex.node_lp.cuts import MOST_CUTS, VIOLATED, Cuts, no_cuts
 
 _MOST_SETS = 128
 

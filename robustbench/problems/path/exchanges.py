@@ -3,9 +3,9 @@
 import numpy as np
 
 from robustbench.core.arrays import FREE
-from robustbench.core.compiled.bindings import Walk
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE
+from robustbench.core.node.bindings import Walk
+from robustbench.core.node.state import NONE
 from robustbench.problems.assignment.exchanges import add_move
 from robustbench.problems.path.flow import Network
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node
 from robustbench.core.compiled.state import IndexMatrix, Matrix, State, VariableMatrix, Variables
+from robustbench.core.node.state import NONE, Node
 from robustbench.problems.assignment.matching import (
     EMPTY,
     Matching,
@@ -188,7 +188,7 @@ def minimize(network: Network, node: Node) -> int:
             _lay_out_arcs(network, node)
     node.candidate_size, node.minimum = NONE, np.inf
     if not network.contradictory:
-        ignored = read_costs(network.matching, node.subgradient, 0.0)
+        ignored = read_costs(network.matching, node.costs, 0.0)
         if _match_starts(network):
             _read_off_path(network, node)
             # Rounding in SIM-O can leave a cost below 0. No path gains more than all of those.

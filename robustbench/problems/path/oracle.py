@@ -3,8 +3,8 @@
 import numpy as np
 
 from robustbench.core.arrays import Binary
-from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.compiled.oracle import CompiledOracle
+from robustbench.core.node.bindings import Callbacks
+from robustbench.core.node.compiled_oracle import CompiledOracle
 from robustbench.problems.graph import Graph
 from robustbench.problems.path.exchanges import exchanges
 from robustbench.problems.path.flow import Network, make_network, minimize

@@ -7,7 +7,7 @@ two shortest-path searches in those costs, from either end, price every edge.
 import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node
+from robustbench.core.node.state import Node
 from robustbench.problems.assignment.matching import (
     EMPTY,
     add_arc,

@@ -3,12 +3,12 @@
 import numpy as np
 
 from robustbench.core.arrays import Indices
-from robustbench.core.compiled.bindings import Callbacks, Walk
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node
 from robustbench.core.compiled.state import State
-from robustbench.core.free_lp.cuts import Cuts, no_cuts
-from robustbench.core.free_lp.oracle import OracleWithCuts
+from robustbench.core.node.bindings import Callbacks, Walk
+from robustbench.core.node.state import NONE, Node
+from robustbench.core.simplex.node_lp.cuts import Cuts, no_cuts
+from robustbench.core.simplex.node_lp.oracle import OracleWithCuts
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 from robustbench.problems.selection.swaps import list_swaps
 
@@ -28,7 +28,7 @@ def minimize(choice: Choice, node: Node) -> int:
     if not 0 <= missing <= node.free_count:
         node.candidate_size, node.minimum = NONE, np.inf
         return 1
-    items, keys, order, cost = ranking.items, ranking.keys, node.order, node.subgradient
+    items, keys, order, cost = ranking.items, ranking.keys, node.order, node.costs
     for i in range(node.free_count):
         items[i], keys[i] = order[i], cost[order[i]]
     ranking.count = node.free_count

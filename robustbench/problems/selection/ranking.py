@@ -4,8 +4,8 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import scramble
 from robustbench.core.compiled.state import Keys, State, Variables
+from robustbench.core.node.state import scramble
 
 
 class Ranking(State):

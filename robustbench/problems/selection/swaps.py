@@ -1,9 +1,9 @@
 """The neighbourhood of a set of items: one leaves and another enters."""
 
 from robustbench.core.arrays import Indices
-from robustbench.core.compiled.bindings import Walk
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE
+from robustbench.core.node.bindings import Walk
+from robustbench.core.node.state import NONE
 
 MOST_SWAPS = 50_000
 """Beyond this many, a step of the local search costs more than it is likely to gain."""

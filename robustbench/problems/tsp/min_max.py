@@ -9,10 +9,10 @@ So the bound holds by the paper's Lemma 1, whatever the simplex did.
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
-from robustbench.core.compiled.bindings import DECLINED, REFINING, SOLVED
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node, sum_over
 from robustbench.core.compiled.state import Matrix, State, operation
+from robustbench.core.node.bindings import DECLINED, REFINING, SOLVED
+from robustbench.core.node.state import Node, sum_over
 from robustbench.problems.graph import Graph
 from robustbench.problems.tsp.basis import PIVOTS_PER_INVERSE, reinvert
 from robustbench.problems.tsp.lp import (
@@ -179,7 +179,7 @@ def _add_violated_scenarios(model: MinMax, edges: Indices, x: Floats) -> bool:
 @kernel
 def _mix_scenarios(model: MinMax, node: Node) -> None:
     """Make the node's subgradient and constant a convex combination of the data."""
-    lp, shares, order, mixture = model.lp, model.shares, node.order, node.subgradient
+    lp, shares, order, mixture = model.lp, model.shares, node.order, node.costs
     total = 0.0
     for i in range(lp.nodes, lp.rows):
         share = -lp.reduced[i] / model.unit
@@ -208,9 +208,9 @@ def _prove_bound(model: MinMax, node: Node) -> float:
     lp, mixed, free = model.lp, model.mixed, model.free[: node.free_count]
     _mix_scenarios(model, node)
     for edge in free:
-        mixed[edge] = node.subgradient[edge] - model.offset
+        mixed[edge] = node.costs[edge] - model.offset
     for i in range(node.one_count):
-        mixed[node.ones[i]] = node.subgradient[node.ones[i]] - model.offset
+        mixed[node.ones[i]] = node.costs[node.ones[i]] - model.offset
     # The scenarios' duals are in the costs now. `prepare` restores them from the basis.
     for i in range(lp.nodes, lp.rows):
         if lp.scenario_of[i] != NONE:
@@ -218,7 +218,7 @@ def _prove_bound(model: MinMax, node: Node) -> float:
     shift = lp.nodes * model.offset
     cutoff = node.threshold - node.constant - shift
     bound, shortfall = certify(lp, mixed, model.fixed, free, cutoff, model.reduced)
-    paid = sum_over(node.subgradient, node.ones, node.one_count)
+    paid = sum_over(node.costs, node.ones, node.one_count)
     node.constant += paid
     node.minimum = bound + shift - paid
     return shortfall

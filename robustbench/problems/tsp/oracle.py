@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
-from robustbench.core.compiled.bindings import Callbacks, OuterBinding
 from robustbench.core.errors import InputError
+from robustbench.core.node.bindings import Callbacks, OuterBinding
 from robustbench.core.oracles import Answer, Query
 from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.tsp.basis import reinvert

@@ -12,11 +12,11 @@ from numba import float64
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
-from robustbench.core.compiled.bindings import Callbacks, LinearBinding, Walk
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE, Node, fix, make_node, sum_over, unfix
-from robustbench.core.compiled.python_oracles import bind_linear, compile_adapters
 from robustbench.core.compiled.state import State, call
+from robustbench.core.node.bindings import Callbacks, LinearBinding, Walk
+from robustbench.core.node.python_oracles import bind_linear, compile_adapters
+from robustbench.core.node.state import NONE, Node, fix, make_node, sum_over, unfix
 from robustbench.core.oracles import Compiles, Trims
 from robustbench.problems.base import Problem
 from robustbench.uncertainty.budgeted import Budgeted
@@ -38,11 +38,11 @@ def _solve(costs: _Costs, low: float, high: float, deadline: float) -> tuple[flo
     node, nominal, deviation = costs.node, costs.nominal, costs.deviation
     for variable in range(len(nominal)):
         rise = deviation[variable] - low if deviation[variable] >= high else 0.0
-        node.subgradient[variable] = nominal[variable] + rise
+        node.costs[variable] = nominal[variable] + rise
     node.threshold, node.watch.deadline = -np.inf, deadline
     if not call(costs.oracle.minimize, costs.oracle.state, node):
         return -np.inf, 0.0, NONE
-    bound = node.minimum + sum_over(node.subgradient, node.ones, node.one_count)
+    bound = node.minimum + sum_over(node.costs, node.ones, node.one_count)
     free_ones = node.candidate_size
     if free_ones == NONE:
         return bound, 0.0, NONE

@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import Callbacks
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node, sum_over
 from robustbench.core.compiled.simd import aligned_zeros
 from robustbench.core.compiled.state import Matrix, State, Variables, call
 from robustbench.core.compiled.vectors import add_rows, copy, dot, fill, padded
+from robustbench.core.node.bindings import Callbacks
+from robustbench.core.node.state import NONE, Node, sum_over
 from robustbench.core.oracles import SimplexOracle
 from robustbench.core.tolerance import RELATIVE_TOLERANCE
 from robustbench.uncertainty.compiled_master import CompiledMaster, complete_answer
@@ -85,7 +85,7 @@ def _add_vertex(master: Master, node: Node, v: int) -> None:
 @kernel
 def _write_answer(master: Master, node: Node) -> None:
     """The direction is cut to the unit ball: that alone makes the bound valid."""
-    state, center, subgradient = master.active_set, master.center, node.subgradient
+    state, center, subgradient = master.active_set, master.center, node.costs
     direction, deviations = state.direction, master.deviations
     step = master.unit / max(1.0, np.sqrt(dot(direction, direction, state.width)))
     if master.is_diagonal:

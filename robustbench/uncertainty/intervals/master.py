@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from robustbench.core.compiled.bindings import Callbacks, SimplexBinding, Walk
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import Node, combine_vertices, make_node
-from robustbench.core.compiled.python_oracles import bind_linear
 from robustbench.core.compiled.simd import LANES
 from robustbench.core.compiled.state import call, operation
-from robustbench.core.compiled.watch import out_of_time
+from robustbench.core.node.bindings import Callbacks, SimplexBinding, Walk
+from robustbench.core.node.python_oracles import bind_linear
+from robustbench.core.node.state import Node, combine_vertices, make_node
+from robustbench.core.node.watch import out_of_time
 from robustbench.uncertainty.intervals.pool import Pool, find_rival, keep_rival, mark_working_rows
 from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.scenarios.dense import oracle as dense

@@ -6,10 +6,10 @@ Any mixture of them gives a valid bound, so which of them are kept affects only 
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import LinearBinding, SimplexBinding
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE, Node, sum_over
 from robustbench.core.compiled.state import Keys, State, call
+from robustbench.core.node.bindings import LinearBinding, SimplexBinding
+from robustbench.core.node.state import NONE, Node, sum_over
 from robustbench.core.tolerance import ROUNDING
 from robustbench.uncertainty.scenarios.dense.game import Game
 
@@ -48,7 +48,7 @@ def find_rival(pool: Pool, wanted: float) -> float:
     Any rival that gives more than `wanted` will do. If that is inf, only the worst will.
     """
     rival, x, lower, upper = pool.rival, pool.x, pool.lower, pool.upper
-    costs, highest = rival.subgradient, 0.0
+    costs, highest = rival.costs, 0.0
     for variable in range(len(x)):
         costs[variable] = lower[variable] * (1 - x[variable]) + upper[variable] * x[variable]
         highest += upper[variable] * x[variable]

@@ -6,8 +6,8 @@ The others come first, and always have one.
 """
 
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE
 from robustbench.core.compiled.vectors import fill
+from robustbench.core.node.state import NONE
 from robustbench.uncertainty.polyhedral.program import Program
 
 

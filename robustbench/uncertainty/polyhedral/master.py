@@ -4,9 +4,9 @@ import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node, sum_over
 from robustbench.core.compiled.state import Matrix, State, Variables, call
 from robustbench.core.compiled.vectors import add_multiple, add_rows, copy, fill
+from robustbench.core.node.state import NONE, Node, sum_over
 from robustbench.uncertainty.compiled_master import complete_answer
 from robustbench.uncertainty.polyhedral.columns import clear, column_for
 from robustbench.uncertainty.polyhedral.program import Program, add_row, delete_row, start
@@ -98,7 +98,7 @@ def _add_vertex(master: Master, node: Node, v: int) -> None:
 @kernel
 def _write_subgradient(master: Master, node: Node) -> float:
     """Return its constant."""
-    program, subgradient, size, constant = master.program, node.subgradient, len(node.order), 0.0
+    program, subgradient, size, constant = master.program, node.costs, len(node.order), 0.0
     z = program.values
     fill(subgradient, 0.0, size)
     if master.is_diagonal:

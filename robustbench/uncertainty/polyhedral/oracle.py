@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import Callbacks
-from robustbench.core.compiled.node import Node, write_solution
 from robustbench.core.compiled.simd import aligned_zeros
 from robustbench.core.compiled.vectors import padded
+from robustbench.core.node.bindings import Callbacks
+from robustbench.core.node.state import Node, write_solution
 from robustbench.core.oracles import SimplexOracle
 from robustbench.uncertainty.compiled_master import CompiledMaster
 from robustbench.uncertainty.polyhedral import Polyhedron

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Matrix, State, Variables
 from robustbench.core.compiled.vectors import add_multiple, copy, dot, fill, padded
+from robustbench.core.node.state import NONE
 
 _UNBOUNDED = 1e300
 """Stands for t's bounds, since an infinite one times a reduced cost of 0 would not be 0."""

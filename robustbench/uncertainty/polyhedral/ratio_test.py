@@ -8,7 +8,6 @@ so does the work of many, and a program with a single row is solved as a continu
 import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE
 from robustbench.core.compiled.simd import (
     LANES,
     first_lane,
@@ -17,6 +16,7 @@ from robustbench.core.compiled.simd import (
     multiply_add,
     splat,
 )
+from robustbench.core.node.state import NONE
 from robustbench.uncertainty.polyhedral.program import Program
 
 SMALLEST_PIVOT = 1e-11

@@ -4,8 +4,8 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, scramble
 from robustbench.core.compiled.vectors import add_multiple, add_rows, dot, fill
+from robustbench.core.node.state import NONE, scramble
 from robustbench.core.tolerance import ROUNDING
 from robustbench.uncertainty.polyhedral.program import Program, slack_of
 from robustbench.uncertainty.polyhedral.ratio_test import TIE, ratio_test

@@ -8,9 +8,9 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from robustbench.core.compiled.watch import REPORT_EVERY
 from robustbench.core.errors import OracleError
 from robustbench.core.interrupts import on_ctrl_c
+from robustbench.core.node.watch import REPORT_EVERY
 from robustbench.core.result import Limits, Progress, Result, Status, extend_history
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.search.incumbent import rounded_up

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from robustbench.core.capabilities import offers
-from robustbench.core.compiled.bindings import Callbacks
+from robustbench.core.node.bindings import Callbacks
 from robustbench.core.oracles import Trims
 from robustbench.core.search.assembly import Job, make_search
 from robustbench.core.search.branch_and_bound import dive

@@ -4,12 +4,12 @@ import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE, Node
-from robustbench.core.compiled.shelf import Shelf, discard, grow_shelf, load_top, make_shelf, push
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Keys, Matrix, State, Variables, call, enlarged
-from robustbench.core.compiled.tableau import DEAD, Tableau, delete_column
 from robustbench.core.compiled.vectors import padded
+from robustbench.core.node.state import NONE, Node
+from robustbench.core.simplex.shelf import Shelf, discard, grow_shelf, load_top, make_shelf, push
+from robustbench.core.simplex.tableau import DEAD, Tableau, delete_column
 
 ROWS_AT_ONCE = 6
 """The most violated scenarios that join the working set in one round."""

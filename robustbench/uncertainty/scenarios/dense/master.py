@@ -3,8 +3,9 @@
 import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node, sum_over
-from robustbench.core.compiled.tableau import (
+from robustbench.core.compiled.vectors import add_rows, fill, top_entries
+from robustbench.core.node.state import Node, sum_over
+from robustbench.core.simplex.tableau import (
     DEAD,
     append_row,
     dual_simplex,
@@ -13,7 +14,6 @@ from robustbench.core.compiled.tableau import (
     slack_label,
     start,
 )
-from robustbench.core.compiled.vectors import add_rows, fill, top_entries
 from robustbench.core.tolerance import ROUNDING
 from robustbench.uncertainty.scenarios.dense.game import (
     ROWS_AT_ONCE,
@@ -137,14 +137,14 @@ def _read_subgradient(game: Game, node: Node) -> bool:
     if node.free_only:
         for k in range(count):
             picked[k] = game.slot[picked[k]]
-        gradient, subgradient, order = game.gradient, node.subgradient, node.order
+        gradient, subgradient, order = game.gradient, node.costs, node.order
         fill(gradient, 0.0, node.free_count)
         add_rows(gradient, game.local, picked, factors, count, node.free_count)
         for i in range(node.free_count):
             subgradient[order[i]] = gradient[i]
     else:
-        fill(node.subgradient, 0.0, len(node.order))
-        add_rows(node.subgradient, game.costs, picked, factors, count, len(node.order))
+        fill(node.costs, 0.0, len(node.order))
+        add_rows(node.costs, game.costs, picked, factors, count, len(node.order))
     return abs(total - 1.0) < 1e-6
 
 

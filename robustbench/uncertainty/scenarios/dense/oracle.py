@@ -3,9 +3,9 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import Callbacks, SimplexBinding, Walk
-from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import operation
+from robustbench.core.node.bindings import Callbacks, SimplexBinding, Walk
+from robustbench.core.node.state import Node
 from robustbench.core.oracles import SimplexSolution
 from robustbench.uncertainty.compiled_master import solve_once
 from robustbench.uncertainty.scenarios.dense.game import (

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from robustbench.core.compiled.bindings import Walk
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, scramble
 from robustbench.core.compiled.simd import (
     LANES,
     add,
@@ -17,6 +15,8 @@ from robustbench.core.compiled.simd import (
 )
 from robustbench.core.compiled.state import IndexMatrix, Matrix, call
 from robustbench.core.compiled.vectors import add_multiple, copy, largest, top_entries
+from robustbench.core.node.bindings import Walk
+from robustbench.core.node.state import NONE, scramble
 from robustbench.uncertainty.scenarios.dense.game import CRITICAL, Game
 
 STAY_IN, STAY_OUT = 2, 4

@@ -1,10 +1,10 @@
 """The few scenarios that matter at a node, and their costs on its free variables."""
 
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node, combine_vertices, sum_over
 from robustbench.core.compiled.state import Variables
-from robustbench.core.compiled.tableau import DEAD, slack_label, trim
 from robustbench.core.compiled.vectors import add_rows, copy, largest
+from robustbench.core.node.state import Node, combine_vertices, sum_over
+from robustbench.core.simplex.tableau import DEAD, slack_label, trim
 from robustbench.uncertainty.scenarios.dense.game import SPARE_ROWS, Game
 
 

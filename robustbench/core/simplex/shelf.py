@@ -7,8 +7,8 @@ from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.memory import reserved
 from robustbench.core.compiled.simd import LANES
 from robustbench.core.compiled.state import Keys, State, enlarged
-from robustbench.core.compiled.tableau import Tableau
 from robustbench.core.compiled.vectors import copy
+from robustbench.core.simplex.tableau import Tableau
 
 _TRAILER = 3
 """After a tableau's labels come its numbers of rows and of columns, and its tag."""

@@ -23,9 +23,9 @@ class LinearBinding(State):
 
     state: int
     minimize: int
-    """Node: from `subgradient` and `threshold` to `candidate` and `minimum`."""
+    """Node: from `costs` and `threshold` to `candidate` and `minimum`."""
     price: int
-    """Node: from `subgradient` to `if_zero` and `if_one`."""
+    """Node: from `costs` to `if_zero` and `if_one`."""
     exchanges: int
     """Walk: from `x` to `moves`."""
 
@@ -61,7 +61,7 @@ class OuterBinding(State):
     refine: int
     """Node: a short step towards a bound at `threshold`. REFINING asks for another.
 
-    It may set `constant`, `subgradient` and `minimum` as for Lemma 1. If it has SOLVED the node
+    It may set `constant`, `costs` and `minimum` as for Lemma 1. If it has SOLVED the node
     with a lower bound than that, it also gives `point` and `support`, bounds on the worst case in
     `if_zero` and `if_one`, and the `candidate` if the point is a solution.
     """

@@ -4,13 +4,13 @@ from abc import abstractmethod
 from typing import Any, ClassVar
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.bindings import Callbacks, OuterBinding
-from robustbench.core.compiled.node import Node
-from robustbench.core.compiled.oracle import CompiledOracle
 from robustbench.core.compiled.state import operation
-from robustbench.core.free_lp.bound import refine
-from robustbench.core.free_lp.cuts import Cuts
-from robustbench.core.free_lp.state import FreeLP, make_lp
+from robustbench.core.node.bindings import Callbacks, OuterBinding
+from robustbench.core.node.compiled_oracle import CompiledOracle
+from robustbench.core.node.state import Node
+from robustbench.core.simplex.node_lp.bound import refine
+from robustbench.core.simplex.node_lp.cuts import Cuts
+from robustbench.core.simplex.node_lp.state import FreeLP, make_lp
 
 FEWEST_VARIABLES = 24
 """SD solves a smaller problem at once, so its user need not wait for the LP to compile."""

@@ -7,7 +7,7 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import aligned_zeros
 from robustbench.core.compiled.state import Keys, State, VariableMatrix, Variables, call, enlarged
 from robustbench.core.compiled.vectors import padded
-from robustbench.core.compiled.watch import Watch, make_watch
+from robustbench.core.node.watch import Watch, make_watch
 
 NONE = -1
 
@@ -55,7 +55,7 @@ class Node(State):
     support: Variables
     """Where `point` is not zero."""
     support_size: int
-    subgradient: Floats
+    costs: Floats
     """c, on the free variables; padded to whole vectors."""
     constant: float
     """c0, plus c's entries for the variables fixed to one."""
@@ -64,7 +64,7 @@ class Node(State):
     rough_above: float
     """If its value is above this, SIM-O may answer for a subset of the uncertainty set."""
 
-    # LIN-O's question and answer, for the costs in `subgradient`
+    # LIN-O's question and answer, for the costs in `costs`
     threshold: float
     """As in `Query`, for the cost of the free variables."""
     candidate: Variables
@@ -97,7 +97,7 @@ def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
         weights=np.zeros(64),
         ascents=np.zeros(64),
         support=np.zeros(size + 1, np.uint32),
-        subgradient=aligned_zeros(padded(size)),
+        costs=aligned_zeros(padded(size)),
         candidate=np.zeros(size + 1, np.uint32),
     )
     node.point, node.if_zero, node.if_one = np.zeros((3, size))

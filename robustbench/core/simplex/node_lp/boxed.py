@@ -8,7 +8,8 @@ import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import LANES, load, splat, store, subtract
-from robustbench.core.compiled.tableau import (
+from robustbench.core.compiled.vectors import add_multiple
+from robustbench.core.simplex.tableau import (
     Tableau,
     delete_column,
     delete_row,
@@ -17,7 +18,6 @@ from robustbench.core.compiled.tableau import (
     pivot_limit,
     ratio_test,
 )
-from robustbench.core.compiled.vectors import add_multiple
 
 
 @kernel

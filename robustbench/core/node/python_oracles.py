@@ -8,7 +8,9 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.capabilities import offers
-from robustbench.core.compiled.bindings import (
+from robustbench.core.compiled.jit import kernel
+from robustbench.core.errors import OracleError
+from robustbench.core.node.bindings import (
     BindsLinear,
     BindsSimplex,
     Callbacks,
@@ -16,9 +18,7 @@ from robustbench.core.compiled.bindings import (
     SimplexBinding,
     Walk,
 )
-from robustbench.core.compiled.jit import kernel
-from robustbench.core.compiled.node import NONE, Node, write_solution
-from robustbench.core.errors import OracleError
+from robustbench.core.node.state import NONE, Node, write_solution
 from robustbench.core.oracles import (
     HasNeighbourhood,
     LinearOracle,
@@ -31,7 +31,7 @@ from robustbench.core.oracles import (
 @kernel
 def _write_costs(node: Node, cost: Floats) -> None:
     for variable in range(len(cost)):
-        cost[variable] = node.subgradient[variable] if node.fixed[variable] == FREE else 0.0
+        cost[variable] = node.costs[variable] if node.fixed[variable] == FREE else 0.0
 
 
 @kernel
@@ -128,7 +128,7 @@ def bind_simplex(
             raise OracleError("SIM-O's answer is not finite")
         node.weights[: len(weights)] = weights
         node.ascents[: len(weights)] = heights - value
-        node.subgradient[: len(x)] = subgradient
+        node.costs[: len(x)] = subgradient
         node.constant = constant + subgradient[node.ones[: node.one_count]].sum()
         node.value = value
 

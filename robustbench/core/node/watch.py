@@ -4,9 +4,9 @@ import ctypes
 import math
 import time
 
-from robustbench.core.compiled.bindings import OPERATION
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import State, call
+from robustbench.core.node.bindings import OPERATION
 
 REPORT_EVERY = 0.05
 """Seconds between returns to Python, which is also when Ctrl-C is seen."""

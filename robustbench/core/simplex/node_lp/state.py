@@ -3,14 +3,14 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
-from robustbench.core.compiled.bindings import LinearBinding
 from robustbench.core.compiled.memory import reserved
-from robustbench.core.compiled.shelf import Shelf, make_shelf
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Matrix, State, Variables
-from robustbench.core.compiled.tableau import Tableau
 from robustbench.core.compiled.vectors import padded
-from robustbench.core.free_lp.cuts import MOST_CUTS, Cuts
+from robustbench.core.node.bindings import LinearBinding
+from robustbench.core.simplex.node_lp.cuts import MOST_CUTS, Cuts
+from robustbench.core.simplex.shelf import Shelf, make_shelf
+from robustbench.core.simplex.tableau import Tableau
 
 MOST_FREE = 400
 """With more free variables than this, a dense tableau is slower than SD."""

@@ -9,11 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
-from robustbench.core.compiled.bindings import MOST_MOVES, OPERATION, Callbacks, LinearBinding, Walk
-from robustbench.core.compiled.node import NONE, Node, make_node
 from robustbench.core.compiled.state import State, operation
-from robustbench.core.compiled.watch import REPORT_EVERY
 from robustbench.core.interrupts import on_ctrl_c
+from robustbench.core.node.bindings import MOST_MOVES, OPERATION, Callbacks, LinearBinding, Walk
+from robustbench.core.node.state import NONE, Node, make_node
+from robustbench.core.node.watch import REPORT_EVERY
 from robustbench.core.oracles import Answer, Query
 
 
@@ -93,7 +93,7 @@ class CompiledOracle(ABC):
         node = self._own_search[0]
         if not np.array_equal(node.fixed, query.fixed):
             _set_fixings(node, query.fixed)
-        node.subgradient[: self.size] = query.cost
+        node.costs[: self.size] = query.cost
         node.threshold = query.threshold - float(query.cost @ (query.fixed == 1))
         watch = node.watch
         watch.deadline, watch.stopped = query.deadline, False

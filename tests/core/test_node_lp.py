@@ -10,9 +10,9 @@ from scipy.optimize import linprog
 from strategies import connected_graphs, scenario_sets
 
 import robustbench as rb
-from robustbench.core.compiled.bindings import OPERATION, SOLVED, Callbacks
-from robustbench.core.compiled.node import fix, make_node, unfix
-from robustbench.core.free_lp import oracle as free_lp
+from robustbench.core.node.bindings import OPERATION, SOLVED, Callbacks
+from robustbench.core.node.state import fix, make_node, unfix
+from robustbench.core.simplex.node_lp import oracle as node_lp
 from robustbench.instances.suite import build
 from robustbench.problems.mst import SpanningTree
 
@@ -22,7 +22,7 @@ seeds = st.integers(0, 2**32).map(np.random.default_rng)
 @pytest.fixture(autouse=True, scope="module")
 def at_any_size():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(free_lp, "FEWEST_VARIABLES", 0)
+        patch.setattr(node_lp, "FEWEST_VARIABLES", 0)
         yield
 
 

@@ -2,12 +2,12 @@
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import Node
 from robustbench.core.compiled.state import call
-from robustbench.core.compiled.tableau import DEAD, Tableau, append_row, slack_label
 from robustbench.core.compiled.vectors import add_rows, fill, top_entries
-from robustbench.core.free_lp.cuts import VIOLATED
-from robustbench.core.free_lp.state import FreeLP
+from robustbench.core.node.state import Node
+from robustbench.core.simplex.node_lp.cuts import VIOLATED
+from robustbench.core.simplex.node_lp.state import FreeLP
+from robustbench.core.simplex.tableau import DEAD, Tableau, append_row, slack_label
 
 CUT = DEAD
 """The label of every cut's slack. No multiplier of a cut is needed, so they need no numbers."""

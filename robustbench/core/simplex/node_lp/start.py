@@ -2,13 +2,13 @@
 
 from robustbench.core.arrays import FREE
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node, scramble, sum_over
-from robustbench.core.compiled.shelf import discard, load_top
-from robustbench.core.compiled.tableau import Tableau, delete_column, slack_label
 from robustbench.core.compiled.vectors import fill
-from robustbench.core.free_lp.boxed import eliminate, flip
-from robustbench.core.free_lp.rows import CUT, add_row
-from robustbench.core.free_lp.state import FreeLP
+from robustbench.core.node.state import NONE, Node, scramble, sum_over
+from robustbench.core.simplex.node_lp.boxed import eliminate, flip
+from robustbench.core.simplex.node_lp.rows import CUT, add_row
+from robustbench.core.simplex.node_lp.state import FreeLP
+from robustbench.core.simplex.shelf import discard, load_top
+from robustbench.core.simplex.tableau import Tableau, delete_column, slack_label
 
 
 @kernel

@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from robustbench.core.compiled.bindings import DECLINED, SOLVED
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.node import NONE, Node, sum_over
-from robustbench.core.compiled.shelf import push
 from robustbench.core.compiled.state import call
-from robustbench.core.compiled.tableau import Tableau, slack_label, trim
-from robustbench.core.free_lp.boxed import reoptimize
-from robustbench.core.free_lp.cuts import MOST_CUTS
-from robustbench.core.free_lp.rows import CUT, add_cuts, add_scenarios
-from robustbench.core.free_lp.start import apply_fixings, load_ancestor, ones_key, start_afresh
-from robustbench.core.free_lp.state import MOST_ROWS, FreeLP
+from robustbench.core.node.bindings import DECLINED, SOLVED
+from robustbench.core.node.state import NONE, Node, sum_over
+from robustbench.core.simplex.node_lp.boxed import reoptimize
+from robustbench.core.simplex.node_lp.cuts import MOST_CUTS
+from robustbench.core.simplex.node_lp.rows import CUT, add_cuts, add_scenarios
+from robustbench.core.simplex.node_lp.start import (
+    apply_fixings,
+    load_ancestor,
+    ones_key,
+    start_afresh,
+)
+from robustbench.core.simplex.node_lp.state import MOST_ROWS, FreeLP
+from robustbench.core.simplex.shelf import push
+from robustbench.core.simplex.tableau import Tableau, slack_label, trim
 
 SPARE_ROWS = 8
 """How many slack rows a node hands down to its children."""
@@ -71,7 +76,7 @@ def _read_subgradient(lp: FreeLP, node: Node) -> bool:
         count += (nonbasic[column] < CUT) & (entries[column, 0] > 0.0)
     for k in range(count):
         total += factors[k]
-    subgradient, order, constant = node.subgradient, node.order, 0.0
+    subgradient, order, constant = node.costs, node.order, 0.0
     for i in range(node.free_count):
         subgradient[order[i]] = 0.0
     for k in range(count):

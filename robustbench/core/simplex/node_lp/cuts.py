@@ -3,8 +3,8 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.node import NONE
 from robustbench.core.compiled.state import Matrix, State
+from robustbench.core.node.state import NONE
 
 MOST_CUTS = 8
 """In one round."""
