@@ -6,10 +6,25 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 
-Status = Literal["optimal", "time_limit", "memory_limit", "infeasible", "error", "interrupted"]
+Status = Literal[
+    "optimal",
+    "time_limit",
+    "memory_limit",
+    "infeasible",
+    "error",
+    "interrupted",
+    "feasible",
+    "unbounded",
+]
+"""`feasible` is a solution without a proof, from a method that ended by itself; its bound is -inf.
+`unbounded` says that solutions exist whose worst case is below any number; there is no `x`, and
+the objective and the bound are -inf."""
 
 MOST_THREADS = 1024
 """Each thread has its own copy of the costs, so a slip of the finger must not start a million."""
@@ -47,6 +62,8 @@ class Limits:
     """A file to which the search is saved, and from which it goes on if the file exists."""
     checkpoint_every: float = 60.0
     """In seconds."""
+    on_solution: Callable[[ArrayLike], object] | None = None
+    """The listener behind `report`. A harness sets it, and a solver leaves it alone."""
 
     def __post_init__(self) -> None:
         if not self.time_limit >= 0:
@@ -69,6 +86,14 @@ class Limits:
                 "the time between checkpoints must be above 0 seconds, "
                 f"not {self.checkpoint_every!r}"
             )
+
+    def report(self, x: ArrayLike) -> None:
+        """Tell the harness of a new solution, which it times and prices.
+
+        This does nothing unless a harness listens. The solver may change `x` afterwards.
+        """
+        if self.on_solution is not None:
+            self.on_solution(np.array(x))
 
     def refuse_long_solve(self, solver: str) -> None:
         """For a solver that can neither save its work nor spread it over a cluster."""
@@ -95,9 +120,9 @@ class Result:
     iterations: int = 0
     oracle_calls: int = 0
     oracle_time: float = 0.0
-    """Seconds in LIN-O."""
+    """Seconds in the oracle, which solves the problem for one cost vector."""
     master_time: float = 0.0
-    """Seconds in SIM-O."""
+    """Seconds in the master, which finds the best mixture of the solutions found so far."""
     history: list[Progress] = field(default_factory=list, repr=False)
     method: str = field(default="", kw_only=True)
     """The name of the solver that found it."""
