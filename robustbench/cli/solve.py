@@ -15,9 +15,9 @@ from robustbench.api.running import Task
 from robustbench.cli.solve_options import FILE, as_request, problem_options, table_options
 from robustbench.cli.solve_progress import ProgressLine, note, stdout_to_stderr
 from robustbench.core.errors import InputError
+from robustbench.core.opening import Source
 from robustbench.core.result import Limits
 from robustbench.inputs.build import LabelledInstance
-from robustbench.inputs.formats.sources import Source
 from robustbench.inputs.load import load, read_costs
 from robustbench.inputs.request import Request
 from robustbench.instances.files import SUFFIX, write_instance

@@ -1,6 +1,7 @@
 """How large a user's file may be, also once it is unpacked."""
 
 from robustbench.core.errors import InputError
+from robustbench.core.opening import check_size
 from robustbench.instances.limits import MAX_COSTS, MAX_FILE_BYTES
 
 MAX_BYTES = MAX_FILE_BYTES
@@ -11,8 +12,7 @@ MAX_WORKBOOK_CELLS = 20_000_000
 
 
 def check_bytes(name: object, size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"{name}: its content is past the limit of {MAX_BYTES:,} bytes")
+    check_size(name, size, MAX_BYTES)
 
 
 def check_values(name: object, count: int) -> None:

@@ -4,13 +4,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from robustbench.core.errors import InputError
+from robustbench.core.opening import STANDARD_INPUT, Source, check_file
 from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance, build
 from robustbench.inputs.closed import refuse_infinite
 from robustbench.inputs.formats.arrays import read_array_table, read_matrix
 from robustbench.inputs.formats.authors import is_authors_file, read_authors
-from robustbench.inputs.formats.sources import STANDARD_INPUT, Source, check_file, open_source
+from robustbench.inputs.formats.sources import format_of, open_source
 from robustbench.inputs.formats.tables import read_table
 from robustbench.inputs.formats.tsplib import read_tsplib
 from robustbench.inputs.layouts.columns import Wanted
@@ -41,9 +42,9 @@ def load(request: Request, note: Note) -> LabelledInstance:
         name, (structure, costs) = request.path.stem, _model(request, note)
     else:
         source = open_source(request.path)
-        if source.format == "instance":
+        if format_of(source) == "instance":
             return _instance(source, request, note)
-        if source.format == "tsplib" and not request.names_problem:
+        if format_of(source) == "tsplib" and not request.names_problem:
             request = replace(request, problem=Tour.kind)
         name = source.unpacked_name.stem
         structure = costs = _table(source, request, note)
@@ -68,7 +69,7 @@ def _costs(
     """A table with a row for each variable of such a problem."""
     if has_pairs(kind) and request.label_columns is not None:
         raise InputError("--label-columns goes with --oracle or a problem on items")
-    if source.format == "arrays":
+    if format_of(source) == "arrays":
         if strict:
             _refuse_table_options(source, request)
         if request.set_kind.telltale_columns:
@@ -88,7 +89,7 @@ def _table(source: Source, request: Request, note: Note) -> Table:
         scenarios = open_source(request.costs) if request.costs else None
         return read_authors(source, scenarios, request.dialect.encoding, note)
     request.refuse(("costs",), f"{source}, which is neither a model file nor a graph file")
-    if source.format == "tsplib":
+    if format_of(source) == "tsplib":
         _refuse_table_options(source, request)
         return read_tsplib(source, note)
     return _costs(source, request.problem_kind, request, note)
@@ -142,7 +143,7 @@ def _with_side_tables(request: Request, costs: Table, note: Note) -> Request:
         if not isinstance(path := parameters.get(parameter.name), Path):
             continue
         source = open_source(path)
-        if parameter.per_variable and source.format == "arrays":
+        if parameter.per_variable and format_of(source) == "arrays":
             table = read_matrix(source, f"the {parameter.name}")
         else:
             wanted = Wanted(len(costs.headings) if parameter.per_variable else 1)

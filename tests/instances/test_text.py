@@ -1,7 +1,8 @@
 import pytest
 
+from robustbench.core.decoding import decode, decoded_text
 from robustbench.core.errors import InputError
-from robustbench.instances.text import decode, decoded_text, read_bytes
+from robustbench.core.opening import read_bytes
 
 TABLE = "from,to,cost\n{},b,1.5\nb,c,2.5\n"
 

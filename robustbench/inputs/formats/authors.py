@@ -11,9 +11,10 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
+from robustbench.core.opening import Source
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.inputs.formats.sources import Source
+from robustbench.inputs.formats.sources import format_of
 from robustbench.inputs.grids.cells import place
 from robustbench.inputs.grids.numbers import Cells, parse_numbers
 from robustbench.inputs.limits import check_values
@@ -23,9 +24,9 @@ _START = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})\s", re.ASCII)
 
 def is_authors_file(source: Source) -> bool:
     """A table starts with its header, and these files with two counts."""
-    if source.format != "text" or source.unpacked_name.suffix.lower() in (".csv", ".tsv"):
+    if format_of(source) != "text" or source.unpacked_name.suffix.lower() in (".csv", ".tsv"):
         return False
-    return bool(_START.match(source.first_text))
+    return bool(_START.match(source.first_text()))
 
 
 def read_authors(

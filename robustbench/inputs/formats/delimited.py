@@ -8,10 +8,10 @@ from itertools import islice
 from typing import Self, TypeVar
 
 from robustbench.core.errors import InputError
+from robustbench.core.opening import Source
 from robustbench.core.text import Note
 from robustbench.inputs.formats.header import split_header
 from robustbench.inputs.formats.rows import TextRow, find_separator, split_rows, too_many_cells
-from robustbench.inputs.formats.sources import Source
 from robustbench.inputs.grids.grid import Grid
 from robustbench.inputs.limits import MAX_LINES, MAX_VALUES
 from robustbench.inputs.request import Dialect

@@ -1,7 +1,7 @@
 """A Parquet file as a grid."""
 
 from robustbench.core.errors import InputError
-from robustbench.inputs.formats.sources import Source
+from robustbench.core.opening import Source
 from robustbench.inputs.grids.frame_grid import FrameGrid, frame_grid
 from robustbench.inputs.limits import check_bytes, check_values, check_variables
 

@@ -5,10 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from robustbench.core.errors import InputError
+from robustbench.core.opening import Source
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed, quoted
 from robustbench.inputs.formats.delimited import text_grid
-from robustbench.inputs.formats.sources import Source
+from robustbench.inputs.formats.sources import format_of
 from robustbench.inputs.grids.grid import Grid
 from robustbench.inputs.layouts.choice import read_grid
 from robustbench.inputs.layouts.columns import Wanted
@@ -26,7 +27,7 @@ def read_table(
         note(f"{source}: {message}")
 
     with _naming(source):
-        if source.format == "workbook":
+        if format_of(source) == "workbook":
             table, names = _from_workbook(source, wanted, dialect, note_here)
         else:
             if strict and dialect.sheet is not None:
@@ -41,11 +42,11 @@ def read_table(
 
 
 def _grid(source: Source, wanted: Wanted, dialect: Dialect, note: Note) -> Grid:
-    if source.format == "parquet":
+    if format_of(source) == "parquet":
         from robustbench.inputs.formats.parquet import parquet_grid
 
         return replace(parquet_grid(source), decimal=dialect.decimal)
-    if source.format != "text":
+    if format_of(source) != "text":
         raise InputError("a table is needed here: text, a workbook or Parquet")
     return text_grid(source, wanted.label_columns, dialect, note)
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from robustbench.core.errors import InputError
+from robustbench.core.opening import Source
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.inputs.formats.sources import Source
 from robustbench.instances import tsplib
 
 

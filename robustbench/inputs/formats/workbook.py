@@ -11,10 +11,10 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from robustbench.core.errors import InputError
+from robustbench.core.opening import Source
 from robustbench.core.text import Note, listed, quoted
 from robustbench.inputs.formats.header import split_header
 from robustbench.inputs.formats.rows import TextRow, too_many_cells
-from robustbench.inputs.formats.sources import Source
 from robustbench.inputs.grids.cells import SAMPLE_ROWS
 from robustbench.inputs.grids.grid import CellGrid, text_of
 from robustbench.inputs.limits import MAX_WORKBOOK_CELLS, check_bytes
