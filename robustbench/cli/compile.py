@@ -1,5 +1,6 @@
 """`robustbench compile`"""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -15,14 +16,24 @@ def compile() -> None:
     NUMBA_CACHE_DIR if that is set. It serves machines with this kind of processor; run the command
     once on each other kind. Prints the folder.
     """
-    from robustbench.core.compiled import cache
+    from robustbench.core.compiled.jit import IS_PLAIN
     from robustbench.solvers.precompile import compile_everything
 
-    folder = _first_writable(cache.folders)
-    # Code that is found in this user's own folder would otherwise never reach the installation.
-    cache.folders = [folder]
+    if IS_PLAIN:
+        folder = _first_writable([_plain_folder()])
+    else:
+        from robustbench.core.compiled import cache
+
+        folder = _first_writable(cache.folders)
+        # Code that is found in this user's own folder would otherwise never reach the installation.
+        cache.folders = [folder]
     compile_everything(lambda kind: click.echo(f"Compiling for {kind}", err=True))
     click.echo(folder)
+
+
+def _plain_folder() -> Path:
+    """Numba's own cache keeps each kernel beside its source, unless it is given a folder."""
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parents[1])
 
 
 def _first_writable(folders: list[Path]) -> Path:

@@ -4,13 +4,16 @@ import errno
 import importlib
 import sys
 
+import numba
 import pytest
 from click.testing import CliRunner
+from numba.core import caching
 from numba.core.codegen import CPUCodegen
 
 from robustbench.cli.main import main
-from robustbench.core.compiled import cache
+from robustbench.core.compiled import cache, jit
 from robustbench.core.compiled.jit import announcing
+from robustbench.core.errors import InputError
 from robustbench.core.result import Limits
 from robustbench.solvers import precompile
 from robustbench.solvers.config import configure
@@ -26,6 +29,7 @@ def {}(x):
 IMPORTS = {
     "inner(x)": "from robustbench_trial.callee import inner",
     "callee.inner(x)": "from robustbench_trial import (\n    callee,\n)",
+    "other.inner(x)": "import robustbench_trial.callee as other",
 }
 
 
@@ -40,9 +44,11 @@ def run(tmp_path, monkeypatch):
     monkeypatch.setattr(cache, "folders", [tmp_path / "install", tmp_path / "home"])
 
     def run(inner="x + 1", call="inner(x)", factor=10):
-        (package / "callee.py").write_text(KERNEL.format("", "inner", inner))
+        callee = KERNEL.format("", "inner", inner)
         caller = KERNEL.format(IMPORTS[call], "outer", f"{factor} * {call}")
-        (package / "caller.py").write_text(caller)
+        for path, text in ((package / "callee.py", callee), (package / "caller.py", caller)):
+            if not path.exists() or path.read_text() != text:
+                path.write_text(text)
         for name in [name for name in sys.modules if name.startswith(package.name)]:
             del sys.modules[name]
         importlib.invalidate_caches()
@@ -69,10 +75,20 @@ def refuse_writes(monkeypatch):
     return refuse
 
 
+@pytest.fixture
+def plain(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "IS_PLAIN", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "numba"))
+
+
+own_cache = pytest.mark.skipif(jit.IS_PLAIN, reason="the plain path uses Numba's cache")
+
+
 def stored(folder):
     return {path.name: path.read_bytes() for path in folder.glob("*")}
 
 
+@own_cache
 @pytest.mark.parametrize("call", IMPORTS)
 def test_it_renews_when_a_kernel_or_its_callee_changes(run, call):
     assert run(call=call) == (20, True)
@@ -82,6 +98,34 @@ def test_it_renews_when_a_kernel_or_its_callee_changes(run, call):
     assert run(call=call) == (20, False)
 
 
+def test_the_plain_cache_renews_when_a_callee_in_another_file_changes(run, plain):
+    assert [run(), run()] == [(20, True), (20, False)]
+    assert run(inner="x + 2") == (30, True)
+
+
+def test_the_plain_path_needs_no_writable_folder(run, plain, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
+    assert [run(), run()] == [(20, True), (20, True)]
+
+
+def test_a_disabled_jit_is_refused(run, monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    with pytest.raises(InputError, match="NUMBA_DISABLE_JIT"):
+        run()
+
+
+def test_compiling_in_several_steps_is_announced_once():
+    announced = []
+    for _ in range(2):
+        with announcing(announced.append):
+            numba.njit(lambda: 1)()
+    assert announced == [jit.COMPILING]
+
+
+@own_cache
 def test_a_read_only_install_serves_its_code_and_the_rest_goes_home(run, refuse_writes):
     install, home = cache.folders
     run()
@@ -91,11 +135,13 @@ def test_a_read_only_install_serves_its_code_and_the_rest_goes_home(run, refuse_
     assert run(factor=20) == (40, False)
 
 
+@own_cache
 def test_no_writable_folder_is_needed(run, refuse_writes):
     refuse_writes(*cache.folders)
     assert [run(), run()] == [(20, True), (20, True)]
 
 
+@own_cache
 def test_another_processor_neither_uses_nor_replaces_the_code(run, monkeypatch):
     run()
     before = stored(cache.folders[0])
@@ -106,6 +152,7 @@ def test_another_processor_neither_uses_nor_replaces_the_code(run, monkeypatch):
     assert run() == (20, False)
 
 
+@own_cache
 def test_a_file_that_was_cut_off_is_made_again(run):
     run()
     for path in cache.folders[0].iterdir():
@@ -113,6 +160,7 @@ def test_a_file_that_was_cut_off_is_made_again(run):
     assert [run(), run()] == [(20, True), (20, False)]
 
 
+@own_cache
 def test_compile_fills_the_install_although_the_code_is_at_home(run, monkeypatch):
     install, home = cache.folders
     run()
@@ -122,6 +170,7 @@ def test_compile_fills_the_install_although_the_code_is_at_home(run, monkeypatch
     assert stored(install).keys() == stored(home).keys()
 
 
+@own_cache
 def test_compile_says_when_it_can_store_nothing(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setattr(cache, "folders", [tmp_path / "file" / "kernels"])

@@ -38,10 +38,10 @@ folders = _default_folders()
 
 
 class KernelCache(caching.NullCache):
-    """The cache of one function. `name` must change whenever its code or its callees' does."""
+    """The cache of one function. Its name must change whenever its code or its callees' does."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, function: Any, form: str = "") -> None:
+        self.name = f"{function.__module__}.{function.__qualname__}{form}"
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         settings = [getattr(numba.config, name) for name in _SETTINGS]

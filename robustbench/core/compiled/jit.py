@@ -1,9 +1,16 @@
-"""Compiling with Numba."""
+"""Compiling with Numba.
+
+linking.py and cache.py halve the wait for a first answer, but rest on Numba's internals. They are
+used only with the releases on which they were tested. Any other gets plain `njit`, and so does a
+user who sets ROBUSTBENCH_PLAIN_NUMBA=1. The search is equally fast either way.
+"""
 
 import hashlib
 import inspect
+import os
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -15,46 +22,59 @@ import numba
 import numba.extending
 import numpy as np
 from numba.core import event
-from numba.core.ccallback import CFunc
 
-from robustbench.core.compiled.cache import KernelCache
-from robustbench.core.compiled.linking import Compiler, Kernel
+from robustbench.core.errors import InputError
+
+_TESTED_RELEASES = ("0.68.",)
+_WANTS_PLAIN = os.environ.get("ROBUSTBENCH_PLAIN_NUMBA", "0") not in ("", "0")
+IS_PLAIN = _WANTS_PLAIN or not numba.__version__.startswith(_TESTED_RELEASES)
+if not IS_PLAIN:
+    from robustbench.core.compiled import linking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 intrinsic: Callable[..., Any] = numba.extending.intrinsic
 int64: Callable[[Any], int] = cast(Any, np.int64)
-"""Widens an argument, lest its callee be compiled again for each literal and integer type."""
+"""Widens an argument, so that its callee is not compiled again for each literal and type."""
 
 COMPILING = "Compiling the solver. This happens once, and takes up to a minute."
-_IMPORT = re.compile(r"^from (robustbench\S*) import (\([^)]*|.*)", re.MULTILINE)
+_FROM_IMPORT = re.compile(r"^from (robustbench\S*) import (\([^)]*|.*)", re.MULTILINE)
+_MODULE_IMPORT = re.compile(r"^import (robustbench[\w.]*)", re.MULTILINE)
 
 
 @cache
 def _fingerprint(module: ModuleType) -> str:
-    """A hash of the module's source and of all of ours that it imports, or imports names from."""
+    """A hash of the module's source, and of all modules of ours that it imports at its top.
+
+    Parsing would slow each start. The linter forbids the forms of import that the patterns miss.
+    """
     source = Path(inspect.getfile(module)).read_text(encoding="utf-8")
-    parts = [source]
-    for origin, names in _IMPORT.findall(source):
+    imported = [sys.modules[name] for name in _MODULE_IMPORT.findall(source)]
+    for origin, names in _FROM_IMPORT.findall(source):
         for name in re.findall(r"(\w+)(?: as \w+)?", re.sub("#.*", "", names)):
-            parts.append(_fingerprint(sys.modules.get(f"{origin}.{name}") or sys.modules[origin]))
+            imported.append(sys.modules.get(f"{origin}.{name}") or sys.modules[origin])
+    parts = [source, *map(_fingerprint, imported)]
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:10]
 
 
-def _cache_of(function: Callable[..., Any], form: str = "") -> KernelCache:
-    return KernelCache(f"{function.__module__}.{function.__qualname__}{form}")
-
-
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use. Division follows IEEE rules, and other threads keep running."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return function
-    # The name is also that of the machine code, which must differ between versions of a kernel.
+        raise InputError(
+            "robustbench cannot run with NUMBA_DISABLE_JIT set, since its kernels call each other "
+            "by address; unset it"
+        )
+    # Both caches name their files after the function, so a change in a callee renews them.
     function.__qualname__ += "_" + _fingerprint(sys.modules[function.__module__])
-    compiled: Any = Kernel(function)
-    compiled._cache = _cache_of(function)
-    compiled.callee._cache = _cache_of(function, "_callee")
-    return cast(Function, compiled)
+    options["error_model"] = "numpy"
+    if IS_PLAIN:
+        return _plainly(numba.njit, function, nogil=True, **options)
+    return cast(Function, linking.Kernel(function, options))
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, which lets the compiler vectorise them."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 @cache
@@ -65,22 +85,31 @@ def c_function(compiled: Any, arguments: tuple[Any, ...]) -> Any:
     """
     function = FunctionType(compiled.py_func.__code__, compiled.py_func.__globals__)
     function.__qualname__ = compiled.py_func.__qualname__ + "_c"
-    types, options = (arguments, numba.int64), {"error_model": "numpy"}
-    callable_from_c: Any = CFunc(function, types, {}, options, Compiler)
-    callable_from_c._cache = _cache_of(function)
-    callable_from_c.compile()
-    return callable_from_c
+    if IS_PLAIN:
+        return _plainly(numba.cfunc, function, numba.int64(*arguments), error_model="numpy")
+    return linking.c_function(function, arguments)
 
 
-class _FirstCompilation(event.Listener):
+def _plainly(decorator: Any, function: Any, *signature: Any, **options: Any) -> Any:
+    try:
+        return decorator(*signature, cache=True, **options)(function)
+    except RuntimeError:  # Numba found no folder that it can write its cache to.
+        return decorator(*signature, **options)(function)
+
+
+class _Announcer(event.Listener):
+    """One solve may compile in several steps. Those that follow within a minute go unannounced."""
+
+    last_told: Callable[[str], object] | None = None
+    quiet_until = 0.0
+
     def __init__(self, announce: Callable[[str], object]) -> None:
         self.announce = announce
-        self.announced = False
 
     def on_start(self, _: event.Event) -> None:
-        if not self.announced:
-            self.announced = True
+        if self.announce != _Announcer.last_told or time.monotonic() > _Announcer.quiet_until:
             self.announce(COMPILING)
+        _Announcer.last_told, _Announcer.quiet_until = self.announce, time.monotonic() + 60
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -89,5 +118,5 @@ class _FirstCompilation(event.Listener):
 @contextmanager
 def announcing(announce: Callable[[str], object]) -> Iterator[None]:
     """Call `announce` once if anything inside is compiled rather than loaded from the cache."""
-    with event.install_listener("numba:run_pass", _FirstCompilation(announce)):
+    with event.install_listener("numba:run_pass", _Announcer(announce)):
         yield

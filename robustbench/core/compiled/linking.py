@@ -11,11 +11,11 @@ from collections.abc import Callable
 from typing import Any
 
 from numba.core import codegen, compiler, registry, typed_passes, types, untyped_passes
-from numba.core.compiler_machinery import register_pass
+from numba.core.ccallback import CFunc
 
-from robustbench.core.compiled.lowering import LeanLower
+from robustbench.core.compiled.cache import KernelCache
 
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "no_cfunc_wrapper": True}
 _OBJECTS_PER_COLLECTION = 200_000
 
 
@@ -38,12 +38,6 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
                 function.linkage = "available_externally"  # LLVM makes no machine code of these.
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _LeanLowering(typed_passes.NativeLowering):
-    _name = "robustbench_lowering"
-    lowering_class = LeanLower
-
-
 class Compiler(compiler.Compiler):
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
@@ -51,11 +45,7 @@ class Compiler(compiler.Compiler):
         needless: list[type] = [typed_passes.NopythonRewrites]
         if not any(map(inspect.iscode, self.state.func_id.code.co_consts)):
             needless.append(untyped_passes.InlineClosureLikes)
-        pipeline.passes = [
-            (_LeanLowering if step is typed_passes.NativeLowering else step, description)
-            for step, description in pipeline.passes
-            if step not in needless
-        ]
+        pipeline.passes = [entry for entry in pipeline.passes if entry[0] not in needless]
         pipeline.finalize()
         return [pipeline]
 
@@ -79,11 +69,20 @@ class _CalleeCompiler(Compiler):
 class Kernel(registry.CPUDispatcher):
     """A function that Python can call, and of which compiled code sees `callee` instead."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function, {}, {**_OPTIONS, "nogil": True}, Compiler)
-        options = {**_OPTIONS, "no_cpython_wrapper": True}
-        self.callee = registry.CPUDispatcher(function, {}, options, _CalleeCompiler)
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, {}, {**_OPTIONS, **options, "nogil": True}, Compiler)
+        options = {**_OPTIONS, **options, "no_cpython_wrapper": True}
+        self.callee: Any = registry.CPUDispatcher(function, {}, options, _CalleeCompiler)
+        self._cache, self.callee._cache = KernelCache(function), KernelCache(function, "_callee")
 
     @property
     def _numba_type_(self) -> types.Dispatcher:
         return types.Dispatcher(self.callee)
+
+
+def c_function(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    signature, options = (arguments, types.int64), {"error_model": "numpy"}
+    compiled: Any = CFunc(function, signature, {}, options, Compiler)
+    compiled._cache = KernelCache(function)
+    compiled.compile()
+    return compiled

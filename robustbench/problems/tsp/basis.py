@@ -3,8 +3,7 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.jit import int64
-from robustbench.problems.tsp.compiling import vector_kernel
+from robustbench.core.compiled.jit import int64, vector_kernel
 from robustbench.problems.tsp.lp import NEGLIGIBLE, NONE, Lp, reset_basis
 
 SMALLEST_PIVOT = 1e-7

@@ -3,9 +3,8 @@
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
-from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.jit import kernel, vector_kernel
 from robustbench.problems.tsp.basis import subtract_rows
-from robustbench.problems.tsp.compiling import vector_kernel
 from robustbench.problems.tsp.lp import NONE, Lp, add_columns
 
 _EPSILON = 2.0**-52

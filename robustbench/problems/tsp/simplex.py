@@ -6,7 +6,7 @@ Nothing rests on its accuracy: `pricing.certify` turns whatever duals it leaves 
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats, Indices
-from robustbench.core.compiled.jit import int64
+from robustbench.core.compiled.jit import int64, vector_kernel
 from robustbench.problems.tsp.basis import (
     SMALLEST_PIVOT,
     exchange,
@@ -15,7 +15,6 @@ from robustbench.problems.tsp.basis import (
     solve_column,
     subtract_rows,
 )
-from robustbench.problems.tsp.compiling import vector_kernel
 from robustbench.problems.tsp.lp import NONE, Lp
 
 OPTIMAL, CUT_OFF, UNFINISHED = range(3)
