@@ -19,13 +19,16 @@ _AVERAGE_SHARE = 0.25
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Solved:
     result: Result
     """In the user's sign."""
     uncertainty: Uncertainty
     """The set whose worst case was minimised."""
     average: Binary | None = None
     """The solution that is best on average, if it was asked for and proven."""
+
+
+Outcome = Solved
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Task:
         center = self.criterion.weighted(self.user).center
         return Average(self.user.instance.problem, center, self.config.solver)
 
-    def run(self, limits: Limits, compare: bool = False) -> Outcome:
+    def run(self, limits: Limits, compare: bool = False) -> Solved:
         """Deriving the set and comparing count towards the time and its limit."""
         instance, closed, spent = self.user.instance, self.user.closed, 0.0
         result, average = Result("interrupted"), Result("time_limit")
@@ -65,7 +68,7 @@ class Task:
                 ceiling = instance.uncertainty.worst_case(usable)
             elif closed:
                 result = self._as_shown(Result("infeasible", bound=math.inf), spent, ceiling)
-                return Outcome(result, instance.uncertainty)
+                return Solved(result, instance.uncertainty)
             # The comparison comes first, so that it is there after Ctrl-C too.
             if compare and not _is_certain(instance.uncertainty):
                 share = _AVERAGE_SHARE * max(limits.time_limit - spent, 0.0)
@@ -83,7 +86,7 @@ class Task:
         proven = average.x if average.status == "optimal" else None
         for known in (usable, proven if closed else average.x):
             result = _better_of(result, known, instance.uncertainty)
-        return Outcome(self._as_shown(result, spent, ceiling), instance.uncertainty, proven)
+        return Solved(self._as_shown(result, spent, ceiling), instance.uncertainty, proven)
 
     def _remaining(self, limits: Limits, spent: float, ceiling: float) -> Limits:
         report = limits.progress

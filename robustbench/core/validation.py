@@ -52,6 +52,20 @@ def finite_array(values: ArrayLike, name: str, dimensions: int) -> Floats:
     return array
 
 
+def allowing_for_rounding(values: Any, name: str, direction: int) -> Floats:
+    """As `dense_array`, but numbers in single precision are moved by the most they may be off.
+
+    With weights moved down (-1) and a capacity up (1), ten times 0.1 fits into 1 in any precision.
+    Whole numbers are taken as exact.
+    """
+    doubles = dense_array(values, name)
+    given = np.asarray(values)
+    if given.dtype not in (np.float32, np.float16):
+        return doubles
+    error = np.spacing(np.abs(given)).astype(np.float64) / 2
+    return np.where(doubles == np.rint(doubles), doubles, doubles + direction * error)
+
+
 def _as_float(value: Any) -> float:
     try:
         return float(value)

@@ -1,44 +1,27 @@
-"""The greatest regret over intervals, as an uncertainty set.
+"""The greatest regret over intervals, as an uncertainty set. rivals.py explains it."""
 
-A solution x has its greatest regret when its own costs are high and all others low. Call the
-cheapest solution y under those costs its rival. Against any y, the regret of x is at least
-
-    (lower where y is 1, else upper) @ x - lower @ y,
-
-with equality for its rival. So the set has a scenario for each solution y, and one oracle call
-finds the worst. That also holds at a fractional x, for costs that far between their ends.
-"""
-
-import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.errors import InputError, OracleError
-from robustbench.core.oracles import Answer, Compiles, LinearOracle, Query, SimplexOracle
-from robustbench.core.tolerance import ROUNDING
+from robustbench.core.arrays import Binary, Floats
+from robustbench.core.errors import InputError
+from robustbench.core.oracles import Compiles, SimplexOracle
 from robustbench.problems.base import HasExactLP, Problem
 from robustbench.uncertainty.base import UNRESOLVED_REGRET
-from robustbench.uncertainty.intervals.ends import Ends
-from robustbench.uncertainty.intervals.tight_oracle import TightOracle
+from robustbench.uncertainty.intervals.rivals import Rivals
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
 from robustbench.uncertainty.thresholds import RangeOracle
 
 
-class IntervalRegret(Ends):
+class IntervalRegret(Rivals):
     """It holds no oracle, so threads may share it and it can be pickled with its problem."""
 
     kind = "interval-regret"
     criterion = "regret"
-
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, problem: Problem | None = None) -> None:
-        """A file holds the ends alone, and its `Instance` adds the problem by `bound_to`."""
-        super().__init__(lower, upper)
-        self._problem = problem
 
     def bound_to(self, problem: Problem) -> "IntervalRegret":
         same = problem is self._problem
@@ -54,41 +37,8 @@ class IntervalRegret(Ends):
         if not self.resolves_regret(size := float(sizes @ self._cautious_solution)):
             raise InputError(UNRESOLVED_REGRET.format("for the upper ends", size))
 
-    @property
-    def problem(self) -> Problem:
-        assert self._problem is not None, "a regret needs its problem; put the set in an Instance"
-        return self._problem
-
     def summary(self) -> str:
         return "regret over intervals"
-
-    def worst_costs(self, x: Floats | Binary) -> Floats:
-        share = np.asarray(x, np.float64).clip(0, 1)
-        return self.lower * (1 - share) + self.upper * share
-
-    def least_costs(self) -> Floats:
-        return self.lower
-
-    def worst_case(self, x: Floats | Binary) -> float:
-        costs = self.worst_costs(x)
-        rival, bound = self.ask(costs, self.rival_oracle())
-        if bound == math.inf:
-            raise OracleError("the oracle finds no solution, although it has returned one before")
-        if rival is None or bound < (costs - ROUNDING * abs(costs)) @ rival - self.tolerance / 10:
-            return float(self.upper @ x) - bound  # The oracle was cut short, so this is too high.
-        # Costs that both solutions pay cancel exactly in this form, however large they are.
-        return max(float(self.scenario(rival)[0] @ (x - rival)), 0.0)
-
-    def rival_oracle(self) -> LinearOracle:
-        oracle = self.problem.oracle()
-        return TightOracle(oracle, self.tolerance / 20) if self.problem.has_milp_oracle else oracle
-
-    def ask(self, costs: Floats, oracle: LinearOracle, deadline: float = math.inf) -> Answer:
-        return oracle.minimize(Query(costs, np.full(self.size, FREE, np.int8), deadline=deadline))
-
-    def scenario(self, rival: Binary) -> tuple[Floats, float]:
-        """The costs and the constant that give the regret against this solution."""
-        return np.where(rival, self.lower, self.upper), -float(self.lower @ rival)
 
     @cached_property
     def _cautious_solution(self) -> Binary | None:

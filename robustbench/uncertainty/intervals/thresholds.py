@@ -8,12 +8,12 @@ import numpy as np
 
 from robustbench.core.arrays import Binary
 from robustbench.core.oracles import Compiles
-from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.intervals.rivals import Rivals
 from robustbench.uncertainty.thresholds import Probe, Range
 
 
 class SelectionRanges:
-    def __init__(self, regret: IntervalRegret, count: int) -> None:
+    def __init__(self, regret: Rivals, count: int) -> None:
         self.regret, self.last = regret, max(count - 1, 0)
         self.count, self.chosen = count, np.zeros(regret.size, dtype=bool)
         self.whole = Range(0.0, float(regret.lower.min()))

@@ -13,7 +13,7 @@ EMPTY = "the polytope is empty: no cost vector c satisfies A @ c <= b"
 _RANDOM_DIRECTIONS = 4
 
 
-class Frame:
+class ScaledPolytope:
     """The set `{origin + unit * z : rows @ z <= limits, lower <= z <= upper}`.
 
     An LP solver's tolerances are absolute. With the origin at the set and a unit of its size,
@@ -36,7 +36,7 @@ class Frame:
         return box_lp(self.lower, self.upper, self.rows, self.limits)
 
 
-def fitted_frame(A: csr_array, b: Floats) -> Frame:
+def fitted_frame(A: csr_array, b: Floats) -> ScaledPolytope:
     """Move the origin into `{c : A @ c <= b}`, more precisely each time; refuse an empty set."""
     norms = abs(A).max(axis=1).toarray().ravel()
     if np.any(b[norms == 0] < 0):
@@ -53,12 +53,12 @@ def fitted_frame(A: csr_array, b: Floats) -> Frame:
             unit = float(2.0 ** np.round(np.log2(np.quantile(distances, 0.25, method="lower"))))
         # Rounding alone can make equations, given as pairs of rows, contradict each other.
         for limits in (b, b + rounding):
-            lp = Frame(A, limits, origin, unit).lp()
+            lp = ScaledPolytope(A, limits, origin, unit).lp()
             if run_lp(lp):
                 break
         else:
             raise InputError(EMPTY)
-        frame = Frame(A, limits, origin, unit)
+        frame = ScaledPolytope(A, limits, origin, unit)
         origin = origin + unit * np.array(lp.getSolution().col_value)
     return frame
 
@@ -66,7 +66,7 @@ def fitted_frame(A: csr_array, b: Floats) -> Frame:
 class PolytopeLP:
     """Maximises linear functions of z. Refuses an unbounded set."""
 
-    def __init__(self, frame: Frame) -> None:
+    def __init__(self, frame: ScaledPolytope) -> None:
         self.frame = frame
         self.lp = frame.lp()
         self.columns = np.arange(len(frame.origin), dtype=np.int32)

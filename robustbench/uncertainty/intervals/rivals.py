@@ -1,0 +1,65 @@
+"""How the greatest regret over intervals is measured.
+
+A solution x has its greatest regret when its own costs are high and all others low. Call the
+cheapest solution y under those costs its rival. Against any y, the regret of x is at least
+
+    (lower where y is 1, else upper) @ x - lower @ y,
+
+with equality for its rival. So the set has a scenario for each solution y, and one oracle call
+finds the worst. That also holds at a fractional x, for costs that far between their ends.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.errors import OracleError
+from robustbench.core.oracles import Answer, LinearOracle, Query
+from robustbench.core.tolerance import ROUNDING
+from robustbench.problems.base import Problem
+from robustbench.uncertainty.intervals.ends import Ends
+from robustbench.uncertainty.intervals.tight_oracle import TightOracle
+
+
+class Rivals(Ends):
+    """What the solvers' parts need to know of a regret. `IntervalRegret` puts those together."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, problem: Problem | None = None) -> None:
+        """A file holds the ends alone, and its `Instance` adds the problem by `bound_to`."""
+        super().__init__(lower, upper)
+        self._problem = problem
+
+    @property
+    def problem(self) -> Problem:
+        assert self._problem is not None, "a regret needs its problem; put the set in an Instance"
+        return self._problem
+
+    def worst_costs(self, x: Floats | Binary) -> Floats:
+        share = np.asarray(x, np.float64).clip(0, 1)
+        return self.lower * (1 - share) + self.upper * share
+
+    def least_costs(self) -> Floats:
+        return self.lower
+
+    def worst_case(self, x: Floats | Binary) -> float:
+        costs = self.worst_costs(x)
+        rival, bound = self.ask(costs, self.rival_oracle())
+        if bound == math.inf:
+            raise OracleError("the oracle finds no solution, although it has returned one before")
+        if rival is None or bound < (costs - ROUNDING * abs(costs)) @ rival - self.tolerance / 10:
+            return float(self.upper @ x) - bound  # The oracle was cut short, so this is too high.
+        # Costs that both solutions pay cancel exactly in this form, however large they are.
+        return max(float(self.scenario(rival)[0] @ (x - rival)), 0.0)
+
+    def rival_oracle(self) -> LinearOracle:
+        oracle = self.problem.oracle()
+        return TightOracle(oracle, self.tolerance / 20) if self.problem.has_milp_oracle else oracle
+
+    def ask(self, costs: Floats, oracle: LinearOracle, deadline: float = math.inf) -> Answer:
+        return oracle.minimize(Query(costs, np.full(self.size, FREE, np.int8), deadline=deadline))
+
+    def scenario(self, rival: Binary) -> tuple[Floats, float]:
+        """The costs and the constant that give the regret against this solution."""
+        return np.where(rival, self.lower, self.upper), -float(self.lower @ rival)
