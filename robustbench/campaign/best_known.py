@@ -4,6 +4,7 @@ import json
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, cast
@@ -12,7 +13,7 @@ import numpy as np
 
 from robustbench.campaign import checks
 from robustbench.core.errors import InputError
-from robustbench.core.files import write_atomically
+from robustbench.core.files import FileInUse, write_atomically
 from robustbench.core.result import Limits, Result, relative_gap
 from robustbench.instances.content import checksum_of, content_of
 from robustbench.instances.instance import Instance
@@ -145,11 +146,14 @@ def improve(
         spent[name] += result.time
         if entry := merged(entries.get(name), result, instance):
             entries[name] = entry
-            write(path, entries.values())
+            with suppress(FileInUse):  # Each later turn writes all entries again.
+                write(path, entries.values())
             note(str(entry))
         if result.status == "optimal" or (entry and entry.status == "optimal"):
             del spent[name]
             (checkpoints / f"{name}.checkpoint").unlink()
         if result.status == "interrupted":
             break
+    if entries:
+        write(path, entries.values())
     return entries

@@ -2,14 +2,16 @@
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
 from robustbench.campaign.job import Job
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store
+from robustbench.core.files import FileInUse
 from robustbench.solvers.config import SolverConfig, configure
 
 if TYPE_CHECKING:
@@ -71,9 +73,9 @@ def run_campaign(
     except BaseException:
         if store.runs.is_dir():
             with suppress(OSError):  # On a full disk, the first error is the one to show.
-                store.write_table()
+                recorder.close()
         raise
-    store.write_table()
+    recorder.close()
     return list(recorder.records.values())
 
 
@@ -81,17 +83,37 @@ class _Recorder:
     def __init__(self, store: Store, observer: Observer, records: dict[str, Record]) -> None:
         self.store, self.observer, self.records = store, observer, records
         self._lock = threading.Lock()
+        self._held_up: list[tuple[Job, Record]] = []
+        """Runs whose earlier file is open in another program."""
         self._table_due = 0.0 if len(records) < 1000 else time.monotonic() + 60
 
     def finish(self, job: Job, record: Record) -> None:
-        self.store.add(job, record)
+        try:
+            self.store.add(job, record)
+        except FileInUse:
+            self._held_up.append((job, record))
         with self._lock:
             self.records[job.run_id] = record
             self.observer.finished(record)
             if (start := time.monotonic()) >= self._table_due:
                 # Keep runs.csv fresh, but spend no more than 1% of the time on it.
-                self.store.write_table()
+                with suppress(FileInUse):
+                    self.store.write_table()
                 self._table_due = start + max(2.0, 100 * (time.monotonic() - start))
+
+    def close(self) -> None:
+        for write in [partial(self.store.add, *each) for each in self._held_up]:
+            self._unless_in_use(write)
+        self._unless_in_use(self.store.write_table)
+
+    def _unless_in_use(self, write: Callable[[], None]) -> None:
+        try:
+            write()
+        except FileInUse as error:
+            self.observer.announce(
+                f"Warning: {error.filename} is open in another program, and is out of date. "
+                "Close it, and the same command brings it up to date."
+            )
 
 
 def _start(workers: int, scheduler: str | None, observer: Observer) -> "LocalWorkers | DaskWorkers":

@@ -4,7 +4,13 @@ from pathlib import Path
 
 import click
 
-from robustbench.cli.results import load_runs, out_option, output_folder, results_argument
+from robustbench.cli.results import (
+    load_runs,
+    noting_once,
+    out_option,
+    output_folder,
+    results_argument,
+)
 
 
 @click.command()
@@ -19,4 +25,4 @@ def report(results: tuple[Path, ...], out: Path | None) -> None:
 
     from robustbench.report.outputs import write_report
 
-    click.echo(write_report(runs, output_folder(results, out)))
+    click.echo(write_report(runs, output_folder(results, out), noting_once()))

@@ -85,13 +85,13 @@ def _write_outputs(
         faulty = runs["run_id"] == record.run_id
         runs.loc[faulty, ["status", "error"]] = ["error", f"verification failed: {fault}"]
     written = {
-        "Tables": outputs.write_tables(runs, out),
+        "Tables": outputs.write_tables(runs, out, _tell),
         "Profiles": outputs.write_profiles(runs, out, noting_once()),
     }
     for kind, paths in written.items():
         for folder in dict.fromkeys(path.parent for path in paths):
             click.echo(printable(f"{kind}: {folder}"))
-    click.echo(printable(f"Report: {outputs.write_report(runs, out)}"))
+    click.echo(printable(f"Report: {outputs.write_report(runs, out, _tell)}"))
 
 
 def _list_runs(experiments: "list[Experiment]", out: Path, workers: int) -> None:

@@ -4,7 +4,13 @@ from pathlib import Path
 
 import click
 
-from robustbench.cli.results import load_runs, out_option, output_folder, results_argument
+from robustbench.cli.results import (
+    load_runs,
+    noting_once,
+    out_option,
+    output_folder,
+    results_argument,
+)
 
 
 @click.command()
@@ -23,6 +29,6 @@ def table(results: tuple[Path, ...], out: Path | None) -> None:
     from robustbench.report.outputs import make_tables, save_tables
 
     tables = make_tables(runs)
-    paths = save_tables(tables, output_folder(results, out))
+    paths = save_tables(tables, output_folder(results, out), noting_once())
     click.echo(as_text(each for each in tables if each.name != "best_known"), nl=False)
     click.echo(f"Saved {len(tables)} tables (.csv, .md, .tex) in {paths[0].parent}", err=True)

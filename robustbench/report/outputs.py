@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from robustbench.core.files import write_atomically
+from robustbench.core.files import write_or_beside
 from robustbench.core.text import Note
 from robustbench.report import summaries
 from robustbench.report.formats import as_csv, as_markdown
@@ -19,22 +19,22 @@ from robustbench.report.tree_tables import tree_tables
 _WRITERS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
 
 
-def write_tables(runs: pd.DataFrame, out: Path) -> list[Path]:
+def write_tables(runs: pd.DataFrame, out: Path, note: Note = print) -> list[Path]:
     """Every table that the runs allow, in out/tables."""
-    return save_tables(make_tables(runs), out)
+    return save_tables(make_tables(runs), out, note)
 
 
-def write_profiles(runs: pd.DataFrame, out: Path, note: Note | None = None) -> list[Path]:
+def write_profiles(runs: pd.DataFrame, out: Path, note: Note = print) -> list[Path]:
     """The paper's figures that the runs allow and the general profiles, in out/profiles."""
     return save_charts(make_charts(runs), out, ["png"], note)
 
 
-def write_report(runs: pd.DataFrame, out: Path) -> Path:
+def write_report(runs: pd.DataFrame, out: Path, note: Note = print) -> Path:
     """out/report.html. Runs read with their history also give the plots of progress."""
     from robustbench.report.page import render_page  # Tables alone need no Matplotlib.
 
     page = render_page(normalise(runs), make_tables(runs), make_charts(runs))
-    return _save(out / "report.html", page)
+    return _save(out / "report.html", page, note)
 
 
 def make_tables(runs: pd.DataFrame) -> list[Table]:
@@ -56,29 +56,28 @@ def make_charts(
     return charts
 
 
-def save_tables(tables: Sequence[Table], out: Path) -> list[Path]:
+def save_tables(tables: Sequence[Table], out: Path, note: Note = print) -> list[Path]:
     folder = out / "tables"
     paths = [
-        _save(folder / f"{table.name}.{suffix}", writer(table))
+        _save(folder / f"{table.name}.{suffix}", writer(table), note)
         for table in tables
         for suffix, writer in _WRITERS.items()
     ]
-    return [*paths, _save(folder / "tables.tex", as_document(tables))]
+    return [*paths, _save(folder / "tables.tex", as_document(tables), note)]
 
 
 def save_charts(
-    charts: Sequence[Chart], out: Path, formats: Sequence[str], note: Note | None = None
+    charts: Sequence[Chart], out: Path, formats: Sequence[str], note: Note = print
 ) -> list[Path]:
     from robustbench.report.plots import draw_chart
 
     return [
-        _save(out / "profiles" / f"{chart.name}.{suffix}", draw_chart(chart, suffix, note))
+        _save(out / "profiles" / f"{chart.name}.{suffix}", draw_chart(chart, suffix, note), note)
         for chart in charts
         for suffix in dict.fromkeys(formats)
     ]
 
 
-def _save(path: Path, content: str | bytes) -> Path:
+def _save(path: Path, content: str | bytes, note: Note) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, content)
-    return path
+    return write_or_beside(path, content, note)
