@@ -8,7 +8,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from robustbench.campaign.job import Budget, Job
+from robustbench.campaign.job import Budget, CampaignJob
 from robustbench.campaign.store import Store, read_runs
 from robustbench.instances.files import read_header
 from robustbench.instances.suite import Suite, generate
@@ -55,7 +55,7 @@ def fill(folder: Path, runs: int, real: Store) -> None:
     samples = {name: [record for record in records if record.solver == name] for name in SOLVERS}
     for number, header in enumerate(map(read_header, instances(folder, runs, nodes=6))):
         for name, sample in samples.items():
-            run_id = Job(header, configure(name, {}), Budget()).run_id
+            run_id = CampaignJob(header, configure(name, {}), Budget()).run_id
             record = replace(sample[number % len(sample)], run_id=run_id)
             record.instance, record.checksum = header.name, header.checksum
             (store.runs / f"{run_id}.json").write_text(record.to_json())

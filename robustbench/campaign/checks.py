@@ -1,4 +1,13 @@
-"""Feasibility and worst cases, from an instance's raw data by code that no solver uses."""
+"""Feasibility and worst cases, computed from an instance's raw data apart from the solvers.
+
+No oracle, master or search runs here. Three things are shared with the solvers all the same:
+
+- The tolerance within which two values are equal is the set's own.
+- A polytope's LP is moved and scaled by the set's `center` and `scale`, which changes no optimum.
+- The best rival in a regret over intervals comes from HiGHS on the problem's `constraints` and
+  `separate`, which the MILP solvers use too. The conformance tests hold those rows to the checks
+  here, by enumeration.
+"""
 
 import math
 from collections import Counter

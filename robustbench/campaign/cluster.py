@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from robustbench.campaign import processes
-from robustbench.campaign.job import Job
+from robustbench.campaign.job import CampaignJob
 from robustbench.campaign.local import Finish, Lookup
 from robustbench.campaign.record import Record
 from robustbench.campaign.supervisor import Announce, Supervisor
@@ -28,12 +28,12 @@ class DaskWorkers:
         self._client = connect(address)
         self._address = address
         self._campaign = f"robustbench-{uuid.uuid4().hex}"
-        self._futures: dict[Any, Job] = {}
+        self._futures: dict[Any, CampaignJob] = {}
         self._client.subscribe_topic(self._campaign, lambda event: announce(event[1]))
         if not self._client.nthreads():
             announce("The scheduler has no workers yet; waiting for them.")
 
-    def preflight(self, jobs: list[Job]) -> None:
+    def preflight(self, jobs: list[CampaignJob]) -> None:
         future = self._client.submit(_preflight, pickle.dumps(jobs), self._campaign, pure=False)
         try:
             future.result()
@@ -48,7 +48,7 @@ class DaskWorkers:
                 "they need the same version of robustbench as this machine"
             ) from None
 
-    def execute(self, jobs: list[Job], lookup: Lookup, finish: Finish) -> None:
+    def execute(self, jobs: list[CampaignJob], lookup: Lookup, finish: Finish) -> None:
         from distributed import KilledWorker, as_completed
 
         # As bytes, because Dask would take the dataclasses apart in search of futures.

@@ -38,7 +38,7 @@ class Budget:
 
 
 @dataclass(frozen=True)
-class Job:
+class CampaignJob:
     instance: "InstanceFile"
     config: SolverConfig
     budget: Budget

@@ -6,23 +6,23 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from itertools import groupby
 
-from robustbench.campaign.job import Job
+from robustbench.campaign.job import CampaignJob
 from robustbench.campaign.record import Record
 from robustbench.campaign.supervisor import Announce, Supervisor
 
-Finish = Callable[[Job, Record], object]
-Lookup = Callable[[Job], Record | None]
+Finish = Callable[[CampaignJob, Record], object]
+Lookup = Callable[[CampaignJob], Record | None]
 
 
 class _Queue:
     """Keeps a worker on one instance, which it then loads once, for as long as there is choice."""
 
-    def __init__(self, jobs: list[Job]) -> None:
+    def __init__(self, jobs: list[CampaignJob]) -> None:
         self._fresh = deque(deque(same) for _, same in groupby(jobs, lambda j: j.instance.checksum))
-        self._begun: dict[Supervisor, deque[Job]] = {}
+        self._begun: dict[Supervisor, deque[CampaignJob]] = {}
         self._lock = threading.Lock()
 
-    def take(self, worker: Supervisor) -> Job | None:
+    def take(self, worker: Supervisor) -> CampaignJob | None:
         with self._lock:
             if not self._begun.get(worker) and self._fresh:
                 self._begun[worker] = self._fresh.popleft()
@@ -37,10 +37,10 @@ class LocalWorkers:
         # Ctrl-C reaches the main thread alone, so it cannot break into the storing of a run.
         self._threads = ThreadPoolExecutor(count)
 
-    def preflight(self, jobs: list[Job]) -> None:
+    def preflight(self, jobs: list[CampaignJob]) -> None:
         self._threads.submit(self._supervisors[0].preflight, jobs).result()
 
-    def execute(self, jobs: list[Job], lookup: Lookup, finish: Finish) -> None:
+    def execute(self, jobs: list[CampaignJob], lookup: Lookup, finish: Finish) -> None:
         """`lookup` finds the runs that another command has made in the meantime."""
         queue = _Queue(jobs)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from robustbench.campaign.experiments import Experiment
-from robustbench.campaign.job import Budget, Job
+from robustbench.campaign.job import Budget, CampaignJob
 from robustbench.campaign.record import Record
 from robustbench.campaign.runner import plan, with_reference
 from robustbench.instances.files import read_header
@@ -27,9 +27,9 @@ def list_runs(experiments: list[Experiment]) -> dict[tuple[str, str], Budget]:
     return runs
 
 
-def make_jobs(experiments: list[Experiment], folder: Path) -> tuple[list[Job], list[str]]:
+def make_jobs(experiments: list[Experiment], folder: Path) -> tuple[list[CampaignJob], list[str]]:
     """Generate the instances into `folder`. Also returns what the user must be told."""
-    jobs: list[Job] = []
+    jobs: list[CampaignJob] = []
     notices: list[str] = []
     for experiment in experiments:
         paths = list(experiment.files)
@@ -43,11 +43,13 @@ def make_jobs(experiments: list[Experiment], folder: Path) -> tuple[list[Job], l
                     f"was not compared. The TSPLIB instances are unavailable: {error}"
                 )
         for instance in map(read_header, paths):
-            jobs += [Job(instance, config, experiment.budget) for config in experiment.configs]
+            jobs += [
+                CampaignJob(instance, config, experiment.budget) for config in experiment.configs
+            ]
     return plan(jobs), list(dict.fromkeys(notices))
 
 
-def overruns(jobs: list[Job], records: list[Record]) -> list[str]:
+def overruns(jobs: list[CampaignJob], records: list[Record]) -> list[str]:
     """A notice if runs that were stored earlier had more time than this config would give."""
     limits = {job.run_id: job.budget.time_limit for job in jobs}
     count = sum(r.time_limit > limits[r.run_id] < r.time for r in records)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from robustbench.core.errors import InputError
 
 if TYPE_CHECKING:
-    from robustbench.campaign.job import Budget, Job
+    from robustbench.campaign.job import Budget, CampaignJob
 
 FORMAT = "robustbench-run"
 VERSION = 2
@@ -64,7 +64,7 @@ class Record:
     versions: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, job: "Job", status: str, **measured: Any) -> "Record":
+    def of(cls, job: "CampaignJob", status: str, **measured: Any) -> "Record":
         return cls(
             run_id=job.run_id,
             instance=job.instance.name,

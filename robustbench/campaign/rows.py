@@ -32,10 +32,10 @@ _NUMBERS = (
 )
 _FLAGS = ("paper", "warm_start", "root_only")
 
-Row = dict[str, Any]
+RunRow = dict[str, Any]
 
 
-def to_row(record: Record) -> Row:
+def to_row(record: Record) -> RunRow:
     values = {
         **vars(record),
         **record.columns,
@@ -49,7 +49,7 @@ def to_row(record: Record) -> Row:
     return {column: values[column] for column in COLUMNS}
 
 
-def to_frame(rows: list[Row]) -> "pd.DataFrame":
+def to_frame(rows: list[RunRow]) -> "pd.DataFrame":
     import pandas as pd
 
     frame = pd.DataFrame(rows)
@@ -69,7 +69,7 @@ def to_csv(records: Iterable[Record]) -> bytes:
     return text.getvalue().encode()
 
 
-def read_csv(path: Path) -> list[Row]:
+def read_csv(path: Path) -> list[RunRow]:
     """Only the columns of the contract must be there."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
@@ -82,10 +82,10 @@ def read_csv(path: Path) -> list[Row]:
         raise InputError(f"{path}: not a CSV file in UTF-8 ({error})") from None
 
 
-def _parse(cells: dict[str, str], where: str) -> Row:
+def _parse(cells: dict[str, str], where: str) -> RunRow:
     if None in cells or None in cells.values():
         raise InputError(f"{where}: the row has not as many cells as the header")
-    row: Row = {column: cells.get(column, "").removeprefix("'") or None for column in COLUMNS}
+    row: RunRow = {column: cells.get(column, "").removeprefix("'") or None for column in COLUMNS}
     if row["status"] not in STATUSES:
         raise InputError(f"{where}: unknown status {row['status']!r}")
     for column in _NUMBERS:

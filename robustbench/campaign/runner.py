@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
-from robustbench.campaign.job import Job
+from robustbench.campaign.job import CampaignJob
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store
 from robustbench.core.files import FileInUse
@@ -34,12 +34,12 @@ def with_reference(config: SolverConfig) -> list[SolverConfig]:
     return [SD_REFERENCE, config] if config.needs_sd_bound else [config]
 
 
-def plan(jobs: Iterable[Job]) -> list[Job]:
+def plan(jobs: Iterable[CampaignJob]) -> list[CampaignJob]:
     """Each run once, with the SD runs that others need, and the solvers interleaved.
 
     Interleaving spreads a change in the machine's load over all solvers alike.
     """
-    by_instance: dict[tuple[str, int], dict[str, Job]] = {}
+    by_instance: dict[tuple[str, int], dict[str, CampaignJob]] = {}
     for job in jobs:
         planned = by_instance.setdefault((job.instance.checksum, job.threads), {})
         for config in with_reference(job.config):
@@ -50,7 +50,7 @@ def plan(jobs: Iterable[Job]) -> list[Job]:
 
 
 def run_campaign(
-    jobs: list[Job],
+    jobs: list[CampaignJob],
     store: Store,
     observer: Observer,
     workers: int = 1,
@@ -83,11 +83,11 @@ class _Recorder:
     def __init__(self, store: Store, observer: Observer, records: dict[str, Record]) -> None:
         self.store, self.observer, self.records = store, observer, records
         self._lock = threading.Lock()
-        self._held_up: list[tuple[Job, Record]] = []
+        self._held_up: list[tuple[CampaignJob, Record]] = []
         """Runs whose earlier file is open in another program."""
         self._table_due = 0.0 if len(records) < 1000 else time.monotonic() + 60
 
-    def finish(self, job: Job, record: Record) -> None:
+    def finish(self, job: CampaignJob, record: Record) -> None:
         try:
             self.store.add(job, record)
         except FileInUse:
@@ -125,15 +125,15 @@ def _start(workers: int, scheduler: str | None, observer: Observer) -> "LocalWor
     return DaskWorkers(scheduler, observer.announce)
 
 
-def _one_of_each_kind(jobs: list[Job]) -> list[Job]:
-    kinds: dict[tuple[str, str, str], Job] = {}
+def _one_of_each_kind(jobs: list[CampaignJob]) -> list[CampaignJob]:
+    kinds: dict[tuple[str, str, str], CampaignJob] = {}
     for job in jobs:
         columns = job.instance.columns
         kinds.setdefault((columns["problem"], columns["uncertainty"], job.config.label), job)
     return list(kinds.values())
 
 
-def _aimed(jobs: list[Job], store: Store, observer: Observer) -> list[Job]:
+def _aimed(jobs: list[CampaignJob], store: Store, observer: Observer) -> list[CampaignJob]:
     """The jobs that stop at SD's bound, now that it is known."""
     aimed = []
     for job in jobs:

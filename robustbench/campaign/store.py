@@ -18,7 +18,7 @@ from robustbench.core.files import write_atomically
 if TYPE_CHECKING:
     import pandas as pd
 
-    from robustbench.campaign.job import Job
+    from robustbench.campaign.job import CampaignJob
 
 
 class Store:
@@ -60,12 +60,12 @@ class Store:
             return None
         return self._read[run_id][1]
 
-    def settled(self, job: "Job") -> Record | None:
+    def settled(self, job: "CampaignJob") -> Record | None:
         """The stored run that makes this job unnecessary, if there is one."""
         record = self.get(job.run_id)
         return record if record and record.settles(job.budget) else None
 
-    def add(self, job: "Job", record: Record) -> None:
+    def add(self, job: "CampaignJob", record: Record) -> None:
         """Store the run, unless another command has meanwhile stored one that is as good."""
         record.paths = [str(Path(job.instance.path).resolve())]
         with suppress(ValueError):  # There is no relative path to another drive.
@@ -108,7 +108,7 @@ def no_runs(folder: Path) -> InputError:
     return InputError(f"{folder}: this results folder {cause}; `robustbench run` makes runs")
 
 
-def _read_rows(folder: Path, history: bool) -> list[rows.Row]:
+def _read_rows(folder: Path, history: bool) -> list[rows.RunRow]:
     store = Store(folder)
     found = [
         rows.to_row(record) | ({"history": record.history} if history else {})

@@ -13,7 +13,7 @@ import psutil
 from pebble import ProcessExpired, ProcessPool
 
 from robustbench.campaign import environment, memory, processes, worker
-from robustbench.campaign.job import Job
+from robustbench.campaign.job import CampaignJob
 from robustbench.campaign.record import BAD_INPUT, Record
 from robustbench.core.errors import InputError
 
@@ -55,7 +55,9 @@ class _Process:
             return self.process.is_running() and self.process.status() != psutil.STATUS_ZOMBIE
         return False
 
-    def call(self, step: Callable[[Job], Any], job: Job, seconds: float, megabytes: float) -> Any:
+    def call(
+        self, step: Callable[[CampaignJob], Any], job: CampaignJob, seconds: float, megabytes: float
+    ) -> Any:
         self.peak = self.elapsed = self.cpu_time = 0.0
         start, cpu_start, polls = time.monotonic(), self._cpu_time(), 0
         try:
@@ -113,7 +115,7 @@ class Supervisor:
         self.announce, self.cancelled = announce, cancelled
         self._process: _Process | None = None
 
-    def preflight(self, jobs: list[Job]) -> None:
+    def preflight(self, jobs: list[CampaignJob]) -> None:
         """Compile for these jobs, and raise InputError if a solver refuses its job."""
         for job in jobs:
             try:
@@ -126,7 +128,7 @@ class Supervisor:
         if self._process and self._process.compiled:
             self.close()  # The compiler's memory is no run's.
 
-    def run(self, job: Job) -> Record:
+    def run(self, job: CampaignJob) -> Record:
         try:
             record = self._prepare(job) or self._solve(job)
         except InputError as error:
@@ -145,7 +147,7 @@ class Supervisor:
         if process:
             process.close()
 
-    def _prepare(self, job: Job) -> Record | None:
+    def _prepare(self, job: CampaignJob) -> Record | None:
         if self._process and not self._process.is_alive():
             self.close()
         self._process = self._process or _Process(self.announce, lambda: self.cancelled())
@@ -154,7 +156,7 @@ class Supervisor:
         except _Stopped as stop:
             raise _Stopped("error", f"while loading or compiling: {stop.args[1]}") from None
 
-    def _solve(self, job: Job) -> Record:
+    def _solve(self, job: CampaignJob) -> Record:
         process, budget = self._process, job.budget
         assert process
         record, retained = process.call(worker.solve, job, budget.kill_after, budget.memory_limit)

@@ -13,7 +13,7 @@ import numpy as np
 
 from robustbench.campaign import checks, memory, processes
 from robustbench.campaign.checks import WrongAnswer
-from robustbench.campaign.job import Job
+from robustbench.campaign.job import CampaignJob
 from robustbench.campaign.record import STATUSES, Record
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result
@@ -47,7 +47,7 @@ def start(messages: Connection) -> int:
     return os.getpid()
 
 
-def prepare(job: Job) -> Record | None:
+def prepare(job: CampaignJob) -> Record | None:
     """Everything that is not timed. Returns a record only on failure; InputError is raised."""
     try:
         instance = _load(job)
@@ -62,7 +62,7 @@ def prepare(job: Job) -> Record | None:
     return None
 
 
-def solve(job: Job) -> tuple[Record, float]:
+def solve(job: CampaignJob) -> tuple[Record, float]:
     """The prepared job's record, and the megabytes that it left in use."""
     before = memory.resident()
     record = _timed(job)
@@ -71,7 +71,7 @@ def solve(job: Job) -> tuple[Record, float]:
     return record, memory.resident() - before
 
 
-def _load(job: Job) -> "Instance":
+def _load(job: CampaignJob) -> "Instance":
     if _state.instance is None or _state.file != job.instance:
         _state.instance = _state.given = None
         instance = job.instance.load()
@@ -81,12 +81,12 @@ def _load(job: Job) -> "Instance":
     return _state.instance
 
 
-def _options(job: Job) -> dict[str, Any]:
+def _options(job: CampaignJob) -> dict[str, Any]:
     target = {"stop_at_bound": job.target} if job.config.needs_sd_bound else {}
     return {**job.config.options, **target}
 
 
-def _timed(job: Job) -> Record:
+def _timed(job: CampaignJob) -> Record:
     assert _state.instance and _state.given
     solver, options = find_solver(job.config.solver).load(), _options(job)
     limits = Limits(time_limit=job.budget.time_limit, threads=job.threads)
@@ -110,7 +110,7 @@ def _cpu_time() -> float:
     return time.process_time() + times.children_user + times.children_system
 
 
-def _checked(job: Job, instance: "Instance", result: Result) -> Record:
+def _checked(job: CampaignJob, instance: "Instance", result: Result) -> Record:
     if not isinstance(result, Result):
         raise WrongAnswer(f"the solver returned {type(result).__name__}, not a Result")
     if result.status not in STATUSES:
@@ -149,7 +149,7 @@ def _thinned(history: list[Any]) -> list[tuple[float, float, float]]:
     return [(float(t), float(bound), float(objective)) for t, bound, objective in history]
 
 
-def _failure(job: Job, error: BaseException) -> Record:
+def _failure(job: CampaignJob, error: BaseException) -> Record:
     if isinstance(error, WrongAnswer):
         return Record.of(job, "error", error=f"wrong answer: {error}")
     return Record.of(

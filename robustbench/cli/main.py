@@ -11,10 +11,18 @@ import click
 from robustbench._version import __version__
 from robustbench.core.errors import InputError, OracleError
 
-COMMANDS = (
-    *("generate", "run", "table", "profile", "report", "verify", "reproduce"),
-    *("solve", "compile"),
-)
+COMMANDS = {
+    "generate": "generate",
+    "run": "run",
+    "table": "results",
+    "profile": "results",
+    "report": "results",
+    "verify": "verify",
+    "reproduce": "reproduce",
+    "solve": "solve",
+    "compile": "compile",
+}
+"""Each subcommand, with the module of this package that defines it."""
 _OBJECTS_PER_COLLECTION = 200_000
 
 
@@ -37,7 +45,7 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         _collect_garbage_rarely()
-        return getattr(importlib.import_module(f"robustbench.cli.{cmd_name}"), cmd_name)
+        return getattr(importlib.import_module(f"robustbench.cli.{COMMANDS[cmd_name]}"), cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

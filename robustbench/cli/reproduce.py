@@ -17,7 +17,7 @@ from robustbench.core.text import printable
 
 if TYPE_CHECKING:
     from robustbench.campaign.experiments import Experiment
-    from robustbench.campaign.job import Job
+    from robustbench.campaign.job import CampaignJob
     from robustbench.campaign.record import Record
 
 
@@ -67,7 +67,7 @@ def _tell(message: str) -> None:
     click.echo(printable(message), err=True)
 
 
-def _folders(jobs: "list[Job]") -> list[Path]:
+def _folders(jobs: "list[CampaignJob]") -> list[Path]:
     return list(dict.fromkeys(Path(job.instance.path) for job in jobs))
 
 

@@ -1,4 +1,4 @@
-"""What the commands that read RESULTS folders have in common."""
+"""`robustbench table`, `profile` and `report`: the commands that read RESULTS folders."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from robustbench.core.errors import InputError
 from robustbench.core.text import Note
 
 if TYPE_CHECKING:
@@ -42,3 +43,92 @@ def output_folder(folders: Sequence[Path], out: Path | None) -> Path:
     if out or len(folders) != 1:
         return out or DEFAULT_FOLDER
     return folders[0].parent if folders[0].is_file() else folders[0]
+
+
+@click.command()
+@results_argument
+@out_option
+def table(results: tuple[Path, ...], out: Path | None) -> None:
+    """Print tables, and save them as CSV, Markdown and LaTeX.
+
+    Reads the RESULTS folders (default: results) and writes to the subfolder tables: the paper's
+    Tables 1 to 5 as far as they were run, a summary, totals, speed-ups, and the best objective and
+    bound of each instance, which is saved but not printed.
+    """
+    runs = load_runs(results)
+
+    from robustbench.report.formats import as_text
+    from robustbench.report.outputs import make_tables, save_tables
+
+    tables = make_tables(runs)
+    paths = save_tables(tables, output_folder(results, out), noting_once())
+    click.echo(as_text(each for each in tables if each.name != "best_known"), nl=False)
+    click.echo(f"Saved {len(tables)} tables (.csv, .md, .tex) in {paths[0].parent}", err=True)
+
+
+@click.command()
+@results_argument
+@click.option(
+    "--metric",
+    "metrics",
+    type=click.Choice(["time", "iterations", "nodes"]),
+    multiple=True,
+    help="What to compare; repeatable.  [default: time]",
+)
+@click.option("--by-scenarios", is_flag=True, help="One panel for each scenario count.")
+@click.option(
+    "--config",
+    "configs",
+    metavar="NAME",
+    multiple=True,
+    help="Only this configuration, or all of this solver's; repeatable.",
+)
+@click.option(
+    "--format",
+    "formats",
+    type=click.Choice(["png", "pdf", "svg"], case_sensitive=False),
+    multiple=True,
+    default=["png"],
+    show_default=True,
+    help="File format; repeatable.",
+)
+@out_option
+def profile(
+    results: tuple[Path, ...],
+    metrics: tuple[str, ...],
+    by_scenarios: bool,
+    configs: tuple[str, ...],
+    formats: tuple[str, ...],
+    out: Path | None,
+) -> None:
+    """Draw Dolan-Moré performance profiles.
+
+    Reads the RESULTS folders (default: results), writes to the subfolder profiles and prints the
+    files' paths. Without --metric and --by-scenarios it also draws the paper's three figures, as
+    far as they were run.
+    """
+    runs = load_runs(results)
+
+    from robustbench.report.outputs import make_charts, save_charts
+    from robustbench.report.runs import select
+
+    charts = make_charts(select(runs, configs) if configs else runs, metrics, by_scenarios)
+    if not charts:
+        raise InputError(f"none of these runs counts {' or '.join(metrics or ['time'])}")
+    for path in save_charts(charts, output_folder(results, out), formats, noting_once()):
+        click.echo(path)
+
+
+@click.command()
+@results_argument
+@out_option
+def report(results: tuple[Path, ...], out: Path | None) -> None:
+    """Write one HTML page of the results, beside the paper's.
+
+    Reads the RESULTS folders (default: results), writes report.html and prints its path.
+    """
+    runs = load_runs(results, history=True)
+
+    from robustbench.report.outputs import write_report
+
+    click.echo(write_report(runs, output_folder(results, out), noting_once()))

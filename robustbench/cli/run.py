@@ -88,7 +88,7 @@ def run(
     PATH is an instance file or a folder of them (default: instances). A solver option applies
     to those of the chosen solvers that have it.
     """
-    from robustbench.campaign.job import Budget, Job
+    from robustbench.campaign.job import Budget, CampaignJob
     from robustbench.campaign.runner import plan
     from robustbench.instances.files import find_instances, read_header
     from robustbench.solvers.config import configure_all
@@ -100,7 +100,9 @@ def run(
     if (repeats := len(instances) - len({instance.checksum for instance in instances})) > 0:
         click.echo(f"Left out, as they repeat another instance's data: {repeats}", err=True)
     jobs = plan(
-        Job(each, config, budget, threads=threads) for each in instances for config in configs
+        CampaignJob(each, config, budget, threads=threads)
+        for each in instances
+        for config in configs
     )
     raise_failures(make_runs(jobs, out, workers, scheduler))
 

@@ -16,7 +16,7 @@ from robustbench.core.text import printable
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from robustbench.campaign.job import Job
+    from robustbench.campaign.job import CampaignJob
     from robustbench.campaign.record import Record
 
 _SECONDS_PER_LOG_LINE = 15.0
@@ -89,7 +89,7 @@ class CampaignProgress:
 
 
 def make_runs(
-    jobs: "list[Job]", out: "Path", workers: int, scheduler: str | None
+    jobs: "list[CampaignJob]", out: "Path", workers: int, scheduler: str | None
 ) -> "list[Record]":
     """Run the campaign with a progress bar, and print how its runs ended."""
     from contextlib import closing

@@ -6,12 +6,12 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from robustbench.core.text import spreadsheet_cell
-from robustbench.report.table import Table
+from robustbench.report.table import ReportTable
 
 _GAP = "  "
 
 
-def as_csv(table: Table) -> str:
+def as_csv(table: ReportTable) -> str:
     frame = table.frame[[column.key for column in table.columns]].copy()
     for column in table.columns:
         if column.number is None:
@@ -19,7 +19,7 @@ def as_csv(table: Table) -> str:
     return frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")
 
 
-def as_markdown(table: Table) -> str:
+def as_markdown(table: ReportTable) -> str:
     heads = [f"{c.group}: {c.head}" if c.group else c.head for c in table.shown]
     rule = ["---:" if column.number else ":---" for column in table.shown]
     rows = [[_markdown(cell) for cell in row] for row in (heads, *table.rows)]
@@ -27,7 +27,7 @@ def as_markdown(table: Table) -> str:
     return "\n\n".join([f"## {table.title}", grid, *map(_markdown, table.notes)]) + "\n"
 
 
-def as_text(tables: Iterable[Table]) -> str:
+def as_text(tables: Iterable[ReportTable]) -> str:
     """For the terminal, where a note that several tables share is given once."""
     parts = []
     given: set[str] = set()
@@ -38,7 +38,7 @@ def as_text(tables: Iterable[Table]) -> str:
     return "\n".join(parts)
 
 
-def _grid(table: Table) -> list[str]:
+def _grid(table: ReportTable) -> list[str]:
     heads = [column.head for column in table.shown]
     widths = [max(map(len, cells)) for cells in zip(heads, *table.rows, strict=True)]
     groups, end = [], 0

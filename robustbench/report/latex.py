@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from robustbench.report.table import Table
+from robustbench.report.table import ReportTable
 
 _ROWS_PER_PAGE = 40
 _SPECIAL = {
@@ -36,7 +36,7 @@ _PREAMBLE = r"""\documentclass{article}
 """
 
 
-def as_latex(table: Table) -> str:
+def as_latex(table: ReportTable) -> str:
     """A fragment to \\input. A long table is cut into pieces that fit a page."""
     lines = [r"% Needs \usepackage{booktabs}", r"\begingroup\footnotesize"]
     lines += [r"\setlength{\tabcolsep}{3pt}\setlength{\parindent}{0pt}"]
@@ -47,11 +47,11 @@ def as_latex(table: Table) -> str:
     return "\n".join([*lines, r"\endgroup\bigskip", ""])
 
 
-def as_document(tables: Iterable[Table]) -> str:
+def as_document(tables: Iterable[ReportTable]) -> str:
     return _PREAMBLE + "\n".join(map(as_latex, tables)) + "\\end{document}\n"
 
 
-def _tabular(table: Table, rows: Sequence[Sequence[str]]) -> list[str]:
+def _tabular(table: ReportTable, rows: Sequence[Sequence[str]]) -> list[str]:
     alignment = "".join("r" if column.number else "l" for column in table.shown)
     groups, rules, end = [], "", 0
     for group, span in table.groups:

@@ -12,7 +12,7 @@ from robustbench.report.formats import as_csv, as_markdown
 from robustbench.report.latex import as_document, as_latex
 from robustbench.report.profiles import Chart, general_charts, paper_charts
 from robustbench.report.runs import distinct, normalise
-from robustbench.report.table import Table
+from robustbench.report.table import ReportTable
 from robustbench.report.tour_table import tour_tables
 from robustbench.report.tree_tables import tree_tables
 
@@ -37,7 +37,7 @@ def write_report(runs: pd.DataFrame, out: Path, note: Note = print) -> Path:
     return _save(out / "report.html", page, note)
 
 
-def make_tables(runs: pd.DataFrame) -> list[Table]:
+def make_tables(runs: pd.DataFrame) -> list[ReportTable]:
     every_run = normalise(runs)
     runs = distinct(every_run)
     tables = [*tree_tables(runs), *tour_tables(runs), summaries.summary(runs)]
@@ -56,7 +56,7 @@ def make_charts(
     return charts
 
 
-def save_tables(tables: Sequence[Table], out: Path, note: Note = print) -> list[Path]:
+def save_tables(tables: Sequence[ReportTable], out: Path, note: Note = print) -> list[Path]:
     folder = out / "tables"
     paths = [
         _save(folder / f"{table.name}.{suffix}", writer(table), note)

@@ -14,14 +14,16 @@ from robustbench.report.plots import draw_chart, draw_histories
 from robustbench.report.profiles import Chart
 from robustbench.report.runs import FAILURES, caveats, described, distinct
 from robustbench.report.summaries import best_known
-from robustbench.report.table import Table
+from robustbench.report.table import ReportTable
 
 _MAX_ROWS = 300
 _MAX_CAUSE = 400
 _HISTORIES = 4
 
 
-def render_page(every_run: pd.DataFrame, tables: Sequence[Table], charts: Sequence[Chart]) -> str:
+def render_page(
+    every_run: pd.DataFrame, tables: Sequence[ReportTable], charts: Sequence[Chart]
+) -> str:
     runs = distinct(every_run)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -22,7 +22,7 @@ from matplotlib.ticker import (
 
 from robustbench.core.arrays import Floats
 from robustbench.core.text import Note
-from robustbench.report.fonts import noting_missing_glyphs
+from robustbench.report.drawing import noting_missing_glyphs
 from robustbench.report.profiles import Chart, Profile
 
 _COLOURS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#a2488a", "#8c6d00", "#666666")

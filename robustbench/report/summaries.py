@@ -8,7 +8,15 @@ import pandas as pd
 
 from robustbench.report.races import Race, entries, race
 from robustbench.report.runs import SHIFT, cell_statistics
-from robustbench.report.table import Column, Table, count, mean_count, percent, precise, rounded
+from robustbench.report.table import (
+    Column,
+    ReportTable,
+    count,
+    mean_count,
+    percent,
+    precise,
+    rounded,
+)
 
 _FAMILY = (
     Column("problem", "problem"),
@@ -66,16 +74,16 @@ _BEST_KNOWN = (
 )
 
 
-def totals(runs: pd.DataFrame) -> Table:
+def totals(runs: pd.DataFrame) -> ReportTable:
     note = "Configurations may have run on different instances; the speed-ups use common ones."
     return _statistics("totals", "Totals", runs, _FAMILY, note)
 
 
-def summary(runs: pd.DataFrame) -> Table:
+def summary(runs: pd.DataFrame) -> ReportTable:
     return _statistics("summary", "Summary by size", runs, _FAMILY + _SIZE)
 
 
-def speed_ups(runs: pd.DataFrame) -> Table:
+def speed_ups(runs: pd.DataFrame) -> ReportTable:
     """Every two configurations that have instances and a family in common, the faster first."""
     keys = [column.key for column in _FAMILY]
     rows = []
@@ -98,10 +106,10 @@ def speed_ups(runs: pd.DataFrame) -> Table:
         f"{_NOTICEABLE:g} s. Different root-bound solvers compute different bounds."
     )
     frame = frame.sort_values([*keys, "config", "baseline"])
-    return Table("speedup", "Speed-ups", frame, columns, [note])
+    return ReportTable("speedup", "Speed-ups", frame, columns, [note])
 
 
-def best_known(runs: pd.DataFrame) -> Table:
+def best_known(runs: pd.DataFrame) -> ReportTable:
     """The best objective and bound of each instance, from any run that did not end in an error."""
     sound = runs[runs["status"] != "error"]
     frame = pd.DataFrame(index=pd.Index(sorted(set(runs["instance"])), name="instance"))
@@ -122,7 +130,7 @@ def best_known(runs: pd.DataFrame) -> Table:
         "infeasible": frame.index.isin(solved.loc[solved["status"] == "infeasible", "instance"]),
     }
     frame["status"] = np.select(list(statuses.values()), list(statuses), "open")
-    return Table("best_known", "Best objective and bound", frame.reset_index(), _BEST_KNOWN)
+    return ReportTable("best_known", "Best objective and bound", frame.reset_index(), _BEST_KNOWN)
 
 
 def _with_goal(runs: pd.DataFrame) -> pd.DataFrame:
@@ -131,9 +139,9 @@ def _with_goal(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _statistics(
     name: str, title: str, runs: pd.DataFrame, keys: tuple[Column, ...], *notes: str
-) -> Table:
+) -> ReportTable:
     frame = cell_statistics(_with_goal(runs), [*(column.key for column in keys), "config"])
-    return Table(name, title, frame, keys + _STATISTICS, [_CONVENTIONS, *notes])
+    return ReportTable(name, title, frame, keys + _STATISTICS, [_CONVENTIONS, *notes])
 
 
 def _speed_up(result: Race) -> dict[str, Any]:

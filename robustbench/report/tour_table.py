@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from robustbench.report import paper
-from robustbench.report.table import Column, Table, count, deviation, rounded, tenths
+from robustbench.report.table import Column, ReportTable, count, deviation, rounded, tenths
 from robustbench.report.tree_tables import COMPARABLE
 
 _CONFIGS = {
@@ -55,7 +55,7 @@ _NOTES = (
 )
 
 
-def tour_tables(runs: pd.DataFrame) -> list[Table]:
+def tour_tables(runs: pd.DataFrame) -> list[ReportTable]:
     """Table 5, if it has a run."""
     tours = paper.recipe_runs(runs, "tsp")
     tours = tours[(tours["solver"] == "sd") | tours["config"].isin(_CONFIGS.values())]
@@ -70,7 +70,7 @@ def tour_tables(runs: pd.DataFrame) -> list[Table]:
         for (name, scenarios), cell in tours.groupby(["tsplib", "scenarios"])
     ]
     frame = pd.DataFrame(rows, columns=[column.key for column in _COLUMNS])
-    return [Table("table5", "Table 5. Root bounds (r-TSP)", frame, _COLUMNS, _NOTES)]
+    return [ReportTable("table5", "Table 5. Root bounds (r-TSP)", frame, _COLUMNS, _NOTES)]
 
 
 def sd_config(runs: pd.DataFrame) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from robustbench.report import paper
 from robustbench.report.runs import SHIFT, cell_statistics
-from robustbench.report.table import Column, Table, count, deviation, mean_count, rounded
+from robustbench.report.table import Column, ReportTable, count, deviation, mean_count, rounded
 
 COMPARABLE = "yes"
 _CELL = ["nodes", "scenarios"]
@@ -22,22 +22,22 @@ _ERRATA = (
 _CPLEX = "The paper's figures beside a MILP solver are those of CPLEX."
 
 
-def tree_tables(runs: pd.DataFrame) -> list[Table]:
+def tree_tables(runs: pd.DataFrame) -> list[ReportTable]:
     """Those of the four tables that have a run."""
     trees = paper.recipe_runs(runs, "mst")
     tables = [_dropping_rules(trees), _warm_start(trees, 2), _warm_start(trees, 3), _milp(trees)]
     return [table for table in tables if not table.frame.empty]
 
 
-def _dropping_rules(runs: pd.DataFrame) -> Table:
+def _dropping_rules(runs: pd.DataFrame) -> ReportTable:
     theirs = paper.published(1).assign(scenarios=1000, solved=paper.TREES_PER_CELL)
     theirs["config"] = "sd[" + theirs["drop"] + "]"
     frame = _beside(runs[runs["config"].isin(paper.SD_RULES)], theirs)
     title = "Table 1. Dropping rules of SD at the root (r-MSTP)"
-    return Table("table1", title, frame, _columns("iterations"), [_CONVENTIONS])
+    return ReportTable("table1", title, frame, _columns("iterations"), [_CONVENTIONS])
 
 
-def _warm_start(runs: pd.DataFrame, number: int) -> Table:
+def _warm_start(runs: pd.DataFrame, number: int) -> ReportTable:
     drop = "d0" if number == 2 else "d2"
     configs = {"no": f"bb-sd[{drop},cold]", "yes": f"bb-sd[{drop},warm]"}
     theirs = paper.published(number)
@@ -45,10 +45,10 @@ def _warm_start(runs: pd.DataFrame, number: int) -> Table:
     frame = _beside(runs[runs["config"].isin(configs.values())], theirs)
     title = f"Table {number}. BB-SD with and without warm start, rule {drop} (r-MSTP)"
     notes = [_CONVENTIONS, _ERRATA] if number == 2 else [_CONVENTIONS]
-    return Table(f"table{number}", title, frame, _columns("tree_nodes", "iterations"), notes)
+    return ReportTable(f"table{number}", title, frame, _columns("tree_nodes", "iterations"), notes)
 
 
-def _milp(runs: pd.DataFrame) -> Table:
+def _milp(runs: pd.DataFrame) -> ReportTable:
     runs = runs[
         ~runs["root_only"] & ((runs["solver"] != "bb-sd") | (runs["config"] == paper.BB_SD))
     ]
@@ -63,7 +63,7 @@ def _milp(runs: pd.DataFrame) -> Table:
     frame.loc[other_solver & same_instances, "comparable"] = "no: other solver"
     frame.loc[other_solver, "tree_nodes_deviation"] = np.nan
     title = "Table 4. BB-SD against the MILP and other solvers (r-MSTP)"
-    return Table("table4", title, frame, _columns("tree_nodes"), [_CONVENTIONS, _CPLEX])
+    return ReportTable("table4", title, frame, _columns("tree_nodes"), [_CONVENTIONS, _CPLEX])
 
 
 def _beside(runs: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from campaign.support import (
     wait_for,
 )
 
-from robustbench.campaign.job import Budget, Job
+from robustbench.campaign.job import Budget, CampaignJob
 from robustbench.campaign.store import read_runs
 from robustbench.campaign.supervisor import Supervisor
 from robustbench.instances.files import read_header
@@ -26,7 +26,9 @@ def run(tmp_path_factory):
     supervisor = Supervisor(print, lambda: False)
 
     def run(name, *limits, **options):
-        return supervisor.run(Job(instance, configure(trial(name), options), Budget(*limits)))
+        return supervisor.run(
+            CampaignJob(instance, configure(trial(name), options), Budget(*limits))
+        )
 
     yield run
     supervisor.close()

@@ -12,7 +12,7 @@ import pytest
 from campaign.support import ENVIRONMENT, ROOT, invoke, make_instances, started, stored_files, trial
 
 from robustbench.campaign import store as store_module
-from robustbench.campaign.job import Budget, Job
+from robustbench.campaign.job import Budget, CampaignJob
 from robustbench.campaign.record import Record, read_record
 from robustbench.campaign.store import Store, read_runs
 from robustbench.core.errors import InputError
@@ -25,7 +25,7 @@ EXACT = ("run", "--solver", trial("exact"))
 
 @pytest.fixture
 def job():
-    return Job(read_header(make_instances(1)[0]), configure("bb-sd", {}), Budget(10, 500))
+    return CampaignJob(read_header(make_instances(1)[0]), configure("bb-sd", {}), Budget(10, 500))
 
 
 @pytest.fixture
@@ -133,7 +133,7 @@ def test_published_results_are_not_the_users(store, job):
 def test_a_version_1_run_opens_and_keeps_its_identity():
     record = read_record(SAMPLE)
     (path,) = make_instances(1)
-    job = Job(read_header(path), configure("bb-sd", {}), Budget())
+    job = CampaignJob(read_header(path), configure("bb-sd", {}), Budget())
     assert (record.run_id, record.status, record.memory_limit) == (job.run_id, "optimal", math.inf)
     assert record.settings.items() <= job.config.options.items(), "a default has changed"
 

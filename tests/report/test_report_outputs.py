@@ -168,7 +168,7 @@ def test_an_empty_or_missing_folder_is_named(command, tmp_path, name):
 
 def test_the_commands_load_no_heavy_library_for_help():
     code = (
-        "import sys, robustbench.cli.table, robustbench.cli.profile, robustbench.cli.report;"
+        "import sys, robustbench.cli.results;"
         "sys.exit(bool({'pandas', 'matplotlib', 'numba'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
