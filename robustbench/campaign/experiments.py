@@ -144,11 +144,12 @@ def _solver(table: dict[str, Any]) -> SolverConfig:
 
 
 def _suite(table: dict[str, Any], folder: Path) -> Suite:
-    _check_keys(table, [field.name for field in fields(Suite)])
+    _check_keys(table, [field.name.removesuffix("_name") for field in fields(Suite)])
     for key, value in table.items():
         if value == []:  # Suite would take it to mean its default.
             raise InputError(f"{key}: the list is empty")
     values = dict(table)
+    values["class_name"] = values.pop("class", None)  # Python keeps that word for itself.
     if isinstance(values.get("draws"), str):
         values["draws"] = _range(values["draws"])
     values["tsplib"] = [

@@ -9,6 +9,7 @@ import click
 
 from robustbench.core.errors import InputError
 from robustbench.instances import suite as suites
+from robustbench.instances.classes import CLASSES
 from robustbench.instances.family import FAMILY_PROBLEMS
 from robustbench.instances.tsplib import Library
 from robustbench.uncertainty.registry import SETS
@@ -64,6 +65,13 @@ def _shape_options(command: Any) -> Any:
 
 @click.command()
 @click.option(
+    "--class",
+    "classes",
+    type=click.Choice(CLASSES, case_sensitive=False),
+    multiple=True,
+    help="A named class, which sets the problem and the set. May be repeated.",
+)
+@click.option(
     "--problem",
     type=click.Choice(FAMILY_PROBLEMS, case_sensitive=False),
     help="[default: mst; tsp with --tsplib]",
@@ -79,9 +87,7 @@ def _shape_options(command: Any) -> Any:
 @click.option(
     "--uncertainty",
     type=click.Choice(SETS, case_sensitive=False),
-    default="scenarios",
-    show_default=True,
-    help="The kind of uncertainty set.",
+    help="The kind of uncertainty set.  [default: scenarios]",
 )
 @_shape_options
 @click.option(
@@ -112,6 +118,7 @@ def _shape_options(command: Any) -> Any:
     help="The folder to write to.",
 )
 def generate(
+    classes: tuple[str, ...],
     out: Path,
     explicit: bool,
     force: bool,
@@ -129,13 +136,22 @@ def generate(
     \b
       robustbench generate --problem knapsack --size 100 --scenarios 10
       robustbench generate --problem path --size 15 --uncertainty budgeted --budget 8
+      robustbench generate --class layered --size 300 --width 2
     """
+    library = Library()
+    library = replace(library, folder=tsplib_dir or library.folder, url=tsplib_url or library.url)
+    names = dict.fromkeys(classes or [None])
+    # All suites are checked before the first is written.
+    for suite in [suites.Suite(**_completed({**grid, "class_name": name})) for name in names]:
+        _write(suite, out, explicit, force, library)
+        if suite.class_name and (credit := CLASSES[suite.class_name].credit):
+            click.echo(f"The class {suite.class_name} is {credit}.", err=True)
+
+
+def _write(suite: suites.Suite, out: Path, explicit: bool, force: bool, library: Library) -> None:
     from rich.console import Console
     from rich.progress import Progress
 
-    suite = suites.Suite(**_completed(grid))
-    library = Library()
-    library = replace(library, folder=tsplib_dir or library.folder, url=tsplib_url or library.url)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Generating", total=len(suite.names()))
@@ -154,7 +170,10 @@ def generate(
 
 def _completed(grid: dict[str, Any]) -> dict[str, Any]:
     """Infer the problem, split lists of names, and drop with a note what does not apply."""
-    grid["problem"] = grid["problem"] or ("tsp" if grid["tsplib"] or grid["unit_vector"] else "mst")
+    named = CLASSES.get(grid["class_name"])
+    problem = "tsp" if grid["tsplib"] or grid["unit_vector"] else "mst"
+    grid["problem"] = grid["problem"] or (named.problem if named else problem)
+    grid["uncertainty"] = grid["uncertainty"] or (named.uncertainty if named else "scenarios")
     grid["tsplib"] = [
         name.strip()
         for given in grid["tsplib"]

@@ -37,7 +37,7 @@ def reproduce(config: str, workers: int, scheduler: str | None, dry_run: bool, o
     """Generate, run, verify and report one config. The same command again resumes.
 
     CONFIG is a TOML file, or the name of a bundled one: quick (the default), full, table1 to
-    table5, figure-dropping, figure-warm-start, figure-milp or grid.
+    table5, figure-dropping, figure-warm-start, figure-milp, grid or classes.
     """
     from robustbench.campaign import planning, verification
     from robustbench.campaign.experiments import find_config, read_config

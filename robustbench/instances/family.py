@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.errors import InputError
+from robustbench.instances.classes import find_class
 from robustbench.instances.instance import Instance
 from robustbench.instances.limits import MAX_COSTS, MAX_VARIABLES
 from robustbench.instances.recipe import whole_number
@@ -30,13 +31,15 @@ class Family:
     uncertainty: str
     shape: float
     draw: int
+    class_name: str | None = None
+    """A class whose recipe replaces both of those."""
 
     def __post_init__(self) -> None:
         check_family_kinds(self.problem, self.uncertainty)
         object.__setattr__(self, "size", whole_number("size", self.size, _LEAST_SIZE))
         object.__setattr__(self, "draw", whole_number("draw", self.draw, 1, _MAX_DRAW))
         object.__setattr__(self, "shape", self._checked_shape())
-        variables = FAMILY_PROBLEMS[self.problem].generated_variables(self.size)
+        variables = self._variables()
         if variables > MAX_VARIABLES:
             raise InputError(f"size: {self.size} makes more than {MAX_VARIABLES:,} variables")
         if SETS[self.uncertainty].generated_numbers(variables, self.shape) > MAX_COSTS:
@@ -45,6 +48,9 @@ class Family:
     @property
     def name(self) -> str:
         shape = np.format_float_positional(self.shape, trim="-")
+        if self.class_name:
+            counted = SETS[self.uncertainty].shape.name
+            return f"{self.class_name}-n{self.size}-{counted}{shape}-d{self.draw}"
         return f"{self.problem}-n{self.size}-{self.uncertainty}{shape}-d{self.draw}"
 
     @property
@@ -55,14 +61,32 @@ class Family:
 
     def build(self) -> Instance:
         random = np.random.RandomState(self.draw)
+        if self.class_name:
+            parts = find_class(self.class_name).build(self.size, int(self.shape), random)
+            return Instance(self.name, *parts)
         problem = FAMILY_PROBLEMS[self.problem].generate(self.size, random)
         least = problem.least_generated_cost
         uncertainty = SETS[self.uncertainty].generate(problem.size, least, self.shape, random)
         return Instance(self.name, problem, uncertainty)
 
+    def _variables(self) -> int:
+        if self.class_name is not None:
+            named = find_class(self.class_name)
+            for key in ("problem", "uncertainty"):
+                if getattr(self, key) != getattr(named, key):
+                    raise InputError(
+                        f"{key}: the class {self.class_name} has {getattr(named, key)}, "
+                        f"not {getattr(self, key)}"
+                    )
+            if named.variables:
+                return named.variables(self.size, int(self.shape))
+        return FAMILY_PROBLEMS[self.problem].generated_variables(self.size)
+
     def _checked_shape(self) -> float:
         kind, value = SETS[self.uncertainty], self.shape
         name = kind.shape.name
+        if self.class_name:
+            return whole_number(name, value, 1, MAX_COSTS)
         if kind.shape.type is int:
             return whole_number(name, value, 1 if name == "scenarios" else 0, MAX_COSTS)
         if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= MAX_COSTS:

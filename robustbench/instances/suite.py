@@ -14,6 +14,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.instances import document as documents
 from robustbench.instances import files, tsplib
+from robustbench.instances.classes import find_class
 from robustbench.instances.family import Family, check_family_kinds, starter_size
 from robustbench.instances.instance import Instance
 from robustbench.instances.limits import MAX_SUITE
@@ -36,18 +37,18 @@ _GRID = ("nodes", "scenarios", "beta", "draws", "tsplib", "seeds", "size", "shap
 class Suite:
     """Every combination of the values. Each message starts with the field at fault.
 
-    An empty field takes the starter suite's values: 20 and 30 nodes for spanning trees with
-    scenarios and else 12, 10 scenarios, beta 1 to 3, draws 1 to 10.
+    An empty field takes the starter suite's values: spanning trees with 10 scenarios, 20 and 30
+    nodes (12 for any other problem or set), beta 1 to 3, draws 1 to 10. A class brings its own.
     """
 
-    problem: str = "mst"
+    problem: str = ""
     nodes: Sequence[int] = ()
     scenarios: Sequence[int] = ()
     beta: Sequence[float] = ()
     draws: Sequence[int] = ()
     tsplib: Sequence[str] = ()
     """Names or files. Beside them, random graphs are made only if `nodes` is given."""
-    uncertainty: str = "scenarios"
+    uncertainty: str = ""
     seeds: Sequence[int] = ()
     """Of the scenarios' random numbers; the paper's is 2."""
     unit_vector: bool = False
@@ -55,8 +56,14 @@ class Suite:
     size: Sequence[int] = ()
     """Asks for a `Family` in place of the paper's recipe, as `shape` and any other kind do."""
     shape: Sequence[float] = ()
+    class_name: str | None = None
 
     def __post_init__(self) -> None:
+        named = None if self.class_name is None else find_class(self.class_name)
+        if self.problem == "":
+            object.__setattr__(self, "problem", named.problem if named else "mst")
+        if self.uncertainty == "":
+            object.__setattr__(self, "uncertainty", named.uncertainty if named else "scenarios")
         for key in _GRID:
             object.__setattr__(self, key, _distinct(key, getattr(self, key)))
         check_family_kinds(self.problem, self.uncertainty)
@@ -76,7 +83,7 @@ class Suite:
     @property
     def is_family(self) -> bool:
         has_recipe = self.problem in PROBLEMS and self.uncertainty in UNCERTAINTIES
-        return bool(self.size or self.shape) or not has_recipe
+        return bool(self.size or self.shape or self.class_name) or not has_recipe
 
     def names(self) -> list[str]:
         return [member.name for member in (self.families() if self.is_family else self.recipes())]
@@ -90,12 +97,15 @@ class Suite:
             raise InputError(
                 f"{key}: does not apply to a family; give size, {kind.shape.name} and draws"
             )
-        sizes = self.size or self.nodes or (starter_size(self.problem),)
-        shapes = self.shape or self.scenarios or (kind.default_shape,)
+        named = find_class(self.class_name) if self.class_name else None
+        sizes = self.size or self.nodes or (named.size if named else starter_size(self.problem),)
+        shapes = self.shape or self.scenarios or (named.shape if named else kind.default_shape,)
         draws = self.draws or range(1, 11)
         _check_total(len(sizes) * len(shapes) * len(draws))
-        grid = product(sizes, shapes, draws)
-        return [Family(self.problem, n, self.uncertainty, shape, draw) for n, shape, draw in grid]
+        return [
+            Family(self.problem, size, self.uncertainty, shape, draw, self.class_name)
+            for size, shape, draw in product(sizes, shapes, draws)
+        ]
 
     def sources(self) -> dict[str, str]:
         """What was given for each TSPLIB name."""
