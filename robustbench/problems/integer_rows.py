@@ -49,6 +49,13 @@ def cuts(rows: Iterable[Row], x: Binary | Floats) -> list[Row]:
     return found
 
 
+def whole_numbers(numbers: list[float]) -> tuple[list[int], int]:
+    """The exact numerators of these doubles over one denominator, and that denominator."""
+    ratios = [number.as_integer_ratio() for number in numbers]
+    common = max(denominator for _, denominator in ratios)
+    return [numerator * (common // denominator) for numerator, denominator in ratios], common
+
+
 def _as_short_decimals(row: Row) -> Row | None:
     """The usual row, which a power of ten makes whole. None for any other."""
     largest = np.abs(row.coefficients).max(initial=0)
@@ -95,10 +102,7 @@ def _inequalities(row: Row) -> list[_Inequality]:
     parts = []
     for sign, side in ((1, row.upper), (-1, -row.lower)):
         if side < math.inf:
-            numbers = [*(sign * row.coefficients).tolist(), -float(side)]
-            ratios = [number.as_integer_ratio() for number in numbers]
-            common = max(denominator for _, denominator in ratios)
-            wholes = (numerator * (common // denominator) for numerator, denominator in ratios)
+            wholes, _ = whole_numbers([*(sign * row.coefficients).tolist(), -float(side)])
             *weights, rest = (whole * int(1 / ROW_ROUNDING) - abs(whole) for whole in wholes)
             parts.append(_Inequality(weights, -rest))
     return parts
@@ -116,7 +120,7 @@ def _reduced(part: _Inequality, largest: int) -> _Inequality:
 
 def _rounded(part: _Inequality, largest: int) -> _Inequality:
     top = max(map(abs, part.weights))
-    steps = _common_steps(part.weights, top, largest)
+    steps = common_steps(part.weights, top, largest)
     # The weights are rounded to multiples of top / steps, and the side makes up for the rests.
     multiples = [(2 * steps * weight + top) // (2 * top) for weight in part.weights]
     rests = _Inequality(
@@ -148,7 +152,7 @@ def _clamped(part: _Inequality) -> _Inequality:
     return tight._replace(side=tight.highest - excess)
 
 
-def _common_steps(weights: list[int], top: int, largest: int) -> int:
+def common_steps(weights: list[int], top: int, largest: int) -> int:
     """Into how many steps to divide `top`, so that all weights lie near one. Else `largest`.
 
     Few steps are tried first, as the closest fraction to nearly a third is not a third.

@@ -3,6 +3,7 @@
 import csv
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -22,6 +23,7 @@ from robustbench.instances.instance import Instance
 from robustbench.instances.suite import build
 from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.mst import SpanningTree
+from robustbench.problems.path import ShortestPath
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
 from robustbench.solvers import gurobi, scip
@@ -30,6 +32,7 @@ from robustbench.solvers.milp.options import Options
 from robustbench.solvers.milp.search import search
 from robustbench.uncertainty.budgeted import Budgeted
 from robustbench.uncertainty.ellipsoid import Ellipsoid
+from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.scenarios import Scenarios
 
 REFERENCE = (Path(__file__).parents[1] / "data" / "mst_optima.csv").read_text().splitlines()
@@ -268,3 +271,33 @@ def test_a_set_may_give_its_rows_lazily(solver, name):
         problem, solutions = getattr(small_problems, name)(rng)
         scenarios = LazyScenarios(rng.normal(size=(8, problem.size)))
         assert_exact(solver, problem, scenarios, min(map(scenarios.worst_case, solutions)), {})
+
+
+def test_gurobi_heeds_no_stray_settings_and_runs_in_two_threads(tmp_path, monkeypatch, capfd):
+    pytest.importorskip("gurobipy")
+    (tmp_path / "gurobi.env").write_text("SolutionLimit 1\nCutoff -1e6\nBestObjStop 1e6\n")
+    monkeypatch.chdir(tmp_path)
+    with ThreadPoolExecutor(2) as pool:
+        results = list(pool.map(lambda _: gurobi.solve(build(EASY), {}, Limits()), range(4)))
+    assert {result.status for result in results} == {"optimal"}
+    assert [result.objective for result in results] == pytest.approx([OPTIMA[EASY]] * 4)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_gurobis_first_bound_meets_the_regret_of_a_long_path():
+    """With Gurobi's default tolerances, the errors of the 600 rows add up to more than ours."""
+    gurobi_model = pytest.importorskip("robustbench.solvers.milp.gurobi_model")
+    inner = [(node, node + 2 - (node + 1) % 2 + k) for node in range(1, 299) for k in (0, 1)]
+    edges = np.array([(0, 1), (0, 2), *inner, (299, 301), (300, 301)])
+    rng = np.random.default_rng(1)
+    middle = rng.uniform(1, 20, len(edges))
+    lower = rng.uniform(0.1 * middle, 1.9 * middle)
+    regret = IntervalRegret(lower.round(3), rng.uniform(lower, 1.9 * middle).round(3))
+    instance = Instance("layers", ShortestPath(Graph(302, edges), 0, 301, True), regret)
+
+    def first_attempt_only(attempt):
+        assert not attempt.careful
+        return gurobi_model.run(attempt)
+
+    result = search(first_attempt_only, instance, Options(), Limits())
+    assert (result.status, result.objective) == ("optimal", pytest.approx(238.551))

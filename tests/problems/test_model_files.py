@@ -10,6 +10,7 @@ import pytest
 import robustbench as rb
 from robustbench.core.oracles import Query
 from robustbench.problems.model import BinaryModel
+from robustbench.problems.model.reader import read_model
 from robustbench.problems.rows import Row
 
 LP = """Minimize
@@ -127,7 +128,8 @@ def test_a_model_without_solutions_is_infeasible(tmp_path):
         ("a.mps", MPS.replace("BV b x", "BV b v"), "line 15: there is no column 'v'"),
         ("a.lp", LP.replace("100 z", "1.0.0 z"), "line 2"),
         ("a.lp", LP.replace("100 z", "100 ."), "line 2"),
-        ("a.lp", "", "no variables"),
+        ("a.lp", "", "empty"),
+        ("a.lp", "Minimize\nEnd", "no variables"),
         ("a.mps", MPS[:60], "not a valid MPS file"),
         ("a.txt", LP, r"\.lp or \.mps"),
     ],
@@ -163,3 +165,28 @@ def test_ctrl_c_stops_scip(solver):
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         signal.signal(signal.SIGVTALRM, previous)
+
+
+def test_an_encoding_can_be_given(tmp_path):
+    (tmp_path / "a.lp").write_text(LP[LP.index("Subject") :].replace("z", "склад"), "cp1251")
+    assert read_model(tmp_path / "a.lp", "cp1251").names[0] == "склад"
+
+
+def test_a_dollar_starts_a_comment_in_mps_unless_it_starts_a_name(tmp_path):
+    text = MPS.replace(" w two 1", " w two 1 $ not needed").replace("two", "$two")
+    assert rb.solve(read_model(written(tmp_path, "a.mps", text)), COSTS).objective == 5
+
+
+@pytest.mark.parametrize("slack", ["Rgc", "MPS_Rgc", "~r_1", "c"])
+@pytest.mark.parametrize(("side", "least"), [(1, 0), (0, 1), (2, -1)])
+def test_the_slack_of_a_range_is_no_variable(tmp_path, slack, side, least):
+    rows = f"c: x + y + z - {slack} = {side}\nBounds\n {least} <= {slack} <= {least + 1}"
+    model = read_model(written(tmp_path, "a.lp", f"Min\nst\n {rows}\nBinaries\n x y z\nEnd"))
+    assert (model.names, model.rows[0][2:]) == (("x", "y", "z"), (1, 2))
+
+
+@pytest.mark.parametrize("before", ["Subject To", "Bounds", "Binary", "General", "End"])
+@pytest.mark.parametrize("heading", ["Scenario s1", "Priorities"])
+def test_an_unknown_section_is_refused_by_name(tmp_path, heading, before):
+    with pytest.raises(rb.InputError, match=f"section '{heading.split()[0]}' is unknown"):
+        read_model(written(tmp_path, "a.lp", LP.replace(before, f"{heading}\n x\n{before}")))

@@ -17,8 +17,8 @@ _NUMBER = re.compile(r"[+-]?(?P<digits>[0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][+-]?[0
 _PLACEHOLDER = re.compile(r"__dummy|ONE_VAR_CONSTANT|Constant[0-9]*")
 """What PuLP, Pyomo and Gurobi call the fixed variable that stands for a constant."""
 _RENAMED_BY_PULP = re.compile(r"X[0-9]{7}")
-_RANGE_PREFIX = "Rg"
-"""Gurobi writes a ranged constraint as an equation with a slack variable of this name."""
+_RANGE_SLACK = re.compile(r"(MPS_)?Rg.*|~r_[0-9]+")
+"""Gurobi, CPLEX and GLPK write a ranged constraint as an equation with a slack of such a name."""
 _DECIMALS = Context(prec=60)
 
 
@@ -75,6 +75,7 @@ class Variable:
 @dataclass
 class Constraint:
     line: int
+    name: str = ""
     terms: dict[str, float] = field(default_factory=dict)
     lower: float = -math.inf
     upper: float = math.inf
@@ -148,12 +149,10 @@ def _fix_by_equation(name: str, variable: Variable, uses: list[Constraint]) -> N
 
 
 def _is_slack(name: str, variable: Variable, uses: list[Constraint]) -> bool:
-    return (
-        name.startswith(_RANGE_PREFIX)
-        and variable.lower == 0 <= variable.upper
-        and len(uses) == 1
-        and uses[0].lower == uses[0].upper
-    )
+    if len(uses) != 1 or uses[0].lower != uses[0].upper or variable.lower > variable.upper:
+        return False
+    is_named_after_its_row = name == uses[0].name and math.isfinite(variable.upper)
+    return is_named_after_its_row or bool(_RANGE_SLACK.fullmatch(name))
 
 
 def _row(constraint: Constraint, numbers: dict[str, int]) -> Row:

@@ -62,7 +62,7 @@ def _constraint(tokens: Tokens, draft: Draft) -> None:
     """`[name:] sum sense number`, or a range `[name:] number sense sum sense number`."""
     constraint = Constraint(tokens.next.line)
     label = tokens.take_if("label")
-    name = label.text if label else ""
+    name = constraint.name = label.text if label else ""
     has_left_side = tokens.next.kind != "sense"
     constant = _sum(tokens, draft, constraint, name)
     sense = _sense(tokens)

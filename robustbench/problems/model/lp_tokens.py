@@ -28,6 +28,9 @@ _HEADING = re.compile(
     r"(?!\S)(?!\s*[:<>=])",
     re.IGNORECASE,
 )
+_ONLY_WORDS = re.compile(r"[A-Za-z][\w -]*")
+_FOREIGN_HEADING = re.compile(r"scenarios?|pwl|cones?|indicators?|declarations?", re.IGNORECASE)
+"""Sections of other dialects, which are recognised even in a file that indents nothing."""
 _OBJECTIVES = ("minimize", "maximize")
 _FIRST_LETTER = r"[^\s0-9.+\-*/^<>=:\[\]]"
 _TOKEN = re.compile(
@@ -56,6 +59,7 @@ class Section:
 
 def split_sections(lines: list[str]) -> list[Section]:
     sections: list[Section] = []
+    suspects: dict[int, str] = {}
     for line, whole in enumerate(lines, start=1):
         text = whole.partition("\\")[0]
         if not text.strip():
@@ -70,11 +74,32 @@ def split_sections(lines: list[str]) -> list[Section]:
         elif not sections:
             cause = f"{text.strip()!r} comes before the first section, such as Minimize"
             raise syntax_error(line, cause)
+        elif _looks_like_a_heading(text, sections[-1]):
+            suspects[line] = text.split()[0]
         sections[-1].lines.append((line, text))
+    _refuse_unknown_sections(suspects, sections)
     # A file that is cut off among its declarations is refused for the variables that it lacks.
     if sections and sections[-1].kind not in ("end", "binaries", "integers"):
         raise InputError(f"not a valid LP file: it stops in line {len(lines)} without End")
     return sections
+
+
+def _looks_like_a_heading(text: str, section: Section) -> bool:
+    if not _ONLY_WORDS.fullmatch(text.rstrip()):
+        return False
+    follows_indented_entry = len(section.lines) > 1 and section.lines[-1][1][0].isspace()
+    return follows_indented_entry or bool(_FOREIGN_HEADING.fullmatch(text.split()[0]))
+
+
+def _refuse_unknown_sections(suspects: dict[int, str], sections: list[Section]) -> None:
+    """A line that looks like a heading is one, unless another line uses its word as a name."""
+    if not suspects:
+        return
+    others = (text for part in sections for line, text in part.lines if line not in suspects)
+    names = {found[0] for text in others for found in _TOKEN.finditer(text)}
+    for line, word in suspects.items():
+        if word not in names:
+            raise InputError(f"line {line}: the section {word!r} is unknown")
 
 
 def _can_start(kind: str, sections: list[Section]) -> bool:

@@ -96,7 +96,7 @@ class _Reader:
             elif not text[0].isspace():
                 self._heading(text.split())
             elif self.section in self.entries:
-                self.entries[self.section](split(text))
+                self.entries[self.section](self._without_comment(split(text)))
             elif self.section in _NOT_LINEAR:
                 raise not_linear(self.line, "", _NOT_LINEAR[self.section])
             else:
@@ -108,6 +108,13 @@ class _Reader:
     def _error(self, cause: str) -> InputError:
         return InputError(f"not a valid MPS file: {syntax_error(self.line, cause)}")
 
+    def _without_comment(self, fields: list[str]) -> list[str]:
+        """From the third field on, a `$` starts a comment unless it starts a known name."""
+        for position, text in enumerate(fields[2:], start=2):
+            if text[0] == "$" and text not in self.rows and text not in self.draft.variables:
+                return fields[:position]
+        return fields
+
     def _heading(self, fields: list[str]) -> None:
         heading, rest = fields[0].upper(), fields[1:]
         if self.section == "OBJSENSE" and _SENSE.fullmatch(heading):
@@ -115,7 +122,7 @@ class _Reader:
         if heading == "QSECTION" and rest and self.senses.get(rest[0]) == "N":
             heading, rest = "QUADOBJ", []
         if heading not in (*self.entries, *_NOT_LINEAR, "NAME", "ENDATA"):
-            raise self._error(f"{fields[0]!r} is no section; an entry must start with a space")
+            raise self._error(f"the section {fields[0]!r} is unknown; an entry starts with a space")
         self.section = heading
         if rest and heading in ("OBJSENSE", "OBJNAME"):
             self.entries[heading](rest)
@@ -147,7 +154,7 @@ class _Reader:
             raise self._error(f"a row's sense is N, L, G or E, not {fields[0]!r}")
         if fields[1] in self.rows:
             raise self._error(f"there is already a row {fields[1]!r}")
-        self.rows[fields[1]], self.senses[fields[1]] = Constraint(self.line), sense
+        self.rows[fields[1]], self.senses[fields[1]] = Constraint(self.line, fields[1]), sense
 
     def _column(self, fields: list[str]) -> None:
         if len(fields) == 3 and fields[1] == "'MARKER'":

@@ -1,19 +1,21 @@
-"""SCIP as the LIN-O of a 0/1 model."""
+"""SCIP as the oracle of a 0/1 model, exact for costs of any size."""
 
 import math
 import time
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 import pyscipopt
 
-from robustbench.core.arrays import FREE, Floats
+from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import OracleError
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.oracles import Answer, Query
 from robustbench.core.tolerance import ROUNDING, cost_scale
 from robustbench.problems.integer_rows import cuts, integer_rows
 from robustbench.problems.memory import SolutionMemory
+from robustbench.problems.model.levels import Levels
 from robustbench.problems.model.scip_model import ScipModel
 from robustbench.problems.rows import Row
 
@@ -28,16 +30,21 @@ _PARAMETERS = {
 }
 _SETTLED = ("optimal", "infeasible", "sollimit")
 _LEAN_NODES = 5000
-_TYPICAL_COST, _LARGEST_COST = 1e4, 1e12
+_TYPICAL_COST, _LARGEST_COST = 1e4, 1e8
 """The sizes to which costs are scaled, since SCIP compares them with absolute tolerances."""
+_SMALLEST_SHARE = 1e-2
+"""Costs count as typical only if the smallest cost is at least this share of them."""
+_LARGEST_TYPICAL_WHOLE = 1e5
+"""Up to here, SCIP's tolerance stays far below the last digit of whole costs."""
 
 
-class _Objective(NamedTuple):
-    """A solution costs `offset + unit * (costs @ x)`."""
+class _Found(NamedTuple):
+    """What one run of SCIP gives."""
 
-    costs: Floats
-    unit: float
-    offset: float
+    point: Floats | None = None
+    bound: float = -math.inf
+    is_settled: bool = False
+    """If not, SCIP was stopped, or must run again with other settings."""
 
 
 class ScipOracle:
@@ -60,55 +67,106 @@ class ScipOracle:
 
     def minimize(self, query: Query) -> Answer:
         self.memory.restrict(query.fixed)
-        bound, is_settled = -math.inf, self.memory.cheapest(query.cost)[1] < query.threshold
+        known, value = self.memory.cheapest(query.cost)
+        found = _Found(is_settled=value < query.threshold)
+        best, bound = None if known is None else known.copy(), -math.inf
         self.interrupted = False
         with on_ctrl_c(lambda: setattr(self, "interrupted", True), pass_on=True):
-            while not is_settled and not self._must_stop(query):
-                proven, is_settled = self._solve(query)
-                bound = max(bound, proven)
-        x, value = self.memory.cheapest(query.cost)
-        if x is not None and bound == math.inf:
+            while not found.is_settled and not self._must_stop(query):
+                found = self._solve(query)
+                bound = max(bound, found.bound)
+                if (x := found.point) is not None:
+                    self.memory.add(x)
+                    # Large costs that both solutions pay cancel exactly in this form.
+                    if best is None or math.fsum(query.cost * (x - best)) < 0:
+                        best = x
+        if best is None:
+            return Answer(None, bound)
+        if bound == math.inf:
             raise OracleError("SCIP calls a model infeasible that has a solution")
-        return Answer(None if x is None else x.astype(np.int8), min(bound, value))
+        return Answer(best.astype(np.int8), min(bound, float(query.cost @ best)))
 
     def _must_stop(self, query: Query) -> bool:
         return self.interrupted or time.monotonic() >= query.deadline
 
-    def _solve(self, query: Query) -> tuple[float, bool]:
-        """A bound, and whether the query is answered. The best solution goes into the memory."""
-        model, self.model = self.model or self._build(query), None
+    def _solve(self, query: Query) -> _Found:
+        costs, offset = self._without_offsets(query)
+        typical = _typical_cost(costs)
+        is_narrow = np.abs(costs).max() <= typical * (_LARGEST_COST / _TYPICAL_COST)
+        if is_narrow or query.threshold == math.inf:
+            x, bound, is_settled = self._run(query, costs, typical)
+            gap = 0.0 if x is None else float(costs @ x) - bound
+        else:
+            (x, bound, is_settled), gap = self._run_in_levels(query, costs, typical)
+        if x is None:
+            return _Found(None, offset + bound - ROUNDING * np.abs(query.cost).sum(), is_settled)
+        # With whole costs, a better solution would be better by at least 1.
+        if gap < 0.5 and _are_whole(query.cost):
+            gap = 0.0
+        return _Found(x, float(query.cost @ x) - max(gap, 0.0), is_settled)
+
+    def _run_in_levels(self, query: Query, costs: Floats, typical: float) -> tuple[_Found, float]:
+        """Also gives the gap, which rounding may hide in the difference of cost and bound."""
+        levels, x, left = Levels(costs), None, costs
+        while True:
+            is_last = np.abs(left).max() <= typical * (_LARGEST_COST / _TYPICAL_COST)
+            if is_last:
+                found = self._run(query, left, typical, levels)
+            else:
+                found = self._run(query, np.array(levels.multiples(), float), _TYPICAL_COST, levels)
+            if found.bound == math.inf:
+                if x is not None:
+                    raise OracleError("SCIP calls a model infeasible that has a solution")
+                return found, 0.0
+            x = x if found.point is None else found.point[: self.size]
+            if is_last or found.point is None or not found.is_settled:
+                break
+            levels.descend(found.point.astype(int).tolist())
+            left = levels.costs
+        bound = levels.least
+        if is_last and math.isfinite(found.bound):
+            bound = levels.base + Fraction(found.bound)
+        gap = 0.0 if x is None else float(sum(map(Fraction, costs[x == 1].tolist())) - bound)
+        return _Found(x, float(bound), found.is_settled), gap
+
+    def _run(
+        self, query: Query, costs: Floats, typical: float, levels: Levels | None = None
+    ) -> _Found:
+        """One run of SCIP. A model with the rows of `levels` serves no other query."""
+        if levels and levels.rows:
+            model = self._build(query, levels)
+            held = np.full(self.size, FREE, dtype=np.int8)
+        elif self.model is None:
+            model, held = self._build(query), np.full(self.size, FREE, dtype=np.int8)
+        else:
+            model, held, self.model = self.model, self.fixed, None
         if model is None:
-            return -math.inf, False
-        objective = self._conditioned(query)
-        self._pose(model, query, objective.costs)
+            return _Found()
+        unit = max(typical / _TYPICAL_COST, np.abs(costs).max() / _LARGEST_COST)
+        unit = 2.0 ** math.ceil(math.log2(unit))
+        self._pose(model, held, query, costs / unit)
         model.optimize(lambda: self._must_stop(query))
         if model.is_left_running:
-            return -math.inf, False
+            return _Found()
         status = model.scip.getStatus()
         # Each reduced cost may be off by SCIP's tolerance.
-        dual = model.dual_bound() - _SCIP_TOLERANCE * np.count_nonzero(objective.costs)
-        x = np.rint(model.point(model.scip.getBestSol())) if model.scip.getNSols() else None
+        bound = unit * (model.dual_bound() - _SCIP_TOLERANCE * np.count_nonzero(costs))
+        point = np.rint(model.point(model.scip.getBestSol())) if model.scip.getNSols() else None
         model.scip.freeTransform()
-        if x is not None and not all(row.holds(x) for row in self.rows):
+        if point is not None and not all(row.holds(point) for row in self.rows):
             if self.cuts_points:
                 raise OracleError("SCIP's solution violates a constraint that was cut off")
-            self.cuts_points = True
-            return -math.inf, False
+            self.cuts_points, self.model = True, None
+            return _Found()
         if status == "totalnodelimit":
-            self.is_lean = False
-        elif status in (*_SETTLED, "timelimit"):
-            self.model = model
-        else:
+            self.is_lean, self.model = False, None
+        elif status not in (*_SETTLED, "timelimit"):
             raise OracleError(f"SCIP ended with the status {status!r}")
-        if x is None:
-            offset = objective.offset - ROUNDING * np.abs(query.cost).sum()
-            bound = math.inf if status == "infeasible" else offset + objective.unit * dual
-        else:
-            self.memory.add(x)
-            bound = query.cost @ x - objective.unit * max(float(objective.costs @ x) - dual, 0.0)
-        return float(bound), status in _SETTLED
+        elif len(model.variables) == self.size:
+            self.model, self.fixed = model, query.fixed.copy()
+        return _Found(point, math.inf if status == "infeasible" else bound, status in _SETTLED)
 
-    def _build(self, query: Query) -> ScipModel | None:
+    def _build(self, query: Query, levels: Levels | None = None) -> ScipModel | None:
         model = ScipModel()
         model.scip.setParams(_PARAMETERS)
         if self.is_lean:
@@ -118,7 +176,11 @@ class ScipOracle:
             model.scip.setParam("limits/totalnodes", _LEAN_NODES)
         for _ in range(self.size):
             model.add_variable(vtype="B")
-        self.fixed = np.full(self.size, FREE, dtype=np.int8)
+        if levels:
+            for most in levels.upper[self.size :]:
+                model.add_variable(vtype="I", ub=most)
+            for row in levels.rows:
+                model.add_row(row)
         rows = self.rows
         for row in rows:
             if self._must_stop(query):
@@ -131,8 +193,8 @@ class ScipOracle:
             model.add_lazy_rows(lambda point: cuts(rows, np.rint(point)))
         return model
 
-    def _conditioned(self, query: Query) -> _Objective:
-        """Costs of a size that suits SCIP."""
+    def _without_offsets(self, query: Query) -> tuple[Floats, float]:
+        """The costs that tell solutions apart, and what every solution pays beside them."""
         free, ones = query.fixed == FREE, query.fixed == 1
         cost, offset = np.where(free, query.cost, 0.0), float(query.cost @ ones)
         # Where a row fixes how many of some variables are 1, their common offset is a constant.
@@ -142,21 +204,15 @@ class ScipOracle:
                 count = np.clip(row.upper / float(row.coefficients[0]), 0, self.size).round()
                 cost[indices] -= common
                 offset += common * (count - ones[row.indices].sum())
-        if not cost.any():
-            return _Objective(cost, 1.0, offset)
-        largest = np.abs(cost).max()
-        # Costs that SD has averaged can differ by mere rounding, which says nothing of their scale.
-        scale = largest * cost_scale(np.round(np.append(cost, 0.0) / largest, 13))
-        unit = 2.0 ** math.ceil(math.log2(max(scale / _TYPICAL_COST, largest / _LARGEST_COST)))
-        return _Objective(cost / unit, unit, offset)
+        return cost, offset
 
-    def _pose(self, model: ScipModel, query: Query, costs: Floats) -> None:
+    def _pose(self, model: ScipModel, held: Binary, query: Query, costs: Floats) -> None:
+        """`held` are the fixings that the model has from its last query."""
         scip, variables = model.scip, model.variables
-        for index in np.flatnonzero(query.fixed != self.fixed):
+        for index in np.flatnonzero(query.fixed != held):
             scip.chgVarLb(variables[index], 0.0)
             scip.chgVarUb(variables[index], float(query.fixed[index] != 0))
             scip.chgVarLb(variables[index], float(query.fixed[index] == 1))
-        self.fixed = query.fixed.copy()
         terms = zip(costs.tolist(), variables, strict=True)
         scip.setObjective(pyscipopt.quicksum(value * item for value, item in terms if value))
         scip.setParam("limits/time", min(max(query.deadline - time.monotonic(), 0.0), 1e20))
@@ -166,3 +222,19 @@ class ScipOracle:
             for index in np.flatnonzero(start):
                 scip.setSolVal(solution, variables[index], 1.0)
             scip.addSol(solution)
+
+
+def _are_whole(costs: Floats) -> bool:
+    return np.array_equal(costs, np.rint(costs))
+
+
+def _typical_cost(costs: Floats) -> float:
+    """The size of the costs that decide between solutions, whatever stands beside them."""
+    sizes = np.unique(np.abs(costs[costs != 0]))
+    if not sizes.size:
+        return 1.0
+    # Costs that the search has averaged can differ by mere rounding, which is not their scale.
+    distinct = sizes[np.diff(sizes, prepend=0.0) > np.minimum(1e-13 * sizes, 1e-6)]
+    scale = cost_scale(distinct if distinct.size > 1 else sizes)
+    most = _LARGEST_TYPICAL_WHOLE if _are_whole(sizes) else math.inf
+    return max(min(scale, float(sizes[0]) / _SMALLEST_SHARE, most), 1e-290)

@@ -3,7 +3,6 @@
 import math
 import signal
 import threading
-from functools import cache
 from typing import Any
 
 import gurobipy
@@ -16,7 +15,7 @@ from robustbench.core.errors import InputError, OracleError
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Outcome
 from robustbench.uncertainty.base import HasScenarios
-from robustbench.uncertainty.milp.formulation import stack
+from robustbench.uncertainty.milp.formulation import LARGEST_COEFFICIENT, stack
 
 _ENDS: dict[int, Any] = {
     GRB.OPTIMAL: "solved",
@@ -28,19 +27,26 @@ _ENDS: dict[int, Any] = {
     GRB.MEM_LIMIT: "memory_limit",
 }
 _QUICK_NODES = {"Heuristics": 0, "Cuts": 0}
-_FEASIBILITY = 1e-6
-"""Gurobi's default tolerance."""
-_CAREFUL = {"FeasibilityTol": 1e-8, "IntFeasTol": 1e-9, "NumericFocus": 2}
+_TIGHT = {"FeasibilityTol": 1e-8, "IntFeasTol": 1e-9}
 _AT = GRB.Callback
+_of_this_thread = threading.local()
 
 
-@cache
 def environment() -> gurobipy.Env:
-    """Started silently, and once: a licence check may take long or use up a token."""
-    try:
-        return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
-    except gurobipy.GurobiError as error:
-        raise InputError(f"Gurobi has no usable licence: {error}") from None
+    """One for each thread, since Gurobi's are not safe to share.
+
+    It is started only once, as a licence check may take long or use up a token.
+    """
+    if not hasattr(_of_this_thread, "environment"):
+        try:
+            started = gurobipy.Env(params={"OutputFlag": 0})
+        except gurobipy.GurobiError as error:
+            raise InputError(f"Gurobi has no usable licence: {error}") from None
+        # A file gurobi.env in the working folder may have set limits or a cutoff.
+        started.resetParams()
+        started.setParam("OutputFlag", 0)
+        _of_this_thread.environment = started
+    return _of_this_thread.environment
 
 
 def run(attempt: Attempt) -> Outcome:
@@ -50,7 +56,7 @@ def run(attempt: Attempt) -> Outcome:
             if attempt.monitor.must_stop:
                 return Outcome("stopped")
             _configure(model, attempt)
-            callback = _Callback(attempt, variables)
+            callback = _Callback(attempt, variables, model.getParamInfo("FeasibilityTol")[2])
             model.optimize(callback, wheres=list(callback.handlers))
             return _outcome(model, attempt, variables[: attempt.formulation.binaries])
     except gurobipy.GurobiError as error:
@@ -112,8 +118,12 @@ def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
     has_scenarios = isinstance(attempt.monitor.instance.uncertainty, HasScenarios)
     if attempt.favours_nodes and (has_scenarios or attempt.formulation.epigraph):
         settings |= _QUICK_NODES
-    if attempt.careful:
-        settings |= _CAREFUL
+    # Outside an epigraph, the errors of all rows add up in the objective. With the default
+    # tolerances, the bound then ends just too far below the true cost of the solution.
+    if attempt.careful or not attempt.formulation.epigraph:
+        settings |= _TIGHT
+    if attempt.careful and attempt.formulation.largest > LARGEST_COEFFICIENT / 10:
+        settings["NumericFocus"] = 2
     for name, value in settings.items():
         model.setParam(name, value)
 
@@ -121,11 +131,11 @@ def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
 class _Callback:
     """Adds the lazy rows, and keeps the monitor up to date."""
 
-    def __init__(self, attempt: Attempt, variables: list[gurobipy.Var]) -> None:
+    def __init__(self, attempt: Attempt, variables: list[gurobipy.Var], feasibility: float) -> None:
         self.attempt = attempt
         self.variables = variables
         self.binaries = variables[: attempt.formulation.binaries]
-        self.feasibility = _CAREFUL["FeasibilityTol"] if attempt.careful else _FEASIBILITY
+        self.feasibility = feasibility
         self.is_first_call = True
         self.handlers = {
             _AT.MIPSOL: self._at_solution,
