@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from robustbench._version import __version__ as __version__
+from robustbench.core.machines import guard_forks as _guard_forks
+
+_guard_forks()
 
 if TYPE_CHECKING:
     from robustbench.api import Evaluation, Solution, evaluate, read_model, relax, solve

@@ -14,7 +14,7 @@ from robustbench.campaign.local import Finish, Lookup
 from robustbench.campaign.record import Record
 from robustbench.campaign.supervisor import Announce, Supervisor
 from robustbench.core.errors import InputError
-from robustbench.core.machines import connect, disconnect
+from robustbench.core.scheduler import Scheduler
 
 _IDLE_SECONDS = 10.0
 
@@ -25,7 +25,8 @@ _idle_lock = threading.Lock()
 
 class DaskWorkers:
     def __init__(self, address: str, announce: Announce) -> None:
-        self._client = connect(address)
+        self._scheduler = Scheduler(address)
+        self._client = self._scheduler.client
         self._address = address
         self._campaign = f"robustbench-{uuid.uuid4().hex}"
         self._futures: dict[Any, CampaignJob] = {}
@@ -76,7 +77,7 @@ class DaskWorkers:
             if self._client.status == "running":
                 self._client.cancel(list(self._futures))
                 self._client.run(_close_idle, self._campaign, on_error="ignore")
-        disconnect(self._client)
+        self._scheduler.close()
 
     def _raise_if_lost(self, future: Any, error: Exception) -> None:
         """A task may raise the same errors as a connection, but then its future says so."""

@@ -10,6 +10,7 @@ import click
 
 from robustbench._version import __version__
 from robustbench.core.errors import InputError, OracleError
+from robustbench.core.interrupts import sigterm_as_ctrl_c
 
 COMMANDS = {
     "generate": "generate",
@@ -49,7 +50,8 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with sigterm_as_ctrl_c():
+                return super().invoke(ctx)
         except InputError as error:
             raise _BadInput(str(error)) from None
         except OracleError as error:

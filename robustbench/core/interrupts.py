@@ -1,4 +1,4 @@
-"""Ctrl-C while compiled code or a foreign solver runs."""
+"""Ctrl-C and SIGTERM while compiled code or a foreign solver runs."""
 
 import signal
 import threading
@@ -10,30 +10,50 @@ from dataclasses import dataclass
 @dataclass
 class _Guard:
     action: Callable[[], object]
-    pressed: bool = False
+    received: int | None = None
 
-    def __call__(self, *_: object) -> None:
-        self.pressed = True
+    def __call__(self, number: int, _: object) -> None:
+        self.received = number
         self.action()
 
 
 @contextmanager
-def on_ctrl_c(action: Callable[[], object], *, pass_on: bool = False) -> Iterator[None]:
+def on_ctrl_c(
+    action: Callable[[], object], *, pass_on: bool = False, before_ending: bool = False
+) -> Iterator[None]:
     """Call `action` in place of raising KeyboardInterrupt, which a C callback would swallow.
 
     Once the block has ended, an enclosing guard acts too. If there is none, `pass_on` raises the
     KeyboardInterrupt then. Nothing changes outside the main thread, or if the program has its own
     plans for the signal.
+
+    SIGTERM counts as Ctrl-C inside `sigterm_as_ctrl_c`. Elsewhere it ends the process at once, or
+    with `before_ending` only after `action` has been called and the block has ended.
     """
-    outer, guard = signal.getsignal(signal.SIGINT), _Guard(action)
-    is_ours = outer is signal.default_int_handler or isinstance(outer, _Guard)
-    if not is_ours or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, guard)
+    guard, replaced = _Guard(action), {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            outer = signal.getsignal(number)
+            is_ours = outer is signal.default_int_handler or isinstance(outer, _Guard)
+            if is_ours or (before_ending and number == signal.SIGTERM and outer is signal.SIG_DFL):
+                replaced[int(number)] = signal.signal(number, guard)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, outer)
-    if guard.pressed and (pass_on or isinstance(outer, _Guard)):
-        signal.raise_signal(signal.SIGINT)
+        for each, outer in replaced.items():
+            signal.signal(each, outer)
+    if guard.received and (pass_on or replaced[guard.received] is not signal.default_int_handler):
+        signal.raise_signal(guard.received)
+
+
+@contextmanager
+def sigterm_as_ctrl_c() -> Iterator[None]:
+    """For a command. Batch systems end a job with SIGTERM, and give it some seconds to save."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

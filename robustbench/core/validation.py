@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Hashable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,19 @@ from robustbench.core.errors import InputError
 LARGEST_COST = 1e100
 
 
+def if_imported(name: str) -> Any:
+    """A library's module, or None if nobody has imported it and so nobody has its objects.
+
+    An entry of `sys.modules` may be half loaded by another thread, for which `import_module` waits.
+    """
+    return import_module(name) if name in sys.modules else None
+
+
 def dense_array(values: Any, name: str) -> Floats:
     """`values` as a contiguous array of doubles. What a sparse matrix leaves out is 0."""
-    # A caller who has one of these has imported its module; no other should wait for that.
-    if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(values):
+    if (sparse := if_imported("scipy.sparse")) and sparse.issparse(values):
         values = values.toarray()
-    if "numpy.ma" in sys.modules:
+    if if_imported("numpy.ma"):
         parts = values if isinstance(values, list | tuple) else [values]
         if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
             raise InputError(
@@ -92,8 +100,7 @@ def require_non_negative(values: Floats, name: str) -> None:
 
 
 def is_pandas(data: Any) -> bool:
-    """A caller who has a Series or DataFrame has imported pandas; no other should wait for it."""
-    pandas = sys.modules.get("pandas")
+    pandas = if_imported("pandas")
     return pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -35,12 +36,13 @@ _PROBES = 3
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
     settings = Settings.from_options(options)
     job, checkpoint = make_job(instance, settings), _checkpoint(instance, limits)
-    crew = _crew(instance, settings, limits)
-    try:
-        return Coordinator(job, limits, checkpoint, crew).solve()
-    finally:
-        if crew:
-            crew.close()
+    with checkpoint.claimed() if checkpoint else nullcontext():
+        crew = _crew(instance, settings, limits)
+        try:
+            return Coordinator(job, limits, checkpoint, crew).solve()
+        finally:
+            if crew:
+                crew.close()
 
 
 def _crew(instance: Instance, settings: Settings, limits: Limits) -> Crew | None:
@@ -57,7 +59,7 @@ def _crew(instance: Instance, settings: Settings, limits: Limits) -> Crew | None
     )
     if limits.scheduler is None:
         return Threads(workshop, threads)
-    return Cluster(workshop, limits.scheduler)
+    return Cluster(workshop, limits.scheduler, limits.time_limit)
 
 
 def _is_ours(part: Kind, registry: Mapping[str, type]) -> bool:

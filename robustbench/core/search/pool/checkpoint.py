@@ -6,7 +6,8 @@ import math
 import struct
 import warnings
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,29 @@ class Checkpoint:
     gap: float
     worst_case: Callable[[Binary], float]
     """Infinite for what is no solution. A stored incumbent is priced anew."""
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Refuse a second search on this file. The system lifts the lock of one that is killed."""
+        from filelock import FileLock, Timeout
+
+        target = self.path.resolve()
+        lock_path = target.parent / f".{target.name}.lock"
+        lock = FileLock(lock_path)
+        try:
+            if target.parent.is_dir():  # The lock would make a missing folder, and hide a typo.
+                lock.acquire(timeout=0)
+        except Timeout:
+            raise self._refusal("another search is using it") from None
+        except (OSError, NotImplementedError):
+            pass  # The folder is read-only or has no locks, and `open` says if that matters.
+        try:
+            yield
+        finally:
+            if lock.is_locked:
+                with suppress(OSError):
+                    lock_path.unlink()
+                lock.release()
 
     def open(self) -> Findings:
         """What the file holds. If there is none, it is written now, so that a bad path shows."""

@@ -1,13 +1,14 @@
 """Workers on a Dask cluster."""
 
 import pickle
+import threading
 import time
+import uuid
 import warnings
 from concurrent.futures import CancelledError, Future
 
-from robustbench._version import __version__
-from robustbench.core.errors import InputError
-from robustbench.core.machines import connect, disconnect
+from robustbench.core.errors import InputError, OracleError
+from robustbench.core.scheduler import CONNECT_SECONDS, Scheduler, code_fingerprint, task
 from robustbench.core.search.pool.crew import Workshop
 from robustbench.core.search.pool.messages import Order, Report
 
@@ -17,59 +18,60 @@ MOST_LOSSES = 5
 """If this many orders in a row die with every worker that takes them, more would do the same."""
 _GRACE_SECONDS = 2.0
 """At the end, a report that takes longer is done without; its subproblems stay open."""
+_IDLE_SECONDS = 60.0
+"""A Dask worker frees a search that has sent it no order for this long."""
 
 
 class Cluster:
-    """Each Dask worker gets the instance once, and frees it when this client has gone."""
+    """Each Dask worker builds the instance once, and frees it soon after the search has ended."""
 
-    def __init__(self, workshop: Workshop, address: str) -> None:
-        self._address, self._client = address, connect(address)
-        self._executor = self._client.get_executor(pure=False)
-        self._size, self._counted_at, self._losses = 0, -float("inf"), 0
+    def __init__(self, workshop: Workshop, address: str, time_limit: float) -> None:
+        self._scheduler = Scheduler(address, min(CONNECT_SECONDS, time_limit + _GRACE_SECONDS))
+        self._executor = self._scheduler.client.get_executor(pure=False)
+        self._search, self._losses = uuid.uuid4().hex, 0
         # As a task, since Dask can repeat that when its workers are lost; scattered data it cannot.
-        # As bytes, here and below, since Dask would take containers apart in search of futures.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._workshop = self._client.submit(
-                _open_workshop, pickle.dumps(workshop), __version__, pure=False
+            self._workshop = self._scheduler.client.submit(
+                bytes, pickle.dumps(workshop), pure=False
             )
 
     @property
     def order_seconds(self) -> float:
         """One process hands out all orders, so with more workers each gets longer ones."""
-        return max(2.0, self._size / ORDERS_PER_SECOND)
+        return max(2.0, self._scheduler.threads / ORDERS_PER_SECOND)
 
     def size(self) -> int:
         """Workers may come and go. While there is none, one order waits for the first."""
-        if time.monotonic() > self._counted_at + 1.0:
-            self._require_scheduler()
-            try:
-                self._size = sum(self._client.nthreads().values())
-            except (OSError, CancelledError):
-                raise self._lost() from None
-            self._counted_at = time.monotonic()
-        return max(self._size, 1)
+        self._scheduler.check()
+        return max(self._scheduler.threads, 1)
 
     def submit(self, order: Order) -> "Future[bytes]":
-        self._require_scheduler()
-        return self._executor.submit(_carry_out, self._workshop, pickle.dumps(order))
+        self._scheduler.check()
+        name = f"{_carry_out.__name__}-{uuid.uuid4().hex}"  # Dask's dashboard shows it.
+        return self._executor.submit(
+            task(_carry_out, self._search, order), self._workshop, key=name
+        )
 
     def report(self, done: "Future[bytes]") -> Report | None:
         from distributed import KilledWorker
 
+        address = self._scheduler.address
         try:
             report = pickle.loads(done.result())
         except CancelledError:
-            raise self._lost() from None
+            raise self._scheduler.lost() from None
         except KilledWorker:
             self._losses += 1
             if self._losses < MOST_LOSSES * self.size():
                 return None
-            raise ConnectionError(f"the workers of {self._address} keep dying") from None
+            raise ConnectionError(f"the workers of {address} keep dying") from None
+        except OracleError:
+            raise
         except (ImportError, AttributeError, RuntimeError) as error:
             raise InputError(
-                f"the workers of {self._address} cannot search ({error}); "
-                f"they and the scheduler need robustbench {__version__}, as on this machine"
+                f"the workers of {address} cannot search ({error}); "
+                f"they and the scheduler need robustbench {code_fingerprint()}, as on this machine"
             ) from None
         self._losses = 0
         return report
@@ -81,21 +83,32 @@ class Cluster:
         return _GRACE_SECONDS
 
     def close(self) -> None:
-        disconnect(self._client)
-
-    def _require_scheduler(self) -> None:
-        if self._client.status != "running":
-            raise self._lost()
-
-    def _lost(self) -> ConnectionError:
-        return ConnectionError(f"lost the scheduler at {self._address}")
+        self._scheduler.close()
 
 
-def _open_workshop(workshop: bytes, version: str) -> Workshop:
-    if version != __version__:
-        raise ImportError(f"they have robustbench {__version__}")
-    return pickle.loads(workshop)
+# The rest runs on a Dask worker. Dask drops spare copies of a task's result every few seconds,
+# so a workshop that it kept would be built again and again, and forget all that it had learnt.
+_workshops: dict[str, Workshop] = {}
+_last_used: dict[str, float] = {}
+_lock = threading.Lock()
 
 
-def _carry_out(workshop: Workshop, order: bytes) -> bytes:
-    return pickle.dumps(workshop.run(pickle.loads(order)))
+def _carry_out(search: str, order: Order, pickled_workshop: bytes) -> bytes:
+    with _lock:
+        if search not in _workshops:
+            _workshops[search] = pickle.loads(pickled_workshop)
+            threading.Thread(target=_free_when_idle, args=[search], daemon=True).start()
+        workshop, _last_used[search] = _workshops[search], float("inf")
+    try:
+        return pickle.dumps(workshop.run(order))
+    finally:
+        _last_used[search] = time.monotonic()
+
+
+def _free_when_idle(search: str) -> None:
+    while True:
+        time.sleep(_IDLE_SECONDS / 4)
+        with _lock:
+            if time.monotonic() > _last_used[search] + _IDLE_SECONDS:
+                del _workshops[search], _last_used[search]
+                return

@@ -60,7 +60,7 @@ class Coordinator:
         self.worker.on_report = self._tick
 
     def solve(self) -> Result:
-        with on_ctrl_c(self._interrupt):
+        with on_ctrl_c(self._interrupt, before_ending=self._checkpoint is not None):
             try:
                 while self._pool and not self._end and not (self._crew and self._effort):
                     self._dive_here()
@@ -68,12 +68,9 @@ class Coordinator:
                     self._share_out(self._crew)
             except KeyboardInterrupt:  # From the user's progress function.
                 self._end = "interrupted"
-            except ConnectionError:
-                self._save()
-                raise
             finally:
+                self._save()  # A failed oracle or a lost scheduler must not cost the work so far.
                 self.worker.callbacks.release()
-            self._save()
         return self._result()
 
     def _interrupt(self) -> None:
@@ -106,7 +103,7 @@ class Coordinator:
                 order = self._order(count, self._iterations_per_order(crew))
                 try:
                     self._lent[crew.submit(order)] = order.subproblems
-                except ConnectionError:
+                except BaseException:
                     self._pool.add(order.subproblems)
                     raise
             if len(self._lent) < crew.size():

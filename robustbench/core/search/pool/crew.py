@@ -43,6 +43,8 @@ class Workshop:
         self._workers: list[Worker] = []
         self._bests: dict[Worker, Best] = {}
         self._mine = threading.local()
+        self._hiring = threading.Lock()
+        """Threads are set up in turn, since one might see a module that another is importing."""
         self._stopped = False
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -51,7 +53,8 @@ class Workshop:
     def run(self, order: Order) -> Report:
         deadline = time.monotonic() + order.seconds
         if "worker" not in vars(self._mine):
-            self._mine.worker = self._hire(deadline)
+            with self._hiring:
+                self._mine.worker = self._hire(deadline)
         return self._mine.worker.run(order._replace(seconds=deadline - time.monotonic()))
 
     def _hire(self, deadline: float) -> Worker:

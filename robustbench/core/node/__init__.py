@@ -1,0 +1,1 @@
+"""The current node of the search, and how oracles are bound to it."""
