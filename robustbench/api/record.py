@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from robustbench.api.holdout import Evaluation, Holdout
-from robustbench.api.running import Outcome, Task
+from robustbench.api.running import Solved, Task
 from robustbench.api.solution import chosen_variables
 from robustbench.core.arrays import Binary
 from robustbench.problems.base import HasRoute
@@ -16,7 +16,7 @@ RECORD_VERSION = 1
 _ABOUT_A_SOLUTION = ("solution", "worst_scenario", "worst_costs", "values", "tour", "path")
 
 
-def as_record(task: Task, outcome: Outcome, holdout: Holdout | None = None) -> dict[str, Any]:
+def as_record(task: Task, outcome: Solved, holdout: Holdout | None = None) -> dict[str, Any]:
     user, result, uncertainty = task.user, outcome.result, outcome.uncertainty
     found = None if result.x is None else _describe(task, uncertainty, result.x)
     name = task.criterion.name  # A stored instance may hold a criterion in its set.

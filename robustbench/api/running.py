@@ -28,9 +28,6 @@ class Solved:
     """The solution that is best on average, if it was asked for and proven."""
 
 
-Outcome = Solved
-
-
 @dataclass(frozen=True)
 class Task:
     """What to minimise, and with which solver."""

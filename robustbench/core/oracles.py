@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
 from robustbench.core.arrays import Binary, Floats, Indices
 
 
@@ -133,3 +135,9 @@ class UncertaintySet(Protocol):
 
     def simplex_oracle(self) -> SimplexOracle:
         """A fresh SIM-O for one solve."""
+
+
+def cheapest_sum(costs: Floats, cardinality: int | None) -> float:
+    """The least cost of any 0/1 vector, with `cardinality` ones if that is given."""
+    chosen = costs[costs < 0] if cardinality is None else np.sort(costs)[:cardinality]
+    return float(chosen.sum())

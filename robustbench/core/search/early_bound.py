@@ -2,8 +2,8 @@
 
 import math
 
-from robustbench.core.cheapest import cheapest_sum
 from robustbench.core.node.bindings import OPERATION
+from robustbench.core.oracles import cheapest_sum
 from robustbench.core.search.state import Search
 
 

@@ -9,9 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.core.cheapest import cheapest_sum
 from robustbench.core.interrupts import on_ctrl_c
-from robustbench.core.oracles import Trims
+from robustbench.core.oracles import Trims, cheapest_sum
 from robustbench.core.result import Limits, Progress, Result, Status
 from robustbench.core.tolerance import ROUNDING
 from robustbench.instances.instance import Instance

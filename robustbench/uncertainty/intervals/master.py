@@ -10,7 +10,7 @@ from robustbench.core.node.python_oracles import bind_linear
 from robustbench.core.node.state import Node, combine_vertices, make_node
 from robustbench.core.node.watch import out_of_time
 from robustbench.uncertainty.intervals.pool import Pool, find_rival, keep_rival, mark_working_rows
-from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.intervals.rivals import Rivals
 from robustbench.uncertainty.scenarios.dense import oracle as dense
 from robustbench.uncertainty.scenarios.dense.game import Game, grow_game, make_game
 
@@ -118,7 +118,7 @@ def operations() -> dict[str, int]:
 class RegretMaster(dense.DenseMaster):
     """Its pool starts with one scenario, all zeros, since no regret is negative."""
 
-    def __init__(self, regret: IntervalRegret) -> None:
+    def __init__(self, regret: Rivals) -> None:
         super().__init__(np.zeros((1, regret.size)), np.zeros(1), regret.scale, regret.tolerance)
         self.regret = regret
 

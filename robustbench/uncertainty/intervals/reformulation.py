@@ -11,12 +11,12 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack
 from robustbench.core.arrays import Floats
 from robustbench.problems.base import HasExactLP
 from robustbench.problems.rows import Row
-from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.intervals.rivals import Rivals
 from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation, Units, stack
 from robustbench.uncertainty.milp.scaling import Frame
 
 
-def reformulate(regret: IntervalRegret, frame: Frame) -> Formulation:
+def reformulate(regret: Rivals, frame: Frame) -> Formulation:
     # Where all solutions have as many ones, a common offset of the costs changes no regret.
     offset = 0.0
     if frame.cardinality is not None and frame.allowed.any():
@@ -56,7 +56,7 @@ def _with_dual(
 
 
 def _with_lazy_rivals(
-    regret: IntervalRegret, lower: Floats, upper: Floats, widths: Floats, units: Units
+    regret: Rivals, lower: Floats, upper: Floats, widths: Floats, units: Units
 ) -> Formulation:
     """min upper @ x + z subject to z >= -(lower + widths * x) @ y for every solution y."""
     size, oracle = regret.size, regret.problem.oracle()
