@@ -13,7 +13,7 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.files import write_atomically
-from robustbench.instances.text import read_bytes
+from robustbench.core.opening import read_bytes
 from robustbench.instances.tsplib_checksums import PAPER_FILES, PAPER_MATRICES
 
 DEFAULT_URL = (

@@ -4,11 +4,8 @@ tsplib95 knows the distance functions and matrix formats, but misreads much else
 it is handed only a checked and normalised copy of the parts that matter.
 """
 
-import gzip
-import io
 import math
 import re
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -16,9 +13,10 @@ import numpy as np
 import tsplib95
 
 from robustbench.core.arrays import Floats
+from robustbench.core.decoding import decode
 from robustbench.core.errors import InputError
+from robustbench.core.opening import unpacked
 from robustbench.instances.limits import MAX_NODES
-from robustbench.instances.text import decode
 
 LARGEST_DISTANCE = 1e12
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -50,8 +48,7 @@ class _Parts:
 
 def parse_distances(data: bytes, source: str, most_bytes: int) -> Floats:
     """The lower triangle of the distance matrix, row by row, without its diagonal."""
-    if data.startswith(b"\x1f\x8b"):
-        data = _unzipped(data, source, most_bytes)
+    data = unpacked(data, source, most_bytes)
     # A bad byte in a comment does no harm, and one in a number is refused below.
     text = decode(data, source, errors="replace").text
     if not text.strip():
@@ -76,16 +73,6 @@ def parse_nodes(data: bytes, source: str) -> tuple[list[int], str]:
     if rule == "EXPLICIT":
         return list(range(1, _check_header(parts) + 1)), rule
     return sorted(int(_numbers(line)[0]) for line in parts.section("NODE_COORD_SECTION")), rule
-
-
-def _unzipped(data: bytes, source: str, most_bytes: int) -> bytes:
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_bytes + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{source}: the compressed file is damaged or cut off: {error}") from None
-    if len(data) > most_bytes:
-        raise InputError(f"{source}: unpacked, it is past the limit of {most_bytes:,} bytes")
-    return data
 
 
 def _split(text: str) -> _Parts:
