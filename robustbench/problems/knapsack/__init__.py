@@ -12,6 +12,7 @@ from robustbench.core.oracles import LinearOracle
 from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.core.validation import (
+    allowing_for_rounding,
     axis_labels,
     finite_array,
     finite_number,
@@ -35,9 +36,11 @@ class Knapsack(Problem):
     least_generated_cost = -100  # Without profits, the empty knapsack would be the best.
 
     def __init__(self, weights: ArrayLike, capacity: float) -> None:
-        self.weights = finite_array(weights, "the weights", 1)
+        lightest = allowing_for_rounding(weights, "the weights", -1)
+        self.weights = finite_array(lightest, "the weights", 1)
         require_non_negative(self.weights, "the weights")
-        self.capacity = finite_number(capacity, "the capacity")
+        finite_number(capacity, "the capacity")
+        self.capacity = float(allowing_for_rounding(capacity, "the capacity", 1))
         self.size = len(self.weights)
         self._names = axis_labels(weights, 0)
 
