@@ -11,18 +11,24 @@ from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, Kind
 from robustbench.instances.instance import Instance
 from robustbench.problems.registry import PROBLEMS
+from robustbench.problems.rules import Rules
+from robustbench.problems.rules.ruled import with_rules
 from robustbench.uncertainty.registry import SETS
 
 _KINDS: dict[str, Mapping[str, type[Kind]]] = {"problem": PROBLEMS, "uncertainty": SETS}
+PARTS = (*_KINDS, "rules")
+"""The last is left out where there are no rules."""
 _HASHED_AT_ONCE = 1 << 16
 
 
 def content_of(instance: Instance) -> dict[str, Fields]:
     content = {}
-    for part, value in zip(_KINDS, (instance.problem, instance.uncertainty), strict=True):
+    for part, value in zip(_KINDS, (instance.problem.plain, instance.uncertainty), strict=True):
         if value.kind not in _KINDS[part]:
             raise InputError(f"{instance.name}: a {part} of kind {value.kind} cannot be stored")
         content[part] = {"kind": value.kind, **value.stored()}
+    if instance.problem.rules:
+        content["rules"] = instance.problem.rules.stored()
     return content
 
 
@@ -34,14 +40,17 @@ def restore(name: str, content: dict[str, Fields]) -> Instance:
         if kind not in kinds:
             raise InputError(f"the {part}'s kind {kind!r} is not one of {', '.join(kinds)}")
         parts[part] = kinds[kind].restore(**fields)
+    if "rules" in content:
+        rules = Rules.restore(parts["problem"].size, **content["rules"])
+        parts["problem"] = with_rules(parts["problem"], rules)
     return Instance(name, **parts)
 
 
 def checksum_of(content: dict[str, Fields]) -> str:
     """SHA-256 over the values, whatever their type in memory or in a file. The name is left out."""
     digest = hashlib.sha256()
-    for part in _KINDS:
-        for key, value in sorted(content[part].items()):
+    for part in PARTS:
+        for key, value in sorted(content.get(part, {}).items()):
             if value is None or isinstance(value, str | tuple):
                 digest.update(json.dumps([part, key, value]).encode())
                 continue

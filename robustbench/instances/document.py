@@ -10,15 +10,16 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields
-from robustbench.instances.content import checksum_of, content_of
+from robustbench.instances.content import PARTS, checksum_of, content_of
 from robustbench.instances.family import Family
 from robustbench.instances.instance import Instance
 from robustbench.instances.packing import pack, unpack
 from robustbench.instances.recipe import Recipe
 
 FORMAT = "robustbench-instance"
-VERSION = 2
-"""It adds families. Any other file is written as version 1, so that older releases read it."""
+VERSION = 3
+_FIRST_KINDS = ("mst", "tsp", "path", "assignment", "selection", "knapsack", "model")
+"""The problems that every release knows."""
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -35,7 +36,7 @@ def describe(
     content = content_of(instance)
     document: Document = {
         "format": FORMAT,
-        "version": VERSION if isinstance(recipe, Family) else 1,
+        "version": _least_version(content, recipe),
         "name": instance.name,
         "checksum": checksum_of(content),
     }
@@ -48,6 +49,14 @@ def describe(
         for part, fields in content.items():
             document[part] = {key: _plain(value) for key, value in fields.items()}
     return document
+
+
+def _least_version(content: dict[str, Fields], recipe: Recipe | Family | None) -> int:
+    """A file gets the oldest version that holds it, so that older releases read what they can."""
+    is_new_kind = content["problem"]["kind"] not in _FIRST_KINDS
+    if is_new_kind or "rules" in content or getattr(recipe, "class_name", None):
+        return 3
+    return 2 if isinstance(recipe, Family) else 1
 
 
 def render(document: Document) -> str:
@@ -115,7 +124,8 @@ def _check_makes(name: str, document: Document) -> None:
 def content_in(document: Document) -> dict[str, Fields]:
     return {
         part: {key: _value(key, value) for key, value in document[part].items()}
-        for part in ("problem", "uncertainty")
+        for part in PARTS
+        if part in document
     }
 
 

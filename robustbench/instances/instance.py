@@ -1,10 +1,12 @@
 """One robust problem with its data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robustbench.core.errors import InputError
 from robustbench.core.variables import Variables, shown
 from robustbench.problems.base import Problem
+from robustbench.problems.rules import Rules
+from robustbench.problems.rules.ruled import rivals_of, with_rules
 from robustbench.uncertainty.base import DependsOnProblem, Uncertainty
 
 _NOISE = 1e-12
@@ -41,8 +43,13 @@ class Instance:
                 f"but there are costs for {self.uncertainty.size}"
             )
         if isinstance(self.uncertainty, DependsOnProblem):
-            object.__setattr__(self, "uncertainty", self.uncertainty.bound_to(self.problem))
+            bound = self.uncertainty.bound_to(rivals_of(self.problem))
+            object.__setattr__(self, "uncertainty", bound)
         if self.problem.nonnegative:
             least = self.uncertainty.least_costs()
             if least.min() < 0 and least.min() < -_NOISE * self.uncertainty.scale:
                 raise NegativeCostError(self.problem, int(least.argmin()), float(least.min()))
+
+    def with_rules(self, rules: Rules) -> "Instance":
+        """The instance with these side rules beside any that its problem has."""
+        return replace(self, problem=with_rules(self.problem, rules)) if rules else self

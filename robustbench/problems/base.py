@@ -12,6 +12,7 @@ from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.core.variables import Variables
 from robustbench.problems.rows import Row
+from robustbench.problems.rules import Rules
 
 
 class Problem(Kind, ABC):
@@ -34,6 +35,17 @@ class Problem(Kind, ABC):
     """The number of ones in a solution, if all solutions have the same."""
     nonnegative: bool = False
     """Whether its oracle needs costs of at least 0."""
+    takes_fixings: bool = True
+    """Whether its solver can be told to choose a variable, other than through the costs."""
+
+    rules: Rules = Rules(0)
+    """The side rules that all its methods obey. Only problems/rules/ruled.py sets them."""
+    without_rules: "Problem | None" = None
+
+    @property
+    def plain(self) -> "Problem":
+        """The problem without its side rules, which has the graph, weights or other data."""
+        return self.without_rules or self
 
     @abstractmethod
     def oracle(self) -> LinearOracle:
@@ -87,6 +99,46 @@ class HasFirstSolution(Protocol):
 
     def compile_for_milp(self, with_first_solution: bool) -> None:
         """Compile `separate`, and perhaps `first_solution`."""
+
+
+@runtime_checkable
+class OffersConcorde(Protocol):
+    """A problem that Concorde can solve."""
+
+    def concorde_oracle(self) -> LinearOracle: ...
+
+
+@runtime_checkable
+class HasSideRules(Protocol):
+    """A problem whose `rules` a search should take as rows, beside the oracle of `plain`."""
+
+    def admitted(self, x: Binary, oracle: LinearOracle) -> Binary | None:
+        """For an answer of that oracle: the solution in it that obeys the rules, if any."""
+
+
+@runtime_checkable
+class TakesRows(Protocol):
+    """A problem that is nothing but rows, so that side rules are simply more of them."""
+
+    def with_rows(self, rows: list[Row]) -> Problem: ...
+
+
+@runtime_checkable
+class RowsAdmitCycles(Protocol):
+    """A problem whose `constraints` leave cycles to the costs. These rows forbid them."""
+
+    def degree_limits(self) -> list[Row]: ...
+
+    def cycle_rows(self, x: Floats) -> list[Row]:
+        """For an integral `x` within those limits, the list is empty only if it has no cycle."""
+
+
+@runtime_checkable
+class LimitsDegrees(Protocol):
+    """A problem that takes `max_degree`."""
+
+    def degree_rules(self, most: int) -> list[tuple[str, Row]]:
+        """The label and the row of each node that could have more edges than that."""
 
 
 @runtime_checkable

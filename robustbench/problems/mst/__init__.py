@@ -37,6 +37,10 @@ class SpanningTree(GraphProblem):
         degrees = degree_rows(self.graph, 1, np.inf) if self.graph.nodes > 1 else []
         return [*self.essential_constraints(), *degrees]
 
+    def degree_rules(self, most: int) -> list[tuple[str, Row]]:
+        rows = enumerate(degree_rows(self.graph, -np.inf, most))
+        return [(self.graph.label(node), row) for node, row in rows if len(row.indices) > most]
+
     def separate(self, x: Floats) -> list[Row]:
         """Violated subtour constraints, x(E(S)) <= |S| - 1."""
         from robustbench.problems.mst.subtours import violated_subtours

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from robustbench.core.arrays import Binary, Indices
+from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Parameter
 from robustbench.core.oracles import LinearOracle
@@ -15,7 +15,13 @@ from robustbench.core.variables import shown
 from robustbench.problems.graph import Graph
 from robustbench.problems.on_graph import GraphProblem, graph_of
 from robustbench.problems.path.route import simple_path
-from robustbench.problems.path.rows import both_ways, flow_rows, parity_rows
+from robustbench.problems.path.rows import (
+    both_ways,
+    cycle_rows,
+    degree_limits,
+    flow_rows,
+    parity_rows,
+)
 from robustbench.problems.rows import Row
 
 
@@ -95,6 +101,12 @@ class ShortestPath(GraphProblem):
     def constraints(self) -> list[Row]:
         """A flow in an undirected graph needs more columns; `exact_lp` has that model."""
         return (flow_rows if self.directed else parity_rows)(self.graph, self.source, self.target)
+
+    def degree_limits(self) -> list[Row]:
+        return degree_limits(self.graph, self.source, self.target)
+
+    def cycle_rows(self, x: Floats) -> list[Row]:
+        return cycle_rows(self.graph, self.source, self.target, x)
 
     def exact_lp(self) -> tuple[list[Row], Indices]:
         """The flow model, and the edge of each of its columns."""

@@ -180,6 +180,19 @@ def _read_off_path(network: Network, node: Node) -> None:
 
 
 @kernel
+def _ones_are_the_path(network: Network, node: Node) -> bool:
+    """Where the edges fixed to one already lead to the target, no other may be among them."""
+    here, length = network.target if network.directed else network.source, 0
+    if network.directed:
+        while here != network.source:
+            here, length = int64(network.previous[here]), length + 1
+    else:
+        while here != network.target:
+            here, length = int64(network.matching.column[network.matching.held[here]]), length + 1
+    return length == node.one_count
+
+
+@kernel
 def minimize(network: Network, node: Node) -> int:
     if network.version != node.version:
         network.version, network.contradictory = node.version, not _place_ones(network, node)
@@ -191,6 +204,9 @@ def minimize(network: Network, node: Node) -> int:
         ignored = read_costs(network.matching, node.costs, 0.0)
         if _match_starts(network):
             _read_off_path(network, node)
-            # Rounding in SIM-O can leave a cost below 0. No path gains more than all of those.
-            node.minimum += ignored
+            if node.candidate_size > 0:
+                # Rounding or a side rule can leave a cost below 0. No path gains more than those.
+                node.minimum += ignored
+            elif not _ones_are_the_path(network, node):
+                node.candidate_size, node.minimum = NONE, np.inf
     return 1

@@ -1,12 +1,15 @@
-"""Linear models of a path. Each also admits cycles beside it, which cost at least 0."""
+"""Linear models of a path. Each also admits cycles beside it, which cost at least 0.
+
+Only a side rule can make such a cycle useful. `degree_limits` and `cycle_rows` then forbid it.
+"""
 
 import math
 
 import numpy as np
 
-from robustbench.core.arrays import Indices
+from robustbench.core.arrays import Floats, Indices
 from robustbench.problems.graph import Graph
-from robustbench.problems.graph_rows import degree_rows, no_loops
+from robustbench.problems.graph_rows import VIOLATION, ZERO, degree_rows, no_loops
 from robustbench.problems.rows import Row
 
 
@@ -37,3 +40,27 @@ def parity_rows(graph: Graph, source: int, target: int) -> list[Row]:
         for edge in star.indices:  # It is not the node's only one.
             rows.append(Row(star.indices, np.where(star.indices == edge, -1.0, 1.0), 0, math.inf))
     return rows + no_loops(graph)
+
+
+def degree_limits(graph: Graph, source: int, target: int) -> list[Row]:
+    """With these, no cycle touches the path or another cycle."""
+    return [
+        star._replace(upper=2.0 - (node == source) - (node == target))
+        for node, star in enumerate(degree_rows(graph, -math.inf, 2))
+    ]
+
+
+def cycle_rows(graph: Graph, source: int, target: int, x: Floats) -> list[Row]:
+    """For each set S of nodes that `x` joins to neither end, and its busiest node v, the row
+    x(delta(S)) >= x(delta(v)): a path that visits v must enter S and leave it again.
+    """
+    component, (tails, heads) = graph.components(x > ZERO), graph.edges.T
+    degrees = np.bincount(graph.edges.ravel(), np.repeat(x, 2), graph.nodes)
+    rows = []
+    for number in set(component[degrees > VIOLATION]) - {component[source], component[target]}:
+        inside = component == number
+        busiest = np.argmax(degrees * inside)
+        signs = 1.0 * (inside[tails] != inside[heads]) - ((tails == busiest) != (heads == busiest))
+        used = np.flatnonzero(signs).astype(np.int32)
+        rows.append(Row(used, signs[used], 0.0, math.inf))
+    return rows

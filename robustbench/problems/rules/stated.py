@@ -1,0 +1,247 @@
+"""Rules as a user states them: by labels, columns and keywords."""
+
+import difflib
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.capabilities import offers
+from robustbench.core.errors import InputError
+from robustbench.core.text import quoted
+from robustbench.core.validation import allowing_for_rounding, dense_array, is_pandas
+from robustbench.core.variables import Variables, shown
+from robustbench.problems.base import LimitsDegrees, Problem
+from robustbench.problems.rows import Row
+from robustbench.problems.rules import Rules
+
+_MOST_COMPARED = 20_000
+"""Looking for similar names among more would keep the user waiting for a message."""
+
+Named = tuple[str, Row]
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """The amounts of the chosen variables must sum to a number within these limits.
+
+    Args:
+        amounts: A dict or Series by label, in which a variable that is left out counts 0; one
+            number for each variable, in the order of `x`; or the name of an edge attribute. If
+            they are words, such as departments, the limits hold for the count of each word.
+        at_least: The lower limit, if there is one.
+        at_most: The upper limit, if there is one.
+        name: What messages call the rule.
+    """
+
+    amounts: Any
+    at_least: float | None = None
+    at_most: float | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.at_least is None and self.at_most is None:
+            raise InputError("a Rule needs at_least, at_most or both")
+        for key, limit in (("at_least", self.at_least), ("at_most", self.at_most)):
+            if limit is not None and not (isinstance(limit, Real) and limit == limit):
+                raise InputError(f"a Rule's {key} must be a number, not {limit!r}")
+
+
+def stated_rules(
+    problem: Problem,
+    variables: Variables | None = None,
+    *,
+    include: Any = (),
+    exclude: Any = (),
+    constraints: Any = (),
+    max_degree: Any = None,
+    columns: Mapping[Any, Any] | None = None,
+) -> Rules:
+    """`columns` holds what a `Rule` may name: one cell for each variable, in the order of x."""
+    finder = _Finder(variables or problem.variables() or Variables(range(problem.size)))
+    named: list[Named] = []
+    for verb, labels, lower, upper in (
+        ("include", include, 1, math.inf),
+        ("exclude", exclude, 0, 0),
+    ):
+        for label in _each(labels):
+            found = finder.find(label, verb)
+            # A pair of nodes stands for all its parallel edges.
+            own = finder.variables.labels[found[0]]
+            name = f"{verb} {shown(own if len(found) == 1 else label)}"
+            for group in [found] if lower else np.reshape(found, (-1, 1)):
+                named.append((name, Row(np.array(group), np.ones(len(group)), lower, upper)))
+    for number, rule in enumerate(_each(constraints), 1):
+        if isinstance(rule, Rule):
+            named += _rule_rows(rule, f"constraint {number}", finder, columns or {})
+        else:
+            named += _matrix_rows(rule, f"constraint {number}", problem.size)
+    if max_degree is not None:
+        named += _degree_rows(problem.plain, max_degree)
+    return Rules(problem.size, [name for name, _ in named], [row for _, row in named])
+
+
+def _each(given: Any) -> Iterable[Any]:
+    """A single label or rule may stand without its list."""
+    if given is None:
+        return ()
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+class _Finder:
+    """Finds a variable by its label, else by that label as text, else by its position."""
+
+    def __init__(self, variables: Variables) -> None:
+        self.variables = variables
+
+    @cached_property
+    def _by_label(self) -> Mapping[Any, set[int]]:
+        return self.variables._candidates()
+
+    @cached_property
+    def _by_text(self) -> dict[str, set[int]]:
+        by_text = defaultdict(set)
+        for label, numbers in self._by_label.items():
+            by_text[_as_text(label)] |= numbers
+        return by_text
+
+    @cached_property
+    def _takes_positions(self) -> bool:
+        """Where labels are numbers themselves, another number is a slip and not a position."""
+        return not any(_as_text(label).isdecimal() for label in self.variables.labels)
+
+    def find(self, label: Any, what: str) -> list[int]:
+        label = tuple(label) if isinstance(label, list | np.ndarray) else label
+        if isinstance(label, bool | np.bool_):
+            raise InputError(f"{what} takes labels or positions, not a mask of True and False")
+        text, labels = _as_text(label), self.variables.labels
+        try:
+            found = self._by_label.get(label) or self._by_text.get(text)
+        except TypeError:  # It cannot be hashed.
+            found = None
+        if found and len({frozenset(_parts(labels[k])[:2]) for k in found}) > 1:
+            raise InputError(f"{what}: {shown(label)} fits several {self.variables.noun}s")
+        if found:
+            return sorted(found)
+        if text.isdecimal() and float(text) < len(labels) and self._takes_positions:
+            return [int(text)]
+        known = {_as_text(each): shown(each) for each in labels[:_MOST_COMPARED]}
+        raise _unknown(f"{what}: there is no {self.variables.noun} {shown(label)}", text, known)
+
+
+def _parts(label: Any) -> tuple[Any, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def _as_text(label: Any) -> str:
+    """As on the command line, where an edge is `A,B`."""
+    return ",".join(part.strip() for part in ",".join(map(str, _parts(label))).split(","))
+
+
+def _unknown(complaint: str, text: str, known: Mapping[str, str]) -> InputError:
+    nearest = [known[key] for key in difflib.get_close_matches(text[:200], known, cutoff=0.0)]
+    hint = f"; the nearest names are {', '.join(nearest)}" if nearest else ""
+    return InputError(complaint + hint)
+
+
+def _rule_rows(
+    rule: Rule, place: str, finder: _Finder, columns: Mapping[Any, Any]
+) -> Iterator[Named]:
+    amounts, size = rule.amounts, len(finder.variables.labels)
+    name = rule.name or (amounts if isinstance(amounts, str) else getattr(amounts, "name", None))
+    name = place if name is None else str(name)
+    cells = _cells(amounts, name, finder, columns)
+    if cells.shape != (size,):
+        raise InputError(f"{name} needs one amount for each of {size} variables, not {cells.shape}")
+    lower = -math.inf if rule.at_least is None else rule.at_least
+    upper = math.inf if rule.at_most is None else rule.at_most
+    if cells.dtype.kind in "biuf":
+        yield from _limits(name, np.where(np.isnan(cells), 0, cells), lower, upper)
+        return
+    values = [None if _is_empty(cell) else cell for cell in cells.tolist()]
+    words = [cell for cell in values if isinstance(cell, str)]
+    numbers = [cell for cell in values if cell is not None and not isinstance(cell, str)]
+    if words and numbers:
+        raise InputError(
+            f"{name} holds both numbers and words, such as {numbers[0]} and {quoted(words[0])}"
+        )
+    if not words:
+        yield from _limits(name, dense_array([cell or 0 for cell in values], name), lower, upper)
+    cells = np.array(values, dtype=object)
+    for word in dict.fromkeys(words):
+        yield from _limits(f"{name} {quoted(word)}", cells == word, lower, upper)
+
+
+def _cells(amounts: Any, name: str, finder: _Finder, columns: Mapping[Any, Any]) -> np.ndarray:
+    """One number, word or gap for each variable."""
+    labels = finder.variables.labels
+    if isinstance(amounts, str):
+        if amounts not in columns:
+            known = {str(key): shown(key) for key in columns}
+            noun = "column or attribute" if finder.variables.are_edges else "column"
+            raise _unknown(f"there is no {noun} {quoted(amounts)} for a rule", amounts, known)
+        amounts = columns[amounts]
+    elif isinstance(amounts, Mapping) or (is_pandas(amounts) and amounts.ndim == 1):
+        keys = list(amounts.keys())
+        if keys != list(labels):  # Otherwise their order tells parallel edges apart.
+            given = [cell for _, cell in amounts.items()] or [0]
+            values = np.asarray(amounts) if is_pandas(amounts) else np.array(given, dtype=object)
+            cells = np.full(len(labels), None if values.dtype == object else 0, values.dtype)
+            is_given = np.zeros(len(labels), dtype=bool)
+            for label, cell in zip(keys, values, strict=False):
+                found = finder.find(label, name)
+                if is_given[found].any():
+                    raise InputError(f"{name}: {shown(labels[found[0]])} has two amounts")
+                cells[found], is_given[found] = cell, True
+            return cells
+        amounts = amounts if is_pandas(amounts) else list(amounts.values())
+    return np.asarray(amounts, dtype=None if hasattr(amounts, "dtype") else object)
+
+
+def _is_empty(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return cell is None or type(cell).__name__ == "NAType" or (cell != cell) is True
+
+
+def _limits(name: str, amounts: Any, lower: float, upper: float) -> Iterator[Named]:
+    """A rule for each finite side, so that a message can say which one is at fault."""
+    for side, limit, outwards in (("at least", lower, -1), ("at most", upper, 1)):
+        if limit != outwards * math.inf:
+            values: Floats = allowing_for_rounding(amounts, name, -outwards)
+            used, wide = np.flatnonzero(values), float(allowing_for_rounding(limit, name, outwards))
+            sides = (wide, math.inf) if outwards < 0 else (-math.inf, wide)
+            yield f"{name} {side} {float(limit):.15g}", Row(used, values[used], *sides)
+
+
+def _matrix_rows(constraint: Any, place: str, size: int) -> Iterator[Named]:
+    from scipy.optimize import LinearConstraint
+    from scipy.sparse import csr_array
+
+    if not isinstance(constraint, LinearConstraint):
+        raise InputError(
+            f"{place} must be a Rule or SciPy's LinearConstraint, "
+            f"not of type {type(constraint).__name__}"
+        )
+    matrix = csr_array(constraint.A)
+    if matrix.shape[1] != size:
+        raise InputError(f"{place} has {matrix.shape[1]} columns, but there are {size} variables")
+    for k, (lower, upper) in enumerate(zip(constraint.lb, constraint.ub, strict=True)):
+        name = place if matrix.shape[0] == 1 else f"{place}, row {k}"
+        span = slice(matrix.indptr[k], matrix.indptr[k + 1])
+        yield name, Row(matrix.indices[span], matrix.data[span], lower, upper)
+
+
+def _degree_rows(problem: Problem, most: Any) -> Iterator[Named]:
+    if not offers(problem, LimitsDegrees):
+        raise InputError(f"a limit on the degree is for spanning trees, not {problem.summary()}")
+    if not isinstance(most, Integral) or isinstance(most, bool) or int(most) < 1:
+        raise InputError(f"the greatest degree must be a whole number of at least 1, not {most!r}")
+    for node, row in problem.degree_rules(int(most)):
+        yield f"degree at most {most} at {quoted(node)}", row
