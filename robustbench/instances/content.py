@@ -12,7 +12,7 @@ from robustbench.core.kinds import Fields, Kind
 from robustbench.instances.instance import Instance
 from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.rules import Rules
-from robustbench.problems.rules.ruled import with_rules
+from robustbench.rules.ruled import with_rules
 from robustbench.uncertainty.registry import SETS
 
 _KINDS: dict[str, Mapping[str, type[Kind]]] = {"problem": PROBLEMS, "uncertainty": SETS}

@@ -6,7 +6,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.variables import Variables, shown
 from robustbench.problems.base import Problem
 from robustbench.problems.rules import Rules
-from robustbench.problems.rules.ruled import rivals_of, with_rules
+from robustbench.rules.ruled import rivals_of, with_rules
 from robustbench.uncertainty.base import DependsOnProblem, Uncertainty
 
 _NOISE = 1e-12

@@ -39,7 +39,7 @@ class Problem(Kind, ABC):
     """Whether its solver can be told to choose a variable, other than through the costs."""
 
     rules: Rules = Rules(0)
-    """The side rules that all its methods obey. Only problems/rules/ruled.py sets them."""
+    """The side rules that all its methods obey. Only rules/ruled.py sets them."""
     without_rules: "Problem | None" = None
 
     @property
@@ -126,6 +126,9 @@ class TakesRows(Protocol):
 @runtime_checkable
 class RowsAdmitCycles(Protocol):
     """A problem whose `constraints` leave cycles to the costs. These rows forbid them."""
+
+    def as_directed(self) -> tuple[Problem, Indices]:
+        """The same problem on arcs, whose rows are much tighter, and each arc's variable."""
 
     def degree_limits(self) -> list[Row]: ...
 

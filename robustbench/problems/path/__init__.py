@@ -102,6 +102,12 @@ class ShortestPath(GraphProblem):
         """A flow in an undirected graph needs more columns; `exact_lp` has that model."""
         return (flow_rows if self.directed else parity_rows)(self.graph, self.source, self.target)
 
+    def as_directed(self) -> tuple["ShortestPath", Indices]:
+        if self.directed:
+            return self, np.arange(self.size, dtype=np.int32)
+        arcs, edges = both_ways(self.graph)
+        return ShortestPath(arcs, self.source, self.target, directed=True), edges
+
     def degree_limits(self) -> list[Row]:
         return degree_limits(self.graph, self.source, self.target)
 
@@ -110,6 +116,5 @@ class ShortestPath(GraphProblem):
 
     def exact_lp(self) -> tuple[list[Row], Indices]:
         """The flow model, and the edge of each of its columns."""
-        own = self.graph, np.arange(self.size, dtype=np.int32)
-        arcs, edges = own if self.directed else both_ways(self.graph)
-        return flow_rows(arcs, self.source, self.target), edges
+        on_arcs, edges = self.as_directed()
+        return on_arcs.constraints(), edges

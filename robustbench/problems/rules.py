@@ -1,7 +1,7 @@
 """Side rules: named linear rows that a solution must obey beside its problem's own.
 
 Whatever the user wrote, from "include this" to a limit on each node's degree, is a row here, and
-holds as a model's row does. ruled.py joins them to a problem, and stated.py reads the keywords.
+holds as a model's row does. The package `rules` joins them to a problem.
 """
 
 import math

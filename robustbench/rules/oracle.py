@@ -1,25 +1,22 @@
 """The certain problem under side rules.
 
-That is NP-hard even for a selection, so this oracle is a whole solve with one scenario. It is the
-one place where a problem reaches up to the solvers.
+That is NP-hard even for a selection. The plain oracle is asked first, and if its answer breaks a
+rule, a whole search with one scenario follows.
 """
 
 import math
-import time
+from typing import Any
 
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.oracles import Answer, Compiles, Query
-from robustbench.core.result import Limits
 from robustbench.core.tolerance import cost_scale
-from robustbench.instances.instance import Instance
+from robustbench.problems.base import RowsAdmitCycles
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
-from robustbench.problems.rules.ruled import Ruled, joined
-from robustbench.solvers import scip as auto
-from robustbench.uncertainty.scenarios import Scenarios
+from robustbench.rules.ruled import Ruled, joined
 
 _FINER = 1e-3
 """The share of the usual tolerance that is left here, since a regret subtracts these optima."""
@@ -34,8 +31,6 @@ class RuledOracle:
     def warm_up(self) -> None:
         if offers(self.plain, Compiles):
             self.plain.warm_up()
-        size = self.problem.size
-        auto.prepare(self._instance(np.ones(size), np.full(size, FREE)), {}, lambda _: None)
 
     def minimize(self, query: Query) -> Answer:
         ruled = self.problem.rules.fixed
@@ -68,19 +63,36 @@ class RuledOracle:
         return admitted is not None and np.array_equal(admitted, x)
 
     def _solve(self, cost: Floats, query: Query) -> Answer:
-        limits = Limits(max(query.deadline - time.monotonic(), 0.0))
-        result = auto.solve(self._instance(cost, query.fixed), {}, limits)
-        if result.status == "interrupted":
-            raise KeyboardInterrupt
-        return Answer(result.x, math.inf if result.status == "infeasible" else result.bound)
+        rules = self.problem.rules + _as_rules(query.fixed)
+        return _by_milp(self.problem.plain, rules, cost, query.deadline)
 
-    def _instance(self, cost: Floats, fixed: Binary) -> Instance:
-        problem, certain = self.problem, Scenarios(cost[None, :])
-        if not certain.integer_step:
-            certain.tolerance *= _FINER
-        rows = [
-            Row(np.array([k]), np.ones(1), fixed[k], fixed[k])
-            for k in np.flatnonzero(fixed != FREE)
-        ]
-        fixings = Rules(problem.size, ["a fixing"] * len(rows), rows)
-        return Instance("certain", joined(problem.plain, problem.rules + fixings), certain)
+
+def _as_rules(fixed: Binary) -> Rules:
+    variables = np.flatnonzero(fixed != FREE)
+    rows = [Row(np.array([k]), np.ones(1), fixed[k], fixed[k]) for k in variables]
+    return Rules(len(fixed), ["a fixing"] * len(rows), rows)
+
+
+def _by_milp(plain: Any, rules: Rules, cost: Floats, deadline: float) -> Answer:
+    """The path's oracle is no help where a rule makes a path longer, so SCIP takes over."""
+    from robustbench.problems.model.oracle import ScipOracle
+
+    on_arcs, owners = plain, np.arange(plain.size)
+    if offers(plain, RowsAdmitCycles):
+        on_arcs, owners = plain.as_directed()
+    rows = []
+    for row in rules.rows:
+        amounts = np.bincount(row.indices, row.coefficients, plain.size)[owners]
+        arcs = np.flatnonzero(amounts).astype(np.int32)
+        rows.append(row._replace(indices=arcs, coefficients=amounts[arcs]))
+    problem: Any = joined(on_arcs, Rules(len(owners), rules.names, rows))
+    rows = problem.constraints()
+    query = Query(cost[owners], np.full(len(owners), FREE, np.int8), deadline=deadline)
+    while True:
+        x, bound = ScipOracle(len(owners), rows).minimize(query)
+        if x is None:
+            return Answer(None, bound)
+        if not (violated := problem.separate(x.astype(np.float64))):
+            x = np.bincount(owners, problem.trimmed(x), plain.size)
+            return Answer(x.astype(np.int8), bound)
+        rows += violated

@@ -10,7 +10,7 @@ import numpy as np
 from robustbench.core.arrays import FREE
 from robustbench.core.oracles import Query
 from robustbench.problems.base import Problem
-from robustbench.problems.rules.ruled import joined
+from robustbench.rules.ruled import joined
 
 _MOST_GROUPS = 500
 """Of one size, that are tried in the hope of a smaller conflict."""

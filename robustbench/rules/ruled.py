@@ -48,7 +48,7 @@ def joined(plain: Problem, rules: Rules) -> Problem:
     if offers(plain, TakesRows):
         ruled = plain.with_rows(list(rules.rows))
     else:
-        ruled = RuledWithRows(plain) if offers(plain, HasRows) else Ruled(plain)
+        ruled = (RuledWithRows if offers(plain, HasRows) else Ruled)(plain)
     ruled.without_rules, ruled.rules = plain, rules
     return ruled
 
@@ -69,7 +69,7 @@ class Ruled(Problem):
         vars(self).update({name: getattr(plain, name) for name in shared})
 
     def oracle(self) -> LinearOracle:
-        from robustbench.problems.rules.oracle import RuledOracle
+        from robustbench.rules.oracle import RuledOracle
 
         return RuledOracle(self)
 

@@ -106,7 +106,7 @@ class _Finder:
 
     @cached_property
     def _by_text(self) -> dict[str, set[int]]:
-        by_text = defaultdict(set)
+        by_text: dict[str, set[int]] = defaultdict(set)
         for label, numbers in self._by_label.items():
             by_text[_as_text(label)] |= numbers
         return by_text
@@ -217,7 +217,10 @@ def _limits(name: str, amounts: Any, lower: float, upper: float) -> Iterator[Nam
             values: Floats = allowing_for_rounding(amounts, name, -outwards)
             used, wide = np.flatnonzero(values), float(allowing_for_rounding(limit, name, outwards))
             sides = (wide, math.inf) if outwards < 0 else (-math.inf, wide)
-            yield f"{name} {side} {float(limit):.15g}", Row(used, values[used], *sides)
+            yield (
+                f"{name} {side} {float(limit):.15g}",
+                Row(used.astype(np.int32), values[used], *sides),
+            )
 
 
 def _matrix_rows(constraint: Any, place: str, size: int) -> Iterator[Named]:

@@ -1,0 +1,1 @@
+"""Side rules on any problem. Their record is problems/rules.py."""
