@@ -31,6 +31,7 @@ class SolverModule(Protocol):
 @dataclass(frozen=True)
 class Solver:
     module: str
+    """Within this package, and followed by `:name` if an object in it is the solver."""
     defaults: Mapping[str, Any]
     root_only: bool = False
     always_shown: tuple[str, ...] = ()
@@ -39,7 +40,9 @@ class Solver:
     """The optional package that the solver needs, and our extra that installs it."""
 
     def load(self) -> SolverModule:
-        return importlib.import_module(f"robustbench.solvers.{self.module}")  # type: ignore[return-value]
+        name, _, attribute = self.module.partition(":")
+        module: Any = importlib.import_module(f"robustbench.solvers.{name}")
+        return getattr(module, attribute) if attribute else module
 
 
 # A stored run is identified by the options that differ from these defaults. So a new option may
@@ -61,6 +64,6 @@ SOLVERS = {
     "scip": Solver("scip", _MILP),
     "gurobi": Solver("gurobi", _MILP, extra=("gurobipy", "gurobi")),
     "sd": Solver("sd", _SD, root_only=True, always_shown=("drop",)),
-    "lp-degree": Solver("lp_degree", {}, root_only=True),
-    "lp-subtour": Solver("lp_subtour", {}, root_only=True),
+    "lp-degree": Solver("lp_bounds:lp_degree", {}, root_only=True),
+    "lp-subtour": Solver("lp_bounds:lp_subtour", {}, root_only=True),
 }

@@ -13,7 +13,7 @@ from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
 from robustbench.problems.model.scip_model import ScipModel
 from robustbench.problems.rows import Row
-from robustbench.solvers.milp.attempt import Attempt, Outcome
+from robustbench.solvers.milp.attempt import Attempt, Ending
 from robustbench.solvers.milp.options import Options, prepare_milp
 from robustbench.solvers.milp.search import search
 
@@ -39,19 +39,19 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
     return search(_run, instance, Options(**options), limits)
 
 
-def _run(attempt: Attempt) -> Outcome:
+def _run(attempt: Attempt) -> Ending:
     model, monitor = ScipModel(), attempt.monitor
     try:
         _build(model, attempt)
         if monitor.must_stop:
-            return Outcome("stopped")
+            return Ending("stopped")
         model.scip.includeEventhdlr(_Watch(model, attempt), "watch", "follows bound and incumbent")
         _add_start(model, attempt)
         _configure(model.scip, attempt)
         if attempt.has_lazy_rows:
             _add_lazy_rows(model, attempt)
         model.optimize(lambda: monitor.must_stop)
-        return Outcome("stopped") if model.is_left_running else _outcome(model, attempt)
+        return Ending("stopped") if model.is_left_running else _ending(model, attempt)
     finally:
         # The handlers and the model refer to each other, so the tree would wait for the collector.
         if not model.is_left_running:
@@ -135,7 +135,7 @@ def _configure(model: Model, attempt: Attempt) -> None:
         model.setParam("numerics/feastol", 1e-7)
 
 
-def _outcome(model: ScipModel, attempt: Attempt) -> Outcome:
+def _ending(model: ScipModel, attempt: Attempt) -> Ending:
     scip, binaries = model.scip, attempt.formulation.binaries
     status = scip.getStatus()
     if status not in _ENDS:
@@ -143,7 +143,7 @@ def _outcome(model: ScipModel, attempt: Attempt) -> Outcome:
     point = model.point(scip.getBestSol())[:binaries] if scip.getNSols() else None
     nodes = scip.getNTotalNodes()
     iterations = scip.getNLPIterations() if nodes else 0
-    return Outcome(_ENDS[status], model.dual_bound(), point, nodes, iterations)
+    return Ending(_ENDS[status], model.dual_bound(), point, nodes, iterations)
 
 
 class _Watch(Eventhdlr):

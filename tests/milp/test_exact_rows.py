@@ -21,7 +21,7 @@ from robustbench.instances.instance import Instance
 from robustbench.problems.knapsack import Knapsack
 from robustbench.problems.model import BinaryModel
 from robustbench.problems.rows import Row
-from robustbench.solvers import lp_degree
+from robustbench.solvers.lp_bounds import lp_degree
 from robustbench.uncertainty.scenarios import Scenarios
 
 FOLDER = Path(__file__).parents[1] / "models" / "cases"

@@ -21,7 +21,7 @@ from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
-from robustbench.solvers import lp_degree, lp_subtour
+from robustbench.solvers.lp_bounds import lp_degree, lp_subtour
 from robustbench.uncertainty.ellipsoid import Ellipsoid
 from robustbench.uncertainty.scenarios import Scenarios
 

@@ -27,7 +27,7 @@ from robustbench.problems.path import ShortestPath
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
 from robustbench.solvers import gurobi, scip
-from robustbench.solvers.milp.attempt import Outcome
+from robustbench.solvers.milp.attempt import Ending
 from robustbench.solvers.milp.options import Options
 from robustbench.solvers.milp.search import search
 from robustbench.uncertainty.budgeted import Budgeted
@@ -187,9 +187,9 @@ def test_a_single_node_has_the_empty_tree(solver):
 @pytest.mark.parametrize("solver_bound", [-1e3, 1e3])
 def test_a_claim_that_the_data_contradict_is_never_optimal(solver_bound):
     instance = Instance("pick", Selection(2, 1), Scenarios([[1.5, 2.25]]))
-    outcome = Outcome("solved", solver_bound, np.array([0.0, 1.0]))
+    ending = Ending("solved", solver_bound, np.array([0.0, 1.0]))
     with pytest.raises(OracleError, match="pick: the MILP solver"):
-        search(lambda _: outcome, instance, Options(), Limits())
+        search(lambda _: ending, instance, Options(), Limits())
 
 
 @pytest.mark.parametrize(

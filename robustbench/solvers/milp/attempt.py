@@ -110,8 +110,10 @@ class Attempt:
         self.monitor.raise_bound(bound)
 
 
-class Outcome(NamedTuple):
-    end: Literal["solved", "infeasible", "root", "stopped", "memory_limit"]
+class Ending(NamedTuple):
+    """How one run of a solver ended."""
+
+    reason: Literal["solved", "infeasible", "root", "stopped", "memory_limit"]
     bound: float = -math.inf
     """In the solver's units."""
     point: Floats | None = None
@@ -120,7 +122,7 @@ class Outcome(NamedTuple):
     iterations: int = 0
 
 
-Backend = Callable[[Attempt], Outcome]
+Backend = Callable[[Attempt], Ending]
 
 
 def plan_attempt(

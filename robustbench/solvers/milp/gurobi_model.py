@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError, OracleError
 from robustbench.problems.rows import Row
-from robustbench.solvers.milp.attempt import Attempt, Outcome
+from robustbench.solvers.milp.attempt import Attempt, Ending
 from robustbench.uncertainty.base import HasScenarios
 from robustbench.uncertainty.milp.formulation import LARGEST_COEFFICIENT, stack
 
@@ -49,19 +49,19 @@ def environment() -> gurobipy.Env:
     return _of_this_thread.environment
 
 
-def run(attempt: Attempt) -> Outcome:
+def run(attempt: Attempt) -> Ending:
     try:
         with gurobipy.Model(env=environment()) as model:
             variables = _build(model, attempt)
             if attempt.monitor.must_stop:
-                return Outcome("stopped")
+                return Ending("stopped")
             _configure(model, attempt)
             callback = _Callback(attempt, variables, model.getParamInfo("FeasibilityTol")[2])
             model.optimize(callback, wheres=list(callback.handlers))
-            return _outcome(model, attempt, variables[: attempt.formulation.binaries])
+            return _ending(model, attempt, variables[: attempt.formulation.binaries])
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.OUT_OF_MEMORY:
-            return Outcome("memory_limit")
+            return Ending("memory_limit")
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             raise InputError(
                 f"{attempt.monitor.instance.name}: the model is too large for this size-limited "
@@ -192,7 +192,7 @@ def _take_back_interrupts() -> None:
         signal.signal(signal.SIGINT, handler)
 
 
-def _outcome(model: gurobipy.Model, attempt: Attempt, binaries: list[gurobipy.Var]) -> Outcome:
+def _ending(model: gurobipy.Model, attempt: Attempt, binaries: list[gurobipy.Var]) -> Ending:
     if model.Status not in _ENDS:
         raise OracleError(f"Gurobi ended with the status {model.Status}")
     if model.Status == GRB.INTERRUPTED and not attempt.monitor.must_stop:
@@ -200,4 +200,4 @@ def _outcome(model: gurobipy.Model, attempt: Attempt, binaries: list[gurobipy.Va
     point = np.array(model.getAttr("X", binaries)) if model.SolCount else None
     bound = getattr(model, "ObjBound", -math.inf)
     bound = bound if abs(bound) < GRB.INFINITY else -math.inf
-    return Outcome(_ENDS[model.Status], bound, point, int(model.NodeCount), int(model.IterCount))
+    return Ending(_ENDS[model.Status], bound, point, int(model.NodeCount), int(model.IterCount))

@@ -15,7 +15,7 @@ from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasFirstSolution
-from robustbench.solvers.milp.attempt import Attempt, Backend, Outcome, plan_attempt, problem_rows
+from robustbench.solvers.milp.attempt import Attempt, Backend, Ending, plan_attempt, problem_rows
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
 
@@ -39,20 +39,20 @@ def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
         if monitor.must_stop:
             return _reason_to_stop(monitor)
         attempt = plan_attempt(monitor, options, seen, number > 0, checks_all)
-        outcome = backend(attempt)
+        ending = backend(attempt)
         if monitor.failure is not None:
             raise monitor.failure
-        _take(outcome, attempt, is_whole=not seen)
-        if outcome.end == "infeasible" and monitor.result.x is None:
+        _take(ending, attempt, is_whole=not seen)
+        if ending.reason == "infeasible" and monitor.result.x is None:
             return "infeasible"
-        if outcome.end == "memory_limit":
+        if ending.reason == "memory_limit":
             return "memory_limit"
-        if monitor.is_proven or outcome.end == "root":
+        if monitor.is_proven or ending.reason == "root":
             return "optimal"
-        if outcome.end == "stopped" or monitor.must_stop:
+        if ending.reason == "stopped" or monitor.must_stop:
             return _reason_to_stop(monitor)
-        if outcome.point is not None:
-            x = (outcome.point > 0.5).astype(np.int8)
+        if ending.point is not None:
+            x = (ending.point > 0.5).astype(np.int8)
             checks_all |= not all(row.holds(x) for row in problem_rows(problem, options))
             if attempt.careful:
                 seen.append(x)
@@ -65,14 +65,14 @@ def _reason_to_stop(monitor: Monitor) -> Status:
     return "interrupted" if monitor.interrupted else "time_limit"
 
 
-def _take(outcome: Outcome, attempt: Attempt, is_whole: bool) -> None:
+def _take(ending: Ending, attempt: Attempt, is_whole: bool) -> None:
     """`is_whole` says that the solver's model held the incumbent."""
     monitor, result = attempt.monitor, attempt.monitor.result
-    result.tree_nodes += outcome.nodes
-    result.iterations += outcome.iterations
-    if outcome.point is not None:
-        monitor.offer(outcome.point)
-    attempt.report(math.inf if outcome.end == "infeasible" else outcome.bound)
+    result.tree_nodes += ending.nodes
+    result.iterations += ending.iterations
+    if ending.point is not None:
+        monitor.offer(ending.point)
+    attempt.report(math.inf if ending.reason == "infeasible" else ending.bound)
     if is_whole and result.bound > result.objective + monitor.tolerance:
         raise _untrusted(monitor, "gave a bound above the cost of a known solution")
 

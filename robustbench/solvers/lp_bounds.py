@@ -1,7 +1,11 @@
-"""The LP relaxation's value, by generating scenario rows, cuts and columns as they are needed."""
+"""`lp-degree` and `lp-subtour`: the value of the LP relaxation.
+
+Scenario rows, cuts and columns are generated as they are needed.
+"""
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -30,11 +34,24 @@ _RELATIVE_ACCURACY = 1e-9
 """What the simplex method attains beside prohibitive costs, as a share of the value."""
 
 
-def prepare(
-    instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
-) -> None:
-    _require_linear(instance)
-    prepare_milp(instance, False, announce)
+@dataclass(frozen=True)
+class LPBound:
+    separates: bool
+    """Whether the LP has every row that the problem can separate, or its listed rows alone."""
+
+    def prepare(
+        self, instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
+    ) -> None:
+        _require_linear(instance)
+        prepare_milp(instance, False, announce)
+
+    def solve(self, instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
+        _require_linear(instance)
+        monitor = Monitor(instance, limits)
+        return monitor.run(lambda: _Generation(monitor, self.separates).run())
+
+
+lp_degree, lp_subtour = LPBound(separates=False), LPBound(separates=True)
 
 
 def _require_linear(instance: Instance) -> None:
@@ -43,12 +60,6 @@ def _require_linear(instance: Instance) -> None:
             f"{instance.name}: the relaxation for an {instance.uncertainty.kind} is a cone "
             "program, not an LP; use sd, or scip with root_only"
         )
-
-
-def relaxation_bound(instance: Instance, limits: Limits, separate: bool) -> Result:
-    _require_linear(instance)
-    monitor = Monitor(instance, limits)
-    return monitor.run(lambda: _Generation(monitor, separate).run())
 
 
 class _Generation:
