@@ -9,6 +9,7 @@ from robustbench.core.capabilities import ListsScenarios, offers
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Progress, Result
 from robustbench.instances.instance import Instance
+from robustbench.problems.base import HasRows
 from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.thresholds import OffersThresholds
 
@@ -20,7 +21,11 @@ def choose(instance: Instance, limits: Limits) -> str:
         return "bertsimas-sim"
     if limits.checkpoint is not None or limits.scheduler is not None:
         return "bb-sd-plus"
-    if instance.problem.has_milp_oracle and offers(uncertainty, ListsScenarios):
+    problem = instance.problem
+    if problem.has_milp_oracle and offers(uncertainty, ListsScenarios):
+        return "scip"
+    # A rule that asks for more edges makes costs negative, which a path's oracle bounds poorly.
+    if problem.nonnegative and not problem.rules.only_limit and offers(problem, HasRows):
         return "scip"
     return "bb-sd-plus"
 

@@ -1,5 +1,6 @@
 """Any pure 0/1 linear model."""
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -13,10 +14,7 @@ from robustbench.core.kinds import Fields, texts
 from robustbench.core.oracles import LinearOracle
 from robustbench.core.variables import Variables
 from robustbench.problems.base import Problem
-from robustbench.problems.rows import Row
-
-SIZES = (1e-200, 1e200)
-"""Within these, neither a coefficient's rounding nor a sum of such leaves the range of doubles."""
+from robustbench.problems.rows import Row, checked_row, pack_rows, unpack_rows
 
 
 class BinaryModel(Problem):
@@ -33,7 +31,9 @@ class BinaryModel(Problem):
         name, uses = Counter(self.names).most_common(1)[0]
         if uses > 1:
             raise InputError(f"the model has {uses} variables named {name!r}")
-        self.rows = [_checked_row(row, number, self.size) for number, row in enumerate(rows)]
+        self.rows = [
+            checked_row(row, f"row {number}", self.size) for number, row in enumerate(rows)
+        ]
         self.maximizes = False
         """Whether the file asked to maximise its own objective, which is ignored."""
         self.placeholders: tuple[str, ...] = ()
@@ -51,22 +51,16 @@ class BinaryModel(Problem):
         return cls([f"x{number}" for number in range(size)], rows)
 
     def stored(self) -> Fields:
-        rows = self.rows
-        return {
-            "names": texts(self.names),
-            "starts": np.cumsum([0, *(len(row.indices) for row in rows)]),
-            "indices": np.concatenate([np.empty(0, np.int32), *(row.indices for row in rows)]),
-            "coefficients": np.concatenate([np.empty(0), *(row.coefficients for row in rows)]),
-            "lower": np.array([row.lower for row in rows], dtype=float),
-            "upper": np.array([row.upper for row in rows], dtype=float),
-        }
+        return {"names": texts(self.names), **pack_rows(self.rows)}
 
     @classmethod
     def restore(cls, **fields: Any) -> Self:
-        starts, indices, coefficients = fields["starts"], fields["indices"], fields["coefficients"]
-        spans = zip(starts[:-1], starts[1:], fields["lower"], fields["upper"], strict=True)
-        rows = [Row(indices[a:b], coefficients[a:b], lower, upper) for a, b, lower, upper in spans]
-        return cls(fields["names"], rows)
+        return cls(fields["names"], unpack_rows(fields))
+
+    def with_rows(self, rows: list[Row]) -> Self:
+        extended = copy.copy(self)
+        extended.rows = [*self.rows, *rows]
+        return extended
 
     def variables(self) -> Variables:
         return Variables(self.names, "model variable")
@@ -81,24 +75,3 @@ class BinaryModel(Problem):
 
     def constraints(self) -> list[Row]:
         return list(self.rows)
-
-
-def _checked_row(row: Row, number: int, size: int) -> Row:
-    indices, coefficients = np.asarray(row[0], np.int32), np.asarray(row[1], np.float64)
-    lower, upper = float(row[2]), float(row[3])
-    if indices.ndim != 1 or indices.shape != coefficients.shape:
-        raise InputError(f"row {number} needs one coefficient for each of its variables")
-    if np.any((indices < 0) | (indices >= size)):
-        raise InputError(f"row {number} names a variable outside 0 to {size - 1}")
-    if not (np.isfinite(coefficients).all() and lower < math.inf and upper > -math.inf):
-        raise InputError(f"row {number} has a coefficient or limit that is not a finite number")
-    sizes = np.abs(coefficients[coefficients != 0])
-    if np.any((sizes < SIZES[0]) | (sizes > SIZES[1])):
-        raise InputError(
-            f"row {number} has a coefficient outside the range that can be vouched for, "
-            f"{SIZES[0]:g} to {SIZES[1]:g}"
-        )
-    distinct, position = np.unique(indices, return_inverse=True)
-    if len(distinct) < len(indices):
-        indices, coefficients = distinct, np.bincount(position, coefficients).astype(np.float64)
-    return Row(indices, coefficients, lower, upper)

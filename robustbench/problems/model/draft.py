@@ -9,8 +9,8 @@ from decimal import Context, Decimal
 import numpy as np
 
 from robustbench.core.errors import InputError
-from robustbench.problems.model import SIZES, BinaryModel
-from robustbench.problems.rows import Row
+from robustbench.problems.model import BinaryModel
+from robustbench.problems.rows import SIZES, Row
 
 INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(?P<digits>[0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][+-]?[0-9]+)?")

@@ -150,9 +150,10 @@ def plan_attempt(
         doubt = frame.unit * SOLVER_TOLERANCE * min(excess, _MOST_DOUBT)
     step = 0.0 if formulation.units.hidden or doubt else uncertainty.integer_step
     rows, checked = list(map(_anything_but, seen)), []
-    flow_rows, flows = _flow_model(problem, len(formulation.objective))
+    flow_rows, flows = _flow_model(problem.plain, len(formulation.objective))
     rows += flow_rows
-    for row in [] if flows else problem_rows(problem, options):
+    # Two half flows can satisfy a rule with an edge that is on no path, so rules need both forms.
+    for row in [] if flows and not problem.rules else problem_rows(problem, options):
         if monitor.must_stop:
             break
         parts, admit_more = integer_rows(row)
