@@ -7,13 +7,23 @@ from robustbench.api.holdout import Evaluation, Holdout
 from robustbench.api.running import Solved, Task
 from robustbench.api.solution import chosen_variables
 from robustbench.core.arrays import Binary
+from robustbench.inputs.build import LabelledInstance
 from robustbench.problems.base import HasRoute
 from robustbench.uncertainty.base import HasScenarios, Uncertainty
 
 RECORD_VERSION = 1
 """Keys may be added within a version, but none is removed or given another meaning."""
 
-_ABOUT_A_SOLUTION = ("solution", "worst_scenario", "worst_costs", "values", "tour", "path")
+_ABOUT_A_SOLUTION = (
+    "solution",
+    "rows",
+    "ids",
+    "worst_scenario",
+    "worst_costs",
+    "values",
+    "tour",
+    "path",
+)
 
 
 def as_record(task: Task, outcome: Solved, holdout: Holdout | None = None) -> dict[str, Any]:
@@ -35,6 +45,7 @@ def as_record(task: Task, outcome: Solved, holdout: Holdout | None = None) -> di
         "time": result.time,
         "tree_nodes": int(result.tree_nodes),
         "headings": list(user.headings),
+        "id_heading": _id_heading(user),
         "scenarios": uncertainty.names() if isinstance(uncertainty, HasScenarios) else None,
         **(found or dict.fromkeys(_ABOUT_A_SOLUTION)),
         "best_on_average": None,
@@ -65,6 +76,10 @@ def _describe(task: Task, uncertainty: Uncertainty, x: Binary) -> dict[str, Any]
     costs = uncertainty.worst_costs(x)[chosen]
     about: dict[str, Any] = dict.fromkeys(_ABOUT_A_SOLUTION)
     about["solution"] = [label if isinstance(label, str) else list(label) for label in labels]
+    if (table := user.table) and table.rows and not table.transposed:
+        about["rows"] = [table.rows[variable] for variable in chosen]
+    if table and _id_heading(user):
+        about["ids"] = about["rows"] if table.ids is None else table.ids[chosen].tolist()
     about["worst_costs"] = (0.0 - costs if user.maximize else costs).tolist()
     if isinstance(uncertainty, HasScenarios):
         values = uncertainty.values(x)
@@ -77,6 +92,16 @@ def _describe(task: Task, uncertainty: Uncertainty, x: Binary) -> dict[str, Any]
         closed = len(stops) > 1 and stops[0] == stops[-1]
         about |= {"tour": stops[:-1]} if closed else {"path": stops}
     return about
+
+
+def _id_heading(user: LabelledInstance) -> str | None:
+    """Parallel edges without identifiers are told apart by their rows."""
+    if (table := user.table) is None or table.ids is not None:
+        return table.id_heading if table else None
+    if not table.rows or table.transposed or not user.variables.are_edges:
+        return None
+    edges = set(map(frozenset if user.variables.undirected else tuple, table.labels))
+    return "row" if len(edges) < len(table.labels) else None
 
 
 def _figures(evaluation: Evaluation) -> dict[str, Any]:

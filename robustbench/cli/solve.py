@@ -128,7 +128,7 @@ def solve(
     finally:  # Even if the reader of stdout has gone.
         for target in filter(None, (out, plot)):
             written = files.write_solution(record, target, force, note)
-            note(f"Wrote {target}" if written else f"There is no solution to write to {target}")
+            note(f"Wrote {written}" if written else f"There is no solution to write to {target}")
     if record["status"] == "interrupted":
         raise click.exceptions.Exit(_INTERRUPTED)
     if record["status"] == "error":

@@ -1,14 +1,16 @@
 """The options of `robustbench solve` that say what the user's files hold."""
 
+import os
+import pkgutil
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
+from robustbench.core.errors import InputError
 from robustbench.core.kinds import Parameter
-from robustbench.inputs.layouts.choice import LAYOUTS
-from robustbench.inputs.python.oracle import import_oracle
 from robustbench.inputs.request import (
     PROBLEM_PARAMETERS,
     SET_PARAMETERS,
@@ -17,12 +19,13 @@ from robustbench.inputs.request import (
     Dialect,
     Request,
 )
+from robustbench.inputs.roles.record import LAYOUTS
 from robustbench.problems.black_box import BlackBox
 
 Decorator = Callable[[Any], Any]
 
 FILE = click.Path(dir_okay=False, path_type=Path)
-_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|"}
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 _DECIMALS = {"point": ".", "comma": ","}
 _CLICK_TYPES: dict[type, dict[str, Any]] = {
     bool: {"is_flag": True},
@@ -84,6 +87,25 @@ problem_options = stacked(
 
 table_options = stacked(
     [
+        click.option("--ends", nargs=2, metavar="FROM TO", help="The columns of an edge or pair."),
+        click.option(
+            "--label",
+            metavar="COLUMN",
+            multiple=True,
+            help="The column that names each row's item, variable or edge.",
+        ),
+        click.option(
+            "--long",
+            nargs=2,
+            metavar="SCENARIO COST",
+            help="The columns of a table that has one cost in each row.",
+        ),
+        click.option(
+            "--only",
+            metavar="PATTERN",
+            multiple=True,
+            help="Read only these scenarios, such as 'day_*'; may be repeated.",
+        ),
         click.option("--layout", type=click.Choice(LAYOUTS), help="[default: detected]"),
         click.option(
             "--ignore",
@@ -114,9 +136,28 @@ table_options = stacked(
 def as_request(values: dict[str, Any]) -> Request:
     """From FILE and the values of the two groups of options. This imports the user's oracle."""
     values = dict(values)
-    dialect = Dialect(**{name: values.pop(name) for name in vars(Dialect())})
+    stated = {name: values.pop(name, None) for name in vars(Dialect())}
+    dialect = Dialect(**{name: value for name, value in stated.items() if value is not None})
     given = {name: values.pop(name) for name in (*PROBLEM_PARAMETERS, *SET_PARAMETERS)}
     given = {name: v for name, v in given.items() if v is not None and v is not False}
     if "oracle" in given:
         given["oracle"] = import_oracle(given["oracle"])
     return Request(**values, parameters=given, dialect=dialect)
+
+
+def import_oracle(reference: str) -> object:
+    module, _, name = reference.rpartition(":")
+    if not module or not name:
+        raise InputError(f"--oracle must be module:function, not {reference!r}")
+    # As under `python -m`, the working directory comes first, but only for the user's import:
+    # a file there called select.py must not replace a module that the solver loads later.
+    folder = os.getcwd()
+    sys.path.insert(0, folder)
+    try:
+        return pkgutil.resolve_name(f"{module.removesuffix('.py').replace('/', '.')}:{name}")
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"cannot load the oracle {reference!r}: {cause}") from None
+    finally:
+        sys.path.remove(folder)
+        sys.path.append(folder)

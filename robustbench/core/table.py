@@ -1,7 +1,7 @@
 """Labelled rows of numbers, whatever file, DataFrame or graph they came from."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,13 @@ class Table:
     """Whether row k is variable k, whatever its label."""
     quantity: str = ""
     """The heading of all numbers, if they stand in one column of the file."""
+    attributes: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The columns that rules are about, with a number or a word for each of `labels`."""
+    ids: np.ndarray | None = None
+    """The identifier of each of `labels`, if the file has such a column beside them."""
+    id_heading: str = ""
+    reading: str = ""
+    """How the file's rows were understood, in words."""
 
     @property
     def keys(self) -> list[Any]:
@@ -76,7 +83,15 @@ class Table:
             labels=[self.labels[index] for index in order],
             values=self.values[list(order)],
             rows=self.rows and [self.rows[index] for index in order],
+            attributes={name: cells[list(order)] for name, cells in self.attributes.items()},
+            ids=None if self.ids is None else self.ids[list(order)],
         )
+
+    def with_first_column(self, name: str, values: Floats) -> "Table":
+        """For a problem's own numbers, which are no scenario."""
+        shares = None if self.probabilities is None else np.r_[0, self.probabilities]
+        values = np.column_stack([values, self.values])
+        return replace(self, columns=(name, *self.columns), values=values, probabilities=shares)
 
     def column(self, name: str, *, signed: bool = True) -> Floats:
         """The column of this name, in upper or lower case."""

@@ -1,5 +1,6 @@
 """A user's text stays text: in a message, on a terminal and in a spreadsheet."""
 
+import difflib
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -9,6 +10,8 @@ Note = Callable[[str], object]
 
 _LONGEST_QUOTE = 40
 _MOST_LISTED = 5
+_MOST_COMPARED = 20_000
+"""Looking for similar names among more would keep the user waiting for a message."""
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)('|\s*[=+\-@])")
 
 
@@ -16,8 +19,12 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
 
 
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(map(quoted, names[:_MOST_LISTED])) + ", ..." * (len(names) > _MOST_LISTED)
+def listed(names: Sequence[str], near: str | None = None) -> str:
+    """The first few names, or of many those that are most like `near`."""
+    shown = names[:_MOST_LISTED]
+    if near is not None and len(names) > _MOST_LISTED:
+        shown = difflib.get_close_matches(near[:200], names[:_MOST_COMPARED], _MOST_LISTED, 0)
+    return ", ".join(map(quoted, shown)) + ", ..." * (len(names) > _MOST_LISTED)
 
 
 def printable(text: str) -> str:

@@ -4,6 +4,7 @@ import difflib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class Variables:
         """
         if list(given) == list(self.labels):  # Only their order tells parallel edges apart.
             return np.arange(len(given))
-        candidates = self._candidates()
+        candidates = self.by_label
         order = np.full(len(self.labels), -1)
         for position, label in enumerate(given):
             found = candidates.get(label, ())
@@ -53,12 +54,28 @@ class Variables:
             raise InputError(f"nothing is given for the {self.noun} {name}{more}")
         return order
 
+    def has(self, label: Any) -> bool:
+        return isinstance(label, Hashable) and label in self.by_label
+
+    def share_in(self, given: Sequence[Any]) -> float:
+        """How well `given` fits: 1 if it names all variables and nothing else, and at least 0."""
+        if list(given) == list(self.labels):
+            return 1.0
+        named = set().union(*(self.by_label[label] for label in given if self.has(label)))
+        strangers = {repr(label) for label in given if not self.has(label)}
+        return len(named) / (len(self.labels) + len(strangers))
+
     def as_text(self) -> "Variables":
         """With the labels that a file would give them."""
         as_text = (lambda edge: tuple(map(str, edge))) if self.are_edges else str
         return replace(self, labels=[as_text(label) for label in self.labels])
 
     def _candidates(self) -> dict[Hashable, set[int]]:
+        return self.by_label
+
+    @cached_property
+    def by_label(self) -> dict[Hashable, set[int]]:
+        """The variables that each label may mean. An edge may lack its key, or be reversed."""
         candidates = defaultdict(set)
         for number, label in enumerate(self.labels):
             spellings = [label]
@@ -68,7 +85,7 @@ class Variables:
                 spellings += [edge[:2] for edge in spellings]
             for spelling in spellings:
                 candidates[spelling].add(number)
-        return candidates
+        return dict(candidates)
 
     def _nearest(self, label: Hashable) -> str:
         names = [name for name in self.labels[:_MOST_COMPARED] if isinstance(name, str)]

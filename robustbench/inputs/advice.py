@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
 
 import numpy as np
 
@@ -13,6 +14,12 @@ from robustbench.inputs.grids import headings
 
 _LEAST_ROWS = 3
 """In fewer, any pattern may be chance."""
+_SAMPLE_ROWS = 100
+_OTHER_SCALE = 4
+"""A column is of another scale if its numbers are so many times larger or smaller than usual."""
+_MOST_ODD = 12
+"""Where more columns stand out, they are more likely scenarios that differ widely."""
+_NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d\d?)?", re.ASCII)
 _PUNCTUATION = re.compile(r"(?<!\d)[{0}]|[{0}](?!\d)".format(r"\s.,;:!?'\"`´‘’“”()_/‐–—-"))
 """Between two digits it tells labels apart, as in 1-11 and 11-1."""
 
@@ -21,11 +28,11 @@ def note_similar_labels(table: Table, noun: str, note: Note) -> None:
     parts = (key[:2] if isinstance(key, tuple) else (key,) for key in table.keys)
     sides = list(zip(*parts, strict=False))
     for labels in [sum(sides, ())] if noun == "edges" else sides:
-        seen: dict[str, str] = {}
-        for label in _texts(labels):
-            if (first := seen.setdefault(_skeleton(label), label)) != label:
-                note(f"{quoted(first)} and {quoted(label)} are read as two labels")
-                break
+        seen: dict[object, str] = {}
+        firsts = ((seen.setdefault(_skeleton(label), label), label) for label in _texts(labels))
+        if pairs := [f"{quoted(a)} and {quoted(b)}" for a, b in firsts if a != b]:
+            more = f"; so are {', '.join(pairs[1:4])}{', ...' * (len(pairs) > 4)}"
+            note(f"{pairs[0]} are read as two labels{more * (len(pairs) > 1)}")
 
 
 def note_profits(table: Table, option: str, note: Note) -> None:
@@ -34,18 +41,18 @@ def note_profits(table: Table, option: str, note: Note) -> None:
 
 
 def note_odd_scenarios(table: Table, maximize: bool, remedy: str, note: Note) -> None:
+    """One note names every column that looks unlike the others."""
     values = table.values
     if len(values) < _LEAST_ROWS or values.shape[1] < 2:
         return
-    advice = f"; {remedy} if it is no scenario"
-    for sign, side in ((1, "above"), (-1, "below"))[: 1 + maximize]:
-        column = int((sign * values[0]).argmax())
-        if all(_is_extreme(sign * rows, column) for rows in (values[:10], values)):
-            note(f"{quoted(table.columns[column])} lies {side} all others everywhere{advice}")
-    for name, column in zip(table.columns, values.T, strict=True) if len(values) > 4 else ():
-        if column[1] - column[0] == 1 and np.all(np.diff(column) == 1):
-            note(f"{quoted(name)} is read as a scenario, although it counts the rows{advice}")
-            break
+    reasons = dict.fromkeys(_extremes(values), "lies above all others everywhere")
+    if maximize:
+        reasons |= dict.fromkeys(_extremes(-values), "lies below all others everywhere")
+    if not (table.transposed or table.quantity):  # There, a scenario is declared as one.
+        reasons |= _odd_columns(table)
+    if reasons:
+        named = [f"{quoted(table.columns[k])} {why}" for k, why in sorted(reasons.items())]
+        note(f"read as a scenario, although {', and '.join(named)}; {remedy}")
     for row in (0, -1) if table.probabilities is None else ():
         if _are_shares(values[row]) and np.abs(np.delete(values, row, 0)[:10]).min() > 1:
             note(
@@ -54,8 +61,39 @@ def note_odd_scenarios(table: Table, maximize: bool, remedy: str, note: Note) ->
             )
 
 
-def _is_extreme(values: np.ndarray, column: int) -> bool:
-    return bool(np.count_nonzero(values >= values[:, [column]]) == len(values))
+def _extremes(values: np.ndarray) -> list[int]:
+    """The few columns that exceed all the others in every row, such as lengths and identifiers."""
+    order = np.argsort(-values[0])
+    for count in range(min(len(order) // 2, _MOST_ODD), 0, -1):
+        top, rest = order[:count], order[count:]
+        if all(
+            (v[:, top].min(axis=1) > v[:, rest].max(axis=1)).all() for v in (values[:10], values)
+        ):
+            return top.tolist()
+    return []
+
+
+def _odd_columns(table: Table) -> dict[int, str]:
+    sample = table.values[:_SAMPLE_ROWS]
+    sample = np.where(np.isfinite(sample), sample, 0)
+    sizes = np.abs(sample).mean(axis=0)
+    usual, gaps = np.median(sizes), np.diff(np.sort(sample, axis=0), axis=0)
+    distinct = (sample == np.rint(sample)).all(axis=0) & (gaps > 0).all(axis=0) & (len(sample) > 4)
+    rising = (np.diff(sample, axis=0) > 0).all(axis=0)
+    tests = {
+        "has far larger numbers": sizes > _OTHER_SCALE * usual,
+        "has far smaller numbers": _OTHER_SCALE * sizes < usual,
+        "holds only 0 and 1": np.isin(sample, (0, 1)).all(axis=0),
+        "seems to number the rows": distinct & (rising | (gaps.sum(axis=0) <= len(sample))),
+        "speaks of the other direction": np.array(list(map(headings.is_reverse, table.columns))),
+    }
+    few = min(_MOST_ODD, len(sizes) - 1)
+    return {
+        k: why
+        for why, odd in tests.items()
+        if odd.sum() <= few
+        for k in np.flatnonzero(odd).tolist()
+    }
 
 
 def _are_shares(row: np.ndarray) -> bool:
@@ -66,8 +104,9 @@ def _texts(labels: Iterable[object]) -> list[str]:
     return [label for label in dict.fromkeys(labels) if isinstance(label, str)]
 
 
-def _skeleton(label: str) -> str:
-    text = unicodedata.normalize("NFKC", label).casefold().removesuffix(".0").lstrip("0")
-    if text.isalnum() or re.fullmatch(r"-\d+", text):
-        return text
-    return _PUNCTUATION.sub("", text)
+def _skeleton(label: str) -> object:
+    """What two labels have in common if they are probably meant to be the same."""
+    text = unicodedata.normalize("NFKC", label).casefold()
+    if _NUMBER.fullmatch(text):
+        return Decimal(text)
+    return text.lstrip("0") if text.isalnum() else _PUNCTUATION.sub("", text.lstrip("0"))

@@ -34,8 +34,13 @@ class LabelledInstance:
     closed: Closed | None = None
     """The variables that cannot be used, which the instance merely makes very dear."""
 
+    table: Table | None = None
+    """The rows that the variables came from, in their order and without their numbers."""
+
     def summary(self) -> str:
-        return f"{self.instance.problem.summary()}, with {self.instance.uncertainty.summary()}"
+        reading = f"; {self.table.reading}" if self.table and self.table.reading else ""
+        problem, uncertainty = self.instance.problem, self.instance.uncertainty
+        return f"{problem.summary()}, with {uncertainty.summary()}{reading}"
 
 
 def build(
@@ -50,23 +55,26 @@ def build(
 
     `variables` are those of a `structure` that is a table, if it has more to say than its keys.
     """
+    if isinstance(costs, Table):  # The notes come first, since they may explain an error.
+        kind = choice.problem_kind if isinstance(structure, Table) else type(structure)
+        _refuse_columns_of_other_sets(costs.without(kind.own_columns), choice)
+        _advise(costs.without(kind.own_columns), kind.noun, choice, note)
     if isinstance(structure, Table):
         problem = _problem(structure, choice, note)
         own = problem.variables() or Variables(())
         variables = variables or replace(own, labels=structure.keys)
     else:
         problem, variables = structure, structure.variables()
-    closed = None
+    closed = rows = None
     if isinstance(costs, Table):
         if costs is not structure and variables:
             costs = costs.ordered(variables)
         costs = costs.without(problem.own_columns)
-        _refuse_columns_of_other_sets(costs, choice)
-        _advise(costs, problem, choice, note)
         costs, closed = _closed(costs, choice, note)
         uncertainty, labels = _uncertainty(costs, choice), costs.keys
         headings = _headings(variables) if costs.positional else costs.headings
         probabilities = costs.probabilities
+        rows = replace(costs, columns=(), values=np.empty((len(labels), 0)))
     else:
         uncertainty, labels = _ordered(costs, variables), list(costs.variables or ())
         headings, probabilities = _headings(variables), None
@@ -81,7 +89,9 @@ def build(
     except NegativeCostError as error:
         cause = _negative_cost(error, variables, choice)
         raise costs.error(cause) if isinstance(costs, Table) else InputError(cause) from None
-    return LabelledInstance(instance, variables, headings, choice.maximize, probabilities, closed)
+    return LabelledInstance(
+        instance, variables, headings, choice.maximize, probabilities, closed, rows
+    )
 
 
 def _problem(table: Table, choice: Choice, note: Note) -> Problem:
@@ -100,15 +110,15 @@ def _about(table: Table, note: Note) -> Note:
     return (lambda text: note(f"{table.source}: {text}")) if table.source else note
 
 
-def _advise(table: Table, problem: Problem, choice: Choice, note: Note) -> None:
+def _advise(table: Table, noun: str, choice: Choice, note: Note) -> None:
     note = _about(table, note)
-    advice.note_similar_labels(table, problem.noun, note)
+    advice.note_similar_labels(table, noun, note)
     if not choice.maximize:
         advice.note_profits(table, "maximize=True" if choice.from_python else "--maximize", note)
-    if choice.set_kind is Scenarios and not table.positional:
-        remedy = (
-            "drop it" if choice.from_python or table.transposed or table.quantity else "--ignore it"
-        )
+    if choice.set_kind is Scenarios and not (table.positional or choice.names_scenarios):
+        remedy = "--ignore what is no scenario, or name the scenarios with --only"
+        if choice.from_python or table.transposed or table.quantity:
+            remedy = "drop what is no scenario" + ", or give --only" * (not choice.from_python)
         advice.note_odd_scenarios(table, choice.maximize, remedy, note)
 
 
@@ -118,9 +128,10 @@ def _closed(table: Table, choice: Choice, note: Note) -> tuple[Table, Closed | N
         return table, None
     table, closed = close(table, choice.maximize)
     if closed and table.source:
-        first, *others = np.flatnonzero(closed.variables).tolist()
-        more = f" and {len(others)} more" if others else ""
-        note(f"{table.source}: {shown(table.labels[first])}{more} cannot be used, having an inf")
+        likely = slice(None) if table.probabilities is None else table.probabilities > 0
+        if found := np.flatnonzero(closed.infinite[likely].any(axis=0)).tolist():
+            name = shown(table.labels[found[0]]) + f" and {len(found) - 1} more" * (len(found) > 1)
+            note(f"{table.source}: {name} cannot be used, having an inf")
     return table, closed
 
 

@@ -25,6 +25,8 @@ class Closed:
     variables: NDArray[np.bool_]
     costs: Floats
     """By scenario, as they are minimised, and prohibitive only where they were infinite."""
+    infinite: NDArray[np.bool_]
+    """By scenario, which costs were infinite."""
 
     def uses_any(self, x: Binary) -> bool:
         return bool(np.any(x[self.variables]))
@@ -58,7 +60,7 @@ def close(table: Table, maximize: bool) -> tuple[Table, Closed | None]:
     # A power of ten is whole wherever the costs are, which lets the search round its bounds.
     prohibitive = 10.0 ** np.ceil(np.log10(2 * np.abs(costs).sum(axis=0).max() or 1.0))
     variables = np.logical_or.reduce(infinite, axis=1)
-    closed = Closed(variables, np.where(infinite, prohibitive, costs).T)
+    closed = Closed(variables, np.where(infinite, prohibitive, costs).T, infinite.T)
     costs[variables] = prohibitive
     return replace(table, values=sign * costs), closed
 

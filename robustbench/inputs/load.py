@@ -10,11 +10,9 @@ from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance, build
 from robustbench.inputs.closed import refuse_infinite
 from robustbench.inputs.formats.arrays import read_array_table, read_matrix
-from robustbench.inputs.formats.authors import is_authors_file, read_authors
+from robustbench.inputs.formats.graphs import is_authors_file, read_authors, read_tsplib
 from robustbench.inputs.formats.sources import format_of, open_source
 from robustbench.inputs.formats.tables import read_table
-from robustbench.inputs.formats.tsplib import read_tsplib
-from robustbench.inputs.layouts.columns import Wanted
 from robustbench.inputs.request import (
     PROBLEM_PARAMETERS,
     SET_PARAMETERS,
@@ -22,6 +20,7 @@ from robustbench.inputs.request import (
     Request,
     has_pairs,
 )
+from robustbench.inputs.roles.record import Wanted
 from robustbench.instances.files import parse_header
 from robustbench.problems.base import Problem
 from robustbench.problems.model import BinaryModel
@@ -31,22 +30,23 @@ _STRUCTURE_OPTIONS = ("problem", "label_columns", *PROBLEM_PARAMETERS)
 
 
 def load(request: Request, note: Note) -> LabelledInstance:
-    from robustbench.problems.model.reader import is_model_file
+    from robustbench.problems.model.reader import is_model
 
     for file in request.files:
         check_file(file)
     if request.files.count(STANDARD_INPUT) > 1:
         raise InputError("only one file can come from standard input")
     structure: Problem | Table
-    if request.path.is_file() and is_model_file(request.path):
-        name, (structure, costs) = request.path.stem, _model(request, note)
+    source = open_source(request.path)
+    name = source.unpacked_name.stem
+    # A table from a pipe may start as a model does, but it comes without --costs.
+    if is_model(source) and (request.path.is_file() or request.costs):
+        structure, costs = _model(source, request, note)
     else:
-        source = open_source(request.path)
         if format_of(source) == "instance":
             return _instance(source, request, note)
         if format_of(source) == "tsplib" and not request.names_problem:
             request = replace(request, problem=Tour.kind)
-        name = source.unpacked_name.stem
         structure = costs = _table(source, request, note)
         # Edges may be parallel, also where the user's oracle gets them under several labels.
         if request.problem_kind.noun in ("items", "pairs") or len(costs.headings) == 1:
@@ -59,32 +59,39 @@ def read_costs(path: Path, problem: Problem, request: Request, note: Note) -> Ta
     variables = problem.variables()
     directed = variables is not None and not variables.undirected
     as_scenarios = replace(request, uncertainty=None, parameters={"directed": directed})
-    table = _costs(open_source(path), type(problem), as_scenarios, note, strict=False)
+    as_scenarios = replace(as_scenarios, dialect=replace(request.dialect, strict=False))
+    table = _costs(open_source(path), type(problem), as_scenarios, note)
     return _without_placeholders(table.without(problem.own_columns), problem)
 
 
-def _costs(
-    source: Source, kind: type[Problem], request: Request, note: Note, strict: bool = True
-) -> Table:
+def _costs(source: Source, kind: type[Problem], request: Request, note: Note) -> Table:
     """A table with a row for each variable of such a problem."""
     if has_pairs(kind) and request.label_columns is not None:
         raise InputError("--label-columns goes with --oracle or a problem on items")
     if format_of(source) == "arrays":
-        if strict:
+        if request.dialect.strict:
             _refuse_table_options(source, request)
         if request.set_kind.telltale_columns:
             raise InputError(
                 f"{source}: holds scenarios; a {request.set_kind.kind} set needs a table"
             )
         return read_array_table(source, kind)
-    label_columns = request.label_columns or (2 if has_pairs(kind) else 1)
-    directed = request.parameters.get("directed", False)
-    wanted = Wanted(label_columns, kind.noun, directed, kind.own_columns)
-    return read_table(source, wanted, request.dialect, note, strict)
+    dialect, given = request.dialect, request.parameters
+    stated = len(dialect.ends or dialect.label) if dialect.layout != "transposed" else 0
+    wanted = Wanted(
+        label_columns=2 if has_pairs(kind) else stated or request.label_columns or 1,
+        noun=kind.noun,
+        directed=given.get("directed", False),
+        own_columns=kind.own_columns,
+        scenarios=not request.set_kind.telltale_columns,
+        terminals=tuple(str(given[end]) for end in ("source", "target") if end in given),
+    )
+    return read_table(source, wanted, dialect, note)
 
 
 def _table(source: Source, request: Request, note: Note) -> Table:
-    if request.dialect.header_row is None and is_authors_file(source):
+    dialect = request.dialect
+    if dialect.header_row is None and not dialect.separator and is_authors_file(source):
         _refuse_table_options(source, request)
         scenarios = open_source(request.costs) if request.costs else None
         return read_authors(source, scenarios, request.dialect.encoding, note)
@@ -104,13 +111,13 @@ def _instance(source: Source, request: Request, note: Note) -> LabelledInstance:
     return replace(user, variables=user.variables.as_text())
 
 
-def _model(request: Request, note: Note) -> tuple[Problem, Table]:
-    from robustbench.problems.model.reader import read_model
+def _model(source: Source, request: Request, note: Note) -> tuple[Problem, Table]:
+    from robustbench.problems.model.reader import model_from
 
     request.refuse(_STRUCTURE_OPTIONS, f"{request.path}, a model that is the problem itself")
     if request.costs is None:
         raise InputError(f"{request.path}: a model needs --costs, a table with a row per variable")
-    model = read_model(request.path)
+    model = model_from(source, request.dialect.encoding)
     if model.maximizes and not request.maximize:
         note(
             f"{request.path} maximises, but its objective is ignored, and costs are minimised; "
@@ -129,7 +136,7 @@ def _without_placeholders(table: Table, problem: Problem) -> Table:
 
 
 def _refuse_table_options(source: Source, request: Request) -> None:
-    for option in ("layout", "ignore", "sheet"):
+    for option in ("layout", "ignore", "sheet", "ends", "label", "long", "only"):
         if getattr(request.dialect, option):
             raise InputError(f"--{option} goes with a table, which {source} is not")
 

@@ -28,7 +28,7 @@ def has_pairs(kind: type[Problem]) -> bool:
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a table is written. What is None is told from the file."""
+    """How a table is written, and the roles of its columns. What is left open is guessed."""
 
     encoding: str | None = None
     separator: str | None = None
@@ -38,6 +38,20 @@ class Dialect:
     layout: str | None = None
     ignore: tuple[str, ...] = ()
     sheet: str | None = None
+    ends: tuple[str, ...] = ()
+    label: tuple[str, ...] = ()
+    long: tuple[str, ...] = ()
+    """The columns of the scenarios and of the costs."""
+    only: tuple[str, ...] = ()
+    """Shell patterns for the scenarios' names."""
+    strict: bool = True
+    """Whether the options were given for this very file, and must all find their use."""
+
+    def __post_init__(self) -> None:
+        if self.long and self.layout not in (None, "long"):
+            raise InputError(f"--long does not go with --layout {self.layout}")
+        if self.ends and self.layout in ("transposed", "matrix"):
+            raise InputError(f"--ends does not go with --layout {self.layout}")
 
 
 @dataclass(frozen=True)
@@ -59,6 +73,10 @@ class Choice:
     def names_problem(self) -> bool:
         """Whether the user chose it, by its name or by a parameter."""
         return self.problem is not None or any(p in self.parameters for p in PROBLEM_PARAMETERS)
+
+    @property
+    def names_scenarios(self) -> bool:
+        return False
 
     @property
     def set_kind(self) -> type[Uncertainty]:
@@ -105,6 +123,10 @@ class Request(Choice):
     costs: Path | None = None
     label_columns: int | None = None
     dialect: Dialect = Dialect()
+
+    @property
+    def names_scenarios(self) -> bool:
+        return bool(self.dialect.only)
 
     @property
     def files(self) -> list[Path]:

@@ -71,8 +71,8 @@ def as_text(record: Record) -> str:
     lines = []
     if record["solution"] is not None:
         header, rows = _chosen(record)
-        cells = [[*map(printable, row[:-1]), number(row[-1])] for row in rows]
-        lines += [*_aligned([list(map(printable, header)), *cells], labels=len(header) - 1), ""]
+        cells = [[printable(c) if isinstance(c, str) else number(c) for c in row] for row in rows]
+        lines += [*_aligned([list(map(printable, header)), *cells], len(record["headings"])), ""]
     facts = _facts(record)
     width = max(map(len, facts)) + 2
     lines += [f"{key + ':':{width}}{fact}" for key, fact in facts.items()]
@@ -87,7 +87,12 @@ def _chosen(record: Record) -> tuple[list[str], list[list[Any]]]:
     mixture = "the tail" if record["criterion"] == "cvar" else "worst case"
     header = [*record["headings"], f"{quantity(record)} in {scenario or mixture}"]
     labels = ([label] if isinstance(label, str) else label for label in record["solution"])
-    return header, [[*row, cost] for row, cost in zip(labels, record["worst_costs"], strict=True)]
+    rows = [[*row, cost] for row, cost in zip(labels, record["worst_costs"], strict=True)]
+    if record["ids"] is None:
+        return header, rows
+    # The identifier comes last, so that the other columns keep their places for any table.
+    rows = [[*row, key] for row, key in zip(rows, record["ids"], strict=True)]
+    return [*header, record["id_heading"]], rows
 
 
 def _held_out(record: Record) -> list[list[str]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from robustbench.core.errors import InputError
-from robustbench.core.files import write_atomically
+from robustbench.core.files import write_or_beside
 from robustbench.core.text import Note
 from robustbench.report.solution import Record, as_csv, as_json
 
@@ -28,14 +28,14 @@ def check_target(path: Path, suffixes: Sequence[str], inputs: Sequence[Path], fo
         raise InputError(f"{path}: cannot write into {folder}")
 
 
-def write_solution(record: Record, path: Path, force: bool, note: Note) -> bool:
-    """In the format that the name asks for. False if that needs a solution and there is none."""
+def write_solution(record: Record, path: Path, force: bool, note: Note) -> Path | None:
+    """In the format that the name asks for. None if that needs a solution and there is none."""
     suffix = path.suffix.lower()
     content: str | bytes
     if suffix == ".json":
         content = as_json(record)
     elif record["solution"] is None:
-        return False
+        return None
     elif suffix == ".csv":
         content = as_csv(record)
     else:
@@ -44,5 +44,5 @@ def write_solution(record: Record, path: Path, force: bool, note: Note) -> bool:
         content = as_picture(record, suffix[1:], note)
     check_target(path, [suffix], [], force)  # The file may have appeared during the search.
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path.resolve(), content)
-    return True
+    written = write_or_beside(path.resolve(), content, note)
+    return path if written == path.resolve() else written

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robustbench.core.text import Note, printable
-from robustbench.report.fonts import noting_missing_glyphs
+from robustbench.report.drawing import noting_missing_glyphs
 from robustbench.report.solution import (
     Record,
     comparison_name,

@@ -48,18 +48,24 @@ def optimum(arguments, stdin=None):
 
 
 @pytest.mark.parametrize(
-    "case", tomllib.loads((CASES / "cases.toml").read_text())["case"], ids=lambda case: case["run"]
+    ("folder", "case"),
+    [
+        pytest.param(folder, case, id=case["run"])
+        for folder in (CASES, CASES.with_name("roles"))
+        for case in tomllib.loads((folder / "cases.toml").read_text())["case"]
+    ],
 )
-def test_case(case, monkeypatch):
+def test_case(folder, case, monkeypatch):
     if ".tsp" in case["run"]:
         pytest.importorskip("tsplib95")
-    monkeypatch.chdir(CASES)
+    monkeypatch.chdir(folder)
     done = run(case["run"].removeprefix("solve"), 2 if "refusal" in case else 0)
     assert re.search(case.get("refusal", case.get("note", "")), done.stderr)
     if "objective" in case:
         answer = json.loads(done.stdout)
         assert answer["status"] == "optimal"
         assert answer["objective"] == pytest.approx(case["objective"], rel=1e-5)
+        assert answer["rows"] == case.get("rows", answer["rows"])
 
 
 def test_a_tsplib_file_keeps_its_node_numbers():

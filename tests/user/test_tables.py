@@ -15,9 +15,9 @@ from robustbench.inputs.formats import delimited
 from robustbench.inputs.formats.sources import open_source
 from robustbench.inputs.formats.tables import read_table
 from robustbench.inputs.grids.numbers import Cells, parse_numbers
-from robustbench.inputs.layouts.columns import Wanted
 from robustbench.inputs.limits import MAX_BYTES
 from robustbench.inputs.request import Dialect
+from robustbench.inputs.roles.record import Wanted
 
 HEADER, *ROWS = LINES = [
     "from,to,dry,wet",
@@ -59,6 +59,8 @@ SAME = {
     "padded title": "Costs, 2024;;;\n;;;\n" + GERMAN,
     "comment": "# from, to, and, two, costs\n" + CLEAN,
     "empty rows": each_line("{}\n,,,\n  "),
+    "separated by spaces": CLEAN.replace(",", "  "),
+    "header in a comment": "# A list, by me\n# " + CLEAN.replace(",", " "),
     "spaces": CLEAN.replace(",", " , "),
     "trailing columns": each_line("{},,"),
     "margin": each_line(",{}"),
@@ -133,7 +135,10 @@ def test_what_is_skipped_is_reported(read, name):
         (CLEAN + "probability,,0.5,0.2\n", "sum to 1 or 100%"),
         ("u,v,scenario,c\nx,y,a,1\nx,y,b,2\ny,z,a,3\n", r"\('y', 'z'\) in scenario 'b'; .* inf"),
         ("u,v,scenario,c\nx,y,a,1\nx,y,a,2\ny,z,b,3\n", "row 3 gives a second cost"),
-        ("u,v,scenario,km,c\nx,y,a,7,1\nx,y,b,7,2\n", "one column of costs.* --ignore"),
+        (
+            "u,v,scenario,km,c\nx,y,a,7,1\nx,y,b,7,2\n",
+            "one column of costs.*\n  --long scenario km",
+        ),
         ("scenario,north,south\ndry,1,2\nwet,3,4\n", "'north' must name 2 labels"),
         ("u;v;a;b\nx;y;1.234;987\n", "row 2, column 3 .*'1.234' is ambiguous"),
         ("u;v;a;b\nx;y;987;1,234\n", "row 2, column 4 .*'1,234' is ambiguous"),
@@ -141,7 +146,7 @@ def test_what_is_skipped_is_reported(read, name):
         ("u;v;a;b\nx;y;1,5;2.345\n", "'2.345' is ambiguous"),
         ("u;v;a;b\nx;y;1,5;2,5\ny;z;1.5;3\n", "row 3, column 3 .* with a decimal comma"),
         ("a;b;c,d,e\nx;y;1,5,2\n", "row 1, column .* separator is ambiguous"),
-        ("u v a\nx y 1\n", "row 1, column 2: expected 2 column"),
+        ("u:v:a\nx:y:1\n", "row 1, column 2: expected 2 column"),
         ("u,v,prob\nx,y,0.2\ny,z,0.3\n", "no column of costs"),
         (HEADER, "no data"),
         ("\n,,\n", "empty"),

@@ -9,10 +9,18 @@ from typing import Self, TypeVar
 
 from robustbench.core.errors import InputError
 from robustbench.core.opening import Source
-from robustbench.core.text import Note
+from robustbench.core.text import Note, quoted
 from robustbench.inputs.formats.header import split_header
-from robustbench.inputs.formats.rows import TextRow, find_separator, split_rows, too_many_cells
+from robustbench.inputs.formats.rows import (
+    COMMENT_MARKS,
+    TextRow,
+    find_separator,
+    split_rows,
+    too_many_cells,
+)
+from robustbench.inputs.grids.cells import is_amount
 from robustbench.inputs.grids.grid import Grid
+from robustbench.inputs.grids.headings import is_label
 from robustbench.inputs.limits import MAX_LINES, MAX_VALUES
 from robustbench.inputs.request import Dialect
 
@@ -48,6 +56,62 @@ def text_grid(source: Source, label_columns: int, dialect: Dialect, note: Note) 
     if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
         separator, lines[0] = separator or declared[1], ""
     separator = separator or find_separator(lines, label_columns)
+    if separator == " ":
+        lines, separator = list(map(_with_tabs, lines)), "\t"
+        if dialect.header_row is None:
+            dialect = replace(dialect, header_row=_plain_header(lines, label_columns, note))
+    return _grid(lines, separator, label_columns, dialect, note)
+
+
+def tntp_grid(source: Source, dialect: Dialect, note: Note) -> tuple[Grid, Dialect]:
+    """A road network of the Transportation Networks collection, and the roles that it has."""
+    lines = _lines(source, dialect.encoding)
+    start = next((k for k, line in enumerate(lines) if line.lstrip().startswith("~")), None)
+    if start is None:
+        raise InputError("only networks are read among TNTP files, and this lists no links")
+    facts = dict(re.findall(r"<([A-Z ]+)>\s*(\d{1,18})", "\n".join(lines[:start])))
+    header = lines[start].strip("~; \t")
+    links = [_with_tabs(line.strip("; \t")) * ("~" not in line) for line in lines[start + 1 :]]
+    lines = [""] * start + [header if "\t" in header else _with_tabs(header), *links]
+    grid = _grid(lines, "\t", 2, replace(dialect, header_row=start + 1, decimal="."), note)
+    if int(count := facts.get("NUMBER OF LINKS", len(grid.rows))) != len(grid.rows):
+        raise InputError(f"this TNTP file announces {count} links, but has {len(grid.rows)}")
+    if int(first := facts.get("FIRST THRU NODE", 1)) > 1:
+        note(f"the nodes below {first} are zones, and a route may pass them like any other node")
+    times = [name for name in grid.names if re.match("(?i)free.?flow|fftt", name)]
+    if times and not dialect.only:
+        note(f"the cost is {quoted(times[0])}; --only can choose other columns")
+    ends, only = dialect.ends or tuple(grid.names[:2]), dialect.only or tuple(times[:1])
+    return grid, replace(dialect, ends=ends, only=only, layout="wide")
+
+
+def _with_tabs(line: str) -> str:
+    return "\t".join(re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split())
+
+
+def _plain_header(lines: list[str], label_columns: int, note: Note) -> int | None:
+    """Drop the comments. A list with spaces often has no header, or has it as the last comment."""
+    comments = [k for k, line in enumerate(lines) if line.startswith(COMMENT_MARKS)]
+    start = next((k for k, line in enumerate(lines) if line[:1] not in ("", *COMMENT_MARKS)), 0)
+    cells, above = lines[start].split("\t"), lines[start - 1].lstrip("#%\t")
+    for index in comments:
+        lines[index] = ""
+    if comments:
+        note(f"{len(comments)} line(s) that start with # or % are read as comments")
+    if len(cells) <= label_columns or not all(map(is_amount, cells[label_columns:])):
+        return None
+    if start - 1 in comments and above.count("\t") + 1 == len(cells):
+        lines[start - 1] = above
+        return start
+    if all(map(is_label, cells[:label_columns])):
+        return None
+    note(f"row {start + 1} is read as data; if it is the header, give --header-row {start + 1}")
+    return 0
+
+
+def _grid(
+    lines: list[str], separator: str, label_columns: int, dialect: Dialect, note: Note
+) -> TextGrid:
     rows, margin = _without_margin(list(split_rows(_drained(lines), separator)))
     header, rows = split_header(rows, label_columns, dialect, note)
     width = header.width

@@ -22,12 +22,12 @@ def split_header(
     if not any(row.width > count for row in rows[: SAMPLE_ROWS if header_row is None else 1]):
         raise InputError(
             f"{place(rows[0].number, rows[0].width)}: expected {count} column(s) of labels and "
-            "then costs, separated by commas, semicolons or tabs"
+            "then costs, separated by commas, semicolons, tabs or spaces"
         )
     if header_row == 0:
         names = [f"column {k + 1}" for k in range(rows[0].width)]
         return TextRow(0, "\n".join(names)), rows
-    index = 0 if header_row else _find_header(rows, count, dialect.layout, note)
+    index = 0 if header_row else _find_header(rows, count, dialect, note)
     if index:
         note(f"the header is row {rows[index].number}; the text above it is skipped")
     if index + 1 == len(rows):
@@ -35,7 +35,7 @@ def split_header(
     return rows[index], rows[index + 1 :]
 
 
-def _find_header(rows: list[TextRow], label_columns: int, layout: str | None, note: Note) -> int:
+def _find_header(rows: list[TextRow], label_columns: int, dialect: Dialect, note: Note) -> int:
     """The index of the first row that is as wide as the table."""
     sample = rows[:SAMPLE_ROWS]
     width = usual_width(sample, label_columns + 1)
@@ -43,7 +43,12 @@ def _find_header(rows: list[TextRow], label_columns: int, layout: str | None, no
     while _is_comment(rows, index, label_columns):
         index += 1
     numeric = _like_data(rows[index : index + 2], label_columns)
-    if not any(numeric) or layout in ("matrix", "transposed"):
+    stated = {name for name in dialect.ends + dialect.label + dialect.long if not name.isdigit()}
+    if (
+        not any(numeric)
+        or dialect.layout in ("matrix", "transposed")
+        or stated & {*rows[index].cells()}
+    ):
         return index
     if _holds_labels(rows[index:], label_columns) or _names_columns(
         rows[index:], label_columns, note

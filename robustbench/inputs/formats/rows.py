@@ -11,7 +11,8 @@ from typing import NamedTuple
 from robustbench.core.errors import InputError
 from robustbench.inputs.grids.cells import SAMPLE_ROWS, is_numeric, place
 
-SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
+SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
+COMMENT_MARKS = ("#", "%")
 _SAMPLE_CELLS = 50
 
 
@@ -84,7 +85,10 @@ def usual_width(rows: list[TextRow], least: int) -> int:
 def find_separator(lines: list[str], label_columns: int) -> str:
     """The one that gives the most rows of equal width, and then the most rows of numbers."""
     sample = list(islice(filter(None, lines), SAMPLE_ROWS))
-    present = [mark for mark in SEPARATORS if any(mark in line for line in sample)]
+    present = [mark for mark in SEPARATORS if mark != " " and any(mark in line for line in sample)]
+    data = [line for line in sample if not line.startswith(COMMENT_MARKS)]
+    if all(line.count(mark) < label_columns for mark in present for line in data):
+        return " "
     if len(present) < 2:
         return present[0] if present else ","
     fit = {mark: _fit(sample, mark, label_columns) for mark in present}

@@ -11,7 +11,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.opening import Source
 from robustbench.inputs import limits
 
-Format = Literal["text", "workbook", "parquet", "arrays", "instance", "tsplib"]
+Format = Literal["text", "workbook", "parquet", "arrays", "instance", "tsplib", "tntp"]
 
 _SIGNATURES: dict[bytes, Format] = {b"\x93NUMPY": "arrays", b"PAR1": "parquet"}
 _SUFFIXES: dict[str, Format] = {
@@ -43,4 +43,6 @@ def format_of(source: Source) -> Format:
     text = source.first_text()
     if re.match(r'\s*\{\s*"', text):
         return "instance"
+    if re.match(r"\s*<(NUMBER OF|FIRST THRU)", text):
+        return "tntp"
     return "tsplib" if _TSPLIB.search(text) else _SUFFIXES.get(suffix, "text")

@@ -3,94 +3,117 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from robustbench.core.errors import InputError
 from robustbench.core.opening import Source
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed, quoted
-from robustbench.inputs.formats.delimited import text_grid
+from robustbench.inputs.formats.delimited import text_grid, tntp_grid
 from robustbench.inputs.formats.sources import format_of
+from robustbench.inputs.grids.cells import place
+from robustbench.inputs.grids.frame_grid import parquet_grid
 from robustbench.inputs.grids.grid import Grid
-from robustbench.inputs.layouts.choice import read_grid
-from robustbench.inputs.layouts.columns import Wanted
-from robustbench.inputs.layouts.matrix import is_matrix, matrix_columns, read_matrices
-from robustbench.inputs.layouts.probabilities import with_checked_probabilities
+from robustbench.inputs.layouts.margins import with_checked_probabilities
+from robustbench.inputs.layouts.reader import read_roles
 from robustbench.inputs.request import Dialect
+from robustbench.inputs.roles.decide import decide
+from robustbench.inputs.roles.record import Roles, Wanted
+from robustbench.inputs.roles.survey import stated_scenarios
+
+if TYPE_CHECKING:
+    from robustbench.inputs.formats.workbook import Sheet
 
 
-def read_table(
-    source: Source, wanted: Wanted, dialect: Dialect, note: Note, strict: bool = True
-) -> Table:
-    """If `strict`, the options were given for this very file, and must all find their use."""
-
+def read_table(source: Source, wanted: Wanted, dialect: Dialect, note: Note) -> Table:
     def note_here(message: str) -> None:
         note(f"{source}: {message}")
 
-    with _naming(source):
-        if format_of(source) == "workbook":
-            table, names = _from_workbook(source, wanted, dialect, note_here)
-        else:
-            if strict and dialect.sheet is not None:
-                raise InputError("--sheet goes with a workbook, which this is not")
-            grid = _grid(source, wanted, dialect, note_here)
-            if strict:  # Before the table is read, since a mistyped name may be why that fails.
-                _require_known(dialect.ignore, grid.names)
-            table, names = read_grid(grid, wanted, dialect, note_here), grid.names
-        if strict:
-            _require_known(dialect.ignore, names)
-    return with_checked_probabilities(replace(table, source=str(source)), note_here)
+    with _naming(f"{source}: "):
+        read = _workbook_roles if format_of(source) == "workbook" else _file_roles
+        sheets = read(source, wanted, dialect, note_here)
+        roles = next(iter(sheets.values()))
+        table = read_roles(sheets, wanted, note_here)
+    table = replace(table, source=str(source), reading=roles.reading(wanted))
+    return with_checked_probabilities(table, note_here, partial=bool(dialect.only))
 
 
-def _grid(source: Source, wanted: Wanted, dialect: Dialect, note: Note) -> Grid:
-    if format_of(source) == "parquet":
-        from robustbench.inputs.formats.parquet import parquet_grid
+def _file_roles(source: Source, wanted: Wanted, dialect: Dialect, note: Note) -> dict[str, Roles]:
+    if dialect.strict and dialect.sheet is not None:
+        raise InputError("--sheet goes with a workbook, which this is not")
+    match format_of(source):
+        case "parquet":
+            grid: Grid = replace(parquet_grid(source), decimal=dialect.decimal)
+        case "tntp":
+            grid, dialect = tntp_grid(source, dialect, note)
+        case "text":
+            grid = text_grid(source, wanted.label_columns, dialect, note)
+        case _:
+            raise InputError("a table is needed here: text, a workbook or Parquet")
+    _require_known(dialect, grid.names)  # A mistyped name may be why the next step would fail.
+    return {"cost": decide(grid, wanted, dialect, note)}
 
-        return replace(parquet_grid(source), decimal=dialect.decimal)
-    if format_of(source) != "text":
-        raise InputError("a table is needed here: text, a workbook or Parquet")
-    return text_grid(source, wanted.label_columns, dialect, note)
 
-
-def _from_workbook(
+def _workbook_roles(
     source: Source, wanted: Wanted, dialect: Dialect, note: Note
-) -> tuple[Table, list[str]]:
-    """The first sheet, or all if that is a matrix. Also the names that --ignore may use."""
-    from robustbench.inputs.formats.workbook import read_sheets, sheet_grid
+) -> dict[str, Roles]:
+    """Of the first sheet, or of all if that is a matrix."""
+    from robustbench.inputs.formats.workbook import read_sheets
 
     every = read_sheets(source, dialect, note)
     ignored = {name.casefold() for name in dialect.ignore}
     first, *others = [name for name in every if name.casefold() not in ignored] or every
 
-    def grid_of(name: str) -> Grid:
-        advice = "; choose a sheet with --sheet, or --ignore this one"
-        try:
-            return sheet_grid(every[name], wanted.label_columns, dialect, note)
-        except InputError as error:
-            raise InputError(f"sheet {quoted(name)}: {error}{advice * bool(others)}") from None
+    def roles_of(name: str, dialect: Dialect) -> Roles:
+        advice = "; choose a sheet with --sheet, or --ignore this one" * bool(others)
+        with _naming(f"sheet {quoted(name)}: " * (len(every) > 1), advice):
+            return _sheet_roles(every[name], wanted, dialect, note)
 
-    grid = grid_of(first)
-    layout, names = dialect.layout, [*every, *grid.names]
-    if layout == "matrix" or (not layout and is_matrix(grid, dialect.ignore, wanted)):
-        note("each sheet is read as one scenario's matrix" if others else "it is read as a matrix")
-        grids = {first: grid} | {name: grid_of(name) for name in others}
-        sheets = {name: (g, matrix_columns(g, dialect.ignore)) for name, g in grids.items()}
-        return read_matrices(sheets, wanted, note), names
+    roles = roles_of(first, dialect)
+    _require_known(dialect, [*every, *roles.grid.names])
+    if roles.layout != "matrix":
+        if others:
+            note(f"the sheet {quoted(first)} is read; --sheet can choose {listed(others)}")
+        return {first: roles}
     if others:
-        note(f"the sheet {quoted(first)} is read; --sheet can choose {listed(others)}")
-    return read_grid(grid, wanted, dialect, note), names
+        note("each sheet is read as one scenario's matrix")
+    names = [name for name in (first, *others) if name not in wanted.rule_columns]
+    rules = [name for name in (first, *others) if name in wanted.rule_columns]
+    as_matrix = replace(dialect, layout="matrix")
+    kept = (stated_scenarios(names, dialect, note) or names) + rules
+    return {name: roles if name == first else roles_of(name, as_matrix) for name in kept}
 
 
-def _require_known(ignore: tuple[str, ...], names: list[str]) -> None:
+def _sheet_roles(sheet: "Sheet", wanted: Wanted, dialect: Dialect, note: Note) -> Roles:
+    """A cell without a value does no harm in a column that is not read."""
+    from robustbench.inputs.formats.workbook import sheet_grid
+
+    try:
+        grid = sheet_grid(sheet, wanted.label_columns, dialect, note)
+        roles = decide(grid, wanted, dialect, note)
+    except InputError:
+        sheet.refuse_faults(range(sheet.cells.shape[1]))
+        raise
+    sheet.refuse_faults({grid.margin + k for k in roles.used_columns()}, grid.header - 1)
+    rows, costs = set(roles.grid.rows), set(roles.costs)
+    for row, column in sheet.merged:
+        if row + 1 in rows and column - grid.margin in costs:
+            raise InputError(f"{place(row + 1, column)}: this cost is merged with the one above it")
+    return roles
+
+
+def _require_known(dialect: Dialect, names: list[str]) -> None:
     folded = {name.casefold() for name in names}
-    for name in ignore:
+    for name in dialect.ignore if dialect.strict else ():
         if name.strip().casefold() not in folded:
-            raise InputError(f"--ignore: there is no column {quoted(name)} among {listed(names)}")
+            nearest = listed(names, near=name)
+            raise InputError(f"--ignore: there is no column {quoted(name)} among {nearest}")
 
 
 @contextmanager
-def _naming(source: Source) -> Iterator[None]:
+def _naming(start: str, end: str = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        named = str(error).startswith(f"{source}: ")
-        raise error if named else InputError(f"{source}: {error}") from None
+        cause = str(error).removeprefix(start)
+        raise InputError(start + cause + end * ("\n" not in cause)) from None

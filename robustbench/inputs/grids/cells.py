@@ -1,4 +1,4 @@
-"""Whether a cell looks like a number, also in full-width digits or with a unit."""
+"""Whether a cell looks like a word, a date or a number, also with a unit."""
 
 import re
 
@@ -11,6 +11,12 @@ _AMOUNT = re.compile(
 )
 _LONGEST_AMOUNT = 60
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?")
+_WHOLE = re.compile(r"-?\d+(\.0+)?|\d(\.\d+)?[eE]\+\d+")
+_STARTS_AS_NUMBER = re.compile(r"\W*\d")
+_DATE = re.compile(
+    r"((19|20)\d\d[-/](0?[1-9]|1[0-2])([-/]\d\d?)?|\d\d?([./-])\d\d?\5(19|20)\d\d|\d\d?/\d\d?/\d\d)"
+    r"([ T]\d\d?:\d\d.*)?"
+)
 INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
 SAMPLE_ROWS = 60
 """How many rows are looked at to tell what a table is like."""
@@ -38,6 +44,19 @@ def is_amount(cell: str) -> bool:
     """A number, perhaps with a unit, or infinity."""
     text = narrow(cell)
     return is_numeric(text) or is_numeric(split_unit(text)[0]) or bool(INFINITY.fullmatch(text))
+
+
+def is_word(cell: str) -> bool:
+    return not (_STARTS_AS_NUMBER.match(cell) or is_amount(cell))
+
+
+def is_whole(cell: str) -> bool:
+    """Also as pandas and R write one that they hold as a real number: 2.0 or 1e+05."""
+    return bool(_WHOLE.fullmatch(cell))
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell))
 
 
 def place(row: int, column: int) -> str:

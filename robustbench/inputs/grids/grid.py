@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time
+from functools import cached_property
 from numbers import Real
 from typing import Any, Self
 
@@ -30,6 +31,8 @@ class Grid(ABC):
     """The empty columns on the left, which are not held."""
     separator: str = ","
     decimal: str | None = None
+    index_columns: int = 0
+    """So many columns on the left are the index of a DataFrame from Python."""
     from_python: bool = False
     """Then labels keep their types, to match a graph's nodes, and there are no options to name."""
 
@@ -61,10 +64,20 @@ class Grid(ABC):
         return self.names
 
     def labels(self, columns: Sequence[int]) -> list[tuple[Any, ...]]:
-        return list(zip(*(map(self.label, self.column(k)) for k in columns), strict=True))
+        if self.from_python:
+            return list(zip(*(map(self.label, self.column(k)) for k in columns), strict=True))
+        return list(zip(*map(self.texts, columns), strict=True))
 
     def texts(self, column: int) -> list[str]:
-        return list(map(text_of, self.column(column)))
+        """They are kept, since the evidence for a role is often the cells that are then read."""
+        if column not in self._texts:
+            cells = map(text_of, self.column(column))
+            self._texts[column] = [unicodedata.normalize("NFC", cell) for cell in cells]
+        return self._texts[column]
+
+    @cached_property
+    def _texts(self) -> dict[int, list[str]]:
+        return {}
 
     def row_texts(self, row: int) -> list[str]:
         return list(map(text_of, self.row(row)))
@@ -88,6 +101,10 @@ class Grid(ABC):
         if values is not None and np.all((np.abs(values) <= LARGEST_COST) | np.isinf(values)):
             return values
         return read_numbers(self.cells(columns), self.decimal, self.separator, note)
+
+    def own_numbers(self, columns: list[int], note: Note) -> Floats:
+        """Such as weights, which must fit a limit up to their own rounding."""
+        return self.numbers(columns, note)
 
     def _spelt(self, cell: Any) -> str:
         text = text_of(cell)

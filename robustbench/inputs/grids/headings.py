@@ -36,6 +36,9 @@ is_profit = _heading(
 )
 is_total = _heading(r"((grand )?totals?|totale|totaal|sum|summe|somme|suma|gesamt)\W*")
 is_summary = _heading(r"(average|mean|median|min(imum)?|max(imum)?|subtotal)\W*")
+is_reverse = _heading(r".*\b(reverse|rev|backwards?)\b.*")
+_is_start = _heading(r"(.* )?(from|source|src|origin|orig|start|init|tail|von)( .*|id|node)?")
+_is_finish = _heading(r"(.* )?(to|target|dst|dest|destination|end|term|head|nach)( .*|id|node)?")
 is_unit = _heading(r"\W*|units?\W*|[(\[].*[)\]]")
 """What stands in a label column in a row of units."""
 
@@ -46,6 +49,12 @@ def is_label(heading: str) -> bool:
 
 def is_second_end(heading: str) -> bool:
     return any(_end(heading) == second for _, second in ENDS)
+
+
+def are_backwards(first: str, second: str) -> bool | None:
+    """Whether the first of two ends is where an edge leads; None if their headings do not tell."""
+    forwards = _is_start(first) + _is_finish(second) - _is_finish(first) - _is_start(second)
+    return forwards < 0 if forwards else None
 
 
 def named_ends(headings: dict[int, str]) -> list[int]:

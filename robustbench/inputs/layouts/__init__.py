@@ -1,1 +1,1 @@
-"""Giving each row and column of a grid its role, which makes a table of it."""
+"""From a grid with its roles to a `Table`. No role is guessed here."""

@@ -1,7 +1,7 @@
 """The matrix layout: a row for each first label, a column for each second, a sheet per scenario."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,50 +11,22 @@ from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, quoted
 from robustbench.core.variables import Variables, shown
-from robustbench.inputs.grids import headings
 from robustbench.inputs.grids.grid import CellGrid, Grid, text_of
-from robustbench.inputs.layouts.columns import Wanted, is_distinct, named, wordy_columns
 from robustbench.inputs.limits import MAX_LINES, MAX_VALUES
+from robustbench.inputs.roles.record import Roles, Wanted
+from robustbench.inputs.roles.survey import is_distinct
 
 _BLANK = {"", "-", "–", "—", "x", "X"}
 """What people write on a diagonal."""
 
 
-def matrix_columns(grid: Grid, ignore: Sequence[str]) -> list[int]:
-    """That of the rows' labels comes first."""
-    ignored = named(grid, range(1, len(grid.names)), ignore)
-    *others, last = [column for column in range(len(grid.names)) if column not in ignored]
-    labels_last = len(others) == len(grid.rows) and set(grid.texts(last)) == set(grid.names[:last])
-    return [last, *others] if labels_last else [*others, last]
-
-
-def is_matrix(grid: Grid, ignore: Sequence[str], wanted: Wanted) -> bool:
-    """If rows and columns share most labels; for two sides, if no second label is in sight."""
-    columns = matrix_columns(grid, ignore)
-    if wanted.noun not in ("edges", "pairs") or len(columns) < 3 or len(grid.rows) < 2:
-        return False
-    names, firsts = [grid.names[k] for k in columns], [str(u) for (u,) in grid.labels(columns[:1])]
-    # A matrix with a mistyped label must be refused, and not be read in another layout.
-    if names[1] in firsts and 2 * len(set(firsts) & set(names[1:])) > len(firsts):
-        return True
-    if wanted.noun != "pairs" or headings.is_scenario(names[0]) or not is_distinct(firsts):
-        return False
-    if any(map(headings.is_label, names[1:])) or any(map(headings.is_id, names)):
-        return False
-    return wordy_columns(grid, columns) == [0]
-
-
-def read_matrices(
-    sheets: Mapping[str, tuple[Grid, list[int]]], wanted: Wanted, note: Note
-) -> Table:
-    """Each sheet is a grid with the columns to read. All have the labels of the first."""
-    if wanted.noun not in ("edges", "pairs"):
-        raise InputError("a matrix holds the costs of edges or pairs, but this problem has neither")
+def read_matrices(sheets: Mapping[str, Roles], wanted: Wanted, note: Note) -> Table:
+    """Each sheet is a scenario, or the amounts of a rule. All have the labels of the first."""
     tables: list[Table] = []
     notes: dict[str, None] = {}
-    for name, (grid, columns) in sheets.items():
+    for name, roles in sheets.items():
         try:
-            table = _read_one(grid, columns, wanted, notes.setdefault)
+            table = _read_one(roles, wanted, notes.setdefault)
             if tables and table.labels != tables[0].labels:
                 undirected = wanted.noun == "edges" and not wanted.directed
                 table = table.ordered(Variables(tables[0].labels, "pair", True, undirected))
@@ -68,28 +40,35 @@ def read_matrices(
     for message in notes:
         note(message)
     first, values = tables[0], np.hstack([table.values for table in tables])
-    return Table("", first.headings, first.labels, tuple(sheets), values, first.rows)
+    rules = {n: values[:, k] for k, n in enumerate(sheets) if n in wanted.rule_columns}
+    table = replace(first, columns=tuple(sheets), values=values, attributes=rules)
+    return table.without(name.casefold() for name in rules)
 
 
-def _read_one(grid: Grid, columns: list[int], wanted: Wanted, note: Note) -> Table:
-    firsts, names = [end for (end,) in grid.labels(columns[:1])], grid.column_labels()
-    columns = columns[1:]
+def _read_one(roles: Roles, wanted: Wanted, note: Note) -> Table:
+    grid, columns, names = roles.grid, roles.costs, roles.grid.column_labels()
+    firsts = [end for (end,) in grid.labels(roles.labels)]
     seconds = [names[column] for column in columns]
     for axis, labels in (("row", firsts), ("column", seconds)):
         if "" in labels or not is_distinct(labels) or not labels:
             raise InputError(f"each {axis} of a matrix needs a label of its own")
     cells = np.array([grid.row(row) for row in range(len(firsts))], dtype=object)
-    if wanted.noun == "pairs":
-        values = _numbers(grid, cells, columns, note)
-        used = np.ones(values.shape, dtype=bool)
+    on_nodes = wanted.noun == "edges" and (not wanted.known or set(firsts) == set(seconds))
+    if on_nodes:
+        columns, seconds = [columns[k] for k in _same_order(firsts, seconds)], firsts
+    used = np.ones((len(firsts), len(seconds)), dtype=bool)
+    if known := wanted.known:  # The cells for pairs that the problem lacks may hold anything.
+        used = np.array([[known.has((u, v)) for v in seconds] for u in firsts])
+        cells[:, columns] = np.where(used, cells[:, columns], 1)
+    if on_nodes:
+        values, given = _between_nodes(grid, cells, columns, wanted.directed, note)
+        used &= given
     else:
-        columns = [columns[k] for k in _same_order(firsts, seconds)]
-        seconds = firsts
-        values, used = _between_nodes(grid, cells, columns, wanted.directed, note)
+        values = _numbers(grid, cells, columns, note)
     left, right = (ends.tolist() for ends in np.nonzero(used))
     labels = [(firsts[u], seconds[v]) for u, v in zip(left, right, strict=True)]
     rows = [grid.rows[u] for u in left]
-    return Table("", ("from", "to"), list(labels), ("cost",), values[used][:, None], rows)
+    return Table("", roles.headings, list(labels), ("cost",), values[used][:, None], rows)
 
 
 def _same_order(firsts: list[Any], seconds: list[Any]) -> list[int]:

@@ -1,6 +1,7 @@
 """Costs from Python as a table or a set. Labelled data is matched by label or refused."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,15 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.core.validation import axis_labels, is_pandas
-from robustbench.core.variables import Variables
+from robustbench.core.validation import LARGEST_COST, axis_labels, is_pandas
+from robustbench.core.variables import Variables, shown
 from robustbench.inputs.closed import cost_array
-from robustbench.inputs.layouts.probabilities import with_checked_probabilities
-from robustbench.inputs.python.frames import frame_table, matrix_table
+from robustbench.inputs.grids.frame_grid import frame_grid
+from robustbench.inputs.layouts.margins import with_checked_probabilities
+from robustbench.inputs.layouts.reader import read_roles
+from robustbench.inputs.request import Dialect
+from robustbench.inputs.roles.decide import decide
+from robustbench.inputs.roles.record import Wanted
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.scenarios import Scenarios
 
@@ -28,19 +33,46 @@ def python_costs(
         and data
         and all(is_pandas(v) and v.ndim == 2 for v in data.values())
     ):
-        return matrix_table(data, variables, note)
+        if variables is None or not variables.are_edges:
+            raise InputError("a matrix for each scenario needs a graph, or a problem on pairs")
+        return _frame_table(data, _wanted(variables, size), Dialect(layout="matrix"), note)
     if isinstance(data, list | tuple) and any(map(is_pandas, data)):
         import pandas as pd
 
         data = pd.DataFrame([pd.Series(row) for row in data])
     if is_pandas(data) and data.ndim == 2:
-        return with_checked_probabilities(frame_table(data, variables, size, note), note)
+        return _frame_table({"cost": data}, _wanted(variables, size), Dialect(), note)
     costs = cost_array(data, "the scenario costs", 2)
     if np.isfinite(costs).all():
         return Scenarios(costs)
     labels = [(position,) for position in range(costs.shape[1])]
     names = tuple(str(row + 1) for row in range(len(costs)))
     return Table("", ("variable",), list(labels), names, costs.T, positional=True)
+
+
+def _wanted(variables: Variables | None, size: int | None) -> Wanted:
+    if variables is None or not variables.are_edges:
+        return Wanted(known=variables, size=size)
+    noun = "edges" if variables.noun == "edge" else "pairs"
+    return Wanted(2, noun, not variables.undirected, known=variables, size=size)
+
+
+def _frame_table(frames: Mapping[Any, Any], wanted: Wanted, stated: Dialect, note: Note) -> Table:
+    """From one frame, or from a matrix for each scenario."""
+    sheets = {}
+    for name, frame in frames.items():
+        if frame.empty:
+            raise InputError(f"the table of costs is empty: its shape is {frame.shape}")
+        sheets[str(name)] = decide(frame_grid(frame, True, True), wanted, stated, note)
+    table = read_roles(sheets, wanted, note)
+    sound = (np.abs(table.values) <= LARGEST_COST) | np.isinf(table.values)
+    for row, column in [] if sound.all() else np.argwhere(~sound)[:1].tolist():
+        raise InputError(
+            f"the cost of {shown(table.labels[row])} in scenario {table.columns[column]!r} is "
+            f"{table.values[row, column]}; write a number of at most {LARGEST_COST:g} in size, "
+            "or inf for what cannot be used"
+        )
+    return with_checked_probabilities(replace(table, rows=None), note)
 
 
 def with_constants(uncertainty: Uncertainty, constants: Any) -> Scenarios:

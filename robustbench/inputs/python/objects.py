@@ -1,6 +1,5 @@
 """The arguments of `robustbench.solve` as the tables, problems and sets that `build` takes."""
 
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
+from robustbench.core.validation import if_imported
 from robustbench.inputs.build import LabelledInstance, build
 from robustbench.inputs.python.costs import python_costs, with_constants
 from robustbench.inputs.request import PROBLEM_PARAMETERS, TABLE_PROBLEMS, Choice, has_pairs
@@ -50,7 +50,7 @@ def _from_graph(graph: Any, data: Any, choice: Choice, note: Note) -> LabelledIn
         choice.refuse(PROBLEM_PARAMETERS, "a graph")
     if graph.is_directed() and kind.noun == "edges":
         if all(parameter.name != "directed" for parameter in kind.parameters):
-            raise InputError(f"{kind.kind} needs an undirected graph; see graph.to_undirected()")
+            raise InputError(f"{kind.kind} needs an undirected graph, but this one is directed")
         choice = replace(choice, parameters={**choice.parameters, "directed": True})
     edges, variables = edge_table(graph, kind), edge_variables(graph)
     if are_names(data):
@@ -69,7 +69,7 @@ def _from_oracle(oracle: Any, data: Any, choice: Choice, note: Note) -> Labelled
 
 def is_graph(first: Any) -> bool:
     """A caller who has a graph has imported networkx; no other should wait for it."""
-    return "networkx" in sys.modules and isinstance(first, sys.modules["networkx"].Graph)
+    return (networkx := if_imported("networkx")) is not None and isinstance(first, networkx.Graph)
 
 
 def are_names(data: Any) -> bool:

@@ -1,5 +1,6 @@
-"""The text files of the paper's authors: numbers separated by white space.
+"""Graphs that are no tables: TSPLIB files, and the text files of the paper's authors.
 
+The latter are numbers separated by white space.
 A graph file is N, n, the n nominal costs, then n pairs of nodes from 0.
 A scenario file is `n m`, then m lines of n costs.
 """
@@ -18,15 +19,18 @@ from robustbench.inputs.formats.sources import format_of
 from robustbench.inputs.grids.cells import place
 from robustbench.inputs.grids.numbers import Cells, parse_numbers
 from robustbench.inputs.limits import check_values
+from robustbench.instances import tsplib
 
 _START = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})\s", re.ASCII)
 
 
 def is_authors_file(source: Source) -> bool:
-    """A table starts with its header, and these files with two counts."""
+    """These files start with two counts, and a list of edges with lines of equal length."""
     if format_of(source) != "text" or source.unpacked_name.suffix.lower() in (".csv", ".tsv"):
         return False
-    return bool(_START.match(source.first_text()))
+    text = source.first_text()
+    widths = [len(line.split()) for line in text.strip().splitlines()[:2]]
+    return bool(_START.match(text)) and not (len(widths) == 2 and widths[0] == widths[1] > 2)
 
 
 def read_authors(
@@ -39,8 +43,9 @@ def read_authors(
                 f"{graph}: this is a scenario file; give GRAPH --costs {graph.path.name}"
             )
         raise InputError(
-            f"{graph}: a graph file with {size} edges has {3 * size} numbers after its two counts, "
-            f"not {len(values)}"
+            f"{graph}: the format of this file is not known. It is no table, which has a header "
+            "or rows of equal length, and no graph file of the paper's authors, which has "
+            f"{3 * size} numbers after these two counts and not {len(values)}"
         )
     labels = _edges(graph, values[size:].reshape(size, 2), nodes)
     if scenarios is None:
@@ -92,3 +97,24 @@ def _read(source: Source, encoding: str | None) -> tuple[int, int, Floats]:
     if found := cells.search(","):
         raise InputError(f"{found[1]} is not a number with a decimal point")
     return int(start[1]), int(start[2]), parse_numbers(cells, ".")[0, 2:]
+
+
+def read_tsplib(source: Source, note: Note) -> Table:
+    """The complete graph on the file's node numbers, with one scenario."""
+    try:
+        from robustbench.instances.tsplib_format import parse_distances, parse_nodes
+    except ImportError:
+        message = "reading TSPLIB files needs the extra `tsplib`: pip install tsplib95"
+        raise InputError(f"{source}: {message}") from None
+    if source.size > tsplib.MAX_BYTES:
+        raise InputError(f"{source}: the file is past the limit of {tsplib.MAX_BYTES:,} bytes")
+    data = source.read()
+    distances = parse_distances(data, str(source), tsplib.MAX_BYTES)
+    numbers, rule = parse_nodes(data, str(source))
+    if rule != "EXPLICIT":
+        zeros = np.count_nonzero(distances == 0)
+        lost = f", which makes {zeros} of them 0; scale the coordinates up" if zeros else ""
+        note(f"{source}: TSPLIB's rule {rule} rounds the distances to whole numbers{lost}")
+    nodes = list(map(str, numbers))
+    labels = [(u, v) for later, v in enumerate(nodes) for u in nodes[:later]]
+    return Table(str(source), ("from", "to"), list(labels), ("distance",), distances[:, None])

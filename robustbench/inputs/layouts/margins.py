@@ -1,4 +1,6 @@
-"""The sums that a spreadsheet shows below and beside its data."""
+"""What a spreadsheet has beside its costs: the scenarios' probabilities, and totals."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,6 +8,20 @@ from robustbench.core.arrays import Floats
 from robustbench.core.table import Table
 from robustbench.core.text import Note, quoted
 from robustbench.inputs.grids.headings import is_summary, is_total
+from robustbench.inputs.roles.record import are_shares
+
+
+def with_checked_probabilities(table: Table, note: Note, partial: bool = False) -> Table:
+    """If `partial`, the user chose some of the scenarios, whose probabilities may sum to less."""
+    if (given := table.probabilities) is None:
+        return table
+    if not (are_shares(given) or (partial and given.min() >= 0 and 0 < given.sum() <= 100)):
+        raise table.error(
+            "the probabilities must be at least 0 and sum to 1 or 100%, "
+            f"but the least is {given.min():g} and the sum {given.sum():g}"
+        )
+    note("the probabilities are no costs; they weigh CVaR and the mean, but not the worst case")
+    return replace(table, probabilities=given / given.sum())
 
 
 def _last_is_sum(values: Floats) -> bool:
