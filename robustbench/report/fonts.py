@@ -1,1 +1,0 @@
-from robustbench.report.drawing import noting_missing_glyphs as noting_missing_glyphs
