@@ -7,8 +7,8 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "robustbench"
 LAYERS = [
-    *("_version", "core", "problems", "uncertainty", "instances", "inputs", "solvers", "api"),
-    *("campaign", "report", "cli"),
+    *("_version", "core", "problems", "uncertainty", "rules", "instances", "inputs", "solvers"),
+    *("api", "campaign", "report", "cli"),
 ]
 
 

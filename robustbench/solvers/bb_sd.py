@@ -50,7 +50,7 @@ def _crew(instance: Instance, settings: Settings, limits: Limits) -> Crew | None
     threads = limits.threads or usable_cores()
     if threads == 1 and limits.scheduler is None:
         return None
-    if not (_is_ours(instance.problem, PROBLEMS) and _is_ours(instance.uncertainty, SETS)):
+    if not (_is_ours(instance.problem.plain, PROBLEMS) and _is_ours(instance.uncertainty, SETS)):
         if limits.scheduler is not None:
             raise InputError("a scheduler cannot be used with your own oracle, problem or set")
         return None
@@ -77,11 +77,14 @@ def _checkpoint(instance: Instance, limits: Limits) -> Checkpoint | None:
     problem, uncertainty = instance.problem, instance.uncertainty
     if not _is_ours(uncertainty, SETS):
         raise InputError("a checkpoint cannot be used with your own kind of uncertainty set")
-    fields = problem.stored() if _is_ours(problem, PROBLEMS) else _behaviour(problem)
+    plain = problem.plain
+    fields = plain.stored() if _is_ours(plain, PROBLEMS) else _behaviour(plain)
     content = {
         "problem": {"kind": problem.kind, **fields},
         "uncertainty": {"kind": uncertainty.kind, **uncertainty.stored()},
     }
+    if problem.rules:
+        content["rules"] = problem.rules.stored()
 
     def worst_case(x: Binary) -> float:
         return uncertainty.worst_case(x) if problem.is_feasible(x) else math.inf
