@@ -4,18 +4,26 @@ The rules of `sampling` on exact arithmetic hold here too. Stored files are rebu
 recipes, so not even the order of the random numbers may change.
 """
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import RandomState
 
 from robustbench.core.errors import InputError
+from robustbench.instances import sampling
+from robustbench.instances.recipe import PAPER_SEED
+from robustbench.problems.assignment import Assignment
 from robustbench.problems.base import Problem
 from robustbench.problems.graph import Graph, complete_graph
+from robustbench.problems.knapsack import Knapsack
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.path import ShortestPath
+from robustbench.problems.rows import Row
+from robustbench.problems.rules import Rules
 from robustbench.problems.selection import Selection
+from robustbench.rules.ruled import with_rules
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.scenarios import Scenarios
@@ -82,6 +90,60 @@ def _interval_tree(nodes: int, highest: int, random: RandomState) -> Parts:
     return problem, IntervalRegret(lower, upper, problem)
 
 
+def _capped_path(side: int, scenarios: int, random: RandomState) -> Parts:
+    problem, costs = _family(ShortestPath, side, scenarios, random)
+    fewest_arcs = 2 * (side - 1)
+    return _limited(problem, amount=_at_most(_amounts(problem, random), 35 * fewest_arcs)), costs
+
+
+def _capped_assignment(members: int, scenarios: int, random: RandomState) -> Parts:
+    problem, costs = _family(Assignment, members, scenarios, random)
+    return _limited(problem, amount=_at_most(_amounts(problem, random), 30 * members)), costs
+
+
+def _multi_knapsack(items: int, scenarios: int, random: RandomState) -> Parts:
+    problem, costs = _family(Knapsack, items, scenarios, random)
+    weights = {f"weight_{k}": _amounts(problem, random) for k in (2, 3, 4, 5)}
+    return _limited(problem, **{k: _at_most(w, w.sum() / 2) for k, w in weights.items()}), costs
+
+
+def _portfolio(items: int, scenarios: int, random: RandomState) -> Parts:
+    problem, costs = _family(Selection, items, scenarios, random)
+    amounts = {f"amount_{k}": _amounts(problem, random) for k in (1, 2)}
+    rows = {name: _at_most(each, 42 * each.sum() / 100) for name, each in amounts.items()}
+    groups = np.arange(items) // 10
+    rows |= {f"group_{k + 1}": _at_most(groups == k, 6) for k in range(groups[-1] + 1)}
+    return _limited(problem, **rows), costs
+
+
+def _bounded_tree(nodes: int, scenarios: int, random: RandomState) -> Parts:
+    """The paper's tree with beta 2."""
+    graph, nominal = sampling.drawn_tree_costs(nodes, random)
+    costs = Scenarios(sampling.tree_scenarios(nominal, scenarios, 2, PAPER_SEED))
+    rows = {f"degree_{v}": _at_most((graph.edges == v).any(axis=1), 3) for v in range(nodes)}
+    return _limited(SpanningTree(graph), **rows), costs
+
+
+def _family(kind: Any, size: int, scenarios: int, random: RandomState) -> Parts:
+    """The problem's own random family under scenarios."""
+    problem = kind.generate(size, random)
+    return problem, Scenarios.generate(problem.size, kind.least_generated_cost, scenarios, random)
+
+
+def _amounts(problem: Problem, random: RandomState) -> np.ndarray:
+    return random.randint(1, 101, problem.size)
+
+
+def _at_most(amounts: np.ndarray, limit: float) -> Row:
+    used = np.flatnonzero(amounts).astype(np.int32)
+    return Row(used, amounts[used].astype(float), -math.inf, float(limit))
+
+
+def _limited(problem: Problem, **rows: Row) -> Problem:
+    """The rules' names enter the checksum, so they are not left to code that words messages."""
+    return with_rules(problem, Rules(problem.size, rows, rows.values()))
+
+
 CLASSES = {
     "uniform": InstanceClass(
         "selection", "scenarios", 30, 30, _uniform, "MM-D-U of Goerigk and Khosravi"
@@ -103,6 +165,11 @@ CLASSES = {
         *("mst", "interval-regret", 15, 10, _interval_tree),
         credit="in the style of Yaman, Karaşan and Pınar",
     ),
+    "capped-path": InstanceClass("path", "scenarios", 15, 10, _capped_path),
+    "capped-assignment": InstanceClass("assignment", "scenarios", 25, 5, _capped_assignment),
+    "multi-knapsack": InstanceClass("knapsack", "scenarios", 60, 10, _multi_knapsack),
+    "portfolio": InstanceClass("selection", "scenarios", 100, 10, _portfolio),
+    "bounded-tree": InstanceClass("mst", "scenarios", 25, 50, _bounded_tree),
 }
 
 

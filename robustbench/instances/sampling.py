@@ -20,8 +20,11 @@ _POWERS = np.array([float(10**exponent) for exponent in range(23)])
 
 
 def random_tree_costs(nodes: int, draw: int) -> tuple[Graph, Floats]:
+    return drawn_tree_costs(nodes, _generator(draw))
+
+
+def drawn_tree_costs(nodes: int, generator: np.random.RandomState) -> tuple[Graph, Floats]:
     """A complete graph with shuffled edges, and nominal costs between 1 and 2."""
-    generator = _generator(draw)
     edges = complete_graph(nodes).edges
     nominal = np.round(1 + generator.rand(len(edges)), 5)
     return Graph(nodes, edges[generator.permutation(len(edges))]), nominal

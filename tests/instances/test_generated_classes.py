@@ -8,7 +8,7 @@ from click.testing import CliRunner
 from robustbench.cli.main import main
 from robustbench.instances.classes import CLASSES
 from robustbench.instances.files import read_header
-from robustbench.instances.suite import Suite
+from robustbench.instances.suite import Suite, build
 
 CHECKSUMS = {
     "uniform-n30-scenarios30-d1": "352321acadae",
@@ -16,6 +16,11 @@ CHECKSUMS = {
     "mirrored-n30-scenarios30-d1": "30527b11fa95",
     "layered-n100-width2-d1": "85043dabd24d",
     "interval-tree-n15-width10-d1": "bb33befe2469",
+    "capped-path-n15-scenarios10-d1": "5cd1cf194f6f",
+    "capped-assignment-n25-scenarios5-d1": "f23ab85bc337",
+    "multi-knapsack-n60-scenarios10-d1": "15628ad88d4c",
+    "portfolio-n100-scenarios10-d1": "2af87eb3ba09",
+    "bounded-tree-n25-scenarios50-d1": "6cdfbbae27ce",
 }
 
 
@@ -63,6 +68,21 @@ def test_an_interval_tree_has_its_ends():
     ends = built("interval-tree", size=[60]).uncertainty
     assert ends.lower.min() >= 0 and (ends.lower <= ends.upper).all() and ends.upper.max() <= 10
     assert (np.mean(ends.lower), np.mean(ends.upper)) == pytest.approx((5, 7.5), abs=0.2)
+
+
+def test_the_classes_with_rules_have_their_limits():
+    def limits(name):
+        rows = built(name).problem.rules.rows
+        return [row.upper for row in rows], [row.coefficients.sum() for row in rows]
+
+    assert (limits("capped-path")[0], limits("capped-assignment")[0]) == ([980], [750])
+    most, sums = limits("multi-knapsack")
+    assert len(most) == 4 and most == [total / 2 for total in sums]
+    most, sums = limits("portfolio")
+    assert most == pytest.approx([0.42 * sums[0], 0.42 * sums[1]] + [6] * 10)
+    assert sums[2:] == [10] * 10 and limits("bounded-tree") == ([3] * 25, [24] * 25)
+    paper = build("mst-n25-m50-b2-d7")
+    assert np.array_equal(built("bounded-tree").uncertainty.costs, paper.uncertainty.costs)
 
 
 @pytest.mark.parametrize(
