@@ -64,22 +64,22 @@ def stated_rules(
     columns: Mapping[Any, Any] | None = None,
 ) -> Rules:
     """`columns` holds what a `Rule` may name: one cell for each variable, in the order of x."""
-    finder = _Finder(variables or problem.variables() or Variables(range(problem.size)))
+    lookup = _Lookup(variables or problem.variables() or Variables(range(problem.size)))
     named: list[Named] = []
     for verb, labels, lower, upper in (
         ("include", include, 1, math.inf),
         ("exclude", exclude, 0, 0),
     ):
         for label in _each(labels):
-            found = finder.find(label, verb)
+            found = lookup.find(label, verb)
             # A pair of nodes stands for all its parallel edges.
-            own = finder.variables.labels[found[0]]
+            own = lookup.variables.labels[found[0]]
             name = f"{verb} {shown(own if len(found) == 1 else label)}"
             for group in [found] if lower else np.reshape(found, (-1, 1)):
                 named.append((name, Row(np.array(group), np.ones(len(group)), lower, upper)))
     for number, rule in enumerate(_each(constraints), 1):
         if isinstance(rule, Rule):
-            named += _rule_rows(rule, f"constraint {number}", finder, columns or {})
+            named += _rule_rows(rule, f"constraint {number}", lookup, columns or {})
         else:
             named += _matrix_rows(rule, f"constraint {number}", problem.size)
     if max_degree is not None:
@@ -94,7 +94,7 @@ def _each(given: Any) -> Iterable[Any]:
     return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-class _Finder:
+class _Lookup:
     """Finds a variable by its label, else by that label as text, else by its position."""
 
     def __init__(self, variables: Variables) -> None:
@@ -151,12 +151,12 @@ def _unknown(complaint: str, text: str, known: Mapping[str, str]) -> InputError:
 
 
 def _rule_rows(
-    rule: Rule, place: str, finder: _Finder, columns: Mapping[Any, Any]
+    rule: Rule, place: str, lookup: _Lookup, columns: Mapping[Any, Any]
 ) -> Iterator[Named]:
-    amounts, size = rule.amounts, len(finder.variables.labels)
+    amounts, size = rule.amounts, len(lookup.variables.labels)
     name = rule.name or (amounts if isinstance(amounts, str) else getattr(amounts, "name", None))
     name = place if name is None else str(name)
-    cells = _cells(amounts, name, finder, columns)
+    cells = _cells(amounts, name, lookup, columns)
     if cells.shape != (size,):
         raise InputError(f"{name} needs one amount for each of {size} variables, not {cells.shape}")
     lower = -math.inf if rule.at_least is None else rule.at_least
@@ -178,13 +178,13 @@ def _rule_rows(
         yield from _limits(f"{name} {quoted(word)}", cells == word, lower, upper)
 
 
-def _cells(amounts: Any, name: str, finder: _Finder, columns: Mapping[Any, Any]) -> np.ndarray:
+def _cells(amounts: Any, name: str, lookup: _Lookup, columns: Mapping[Any, Any]) -> np.ndarray:
     """One number, word or gap for each variable."""
-    labels = finder.variables.labels
+    labels = lookup.variables.labels
     if isinstance(amounts, str):
         if amounts not in columns:
             known = {str(key): shown(key) for key in columns}
-            noun = "column or attribute" if finder.variables.are_edges else "column"
+            noun = "column or attribute" if lookup.variables.are_edges else "column"
             raise _unknown(f"there is no {noun} {quoted(amounts)} for a rule", amounts, known)
         amounts = columns[amounts]
     elif isinstance(amounts, Mapping) or (is_pandas(amounts) and amounts.ndim == 1):
@@ -195,7 +195,7 @@ def _cells(amounts: Any, name: str, finder: _Finder, columns: Mapping[Any, Any])
             cells = np.full(len(labels), None if values.dtype == object else 0, values.dtype)
             is_given = np.zeros(len(labels), dtype=bool)
             for label, cell in zip(keys, values, strict=False):
-                found = finder.find(label, name)
+                found = lookup.find(label, name)
                 if is_given[found].any():
                     raise InputError(f"{name}: {shown(labels[found[0]])} has two amounts")
                 cells[found], is_given[found] = cell, True

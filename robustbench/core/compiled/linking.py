@@ -73,7 +73,8 @@ class Kernel(registry.CPUDispatcher):
         super().__init__(function, {}, {**_OPTIONS, **options, "nogil": True}, Compiler)
         options = {**_OPTIONS, **options, "no_cpython_wrapper": True}
         self.callee: Any = registry.CPUDispatcher(function, {}, options, _CalleeCompiler)
-        self._cache, self.callee._cache = KernelCache(function), KernelCache(function, "_callee")
+        self._cache: Any = KernelCache(function)
+        self.callee._cache = KernelCache(function, "_callee")
 
     @property
     def _numba_type_(self) -> types.Dispatcher:

@@ -17,16 +17,16 @@ from robustbench.problems.assignment.matching import (
     pricing_reach,
     reduced_cost,
 )
-from robustbench.problems.assignment.table import Table
+from robustbench.problems.assignment.pairing import Pairing
 
 MOST_STEPS = 50_000_000
 """If following the chains could take more, a price counts only the first step of its chain."""
 
 
 @kernel
-def _lay_out_chains(table: Table, reach: float) -> int:
+def _lay_out_chains(pairing: Pairing, reach: float) -> int:
     """Link each column to those from which a row could move into it. Return how many links."""
-    matching, chains, spare_row, links = table.matching, table.chains, table.columns, 0
+    matching, chains, spare_row, links = pairing.matching, pairing.chains, pairing.columns, 0
     clear_to_loops(chains)
     for i in range(matching.free_count):
         arc = matching.free_arcs[i]
@@ -35,8 +35,8 @@ def _lay_out_chains(table: Table, reach: float) -> int:
             new, old = int64(matching.column[arc]), int64(matching.column[held])
             add_arc(chains, new, old, int64(EMPTY), cost)
             links += 1
-    if table.rows < table.columns:
-        for column in range(table.columns):
+    if pairing.rows < pairing.columns:
+        for column in range(pairing.columns):
             if matching.holder[column] == EMPTY:
                 add_arc(chains, spare_row, column, int64(EMPTY), 0.0)
             else:
@@ -45,8 +45,8 @@ def _lay_out_chains(table: Table, reach: float) -> int:
 
 
 @kernel
-def _price_row(table: Table, node: Node, row: int, reach: float) -> None:
-    matching, chains, cheapest_other = table.matching, table.chains, np.inf
+def _price_row(pairing: Pairing, node: Node, row: int, reach: float) -> None:
+    matching, chains, cheapest_other = pairing.matching, pairing.chains, np.inf
     held, distance = matching.held[row], chains.distance
     explore(chains, int64(matching.column[held]), reach)
     for index in range(matching.first[row], matching.end[row]):
@@ -60,13 +60,13 @@ def _price_row(table: Table, node: Node, row: int, reach: float) -> None:
 
 
 @kernel
-def price(table: Table, node: Node) -> int:
-    """Follows `minimize`, whose potentials it uses."""
+def price(pairing: Pairing, node: Node) -> int:
+    """Call it after `minimize`, whose potentials it uses."""
     for i in range(node.free_count):
         node.if_zero[node.order[i]], node.if_one[node.order[i]] = node.minimum, np.inf
     reach = pricing_reach(node.minimum, node.threshold)
-    if _lay_out_chains(table, reach) * table.open_count > MOST_STEPS:
+    if _lay_out_chains(pairing, reach) * pairing.open_count > MOST_STEPS:
         reach = 0.0
-    for i in range(table.open_count):
-        _price_row(table, node, int64(table.open_rows[i]), reach)
+    for i in range(pairing.open_count):
+        _price_row(pairing, node, int64(pairing.open_rows[i]), reach)
     return 1

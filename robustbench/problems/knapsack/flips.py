@@ -11,12 +11,11 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.node.state import Node
 from robustbench.core.node.watch import out_of_time
 from robustbench.core.tolerance import ROUNDING
-from robustbench.problems.knapsack.packing import Packing, weight_times
+from robustbench.problems.knapsack.packing import INSIDE, OUTSIDE, Packing, weight_times
 from robustbench.problems.knapsack.relaxation import bound_by_cardinality
 from robustbench.problems.knapsack.table import best_row, decide, is_full, list_flips, start_table
 from robustbench.problems.knapsack.weights import Wide, plus, share
 
-OUTSIDE, INSIDE = range(2)
 PATIENCE = 2000
 """The work that is spent on the optimum although a solution already beats the threshold."""
 HARD = 500
@@ -47,7 +46,8 @@ def _may_stop(packing: Packing, node: Node) -> bool:
 def _nearest_rate(packing: Packing, side: int) -> float:
     """Drop a side's items that lose too much, put its next item last, and return its rate."""
     items, rates, losses = packing.undecided[side], packing.rates, packing.losses
-    affordable, sign = packing.gap - packing.target, 1.0 - 2 * side
+    # The next item is the outsider with the highest rate, or the insider with the lowest.
+    affordable, sign = packing.gap - packing.target, 1.0 if side == OUTSIDE else -1.0
     count, nearest, highest = 0, 0, -np.inf
     for i in range(packing.undecided_counts[side]):
         items[count] = item = items[i]
@@ -96,7 +96,7 @@ def _enumerate_rest(packing: Packing, node: Node) -> bool:
         stack[depth], freed, gained, loss = place, (0, 0), 0.0, 0.0
         for level in range(depth + 1):
             item = int64(items[stack[level]])
-            sign = 2 * int64(packing.packed[item]) - 1
+            sign = int64(1 if packing.packed[item] else -1)  # Taking an item out frees its room.
             freed = plus(freed, weight_times(packing, item, sign))
             gained, loss = gained + sign * node.costs[item], loss + packing.losses[item]
         if loss < packing.gap - packing.target:
@@ -127,7 +127,7 @@ def find_best_flips(packing: Packing, node: Node, room: Wide) -> bool:
             return False
         if is_full(table):
             return _enumerate_rest(packing, node)
-        side = 1 - side if counts[1 - side] else side
+        side = 1 - side if counts[1 - side] else side  # The sides take turns while both have items.
         counts[side] -= 1
         item, sign = int64(packing.undecided[side, counts[side]]), 2 * side - 1
         rate = _nearest_rate(packing, side)

@@ -4,19 +4,19 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.state import State
 from robustbench.core.node.bindings import Callbacks, Walk
 from robustbench.core.node.state import NONE, Node, sum_over
-from robustbench.core.simplex.node_lp.cuts import Cuts
+from robustbench.core.simplex.node_lp.cuts import VIOLATED, Cuts, no_cuts
 from robustbench.core.simplex.node_lp.oracle import OracleWithCuts
 from robustbench.problems.knapsack.flips import find_best_flips
 from robustbench.problems.knapsack.packing import Packing, make_packing, weight_times
 from robustbench.problems.knapsack.relaxation import follow_fixings, relax
-from robustbench.problems.knapsack.row import Capacity, capacity_cut, separate
-from robustbench.problems.knapsack.weights import plus, whole_weights
-from robustbench.problems.selection.swaps import list_swaps
+from robustbench.problems.knapsack.weights import fits, plus, whole_weights
+from robustbench.problems.moves import list_swaps
 
 MOST_ROWS = 1 << 20
-"""Of the dynamic programme's table, which then takes about 100 MB."""
+"""With this many rows, the dynamic programme's table takes about 100 MB."""
 
 
 @kernel
@@ -49,7 +49,7 @@ def minimize(packing: Packing, node: Node) -> int:
 
 @kernel
 def price(packing: Packing, node: Node) -> int:
-    """Follows `minimize`. The relaxation loses an item's reduced cost if it is overruled."""
+    """Call it after `minimize`. Overruling the relaxation on an item adds its reduced cost."""
     if_zero, if_one, minimum = node.if_zero, node.if_one, node.minimum
     relaxed = -(packing.greedy_gain + packing.gap)
     for i in range(node.free_count):
@@ -73,8 +73,33 @@ def exchanges(packing: Packing, walk: Walk) -> int:
         leaving, entering = int64(moves[move, 0]), int64(moves[move, 1])
         moves[count, 0], moves[count, 1] = leaving, entering
         freed = plus(room, weight_times(packing, leaving, int64(1)))
-        count += plus(freed, weight_times(packing, entering, int64(-1)))[0] >= 0
+        count += fits(plus(freed, weight_times(packing, entering, int64(-1))))
     walk.move_count = count
+    return 1
+
+
+class Capacity(State):
+    """The knapsack's one row, which the node LP gets as a cut. It is the first row of `cuts`."""
+
+    cuts: Cuts
+    capacity: float
+
+
+def capacity_cut(weights: Floats, capacity: float, callbacks: Callbacks) -> Cuts:
+    cuts, heaviest = no_cuts(len(weights)), weights.max() or 1.0
+    cuts.coefficients[0] = weights / heaviest
+    cuts.state = callbacks.keep(Capacity(cuts=cuts, capacity=capacity / heaviest))
+    return cuts
+
+
+@kernel
+def separate(state: Capacity, node: Node) -> int:
+    cuts, weights = state.cuts, state.cuts.coefficients[0]
+    slack = state.capacity - sum_over(weights, node.ones, node.one_count)
+    for i in range(node.support_size):
+        slack -= weights[node.support[i]] * node.point[node.support[i]]
+    cuts.slacks[0] = slack
+    cuts.count = 1 if slack < -VIOLATED else 0
     return 1
 
 

@@ -5,9 +5,12 @@ import numpy as np
 from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import Keys, State, VariableMatrix, Variables
-from robustbench.problems.knapsack.table import Table, make_table
+from robustbench.problems.knapsack.table import FlipTable, make_table
 from robustbench.problems.knapsack.weights import HIGH_UNIT, LOW_BITS, Wide
 from robustbench.problems.selection.ranking import Ranking, make_ranking
+
+OUTSIDE, INSIDE = range(2)
+"""An item is outside the greedy solution or inside it."""
 
 
 class Packing(State):
@@ -47,7 +50,7 @@ class Packing(State):
     undecided: VariableMatrix
     """The items that may be worth flipping: those outside the greedy solution, and those in it."""
     undecided_counts: Keys
-    table: Table
+    table: FlipTable
     stack: Indices
     flips: Variables
     flip_count: int

@@ -5,14 +5,14 @@ import numpy as np
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.node.state import Node
 from robustbench.core.tolerance import ROUNDING
-from robustbench.problems.knapsack.packing import Packing, weight_times
-from robustbench.problems.knapsack.weights import Wide, plus, share
+from robustbench.problems.knapsack.packing import INSIDE, OUTSIDE, Packing, weight_times
+from robustbench.problems.knapsack.weights import Wide, fits, plus, share
 from robustbench.problems.selection.ranking import take_least
 
 _HALVINGS = 52
 """A bisection of this many steps finds a double."""
 _WIDEST_FEE = 1024.0
-"""As a multiple of the largest gain. A larger fee would drown the bound in rounding errors."""
+"""A fee above this many times the largest gain would drown the bound in rounding errors."""
 
 
 @kernel
@@ -22,7 +22,7 @@ def follow_fixings(packing: Packing, node: Node) -> None:
         room = plus(room, weight_times(packing, int64(node.ones[i]), int64(-1)))
     for i in range(node.free_count):
         packing.usable[count] = node.order[i]
-        count += plus(room, weight_times(packing, int64(node.order[i]), int64(-1)))[0] >= 0
+        count += fits(plus(room, weight_times(packing, int64(node.order[i]), int64(-1))))
     packing.room_high, packing.room_low = room
     packing.version, packing.usable_count = node.version, count
 
@@ -56,7 +56,7 @@ def relax(packing: Packing, node: Node) -> Wide:
     ranking, packed, counts = packing.ranking, packing.packed, packing.undecided_counts
     for i in range(packing.usable_count):
         packed[packing.usable[i]] = 0
-    for side, first, end in ((0, taken, ranking.count), (1, 0, taken)):
+    for side, first, end in ((OUTSIDE, taken, ranking.count), (INSIDE, 0, taken)):
         undecided, count = packing.undecided[side], 0
         for i in range(first, end):
             item, weight = ranking.items[i], packing.weights[ranking.items[i]]

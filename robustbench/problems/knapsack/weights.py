@@ -19,7 +19,7 @@ Wide = tuple[int, int]
 LOW_BITS = 62
 _LOW_MASK = (1 << LOW_BITS) - 1
 _TOTAL_BITS = 122
-"""Of the sum of all weights. That leaves `high` a spare bit for a difference of two sums."""
+"""The sum of all weights has this many bits, which leaves one spare for a difference of sums."""
 HIGH_UNIT = 2.0 ** (LOW_BITS - _TOTAL_BITS)
 
 
@@ -51,6 +51,12 @@ def plus(a: Wide, b: Wide) -> Wide:
 
 
 @kernel
+def fits(room: Wide) -> bool:
+    """Whether the room that is left is at least 0, which the high word alone decides."""
+    return room[0] >= 0
+
+
+@kernel
 def share(number: Wide) -> float:
-    """Rounded up, and scaled to at most 1, so that a gain per weight cannot underflow."""
+    """The number as a double of at most 1, rounded up. A gain per weight then cannot underflow."""
     return (number[0] + (number[1] > 0)) * HIGH_UNIT

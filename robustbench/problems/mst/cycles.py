@@ -43,7 +43,7 @@ def _hang(forest: Forest, ends: VariableMatrix, tree: Variables, nodes: int) -> 
 
 @kernel
 def price(forest: Forest, node: Node) -> int:
-    """Follows `minimize`, whose tree it prices.
+    """Call it after `minimize`, whose tree it prices.
 
     An edge enters in place of the dearest on its cycle, and leaves for the cheapest that closes
     a cycle through it.

@@ -1,4 +1,8 @@
-"""Kruskal's algorithm on the free edges, with the edges fixed to one contracted."""
+"""Kruskal's algorithm on the free edges, with the edges fixed to one contracted.
+
+Many loops here and in the other oracles write each entry to the end of a list, and then add a
+condition to the list's length. That filters without a branch, which the processor would mispredict.
+"""
 
 import numpy as np
 
@@ -65,6 +69,7 @@ def make_forest(nodes: int, edges: Indices) -> Forest:
     forest.costs, forest.ranked_costs = np.zeros((2, size))
     for name in ("leader", "part_of", "tree", "neighbours", "incident", "peeled"):
         setattr(forest, name, np.zeros(nodes, np.uint32))
+    # Two of these numbers take the room of one double.
     forest.component = aligned_zeros(nodes // 2 + LANES).view(np.uint32)
     forest.degree, forest.depth = np.zeros((2, nodes), np.int32)
     return forest
@@ -108,14 +113,14 @@ def _select_cheap_edges(forest: Forest, node: Node) -> None:
     else:
         fixed, size = node.fixed, len(node.fixed)
         for first in range(0, size, 64):
-            cheap = 0
+            cheap = 0  # Bit k says that edge `first + k` costs less than the ceiling.
             for i in range(first, min(size, first + 64), LANES):
                 cheap |= lanes_above(splat(ceiling), load(cost, i)) << (i - first)
             if size - first < 64:
                 cheap &= (1 << (size - first)) - 1
             while cheap:
                 edge = first + first_lane(cheap)
-                cheap &= cheap - 1
+                cheap &= cheap - 1  # This clears the lowest bit.
                 usable[count] = edge
                 count += fixed[edge] == FREE
     forest.usable_count = count
@@ -237,7 +242,7 @@ def _grow_tree(forest: Forest, node: Node) -> None:
         end = int64(forest.starts[bucket])
         for i in range(_finish_ranking(forest, start, end)):
             a, b = component[ends[ranked[i], 0]], component[ends[ranked[i], 1]]
-            for first in range(0, nodes, 2 * LANES):
+            for first in range(0, nodes, 2 * LANES):  # Component a becomes part of b.
                 replace(component, first, a, b)
             tree[size] = ranked[i]
             size += a != b

@@ -41,10 +41,12 @@ def subtour_cuts(nodes: int, edges: Indices, callbacks: Callbacks) -> Cuts:
 
 @kernel
 def _join(state: Shrinking, edge: int) -> None:
+    """Rem's algorithm, in which each node's leader has a lower number than the node."""
     leader, a, b = state.leader, state.ends[edge, 0], state.ends[edge, 1]
-    while leader[a] != leader[b]:  # Rem's algorithm, which keeps each leader below its members.
+    while leader[a] != leader[b]:
         a, b = (a, b) if leader[a] > leader[b] else (b, a)
-        leader[a], a = leader[b], leader[a]
+        former = leader[a]
+        leader[a], a = leader[b], former
 
 
 @kernel

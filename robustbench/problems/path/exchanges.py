@@ -6,7 +6,7 @@ from robustbench.core.arrays import FREE
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.node.bindings import Walk
 from robustbench.core.node.state import NONE
-from robustbench.problems.assignment.exchanges import add_move
+from robustbench.problems.moves import add_move
 from robustbench.problems.path.flow import Network
 
 
@@ -22,7 +22,8 @@ def _note_chosen_edges(network: Network, walk: Walk) -> int:
             count += 1
             for side in range(2):
                 v = ends[edge, 1 - side]
-                touching[v, side if network.directed else degree[v] % 2] = edge
+                slot = side if network.directed else degree[v] % 2
+                touching[v, slot] = edge
                 degree[v] += 1
     return count
 

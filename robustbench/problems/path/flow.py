@@ -116,7 +116,7 @@ def _find_starts(network: Network) -> None:
     network.start_count = 0
     for v in range(network.nodes):
         origin = v
-        if network.exits[v] > network.entries[v]:
+        if network.exits[v] and not network.entries[v]:
             network.starts[network.start_count] = v
             network.start_count += 1
             while network.previous[origin] != EMPTY:
@@ -158,7 +158,8 @@ def _match_starts(network: Network) -> bool:
     matching, exits = network.matching, network.exits
     potential, held, holder = matching.potential, matching.held, matching.holder
     for v in range(network.nodes):
-        potential[v], held[v], holder[v] = 0.0, matching.first[v], v if exits[v] else EMPTY
+        potential[v], held[v] = 0.0, matching.first[v]
+        holder[v] = v if exits[v] else EMPTY
     matched = 0
     while matched < network.start_count and augment(matching, int64(network.starts[matched])):
         matched += 1

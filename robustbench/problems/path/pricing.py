@@ -54,7 +54,7 @@ def _measure(network: Network, direction: int, reach: float) -> None:
 
 @kernel
 def price(network: Network, node: Node) -> int:
-    """Follows `minimize`, whose potentials it uses.
+    """Call it after `minimize`, whose potentials it uses.
 
     A ban is priced at the minimum. Where it costs much, the edges that could stand in cost as
     much and are banned themselves, so that fixing the edge to one would add nothing.

@@ -9,11 +9,11 @@ from robustbench.core.node.bindings import Callbacks, Walk
 from robustbench.core.node.state import NONE, Node
 from robustbench.core.simplex.node_lp.cuts import Cuts, no_cuts
 from robustbench.core.simplex.node_lp.oracle import OracleWithCuts
+from robustbench.problems.moves import list_swaps
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
-from robustbench.problems.selection.swaps import list_swaps
 
 
-class Choice(State):
+class Shortlist(State):
     """A selection of `count` items, whose keys in the ranking are their costs."""
 
     count: int
@@ -23,8 +23,8 @@ class Choice(State):
 
 
 @kernel
-def minimize(choice: Choice, node: Node) -> int:
-    ranking, missing = choice.ranking, choice.count - node.one_count
+def minimize(shortlist: Shortlist, node: Node) -> int:
+    ranking, missing = shortlist.ranking, shortlist.count - node.one_count
     if not 0 <= missing <= node.free_count:
         node.candidate_size, node.minimum = NONE, np.inf
         return 1
@@ -42,12 +42,12 @@ def minimize(choice: Choice, node: Node) -> int:
 
 
 @kernel
-def price(choice: Choice, node: Node) -> int:
-    """Follows `minimize`.
+def price(shortlist: Shortlist, node: Node) -> int:
+    """Call it after `minimize`.
 
     A forced item displaces the dearest chosen one, and a banned one yields to the next best.
     """
-    items, keys, chosen = choice.ranking.items, choice.ranking.keys, node.candidate_size
+    items, keys, chosen = shortlist.ranking.items, shortlist.ranking.keys, node.candidate_size
     if_zero, if_one, minimum = node.if_zero, node.if_one, node.minimum
     dearest, next_best = -np.inf, keys[chosen] if chosen < node.free_count else np.inf
     for i in range(chosen):
@@ -59,25 +59,25 @@ def price(choice: Choice, node: Node) -> int:
 
 
 @kernel
-def exchanges(choice: Choice, walk: Walk) -> int:
-    list_swaps(walk, choice.leaving, choice.entering, int64(0))
+def exchanges(shortlist: Shortlist, walk: Walk) -> int:
+    list_swaps(walk, shortlist.leaving, shortlist.entering, int64(0))
     return 1
 
 
 class CheapestItems(OracleWithCuts):
     """Exact for costs of any sign, in linear time."""
 
-    state_type = Choice
+    state_type = Shortlist
     kernels = {"minimize": minimize, "price": price, "exchanges": exchanges}
 
     def __init__(self, size: int, count: int) -> None:
         super().__init__(size)
         self.count = count
 
-    def make_state(self, callbacks: Callbacks) -> Choice:
-        choice = Choice(count=self.count, ranking=make_ranking(np.ones(self.size, np.int64)))
-        choice.leaving, choice.entering = np.zeros((2, self.size + 1), np.int32)
-        return choice
+    def make_state(self, callbacks: Callbacks) -> Shortlist:
+        shortlist = Shortlist(count=self.count, ranking=make_ranking(np.ones(self.size, np.int64)))
+        shortlist.leaving, shortlist.entering = np.zeros((2, self.size + 1), np.int32)
+        return shortlist
 
     def make_cuts(self, callbacks: Callbacks) -> Cuts:
         return no_cuts(self.size, self.count)

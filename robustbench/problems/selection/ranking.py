@@ -61,8 +61,9 @@ def take_least(ranking: Ranking, room: int) -> int:
             end = split
         else:
             start, room = split, room - size
-        chance = scramble(start + (end << 32)) >> 32 & 0x7FFFFFFF
-        pivot = ranking.keys[start + (chance * (end - start) >> 31)]
+        # The next pivot is a random key of the range. Scaling 31 random bits spares a division.
+        chance = (scramble(start + (end << 32)) >> 32) & 0x7FFFFFFF
+        pivot = ranking.keys[start + ((chance * (end - start)) >> 31)]
     while start < end and ranking.sizes[ranking.items[start]] <= room:
         room -= ranking.sizes[ranking.items[start]]
         start += 1

@@ -7,7 +7,7 @@ from robustbench.core.compiled.jit import kernel
 from robustbench.problems.tsp.separation import INTEGRAL
 
 
-class PseudoCosts:
+class EdgeGains:
     """How much the bound rose, per unit of change, when an edge was fixed to 0 and to 1."""
 
     def __init__(self, edges: int) -> None:

@@ -82,7 +82,7 @@ def _remove_offset(
     low, high, constant = np.inf, -np.inf, 0.0
     for edge in free:
         low, high = min(low, cost[edge]), max(high, cost[edge])
-        constant += 0 * cost[edge]  # NaN if any cost is not finite
+        constant += 0 * cost[edge]  # This turns NaN if any cost is not finite.
     offset = min(max(0.0, low), high) if len(free) else 0.0
     largest, integral = 0.0, True
     for edge in range(len(cost)):

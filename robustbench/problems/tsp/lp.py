@@ -28,18 +28,18 @@ class Lp(State):
     first_edge: int
     """The columns before this one count in no degree, and keep their bounds and their place."""
     pivots: int
-    """Since the inverse was last computed afresh."""
+    """How many were made since the inverse was last computed afresh."""
     ends: IndexMatrix
     column_of: Indices
     edge_of: Indices
     inside: _BinaryMatrix
     """For each node and row, whether the node is in the cut's set."""
     scenario_of: Indices
-    """For each row, or NONE for a cut."""
+    """Each row's scenario, or NONE for a cut."""
     scenarios: Matrix
     """For each edge and scenario, its coefficient in that scenario's row."""
     coefficients: Matrix
-    """For each row after the degrees, and each column."""
+    """The matrix by row and column. The degree rows are left empty, since `ends` gives them."""
     idle: Indices
     """For each row, the number of solves since it was last binding."""
     lower: Floats
@@ -52,7 +52,7 @@ class Lp(State):
     basis: Indices
     inverse: Matrix
     norms: Floats
-    """Squared, of the inverse's rows: the weights of steepest-edge pricing."""
+    """The squared lengths of the inverse's rows, which steepest-edge pricing divides by."""
 
 
 def new_lp(nodes: int, ends: Indices, scenario_rows: int = 0) -> Lp:
@@ -160,7 +160,7 @@ def add_cut(lp: Lp, labels: Indices, label: int, teeth: Indices) -> bool:
     size = 0
     for node in range(lp.nodes):
         size += labels[node] == label
-    for node in range(lp.nodes):
+    for node in range(lp.nodes):  # The smaller side is kept, which makes pricing quicker.
         inside[node, i] = (labels[node] == label) == (2 * size <= lp.nodes)
     row = lp.coefficients[i]
     for j in range(lp.columns):
@@ -176,7 +176,7 @@ def add_cut(lp: Lp, labels: Indices, label: int, teeth: Indices) -> bool:
 
 @kernel
 def add_scenario(lp: Lp, scenario: int, lower: float, upper: float) -> None:
-    """There must be room for its row."""
+    """Add a scenario's row, for which there must be room."""
     i = lp.rows
     for node in range(lp.nodes):
         lp.inside[node, i] = 0

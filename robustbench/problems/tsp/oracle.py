@@ -14,7 +14,7 @@ from robustbench.problems.tsp.costs import check_size, reduce_costs
 from robustbench.problems.tsp.exchanges import two_opt_moves
 from robustbench.problems.tsp.lp import new_lp
 from robustbench.problems.tsp.min_max import make_min_max, refine_address
-from robustbench.problems.tsp.search import ROOT_BLOSSOM_ROUNDS, Memory, Search
+from robustbench.problems.tsp.search import ROOT_BLOSSOM_ROUNDS, BranchAndCut, Memory
 from robustbench.problems.tsp.separation import is_tour
 
 
@@ -33,7 +33,7 @@ class TourOracle:
         costs = reduce_costs(self.graph, query)
         if costs is None:
             return Answer(None, math.inf)
-        search = Search(self._memory, costs, query)
+        search = BranchAndCut(self._memory, costs, query)
         search.run()
         x, length = None, math.inf
         if search.tour is not None:

@@ -10,7 +10,7 @@ from robustbench.core.arrays import Binary, Indices
 from robustbench.core.oracles import Query
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.graph import Graph
-from robustbench.problems.tsp.branching import PseudoCosts
+from robustbench.problems.tsp.branching import EdgeGains
 from robustbench.problems.tsp.costs import Costs
 from robustbench.problems.tsp.heuristic import TourFinder, TourPool, tour_cost
 from robustbench.problems.tsp.relaxation import CuttingPlanes, Point
@@ -31,7 +31,7 @@ class Memory:
         self.planes = CuttingPlanes(graph)
         self.finder = TourFinder(graph)
         self.pool = TourPool(graph.nodes)
-        self.pseudo_costs = PseudoCosts(len(graph.edges))
+        self.gains = EdgeGains(len(graph.edges))
 
 
 class _Node(NamedTuple):
@@ -42,7 +42,7 @@ class _Node(NamedTuple):
     """The edge, the value it was fixed to, and how far that is from the parent's solution."""
 
 
-class Search:
+class BranchAndCut:
     """Looks for a tour below the query's threshold, or for the cheapest if that is -inf.
 
     The query's deadline is read afresh each time, since another thread may bring it forward.
@@ -126,7 +126,7 @@ class Search:
         rounds = _NODE_BLOSSOM_ROUNDS if self._visited else ROOT_BLOSSOM_ROUNDS
         bound, point = planes.bound(node.fixed, node.free, self._cutoff, rounds, self.query)
         if node.branch and math.isfinite(node.bound):
-            self.memory.pseudo_costs.record(*node.branch, min(bound, self._cutoff) - node.bound)
+            self.memory.gains.record(*node.branch, min(bound, self._cutoff) - node.bound)
         if point and point.integral:
             self._offer_if_tour(point.edges)
         elif point and self._visited % _NODES_PER_HEURISTIC == 0:
@@ -152,7 +152,7 @@ class Search:
         if not len(node.free):
             self._open.append(node)
             return
-        place = self.memory.pseudo_costs.choose(point.edges, point.x, node.fixed) if point else -1
+        place = self.memory.gains.choose(point.edges, point.x, node.fixed) if point else -1
         if point and place >= 0:
             edge, x = int(point.edges[place]), float(point.x[place])
         else:

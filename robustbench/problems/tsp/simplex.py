@@ -1,5 +1,8 @@
 """The dual simplex method, with steepest-edge pricing and long steps.
 
+It is the tours' own simplex, since their LP has a row for each node, prices most of its edges
+from outside, and reads its degree rows from the graph: a dense tableau would hold them all.
+
 Nothing rests on its accuracy: `pricing.certify` turns whatever duals it leaves into a bound.
 """
 
@@ -20,7 +23,7 @@ from robustbench.problems.tsp.lp import NONE, Lp
 OPTIMAL, CUT_OFF, UNFINISHED = range(3)
 FEASIBLE = 1e-8
 PIVOTS_AT_ONCE = 200
-"""So many keep a call short enough for deadlines."""
+"""A call makes no more pivots than this, so that its caller can keep a deadline."""
 
 
 @vector_kernel
@@ -34,7 +37,8 @@ def _place_at_bounds(lp: Lp, fixed: Binary, noise: float) -> None:
     for first, count in ((0, lp.rows), (lp.room, lp.columns)):
         for k in range(first, first + count):
             if position[k] == NONE:
-                high = value[k] >= upper[k] if abs(reduced[k]) <= 2 * noise else reduced[k] < 0
+                is_indifferent = abs(reduced[k]) <= 2 * noise
+                high = value[k] >= upper[k] if is_indifferent else reduced[k] < 0
                 value[k] = upper[k] if high else lower[k]
 
 
@@ -73,7 +77,8 @@ def _breakpoints(
     count, sign = 0, -1.0 if excess > 0 else 1.0
     for first, size in ((lp.nodes, lp.rows - lp.nodes), (lp.room, lp.columns)):
         for k in range(first, first + size):
-            direction = (value[k] < upper[k]) - np.float64(value[k] > lower[k])
+            can_rise, can_fall = value[k] < upper[k], value[k] > lower[k]
+            direction = np.float64(can_rise) - np.float64(can_fall)
             rate = sign * direction * rates[k]
             if rate > SMALLEST_PIVOT and position[k] == NONE:
                 # Among ties this prefers large pivots, and it varies so that they do not cycle.
@@ -124,7 +129,7 @@ def _ratio_test(
         step = -lp.reduced[k] / rates[k]
         if step * excess < 0:
             step = 0.0
-        change = lp.lower[k] + lp.upper[k] - 2 * lp.value[k]
+        change = lp.lower[k] + lp.upper[k] - 2 * lp.value[k]  # This leads to its other bound.
         if abs(change * rates[k]) >= abs(excess) - FEASIBLE:
             return k, excess, step
         _shift(lp, k, change, column)

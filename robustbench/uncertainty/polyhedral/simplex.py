@@ -1,4 +1,8 @@
-"""The dual simplex method for bounded variables, and a check of its answer against the data."""
+"""The dual simplex method for bounded variables, and a check of its answer against the data.
+
+It is the polyhedral sets' own simplex, since their master has few rows but a bounded column for
+each cost or scenario. It keeps only the small inverse, and one long step moves many columns.
+"""
 
 import numpy as np
 
@@ -104,11 +108,13 @@ def _pivot(program: Program, place: int) -> bool:
     if jumps:
         _jump(program, jumps)
     step, reduced = program.ratios[entering], program.reduced
+    # The next ratio test first looks a little farther than the recent steps went.
     program.reach = 1.5 * step + 0.25 * min(program.reach, 4 * step + 1e-3)
     add_multiple(reduced, -step, program.rates, program.columns)
     add_multiple(reduced[program.width :], -step, program.rates[program.width :], program.rows)
     reduced[entering], reduced[leaving] = 0.0, -sign * step
-    program.free_way[entering], program.free_way[leaving] = 0.0, -sign * (lower < upper)
+    program.free_way[entering] = 0.0
+    program.free_way[leaving] = -sign if lower < upper else 0.0
     _exchange(program, place, entering, bound)
     return True
 
@@ -160,7 +166,8 @@ def _measure_multipliers(program: Program) -> float:
     for row in range(program.rows):
         if program.upper[width + row] > 0.0:
             multipliers[row] = max(multipliers[row], 0.0)
-        total += multipliers[row] * (row >= program.set_rows)
+        if row >= program.set_rows:
+            total += multipliers[row]
     _combine_rows(program, program.set_rows, 1.0 / total, reduced)
     for row in range(program.rows):
         rise += reduced[width + row] * program.column[row]
