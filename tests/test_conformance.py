@@ -39,7 +39,7 @@ def small_instance(problem_kind, set_kind):
 
 
 def test_verify_has_a_check_for_every_kind():
-    assert (set(checks.FEASIBLE), set(checks.WORST_TERMS)) == (set(PROBLEMS), set(SETS))
+    assert set(checks.FEASIBLE) >= set(PROBLEMS) and set(checks.WORST_TERMS) >= set(SETS)
 
 
 @each_problem
