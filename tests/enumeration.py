@@ -1,8 +1,52 @@
 """Every solution of a small problem, by brute force, for the solvers to be checked against."""
 
-from itertools import combinations
+from functools import cache
+from itertools import combinations, product
 
 import numpy as np
+
+from robustbench.campaign import checks
+from robustbench.problems.base import Generates
+from robustbench.problems.black_box import BlackBox
+from robustbench.problems.graph import complete_graph
+from robustbench.problems.path import ShortestPath
+from robustbench.problems.registry import PROBLEMS
+
+_MOST_VARIABLES = 12
+
+
+def problem_kinds():
+    """Each registered problem whose solutions are 0/1 vectors, and the user's own function."""
+    kinds = [name for name, kind in PROBLEMS.items() if issubclass(kind, Generates)]
+    return [*(name for name in kinds if not hasattr(_generated(name, 0), "domain")), BlackBox.kind]
+
+
+def _generated(name, seed):
+    kind = PROBLEMS[name]
+    if kind is ShortestPath:  # A grid of this size has only two paths.
+        return ShortestPath(complete_graph(5), 0, 4, directed=False)
+    fitting = [size for size in range(2, 9) if kind.generated_variables(size) <= _MOST_VARIABLES]
+    return kind.generate(max(fitting, default=2), np.random.RandomState(seed))
+
+
+@cache
+def listed_problem(name, seed=0):
+    """A small problem of this kind, and its solutions by the check that `verify` uses."""
+    if name == BlackBox.kind:
+        points = np.unique(
+            np.random.default_rng(seed).integers(2, size=(30, 8), dtype="i1"), axis=0
+        )
+
+        def cheapest(cost):
+            exact = points.astype(np.longdouble) @ cost
+            return points[np.argmin((points - points[exact.argmin()]).astype(np.longdouble) @ cost)]
+
+        return BlackBox(cheapest, 8), points
+    problem, (is_feasible, _) = _generated(name, seed), checks.FEASIBLE[name]
+    cube = np.array(list(product([0, 1], repeat=problem.size)), dtype=np.int8)
+    if problem.cardinality is not None:
+        cube = cube[cube.sum(axis=1) == problem.cardinality]
+    return problem, cube[[is_feasible(problem, np.flatnonzero(x).tolist()) for x in cube]]
 
 
 def _connects(nodes, edges):

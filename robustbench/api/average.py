@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robustbench.api.compression import compressed
 from robustbench.core.arrays import Floats
 from robustbench.core.result import Limits, Result
 from robustbench.core.text import Note
@@ -23,11 +24,13 @@ class Average:
     """Of the robust solve."""
 
     def solve(self, time_limit: float, note: Note) -> Result:
+        """Only the status, the solution and the time of the result have a meaning."""
         # With a budget of 0, `auto` needs one oracle call. A user who named a MILP solver
         # should not wait for an oracle to compile.
         certain = Budgeted(self.costs, np.zeros(len(self.costs)), 0)
         config = configure(self.solver if self.solver in ("scip", "gurobi") else "auto", {})
-        return solved(Instance("average", self.problem, certain), config, Limits(time_limit), note)
+        instance, _ = compressed(Instance("average", self.problem, certain), is_regret=False)
+        return solved(instance, config, Limits(time_limit), note)
 
 
 def solved(instance: Instance, config: SolverConfig, limits: Limits, note: Note) -> Result:

@@ -1,8 +1,12 @@
 """What is minimised. Each criterion is the worst case over a set derived from the user's."""
 
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
+import numpy as np
+
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles
 from robustbench.core.text import Note
@@ -42,26 +46,49 @@ class Criterion:
         from robustbench.core.compiled.jit import announcing
 
         uncertainty = user.instance.uncertainty
-        if self.is_regret and not isinstance(uncertainty, HasRegret):
+        if self.is_regret and not offers(uncertainty, HasRegret):
             raise InputError(f"regret needs scenarios or intervals, not {uncertainty.summary()}")
         with announcing(note):
-            if isinstance(oracle := user.instance.problem.oracle(), Compiles):
+            if offers(oracle := user.instance.problem.oracle(), Compiles):
                 oracle.warm_up()
 
     def applied(self, user: LabelledInstance, deadline: float) -> Instance:
         """The instance whose worst case is this criterion. Raises TimeoutError at `deadline`."""
         instance = user.instance
+        if self.name == "cvar":
+            criterion, user = self.counted(user)
+            return replace(instance, uncertainty=criterion._tail_of(user))
         if self.is_regret and user.closed:
             assert isinstance(instance.uncertainty, Scenarios)
             closed = user.closed.regret(instance.uncertainty, instance.problem, deadline)
             return replace(instance, uncertainty=closed)
         if self.is_regret:
-            assert isinstance(instance.uncertainty, HasRegret)
+            assert offers(instance.uncertainty, HasRegret)
             regrets = instance.uncertainty.regret(instance.problem, deadline)
             return replace(instance, uncertainty=regrets)
-        if self.name == "cvar":
-            return replace(instance, uncertainty=self._tail_of(user))
         return instance
+
+    def counted(self, user: LabelledInstance) -> tuple["Criterion", LabelledInstance]:
+        """Without the scenarios that have no chance and hold an `inf`, which a CVaR never sees."""
+        if self.name != "cvar" or (closed := user.closed) is None:
+            return self, user
+        cvar, infinite = self._tail_of(user), closed.infinite
+        kept = (cvar.probabilities > 0) | ~infinite.any(axis=1)
+        if kept.all():
+            return self, user
+        unusable, costs = infinite[kept].any(axis=0), closed.costs[kept]
+        still_closed = replace(closed, variables=unusable, costs=costs, infinite=infinite[kept])
+        scenarios = Scenarios(
+            np.where(unusable, closed.costs.max(), costs),
+            cvar.scenarios.constants[kept],
+            list(compress(cvar.names(), kept)),
+        )
+        return replace(self, probabilities=None), replace(
+            user,
+            instance=replace(user.instance, uncertainty=scenarios),
+            probabilities=cvar.probabilities[kept],
+            closed=still_closed if unusable.any() else None,
+        )
 
     def weighted(self, user: LabelledInstance) -> Uncertainty:
         """A set whose centre is the mean scenario, by the probabilities if there are any."""

@@ -163,11 +163,11 @@ def evaluate(
     return holdout.evaluate(result.x, origin.tail if tail is None else tail, average)
 
 
-def read_model(path: str | Path) -> "BinaryModel":
+def read_model(path: str | Path, encoding: str | None = None) -> "BinaryModel":
     """The 0/1 model in an LP or MPS file. Its objective is ignored: the scenarios replace it."""
     from robustbench.problems.model import reader
 
-    problem = reader.read_model(path)
+    problem = reader.read_model(path, encoding)
     if problem.maximizes:
         message = f"{path} maximises, but its objective is ignored and costs are minimised"
         warnings.warn(f"{message}; pass maximize=True for profits", stacklevel=2)

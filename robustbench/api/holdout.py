@@ -9,6 +9,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.variables import Variables
+from robustbench.inputs.closed import refuse_infinite
 from robustbench.inputs.python.costs import by_scenario
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.cvar import tail_mean
@@ -38,7 +39,7 @@ class Holdout:
     probabilities: Any
     maximize: bool
     infinite: Any = None
-    """Which of the costs are, in truth."""
+    """Marks the costs that were infinite, for which `scenarios` holds 0."""
 
     @classmethod
     def of(
@@ -52,6 +53,8 @@ class Holdout:
         if isinstance(data, Table):
             probabilities = data.probabilities if probabilities is None else probabilities
             data = data.ordered(variables)
+            if not maximize:
+                refuse_infinite(data, "but a cost can only be inf", data.values == -np.inf)
             infinite = np.isinf(data.values.T)
             data = Scenarios.from_table(replace(data, values=np.where(infinite.T, 0, data.values)))
         elif not isinstance(data, Scenarios):
@@ -72,7 +75,9 @@ class Holdout:
         mean = tail_mean(values, 1.0, self.probabilities)
         cvar = sign * tail_mean(sign * values, tail, self.probabilities)
         if self.infinite is not None and (unusable := self.infinite[:, x == 1].any(axis=1)).any():
-            mean = cvar = values[unusable] = sign * np.inf
+            values[unusable] = sign * np.inf
+            if self.probabilities is None or np.asarray(self.probabilities)[unusable].any():
+                mean = cvar = sign * np.inf
         return Evaluation(
             mean=mean,
             cvar=cvar,

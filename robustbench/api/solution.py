@@ -8,6 +8,7 @@ import numpy as np
 
 from robustbench.api.average import Average
 from robustbench.core.arrays import Binary
+from robustbench.core.capabilities import offers
 from robustbench.core.result import Result
 from robustbench.core.variables import Variables
 from robustbench.problems.base import HasRoute, Problem
@@ -46,4 +47,4 @@ def chosen_variables(problem: Problem, x: Binary | None) -> list[int]:
     """The ones of `x`; those of a path in the order of travel."""
     if x is None:
         return []
-    return problem.route(x) if isinstance(problem, HasRoute) else np.flatnonzero(x).tolist()
+    return problem.route(x) if offers(problem, HasRoute) else np.flatnonzero(x).tolist()

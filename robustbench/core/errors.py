@@ -1,5 +1,7 @@
 """The errors that reach a user as one message."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """Bad input or usage. The message names the file or argument, and the cause."""
@@ -7,3 +9,10 @@ class InputError(ValueError):
 
 class OracleError(RuntimeError):
     """An oracle raised, or gave an answer that cannot be right."""
+
+
+class InexactOracleError(OracleError):
+    """The user's oracle missed a cheaper solution, so no bound that it gave can be trusted."""
+
+    best: Any = None
+    """The result with the best solution so far, if there is one. It claims no bound."""

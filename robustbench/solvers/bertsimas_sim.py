@@ -140,8 +140,8 @@ class _ThresholdSearch:
             result.x, result.objective = x, objective
             least = self.uncertainty.least_costs()
             self.magnitude = max(float(np.abs(least) @ x), abs(objective))
-            slack = max(ROUNDING * self.magnitude, self.limits.gap * abs(objective))
-            self.cutoff = objective - slack
+            rounding = min(ROUNDING * self.magnitude, self.uncertainty.resolution(self.magnitude))
+            self.cutoff = objective - max(rounding, self.limits.gap * abs(objective))
 
     def _report(self) -> None:
         now = self._progress()

@@ -12,7 +12,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.kinds import Kind, Parameter
 from robustbench.core.oracles import SimplexOracle
 from robustbench.core.table import Table
-from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
+from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING
 from robustbench.problems.base import Problem
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
@@ -65,7 +65,8 @@ class Uncertainty(Kind, ABC):
         return RELATIVE_TOLERANCE * self.scale
 
     @abstractmethod
-    def worst_case(self, x: Floats | Binary) -> float: ...
+    def worst_case(self, x: Floats | Binary) -> float:
+        """The most that `x` can cost. The set's numbers are costs here, never profits."""
 
     @abstractmethod
     def worst_costs(self, x: Floats | Binary) -> Floats:
@@ -101,8 +102,14 @@ class Uncertainty(Kind, ABC):
 
     def resolves_regret(self, magnitude: float) -> bool:
         """Whether the difference of two sums of this size still shows the costs that matter."""
-        is_exact = bool(self.integer_step) and magnitude < 2.0**53
+        is_exact = bool(self.integer_step) and magnitude < EXACT_SUMS
         return is_exact or ROUNDING * magnitude <= _COARSEST_REGRET * self.scale
+
+    def resolution(self, magnitude: float) -> float:
+        """How near a value must be to a bound to count as proven, if its terms sum to this size."""
+        if self.integer_step and magnitude < EXACT_SUMS:
+            return 0.99 * self.integer_step
+        return self.tolerance + ROUNDING * magnitude
 
     def summary(self) -> str:
         return f"{self.kind} uncertainty"
@@ -121,6 +128,20 @@ class Describable(Protocol):
 
     def negated(self) -> Uncertainty:
         """The costs that this set stands for if its numbers are profits."""
+
+
+@runtime_checkable
+class Movable(Protocol):
+    """A set whose large numbers can be exchanged for smaller ones; see api/compression.py."""
+
+    def anchors(self) -> tuple[Floats, float]:
+        """Rows of costs, and the most by which a worst case can differ from a sum in one of them.
+
+        The rows may have a last column of constants, which every solution pays.
+        """
+
+    def moved(self, anchors: Floats) -> Uncertainty:
+        """The set of the same shape with these anchors."""
 
 
 @runtime_checkable

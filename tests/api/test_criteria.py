@@ -164,6 +164,9 @@ def test_a_regret_that_rounding_would_decide_is_refused():
     """Every solution pays 1e20, beside which 0.5 and 0.9 cannot be told apart."""
     pairs = rb.Assignment([(0, 0), (0, 1), (1, 0), (1, 1), (1, 2)])
     lower, upper = np.array([0, 1e20, 0.1, 0.5, 0.2]), np.array([1e20, 1e20, 0.9, 0.6, 0.7])
+    for costs, regret in ((rb.Intervals(lower, upper), 0.5), (np.array([lower, upper]), 0.1)):
+        assert rb.solve(pairs, costs, criterion="regret").objective == pytest.approx(regret)
+    upper[:2] = np.pi * 1e20, np.e * 1e20  # No smaller number can stand for both of these.
     for costs in (rb.Intervals(lower, upper), np.array([lower, upper])):
         with pytest.raises(rb.InputError, match="no regret can be vouched for"):
             rb.solve(pairs, costs, criterion="regret")

@@ -6,7 +6,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import State, call
 from robustbench.core.node.watch import Watch
-from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
+from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING
 
 LEAST_SIZE = 1e-3
 """A solution that costs nothing counts as this share of the set's tolerance."""
@@ -34,25 +34,42 @@ class Incumbent(State):
     step: float
     """If not 0, worst cases differ by whole steps, give or take `step_margin`."""
     step_margin: float
+    whole_step: float
+    """If not 0, every cost is a whole multiple of this, and the optimum is to be exact."""
     trim: int
     """For an oracle that `Trims`: a callback that replaces `x` and `objective`."""
 
 
 @kernel
 def accept(best: Incumbent, objective: float, watch: Watch) -> None:
-    """For a new `x`. The tolerance stays small beside its costs, and above their rounding."""
+    """Record `best.x` as the incumbent, and recompute the tolerance and the cutoff."""
     best.objective, best.is_outdated = objective, False
     if not call(best.trim, best, best):
         watch.stopped = True
-    magnitude, size = abs(best.objective), 0.0
-    for variable in range(len(best.x)):
-        size += best.x[variable] * abs(best.center[variable])
-    most = RELATIVE_TOLERANCE * max(size, magnitude, LEAST_SIZE * best.set_tolerance)
-    best.tolerance = max(min(best.set_tolerance, most), ROUNDING * magnitude)
-    slack = max(best.tolerance, best.gap * magnitude, best.step - best.step_margin)
-    best.target = best.objective - slack
+    best.target = best.objective
+    if best.objective < math.inf:  # A search for the k best has no incumbent until it has k.
+        best.target -= _slack(best)
     best.cutoff = min(best.target, best.ceiling)
     watch.next_report = watch.now
+
+
+@kernel
+def _slack(best: Incumbent) -> float:
+    """How far below the incumbent a node's bound may be and still prune it. Sets the tolerance."""
+    magnitude, size, savings = abs(best.objective), 0.0, 0.0
+    for variable in range(len(best.x)):
+        size += best.x[variable] * abs(best.center[variable])
+        savings -= min(best.center[variable], 0.0)
+    # The tolerance stays small beside the solution's costs, and above the rounding of their sum.
+    most = RELATIVE_TOLERANCE * max(size, magnitude, LEAST_SIZE * best.set_tolerance)
+    best.tolerance = max(min(best.set_tolerance, most), ROUNDING * magnitude)
+    slack = max(best.tolerance, best.step - best.step_margin)
+    if best.whole_step > 0 and max(size, magnitude) < EXACT_SUMS:
+        # Whole costs sum exactly, but a bound mixes them, and may be rounded up by several steps.
+        # Then the slack is negative, and solutions that near to the best are priced one by one.
+        rounding = ROUNDING * (max(size, magnitude) + min(savings, EXACT_SUMS))
+        slack = min(slack, max(best.step, best.whole_step) - rounding)
+    return max(slack, best.gap * magnitude) if best.gap > 0 else slack
 
 
 def rounded_up(best: Incumbent, bound: float, objective: float) -> float:

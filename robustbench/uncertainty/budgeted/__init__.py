@@ -85,6 +85,7 @@ class Budgeted(PolyhedralSet):
         order = np.lexsort((self.nominal, -self.deviation * x))
         shares = np.empty(self.size)
         shares[order] = self._shares_by_rank
+        shares[np.asarray(x) < 0] = 0.0  # A negative amount would gain from a rise.
         return self.nominal + self.deviation * shares
 
     def reordered(self, order: np.ndarray) -> "Budgeted":
@@ -96,6 +97,12 @@ class Budgeted(PolyhedralSet):
     def negated(self) -> "Budgeted":
         """A deviation is by how much a profit may fall."""
         return Budgeted(-self.nominal, self.deviation, self.budget)
+
+    def anchors(self) -> tuple[Floats, float]:
+        return self.nominal[None, :], self.greatest_rise(np.sort(self.deviation))
+
+    def moved(self, anchors: Floats) -> "Budgeted":
+        return Budgeted(anchors[0], self.deviation, self.budget)
 
     def has_thresholds(self) -> bool:
         return True

@@ -112,6 +112,16 @@ class CVaR(PolyhedralSet):
         scenarios = self.scenarios.capped(least + max(upper_bound - least, 0) / share)
         return CVaR(scenarios, self.tail, self.probabilities)
 
+    def anchors(self) -> tuple[Floats, float]:
+        """All scenarios must move alike, since the worst case is a mixture of them."""
+        rows, _ = self.scenarios.anchors()
+        least = rows.min(axis=0, keepdims=True)
+        return least, float((rows - least).sum(axis=1).max())
+
+    def moved(self, anchors: Floats) -> "CVaR":
+        rises = self.scenarios.anchors()[0] - self.anchors()[0]
+        return CVaR(self.scenarios.moved(anchors + rises), self.tail, self.probabilities)
+
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.cvar.reformulation import reformulate
 

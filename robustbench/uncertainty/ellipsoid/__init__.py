@@ -194,6 +194,12 @@ class Ellipsoid(Uncertainty):
     def negated(self) -> "Ellipsoid":
         return Ellipsoid(-self.center, self.covariance, self.radius)
 
+    def anchors(self) -> tuple[Floats, float]:
+        return self.center[None, :], self.radius * float(np.sqrt(self._variances).sum())
+
+    def moved(self, anchors: Floats) -> "Ellipsoid":
+        return Ellipsoid(anchors[0], self.covariance, self.radius)
+
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.ellipsoid.reformulation import reformulate
 

@@ -39,6 +39,9 @@ class Intervals(Ends):
     def negated(self) -> "Intervals":
         return Intervals(-self.upper, -self.lower)
 
+    def moved(self, anchors: Floats) -> "Intervals":
+        return Intervals(*anchors)
+
     def regret(self, problem: Problem, deadline: float) -> IntervalRegret:
         return IntervalRegret(self.lower, self.upper, problem)
 
@@ -52,10 +55,10 @@ class Intervals(Ends):
         return Budgeted(self.upper, np.zeros(self.size), 0)
 
     def worst_case(self, x: Floats | Binary) -> float:
-        return float(self.upper @ x)
+        return float(self.worst_costs(x) @ x)
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
-        return self.upper
+        return np.where(np.asarray(x) < 0, self.lower, self.upper)
 
     def least_costs(self) -> Floats:
         return self.upper
@@ -68,7 +71,7 @@ class Intervals(Ends):
 
 
 class _CheapestVertex:
-    """SIM-O for costs that are certain."""
+    """The master for costs that are certain: no mixture beats the cheapest solution."""
 
     def __init__(self, cost: Floats) -> None:
         self.cost = cost

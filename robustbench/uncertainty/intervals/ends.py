@@ -67,6 +67,9 @@ class Ends(Uncertainty):
     def integer_step(self) -> float:
         return self._extremes.integer_step
 
+    def anchors(self) -> tuple[Floats, float]:
+        return self._extremes.costs, 0.0
+
     def value_step(self, cardinality: int | None) -> tuple[float, float]:
         return self._extremes.value_step(cardinality)
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles, SimplexOracle
 from robustbench.problems.base import HasExactLP, Problem
@@ -79,7 +80,7 @@ class IntervalRegret(Rivals):
     def has_thresholds(self) -> bool:
         """If the problem is to choose any items of a given number, which is then its only row."""
         problem = self.problem
-        if problem.cardinality is None or not isinstance(problem, HasExactLP):
+        if problem.cardinality is None or not offers(problem, HasExactLP):
             return False
         rows, _ = problem.exact_lp()
         return len(rows) == 1 and np.array_equal(rows[0].coefficients, np.ones(self.size))
@@ -93,7 +94,7 @@ class IntervalRegret(Rivals):
         from robustbench.uncertainty.intervals.master import operations
 
         operations()
-        if isinstance(oracle := self.problem.oracle(), Compiles):
+        if offers(oracle := self.problem.oracle(), Compiles):
             oracle.warm_up()
 
     def simplex_oracle(self) -> SimplexOracle:

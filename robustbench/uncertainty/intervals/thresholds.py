@@ -7,6 +7,7 @@ least, over t, of the sum of max(upper - t, 0) over its items and max(t - lower,
 import numpy as np
 
 from robustbench.core.arrays import Binary
+from robustbench.core.capabilities import offers
 from robustbench.core.oracles import Compiles
 from robustbench.uncertainty.intervals.rivals import Rivals
 from robustbench.uncertainty.thresholds import Probe, Range
@@ -19,7 +20,7 @@ class SelectionRanges:
         self.whole = Range(0.0, float(regret.lower.min()))
 
     def warm_up(self) -> None:
-        if isinstance(oracle := self.regret.problem.oracle(), Compiles):
+        if offers(oracle := self.regret.problem.oracle(), Compiles):
             oracle.warm_up()
 
     def probe(self, span: Range, deadline: float) -> Probe:

@@ -49,7 +49,8 @@ class Polytope(PolyhedralSet):
     default_shape = 5
 
     def __init__(self, A: Any, b: ArrayLike) -> None:
-        from robustbench.uncertainty.polytope.frame import PolytopeLP, fitted_frame
+        from robustbench.uncertainty.polytope.lp import PolytopeLP
+        from robustbench.uncertainty.polytope.scaled import scaled_polytope
 
         self.A = _sparse_matrix(A)
         self.b = finite_array(b, "the right-hand side b", 1)
@@ -59,8 +60,8 @@ class Polytope(PolyhedralSet):
             raise InputError("the polytope is unbounded: A is all zeros")
         common_labels("the rows of A and b", axis_labels(A, 0), axis_labels(b, 0))
         self.variables = axis_labels(A, 1)
-        self._frame = fitted_frame(self.A, self.b)
-        self._lp = PolytopeLP(self._frame)
+        self._scaled = scaled_polytope(self.A, self.b)
+        self._lp = PolytopeLP(self._scaled)
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -125,32 +126,42 @@ class Polytope(PolyhedralSet):
 
     @cached_property
     def center(self) -> Floats:
-        return self._frame.origin + self._frame.unit * self._lp.inside
+        return self._costs_at(self._lp.inside)
 
     @cached_property
     def scale(self) -> float:
         from robustbench.uncertainty.vertex_lp import LP_TOLERANCE
 
-        corners = self._frame.origin + self._frame.unit * self._lp.corners
-        return computed_cost_scale(corners, noise=LP_TOLERANCE * self._frame.unit)
+        corners = self._costs_at(self._lp.corners)
+        return computed_cost_scale(corners, noise=LP_TOLERANCE * self._scaled.units.min())
 
     def worst_case(self, x: Floats | Binary) -> float:
         direction = np.asarray(x, dtype=np.float64)
         with self._lock:
-            rise = self._lp.maximum(direction)
-        return float(self._frame.origin @ direction + self._frame.unit * rise)
+            rise = self._lp.maximum(direction * self._scaled.units)
+        return float(self._scaled.origin @ direction + rise)
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
-        return self._frame.origin + self._frame.unit * self._worst_point(x)
+        return self._costs_at(self._worst_point(x))
 
     def reordered(self, order: np.ndarray) -> "Polytope":
         return Polytope(self.A[:, order], self.b)
 
     def least_costs(self) -> Floats:
-        return self._frame.origin + self._frame.unit * self._lp.lower
+        return self._costs_at(self._lp.lower)
 
     def negated(self) -> "Polytope":
         return Polytope(-self.A, self.b)
+
+    def anchors(self) -> tuple[Floats, float]:
+        scaled, lp = self._scaled, self._lp
+        return scaled.origin[None, :], float(scaled.units @ np.maximum(-lp.lower, lp.upper))
+
+    def moved(self, anchors: Floats) -> "Polytope":
+        from robustbench.uncertainty.polytope.scaled import residuals
+
+        slack = residuals(self.A, self._scaled.b, self._scaled.origin)
+        return Polytope(self.A, residuals(self.A, slack, -anchors[0]))
 
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.polytope.reformulation import reformulate
@@ -159,23 +170,27 @@ class Polytope(PolyhedralSet):
 
     def polyhedron(self) -> Polyhedron:
         """Rows that bound a single cost are part of the box."""
-        frame, lp = self._frame, self._lp
+        scaled, lp = self._scaled, self._lp
+        unit = min(max(scaled.unit, self.scale / 1000), 1000 * self.scale)
         # A limit that the rows imply is known only roughly, so it must stay well clear of the set.
         return Polyhedron(
             uncertainty=self,
-            origin=frame.origin,
-            unit=frame.unit,
-            directions=np.ones(self.size),
+            origin=scaled.origin,
+            unit=unit,
+            directions=scaled.units / unit,
             constants=np.zeros(self.size),
-            lower=np.maximum(frame.lower, lp.lower - 1 - abs(lp.lower) / 1000),
-            upper=np.minimum(frame.upper, lp.upper + 1 + abs(lp.upper) / 1000),
-            rows=frame.rows,
-            limits=frame.limits,
-            rounding=frame.rounding,
+            lower=np.maximum(scaled.lower, lp.lower - 1 - abs(lp.lower) / 1000),
+            upper=np.minimum(scaled.upper, lp.upper + 1 + abs(lp.upper) / 1000),
+            rows=scaled.rows,
+            limits=scaled.limits,
+            rounding=scaled.rounding,
             repaired=lp.repaired,
             worst_point=self._worst_point,
         )
 
+    def _costs_at(self, z: Floats) -> Floats:
+        return self._scaled.origin + self._scaled.units * z
+
     def _worst_point(self, x: Floats | Binary) -> Floats:
         with self._lock:
-            return self._lp.repaired(self._lp.maximizer(np.asarray(x, dtype=np.float64)))
+            return self._lp.repaired(self._lp.maximizer(self._scaled.units * x))

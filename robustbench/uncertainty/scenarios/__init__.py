@@ -17,7 +17,7 @@ from robustbench.core.table import Table
 from robustbench.core.table import numbered as numbered
 from robustbench.core.text import Note as Note
 from robustbench.core.text import listed, quoted
-from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
+from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING, cost_scale
 from robustbench.core.tolerance import computed_cost_scale as computed_cost_scale
 from robustbench.core.validation import axis_labels, finite_array
 from robustbench.problems.base import Problem
@@ -97,13 +97,12 @@ class Scenarios(Uncertainty):
     @cached_property
     def integer_step(self) -> float:
         """The greatest common divisor of costs and constants, or 0 unless all are integers."""
-        step = 0.0
-        for row in (self.constants, *self.costs):
-            if not np.array_equal(row, np.rint(row)) or np.abs(row).max() > 2.0**52:
+        for numbers in (self.costs[0], self.constants, self.costs):  # Most fail on the first.
+            if not np.array_equal(numbers, np.rint(numbers)):
                 return 0.0
-            if step != 1:
-                step = _gcd(np.r_[step, row])
-        return step
+        if _gcd(self.costs[0]) == 1:
+            return 1.0
+        return _gcd(np.append(self.costs, self.constants))
 
     @cached_property
     def tolerance(self) -> float:
@@ -130,6 +129,12 @@ class Scenarios(Uncertainty):
     def negated(self) -> "Scenarios":
         return Scenarios(-self.costs, -self.constants, self.labels)
 
+    def anchors(self) -> tuple[Floats, float]:
+        return np.column_stack([self.costs, self.constants]), 0.0
+
+    def moved(self, anchors: Floats) -> "Scenarios":
+        return Scenarios(anchors[:, :-1], anchors[:, -1], self.labels)
+
     def regret(self, problem: Problem, deadline: float) -> "Scenarios":
         """The same costs, each with minus its own optimum as the constant.
 
@@ -142,9 +147,16 @@ class Scenarios(Uncertainty):
                 return self
             if x is None or time.monotonic() >= deadline:
                 raise TimeoutError("the time limit passed before each scenario's optimum was known")
-            if not self.resolves_regret(size := np.abs(costs) @ x):
+            if not self.resolves_regret(size := np.abs(costs) @ np.abs(x)):
                 raise InputError(UNRESOLVED_REGRET.format(f"of scenario {quoted(name)}", size))
-            optima.append(costs @ x)
+            optima.append(float(costs @ x))
+            # An answer that its own bound does not meet may be no optimum.
+            unproven = optima[-1] - bound
+            if not unproven <= self.resolution(size):
+                raise InputError(
+                    f"no regret can be vouched for: the optimum of scenario {quoted(name)} is "
+                    f"known only to within {unproven:.3g}; lower the largest costs"
+                )
         return Scenarios(self.costs, -np.array(optima), self.labels)
 
     def reformulate(self, frame: Frame) -> Formulation:
@@ -164,8 +176,9 @@ class Scenarios(Uncertainty):
         if not step:
             return 0.0, 0.0
         if cardinality is not None:
-            differences = [_gcd(row - self.costs[0, 0]) for row in self.costs]
-            step = _gcd(np.r_[differences, self.constants - self.constants[0]]) or step
+            differences = self.costs - self.costs[0, 0]
+            if _gcd(differences[0]) != step:
+                step = _gcd(np.append(differences, self.constants - self.constants[0])) or step
         terms = np.abs(self.costs).max() * (cardinality or self.size) + np.abs(self.constants).max()
         margin = max(self.tolerance, 4 * ROUNDING * float(terms))
         return (step, margin) if margin < step / 2 else (0.0, 0.0)
@@ -203,4 +216,9 @@ class Scenarios(Uncertainty):
 
 
 def _gcd(integers: Floats) -> float:
-    return float(np.gcd.reduce(integers.astype(np.int64)))
+    """Doubles beyond 2**53 are whole too, and count by their remainders, which are exact."""
+    is_small = np.abs(integers) < EXACT_SUMS
+    step = np.gcd.reduce(integers[is_small].astype(np.int64))
+    if step and not is_small.all():
+        step = np.gcd.reduce(np.fmod(integers, step).astype(np.int64), initial=step)
+    return float(step)
