@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-from robustbench.core.errors import OracleError
+from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.node.watch import REPORT_EVERY
 from robustbench.core.result import Limits, Progress, Result, Status, extend_history
@@ -68,6 +68,12 @@ class Coordinator:
                     self._share_out(self._crew)
             except KeyboardInterrupt:  # From the user's progress function.
                 self._end = "interrupted"
+            except InexactOracleError as error:
+                # What a wrong oracle has pruned proves nothing, so it must not be saved.
+                self._checkpoint, best = None, self._closed.joined(self.worker.findings()).best
+                if best.x is not None:
+                    error.best = Result("feasible", best.x, best.objective)
+                raise
             finally:
                 self._save()  # A failed oracle or a lost scheduler must not cost the work so far.
                 self.worker.callbacks.release()
