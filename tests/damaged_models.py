@@ -37,11 +37,16 @@ def damaged(seed, folder):
 
 
 def verdict(path, gurobi):
-    """`refused`, `disputed` if the two libraries do not agree, `same` or `different`."""
+    """`refused`, `disputed` if the two libraries do not agree, `same` or `different`.
+
+    `mixed` says that the fault has made a variable continuous, so that none of these is tried.
+    """
     try:
         model = read_model(path)
     except InputError:
         return "refused"
+    if model.kind != "model":
+        return "mixed"
     theirs = _by_highs(path, model.placeholders)
     if theirs is None or theirs != _by_gurobi(path, model.placeholders, gurobi):
         return "disputed"

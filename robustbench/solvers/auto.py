@@ -5,35 +5,50 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from robustbench.core.capabilities import ListsScenarios, offers
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Progress, Result
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasRows
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.solvers.registry import SOLVERS
+from robustbench.uncertainty.base import HasScenarios
 from robustbench.uncertainty.thresholds import OffersThresholds
+
+_MILP_SOLVERS = ("scip", "highs", "scenario-generation")
 
 
 def choose(instance: Instance, limits: Limits) -> str:
     """The name of a solver, from what the problem and the set declare."""
-    uncertainty = instance.uncertainty
+    problem, uncertainty = instance.problem, instance.uncertainty
+    if offers(problem, HasAmounts):
+        return _milp_solver(instance)
     if offers(uncertainty, OffersThresholds) and uncertainty.has_thresholds():
         return "bertsimas-sim"
     if limits.checkpoint is not None or limits.scheduler is not None:
         return "bb-sd-plus"
-    problem = instance.problem
-    if problem.has_milp_oracle and offers(uncertainty, ListsScenarios):
-        return "scip"
+    if problem.has_milp_oracle and offers(uncertainty, HasScenarios):
+        return _milp_solver(instance)
     # A rule that asks for more edges makes costs negative, which a path's oracle bounds poorly.
     if problem.nonnegative and not problem.rules.only_limit and offers(problem, HasRows):
         return "scip"
     return "bb-sd-plus"
 
 
+def _milp_solver(instance: Instance) -> str:
+    if offers(instance.uncertainty, HasScenarios):
+        return "scenario-generation"
+    return "highs" if instance.uncertainty.is_polyhedral else "scip"
+
+
 def prepare(
-    instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
+    instance: Instance,
+    options: Mapping[str, Any],
+    announce: Callable[[str], object],
+    limits: Limits | None = None,
 ) -> None:
-    solver = SOLVERS[choose(instance, Limits())]
+    """`limits` are those that `solve` will get, since a checkpoint changes the choice."""
+    solver = SOLVERS[choose(instance, limits or Limits())]
     solver.load().prepare(instance, solver.defaults, announce)
 
 
@@ -44,10 +59,11 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
     try:
         return _run(method, instance, limits)
     except OracleError:
-        if method != "scip":
+        # The search works with the data as they are, and SCIP has other weaknesses than HiGHS.
+        other = "scip" if offers(instance.problem, HasAmounts) else "bb-sd-plus"
+        if method not in _MILP_SOLVERS or method == other:
             raise
-    # SCIP could not resolve these costs. The search works with the data as they are.
-    return _run_after(time.monotonic() - start, "bb-sd-plus", instance, limits)
+    return _run_after(time.monotonic() - start, other, instance, limits)
 
 
 def _run(method: str, instance: Instance, limits: Limits) -> Result:

@@ -14,15 +14,15 @@ from robustbench.solvers.milp.search import search
 def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
-    _backend()
+    backend()
     prepare_milp(instance, Options(**options).tuned, announce)
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    return search(_backend(), instance, Options(**options), limits)
+    return search(backend(), instance, Options(**options), limits)
 
 
-def _backend() -> Backend:
+def backend() -> Backend:
     try:
         import gurobipy  # noqa: F401
     except ImportError as error:

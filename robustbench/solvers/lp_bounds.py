@@ -13,14 +13,16 @@ from highspy import HighsModelStatus
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasRows
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.lazy_lp import LazyLP
 from robustbench.solvers.milp.monitor import Monitor
-from robustbench.solvers.milp.options import prepare_milp
+from robustbench.solvers.milp.options import prepare_milp, require_linear
 from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation
 from robustbench.uncertainty.milp.scaling import Frame
 
@@ -55,10 +57,10 @@ lp_degree, lp_subtour = LPBound(separates=False), LPBound(separates=True)
 
 
 def _require_linear(instance: Instance) -> None:
-    if not instance.uncertainty.is_polyhedral:
+    require_linear(instance, "use sd, or scip with root_only")
+    if offers(instance.problem, HasAmounts):
         raise InputError(
-            f"{instance.name}: the relaxation for an {instance.uncertainty.kind} is a cone "
-            "program, not an LP; use sd, or scip with root_only"
+            f"{instance.name}: the LP bounds need 0/1 variables; use highs or scip with root_only"
         )
 
 
@@ -72,7 +74,7 @@ class _Generation:
         self.formulation = formulation = uncertainty.reformulate(frame)
         self.waiting = np.full(len(formulation.row_upper), formulation.epigraph)
         self.waiting[:1] = False
-        assert isinstance(problem, HasRows)
+        assert offers(problem, HasRows)
         rows = list(map(_scaled, problem.constraints()))
         self.lp = LazyLP(formulation)
         self.lp.add_rows([*rows, *map(formulation.row, np.flatnonzero(~self.waiting).tolist())])
@@ -102,7 +104,7 @@ class _Generation:
         """Add what the current solution shows to be missing, and say if there was any."""
         lp, formulation = self.lp, self.formulation
         point = lp.point()
-        x = point[: formulation.binaries]
+        x = point[: formulation.size]
         reduced, bound = lp.price()
         self.monitor.raise_bound(formulation.units.cost(bound))
         rows = [*self._violated_scenarios(point), *self.separate(x)]
@@ -159,5 +161,5 @@ def _most_negative(values: Floats, count: int) -> NDArray[np.intp]:
 def _first_columns(formulation: Formulation, rows: list[Row], cost: Floats) -> NDArray[np.intp]:
     """The continuous variables, and the cheapest few of each of the problem's rows."""
     cheapest = [row.indices[np.argsort(cost[row.indices])[:_FIRST_COLUMNS_PER_ROW]] for row in rows]
-    continuous = np.arange(formulation.binaries, len(formulation.objective))
+    continuous = np.arange(formulation.size, len(formulation.objective))
     return np.unique(np.concatenate([continuous, *cheapest]))

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
-from itertools import chain
 from typing import Any
 
+import numpy as np
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model, quicksum, sqrt
 
 from robustbench.core.arrays import Floats
@@ -17,12 +17,13 @@ from robustbench.solvers.milp.attempt import Attempt, Ending
 from robustbench.solvers.milp.options import Options, prepare_milp
 from robustbench.solvers.milp.search import search
 
-_ENDS: dict[str, Any] = {
+_REASONS: dict[str, Any] = {
     "optimal": "solved",
     "gaplimit": "solved",
     "infeasible": "infeasible",
-    "inforunbd": "infeasible",
-    "nodelimit": "root",
+    "inforunbd": "unbounded",
+    "unbounded": "unbounded",
+    "nodelimit": "node_limit",
     "timelimit": "stopped",
     "userinterrupt": "stopped",
     "memlimit": "memory_limit",
@@ -36,10 +37,10 @@ def prepare(
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    return search(_run, instance, Options(**options), limits)
+    return search(run, instance, Options(**options), limits)
 
 
-def _run(attempt: Attempt) -> Ending:
+def run(attempt: Attempt) -> Ending:
     model, monitor = ScipModel(), attempt.monitor
     try:
         _build(model, attempt)
@@ -51,7 +52,7 @@ def _run(attempt: Attempt) -> Ending:
         if attempt.has_lazy_rows:
             _add_lazy_rows(model, attempt)
         model.optimize(lambda: monitor.must_stop)
-        return Ending("stopped") if model.is_left_running else _ending(model, attempt)
+        return Ending("stopped") if model.is_left_running else _ending(model)
     finally:
         # The handlers and the model refer to each other, so the tree would wait for the collector.
         if not model.is_left_running:
@@ -59,20 +60,20 @@ def _run(attempt: Attempt) -> Ending:
 
 
 def _build(model: ScipModel, attempt: Attempt) -> None:
-    formulation = attempt.formulation
-    costs, binaries = formulation.objective.tolist(), formulation.binaries
-    for cost, allowed in zip(costs[:binaries], attempt.allowed, strict=True):
-        model.add_variable(vtype="B", ub=float(allowed), obj=cost)
-    for cost, lower in zip(costs[binaries:], formulation.lower, strict=True):
-        model.add_variable(lb=lower if math.isfinite(lower) else None, obj=cost)
-    for _ in range(attempt.flows):
-        model.add_variable()
-    for row in chain(attempt.rows, formulation.rows()):
+    formulation, program = attempt.formulation, attempt.program
+    domain, infinity = program.domain, model.scip.infinity()
+    kinds = np.where(domain.is_binary, "B", np.where(domain.integer, "I", "C"))
+    bounds = domain.lower.clip(min=-infinity).tolist(), domain.upper.clip(max=infinity).tolist()
+    for cost, kind, lower, upper in zip(
+        program.costs.tolist(), kinds.tolist(), *bounds, strict=True
+    ):
+        model.add_variable(vtype=kind, lb=lower, ub=upper, obj=cost)
+    for row in program.rows:
         if attempt.monitor.must_stop:
             return
         model.add_row(row)
     if formulation.cone:
-        head, *tail = model.variables[binaries : len(costs)]
+        head, *tail = model.variables[formulation.size : len(formulation.objective)]
         model.scip.addCons(sqrt(quicksum(entry * entry for entry in tail)) <= head)
 
 
@@ -82,7 +83,7 @@ def _add_lazy_rows(model: ScipModel, attempt: Attempt) -> None:
         attempt.report(model.dual_bound())
         if attempt.monitor.must_stop:
             model.stop()
-        x = point[: attempt.formulation.binaries]
+        x = point[: attempt.problem.size]
         return attempt.problem.separate(x) if attempt.separates_fractions else []
 
     feasibility = float(model.scip.getParam("numerics/feastol"))
@@ -94,7 +95,7 @@ def _add_start(model: ScipModel, attempt: Attempt) -> None:
     if attempt.start is None:
         return
     scip, formulation = model.scip, attempt.formulation
-    if formulation.epigraph and not attempt.flows:
+    if formulation.epigraph and len(model.variables) == len(formulation.objective):
         solution = scip.createSol()
         values = formulation.complete(attempt.start, attempt.monitor.deadline)
     else:
@@ -124,7 +125,8 @@ def _configure(model: Model, attempt: Attempt) -> None:
             "lp/threads": 1,
             "limits/gap": 0.0,
             "limits/absgap": attempt.gap,
-            "limits/nodes": 1 if attempt.options.root_only else -1,
+            "limits/nodes": int(attempt.node_limit) if attempt.node_limit < math.inf else -1,
+            "randomization/randomseedshift": attempt.options.solver_seed,
             "limits/time": min(attempt.monitor.remaining, model.infinity()),
         }
     )
@@ -135,15 +137,15 @@ def _configure(model: Model, attempt: Attempt) -> None:
         model.setParam("numerics/feastol", 1e-7)
 
 
-def _ending(model: ScipModel, attempt: Attempt) -> Ending:
-    scip, binaries = model.scip, attempt.formulation.binaries
+def _ending(model: ScipModel) -> Ending:
+    scip = model.scip
     status = scip.getStatus()
-    if status not in _ENDS:
+    if status not in _REASONS:
         raise OracleError(f"SCIP ended with the status {status!r}")
-    point = model.point(scip.getBestSol())[:binaries] if scip.getNSols() else None
+    point = model.point(scip.getBestSol()) if scip.getNSols() else None
     nodes = scip.getNTotalNodes()
     iterations = scip.getNLPIterations() if nodes else 0
-    return Ending(_ENDS[status], model.dual_bound(), point, nodes, iterations)
+    return Ending(_REASONS[status], model.dual_bound(), point, nodes, iterations)
 
 
 class _Watch(Eventhdlr):
@@ -165,9 +167,8 @@ class _Watch(Eventhdlr):
         owner, attempt = self.owner, self.attempt
         with owner.callback() as is_wanted:
             if is_wanted and event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-                point = owner.point(self.model.getBestSol())
-                attempt.monitor.offer(point[: attempt.formulation.binaries])
+                attempt.offer(owner.point(self.model.getBestSol()))
             elif is_wanted:
                 attempt.report(owner.dual_bound())
-            if attempt.monitor.must_stop:
+            if attempt.must_stop:
                 owner.stop()

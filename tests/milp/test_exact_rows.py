@@ -28,7 +28,7 @@ FOLDER = Path(__file__).parents[1] / "models" / "cases"
 CASES = tomllib.loads((FOLDER / "cases.toml").read_text())["case"]
 
 
-@pytest.fixture(params=["bb-sd-plus", "scip", "gurobi"])
+@pytest.fixture(params=["bb-sd-plus", "scip", "highs", "gurobi"])
 def solver(request):
     if request.param == "gurobi":
         pytest.importorskip("gurobipy")

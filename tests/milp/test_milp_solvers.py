@@ -187,7 +187,7 @@ def test_a_single_node_has_the_empty_tree(solver):
 @pytest.mark.parametrize("solver_bound", [-1e3, 1e3])
 def test_a_claim_that_the_data_contradict_is_never_optimal(solver_bound):
     instance = Instance("pick", Selection(2, 1), Scenarios([[1.5, 2.25]]))
-    ending = Ending("solved", solver_bound, np.array([0.0, 1.0]))
+    ending = Ending("solved", solver_bound, np.array([0.0, 1.0, 0.0]))
     with pytest.raises(OracleError, match="pick: the MILP solver"):
         search(lambda _: ending, instance, Options(), Limits())
 

@@ -114,8 +114,8 @@ def test_a_model_without_solutions_is_infeasible(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("a.lp", LP.replace(" z y w", " z w"), "'y' is continuous"),
-        ("a.lp", LP.replace("x <= 1", "x <= 2"), "'x' is an integer"),
+        ("a.lp", LP.replace("General", "Semi-continuous"), "'x' is semi-continuous"),
+        ("a.mps", MPS.replace("BV b x", "UP b x -1"), "'x' has a negative upper bound"),
         ("a.lp", LP.replace("z + y + x", "[ z * y ] + x"), "'two' is of type nonlinear"),
         ("a.lp", LP.replace("End", "SOS\n s: S1:: z:1 y:2\nEnd"), "'s' is of type SOS1"),
         ("a.lp", LP.replace(">= 2", ">= >= 2"), "Syntax error in line 4"),
@@ -134,7 +134,7 @@ def test_a_model_without_solutions_is_infeasible(tmp_path):
         ("a.txt", LP, r"\.lp or \.mps"),
     ],
 )
-def test_what_is_not_a_pure_binary_model_is_refused_by_name(tmp_path, capfd, name, text, message):
+def test_what_is_not_a_linear_model_is_refused_by_name(tmp_path, capfd, name, text, message):
     with pytest.raises(rb.InputError, match=f"{name}: .*{message}"):
         rb.read_model(written(tmp_path, name, text))
     assert capfd.readouterr() == ("", "")

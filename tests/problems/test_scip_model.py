@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pyscipopt import SCIP_PARAMSETTING, Eventhdlr
 
-from robustbench.problems.model import scip_model
+from robustbench.problems.model import background
 from robustbench.problems.model.background import in_background
 from robustbench.problems.model.scip_model import ScipModel
 from robustbench.problems.rows import Row
@@ -27,7 +27,7 @@ def test_a_scip_that_does_not_stop_is_left_behind(monkeypatch):
             is_stuck.set()
             may_go_on.wait()
 
-    monkeypatch.setattr(scip_model, "_PATIENCE_SECONDS", 0.01)
+    monkeypatch.setattr(background, "_PATIENCE_SECONDS", 0.01)
     model = ScipModel()
     model.add_variable(vtype="B")
     model.scip.includeEventhdlr(Stuck(), "stuck", "stands for a long LP")

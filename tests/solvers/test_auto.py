@@ -7,7 +7,7 @@ import robustbench as rb
 from robustbench.core.result import Limits
 from robustbench.instances.instance import Instance
 from robustbench.problems.model import BinaryModel
-from robustbench.solvers import scip
+from robustbench.solvers import scenario_generation
 from robustbench.solvers.auto import choose
 
 SELECTION = rb.Selection(3, 2)
@@ -23,7 +23,7 @@ BUDGETED = rb.Budgeted([1, 2, 3], [4, 1, 1], 1)
     [
         (SELECTION, SCENARIOS, "bb-sd-plus", 7),
         (SELECTION, BUDGETED, "bertsimas-sim", 6),
-        (MODEL, SCENARIOS, "scip", 7),
+        (MODEL, SCENARIOS, "scenario-generation", 7),
         (MODEL, BUDGETED, "bertsimas-sim", 6),
         (MODEL, INTERVALS, "bertsimas-sim", 7),
         (MODEL, ELLIPSOID, "bb-sd-plus", 8),
@@ -55,11 +55,11 @@ def test_a_budgeted_set_needs_no_checkpoint(tmp_path):
         rb.solve(SELECTION, BUDGETED, checkpoint=tmp_path / "saved", solver="bertsimas-sim")
 
 
-def test_the_search_takes_over_where_scip_cannot_resolve_the_costs(monkeypatch):
+def test_the_search_takes_over_where_the_milp_solver_cannot_resolve_the_costs(monkeypatch):
     def give_up(*_):
         raise rb.OracleError("cannot close the gap")
 
-    monkeypatch.setattr(scip, "solve", give_up)
+    monkeypatch.setattr(scenario_generation, "solve", give_up)
     seen = []
     result = rb.solve(MODEL, SCENARIOS, progress=seen.append)
     assert (result.method, result.status, result.objective) == ("bb-sd-plus", "optimal", 7)

@@ -1,4 +1,4 @@
-"""Any pure 0/1 linear model."""
+"""Linear models as LP and MPS files hold them. mixed.py has those that are not pure 0/1."""
 
 import copy
 import math
@@ -8,19 +8,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from robustbench.core.arrays import Binary
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, texts
 from robustbench.core.oracles import LinearOracle
 from robustbench.core.variables import Variables
 from robustbench.problems.base import Problem
+from robustbench.problems.model.variables import ModelVariables
 from robustbench.problems.rows import Row, checked_row, pack_rows, unpack_rows
 
 
-class BinaryModel(Problem):
-    """The 0/1 vectors that satisfy `rows`. Variable k is called `names[k]`."""
+class LinearModel(Problem):
+    """Variables that must satisfy `rows`. Variable k is called `names[k]`."""
 
-    kind = "model"
     has_milp_oracle = True
 
     def __init__(self, names: Sequence[str], rows: Sequence[Row]) -> None:
@@ -34,10 +34,37 @@ class BinaryModel(Problem):
         self.rows = [
             checked_row(row, f"row {number}", self.size) for number, row in enumerate(rows)
         ]
+        self.objective: Floats | None = None
+        """The coefficients of the file's own objective, if it has one that is linear."""
+        self.constant = 0.0
+        """What that objective adds for every solution. No result includes it."""
         self.maximizes = False
-        """Whether the file asked to maximise its own objective, which is ignored."""
+        """Whether the file asks to maximise that objective."""
         self.placeholders: tuple[str, ...] = ()
         """The file's fixed variables that stand for a constant. They are not among `names`."""
+
+    def stored(self) -> Fields:
+        return {"names": texts(self.names), **pack_rows(self.rows)}
+
+    def with_rows(self, rows: list[Row]) -> Self:
+        extended = copy.copy(self)
+        extended.rows = [*self.rows, *rows]
+        return extended
+
+    def variables(self) -> Variables:
+        costs = self.objective
+        if costs is not None and self.maximizes:
+            costs = 0.0 - costs
+        return ModelVariables(self.names, own_costs=costs, constant=self.constant)
+
+    def constraints(self) -> list[Row]:
+        return list(self.rows)
+
+
+class BinaryModel(LinearModel):
+    """The 0/1 vectors that satisfy `rows`."""
+
+    kind = "model"
 
     @classmethod
     def generated_variables(cls, size: int) -> int:
@@ -50,20 +77,9 @@ class BinaryModel(Problem):
         rows = [Row(cover.astype(np.int32), np.ones(len(cover)), 1.0, math.inf) for cover in covers]
         return cls([f"x{number}" for number in range(size)], rows)
 
-    def stored(self) -> Fields:
-        return {"names": texts(self.names), **pack_rows(self.rows)}
-
     @classmethod
     def restore(cls, **fields: Any) -> Self:
         return cls(fields["names"], unpack_rows(fields))
-
-    def with_rows(self, rows: list[Row]) -> Self:
-        extended = copy.copy(self)
-        extended.rows = [*self.rows, *rows]
-        return extended
-
-    def variables(self) -> Variables:
-        return Variables(self.names, "model variable")
 
     def oracle(self) -> LinearOracle:
         from robustbench.problems.model.oracle import ScipOracle
@@ -72,6 +88,3 @@ class BinaryModel(Problem):
 
     def is_feasible(self, x: Binary) -> bool:
         return all(row.holds(x) for row in self.rows)
-
-    def constraints(self) -> list[Row]:
-        return list(self.rows)

@@ -1,4 +1,4 @@
-"""A model as its file states it, and the way from there to a pure 0/1 model."""
+"""A model as its file states it, and the way from there to a problem."""
 
 import math
 import re
@@ -9,7 +9,8 @@ from decimal import Context, Decimal
 import numpy as np
 
 from robustbench.core.errors import InputError
-from robustbench.problems.model import BinaryModel
+from robustbench.problems.model import BinaryModel, LinearModel
+from robustbench.problems.model.mixed import MixedModel
 from robustbench.problems.rows import SIZES, Row
 
 INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
@@ -66,10 +67,28 @@ class Variable:
     is_integer: bool = False
     is_binary: bool = False
     """If set, the bounds can only narrow the choice between 0 and 1."""
+    cost: float = 0.0
+    """Its coefficient in the objective."""
 
     @property
     def is_continuous(self) -> bool:
         return not (self.is_integer or self.is_binary)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.lower == self.upper and math.isfinite(self.lower)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """Its least and its greatest value."""
+        if self.is_continuous:
+            return self.lower, self.upper
+        lower, upper = float(np.ceil(self.lower)), float(np.floor(self.upper))
+        return (max(lower, 0.0), min(upper, 1.0)) if self.is_binary else (lower, upper)
+
+    @property
+    def is_zero_or_one(self) -> bool:
+        return (self.is_fixed or not self.is_continuous) and set(self.span) <= {0, 1}
 
 
 @dataclass
@@ -94,6 +113,10 @@ class Draft:
     variables: dict[str, Variable] = field(default_factory=dict)
     constraints: list[Constraint] = field(default_factory=list)
     maximizes: bool = False
+    has_linear_objective: bool = True
+    """False if it is quadratic or piecewise linear, or if there are several."""
+    constant: float = 0.0
+    """Of the objective."""
 
     def variable(self, name: str, line: int) -> Variable:
         """The variable of this name, which is new if the file has not named it before."""
@@ -101,21 +124,34 @@ class Draft:
             self.variables[name] = Variable(line)
         return self.variables[name]
 
-    def model(self) -> BinaryModel:
+    def model(self) -> LinearModel:
         placeholders = self._remove_auxiliaries()
-        numbers = {name: position for position, name in enumerate(self.variables)}
+        names, variables = list(self.variables), list(self.variables.values())
+        numbers = {name: position for position, name in enumerate(names)}
         rows = [_row(constraint, numbers) for constraint in self.constraints]
-        for name, variable in self.variables.items():
-            if (values := _range(name, variable)) != (0, 1):
-                rows.append(Row(np.array([numbers[name]], dtype=np.int32), np.ones(1), *values))
-        model = BinaryModel(list(self.variables), rows)
+        model: LinearModel
+        if all(variable.is_zero_or_one for variable in variables):
+            for position, variable in enumerate(variables):
+                if variable.span != (0, 1):
+                    rows.append(Row(np.array([position], np.int32), np.ones(1), *variable.span))
+            model = BinaryModel(names, rows)
+        else:
+            lower, upper = np.array([variable.span for variable in variables]).T
+            model = MixedModel(names, rows, lower, upper, [not v.is_continuous for v in variables])
         model.maximizes, model.placeholders = self.maximizes, tuple(placeholders)
+        if self.has_linear_objective:
+            model.objective = np.array([variable.cost for variable in variables])
+            model.constant = self.constant
         return model
 
     def _remove_auxiliaries(self) -> list[str]:
-        """Fold constants and the slacks of ranges into the rows, and name the placeholders."""
+        """Fold the variables that only the file's writer needed into the rows.
+
+        Other constants, and the slacks of ranges, go only if that leaves a pure 0/1 model. The
+        result names the placeholders.
+        """
         continuous = {name: item for name, item in self.variables.items() if item.is_continuous}
-        uses, placeholders = defaultdict(list), []
+        uses, placeholders, others = defaultdict(list), [], []
         for constraint in self.constraints:
             constraint.terms = {name: value for name, value in constraint.terms.items() if value}
             for name in constraint.terms.keys() & continuous.keys():
@@ -123,16 +159,20 @@ class Draft:
         for name, variable in continuous.items():
             if _PLACEHOLDER.fullmatch(name):
                 _fix_by_equation(name, variable, uses[name])
-            is_fixed = variable.lower == variable.upper and math.isfinite(variable.lower)
             # Any other variable that is fixed to 0 or 1 is the user's own, and has a cost.
-            is_constant = is_fixed and variable.lower not in (0, 1)
-            if is_fixed and self._names_a_placeholder(name, is_used=bool(uses[name])):
+            is_constant = variable.is_fixed and not variable.is_zero_or_one
+            if variable.is_fixed and self._names_a_placeholder(name, is_used=bool(uses[name])):
                 placeholders.append(name)
-            elif not (is_constant or _is_slack(name, variable, uses[name])):
-                continue
+            elif is_constant or _is_slack(name, variable, uses[name]):
+                others.append(name)
+        kept = self.variables.keys() - {*placeholders, *others}
+        if not (kept and all(self.variables[name].is_zero_or_one for name in kept)):
+            others = []
+        for name in (*placeholders, *others):
+            variable = self.variables.pop(name)
+            self.constant = plus(self.constant, variable.cost, variable.lower)
             for constraint in uses[name]:
                 constraint.remove(name, variable)
-            del self.variables[name]
         return placeholders
 
     def _names_a_placeholder(self, name: str, is_used: bool) -> bool:
@@ -151,6 +191,8 @@ def _fix_by_equation(name: str, variable: Variable, uses: list[Constraint]) -> N
 def _is_slack(name: str, variable: Variable, uses: list[Constraint]) -> bool:
     if len(uses) != 1 or uses[0].lower != uses[0].upper or variable.lower > variable.upper:
         return False
+    if variable.cost:
+        return False
     is_named_after_its_row = name == uses[0].name and math.isfinite(variable.upper)
     return is_named_after_its_row or bool(_RANGE_SLACK.fullmatch(name))
 
@@ -161,17 +203,3 @@ def _row(constraint: Constraint, numbers: dict[str, int]) -> Row:
     indices = np.array([numbers[name] for name in constraint.terms], dtype=np.int32)
     coefficients = np.array(list(constraint.terms.values()), dtype=np.float64)
     return Row(indices, coefficients, constraint.lower, constraint.upper)
-
-
-def _range(name: str, variable: Variable) -> tuple[float, float]:
-    """The least and the greatest value of a 0/1 variable. Any other variable is refused."""
-    lower, upper = float(np.ceil(variable.lower)), float(np.floor(variable.upper))
-    if variable.is_binary:
-        lower, upper = max(lower, 0.0), min(upper, 1.0)
-    if variable.is_continuous and not variable.lower == variable.upper in (0, 1):
-        what = "continuous"
-    elif not (0 <= lower <= 1 and 0 <= upper <= 1):
-        what = "an integer not limited to 0 and 1"
-    else:
-        return lower, upper
-    raise InputError(f"line {variable.line}: variable {name!r} is {what}, but all must be binary")

@@ -36,26 +36,38 @@ def read_lp(lines: list[str]) -> Draft:
 
 
 def _objective_part(tokens: Tokens, draft: Draft) -> None:
-    """The objective only gives the order of the variables, but no constraint may hide in it."""
+    """A term or the label of the objective. One that is not linear is only checked for syntax."""
     if tokens.next.kind == "sense":
         raise tokens.unexpected("Subject To before the first constraint")
     if tokens.next.text in (".", ":"):
         raise tokens.unexpected("a term of the objective")
+    follows_a_term = tokens.last is not tokens.next and tokens.last.kind != "label"
+    if follows_a_term and tokens.next.kind != "sign":
+        draft.has_linear_objective = False  # This is a second objective, or part of a product.
+    value = _sign(tokens)
+    if factor := tokens.take_if("number"):
+        if tokens.next.kind == "number" and factor.line == tokens.next.line:
+            raise tokens.unexpected(f"a variable after {factor.text}")
+        value *= float(factor.text)
+        if tokens.next.kind != "name":
+            draft.constant += value
+            return
+    if not tokens or tokens.next.kind == "sense":
+        return
     kind, text, line = tokens.take()
-    if kind == tokens.next.kind == "number" and line == tokens.next.line:
-        raise tokens.unexpected(f"a variable after {text}")
-    if kind != "name":
-        return
-    if _OBJECTIVE_ATTRIBUTE.fullmatch(text) and tokens.take_if("sense"):
-        return
-    if not text.startswith(_PIECEWISE_TERM):
-        draft.variable(text, line)
+    is_attribute = bool(_OBJECTIVE_ATTRIBUTE.fullmatch(text) and tokens.take_if("sense"))
+    if kind == "name" and not is_attribute and not text.startswith(_PIECEWISE_TERM):
+        variable = draft.variable(text, line)
+        variable.cost = plus(variable.cost, value) if variable.cost else value
+    elif kind != "label":
+        draft.has_linear_objective = False
 
 
 def _piecewise_point(tokens: Tokens, draft: Draft) -> None:
     if tokens.next.kind == "sense":
         raise tokens.unexpected("a point of the objective")
     tokens.take()
+    draft.has_linear_objective = False
 
 
 def _constraint(tokens: Tokens, draft: Draft) -> None:
@@ -138,7 +150,7 @@ def _integer(tokens: Tokens, draft: Draft) -> None:
 
 def _semi_continuous(tokens: Tokens, draft: Draft) -> None:
     _, name, line = tokens.next
-    raise InputError(f"line {line}: variable {name!r} is semi-continuous, but all must be binary")
+    raise InputError(f"line {line}: variable {name!r} is semi-continuous, which is not read")
 
 
 def _special_ordered_set(tokens: Tokens, draft: Draft) -> None:

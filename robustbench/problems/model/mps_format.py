@@ -70,7 +70,9 @@ class _Reader:
         self.section = ""
         self.rows: dict[str, Constraint] = {}
         self.senses: dict[str, str] = {}
-        """N, L, G or E for each row. Rows of sense N are objectives, and are left out."""
+        """N, L, G or E for each row. Rows of sense N are no constraints."""
+        self.objective = ""
+        """The name of its row: the first of sense N, unless the file names another."""
         self.column = ""
         self.in_integers = False
         self.vectors: dict[str, str] = {}
@@ -140,11 +142,13 @@ class _Reader:
 
     def _objective_name(self, fields: list[str]) -> None:
         self._expect(fields, (1,), "the objective's name")
+        self.objective = fields[0]
 
     def _objective_term(self, fields: list[str]) -> None:
         self._expect(fields, (3,), "a term of the objective")
         self._known_column(fields[0])
         number(fields[2], self.line)
+        self.draft.has_linear_objective = False
 
     def _row(self, fields: list[str]) -> None:
         sense = fields[0].upper()
@@ -154,6 +158,9 @@ class _Reader:
             raise self._error(f"a row's sense is N, L, G or E, not {fields[0]!r}")
         if fields[1] in self.rows:
             raise self._error(f"there is already a row {fields[1]!r}")
+        if sense == "N":
+            self.objective = self.objective or fields[1]
+            self.draft.has_linear_objective &= len(fields) == 2
         self.rows[fields[1]], self.senses[fields[1]] = Constraint(self.line, fields[1]), sense
 
     def _column(self, fields: list[str]) -> None:
@@ -188,7 +195,7 @@ class _Reader:
     def _bound(self, fields: list[str]) -> None:
         kind = fields[0].upper()
         if kind not in (*_WITH_VALUE, *_IMPLIED_BOUNDS):
-            raise self._error(f"{fields[0]!r} is not a kind of bound that a 0/1 variable can have")
+            raise self._error(f"{fields[0]!r} is not a bound of a continuous or integer variable")
         self._expect(fields, (3, 4) if kind in _WITH_VALUE else (2, 3, 4), "a bound on a column")
         has_value = kind in _WITH_VALUE or len(fields) == 4
         value = limit(fields.pop(), self.line) if has_value else math.nan
@@ -224,6 +231,18 @@ class _Reader:
             variable.is_binary |= variable.is_integer and name not in self.bounds
             variable.lower = self.bounds.get(name, {}).get("lower", 0.0)
             variable.upper = self.bounds.get(name, {}).get("upper", math.inf)
+            if variable.upper < 0 and "lower" not in self.bounds[name] and not variable.is_binary:
+                # Some readers then drop the lower bound of 0, and others find no solution.
+                raise InputError(
+                    f"line {variable.line}: column {name!r} has a negative upper bound and no "
+                    "lower one, which programs read differently; add a bound MI or LO"
+                )
+        if self.senses.get(self.objective) == "N":
+            for name, cost in self.rows[self.objective].terms.items():
+                self.draft.variables[name].cost = cost
+            self.draft.constant = 0.0 - self.values["RHS"].get(self.objective, 0.0)
+        elif self.objective:
+            self.draft.has_linear_objective = False
         for name, row in self.rows.items():
             if (sense := self.senses[name]) != "N":
                 side, width = self.values["RHS"].get(name, 0.0), self.values["RANGES"].get(name)

@@ -1,4 +1,4 @@
-"""Reading a 0/1 model from an LP or MPS file.
+"""Reading a linear model from an LP or MPS file.
 
 The formats are parsed here because the readers of SCIP and HiGHS refuse what gurobipy writes, and
 drop small coefficients and entries for unknown rows without an error; see docs/models.md.
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from robustbench.core.errors import InputError
 from robustbench.core.opening import Source, open_source
-from robustbench.problems.model import BinaryModel
+from robustbench.problems.model import LinearModel
 from robustbench.problems.model.lp_format import read_lp
 from robustbench.problems.model.mps_format import read_mps
 
@@ -23,12 +23,12 @@ _LONGEST_CAUSE = 300
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 
 
-def read_model(path: str | Path, encoding: str | None = None) -> BinaryModel:
+def read_model(path: str | Path, encoding: str | None = None) -> LinearModel:
     """The model in an LP or MPS file, which may be gzipped under any name."""
     return model_from(open_source(Path(path), LARGEST_FILE), encoding)
 
 
-def model_from(source: Source, encoding: str | None = None) -> BinaryModel:
+def model_from(source: Source, encoding: str | None = None) -> LinearModel:
     if not (_extension(source) in _READERS or _has_no_telling_name(source)):
         raise InputError(f"{source}: a model's file name must end in .lp or .mps")
     text = source.text(encoding)
@@ -51,13 +51,6 @@ def is_model(source: Source) -> bool:
         return False
     head = source.first_text(_HEAD_BYTES)
     return _is_mps(head) or bool(_LP_CONTENT.match(head))
-
-
-def is_model_file(path: Path) -> bool:
-    try:
-        return path.suffix.lower() in _READERS or is_model(open_source(path, LARGEST_FILE))
-    except InputError:
-        return False
 
 
 def _has_no_telling_name(source: Source) -> bool:

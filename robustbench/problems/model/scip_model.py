@@ -11,14 +11,12 @@ from pyscipopt.scip import Term
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import OracleError
-from robustbench.problems.model.background import in_background
+from robustbench.problems.model.background import run_in_background
 from robustbench.problems.rows import Row
 
 Separator = Callable[[Floats], list[Row]]
 """Gets the values of all variables, and gives rows that they violate."""
 
-_POLL_SECONDS = 0.02
-_PATIENCE_SECONDS = 1.0
 _LAST = -5_000_000
 """A priority below that of integrality and of linear rows, so that only integral points arrive."""
 
@@ -79,18 +77,11 @@ class ScipModel:
         return bound * math.inf if self.scip.isInfinity(abs(bound)) else bound
 
     def optimize(self, must_stop: Callable[[], bool]) -> None:
-        """Solve in a thread, so that this one can see the clock and Ctrl-C whatever SCIP does.
-
-        SCIP cannot be stopped within an LP. If that takes long, it is left to end on its own.
-        """
-        done = in_background(self._run)
+        has_ended = False
         try:
-            while not done.wait(_POLL_SECONDS) and not must_stop():
-                pass
+            has_ended = run_in_background(self._run, must_stop, self.stop)
         finally:
-            if not done.is_set():
-                self.stop()
-                self.is_left_running = not done.wait(_PATIENCE_SECONDS)
+            self.is_left_running = not has_ended
         if self._failure is not None:
             raise self._failure
 

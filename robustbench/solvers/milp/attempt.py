@@ -2,53 +2,90 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.problems.base import HasExactLP, HasImpliedRows, HasRows, Problem
+from robustbench.core.capabilities import offers
+from robustbench.problems.base import HasImpliedRows, HasRows, Problem
 from robustbench.problems.integer_rows import cuts, integer_rows
+from robustbench.problems.model.domain import Domain, HasAmounts
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
-from robustbench.uncertainty.milp.formulation import (
-    LARGEST_COEFFICIENT,
-    SOLVER_TOLERANCE,
-    Formulation,
-)
-from robustbench.uncertainty.milp.scaling import Frame
+from robustbench.solvers.milp.program import Program, domain_of, path_flows, within_range
+from robustbench.solvers.milp.units import Scaled, scaled_for_amounts, scaled_for_binaries
+from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation
 
 _GAP_SHARE = 0.9
 """The rest of the tolerance is left for the error in the solver's own objective value."""
-_MOST_DOUBT = 100
-"""Costs scaled down to the size of the solver's tolerances put its bound off by a few of those."""
+
+
+class Ending(NamedTuple):
+    """How one run of a solver ended."""
+
+    reason: Literal["solved", "infeasible", "unbounded", "node_limit", "stopped", "memory_limit"]
+    """A solver that says `unbounded` need not know whether there is any solution."""
+    bound: float = -math.inf
+    """In the solver's units."""
+    point: Floats | None = None
+    """What the solver takes for its best solution, with all of the program's columns."""
+    nodes: int = 0
+    iterations: int = 0
+
+
+@dataclass
+class Caution:
+    """What the failures of earlier attempts ask of the next one."""
+
+    part: Domain
+    """Where it is to look, in a problem with amounts."""
+    elsewhere: float = math.inf
+    """No solution outside that part costs less."""
+    careful: bool = False
+    checks_all: bool = False
+    """If set, not even rows of small integers are left to the solver alone."""
+    seen: list[Binary] = field(default_factory=list)
+    """0/1 solutions that the solver has priced too low, and must not return again."""
+    paid: float = 0.0
+    """The largest cost of a variable that the solver's points have used."""
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
     monitor: Monitor
     options: Options
-    formulation: Formulation
-    rows: list[Row]
-    """The problem's own rows, as `integer_rows` gives them."""
+    program: Program
+    scaled: Scaled
     checked_rows: list[Row]
     """Those of the problem's true rows that the solver's points may still break."""
-    flows: int
-    """How many continuous columns `rows` have beyond those of the formulation."""
-    allowed: NDArray[np.bool_]
-    doubt: float
-    """What comes off each bound, if the costs had to be scaled down past the tolerance."""
     step: float
     """Worst cases differ by multiples of this; 0 if nothing is known."""
     careful: bool
     """Asks for the solver's tightest tolerances."""
+    ceiling: float
+    """No bound above this may be claimed, since the program leaves some solutions out."""
+    node_limit: float
+    is_lean: bool = False
+    """Asks HiGHS for plain branching, which solves an easy model several times sooner."""
+    is_outdated: Callable[[list[Floats]], bool] = lambda _: False
+    """Says from `points` whether the run should give way to one with more rows."""
+    points: list[Floats] = field(default_factory=list)
+    """Those that the solver has offered, of which the last is the best in its eyes."""
 
     @property
     def problem(self) -> Problem:
         return self.monitor.instance.problem
+
+    @property
+    def formulation(self) -> Formulation:
+        return self.scaled.formulation
+
+    @property
+    def must_stop(self) -> bool:
+        return self.monitor.must_stop or self.is_outdated(self.points)
 
     @property
     def has_lazy_rows(self) -> bool:
@@ -60,12 +97,12 @@ class Attempt:
         return self.options.tuned and self.problem.has_lazy_rows
 
     def violated_rows(self, point: Floats, feasibility: float) -> list[Row]:
-        """The lazy rows for a point whose 0/1 part is integral.
+        """The lazy rows for a point whose integer variables are whole.
 
         `feasibility` is the solver's tolerance. It would come back to the same point for ever if
         it got a row of the set that is violated by less.
         """
-        x, rest, _ = np.split(point, [self.formulation.binaries, len(self.formulation.objective)])
+        x, rest, _ = np.split(point, [self.problem.size, len(self.formulation.objective)])
         x = np.rint(x)
         rows = cuts(self.checked_rows, x) or self.problem.separate(x)
         if rows or self.formulation.separate is None:
@@ -88,11 +125,13 @@ class Attempt:
     @property
     def favours_branching(self) -> bool:
         """Whether many rounds of cuts at the root would only go into the dense scenario rows."""
-        is_plain = all(np.abs(row.coefficients).max(initial=0) <= 1 for row in self.rows)
-        return self.options.searches and self.formulation.epigraph and is_plain
+        if not (self.options.searches and self.formulation.epigraph):
+            return False
+        sizes = (np.abs(row.coefficients).max(initial=0) for row in self.program.problem_rows)
+        return all(size <= 1 for size in sizes) and not offers(self.problem, HasAmounts)
 
     @property
-    def start(self) -> Binary | None:
+    def start(self) -> Binary | Floats | None:
         """The incumbent, unless a careful attempt may have to exclude it."""
         return None if self.careful else self.monitor.result.x
 
@@ -102,100 +141,76 @@ class Attempt:
         unit = self.formulation.units.unit
         return max(_GAP_SHARE * SOLVER_TOLERANCE, self.step / unit - 2 * SOLVER_TOLERANCE)
 
-    def report(self, solver_bound: float) -> None:
-        bound = self.formulation.units.cost(solver_bound) - self.doubt
+    def offer(self, point: Floats) -> None:
+        self.points.append(point)
+        self.monitor.offer(point[: self.problem.size])
+
+    def report(self, solver_bound: float) -> float:
+        """Pass a bound on to the monitor. The result is what it proves for this program alone."""
+        bound = self.formulation.units.cost(solver_bound) - self.scaled.doubt
         objective = self.monitor.result.objective
         if objective - self.step + self.monitor.tolerance < bound < objective:
             bound = objective
-        self.monitor.raise_bound(bound)
+        self.monitor.raise_bound(min(bound, self.ceiling))
+        return bound
 
-
-class Ending(NamedTuple):
-    """How one run of a solver ended."""
-
-    reason: Literal["solved", "infeasible", "root", "stopped", "memory_limit"]
-    bound: float = -math.inf
-    """In the solver's units."""
-    point: Floats | None = None
-    """The 0/1 part of what the solver takes for its best solution."""
-    nodes: int = 0
-    iterations: int = 0
+    def take(self, ending: Ending) -> float:
+        """Pass all that a run has found on to the monitor. The result is as for `report`."""
+        if self.monitor.failure is not None:
+            raise self.monitor.failure
+        self.monitor.result.tree_nodes += ending.nodes
+        self.monitor.result.iterations += ending.iterations
+        if ending.point is not None:
+            self.offer(ending.point)
+        ends = {"infeasible": math.inf, "unbounded": -math.inf}
+        return self.report(ends.get(ending.reason, ending.bound))
 
 
 Backend = Callable[[Attempt], Ending]
 
 
-def plan_attempt(
-    monitor: Monitor, options: Options, seen: list[Binary], careful: bool, checks_all: bool
-) -> Attempt:
-    """The finest model that a solver can be trusted with, less the solutions in `seen`.
-
-    With `checks_all`, not even rows of small integers are left to the solver alone.
-    """
+def plan_attempt(monitor: Monitor, options: Options, caution: Caution) -> Attempt:
+    """The finest model that a solver can be trusted with."""
     problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
-    unit = uncertainty.tolerance / SOLVER_TOLERANCE
-    frame = Frame(unit, problem.cardinality, np.ones(problem.size, dtype=bool))
-    formulation = uncertainty.reformulate(frame)
-    doubt = 0.0
-    if formulation.largest > LARGEST_COEFFICIENT:
-        careful = True
-        frame = replace(frame, allowed=_allowed(monitor), prohibitive=LARGEST_COEFFICIENT * unit)
-        formulation = uncertainty.reformulate(frame)
-    if (excess := formulation.largest / LARGEST_COEFFICIENT) > 1:
-        frame = replace(frame, unit=unit * excess, prohibitive=math.inf)
-        # Twice, as without compression the largest coefficient may be larger still.
-        formulation = uncertainty.reformulate(frame)
-        frame = replace(frame, unit=frame.unit * max(1, formulation.largest / LARGEST_COEFFICIENT))
-        formulation = uncertainty.reformulate(frame)
-        doubt = frame.unit * SOLVER_TOLERANCE * min(excess, _MOST_DOUBT)
-    step = 0.0 if formulation.units.hidden or doubt else uncertainty.integer_step
-    rows, checked = list(map(_anything_but, seen)), []
-    flow_rows, flows = _flow_model(problem.plain, len(formulation.objective))
-    rows += flow_rows
+    if offers(problem, HasAmounts):
+        scaled = scaled_for_amounts(monitor, caution.part, caution.paid)
+    else:
+        scaled = scaled_for_binaries(monitor)
+    formulation, is_binary = scaled.formulation, domain_of(problem).is_binary
+    flow_rows, flows = path_flows(problem, len(formulation.objective))
+    rows, checked = [*map(_anything_but, caution.seen), *flow_rows], []
     # Two half flows can satisfy a rule with an edge that is on no path, so rules need both forms.
-    for row in [] if flows and not problem.rules else problem_rows(problem, options):
+    needs_own_rows = not flows or problem.rules
+    own_rows = problem_rows(problem, options) if needs_own_rows else []
+    for row in own_rows:
         if monitor.must_stop:
             break
+        if not is_binary[row.indices].all():
+            rows.append(within_range(row))
+            continue
         parts, admit_more = integer_rows(row)
         rows += parts
-        if admit_more or checks_all:
+        if admit_more or caution.checks_all:
             checked.append(row)
+    is_exact = scaled.domain.integer.all() and not (formulation.units.hidden or scaled.doubt)
     return Attempt(
-        monitor, options, formulation, rows, checked, flows, frame.allowed, doubt, step, careful
+        monitor,
+        options,
+        Program.of(formulation, scaled.domain, rows, flows),
+        scaled,
+        checked,
+        step=uncertainty.integer_step if is_exact else 0.0,
+        careful=caution.careful or scaled.is_wide,
+        ceiling=caution.elsewhere,
+        node_limit=1 if options.root_only else math.inf,
     )
 
 
-def _allowed(monitor: Monitor) -> NDArray[np.bool_]:
-    """The variables that are not too dear for any solution as good as the incumbent."""
-    problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
-    if monitor.result.x is None:
-        return np.ones(problem.size, dtype=bool)
-    budget = monitor.result.objective + monitor.tolerance
-    return uncertainty.affordable(problem.cardinality, budget) | (monitor.result.x == 1)
-
-
 def problem_rows(problem: Problem, options: Options) -> list[Row]:
-    if isinstance(problem, HasImpliedRows) and not options.tuned:
+    if offers(problem, HasImpliedRows) and not options.tuned:
         return problem.essential_constraints()
-    assert isinstance(problem, HasRows)
+    assert offers(problem, HasRows)
     return problem.constraints()
-
-
-def _flow_model(problem: Problem, first: int) -> tuple[list[Row], int]:
-    """Rows with further columns, numbered from `first`, and how many there are. Mostly none.
-
-    An undirected path needs a column for each direction of an edge, or its LP bound is near 0.
-    """
-    if not isinstance(problem, HasExactLP):
-        return [], 0
-    rows, owners = problem.exact_lp()
-    if len(owners) <= problem.size:
-        return [], 0
-    rows = [row._replace(indices=row.indices + first) for row in rows]
-    ends = np.cumsum(np.bincount(owners, minlength=problem.size))
-    for variable, own in enumerate(np.split(first + np.argsort(owners), ends[:-1])):
-        rows.append(Row(np.append(own, variable), np.append(np.ones(len(own)), -1.0), 0.0, 0.0))
-    return rows, len(owners)
 
 
 def _size(row: Row) -> float:

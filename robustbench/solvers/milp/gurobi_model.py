@@ -11,17 +11,19 @@ from gurobipy import GRB
 from scipy.sparse import csr_array
 
 from robustbench.core.arrays import Floats
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError, OracleError
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Ending
 from robustbench.uncertainty.base import HasScenarios
 from robustbench.uncertainty.milp.formulation import LARGEST_COEFFICIENT, stack
 
-_ENDS: dict[int, Any] = {
+_REASONS: dict[int, Any] = {
     GRB.OPTIMAL: "solved",
     GRB.INFEASIBLE: "infeasible",
-    GRB.INF_OR_UNBD: "infeasible",
-    GRB.NODE_LIMIT: "root",
+    GRB.INF_OR_UNBD: "unbounded",
+    GRB.UNBOUNDED: "unbounded",
+    GRB.NODE_LIMIT: "node_limit",
     GRB.TIME_LIMIT: "stopped",
     GRB.INTERRUPTED: "stopped",
     GRB.MEM_LIMIT: "memory_limit",
@@ -58,7 +60,9 @@ def run(attempt: Attempt) -> Ending:
             _configure(model, attempt)
             callback = _Callback(attempt, variables, model.getParamInfo("FeasibilityTol")[2])
             model.optimize(callback, wheres=list(callback.handlers))
-            return _ending(model, attempt, variables[: attempt.formulation.binaries])
+            if model.Status == GRB.INTERRUPTED and not callback.has_stopped_it:
+                attempt.monitor.interrupted = True  # Gurobi has caught Ctrl-C itself.
+            return _ending(model, variables)
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.OUT_OF_MEMORY:
             return Ending("memory_limit")
@@ -71,20 +75,14 @@ def run(attempt: Attempt) -> Ending:
 
 
 def _build(model: gurobipy.Model, attempt: Attempt) -> list[gurobipy.Var]:
-    formulation = attempt.formulation
-    size, others = formulation.binaries, len(formulation.lower) + attempt.flows
-    variables = model.addMVar(
-        size + others,
-        lb=np.r_[np.zeros(size), formulation.lower, np.zeros(attempt.flows)],
-        ub=np.r_[attempt.allowed, np.full(others, np.inf)],
-        obj=np.r_[formulation.objective, np.zeros(attempt.flows)],
-        vtype=np.repeat([GRB.BINARY, GRB.CONTINUOUS], [size, others]),
-    )
-    _add_rows(model, variables, *stack(attempt.rows, size + others))
-    own = variables[: len(formulation.objective)]
-    _add_rows(model, own, formulation.matrix, formulation.row_lower, formulation.row_upper)
+    formulation, program, size = attempt.formulation, attempt.program, attempt.problem.size
+    lower, upper, integer = domain = program.domain
+    kinds = np.where(domain.is_binary, GRB.BINARY, np.where(integer, GRB.INTEGER, GRB.CONTINUOUS))
+    variables = model.addMVar(len(kinds), lb=lower, ub=upper, obj=program.costs, vtype=kinds)
+    for rows in (program.problem_rows, program.cost_rows):
+        _add_rows(model, variables, *stack(rows, len(kinds)))
     if formulation.cone:
-        head, tail = own[size], own[size + 1 :]
+        head, tail = variables[size], variables[size + 1 : len(formulation.objective)]
         model.addConstr(tail @ tail <= head * head)
     if attempt.start is not None:
         variables[:size].setAttr("Start", attempt.start.astype(float))
@@ -109,19 +107,22 @@ def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
     settings = {
         "MIPGap": 0.0,
         "MIPGapAbs": attempt.gap,
-        "NodeLimit": 1 if attempt.options.root_only else math.inf,
+        "NodeLimit": attempt.node_limit,
+        "Seed": attempt.options.solver_seed,
         "TimeLimit": attempt.monitor.remaining,
         "Threads": attempt.monitor.limits.threads,
         "LazyConstraints": int(attempt.has_lazy_rows),
     }
     # On the sparse duals of the other sets, Gurobi's cuts do pay.
-    has_scenarios = isinstance(attempt.monitor.instance.uncertainty, HasScenarios)
+    has_scenarios = offers(attempt.monitor.instance.uncertainty, HasScenarios)
     if attempt.favours_nodes and (has_scenarios or attempt.formulation.epigraph):
         settings |= _QUICK_NODES
     # Outside an epigraph, the errors of all rows add up in the objective. With the default
     # tolerances, the bound then ends just too far below the true cost of the solution.
     if attempt.careful or not attempt.formulation.epigraph:
         settings |= _TIGHT
+    if attempt.formulation.cone and not attempt.scaled.domain.integer.all():
+        settings["BarQCPConvTol"] = 1e-10
     if attempt.careful and attempt.formulation.largest > LARGEST_COEFFICIENT / 10:
         settings["NumericFocus"] = 2
     for name, value in settings.items():
@@ -134,9 +135,10 @@ class _Callback:
     def __init__(self, attempt: Attempt, variables: list[gurobipy.Var], feasibility: float) -> None:
         self.attempt = attempt
         self.variables = variables
-        self.binaries = variables[: attempt.formulation.binaries]
+        self.own = variables[: attempt.problem.size]
         self.feasibility = feasibility
         self.is_first_call = True
+        self.has_stopped_it = False
         self.handlers = {
             _AT.MIPSOL: self._at_solution,
             _AT.MIP: self._in_search,
@@ -155,7 +157,8 @@ class _Callback:
                 _take_back_interrupts()
             if handler := self.handlers.get(where):
                 handler(model)
-        if monitor.must_stop:
+        if self.attempt.must_stop:
+            self.has_stopped_it = True
             model.terminate()
 
     def _at_solution(self, model: gurobipy.Model) -> None:
@@ -163,11 +166,11 @@ class _Callback:
         rows = self.attempt.violated_rows(point, self.feasibility)
         self._add(model, rows)
         if not rows:
-            self.attempt.monitor.offer(point[: len(self.binaries)])
+            self.attempt.offer(point)
 
     def _at_node(self, model: gurobipy.Model) -> None:
         if model.cbGet(_AT.MIPNODE_STATUS) == GRB.OPTIMAL:
-            point = np.array(model.cbGetNodeRel(self.binaries))
+            point = np.array(model.cbGetNodeRel(self.own))
             self._add(model, self.attempt.problem.separate(point))
 
     def _in_search(self, model: gurobipy.Model) -> None:
@@ -192,12 +195,14 @@ def _take_back_interrupts() -> None:
         signal.signal(signal.SIGINT, handler)
 
 
-def _ending(model: gurobipy.Model, attempt: Attempt, binaries: list[gurobipy.Var]) -> Ending:
-    if model.Status not in _ENDS:
+def _ending(model: gurobipy.Model, variables: list[gurobipy.Var]) -> Ending:
+    if model.Status not in _REASONS:
         raise OracleError(f"Gurobi ended with the status {model.Status}")
-    if model.Status == GRB.INTERRUPTED and not attempt.monitor.must_stop:
-        attempt.monitor.interrupted = True  # Gurobi has caught Ctrl-C itself.
-    point = np.array(model.getAttr("X", binaries)) if model.SolCount else None
-    bound = getattr(model, "ObjBound", -math.inf)
+    reason = _REASONS[model.Status]
+    point = np.array(model.getAttr("X", variables)) if model.SolCount else None
+    if model.IsMIP:
+        bound = getattr(model, "ObjBound", -math.inf)
+    else:
+        bound = model.ObjVal if reason == "solved" else -math.inf
     bound = bound if abs(bound) < GRB.INFINITY else -math.inf
-    return Ending(_ENDS[model.Status], bound, point, int(model.NodeCount), int(model.IterCount))
+    return Ending(reason, bound, point, int(model.NodeCount), int(model.IterCount))

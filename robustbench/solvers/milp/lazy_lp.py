@@ -16,7 +16,7 @@ class LazyLP:
 
     def __init__(self, formulation: Formulation) -> None:
         self.formulation = formulation
-        size = formulation.binaries
+        size = formulation.size
         self._lower = np.r_[np.zeros(size), formulation.lower]
         self._upper = np.r_[np.ones(size), np.full(len(formulation.lower), np.inf)]
         self.columns = np.zeros(0, dtype=np.intp)
@@ -72,7 +72,7 @@ class LazyLP:
 
     def proves_infeasibility(self) -> bool:
         """Whether HiGHS's dual ray shows it for the true rows. HiGHS drops tiny terms."""
-        size = self.formulation.binaries
+        size = self.formulation.size
         in_cost_rows = abs(self.matrix[:, size:]).sum(axis=1) > 0
         *_, found = self.highs.getDualRay()  # type: ignore[attr-defined]
         ray = np.where(in_cost_rows, 0.0, found)
@@ -85,7 +85,7 @@ class LazyLP:
 
     def _bound(self, duals: Floats, reduced: Floats) -> float:
         """Less what the rounding that `Row.holds` allows could gain."""
-        size, used = self.formulation.binaries, duals != 0
+        size, used = self.formulation.size, duals != 0
         sides = np.where(duals > 0, self.row_lower, self.row_upper)[used]
         terms = np.abs(duals[used]) @ (abs(self.matrix[used]).sum(axis=1) + np.abs(sides))
         return float(duals[used] @ sides + np.minimum(reduced[:size], 0).sum() - ROUNDING * terms)

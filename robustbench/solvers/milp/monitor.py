@@ -5,15 +5,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
+from robustbench.core.capabilities import offers
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.oracles import Trims, cheapest_sum
 from robustbench.core.result import Limits, Progress, Result, Status
 from robustbench.core.tolerance import ROUNDING
 from robustbench.instances.instance import Instance
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.uncertainty.base import DependsOnProblem
 
 
@@ -21,6 +24,8 @@ class Monitor:
     """Checks and prices each solution from the data, and keeps the history."""
 
     def __init__(self, instance: Instance, limits: Limits, target: float | None = None) -> None:
+        if offers(instance.problem, HasAmounts) and (limits.checkpoint or limits.scheduler):
+            raise instance.problem.needs_binary("a checkpoint or a scheduler", "leave it out")
         limits.refuse_long_solve("a MILP or LP solver")
         self._started = time.monotonic()
         self.deadline = self._started + limits.time_limit
@@ -30,7 +35,7 @@ class Monitor:
         self.result = Result("error")
         self.tolerance = instance.uncertainty.tolerance
         """Grows by the rounding error of the incumbent's cost."""
-        self.is_regret = isinstance(instance.uncertainty, DependsOnProblem)
+        self.is_regret = offers(instance.uncertainty, DependsOnProblem)
         """If so, pricing a solution takes an oracle call, which has no deadline."""
         self.interrupted = False
         self.failure: BaseException | None = None
@@ -55,21 +60,27 @@ class Monitor:
 
     def offer(self, point: Floats | Binary) -> None:
         """Round `point`, and keep it if it is feasible and better than the incumbent."""
-        x = np.greater(point, 0.5).astype(np.int8)
         problem, uncertainty = self.instance.problem, self.instance.uncertainty
-        if isinstance(problem, Trims):
-            x = problem.trimmed(x)
-        if self.is_regret and (self.interrupted or not self.remaining):
+        x = self._rounded(point)
+        if x is None or (self.is_regret and (self.interrupted or not self.remaining)):
             return
         objective = uncertainty.worst_case(x)
         if self.is_regret and self.interrupted:  # The oracle was cut short, so this is too low.
             return
         if objective < self.result.objective and problem.is_feasible(x):
             self.result.x, self.result.objective = x, objective
-            terms = uncertainty.worst_costs(x)
-            rounding = ROUNDING * (np.abs(terms) @ x + abs(objective))
-            self.tolerance = uncertainty.tolerance + float(rounding)
+            costs = uncertainty.worst_costs(x)
+            rounding = ROUNDING * (np.abs(costs) @ np.abs(x) + abs(objective))
+            slack = problem.slack(costs, x) if offers(problem, HasAmounts) else 0.0
+            self.tolerance = uncertainty.tolerance + float(rounding) + slack
             self._record()
+
+    def _rounded(self, point: Floats | Binary) -> Any:
+        problem = self.instance.problem
+        if offers(problem, HasAmounts):
+            return problem.solution_near(np.asarray(point, dtype=np.float64))
+        x = np.greater(point, 0.5).astype(np.int8)
+        return problem.trimmed(x) if offers(problem, Trims) else x
 
     def raise_bound(self, bound: float) -> None:
         if bound > self.result.bound:
@@ -98,7 +109,7 @@ class Monitor:
             result.status = "interrupted"
         except TimeoutError:
             result.status = "time_limit"
-        if result.bound == -math.inf:
+        if result.bound == -math.inf and result.status != "unbounded":
             result.bound = self._bound_without_rows()
         result.bound = min(result.bound, result.objective)
         self._record()
@@ -107,12 +118,15 @@ class Monitor:
         return replace(result, history=list(result.history))
 
     def _bound_without_rows(self) -> float:
-        """Any one cost vector of the set bounds the worst case of every 0/1 point."""
+        """Any one cost vector of the set bounds the worst case of every point within the bounds."""
         if self.is_regret:
             return 0.0
         problem, uncertainty = self.instance.problem, self.instance.uncertainty
         nothing = np.zeros(problem.size)
         costs = uncertainty.worst_costs(nothing)
+        if offers(problem, HasAmounts):
+            ends = np.where(costs > 0, problem.domain.lower, problem.domain.upper)
+            return uncertainty.worst_case(nothing) + float(costs[costs != 0] @ ends[costs != 0])
         return uncertainty.worst_case(nothing) + cheapest_sum(costs, problem.cardinality)
 
     @contextmanager

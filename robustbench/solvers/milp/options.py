@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
+from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles
@@ -21,6 +22,7 @@ class Options:
     """`lazy` is the paper's setting: rows for integral points only, and nothing else added."""
     root_only: bool = False
     stop_at_bound: float | None = None
+    seed: int = 0
 
     def __post_init__(self) -> None:
         if self.separation not in SEPARATIONS:
@@ -35,6 +37,11 @@ class Options:
             raise InputError(f"stop_at_bound must be a finite number, not {target!r}")
 
     @property
+    def solver_seed(self) -> int:
+        """Within the range that every solver takes."""
+        return self.seed % 2_000_000_000
+
+    @property
     def tuned(self) -> bool:
         return self.separation == "auto"
 
@@ -44,18 +51,26 @@ class Options:
         return self.tuned and not self.root_only
 
 
+def require_linear(instance: Instance, remedy: str) -> None:
+    if not instance.uncertainty.is_polyhedral:
+        raise InputError(
+            f"{instance.name}: the model for an {instance.uncertainty.kind} is a cone program, "
+            f"not a linear one; {remedy}"
+        )
+
+
 def prepare_milp(instance: Instance, with_start: bool, announce: Callable[[str], object]) -> None:
     """Refuse an instance that has no MILP form, and compile what one that has will need."""
     problem = instance.problem
-    if not isinstance(problem, HasRows):
+    if not offers(problem, HasRows):
         raise InputError(
             f"{instance.name}: a black-box oracle has no constraints for a MILP or LP solver; "
             "use bb-sd-plus"
         )
     with announcing(announce):
-        if isinstance(problem, HasFirstSolution):
+        if offers(problem, HasFirstSolution):
             problem.compile_for_milp(with_start)
-        if isinstance(instance.uncertainty, DependsOnProblem):
+        if offers(instance.uncertainty, DependsOnProblem):
             oracle = problem.oracle()
-            if isinstance(oracle, Compiles):
+            if offers(oracle, Compiles):
                 oracle.warm_up()

@@ -1,86 +1,195 @@
 """Runs a MILP solver until its claim holds for the data itself.
 
 A solver works to tolerances, on scaled costs. Nearly always its first answer passes the check. If
-not, it runs again with its tightest tolerances, without the variables that the incumbent shows to
-be too dear, and then without each solution that it has priced too low. If its solution breaks
-a row, it runs again with every point checked and cut off.
+not, it runs again with its tightest tolerances. If that fails too, a 0/1 problem loses each
+solution that the solver has priced too low, and a problem with amounts is split at the integer
+variable that is to blame. If a solution breaks a row, every later point is checked and cut off.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from robustbench.core.arrays import Binary
+from robustbench.core.arrays import Floats
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasFirstSolution
-from robustbench.solvers.milp.attempt import Attempt, Backend, Ending, plan_attempt, problem_rows
+from robustbench.problems.model.domain import Domain, HasAmounts
+from robustbench.solvers.milp.attempt import (
+    Attempt,
+    Backend,
+    Caution,
+    Ending,
+    plan_attempt,
+    problem_rows,
+)
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
+from robustbench.solvers.milp.program import domain_of
 
-_MOST_ATTEMPTS = 25
+_MOST_ATTEMPTS, _MOST_PARTS = 25, 500
+_LEAST_FALL = 1e-5
+"""A direction must lower the worst case by this share of its costs, or it may be mere rounding."""
 
 
 def search(backend: Backend, instance: Instance, options: Options, limits: Limits) -> Result:
     monitor = Monitor(instance, limits, options.stop_at_bound)
-    return monitor.run(lambda: _repeat(backend, monitor, options))
+    return monitor.run(_Attempts(backend, monitor, options).run)
 
 
-def _repeat(backend: Backend, monitor: Monitor, options: Options) -> Status:
-    seen: list[Binary] = []
-    checks_all = False
-    problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
-    if options.tuned and isinstance(problem, HasFirstSolution) and not monitor.must_stop:
-        start = problem.first_solution(uncertainty.center, monitor.deadline)
-        if start is not None:
-            monitor.offer(start)
-    for number in range(_MOST_ATTEMPTS):
+class _Attempts:
+    def __init__(self, backend: Backend, monitor: Monitor, options: Options) -> None:
+        self.backend, self.monitor, self.options = backend, monitor, options
+        self.problem, self.result = monitor.instance.problem, monitor.result
+        self.caution = Caution(domain_of(self.problem))
+        self.waiting: list[tuple[float, Domain]] = [(-math.inf, self.caution.part)]
+        """The parts that are still open, each with a bound. A 0/1 problem stays in one piece."""
+        self.settled = math.inf
+        """A bound on the other parts."""
+
+    def run(self) -> Status:
+        monitor, caution = self.monitor, self.caution
+        if np.any(caution.part.lower > caution.part.upper):
+            self.waiting.clear()
+        self._offer_first_solution()
+        for _ in range(_MOST_PARTS if offers(self.problem, HasAmounts) else _MOST_ATTEMPTS):
+            if not self.waiting or monitor.must_stop:
+                break
+            _, caution.part = self.waiting.pop()
+            caution.elsewhere = min([self.settled, *(bound for bound, _ in self.waiting)])
+            if status := self._attempt():
+                return status
+            caution.careful = True
+        if not self.waiting:
+            monitor.raise_bound(self.settled)
         if monitor.must_stop:
-            return _reason_to_stop(monitor)
-        attempt = plan_attempt(monitor, options, seen, number > 0, checks_all)
-        ending = backend(attempt)
-        if monitor.failure is not None:
-            raise monitor.failure
-        _take(ending, attempt, is_whole=not seen)
-        if ending.reason == "infeasible" and monitor.result.x is None:
-            return "infeasible"
+            return self._reason_to_stop()
+        raise self._untrusted("cannot close the gap")
+
+    def _offer_first_solution(self) -> None:
+        problem, monitor = self.problem, self.monitor
+        if self.options.tuned and offers(problem, HasFirstSolution) and not monitor.must_stop:
+            start = problem.first_solution(monitor.instance.uncertainty.center, monitor.deadline)
+            if start is not None:
+                monitor.offer(start)
+
+    def _attempt(self) -> Status | None:
+        """Run the solver on one part. Unless that ends the solve, note what is left to do."""
+        monitor, result = self.monitor, self.result
+        attempt = plan_attempt(monitor, self.options, self.caution)
+        ending = Ending("unbounded") if self._has_falling_ray(attempt) else self.backend(attempt)
+        if ending.reason == "unbounded":
+            ending = self._without_costs(attempt, ending)
+        bound = attempt.take(ending)
+        if not self.caution.seen and result.bound > result.objective + monitor.tolerance:
+            raise self._untrusted("gave a bound above the cost of a known solution")
         if ending.reason == "memory_limit":
             return "memory_limit"
-        if monitor.is_proven or ending.reason == "root":
-            return "optimal"
+        if ending.reason == "unbounded":
+            return self._unbounded(attempt)
+        if ending.reason == "node_limit" and not monitor.is_proven:
+            return "optimal"  # Only `root_only` sets that limit, and it asks for no more.
+        if ending.reason == "infeasible":
+            return None
         if ending.reason == "stopped" or monitor.must_stop:
-            return _reason_to_stop(monitor)
-        if ending.point is not None:
-            x = (ending.point > 0.5).astype(np.int8)
-            checks_all |= not all(row.holds(x) for row in problem_rows(problem, options))
+            return self._reason_to_stop()
+        self._learn(attempt, ending.point, bound)
+        return None
+
+    def _has_falling_ray(self, attempt: Attempt) -> bool:
+        """Solvers fail on a cone program that is unbounded, so ask them for its best direction."""
+        size, program = self.problem.size, attempt.program
+        lower, upper, integer = program.domain
+        if not (attempt.formulation.cone and np.isinf(upper - lower)[:size].any()):
+            return False
+        reach = np.where(np.arange(len(lower)) < size, 1.0, np.inf)
+        ends = np.where(lower == -np.inf, -reach, 0.0), np.where(upper == np.inf, reach, 0.0)
+        rows = [
+            row._replace(lower=_at_zero(row.lower), upper=_at_zero(row.upper))
+            for row in program.problem_rows
+        ]
+        directions = program._replace(
+            domain=Domain(*ends, np.zeros_like(integer)), problem_rows=rows
+        )
+        trial = replace(attempt, program=directions, checked_rows=[], ceiling=-math.inf)
+        if (point := self.backend(trial).point) is None:
+            return False
+        uncertainty, ray = self.monitor.instance.uncertainty, point[:size]
+        sizes = np.abs(uncertainty.center) @ np.abs(ray) + uncertainty.scale
+        return uncertainty.worst_case(ray) < -_LEAST_FALL * sizes
+
+    def _without_costs(self, attempt: Attempt, ending: Ending) -> Ending:
+        """A solver may call a model unbounded that has no solution at all, so look for one."""
+        if not offers(self.problem, HasAmounts):
+            return ending._replace(reason="infeasible")
+        if self.result.x is None:
+            program = attempt.program._replace(costs=np.zeros_like(attempt.program.costs))
+            trial = replace(attempt, program=program, ceiling=-math.inf)
+            trial.take(found := self.backend(trial))
+            if self.result.x is None:
+                return Ending(found.reason, point=found.point)
+        return Ending("unbounded")
+
+    def _unbounded(self, attempt: Attempt) -> Status | None:
+        if (uncapped := attempt.scaled.uncapped) is not None:
+            self.caution.paid = uncapped.largest * uncapped.units.unit
+            self.waiting.append((-math.inf, self.caution.part))
+            return None
+        if self.result.x is None or attempt.scaled.doubt:
+            raise self._untrusted("cannot tell whether the model is unbounded")
+        self.result.x, self.result.objective, self.result.bound = None, -math.inf, -math.inf
+        return "unbounded"
+
+    def _learn(self, attempt: Attempt, point: Floats | None, bound: float) -> None:
+        """The solver calls `point` optimal, but the true data do not bear that out."""
+        problem, caution = self.problem, self.caution
+        parts: list[Domain] | None = [caution.part]
+        if point is None:
+            pass
+        elif not offers(problem, HasAmounts):
+            x = (point[: problem.size] > 0.5).astype(np.int8)
+            rows = problem_rows(problem, self.options)
+            caution.checks_all |= not all(row.holds(x) for row in rows)
             if attempt.careful:
-                seen.append(x)
-    raise _untrusted(monitor, "cannot close the gap")
+                caution.seen.append(x)
+        elif bound >= self.result.objective - self.monitor.tolerance:
+            self.settled, parts = min(self.settled, bound), []
+        elif (paid := _dearest_capped(attempt, point)) > caution.paid:
+            caution.paid = paid
+        elif attempt.careful:
+            parts = problem.split(caution.part, point[: self.problem.size])
+        if parts is None:
+            raise self._untrusted("cannot close the gap")
+        self.waiting += [(bound, part) for part in parts]
+
+    def _reason_to_stop(self) -> Status:
+        if self.result.x is None and self.result.bound == math.inf:
+            return "infeasible"
+        if self.monitor.is_proven:
+            return "optimal"
+        return "interrupted" if self.monitor.interrupted else "time_limit"
+
+    def _untrusted(self, what: str) -> OracleError:
+        monitor, result = self.monitor, self.result
+        other = "change the units" if offers(self.problem, HasAmounts) else "use bb-sd-plus"
+        return OracleError(
+            f"{monitor.instance.name}: the MILP solver {what} (objective {result.objective!r}, "
+            f"bound {result.bound!r}, tolerance {monitor.tolerance:.3g}). The numbers span more "
+            f"orders of magnitude than it can resolve; allow a relative gap, or {other}."
+        )
 
 
-def _reason_to_stop(monitor: Monitor) -> Status:
-    if monitor.is_proven:
-        return "optimal"
-    return "interrupted" if monitor.interrupted else "time_limit"
+def _at_zero(side: float) -> float:
+    return side if math.isinf(side) else 0.0
 
 
-def _take(ending: Ending, attempt: Attempt, is_whole: bool) -> None:
-    """`is_whole` says that the solver's model held the incumbent."""
-    monitor, result = attempt.monitor, attempt.monitor.result
-    result.tree_nodes += ending.nodes
-    result.iterations += ending.iterations
-    if ending.point is not None:
-        monitor.offer(ending.point)
-    attempt.report(math.inf if ending.reason == "infeasible" else ending.bound)
-    if is_whole and result.bound > result.objective + monitor.tolerance:
-        raise _untrusted(monitor, "gave a bound above the cost of a known solution")
-
-
-def _untrusted(monitor: Monitor, what: str) -> OracleError:
-    result = monitor.result
-    return OracleError(
-        f"{monitor.instance.name}: the MILP solver {what} (objective {result.objective!r}, bound "
-        f"{result.bound!r}, tolerance {monitor.tolerance:.3g}). The costs span more orders of "
-        "magnitude than it can resolve; allow a relative gap, or use bb-sd-plus."
-    )
+def _dearest_capped(attempt: Attempt, point: Floats) -> float:
+    """The largest true cost among the variables that `point` uses at a capped one, else 0."""
+    if (uncapped := attempt.scaled.uncapped) is None:
+        return 0.0
+    sizes = uncapped.column_sizes()
+    is_used = (sizes > attempt.formulation.column_sizes()) & (point[: len(sizes)] > 0)
+    return float(sizes[is_used].max(initial=0)) * uncapped.units.unit

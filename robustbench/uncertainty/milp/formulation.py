@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.problems.rows import Row
+from robustbench.problems.rows import Row, pack_rows
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -41,7 +42,7 @@ class Units:
 class Formulation:
     """Minimise `objective @ v` subject to `row_lower <= matrix @ v <= row_upper`.
 
-    v is the problem's 0/1 variables, then continuous ones. The problem's own rows come on top.
+    v is the problem's variables, then continuous ones. The problem's own rows come on top.
     """
 
     objective: Floats
@@ -55,18 +56,36 @@ class Formulation:
     """If set, the first continuous variable is at least the Euclidean norm of the others."""
     epigraph: bool = False
     """If set, each row is a scenario, and the only continuous variable is their maximum."""
+    shares: Floats | None = None
+    """If each row is a listed scenario, the most that each can weigh in the worst case. The first
+    continuous variable is then the level above which a scenario counts."""
     separate: Callable[[Floats, float], list[Row]] | None = None
     """For a set with too many rows to list. It gets v and a deadline, and gives rows over v that
     v violates, or none if there are none. It raises TimeoutError if the deadline passes first."""
 
     @property
-    def binaries(self) -> int:
+    def size(self) -> int:
+        """The number of the problem's variables."""
         return len(self.objective) - len(self.lower)
 
     @property
     def largest(self) -> float:
         parts = (self.objective, self.matrix.data)
         return float(max(max(part.max(initial=0), -part.min(initial=0)) for part in parts))
+
+    def column_sizes(self) -> Floats:
+        """The largest coefficient of each variable."""
+        sizes = np.abs(self.objective)
+        np.maximum.at(sizes, self.matrix.indices, np.abs(self.matrix.data))
+        return sizes
+
+    def capped(self, cap: float, is_nonnegative: NDArray[np.bool_]) -> "Formulation":
+        """A relaxation in which no variable that is at least 0 costs more than `cap`."""
+        matrix = self.matrix.copy()
+        is_upper_limit = np.repeat(self.row_lower == -np.inf, np.diff(matrix.indptr))
+        matrix.data[is_upper_limit & is_nonnegative[matrix.indices] & (matrix.data > cap)] = cap
+        objective = np.where(is_nonnegative, self.objective.clip(max=cap), self.objective)
+        return replace(self, objective=objective, matrix=matrix)
 
     def row(self, index: int) -> Row:
         entries = slice(*self.matrix.indptr[index : index + 2])
@@ -76,10 +95,21 @@ class Formulation:
     def rows(self) -> list[Row]:
         return [self.row(index) for index in range(len(self.row_lower))]
 
-    def complete(self, x: Binary, deadline: float) -> Floats:
+    def heights(self, x: Binary | Floats) -> Floats:
+        """By how much each row is exceeded if the continuous variables are all 0."""
+        return self.matrix @ np.append(x, np.zeros(len(self.lower))) - self.row_upper
+
+    def mean_row(self) -> Row:
+        """The mean of the scenarios' rows. Alone, it makes the model that of the mean scenario."""
+        assert self.shares is not None
+        weights = self.shares / self.shares.sum()
+        mean = weights @ self.matrix
+        used = np.flatnonzero(mean).astype(np.int32)
+        return Row(used, mean[used], -np.inf, float(weights @ self.row_upper))
+
+    def complete(self, x: Binary | Floats, deadline: float) -> Floats:
         """`x`, then the least feasible value of an epigraph's continuous variable."""
-        point = np.append(x, 0.0)
-        heights = (self.matrix @ point - self.row_upper).tolist()
+        point, heights = np.append(x, 0.0), self.heights(x).tolist()
         for row in self.separate(np.append(x, -np.inf), deadline) if self.separate else []:
             heights.append(row.coefficients @ point[row.indices] - row.upper)
         return np.append(x, max(heights))
@@ -89,8 +119,6 @@ def stack(rows: list[Row], width: int) -> tuple["csr_array", Floats, Floats]:
     """The rows as a matrix, with their lower and upper sides."""
     from scipy.sparse import csr_array
 
-    starts = np.cumsum([0, *(len(row.indices) for row in rows)])
-    indices = np.concatenate([np.zeros(0, np.int32), *(row.indices for row in rows)])
-    values = np.concatenate([np.zeros(0), *(row.coefficients for row in rows)])
-    lower, upper = np.array([(row.lower, row.upper) for row in rows], float).reshape(-1, 2).T
-    return csr_array((values, indices, starts), shape=(len(rows), width)), lower, upper
+    packed = pack_rows(rows)
+    entries = packed["coefficients"], packed["indices"], packed["starts"]
+    return csr_array(entries, shape=(len(rows), width)), packed["lower"], packed["upper"]

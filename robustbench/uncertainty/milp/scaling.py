@@ -23,6 +23,8 @@ class Frame:
     """The other variables are fixed to 0, and their costs left out."""
     prohibitive: float = math.inf
     """Costs above this may be compressed, which changes the relaxation."""
+    is_signed: NDArray[np.bool_] | bool = False
+    """Which variables can be negative."""
 
     def centre(self, costs: Floats) -> tuple[Floats, Floats]:
         """Each row less its median, and what that takes from the cost of every solution."""
@@ -38,6 +40,17 @@ class Frame:
         """One cost vector as a model's objective, and the way back from that model's values."""
         centred, shifts = self.centre(cost[None, :])
         return centred[0] / self.unit, Units(self.unit, float(shifts[0]))
+
+
+def apart_from_certain(costs: Floats) -> tuple[Floats, Floats]:
+    """The costs that all scenarios share, and each scenario's others.
+
+    The first belong in the objective, which keeps the scenarios' rows sparse.
+    """
+    is_certain = (costs == costs[0]).all(axis=0)
+    if not is_certain.any():
+        return np.zeros(costs.shape[1]), costs
+    return costs[0] * is_certain, costs * ~is_certain
 
 
 def affordable(

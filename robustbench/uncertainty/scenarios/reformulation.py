@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from robustbench.core.arrays import Floats
 from robustbench.uncertainty.milp.formulation import Formulation, Units
-from robustbench.uncertainty.milp.scaling import Frame, compress
+from robustbench.uncertainty.milp.scaling import Frame, apart_from_certain, compress
 from robustbench.uncertainty.scenarios import Scenarios
 
 
@@ -15,15 +15,17 @@ def reformulate(scenarios: Scenarios, frame: Frame) -> Formulation:
     constants = scenarios.constants + shifts
     offset = float(constants.max())
     costs, constants, level, hidden = compress(costs, constants - offset, frame)
-    count, size = costs.shape
+    certain, costs = apart_from_certain(costs)
+    count = len(costs)
     return Formulation(
-        objective=np.append(np.zeros(size), 1.0),
+        objective=np.append(certain / frame.unit, 1.0),
         lower=np.array([-np.inf]),
         matrix=_dense_rows(np.column_stack([costs / frame.unit, np.full(count, -1.0)])),
         row_lower=np.full(count, -np.inf),
         row_upper=-constants / frame.unit,
         units=Units(frame.unit, offset, level, hidden),
         epigraph=True,
+        shares=np.ones(count),
     )
 
 

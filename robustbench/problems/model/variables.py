@@ -1,0 +1,109 @@
+"""A model's variables as a table of costs meets them: under changed names, and not all of them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Floats
+from robustbench.core.errors import InputError
+from robustbench.core.text import Note, listed, quoted
+from robustbench.core.variables import Variables
+
+_LIKENESSES: tuple[Callable[[str], Hashable], ...] = (
+    lambda name: re.sub(r"\W", "_", name),
+    lambda name: tuple(re.findall(r"[^\W_]+", name)),
+    lambda name: re.sub(r"[^A-Za-z0-9]", "_", name),
+)
+"""What is left of a name however a file's writer has changed it, tried in this order.
+
+Writers replace each sign that the format forbids, as from `y[DC 0]` to `y(DC_0)`. Some also add
+brackets and quotes, and some replace letters outside ASCII.
+"""
+
+
+class _Lookup(dict[Hashable, set[int]]):
+    """The variable of each name, and for any other label those whose names look like it."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        super().__init__({name: {number} for number, name in enumerate(names)})
+        self.names = names
+
+    @cached_property
+    def _alike(self) -> dict[Hashable, set[int]]:
+        alike = defaultdict(set)
+        for rank, likeness in enumerate(_LIKENESSES):
+            for number, name in enumerate(self.names):
+                alike[rank, likeness(name)].add(number)
+        return alike
+
+    def __missing__(self, label: Hashable) -> set[int]:
+        if not (isinstance(label, str) and re.search(r"[^\W_]", label)):
+            return set()
+        keys = ((rank, likeness(label)) for rank, likeness in enumerate(_LIKENESSES))
+        return next((self._alike[key] for key in keys if key in self._alike), set())
+
+    def __contains__(self, label: object) -> bool:
+        return bool(self[label])
+
+    def get(self, label: Hashable, default: Any = None) -> Any:
+        return self[label] or default
+
+
+@dataclass(frozen=True)
+class ModelVariables(Variables):
+    noun: str = "model variable"
+    own_costs: Floats | None = field(default=None, compare=False, repr=False)
+    """From the model's objective, with the sign that makes them costs. None if it is not linear."""
+    constant: float = 0.0
+    """Of that objective."""
+
+    @cached_property
+    def by_label(self) -> dict[Hashable, set[int]]:
+        return _Lookup(self.labels)
+
+    def order_in(
+        self, given: Sequence[Hashable], where: Callable[[int], str] = lambda _: ""
+    ) -> np.ndarray:
+        for position, label in enumerate(given):
+            if len(found := self.by_label[label]) > 1:
+                names = listed([self.labels[number] for number in sorted(found)])
+                cause = f"there is no {self.noun} {quoted(str(label))}, and it fits each of {names}"
+                raise InputError(where(position) + cause)
+        return super().order_in(given, where)
+
+    def left_out(self, given: Sequence[Any], maximize: bool, note: Note) -> dict[str, float]:
+        """The variables that `given` does not name, each with its number from the objective.
+
+        Those numbers are profits if `maximize`. A label that fits no single variable leaves the
+        result empty, since `order_in` is going to refuse it.
+        """
+        found = [self.by_label[label] for label in given]
+        if any(len(numbers) != 1 for numbers in found):
+            return {}
+        names = [self.labels[min(numbers)] for numbers in found]
+        if changed := [pair for pair in zip(given, names, strict=True) if pair[0] != pair[1]]:
+            label, name = map(quoted, changed[0])
+            note(f"{len(changed)} name(s) are spelt otherwise in the model, as {label} is {name}")
+        missing = np.setdiff1d(np.arange(len(self.labels)), [min(numbers) for numbers in found])
+        if not missing.size:
+            return {}
+        names = [self.labels[number] for number in missing]
+        if self.own_costs is None:
+            raise InputError(
+                f"nothing is given for {len(names)} variable(s), and the model has no linear "
+                f"objective to take their costs from: {listed(names)}"
+            )
+        costs = self.own_costs[missing]
+        text = f"{len(names)} variable(s) keep their costs from the model's objective"
+        if free := np.count_nonzero(costs == 0):
+            text += f" (0 for {free} of them)"
+        text += f": {listed(names)}"
+        if self.constant:
+            text += f"; its constant of {self.constant:g} is not counted"
+        note(text)
+        return dict(zip(names, (0.0 - costs if maximize else costs).tolist(), strict=True))

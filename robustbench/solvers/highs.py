@@ -1,0 +1,30 @@
+"""The MILP reformulation in HiGHS."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from robustbench.core.result import Limits, Result
+from robustbench.instances.instance import Instance
+from robustbench.solvers.milp import highs_model
+from robustbench.solvers.milp.attempt import Attempt, Ending
+from robustbench.solvers.milp.options import Options, prepare_milp, require_linear
+from robustbench.solvers.milp.rounds import Rounds
+from robustbench.solvers.milp.search import search
+
+_REMEDY = "HiGHS takes no cone, so use scip"
+
+
+def prepare(
+    instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
+) -> None:
+    require_linear(instance, _REMEDY)
+    prepare_milp(instance, Options(**options).tuned, announce)
+
+
+def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
+    require_linear(instance, _REMEDY)
+    return search(_run, instance, Options(**options), limits)
+
+
+def _run(attempt: Attempt) -> Ending:
+    return Rounds(highs_model.run, attempt, generates=False).run()

@@ -1,0 +1,146 @@
+"""One run of HiGHS, which takes no rows while it solves. rounds.py adds them between runs."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+from highspy import HighsModelStatus, HighsStatus
+
+from robustbench.core.errors import OracleError
+from robustbench.problems.model.background import run_in_background
+from robustbench.problems.rows import Row, pack_rows
+from robustbench.solvers.milp.attempt import Attempt, Ending
+from robustbench.solvers.milp.program import Program
+
+FEASIBILITY = 1e-6
+"""The default tolerance of HiGHS for a MILP."""
+_REASONS: dict[HighsModelStatus, Any] = {
+    HighsModelStatus.kOptimal: "solved",
+    HighsModelStatus.kInfeasible: "infeasible",
+    HighsModelStatus.kUnbounded: "unbounded",
+    HighsModelStatus.kUnboundedOrInfeasible: "unbounded",
+    HighsModelStatus.kSolutionLimit: "node_limit",
+    HighsModelStatus.kTimeLimit: "stopped",
+    HighsModelStatus.kInterrupt: "stopped",
+    HighsModelStatus.kMemoryLimit: "memory_limit",
+}
+_LEAN = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
+_CAREFUL = {"mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
+
+
+class HighsModel:
+    """A program in HiGHS, solved in a thread so that this one sees the clock and Ctrl-C."""
+
+    def __init__(self, attempt: Attempt, program: Program) -> None:
+        self.attempt, self.highs = attempt, highspy.Highs()
+        self.is_left_running = False
+        self._set(self._options())
+        lower, upper, integer = program.domain
+        columns, whole = np.arange(len(lower)), np.flatnonzero(integer)
+        self.is_milp = bool(whole.size)
+        self._check(self.highs.addVars(len(columns), lower, upper))
+        self._check(self.highs.changeColsCost(len(columns), columns, program.costs))
+        self.highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+        self.add_rows(program.rows)
+        if self.is_milp:
+            self.highs.cbMipImprovingSolution.subscribe(self._at_solution)
+            self.highs.cbMipInterrupt.subscribe(self._in_search)
+
+    def _options(self) -> dict[str, Any]:
+        attempt = self.attempt
+        options = {
+            "output_flag": False,
+            "threads": 1,
+            "random_seed": attempt.options.solver_seed,
+            "mip_rel_gap": 0.0,
+            "mip_abs_gap": attempt.gap,
+        }
+        if attempt.node_limit < math.inf:
+            options["mip_max_nodes"] = int(attempt.node_limit)
+        return options | (_LEAN if attempt.is_lean else {}) | (_CAREFUL if attempt.careful else {})
+
+    def _set(self, options: dict[str, Any]) -> None:
+        """An older HiGHS ignores the options that it lacks, which only cost time."""
+        for name, value in options.items():
+            self.highs.setOptionValue(name, value)
+
+    def add_rows(self, rows: list[Row]) -> None:
+        packed = pack_rows(rows)
+        entries = packed["starts"][:-1], packed["indices"], packed["coefficients"]
+        sides = packed["lower"], packed["upper"]
+        self._check(self.highs.addRows(len(rows), *sides, len(entries[1]), *entries))
+
+    def solve(self) -> Ending:
+        highs, monitor = self.highs, self.attempt.monitor
+        # HiGHS measures its limit over all runs together.
+        self._set({"time_limit": highs.getRunTime() + monitor.remaining})
+        if not run_in_background(self._run, lambda: monitor.must_stop, self._stop):
+            self.is_left_running = True
+            return Ending("stopped")
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if monitor.failure is not None:
+            raise monitor.failure
+        if status not in _REASONS:
+            raise OracleError(f"HiGHS ended with the status {status.name[1:]}")
+        reason, iterations = _REASONS[status], max(info.simplex_iteration_count, 0)
+        has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        point = np.array(highs.getSolution().col_value) if has_point or reason == "solved" else None
+        if not self.is_milp:
+            bound = info.objective_function_value if reason == "solved" else -math.inf
+            return Ending(reason, bound, point, 0, iterations)
+        bound = info.mip_dual_bound if info.valid and info.mip_node_count >= 0 else -math.inf
+        return Ending(reason, _finite(bound), point, max(info.mip_node_count, 0), iterations)
+
+    def _run(self) -> None:
+        with self.attempt.monitor.guard():
+            # An earlier LP in this thread may have set HiGHS up for another number of threads.
+            highspy.Highs.resetGlobalScheduler(True)
+            self.highs.run()
+
+    def _stop(self) -> None:
+        """HiGHS looks at its time limit in more places than it calls back from."""
+        self._set({"time_limit": 0.0})
+
+    def _at_solution(self, event: Any) -> None:
+        if not self.is_left_running:
+            with self.attempt.monitor.guard():
+                self.attempt.offer(np.array(event.data_out.mip_solution))
+
+    def _in_search(self, event: Any) -> None:
+        if not self.is_left_running:
+            with self.attempt.monitor.guard():
+                self.attempt.report(_finite(event.data_out.mip_dual_bound))
+        event.data_in.user_interrupt = self.is_left_running or self.attempt.must_stop
+
+    @staticmethod
+    def _check(status: HighsStatus) -> None:
+        if status == HighsStatus.kError:
+            raise OracleError("HiGHS refuses the model, since its numbers are too large")
+
+
+def run(attempt: Attempt) -> Ending:
+    model = HighsModel(attempt, attempt.program)
+    if attempt.monitor.must_stop:
+        return Ending("stopped")
+    if (start := attempt.start) is not None and model.is_milp:
+        # HiGHS finds the other columns by an LP.
+        given = np.flatnonzero(attempt.program.domain.integer).astype(np.int32)
+        model.highs.setSolution(len(given), given, start[given].astype(np.float64))
+    try:
+        return model.solve()
+    finally:
+        if not model.is_left_running:  # The callbacks and the model refer to each other.
+            model.highs.clearCallbacks()
+
+
+def _finite(bound: float) -> float:
+    """An infinite bound counts only with the status `infeasible`."""
+    return bound if math.isfinite(bound) else -math.inf

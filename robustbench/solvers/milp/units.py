@@ -1,0 +1,84 @@
+"""The set's formulation in units in which a solver's tolerances lie below ours."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from robustbench.problems.model.domain import Domain
+from robustbench.solvers.milp.monitor import Monitor
+from robustbench.uncertainty.milp.formulation import (
+    LARGEST_COEFFICIENT,
+    SOLVER_TOLERANCE,
+    Formulation,
+)
+from robustbench.uncertainty.milp.scaling import Frame
+
+_MOST_DOUBT = 100
+"""Costs scaled down to the size of the solver's tolerances put its bound off by a few of those."""
+_FIRST_CAP, _LAST_CAP = 1e6, 1e9
+"""In a model with amounts, larger coefficients than the first are capped until a solution pays
+one. Larger ones than the last are scaled down."""
+_SMALLEST_UNIT_COST = 1e-3
+"""A solver overlooks a gain below its tolerance for each unit, however many units there are."""
+
+
+class Scaled(NamedTuple):
+    formulation: Formulation
+    domain: Domain
+    doubt: float = 0.0
+    """What comes off each bound, if the costs had to be scaled down past the tolerance."""
+    is_wide: bool = False
+    """Whether the coefficients call for the solver's tightest tolerances."""
+    uncapped: Formulation | None = None
+    """If `formulation` is only a relaxation with capped costs, the one with the true costs."""
+
+
+def scaled_for_binaries(monitor: Monitor) -> Scaled:
+    """Large costs are left out, else compressed, else scaled down."""
+    problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
+    unit, allowed = uncertainty.tolerance / SOLVER_TOLERANCE, np.ones(problem.size, dtype=bool)
+    frame = Frame(unit, problem.cardinality, allowed)
+    formulation = uncertainty.reformulate(frame)
+    if formulation.largest <= LARGEST_COEFFICIENT:
+        return Scaled(formulation, Domain.binary(allowed))
+    if (best := monitor.result.x) is not None:
+        budget = monitor.result.objective + monitor.tolerance
+        allowed = uncertainty.affordable(problem.cardinality, budget) | (best == 1)
+    frame = replace(frame, allowed=allowed, prohibitive=LARGEST_COEFFICIENT * unit)
+    formulation, doubt = uncertainty.reformulate(frame), 0.0
+    if (excess := formulation.largest / LARGEST_COEFFICIENT) > 1:
+        frame = replace(frame, unit=unit * excess, prohibitive=math.inf)
+        # Twice, as without compression the largest coefficient may be larger still.
+        formulation = uncertainty.reformulate(frame)
+        frame = replace(frame, unit=frame.unit * max(1, formulation.largest / LARGEST_COEFFICIENT))
+        formulation = uncertainty.reformulate(frame)
+        doubt = frame.unit * SOLVER_TOLERANCE * min(excess, _MOST_DOUBT)
+    return Scaled(formulation, Domain.binary(allowed), doubt, is_wide=True)
+
+
+def scaled_for_amounts(monitor: Monitor, domain: Domain, paid: float) -> Scaled:
+    """`paid` is the largest cost of a variable that the solver's points have used so far.
+
+    No cost rules a variable out here, since a tiny amount of it might still be worth having.
+    """
+    uncertainty, size = monitor.instance.uncertainty, len(domain.lower)
+    unit = usual = uncertainty.tolerance / SOLVER_TOLERANCE
+    sizes = np.maximum(np.abs(uncertainty.center), np.abs(uncertainty.worst_costs(np.ones(size))))
+    unit_costs = sizes[~domain.is_binary & (sizes > 1e-12 * uncertainty.scale)]
+    unit = min(unit, unit_costs.min(initial=math.inf) / _SMALLEST_UNIT_COST)
+    frame = Frame(unit, None, np.ones(size, dtype=bool), is_signed=domain.lower < 0)
+    formulation = uncertainty.reformulate(frame)
+    if formulation.largest <= _FIRST_CAP:
+        return Scaled(formulation, domain)
+    can_cap = domain.with_continuous(formulation.lower).lower >= 0
+    cap = max(_FIRST_CAP, paid / unit)
+    excess = max(formulation.capped(cap, can_cap).largest / _LAST_CAP, 1.0)
+    if excess > 1:
+        unit *= excess
+        formulation = uncertainty.reformulate(replace(frame, unit=unit))
+    doubt = unit * SOLVER_TOLERANCE * min(unit / usual, _MOST_DOUBT) if unit > usual else 0.0
+    capped = formulation.capped(cap / excess, can_cap)
+    is_capped = capped.largest < formulation.largest
+    return Scaled(capped, domain, doubt, uncapped=formulation if is_capped else None)

@@ -1,0 +1,46 @@
+"""Scenario generation: the MILP reformulation with only those scenarios that prove to matter."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from robustbench.core.capabilities import offers
+from robustbench.core.errors import InputError
+from robustbench.core.result import Limits, Result
+from robustbench.instances.instance import Instance
+from robustbench.solvers import gurobi, scip
+from robustbench.solvers.milp import highs_model
+from robustbench.solvers.milp.attempt import Attempt, Backend, Ending
+from robustbench.solvers.milp.options import Options, prepare_milp
+from robustbench.solvers.milp.rounds import Rounds
+from robustbench.solvers.milp.search import search
+from robustbench.uncertainty.base import HasScenarios
+
+
+def prepare(
+    instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
+) -> None:
+    _backend(instance, options)
+    prepare_milp(instance, True, announce)
+
+
+def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
+    backend = _backend(instance, options)
+
+    def in_rounds(attempt: Attempt) -> Ending:
+        return Rounds(backend, attempt, generates=True).run()
+
+    return search(in_rounds, instance, Options(seed=options.get("seed", 0)), limits)
+
+
+def _backend(instance: Instance, options: Mapping[str, Any]) -> Backend:
+    if not offers(instance.uncertainty, HasScenarios):
+        raise InputError(
+            f"{instance.name}: scenario-generation needs scenarios, "
+            f"not {instance.uncertainty.summary()}"
+        )
+    name = options.get("milp", "auto")
+    if name == "gurobi":
+        return gurobi.backend()
+    # HiGHS would have to start again for each new subtour.
+    wants_scip = name == "scip" or (name == "auto" and instance.problem.has_lazy_rows)
+    return scip.run if wants_scip else highs_model.run
