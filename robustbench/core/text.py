@@ -3,7 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 
 Note = Callable[[str], object]
 """Tells the user what was skipped or assumed."""
@@ -19,12 +20,19 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
 
 
-def listed(names: Sequence[str], near: str | None = None) -> str:
+def listed(
+    names: Sequence[str], near: str | None = None, quote: Callable[[str], str] = quoted
+) -> str:
     """The first few names, or of many those that are most like `near`."""
-    shown = names[:_MOST_LISTED]
-    if near is not None and len(names) > _MOST_LISTED:
-        shown = difflib.get_close_matches(near[:200], names[:_MOST_COMPARED], _MOST_LISTED, 0)
-    return ", ".join(map(quoted, shown)) + ", ..." * (len(names) > _MOST_LISTED)
+    if len(names) <= _MOST_LISTED:
+        return ", ".join(map(quote, names))
+    few = names[:_MOST_LISTED] if near is None else nearest(near, names, _MOST_LISTED)
+    return ", ".join(map(quote, few)) + ", ..."
+
+
+def nearest(text: str, names: Iterable[str], count: int = 3) -> list[str]:
+    """The names that a mistyped text most likely stands for."""
+    return difflib.get_close_matches(text[:200], list(islice(names, _MOST_COMPARED)), count, 0)
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,5 @@
 """The user's names for a problem's variables."""
 
-import difflib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +9,7 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.errors import InputError
-from robustbench.core.text import quoted
-
-_MOST_COMPARED = 20_000
-"""Looking for similar names among more would keep the user waiting for a message."""
+from robustbench.core.text import listed, nearest, quoted
 
 
 @dataclass(frozen=True)
@@ -88,11 +84,10 @@ class Variables:
         return dict(candidates)
 
     def _nearest(self, label: Hashable) -> str:
-        names = [name for name in self.labels[:_MOST_COMPARED] if isinstance(name, str)]
+        names = [name for name in self.labels if isinstance(name, str)]
         if not names or not isinstance(label, str):
             return ""
-        nearest = difflib.get_close_matches(label[:200], names, cutoff=0.0)
-        return f"; the nearest names are {', '.join(map(quoted, nearest))}"
+        return f"; the nearest names are {listed(nearest(label, names))}"
 
 
 def shown(label: Any) -> str:

@@ -8,9 +8,10 @@ from decimal import Decimal
 import numpy as np
 
 from robustbench.core.table import Table
-from robustbench.core.text import Note, quoted
+from robustbench.core.text import Note, listed, quoted
 from robustbench.core.variables import shown
 from robustbench.inputs.grids import headings
+from robustbench.problems.base import Problem
 
 _LEAST_ROWS = 3
 """In fewer, any pattern may be chance."""
@@ -27,12 +28,20 @@ _PUNCTUATION = re.compile(r"(?<!\d)[{0}]|[{0}](?!\d)".format(r"\s.,;:!?'\"`´‘
 def note_similar_labels(table: Table, noun: str, note: Note) -> None:
     parts = (key[:2] if isinstance(key, tuple) else (key,) for key in table.keys)
     sides = list(zip(*parts, strict=False))
-    for labels in [sum(sides, ())] if noun == "edges" else sides:
+    if noun == "edges":  # Both ends of an edge are nodes, whereas a pair's sides are apart.
+        sides = [sum(sides, ())]
+    for labels in sides:
         seen: dict[object, str] = {}
         firsts = ((seen.setdefault(_skeleton(label), label), label) for label in _texts(labels))
         if pairs := [f"{quoted(a)} and {quoted(b)}" for a, b in firsts if a != b]:
-            more = f"; so are {', '.join(pairs[1:4])}{', ...' * (len(pairs) > 4)}"
-            note(f"{pairs[0]} are read as two labels{more * (len(pairs) > 1)}")
+            more = f"; so are {listed(pairs[1:], quote=str)}" if pairs[1:] else ""
+            note(f"{pairs[0]} are read as two labels{more}")
+
+
+def note_pairs_from_one(problem: Problem, note: Note) -> None:
+    variables = problem.variables() if problem.noun == "pairs" else None
+    if variables and all(type(end) is int and end for pair in variables.labels for end in pair):
+        note("each side's members are numbered from 0, and no pair names a member 0")
 
 
 def note_profits(table: Table, option: str, note: Note) -> None:
@@ -53,7 +62,9 @@ def note_odd_scenarios(table: Table, maximize: bool, remedy: str, note: Note) ->
     if reasons:
         named = [f"{quoted(table.columns[k])} {why}" for k, why in sorted(reasons.items())]
         note(f"read as a scenario, although {', and '.join(named)}; {remedy}")
-    for row in (0, -1) if table.probabilities is None else ():
+    if table.probabilities is not None:
+        return
+    for row in (0, -1):
         if _are_shares(values[row]) and np.abs(np.delete(values, row, 0)[:10]).min() > 1:
             note(
                 f"{shown(table.labels[row])} is read as costs, although they sum to 1; "
@@ -66,9 +77,8 @@ def _extremes(values: np.ndarray) -> list[int]:
     order = np.argsort(-values[0])
     for count in range(min(len(order) // 2, _MOST_ODD), 0, -1):
         top, rest = order[:count], order[count:]
-        if all(
-            (v[:, top].min(axis=1) > v[:, rest].max(axis=1)).all() for v in (values[:10], values)
-        ):
+        samples = values[:10], values  # Most tables fail in their first rows.
+        if all((rows[:, top].min(axis=1) > rows[:, rest].max(axis=1)).all() for rows in samples):
             return top.tolist()
     return []
 

@@ -117,8 +117,10 @@ def _advise(table: Table, noun: str, choice: Choice, note: Note) -> None:
         advice.note_profits(table, "maximize=True" if choice.from_python else "--maximize", note)
     if choice.set_kind is Scenarios and not (table.positional or choice.names_scenarios):
         remedy = "--ignore what is no scenario, or name the scenarios with --only"
-        if choice.from_python or table.transposed or table.quantity:
-            remedy = "drop what is no scenario" + ", or give --only" * (not choice.from_python)
+        if choice.from_python:
+            remedy = "drop what is no scenario"
+        elif table.transposed or table.quantity:
+            remedy = "--only can leave out what is no scenario"
         advice.note_odd_scenarios(table, choice.maximize, remedy, note)
 
 
@@ -130,8 +132,9 @@ def _closed(table: Table, choice: Choice, note: Note) -> tuple[Table, Closed | N
     if closed and table.source:
         likely = slice(None) if table.probabilities is None else table.probabilities > 0
         if found := np.flatnonzero(closed.infinite[likely].any(axis=0)).tolist():
-            name = shown(table.labels[found[0]]) + f" and {len(found) - 1} more" * (len(found) > 1)
-            note(f"{table.source}: {name} cannot be used, having an inf")
+            more = f" and {len(found) - 1} more" if found[1:] else ""
+            name = shown(table.labels[found[0]])
+            note(f"{table.source}: {name}{more} cannot be used, having an inf")
     return table, closed
 
 

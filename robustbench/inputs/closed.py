@@ -66,7 +66,8 @@ def close(table: Table, maximize: bool) -> tuple[Table, Closed | None]:
 
 
 def refuse_infinite(table: Table, reason: str, cells: NDArray[np.bool_] | None = None) -> None:
-    for row, column in np.argwhere(np.isinf(table.values) if cells is None else cells)[:1].tolist():
+    if (cells := np.isinf(table.values) if cells is None else cells).any():
+        row, column = np.argwhere(cells)[0].tolist()
         where = f"{table.where(row)}, " if table.rows else ""
         name = f"{shown(table.labels[row])} under {quoted(table.columns[column])}"
         raise table.error(f"{where}{name} is {table.values[row, column]}, {reason}")

@@ -182,6 +182,16 @@ def test_the_answer_tells_parallel_edges_apart():
     assert pd.read_csv("rows.csv")["row"].tolist() == [4, 5]
 
 
+@pytest.mark.parametrize(
+    ("heading", "form"),
+    [("t", "{} Mar 2026"), ("t", "March {}, 2026"), ("t", "0{}.03.2026"), ("Date", "4608{}")],
+)
+def test_dates_in_any_form_name_the_scenarios_also_above_a_total(heading, form):
+    rows = [f"{form.format(day)};{day};{9 - day};6" for day in (2, 3, 4)]
+    found = answer("- --count 1", "\n".join([f"{heading};a;b;c", *rows, "Total;9;18;18"]))
+    assert (found["solution"], found["objective"]) == (["a"], 4)
+
+
 def test_a_column_of_dates_names_the_scenarios_of_a_frame():
     for dates in (None, ["date"]):
         frame = pd.read_csv(CASES / "daily-returns.csv", parse_dates=dates)

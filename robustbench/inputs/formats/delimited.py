@@ -71,7 +71,7 @@ def tntp_grid(source: Source, dialect: Dialect, note: Note) -> tuple[Grid, Diale
         raise InputError("only networks are read among TNTP files, and this lists no links")
     facts = dict(re.findall(r"<([A-Z ]+)>\s*(\d{1,18})", "\n".join(lines[:start])))
     header = lines[start].strip("~; \t")
-    links = [_with_tabs(line.strip("; \t")) * ("~" not in line) for line in lines[start + 1 :]]
+    links = ["" if "~" in line else _with_tabs(line.strip("; \t")) for line in lines[start + 1 :]]
     lines = [""] * start + [header if "\t" in header else _with_tabs(header), *links]
     grid = _grid(lines, "\t", 2, replace(dialect, header_row=start + 1, decimal="."), note)
     if int(count := facts.get("NUMBER OF LINKS", len(grid.rows))) != len(grid.rows):

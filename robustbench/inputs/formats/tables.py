@@ -19,7 +19,7 @@ from robustbench.inputs.layouts.reader import read_roles
 from robustbench.inputs.request import Dialect
 from robustbench.inputs.roles.decide import decide
 from robustbench.inputs.roles.record import Roles, Wanted
-from robustbench.inputs.roles.survey import stated_scenarios
+from robustbench.inputs.roles.survey import matches, require_rule_columns, stated_scenarios
 
 if TYPE_CHECKING:
     from robustbench.inputs.formats.workbook import Sheet
@@ -65,8 +65,8 @@ def _workbook_roles(
     first, *others = [name for name in every if name.casefold() not in ignored] or every
 
     def roles_of(name: str, dialect: Dialect) -> Roles:
-        advice = "; choose a sheet with --sheet, or --ignore this one" * bool(others)
-        with _naming(f"sheet {quoted(name)}: " * (len(every) > 1), advice):
+        advice = "; choose a sheet with --sheet, or --ignore this one" if others else ""
+        with _naming(f"sheet {quoted(name)}: " if len(every) > 1 else "", advice):
             return _sheet_roles(every[name], wanted, dialect, note)
 
     roles = roles_of(first, dialect)
@@ -77,8 +77,9 @@ def _workbook_roles(
         return {first: roles}
     if others:
         note("each sheet is read as one scenario's matrix")
-    names = [name for name in (first, *others) if name not in wanted.rule_columns]
-    rules = [name for name in (first, *others) if name in wanted.rule_columns]
+    require_rule_columns(wanted, dialect, [first, *others], "sheet")
+    rules = [n for n in (first, *others) if matches(n, wanted.rule_columns, as_patterns=False)]
+    names = [name for name in (first, *others) if name not in rules]
     as_matrix = replace(dialect, layout="matrix")
     kept = (stated_scenarios(names, dialect, note) or names) + rules
     return {name: roles if name == first else roles_of(name, as_matrix) for name in kept}
@@ -104,8 +105,8 @@ def _sheet_roles(sheet: "Sheet", wanted: Wanted, dialect: Dialect, note: Note) -
 
 def _require_known(dialect: Dialect, names: list[str]) -> None:
     folded = {name.casefold() for name in names}
-    for name in dialect.ignore if dialect.strict else ():
-        if name.strip().casefold() not in folded:
+    for name in dialect.ignore:
+        if dialect.strict and name.strip().casefold() not in folded:
             nearest = listed(names, near=name)
             raise InputError(f"--ignore: there is no column {quoted(name)} among {nearest}")
 
@@ -116,4 +117,5 @@ def _naming(start: str, end: str = "") -> Iterator[None]:
         yield
     except InputError as error:
         cause = str(error).removeprefix(start)
-        raise InputError(start + cause + end * ("\n" not in cause)) from None
+        # After a list of options to paste, further words would seem to be part of the last.
+        raise InputError(start + cause if "\n" in cause else start + cause + end) from None

@@ -114,9 +114,10 @@ def _sheet(read: Any, faults: dict[tuple[int, int], str], hidden: list[str], mer
         cells = np.pad(cells, [(0, count) for count in missing], constant_values="")
         cells[tuple(np.transpose(list(faults)))] = "?"  # An empty column would be skipped.
     merged = []
-    for (top, left), (bottom, _) in read.merged_cell_ranges if merges else ():
-        for row in range(top + 1, min(bottom + 1, len(cells))) if left < cells.shape[1] else ():
-            if any(map(text_of, cells[row])):
+    ranges = read.merged_cell_ranges if merges else []
+    for (top, left), (bottom, _) in ranges:
+        for row in range(top + 1, min(bottom + 1, len(cells))):
+            if left < cells.shape[1] and any(map(text_of, cells[row])):
                 cells[row, left] = cells[top, left]
                 merged.append((row, left))
     return Sheet(cells, faults, merged, hidden)
@@ -163,23 +164,25 @@ def _faults(xml: bytes, stale: bool) -> dict[tuple[int, int], str]:
                 causes[match.start()] = _UNCALCULATED
     faults = {}
     for position, cause in causes.items():
-        if not (
-            cell := _REFERENCE.search(xml, start := xml.rfind(b"<c", 0, position), start + 200)
-        ):
+        start = xml.rfind(b"<c", 0, position)
+        if not (cell := _REFERENCE.search(xml, start, xml.find(b">", start))):
             raise InputError(f"a cell {cause}")
         faults[int(cell[2]) - 1, _number(cell[1]) - 1] = cause
     return faults
 
 
 def _hidden(xml: bytes) -> list[str]:
-    found: dict[bytes, list[str]] = {b"row": [], b"col": []}
-    tags = rb'<(row|col) [^>]*hidden="(?:1|true)"[^>]*>'
-    for tag in re.finditer(tags, xml) if b"hidden=" in xml else ():
-        numbers = re.findall(rb' (?:r|min|max)="(\d+)"', tag[0])
-        found[tag[1]].append(b" to ".join(sorted(set(numbers), key=int)).decode())
-    named = zip(("rows", "columns"), found.values(), strict=True)
-    shown = {noun: ", ".join(n[:8]) + ", ..." * (len(n) > 8) for noun, n in named if n}
-    return [f"hidden {noun} are read like the others: {numbers}" for noun, numbers in shown.items()]
+    if b"hidden=" not in xml:  # This test is far quicker than the search.
+        return []
+    notes = []
+    for noun, tag in (("rows", b"<row "), ("columns", b"<col ")):
+        spans = []
+        for found in re.findall(tag + rb'[^>]*hidden="(?:1|true)"[^>]*>', xml):
+            numbers = set(map(int, re.findall(rb' (?:r|min|max)="(\d{1,9})"', found)))
+            spans.append(" to ".join(map(str, sorted(numbers))))
+        if spans:
+            notes.append(f"hidden {noun} are read like the others: {listed(spans, quote=str)}")
+    return notes
 
 
 def _span(xml: bytes) -> int:

@@ -13,8 +13,10 @@ _LONGEST_AMOUNT = 60
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?")
 _WHOLE = re.compile(r"-?\d+(\.0+)?|\d(\.\d+)?[eE]\+\d+")
 _STARTS_AS_NUMBER = re.compile(r"\W*\d")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
-    r"((19|20)\d\d[-/](0?[1-9]|1[0-2])([-/]\d\d?)?|\d\d?([./-])\d\d?\5(19|20)\d\d|\d\d?/\d\d?/\d\d)"
+    r"(?i)((19|20)\d\d[-/](0?[1-9]|1[0-2])([-/]\d\d?)?|\d\d?[./-]\d\d?[./-](19|20)\d\d"
+    rf"|\d\d?/\d\d?/\d\d|\d\d?[ -]{_MONTH}[ -]\d\d(\d\d)?|{_MONTH} (\d\d?,? )?(19|20)\d\d)"
     r"([ T]\d\d?:\d\d.*)?"
 )
 INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
@@ -47,7 +49,7 @@ def is_amount(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    return not (_STARTS_AS_NUMBER.match(cell) or is_amount(cell))
+    return not (_STARTS_AS_NUMBER.match(cell) or is_amount(cell) or is_date(cell))
 
 
 def is_whole(cell: str) -> bool:

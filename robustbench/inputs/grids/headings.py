@@ -28,6 +28,7 @@ def _heading(pattern: str) -> Callable[[str], bool]:
 is_id = _heading(r"(.* )?id|id .*|index|key|nr|#|fid|objectid|osmid")
 is_remark = _heading(r"(remark|comment|note|description|name|label)s?")
 is_scenario = _heading(r"(scenario|szenario|scénario|escenario)s?( id| name| no| nr| number)?")
+is_date = _heading(r"date|datum|timestamp")
 is_probability = _heading(
     r"(scenario )?(prob|probabilit(y|ies|é)|likelihood|wahrscheinlichkeit)( ?[(\[]?%[)\]]?)?"
 )

@@ -54,6 +54,6 @@ def without_totals(table: Table, own: int, note: Note) -> Table:
     if is_total(name) and _last_is_sum(table.values.T[own:]):
         note(f"{axis} {quoted(name)} is skipped: it holds the totals of the others")
         table = table.without([name.casefold()])
-    for name in list(filter(is_total, table.columns))[:1]:
+    if name := next(filter(is_total, table.columns), ""):
         note(f"{axis} {quoted(name)} is read as data: it is not a last {axis} that sums the others")
     return table

@@ -40,9 +40,10 @@ def read_matrices(sheets: Mapping[str, Roles], wanted: Wanted, note: Note) -> Ta
     for message in notes:
         note(message)
     first, values = tables[0], np.hstack([table.values for table in tables])
-    rules = {n: values[:, k] for k, n in enumerate(sheets) if n in wanted.rule_columns}
+    ruled = {name.casefold() for name in wanted.rule_columns}
+    rules = {name: values[:, k] for k, name in enumerate(sheets) if name.casefold() in ruled}
     table = replace(first, columns=tuple(sheets), values=values, attributes=rules)
-    return table.without(name.casefold() for name in rules)
+    return table.without(ruled)
 
 
 def _read_one(roles: Roles, wanted: Wanted, note: Note) -> Table:
@@ -73,7 +74,8 @@ def _read_one(roles: Roles, wanted: Wanted, note: Note) -> Table:
 
 def _same_order(firsts: list[Any], seconds: list[Any]) -> list[int]:
     places = {label: place for place, label in enumerate(seconds)}
-    for label in sorted(set(firsts) ^ set(seconds), key=str)[:1]:
+    if unpaired := set(firsts) ^ set(seconds):
+        label = min(unpaired, key=str)
         raise InputError(f"in a matrix of nodes, {shown(label)} must head both a row and a column")
     return [places[label] for label in firsts]
 
@@ -88,12 +90,12 @@ def _between_nodes(
     read = np.logical_or.reduce(given)
     cells[:, columns] = np.where(read, cells[:, columns], 0)
     values = _numbers(grid, cells, columns, note)
-    if not directed and len(given) == 2:
-        for u, v in np.argwhere(values != values.T)[:1].tolist():
-            raise InputError(
-                f"{grid.place(u, columns[v])}: the matrix must be symmetric, as edges have no "
-                f"direction, but {grid.place(v, columns[u])} differs"
-            )
+    if not directed and len(given) == 2 and (values != values.T).any():
+        u, v = np.argwhere(values != values.T)[0].tolist()
+        raise InputError(
+            f"{grid.place(u, columns[v])}: the matrix must be symmetric, but "
+            f"{grid.place(v, columns[u])} differs; a tour or a path can be --directed"
+        )
     if not values[read].all():
         note("a 0 off the diagonal is read as an edge that is free; write inf where there is none")
     return values, read if directed else given[0]

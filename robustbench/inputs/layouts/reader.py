@@ -110,7 +110,8 @@ def _agreed(line: Line, values: np.ndarray, groups: np.ndarray | None) -> np.nda
     if groups is None:
         return values
     (grid, (column,)), firsts = line, _firsts(groups)
-    for row in np.flatnonzero(values != values[firsts[groups]])[:1].tolist():
+    if (differs := values != values[firsts[groups]]).any():
+        row = int(differs.argmax())
         raise InputError(
             f"{grid.place(row, column)} ({quoted(grid.names[column])}): "
             f"it differs from that in row {grid.rows[firsts[groups[row]]]}"

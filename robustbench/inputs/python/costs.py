@@ -66,7 +66,8 @@ def _frame_table(frames: Mapping[Any, Any], wanted: Wanted, stated: Dialect, not
         sheets[str(name)] = decide(frame_grid(frame, True, True), wanted, stated, note)
     table = read_roles(sheets, wanted, note)
     sound = (np.abs(table.values) <= LARGEST_COST) | np.isinf(table.values)
-    for row, column in [] if sound.all() else np.argwhere(~sound)[:1].tolist():
+    if not sound.all():
+        row, column = np.argwhere(~sound)[0].tolist()
         raise InputError(
             f"the cost of {shown(table.labels[row])} in scenario {table.columns[column]!r} is "
             f"{table.values[row, column]}; write a number of at most {LARGEST_COST:g} in size, "

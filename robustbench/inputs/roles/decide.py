@@ -6,14 +6,14 @@ from dataclasses import replace
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note, listed, quoted
 from robustbench.inputs.grids import headings
-from robustbench.inputs.grids.cells import is_amount, is_word
+from robustbench.inputs.grids.cells import is_amount, is_date, is_word
 from robustbench.inputs.grids.grid import Grid
 from robustbench.inputs.request import Dialect
 from robustbench.inputs.roles import layouts
 from robustbench.inputs.roles.frames import settle_axes
 from robustbench.inputs.roles.labels import first_choice, guess_labels
 from robustbench.inputs.roles.record import Line, Roles, Wanted
-from robustbench.inputs.roles.survey import Survey, matches, stated_scenarios
+from robustbench.inputs.roles.survey import Survey, matches, require_rule_columns, stated_scenarios
 
 
 def decide(grid: Grid, wanted: Wanted, stated: Dialect, note: Note) -> Roles:
@@ -32,7 +32,8 @@ def decide(grid: Grid, wanted: Wanted, stated: Dialect, note: Note) -> Roles:
         by_columns = survey.layout == "transposed" or title is not None
         roles = _transposed(survey, title) if by_columns else _by_rows(survey)
     if not survey.layout and roles.layout != "wide":
-        advice = survey.otherwise("--long or " * (roles.layout == "long") + "--layout wide")
+        options = "--long or --layout wide" if roles.layout == "long" else "--layout wide"
+        advice = survey.otherwise(options)
         note(f"the layout is {roles.layout}: {roles.reading(survey.wanted)}{advice}")
     return roles
 
@@ -47,8 +48,9 @@ def _skip_what_is_no_data(survey: Survey) -> None:
         labels = survey.holding(is_word, start=1) or survey.free[:1]
         # A heading that is merged with the cell below it stands in both.
         if all(headings.is_unit(cells[k]) or cells[k] == names[k] for k in labels):
-            units = [*{cells[k]: 0 for k in survey.free if cells[k].strip("-") and k not in labels}]
-            caution = ", and nothing is converted" * (len(units) > 1)
+            others = (cells[column] for column in survey.free if column not in labels)
+            units = [cell for cell in dict.fromkeys(others) if cell.strip("-")]
+            caution = ", and nothing is converted" if len(units) > 1 else ""
             survey.note(f"row {grid.rows[0]} is skipped: it holds units ({listed(units)}){caution}")
             survey.grid = grid = grid.without(0)
     for column in survey.headed(lambda name: not name):
@@ -90,6 +92,7 @@ def _transposed(survey: Survey, title: int | None) -> Roles:
         rows = (row for row, name in enumerate(names) if matches(name, wanted, as_patterns=False))
         return {names[row]: Line(grid.only([row]), costs) for row in rows}
 
+    require_rule_columns(survey.wanted, survey.stated, names, "row")
     own, rules = lines(survey.wanted.own_columns), lines(survey.wanted.rule_columns)
     body = _stated_rows(survey, names, {*own, *rules})
     shares = Line(body, weighing) if weighing else None
@@ -110,6 +113,7 @@ def _by_rows(survey: Survey) -> Roles:
     """A wide or a long table. In both, each row belongs to one variable."""
     wanted, stated, names = survey.wanted, survey.stated, survey.names
     own, rules = survey.named(wanted.own_columns), survey.named(wanted.rule_columns)
+    require_rule_columns(wanted, stated, [names[k] for k in survey.free], "column")
     long = survey.stated_columns("--long", stated.long)
     labels = survey.take(survey.labels) or survey.stated_columns("--ends", stated.ends)
     named = survey.stated_columns("--label", stated.label)
@@ -161,24 +165,26 @@ def _long_cost(survey: Survey, labels: list[int], scenario: int) -> list[int]:
     if len(costs := _cost_columns(survey, [*labels, scenario])) == 1:
         return costs
     readings = [survey.option("--long", [scenario, column]) for column in costs[:3]]
+    if survey.wanted.noun == "edges":
+        readings.append("--layout wide, if these are parallel edges")
     raise survey.stop(
         f"the labels repeat for each {survey.shown([scenario])}, as in a long table, but that has "
         f"one column of costs, and here are {survey.shown(costs)}",
-        readings + ["--layout wide, if these are parallel edges"] * (survey.wanted.noun == "edges"),
+        readings,
     )
 
 
 def _wide(survey: Survey, labels: list[int], weighing: list[int]) -> Roles:
     grid, others = survey.grid, survey.free
     stated = stated_scenarios([survey.names[k] for k in others], survey.stated, survey.note)
-    for column in [] if stated else weighing:
-        if Line(grid, [column]).sums_to_one():
+    for column in weighing:
+        if not stated and Line(grid, [column]).sums_to_one():
             raise InputError(
                 f"the column {survey.shown([column])} sums to 1; give --layout transposed if each "
                 f"row is a scenario, or else {survey.option('--ignore', [column])}"
             )
         survey.skip(column, "it holds probabilities")
-    costs = survey.headed(set(stated).__contains__) or _cost_columns(survey, labels)
+    costs = survey.named(stated) if stated else _cost_columns(survey, labels)
     if not survey.is_by_axes:
         _check_names(survey, costs, [] if stated else labels)
         _refuse_words(survey, costs, ", or --long if it names scenarios")
@@ -194,7 +200,7 @@ def _wide(survey: Survey, labels: list[int], weighing: list[int]) -> Roles:
 
 def _cost_columns(survey: Survey, labels: list[int]) -> list[int]:
     """Take the free columns that hold no remarks or identifiers, as one before `labels` may."""
-    advice = "; name it with --only if it holds costs" * (not survey.grid.from_python)
+    advice = "" if survey.grid.from_python else "; name it with --only if it holds costs"
     before_labels = 0 in survey.free and labels and max(labels) < survey.free[-1]
     for column in survey.headed(headings.is_id):
         survey.skip(column, f"it holds identifiers{advice}")
@@ -213,7 +219,10 @@ def _probability_row(survey: Survey, labels: list[int]) -> int | None:
     """In a file it is looked for near either end, which is where people put it."""
     grid, known, last = survey.grid, survey.wanted.known, len(survey.grid.rows) - 1
     columns = [grid.texts(column) for column in labels]
-    for row in (range(last + 1) if survey.is_by_axes else (0, 1, last, last - 1)) if last else ():
+    if last == 0:
+        return None
+    rows = range(last + 1) if survey.is_by_axes else (0, 1, last, last - 1)
+    for row in rows:
         filled = {cells[row] for cells in columns} - {""}
         if len(filled) == 1 and headings.is_probability(*filled):
             return None if known and known.has(*filled) else row
@@ -240,7 +249,7 @@ def _check_names(survey: Survey, costs: list[int], labels: list[int]) -> None:
 
 def _refuse_words(survey: Survey, costs: list[int], advice: str = "") -> None:
     """Words could be a remark, or costs in a form that is not read, so the user must say."""
-    if found := sorted(survey.words(costs) + survey.dates(costs)):
+    if found := survey.holding(lambda cell: is_word(cell) or is_date(cell), costs):
         options = " ".join(f"--ignore {survey.shown([column])}" for column in found[:5])
         remedy = "drop it" if survey.grid.from_python else f"give {options}{advice}"
         where = f"{survey.grid.place(0, found[0])} ({survey.shown(found[:1])})"

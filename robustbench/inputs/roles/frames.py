@@ -13,6 +13,17 @@ from robustbench.inputs.roles.labels import first_choice, possible_labels
 from robustbench.inputs.roles.layouts import split_pairs, transposed_title
 from robustbench.inputs.roles.survey import Survey, is_distinct
 
+# A reading's fit is the share of its labels and the problem's that agree. Some readings have
+# other evidence, and count as one with this share.
+_POSITIONS_OF_ALL = 0.99
+"""The columns count from 0 and are as many as the variables. Only fitting labels beat that."""
+_HEADED_ENDS = 0.9
+"""Such ends are beyond doubt, so their misfit is the one to report."""
+_PLAUSIBLE = 0.5
+"""The frame has the shape of this reading, which wins unless another has most labels right."""
+_WORDS = 0.01
+"""Where nothing fits, the columns of words were most likely meant as the labels."""
+
 
 class Axes(NamedTuple):
     """Where a frame has its variables. What stays open here is decided as it is for a file."""
@@ -25,49 +36,43 @@ class Axes(NamedTuple):
 
 def settle_axes(survey: Survey) -> None:
     index, known = list(range(survey.grid.index_columns)), survey.wanted.known
-    data, best = survey.free[len(index) :], -1.0
+    data = survey.free[len(index) :]
     if not any(survey.names[column] for column in index):
         survey.take(index)
-    axes = Axes() if known else _without_known_labels(survey, index, data)
-    for fit, reading in _readings(survey, known, index, data) if known else ():
-        if fit > best:
-            best, axes = fit, reading
-        if fit == 1:
-            break
+    if known:
+        axes = _best(_readings(survey, known, index, data))
+    else:
+        axes = _without_known_labels(survey, index, data)
     survey.layout, survey.positional = axes.layout, axes.positional
     survey.labels, survey.variables = list(axes.labels), list(axes.headed)
     if axes.layout == "wide":
         _take_names_of_scenarios(survey)
 
 
+def _best(readings: Iterator[tuple[float, Axes]]) -> Axes:
+    """The first of those that fit best. After a perfect fit, no other is worked out."""
+    best, axes = next(readings)
+    while best < 1 and (other := next(readings, None)):
+        if other[0] > best:
+            best, axes = other
+    return axes
+
+
 def _readings(
     survey: Survey, known: Variables, index: list[int], data: list[int]
 ) -> Iterator[tuple[float, Axes]]:
-    """Each reading, with the share of its labels and the problem's that agree."""
+    """Each reading, with its fit."""
     grid, heads = survey.grid, survey.grid.column_labels()
-
-    def fit(columns: list[int]) -> float:
-        return known.share_in([key if len(key) > 1 else key[0] for key in grid.labels(columns)])
-
     headed = _variable_columns(survey, data, known.has)
-    by_heading = known.share_in([heads[column] for column in headed])
-    yield by_heading, Axes("transposed", headed=headed)
-    yield fit(index) * is_distinct(grid.labels(index)), Axes("wide", index)
-    counting = [heads[column] for column in data] == list(range(len(data)))
-    if (title := transposed_title(survey)) is not None and known.are_edges:
+    yield known.share_in([heads[column] for column in headed]), Axes("transposed", headed=headed)
+    if is_distinct(grid.labels(index)):
+        yield _fit(survey, known, index), Axes("wide", index)
+    if known.are_edges and (title := transposed_title(survey)) is not None:
         pairs = split_pairs([survey.names[column] for column in headed if column != title])
-        yield known.share_in(pairs) if pairs else 0.5, Axes("transposed")
-    if len(survey.free) > (count := survey.wanted.label_columns):
-        ends = headings.named_ends({k: survey.names[k] for k in survey.free}) if count == 2 else []
-        first = ends or first_choice(survey, survey.free)
-        if not ends and count == 2 and headings.are_backwards(*(survey.names[k] for k in first)):
-            first.reverse()
-        keys = survey.named(["key"])[:1] if count == 2 and len(known.labels[0]) == 3 else []
-        others = [] if ends else permutations(possible_labels(survey, survey.free), count)
-        for labels in (first, *map(list, others)):
-            for columns in ([*labels, *keys], labels) if keys else (labels,):
-                # Headed ends are beyond doubt, so their misfit is the one to report.
-                yield max(fit(columns), 0.9 * bool(ends)), Axes(None, columns)
+        yield known.share_in(pairs) if pairs else _PLAUSIBLE, Axes("transposed")
+    if len(survey.free) > survey.wanted.label_columns:
+        yield from _label_readings(survey, known)
+    counting = [heads[column] for column in data] == list(range(len(data)))
     fills_positions = counting and len(data) == len(known.labels)
     if known.are_edges and not fills_positions:
         labelled = grid.column(data[0]) == [heads[column] for column in data[1:]]
@@ -79,7 +84,31 @@ def _readings(
         )
         yield covered / len(known.labels), Axes("matrix", [column])
     if counting:
-        yield 0.99 if fills_positions else 0.5, Axes("transposed", headed=data, positional=True)
+        fit = _POSITIONS_OF_ALL if fills_positions else _PLAUSIBLE
+        yield fit, Axes("transposed", headed=data, positional=True)
+
+
+def _label_readings(survey: Survey, known: Variables) -> Iterator[tuple[float, Axes]]:
+    """The labels stand in columns: where a file would have them, or else in any others."""
+    count, names = survey.wanted.label_columns, survey.names
+    if count == 2 and (ends := headings.named_ends({k: names[k] for k in survey.free})):
+        choices, least = [ends], _HEADED_ENDS
+    else:
+        first = first_choice(survey, survey.free)
+        if count == 2 and headings.are_backwards(names[first[0]], names[first[1]]):
+            first.reverse()
+        choices = [first, *map(list, permutations(possible_labels(survey, survey.free), count))]
+        least = _WORDS if survey.words(first) else 0.0
+    is_multigraph = count == 2 and len(known.labels[0]) == 3
+    key = survey.named(["key"])[:1] if is_multigraph else []
+    for labels in choices:
+        if key:
+            yield max(_fit(survey, known, labels + key), least), Axes(None, labels + key)
+        yield max(_fit(survey, known, labels), least), Axes(None, labels)
+
+
+def _fit(survey: Survey, known: Variables, columns: list[int]) -> float:
+    return known.share_in([key if len(key) > 1 else key[0] for key in survey.grid.labels(columns)])
 
 
 def _variable_columns(survey: Survey, data: list[int], known: Callable[[Any], bool]) -> list[int]:

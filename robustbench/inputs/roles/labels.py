@@ -1,5 +1,6 @@
 """Which columns hold the variables' labels, if no option says so."""
 
+from enum import IntEnum
 from itertools import combinations
 
 from robustbench.core.errors import InputError
@@ -12,6 +13,12 @@ _OUTER_COLUMNS = 6
 """Labels that are numbers are looked for among so many columns at either side of a table."""
 _CLEAR_LEAD = 2
 """By so many doubts a pair of ends must beat the first choice, to replace it without asking."""
+
+
+class _Rank(IntEnum):
+    """How much a column looks like labels, the most first."""
+
+    LIKELY, IDENTIFIER, PLAIN, UNLIKELY = range(4)
 
 
 def guess_labels(survey: Survey, columns: list[int]) -> list[int]:
@@ -31,7 +38,7 @@ def guess_labels(survey: Survey, columns: list[int]) -> list[int]:
     if backwards:
         labels, titles = labels[::-1], titles[::-1]
     if labels != first or (surprising and not all(map(headings.is_label, titles))):
-        order = ", in this order" * wanted.directed
+        order = ", in this order" if wanted.directed else ""
         advice = survey.otherwise("--ends" if wanted.has_pairs else "--label")
         survey.note(f"the labels are read from {listed(titles)}{order}{advice}")
     return labels
@@ -43,21 +50,22 @@ def first_choice(survey: Survey, columns: list[int]) -> list[int]:
     words, dates = set(survey.words(columns)), survey.dates(columns)
     ids = [column for column in columns if headings.is_id(names[column])]
 
-    def rank(column: int) -> int:
+    def rank(column: int) -> _Rank:
         name = headings.words(names[column])
         if column in ids:
             if count == 1:
-                return 1
+                return _Rank.IDENTIFIER
             # An edge's own number is unique, and those of its ends mostly repeat.
-            return 3 if len(ids) != count and survey.is_distinct(column) else 2
+            is_own_number = len(ids) != count and survey.is_distinct(column)
+            return _Rank.UNLIKELY if is_own_number else _Rank.PLAIN
         if name in headings.NEVER_COSTS and (count == 1 or not headings.is_remark(name)):
-            return 0
+            return _Rank.LIKELY
         if column in dates and not survey.is_distinct(column):
-            return 3
-        return 0 if column in words and not headings.is_remark(name) else 2
+            return _Rank.UNLIKELY
+        return _Rank.LIKELY if column in words and not headings.is_remark(name) else _Rank.PLAIN
 
     # Behind the first column of a list of items, words are more likely a remark than the labels.
-    if count == 1 and rank(columns[0]) == 1 and columns[0] in words:
+    if count == 1 and rank(columns[0]) == _Rank.IDENTIFIER and columns[0] in words:
         return columns[:1]
     return sorted(sorted(columns, key=rank)[:count])
 
@@ -97,15 +105,20 @@ def _doubts(survey: Survey, pair: list[int], with_words: int) -> int:
     """How much speaks against two columns as the ends of edges, or as the sides of pairs."""
     cells = [[text.removesuffix(".0") for text in survey.grid.texts(k)] for k in pair]
     (left, right), rows = map(set, cells), len(cells[0])
-    # Nodes repeat in a graph that leaves any choice, and the numbers of rows do not.
-    doubts = int((len(left) == rows) != (len(right) == rows))
+    # Labels repeat wherever there is a choice, and the numbers of rows do not.
+    distinct = [len(left) == rows, len(right) == rows]
     if survey.wanted.noun == "pairs":
-        return doubts + (len(left) == rows == len(right))
-    nodes = left | right
-    loops = sum(map(str.__eq__, *cells))
-    doubts += (10 * loops > rows) + (len(nodes) > rows + 1)
-    doubts += not nodes.issuperset(node.removesuffix(".0") for node in survey.wanted.terminals)
-    return doubts + left.isdisjoint(right) * (_CLEAR_LEAD if with_words else 1)
+        return int(any(distinct))
+    nodes, loops = left | right, sum(u == v for u, v in zip(*cells, strict=True))
+    signs = [
+        distinct[0] != distinct[1],
+        10 * loops > rows,
+        len(nodes) > rows + 1,  # So few edges cannot connect the nodes.
+        not nodes.issuperset(node.removesuffix(".0") for node in survey.wanted.terminals),
+        left.isdisjoint(right),
+        left.isdisjoint(right) and with_words > 0,  # Words, unlike costs, never meet by chance.
+    ]
+    return sum(signs)
 
 
 def _refuse_list_of_items(survey: Survey, labels: list[int]) -> None:

@@ -45,17 +45,17 @@ def transposed_title(survey: Survey) -> int | None:
     first, words, wanted = survey.free[0], survey.words(), survey.wanted
     if headings.named_ends({0: survey.names[first], 1: survey.grid.texts(first)[0]}):
         return first
-    for titled in survey.headed(headings.is_scenario)[:1]:
-        stands_out = titled == first or words == [titled]
-        return titled if stands_out and survey.is_distinct(titled) else None
-    if not wanted.scenarios or survey.named((*wanted.own_columns, *wanted.rule_columns)):
+    if titled := survey.headed(headings.is_scenario)[:1]:
+        stands_out = titled in ([first], words)
+        return titled[0] if stands_out and survey.is_distinct(titled[0]) else None
+    if not wanted.scenarios or survey.named(wanted.own_columns + wanted.rule_columns):
         return None
     dates = survey.dates()
-    titles = [k for k in dates + words if not headings.is_remark(survey.names[k])] or [first]
+    titles = [k for k in {*dates, *words} if not headings.is_remark(survey.names[k])] or [first]
     if len(titles) > 1 or not survey.is_distinct(titles[0]):
         return None
     if wanted.label_columns == 1:
-        return titles[0] if dates and not survey.headed(headings.NEVER_COSTS.__contains__) else None
+        return titles[0] if dates and not survey.named(headings.NEVER_COSTS) else None
     others = survey.headed(lambda name: not (headings.is_probability(name) or headings.is_id(name)))
     pairs = split_pairs([survey.names[k] for k in others if k != titles[0]], _SURE_JOINERS)
     ends = [end for pair in pairs for end in pair]

@@ -7,7 +7,8 @@ from fnmatch import fnmatchcase
 
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note, listed, quoted
-from robustbench.inputs.grids.cells import SAMPLE_ROWS, is_date, is_word
+from robustbench.inputs.grids import headings
+from robustbench.inputs.grids.cells import SAMPLE_ROWS, is_date, is_whole, is_word
 from robustbench.inputs.grids.grid import Grid, text_of
 from robustbench.inputs.request import Dialect
 from robustbench.inputs.roles.record import Wanted
@@ -26,12 +27,19 @@ def matches(name: str, patterns: Iterable[str], as_patterns: bool = True) -> boo
 def stated_scenarios(names: list[str], stated: Dialect, note: Note) -> list[str]:
     """Those of the names that --only chooses; none without that option."""
     kept = [name for name in names if matches(name, stated.only)] if stated.only else []
-    for pattern in stated.only if stated.strict else ():
-        if not any(matches(name, [pattern]) for name in kept):
+    for pattern in stated.only:
+        if stated.strict and not any(matches(name, [pattern]) for name in kept):
             raise InputError(f"--only: {quoted(pattern)} fits none of {listed(names, pattern)}")
     if stated.only and not kept:
         note("--only fits no scenario of this file, so all are read")
     return kept
+
+
+def require_rule_columns(wanted: Wanted, stated: Dialect, names: list[str], noun: str) -> None:
+    for name in wanted.rule_columns:
+        if stated.strict and not matches(name, names, as_patterns=False):
+            nearest = listed(names, near=name)
+            raise InputError(f"there is no {noun} {quoted(name)} for a rule among {nearest}")
 
 
 class Survey:
@@ -81,7 +89,7 @@ class Survey:
         """Take the columns that an option names, by their heading or else by their number."""
         columns = []
         for name in names:
-            found = self.headed(name.__eq__) or self.named([name])
+            found = [k for k in self.free if self.names[k] == name] or self.named([name])
             found = found or [k for k in self.free if str(self.number(k)) == name]
             if len(found) != 1:
                 cause = f"there is no column {quoted(name)} among {listed(self.names, name)}"
@@ -104,14 +112,21 @@ class Survey:
     def words(self, columns: Iterable[int] | None = None) -> list[int]:
         return self.holding(is_word, columns)
 
-    def dates(self, columns: Iterable[int] | None = None) -> list[int]:
-        return self.holding(is_date, columns)
+    def dates(self, columns: list[int] | None = None) -> list[int]:
+        """A spreadsheet's dates are often exported as plain numbers, so a heading counts too."""
+        found = self.holding(lambda cell: is_date(cell) or headings.is_total(cell), columns)
+        headed = (
+            k
+            for k in (self.free if columns is None else columns)
+            if headings.is_date(self.names[k])
+        )
+        return sorted({*found, *headed})
 
     def is_distinct(self, column: int) -> bool:
         return is_distinct(self.grid.texts(column))
 
     def numbers_rows(self, column: int) -> bool:
-        return all(map(str.isdigit, self.grid.texts(column))) and self.is_distinct(column)
+        return all(map(is_whole, self.grid.texts(column))) and self.is_distinct(column)
 
     def no_costs(self) -> InputError:
         return InputError(f"{self.grid.place(None, len(self.names))}: no column of costs is left")
