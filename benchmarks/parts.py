@@ -1,54 +1,98 @@
-"""What each part of the solvers gains on the 40 reference instances.
+"""What each part of bb-sd-plus gains, on families where it should matter.
 
-plus    bb-sd-plus with each part switched off, and with no capabilities of the oracle
-master  bb-sd with the HiGHS master in place of the dense simplex
+Each entry is the CPU time with the part switched off over the time with it, and in brackets the
+same ratio for the tree nodes. `weakest_first` acts only in long searches, so it is judged by the
+gap that is left at a time limit. With `--master`, the HiGHS master stands in for the dense simplex.
 """
 
 import argparse
+import time
+from collections.abc import Callable
+from functools import partial
 from statistics import geometric_mean
 from typing import Any
 
-from reference import reference_rows
-
 from robustbench.core.result import Limits, Result
 from robustbench.core.settings import PARTS
-from robustbench.instances.suite import build
+from robustbench.instances.family import Family
+from robustbench.instances.instance import Instance
+from robustbench.instances.recipe import Recipe
 from robustbench.solvers import bb_sd
-from robustbench.solvers.config import SolverConfig, configure
+from robustbench.solvers.config import configure
 
 
-def compare(configs: list[SolverConfig], limit: float) -> None:
-    """Each config against the first. A run that reaches the limit understates its ratio."""
-    results: list[list[Result]] = [[] for _ in configs]
-    for row in reference_rows():
-        instance = build(row["instance"])
-        bb_sd.prepare(instance, configs[0].options, print)
-        bb_sd.solve(instance, configs[0].options, Limits(0))  # Fills the instance's caches.
-        for config, runs in zip(configs, results, strict=True):
-            runs.append(bb_sd.solve(instance, config.options, Limits(limit)))
-    for config, runs in zip(configs, results, strict=True):
-        ratios = (
-            f"{measure} x{_ratio(runs, results[0], measure):.2f}"
-            for measure in ("time", "tree_nodes", "iterations")
-        )
-        print(f"{config.label:60}", *ratios, "solved", sum(r.status == "optimal" for r in runs))
+def paper(problem: str, nodes: int, scenarios: int, beta: int, draw: int) -> Instance:
+    return Recipe(problem, beta=beta, nodes=nodes, draw=draw, scenarios=scenarios).build()
 
 
-def _ratio(runs: list[Result], base: list[Result], measure: str) -> float:
-    pairs = zip(runs, base, strict=True)
-    return geometric_mean(getattr(run, measure) / getattr(other, measure) for run, other in pairs)
+def family(problem: str, size: int, uncertainty: str, shape: float, draw: int) -> Instance:
+    return Family(problem, size, uncertainty, shape, draw).build()
+
+
+FAMILIES: dict[str, Callable[[int], Instance]] = {
+    "tree 20, 100 scenarios": partial(paper, "mst", 20, 100, 2),
+    "tour 15, 100 scenarios": partial(paper, "tsp", 15, 100, 3),
+    "selection 100, 5 scenarios": partial(family, "selection", 100, "scenarios", 5),
+    "selection 500, 2 scenarios": partial(family, "selection", 500, "scenarios", 2),
+    "assignment 25, 5 scenarios": partial(family, "assignment", 25, "scenarios", 5),
+    "assignment 8, 500 scenarios": partial(family, "assignment", 8, "scenarios", 500),
+    "path 15, 10 scenarios": partial(family, "path", 15, "scenarios", 10),
+    "path 8, 500 scenarios": partial(family, "path", 8, "scenarios", 500),
+    "assignment 12, CVaR": partial(family, "assignment", 12, "cvar", 50),
+    "assignment 15, polytope": partial(family, "assignment", 15, "polytope", 5),
+    "selection 90, ellipsoid": partial(family, "selection", 90, "ellipsoid", 5),
+    "assignment 15, interval regret": partial(family, "assignment", 15, "interval-regret", 100),
+}
+LONG = partial(paper, "mst", 40, 100, 3)
+
+
+def timed(instance: Instance, options: dict[str, Any], limit: float) -> tuple[float, Result]:
+    """The least CPU time of up to three runs, since the short ones are noisy."""
+    config, times = configure("bb-sd-plus", options), []
+    bb_sd.prepare(instance, config.options, lambda _: None)
+    while len(times) < 3 and sum(times) < 0.06:
+        start = time.process_time()
+        result = bb_sd.solve(instance, config.options, Limits(limit))
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
+def compare(name: str, variants: dict[str, dict[str, Any]], draws: list[int], limit: float) -> None:
+    """A run that reaches the limit understates its ratio."""
+    instances = [FAMILIES[name](draw) for draw in draws]
+    usual = [timed(instance, {}, limit) for instance in instances]
+    print(f"{name}: {geometric_mean(seconds for seconds, _ in usual):.3f} s")
+    for label, options in variants.items():
+        pairs = [(timed(each, options, limit), base) for each, base in zip(instances, usual, strict=True)]
+        seconds = geometric_mean(run[0] / base[0] for run, base in pairs)
+        nodes = geometric_mean(run[1].tree_nodes / base[1].tree_nodes for run, base in pairs)
+        print(f"    {label:28} x{seconds:.2f} (x{nodes:.2f})", flush=True)
+
+
+def compare_gaps(draw: int, limit: float) -> None:
+    for is_on in (True, False):
+        _, result = timed(LONG(draw), {"weakest_first": is_on}, limit)
+        gap = 1 - result.bound / result.objective
+        print(f"tree 40, 100 scenarios, weakest_first={is_on}: a gap of {gap:.2%} after {limit} s")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("part", choices=["plus", "master"])
-    parser.add_argument("--time-limit", type=float, default=10.0)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", default="", help="a part of a family's name")
+    parser.add_argument("--master", action="store_true")
+    parser.add_argument("--draws", type=int, nargs="+", default=[11, 12, 13])
+    parser.add_argument("--limit", type=float, default=1.0, help="seconds for each run")
     arguments = parser.parse_args()
-    variants: list[dict[str, Any]] = [{}, {"master": "highs"}]
-    if arguments.part == "plus":
-        black_box = {"reduced_cost_fixing": False, "local_search": False}
-        variants = [{}, *({part: False} for part in PARTS), black_box]
-    solver = "bb-sd-plus" if arguments.part == "plus" else "bb-sd"
-    compare([configure(solver, variant) for variant in variants], arguments.time_limit)
+    variants: dict[str, dict[str, Any]] = {
+        f"without {part}": {part: False} for part in arguments.parts if part != "weakest_first"
+    }
+    if arguments.master:
+        variants["with HiGHS"] = {"master": "highs"}
+    for name in FAMILIES:
+        if variants and arguments.only in name:
+            compare(name, variants, arguments.draws, arguments.limit)
+    if "weakest_first" in arguments.parts:
+        compare_gaps(arguments.draws[0], 2 * arguments.limit)
