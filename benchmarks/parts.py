@@ -35,13 +35,19 @@ FAMILIES: dict[str, Callable[[int], Instance]] = {
     "selection 100, 5 scenarios": partial(family, "selection", 100, "scenarios", 5),
     "selection 500, 2 scenarios": partial(family, "selection", 500, "scenarios", 2),
     "assignment 25, 5 scenarios": partial(family, "assignment", 25, "scenarios", 5),
-    "assignment 8, 500 scenarios": partial(family, "assignment", 8, "scenarios", 500),
+    "assignment 7, 500 scenarios": partial(family, "assignment", 7, "scenarios", 500),
     "path 15, 10 scenarios": partial(family, "path", 15, "scenarios", 10),
     "path 8, 500 scenarios": partial(family, "path", 8, "scenarios", 500),
-    "assignment 12, CVaR": partial(family, "assignment", 12, "cvar", 50),
+    "assignment 7, CVaR": partial(family, "assignment", 7, "cvar", 50),
     "assignment 15, polytope": partial(family, "assignment", 15, "polytope", 5),
     "selection 90, ellipsoid": partial(family, "selection", 90, "ellipsoid", 5),
     "assignment 15, interval regret": partial(family, "assignment", 15, "interval-regret", 100),
+}
+BLACK_BOX = {"reduced_cost_fixing": False, "local_search": False, "outer_relaxation": False}
+"""The parts that need more of an oracle than a user's function offers."""
+AS_BLACK_BOX = {
+    "selection 40, 10 scenarios, as a black box": partial(family, "selection", 40, "scenarios", 10),
+    "path 10, 10 scenarios, as a black box": partial(family, "path", 10, "scenarios", 10),
 }
 LONG = partial(paper, "mst", 40, 100, 3)
 
@@ -59,11 +65,13 @@ def timed(instance: Instance, options: dict[str, Any], limit: float) -> tuple[fl
 
 def compare(name: str, variants: dict[str, dict[str, Any]], draws: list[int], limit: float) -> None:
     """A run that reaches the limit understates its ratio."""
-    instances = [FAMILIES[name](draw) for draw in draws]
-    usual = [timed(instance, {}, limit) for instance in instances]
+    instances = [(FAMILIES | AS_BLACK_BOX)[name](draw) for draw in draws]
+    shared = BLACK_BOX if name in AS_BLACK_BOX else {}
+    usual = [timed(instance, shared, limit) for instance in instances]
     print(f"{name}: {geometric_mean(seconds for seconds, _ in usual):.3f} s")
     for label, options in variants.items():
-        pairs = [(timed(each, options, limit), base) for each, base in zip(instances, usual, strict=True)]
+        runs = [timed(instance, shared | options, limit) for instance in instances]
+        pairs = list(zip(runs, usual, strict=True))
         seconds = geometric_mean(run[0] / base[0] for run, base in pairs)
         nodes = geometric_mean(run[1].tree_nodes / base[1].tree_nodes for run, base in pairs)
         print(f"    {label:28} x{seconds:.2f} (x{nodes:.2f})", flush=True)
@@ -87,11 +95,13 @@ if __name__ == "__main__":
     parser.add_argument("--limit", type=float, default=1.0, help="seconds for each run")
     arguments = parser.parse_args()
     variants: dict[str, dict[str, Any]] = {
-        f"without {part}": {part: False} for part in arguments.parts if part != "weakest_first"
+        f"without {part}": {part: False}
+        for part in arguments.parts
+        if part not in ("weakest_first", "free_only")
     }
     if arguments.master:
         variants["with HiGHS"] = {"master": "highs"}
-    for name in FAMILIES:
+    for name in FAMILIES | AS_BLACK_BOX:
         if variants and arguments.only in name:
             compare(name, variants, arguments.draws, arguments.limit)
     if "weakest_first" in arguments.parts:

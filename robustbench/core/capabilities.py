@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol, TypeGuard, TypeVar, runtime_checkable
 
 from robustbench.core.arrays import Floats
-from robustbench.core.oracles import LinearOracle, SimplexOracle, UncertaintySet
+from robustbench.core.oracles import SimplexOracle, UncertaintySet
 
 Capability = TypeVar("Capability")
 
@@ -41,6 +41,10 @@ class Perturbable(UncertaintySet, Protocol):
 class HasValueStep(UncertaintySet, Protocol):
     """A set whose worst cases may lie on a grid, so that bounds can be rounded up."""
 
+    @property
+    def integer_step(self) -> float:
+        """If not 0, every worst case is a multiple of this."""
+
     def value_step(self, cardinality: int | None) -> tuple[float, float]:
         """A step that divides the difference of any two worst cases, or 0; and its rounding."""
 
@@ -71,10 +75,3 @@ class ListsScenarios(UncertaintySet, Protocol):
 
     def scenario_rows(self) -> tuple[Floats, Floats]:
         """The costs and the constants."""
-
-
-@runtime_checkable
-class OffersConcorde(Protocol):
-    """A problem that Concorde can solve."""
-
-    def concorde_oracle(self) -> LinearOracle: ...

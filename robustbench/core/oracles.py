@@ -107,6 +107,14 @@ class SimplexOracle(Protocol):
 
 
 @runtime_checkable
+class WeighsScenarios(Protocol):
+    """A SIM-O whose subgradient is a mixture of scenarios."""
+
+    def scenario_weights(self) -> Floats:
+        """Each scenario's weight in the latest subgradient."""
+
+
+@runtime_checkable
 class UncertaintySet(Protocol):
     """The set U of cost vectors."""
 

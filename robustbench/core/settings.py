@@ -58,13 +58,13 @@ class Settings:
     reduced_cost_fixing: bool = _part("Fix a variable whose other value cannot beat the incumbent.")
     pseudo_costs: bool = _part("Branch on the variable whose children have gained most so far.")
     local_search: bool = _part("Look for incumbents by tabu search.")
-    smoothing: bool = _part("Mix the subgradient with the one behind the node's bound.")
+    smoothing: bool = _part("Without prices, mix the subgradient with the one behind the bound.")
     lazy_scenarios: bool = _part("Look for violated scenarios only if those at hand cannot prune.")
     inherit_basis: bool = _part("Start a child from its parent's simplex basis.", default=True)
-    free_only: bool = _part("Work on compact copies of the free variables' costs.")
     round_bounds: bool = _part("Round a bound up to the next value that a solution can have.")
     weakest_first: bool = _part("Take the open subproblems with the least bounds first.")
     outer_relaxation: bool = _part("Below the root, bound a node by an LP before trying SD.")
+    free_only: bool = _part("Has no effect, but stored runs and scripts may name it.")
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":

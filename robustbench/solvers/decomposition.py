@@ -3,11 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from robustbench.core.capabilities import OffersConcorde, offers
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.settings import Settings
 from robustbench.instances.instance import Instance
+from robustbench.problems.base import OffersConcorde
 
 
 def make_job(instance: Instance, settings: Settings) -> Job:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import State, operation
 from robustbench.core.node.bindings import OPERATION, BindsSimplex, Callbacks, SimplexBinding
+from robustbench.core.node.masters import master_binding, mix
 from robustbench.core.node.state import Node, grow_node, make_node, sum_over
 from robustbench.core.oracles import SimplexOracle, SimplexSolution
 
@@ -18,24 +19,25 @@ class CompiledMaster(ABC):
     """The search calls the kernels without Python. `minimize` lets Python call them too."""
 
     state_type: ClassVar[type[State]]
-    kernels: ClassVar[dict[str, Callable[..., int]]]
-    """By their names in `SimplexBinding`."""
+    kernels: ClassVar[tuple[Callable[..., int], ...]]
+    """Named as in `SimplexBinding`."""
 
     def __init__(self, reference: SimplexOracle) -> None:
         self.reference = reference
 
     @abstractmethod
-    def make_state(self, node: Node, callbacks: Callbacks) -> State:
-        """The kernels' first argument, for one search."""
+    def make_state(self, node: Node, callbacks: Callbacks) -> Any:
+        """The kernels' first argument, for one search. It keeps its `Holdings` in `holds`."""
 
     @classmethod
     def addresses(cls) -> dict[str, int]:
         """The first call compiles the kernels, or loads them from the cache."""
-        return {name: operation(f, cls.state_type, Node) for name, f in cls.kernels.items()}
+        return {each.__name__: operation(each, cls.state_type, Node) for each in cls.kernels}
 
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
-        state = callbacks.keep(self.make_state(node, callbacks))
-        return SimplexBinding(state=state, **self.addresses())
+        state = self.make_state(node, callbacks)
+        address = callbacks.keep(state)
+        return master_binding(state=address, basis=address, holds=state.holds, **self.addresses())
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
         return solve_once(self, vertices) or self.reference.minimize(vertices)
@@ -50,11 +52,10 @@ def solve_once(master: BindsSimplex, vertices: Floats) -> SimplexSolution | None
         ones = np.flatnonzero(vertex)
         node.vertices[number, : len(ones)], node.sizes[number] = ones, len(ones)
         node.vertex_count += 1
-    node.rough_above = np.inf
     binding = master.bind(node, callbacks)
     solved = OPERATION(binding.minimize)(binding.state, node.address)
     callbacks.release()
-    if not solved:
+    if not (solved and mix(node, binding.costs, binding.constants)):
         return None
     return SimplexSolution(node.weights[:count], node.costs[:size], node.constant)
 

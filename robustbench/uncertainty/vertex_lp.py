@@ -1,4 +1,4 @@
-"""The LP beneath the SIM-Os of polyhedral sets, kept warm in HiGHS."""
+"""The LP beneath the reference SIM-Os of scenarios and of polyhedral sets, kept warm in HiGHS."""
 
 from collections.abc import Callable
 

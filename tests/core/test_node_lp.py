@@ -6,6 +6,7 @@ import small_problems as small
 from enumeration import all_trees, robust_optimum
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from outer_relaxations import Relaxation
 from scipy.optimize import linprog
 from strategies import connected_graphs, scenario_sets
 
@@ -62,16 +63,15 @@ def selection_lp(costs, count, fixed):
 @settings(max_examples=10)
 @given(rng=seeds)
 def test_bounds_agree_with_highs_at_nodes_in_any_order(rng):
-    costs, callbacks, node = rng.normal(size=(60, 30)), Callbacks(), make_node(30, 15)
-    outer = rb.Selection(30, 15).oracle().bind_outer(costs, np.zeros(60), callbacks)
+    costs = rng.normal(size=(60, 30))
+    relaxation = Relaxation(rb.Selection(30, 15).oracle(), rb.Scenarios(costs))
+    node = relaxation.node
     for _ in range(10):
         unfix(node, int(rng.integers(max(node.free_count, 20), 31)))
         for variable in rng.permutation(node.order[: node.free_count])[: rng.integers(1, 4)]:
             fix(node, int(variable), int(rng.integers(2)))
-        node.threshold = 1e3
-        assert OPERATION(outer.refine)(outer.state, node.address) == SOLVED
         expected = selection_lp(costs, 15, node.fixed)
-        assert node.constant + node.minimum == pytest.approx(expected, abs=1e-5)
+        assert relaxation.solve(1e3) == (SOLVED, pytest.approx(expected, abs=1e-5))
         assert (costs @ (node.point + (node.fixed == 1))).max() == pytest.approx(expected, abs=1e-5)
 
 

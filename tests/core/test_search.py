@@ -101,7 +101,7 @@ def test_dense_master_agrees_with_highs(seed, vertex_count, scenario_count, leve
 @pytest.mark.parametrize("tolerance", [0.05, np.nan])
 def test_a_broken_simplex_costs_time_but_no_answer(monkeypatch, tolerance):
     make_game = dense.make_game
-    monkeypatch.setattr(dense, "make_game", lambda *data: make_game(*data[:3], tolerance, data[4]))
+    monkeypatch.setattr(dense, "make_game", lambda *data: make_game(*data[:3], tolerance))
     result = solve(name="mst-n20-m10-b1-d1")
     assert (result.status, result.objective) == ("optimal", pytest.approx(20.029614, abs=2e-6))
 

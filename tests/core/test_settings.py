@@ -32,21 +32,29 @@ def test_the_settings_that_tests_use_are_the_shipped_ones(solver, settings):
     assert Settings.from_options(configure(solver, {}).options) == settings
 
 
-@pytest.mark.parametrize("name", [name for name in SETTINGS if name not in FOR_TOURS])
+@pytest.mark.parametrize(
+    "name", [name for name in SETTINGS if name not in (*FOR_TOURS, "free_only")]
+)
 def test_each_setting_changes_the_search_but_not_the_optimum(name):
     nodes = 6 if name == "master" else 9  # HiGHS is slow.
     base = {"outer_relaxation": name == "outer_relaxation"}  # The LP leaves SD little to do.
+    base["reduced_cost_fixing"] = name != "smoothing"  # Prices switch it off.
     usual = solve(nodes, **base)
     other = solve(nodes, **base | {name: OTHER_VALUES.get(name, False)})
     assert (other.status, other.objective) == ("optimal", usual.objective)
     assert (other.tree_nodes, other.iterations) != (usual.tree_nodes, usual.iterations)
 
 
+def test_a_part_without_effect_is_still_accepted_and_named():
+    assert configure("bb-sd-plus", {"free_only": "false"}).label == "bb-sd-plus[free_only=false]"
+    assert solve(free_only=False).iterations == solve().iterations
+
+
 def test_no_kernel_leaves_its_arrays():
     """A kernel behind a C pointer cannot raise, so its IndexError shows on stderr alone."""
     code = (
         "from test_settings import solve\n"
-        "other = solve(outer_relaxation=False, free_only=False, drop='d0', perturbation=0.01)\n"
+        "other = solve(outer_relaxation=False, reduced_cost_fixing=False, perturbation=0.01)\n"
         "print(solve().objective, other.objective)"
     )
     path = os.pathsep.join([os.path.dirname(__file__), *sys.path])

@@ -8,18 +8,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from outer_relaxations import Relaxation
 from small_tours import graphs_with_tours, obeying, some_fixings
 from strategies import scenario_sets
 
 from robustbench.core.arrays import FREE
-from robustbench.core.node.bindings import DECLINED, OPERATION, REFINING, SOLVED, Callbacks
-from robustbench.core.node.state import fix, make_node, unfix
+from robustbench.core.node.bindings import DECLINED, OPERATION, REFINING, SOLVED
+from robustbench.core.node.state import fix, unfix
 from robustbench.core.result import Limits
 from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PLUS
 from robustbench.instances.suite import build
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.tsp import oracle as tour_oracle
+from robustbench.problems.graph import complete_graph
+from robustbench.problems.tsp import min_max
 from robustbench.problems.tsp.oracle import TourOracle
 from robustbench.solvers.config import configure
 from robustbench.solvers.registry import SOLVERS
@@ -28,24 +29,11 @@ from robustbench.uncertainty.scenarios import Scenarios
 WITHOUT = replace(PLUS, outer_relaxation=False)
 
 
-class Relaxation:
-    """Calls the LP as the search does, for one set of fixings after another."""
-
-    def __init__(self, graph, scenarios):
-        self.node, self.callbacks = make_node(scenarios.size, graph.nodes), Callbacks()
-        self.outer = TourOracle(graph).bind_outer(*scenarios.scenario_rows(), self.callbacks)
-
-    def solve(self, fixed, cutoff):
-        """The last status, and the best bound of all rounds."""
-        node, status, bound = self.node, REFINING, -math.inf
-        unfix(node, len(fixed))
-        for edge in np.flatnonzero(fixed != FREE):
-            fix(node, int(edge), int(fixed[edge]))
-        while status == REFINING:
-            node.threshold, node.minimum = cutoff, -math.inf
-            status = OPERATION(self.outer.refine)(self.outer.state, node.address)
-            bound = max(bound, node.constant + node.minimum)
-        return status, bound
+def solve_node(relaxation, fixed, cutoff):
+    unfix(relaxation.node, len(fixed))
+    for edge in np.flatnonzero(fixed != FREE):
+        fix(relaxation.node, int(edge), int(fixed[edge]))
+    return relaxation.solve(cutoff)
 
 
 def solve(graph, scenarios, settings=PLUS, limits=Limits()):  # noqa: B008
@@ -57,7 +45,10 @@ def test_bounds_and_prices_hold_under_any_fixings(problem, data):
     graph, tours = problem
     scenarios = data.draw(scenario_sets(len(graph.edges)))
     rng = np.random.default_rng(data.draw(st.integers(0, 2**32)))
-    relaxation, ceiling = Relaxation(graph, scenarios), 99 * np.abs(scenarios.costs).max() + 1
+    relaxation, ceiling = (
+        Relaxation(TourOracle(graph), scenarios),
+        99 * np.abs(scenarios.costs).max() + 1,
+    )
     for _ in range(6):
         fixed = some_fixings(rng, scenarios.size)
         allowed = obeying(tours, fixed)
@@ -65,10 +56,12 @@ def test_bounds_and_prices_hold_under_any_fixings(problem, data):
         worst = (allowed @ scenarios.costs.T + scenarios.constants).max(axis=1)
         worst += 1e-14 * sizes + scenarios.tolerance / 100
         cutoff = rng.choice(worst) if len(worst) else ceiling
-        status, bound = relaxation.solve(fixed, cutoff)
+        status, bound = solve_node(relaxation, fixed, cutoff)
         assert bound <= worst.min(initial=math.inf)
-        if status == SOLVED and bound < cutoff:
-            prices = np.where(allowed, relaxation.node.if_one, relaxation.node.if_zero)
+        if status == SOLVED:
+            node = relaxation.node
+            assert relaxation.call(relaxation.outer.oracle, "price")
+            prices = node.constant + np.where(allowed, node.if_one, node.if_zero)
             assert np.all(prices[:, fixed == FREE] <= worst[:, None])
 
 
@@ -78,10 +71,7 @@ def test_the_bound_is_that_of_the_subtour_lp(name):
     graph, costs = instance.problem.graph, instance.uncertainty.costs
     reference = SOLVERS["lp-subtour"].load()
     expected = reference.solve(instance, configure("lp-subtour", {}).options, Limits()).bound
-    # The root is left to SD, so a loop that is fixed to 0 makes this another node.
-    looped = Graph(graph.nodes, np.vstack([graph.edges, [0, 0]]))
-    relaxation = Relaxation(looped, Scenarios(np.c_[costs, costs[:, 0]]))
-    status, bound = relaxation.solve(np.r_[np.full(costs.shape[1], FREE), 0], 2 * expected)
+    status, bound = Relaxation(TourOracle(graph), Scenarios(costs)).solve(2 * expected)
     assert status == SOLVED
     assert bound == pytest.approx(expected, rel=1e-7)
 
@@ -95,10 +85,10 @@ def test_the_optimum_is_the_one_that_sd_alone_proves(data, nodes):
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-14, abs=scenarios.tolerance)
 
 
-def replace_lp(monkeypatch, refine):
-    function = OPERATION(lambda *_: refine())
+def replace_lp(monkeypatch, propose):
+    function = OPERATION(lambda *_: propose())
     monkeypatch.setattr(
-        tour_oracle, "refine_address", lambda: ctypes.cast(function, ctypes.c_void_p).value
+        min_max, "operations", lambda: 4 * [ctypes.cast(function, ctypes.c_void_p).value]
     )
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import robustbench as rb
 from robustbench.core.arrays import FREE
 from robustbench.core.node.bindings import OPERATION, Callbacks
+from robustbench.core.node.masters import renumber
 from robustbench.core.node.state import NONE, grow_node, make_node
 from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.polyhedral.oracle import MOST_ROWS
@@ -39,7 +40,7 @@ class Driver:
     def keep(self, kept):
         self.node.new_number[: len(kept)] = np.where(kept, np.cumsum(kept) - 1, NONE)
         self.hold(self.vertices[kept])
-        self.call("renumber")
+        renumber(self.binding, self.node)
 
     def fix(self, variable, value):
         node = self.node
@@ -49,7 +50,7 @@ class Driver:
 
     def evaluate(self, x):
         node, ones = self.node, self.free_ones(x)
-        node.candidate[: len(ones)], node.candidate_size, node.worst_case = ones, len(ones), np.inf
+        node.candidate[: len(ones)], node.candidate_size, node.to_beat = ones, len(ones), np.inf
         assert self.call("evaluate")
         return node.worst_case
 
@@ -137,6 +138,7 @@ def test_scenarios_that_all_tie_or_all_count_need_no_fallback(count, tail):
     driver = Driver(cvar)
     for _ in range(40):
         driver.hold(1.0 * (rng.random((30, 60)) < 0.2))
-        assert driver.call("restart") and driver.call("minimize")
+        driver.binding.holds.vertices = 0
+        assert driver.call("minimize")
         point = driver.node.weights[:30] @ driver.vertices
         assert driver.node.value == pytest.approx(cvar.worst_case(point), abs=cvar.tolerance)

@@ -1,7 +1,8 @@
 """How the compiled search reaches an oracle, be it compiled or written in Python.
 
 A binding holds addresses of functions `int64 f(state, argument)`, which return 0 on failure. An
-address of 0 stands for an operation that the oracle does not have.
+kernel that raises returns 0 too, so no caller may ignore the result. An address of 0 stands for an
+operation that the oracle does not have, and calling it succeeds.
 """
 
 import ctypes
@@ -9,7 +10,7 @@ from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.core.compiled.state import IndexMatrix, State, Variables
+from robustbench.core.compiled.state import IndexMatrix, Matrix, State, Variables
 from robustbench.core.oracles import Query
 
 OPERATION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
@@ -19,52 +20,76 @@ MOST_MOVES = 1 << 20
 
 
 class LinearBinding(State):
-    """LIN-O."""
+    """The problem's oracle (LIN-O)."""
 
     state: int
     minimize: int
-    """Node: from `costs` and `threshold` to `candidate` and `minimum`."""
+    """Answers the Node's question with `candidate` and `minimum`."""
     price: int
-    """Node: from `costs` to `if_zero` and `if_one`."""
+    """Follows `minimize`, and adds the Node's `if_zero` and `if_one`."""
     exchanges: int
-    """Walk: from `x` to `moves`."""
+    """Lists the `moves` from a Walk's `x`."""
+
+
+class Holdings(State):
+    """How much of the node a compiled master has taken in. The search keeps it up to date."""
+
+    vertices: int
+    """The master's basis covers so many of the node's first vertices. With 0 it starts afresh."""
+    version: int
+    """That of the fixings which the master has seen last."""
 
 
 class SimplexBinding(State):
-    """SIM-O. The argument is the Node, except for `improve`."""
+    """The set's oracle (SIM-O), or master. Its argument is the Node, except for `improve`."""
 
     state: int
     minimize: int
+    """Writes `weights`, `ascents` and `value`. It returns 0 on numerical trouble too."""
     evaluate: int
-    """From `candidate` to `worst_case`."""
-    renumber: int
-    """The vertices have moved, as `new_number` says."""
-    restart: int
-    """Forget the basis."""
-    save: int
-    """Push the basis on a stack."""
-    restore: int
-    """Pop the basis from that stack."""
+    """Writes the candidate's `worst_case`."""
     improve: int
-    """Walk: local search from `x`."""
+    """Runs a local search from a Walk's `x`."""
+
+    costs: Matrix
+    """The scenarios that its proposals weigh. Without any, `minimize` itself writes a cost vector
+    from the set's hull to the Node's `costs` and `constant`."""
+    constants: Floats
     is_perturbed: bool
-    """If so, its subgradients are not from the true set and prove no bound."""
+    """If so, its costs are not from the true set and prove no bound."""
+
+    holds: Holdings
+    basis: int
+    """The state for the operations below, which a master needs only if it keeps a basis."""
+    renumber: int
+    """Follows the vertices, which have moved as `new_number` says."""
+    restart: int
+    save: int
+    """Pushes the basis on a stack."""
+    restore: int
+    """Pops the basis from that stack."""
 
 
-DECLINED, REFINING, SOLVED = range(3)
+DECLINED, REFINING, PROPOSED, SOLVED = range(4)
 
 
 class OuterBinding(State):
-    """A relaxation of the whole robust problem at a node, which the search tries before SD."""
+    """A relaxation of the whole robust problem at a node, which the search tries before SD.
+
+    Either operation may return DECLINED to leave the node to SD, or REFINING for another round.
+    """
 
     state: int
+    propose: int
+    """Takes a short step towards the Node's `cutoff`. PROPOSED says that it wrote a `proposal`."""
     refine: int
-    """Node: a short step towards a bound at `threshold`. REFINING asks for another.
-
-    It may set `constant`, `costs` and `minimum` as for Lemma 1. If it has SOLVED the node
-    with a lower bound than that, it also gives `point` and `support`, bounds on the worst case in
-    `if_zero` and `if_one`, and the `candidate` if the point is a solution.
-    """
+    conclude: int
+    """Follows a proposal that did not prune. SOLVED says that it wrote the optimal `point`."""
+    costs: Matrix
+    """The scenarios that its proposals weigh."""
+    constants: Floats
+    oracle: LinearBinding
+    """Bounds and prices the certain problem for a proposal."""
 
 
 class Walk(State):
@@ -84,7 +109,7 @@ class Walk(State):
     """The state of the random number generator."""
     best: Binary
     best_value: float
-    """In: the value to beat. Out: the worst case of `best`, if it is less."""
+    """The least worst case known. A walk that lowers it puts the solution in `best`."""
     good_enough: float
     """The walk may end at a worst case this low."""
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.compiled.state import State, operation
+from robustbench.core.errors import OracleError
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.node.bindings import MOST_MOVES, OPERATION, Callbacks, LinearBinding, Walk
 from robustbench.core.node.state import NONE, Node, make_node
@@ -85,9 +86,11 @@ class CompiledOracle(ABC):
         _, binding, callbacks = self._own_search
         callbacks.error = None
         with on_ctrl_c(callbacks.interrupt, pass_on=True):
-            OPERATION(getattr(binding, name))(binding.state, argument.address)
+            status = OPERATION(getattr(binding, name))(binding.state, argument.address)
         if callbacks.error is not None:
             raise callbacks.error
+        if not status:
+            raise OracleError(f"the oracle's kernel `{name}` has failed, as printed above")
 
     def _ask(self, query: Query) -> Node:
         node = self._own_search[0]

@@ -18,13 +18,15 @@ from robustbench.core.node.bindings import (
     SimplexBinding,
     Walk,
 )
-from robustbench.core.node.state import NONE, Node, write_solution
+from robustbench.core.node.masters import master_binding, mix
+from robustbench.core.node.state import NONE, Node, reserve_multipliers, write_solution
 from robustbench.core.oracles import (
     HasNeighbourhood,
     LinearOracle,
     PricesFixings,
     Query,
     SimplexOracle,
+    WeighsScenarios,
 )
 
 
@@ -82,10 +84,13 @@ def bind_linear(
     query = Query(np.zeros(len(node.fixed)), node.fixed)
     callbacks.queries.append(query)
 
-    def minimize() -> None:
+    def question() -> Query:
         _write_costs(node, query.cost)
         query.threshold, query.deadline = node.threshold, node.watch.deadline
-        x, bound = oracle.minimize(query)
+        return query
+
+    def minimize() -> None:
+        x, bound = oracle.minimize(question())
         if math.isnan(bound):
             raise OracleError("the oracle's bound is NaN")
         node.minimum = bound
@@ -95,9 +100,7 @@ def bind_linear(
             raise OracleError("the oracle's answer is not a 0/1 solution that obeys the fixings")
 
     def price(pricer: PricesFixings) -> None:
-        _write_costs(node, query.cost)
-        query.threshold, query.deadline = node.threshold, node.watch.deadline
-        node.if_zero[:], node.if_one[:] = pricer.price(query)
+        node.if_zero[:], node.if_one[:] = pricer.price(question())
 
     def exchanges(neighbourhood: HasNeighbourhood) -> None:
         moves = neighbourhood.exchanges(walk.x, walk.fixed)[: len(walk.moves)]
@@ -130,21 +133,31 @@ def bind_simplex(
         node.ascents[: len(weights)] = heights - value
         node.costs[: len(x)] = subgradient
         node.constant = constant + subgradient[node.ones[: node.one_count]].sum()
-        node.value = value
+        node.value, node.proposal.count = value, 0
+        if offers(oracle, WeighsScenarios):
+            _propose(node, oracle.scenario_weights())
 
     def evaluate() -> None:
         write_solution(node, node.candidate, node.candidate_size, x)
         node.worst_case = worst_case(x)
 
-    return SimplexBinding(
+    return master_binding(
         minimize=callbacks.address(minimize), evaluate=callbacks.address(evaluate)
     )
 
 
+def _propose(node: Node, weights: Floats) -> None:
+    reserve_multipliers(node, len(weights))
+    proposal, used = node.proposal, np.flatnonzero(weights > 0)
+    proposal.count = count = len(used)
+    proposal.scenarios[:count], proposal.weights[:count] = used, weights[used]
+
+
 def compile_adapters(node: Node) -> None:
-    """A tiny solve might not reach all of these."""
+    """Compile the kernels that Python calls in a solve, since a tiny one might not reach them."""
     x = np.zeros(len(node.fixed), np.int8)
     _write_costs(node, np.zeros(len(x)))
     _read_candidate(node, x)
     write_solution(node, node.candidate, 0, x)
+    mix(node, np.zeros((0, 0)), np.zeros(0))
     vertex_matrix(node)

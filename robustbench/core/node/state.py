@@ -12,75 +12,102 @@ from robustbench.core.node.watch import Watch, make_watch
 NONE = -1
 
 
+class Multipliers(State):
+    """Positive weights on some of the scenarios."""
+
+    count: int
+    scenarios: Variables
+    weights: Floats
+
+
 class Node(State):
-    """The fixings, SD's vertices, and the latest question to and answer of each oracle.
+    """The fields come in groups, and each group says who writes it and when it is valid.
 
     A solution is stored as the list of its free ones. It also holds every variable fixed to one.
+    The "free cost" of a solution is the sum of `costs` over that list.
     """
 
     watch: Watch
     """An oracle whose call may take long asks `out_of_time(node.watch)` now and then."""
 
+    # The fixings are always valid. Only `fix` and `unfix` change them.
     fixed: Binary
     order: Variables
     """All variables: the free ones first, then the fixed ones, latest first."""
     position: Variables
     """The inverse of `order`."""
     free_count: int
-    free_only: bool
-    """Whether oracles visit the free variables one by one, or sweep over all variables."""
     ones: Variables
     one_count: int
     version: int
     """Changes whenever the fixings do, so that an oracle can keep what it derived from them."""
+    is_root: bool
+    """The search sets this when it starts on the whole problem, and any fixing clears it."""
+    free_only: bool
+    """Whether few variables will be free, so that visiting those beats a sweep over all."""
 
+    # The search writes SD's vertices, which are always valid.
     vertices: VariableMatrix
-    """V"""
     sizes: Indices
     keys: Keys
     """A hash of each vertex."""
     vertex_count: int
     new_number: Indices
-    """Where `compact_vertices` moves each vertex, or NONE."""
+    """Where `compact_vertices` moves each vertex, or NONE if it is removed."""
     grow: int
     """A callback that makes room for more vertices."""
 
-    # SIM-O's answer
+    # The search writes these before it calls a master or an outer relaxation.
+    cutoff: float
+    """A bound that reaches this prunes the node."""
+    may_be_rough: bool
+    """Whether a master may stop early once its value is above the cutoff."""
+
+    # A master writes these, and they hold until the vertices or the fixings change.
     weights: Floats
-    """alpha. The last entry of this array and the next is spare."""
+    """Of the vertices, in the minimiser x. The last entry of this array and the next is spare."""
     ascents: Floats
-    """c @ (v - x) for each vertex v."""
+    """c @ (v - x) for each vertex v, where c is the subgradient."""
+    value: float
+    """The bound that the relaxation may still reach, which for an exact master is f(x)."""
+
+    # `combine_vertices` or an outer relaxation writes the minimiser, on the free variables.
     point: Floats
-    """x, on the free variables, after `combine_vertices`."""
     support: Variables
     """Where `point` is not zero."""
     support_size: int
-    costs: Floats
-    """c, on the free variables; padded to whole vectors."""
-    constant: float
-    """c0, plus c's entries for the variables fixed to one."""
-    value: float
-    """f(x)"""
-    rough_above: float
-    """If its value is above this, SIM-O may answer for a subset of the uncertainty set."""
 
-    # LIN-O's question and answer, for the costs in `costs`
+    proposal: Multipliers
+    """The latest from a master or an outer relaxation. It is empty for a set without scenarios."""
+    proof: Multipliers
+    """`prove` copies here the proposal behind the node's bound. It is empty if that is unknown."""
+
+    # Whoever calls the problem's oracle writes the question.
+    costs: Floats
+    """Valid at least on the free variables, and padded to whole vectors."""
+    constant: float
+    """What every solution pays beside its free cost. Only a question from `prove` has one."""
     threshold: float
-    """As in `Query`, for the cost of the free variables."""
+    """As in `Query`, for the free cost."""
+
+    # The problem's oracle writes the answer, which holds until the next question.
     candidate: Variables
     candidate_size: int
     """NONE if there is no candidate."""
     minimum: float
-    """A lower bound on the least cost of the free variables."""
+    """A lower bound on the least free cost."""
     if_zero: Floats
-    """From `price`: such a bound with each free variable fixed to 0, and below, to 1."""
+    """`price` writes such a bound with each free variable fixed to 0, and below, to 1."""
     if_one: Floats
 
+    to_beat: float
+    """The search writes the incumbent's worst case here before it has a candidate evaluated."""
     worst_case: float
-    """In: the value to beat. Out: the candidate's worst case, if it is less."""
+    """The master's answer: the candidate's worst case, or any value from `to_beat` up to that."""
 
 
 def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
+    """A master or an outer relaxation that proposes multipliers must `reserve_multipliers`."""
     node = Node(
         watch=make_watch(),
         fixed=np.full(size, FREE, np.int8),
@@ -90,6 +117,9 @@ def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
         free_only=free_only,
         ones=np.zeros(size, np.uint32),
         version=1,
+        is_root=True,
+        proposal=Multipliers(),
+        proof=Multipliers(),
         vertices=np.zeros((64, max(most_ones, 1)), np.uint32),
         sizes=np.zeros(64, np.int32),
         keys=np.zeros(64, np.int64),
@@ -102,6 +132,15 @@ def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
     )
     node.point, node.if_zero, node.if_one = np.zeros((3, size))
     return node
+
+
+def reserve_multipliers(node: Node, scenarios: int) -> None:
+    for each in (node.proposal, node.proof):
+        if len(vars(each).get("weights", ())) <= scenarios:
+            each.scenarios, each.weights = (
+                np.zeros(scenarios + 1, np.uint32),
+                np.zeros(scenarios + 1),
+            )
 
 
 def grow_node(node: Node) -> None:
@@ -119,7 +158,7 @@ def fix(node: Node, variable: int, value: int) -> None:
     if value == 1:
         node.ones[node.one_count] = variable
         node.one_count += 1
-    node.version += 1
+    node.version, node.is_root = node.version + 1, False
 
 
 @kernel
@@ -141,17 +180,17 @@ def scramble(number: int) -> int:
 
 
 @kernel
-def candidate_key(node: Node) -> int:
+def key_of(variables: Variables, count: int) -> int:
     key = 0
-    for i in range(node.candidate_size):
-        key += scramble(int64(node.candidate[i]))
+    for i in range(count):
+        key += scramble(int64(variables[i]))
     return key
 
 
 @kernel
 def holds_candidate(node: Node) -> bool:
     """A clash of hashes would make SD branch early, but could not make a bound wrong."""
-    key, keys, found = candidate_key(node), node.keys, False
+    key, keys, found = key_of(node.candidate, node.candidate_size), node.keys, False
     for v in range(node.vertex_count):
         found |= keys[v] == key
     return found
@@ -159,21 +198,25 @@ def holds_candidate(node: Node) -> bool:
 
 @kernel
 def add_candidate(node: Node) -> bool:
-    """False if there is no memory for it."""
+    """Make the candidate a vertex. Return False if there is no memory for it."""
     v = node.vertex_count
     if v + 1 >= len(node.sizes) and not call(node.grow, node, node):
         return False
     vertex, candidate = node.vertices[v], node.candidate
     for i in range(node.candidate_size):
         vertex[i] = candidate[i]
-    node.sizes[v], node.keys[v], node.weights[v] = node.candidate_size, candidate_key(node), 0.0
+    node.sizes[v], node.weights[v] = node.candidate_size, 0.0
+    node.keys[v] = key_of(candidate, node.candidate_size)
     node.vertex_count += 1
     return True
 
 
 @kernel
 def mark_allowed_vertices(node: Node, new_ones: int) -> None:
-    """After fixings, of which `new_ones` were to one: mark the vertices that break them."""
+    """Take newly fixed variables out of the vertices, and mark those that break a fixing.
+
+    `new_ones` says how many of the new fixings were to one.
+    """
     fixed = node.fixed
     for v in range(node.vertex_count):
         vertex, size, ones = node.vertices[v], 0, 0
@@ -211,6 +254,7 @@ def compact_vertices(node: Node) -> None:
 
 @kernel
 def combine_vertices(node: Node) -> None:
+    """Write the point that the master's weights stand for."""
     point, support, count = node.point, node.support, 0
     for i in range(node.support_size):
         point[support[i]] = 0.0
@@ -234,7 +278,7 @@ def sum_over(values: Floats, variables: Variables, count: int) -> float:
 
 @kernel
 def write_solution(node: Node, free_ones: Variables, count: int, x: Binary) -> None:
-    """The 0/1 vector of a vertex or of the candidate."""
+    """Write a vertex or the candidate as a 0/1 vector."""
     for variable in range(len(x)):
         x[variable] = node.fixed[variable] == 1
     for i in range(count):

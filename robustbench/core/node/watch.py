@@ -70,12 +70,19 @@ def tick(watch: Watch) -> float:
 
 
 @kernel
+def succeeds(watch: Watch, status: int) -> bool:
+    """Whether a `call` that gave this status has succeeded. If not, the work stops."""
+    if not status:
+        watch.stopped = True
+    return status != 0
+
+
+@kernel
 def must_stop(watch: Watch) -> bool:
-    """Judged by the last reading of the clock."""
+    """Report to Python if that is due, and check the deadline, by the last reading of the clock."""
     if watch.now >= watch.next_report:
         watch.next_report = watch.now + REPORT_EVERY
-        if not call(watch.report, watch, watch):
-            watch.stopped = True
+        succeeds(watch, call(watch.report, watch, watch))
     if watch.now >= watch.deadline:
         watch.stopped = True
     return watch.stopped

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import int8
 
+from robustbench.core.arrays import Binary
 from robustbench.core.capabilities import (
     HasFirstScenario,
     HasReferenceOracle,
@@ -16,6 +17,7 @@ from robustbench.core.capabilities import (
     offers,
 )
 from robustbench.core.compiled.jit import announcing
+from robustbench.core.compiled.simd import LANES
 from robustbench.core.errors import InputError
 from robustbench.core.node.bindings import (
     MOST_MOVES,
@@ -26,7 +28,7 @@ from robustbench.core.node.bindings import (
     Walk,
 )
 from robustbench.core.node.python_oracles import bind_linear, bind_simplex, compile_adapters
-from robustbench.core.node.state import grow_node, make_node
+from robustbench.core.node.state import grow_node, make_node, reserve_multipliers
 from robustbench.core.oracles import Compiles, LinearOracle, SimplexOracle, Trims, UncertaintySet
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.branching import PseudoCosts
@@ -51,6 +53,9 @@ class Job:
     """In place of the one that the settings name."""
     root_only: bool = False
     """Whether to solve the root's relaxation to the end, and not to branch."""
+    on_solution: Callable[[Binary, float], tuple[Binary, float]] | None = None
+    """Gets each solution that beats the incumbent, with its worst case. It returns the solution
+    and the value that are to stand as the incumbent instead."""
 
     def __post_init__(self) -> None:
         if self.settings.perturbation and not offers(self.uncertainty, Perturbable):
@@ -82,13 +87,9 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
     """At the root, and without an incumbent."""
     uncertainty, settings, size = job.uncertainty, job.settings, job.uncertainty.size
     most_ones = size if job.cardinality is None else job.cardinality
-    node, stack = (
-        make_node(size, most_ones, settings.free_only),
-        make_open_nodes(settings.smoothing),
-    )
+    node = make_node(size, most_ones)
     node.watch.deadline = deadline
     node.grow = callbacks.address(lambda: grow_node(node))
-    stack.grow = callbacks.address(lambda: grow_open_nodes(stack, node))
     walk = Walk(random=settings.seed)
     walk.oracle = bind_linear(job.oracle, node, walk, callbacks)
     best = _make_incumbent(job, gap, callbacks)
@@ -101,13 +102,11 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         center=best.center,
         node=node,
         bound=-math.inf,
-        open=stack,
         pruned_bound=math.inf,
         best=best,
         effort=Effort(),
         root_bound=-math.inf,
         branched_at=np.full(size, size, np.uint32),
-        smoothing=Smoothing(anchor=np.zeros(size)),
         pseudo_costs=PseudoCosts(
             gains=np.zeros((2, size + 1)), observations=np.zeros((2, size + 1))
         ),
@@ -118,8 +117,14 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
     _bind_masters(search, job, callbacks)
     if outer := job.outer():
         oracle, scenarios = outer
-        search.outer = oracle.bind_outer(*scenarios.scenario_rows(), callbacks)
+        costs, constants = scenarios.scenario_rows()
+        search.outer = oracle.bind_outer(costs, constants, callbacks)
+        reserve_multipliers(node, len(costs))
     search.switches = _make_switches(search, job)
+    node.free_only = search.switches.reduced_cost_fixing
+    anchor = np.zeros(len(node.costs) + LANES if search.switches.smoothing else 0)
+    search.smoothing, search.open = Smoothing(anchor=anchor), make_open_nodes(anchor)
+    search.open.grow = callbacks.address(lambda: grow_open_nodes(search.open, node))
     if search.switches.local_search:
         walk.x, walk.fixed, walk.best = np.zeros((3, size), np.int8)
         walk.movable = np.zeros(size, np.uint32)
@@ -131,6 +136,7 @@ def _make_switches(search: Search, job: Job) -> Switches:
     settings = job.settings
     on = {name: getattr(settings, name) for name in ("warm_start", *PARTS)}
     on["reduced_cost_fixing"] &= bool(search.oracle.price)
+    on["smoothing"] &= not on["reduced_cost_fixing"]
     on["local_search"] &= bool(search.oracle.exchanges and search.master.improve)
     return Switches(
         drop=DROP_RULES.index(settings.drop),
@@ -172,15 +178,17 @@ def _make_incumbent(job: Job, gap: float, callbacks: Callbacks) -> Incumbent:
         center=np.ascontiguousarray(uncertainty.center, np.float64),
         gap=gap,
     )
+    if offers(uncertainty, HasValueStep):
+        best.whole_step = uncertainty.integer_step
     if job.settings.round_bounds and offers(uncertainty, HasValueStep):
         best.step, best.step_margin = uncertainty.value_step(job.cardinality)
-    if offers(oracle, Trims):
-        trimmed = oracle.trimmed
 
-        def trim() -> None:
-            x = trimmed(best.x.copy())
-            if not np.array_equal(x, best.x):
-                best.objective, best.x[:] = uncertainty.worst_case(x), x
+    def trim() -> None:
+        if offers(oracle, Trims) and not np.array_equal(x := oracle.trimmed(best.x.copy()), best.x):
+            best.objective, best.x[:] = uncertainty.worst_case(x), x
+        if job.on_solution:
+            best.x[:], best.objective = job.on_solution(best.x.copy(), best.objective)
 
+    if offers(oracle, Trims) or job.on_solution:
         best.trim = callbacks.address(trim)
     return best

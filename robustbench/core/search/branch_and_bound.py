@@ -5,8 +5,9 @@ import numpy as np
 from robustbench.core.arrays import FREE, Binary
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import call
+from robustbench.core.node.masters import restart
 from robustbench.core.node.state import NONE, combine_vertices, fix, mark_allowed_vertices, unfix
-from robustbench.core.node.watch import must_stop, tick
+from robustbench.core.node.watch import must_stop, succeeds, tick
 from robustbench.core.search.branching import any_variable, closest_to_one, most_promising, observe
 from robustbench.core.search.decomposition import (
     CONVERGED,
@@ -15,12 +16,11 @@ from robustbench.core.search.decomposition import (
     STOPPED,
     remove_marked_vertices,
 )
-from robustbench.core.search.fixing import fix_by_price, price_variables
 from robustbench.core.search.incumbent import accept
 from robustbench.core.search.local_search import plan_walk, remember_root_prices, take_walk
 from robustbench.core.search.open_nodes import pop, push
 from robustbench.core.search.outer import bound_node
-from robustbench.core.search.smoothing import fold_into_anchor
+from robustbench.core.search.proving import fix_by_price, price_variables
 from robustbench.core.search.state import Search
 
 
@@ -75,21 +75,25 @@ def _jump(search: Search, fixed: Binary) -> None:
     for variable in range(len(fixed)):
         if fixed[variable] != FREE:
             fix(node, variable, int64(fixed[variable]))
-    node.vertex_count, node.minimum, search.bound = 0, -np.inf, -np.inf
-    call(search.master.restart, search.master.state, node)
+    node.is_root = node.free_count == len(fixed)
+    node.vertex_count, node.proof.count, node.minimum, search.bound = 0, 0, -np.inf, -np.inf
+    restart(search.master, node)
 
 
 @kernel
 def _backtrack(search: Search) -> tuple[int, float]:
-    variable, distance, search.bound = pop(search.open, search.node, search.smoothing)
+    """Return to the latest parent whose 0-child waits. Give its variable and that one's value."""
+    node, master = search.node, search.master
+    variable, distance, search.bound = pop(search.open, node, search.smoothing.anchor)
+    node.proof.count = master.holds.vertices = 0
     if search.switches.inherit_basis:
-        call(search.master.restore, search.master.state, search.node)
+        succeeds(node.watch, call(master.restore, master.basis, node))
     return variable, distance
 
 
 @kernel
 def _stays_open(search: Search, outcome: int) -> bool:
-    """After SD: prune the node, or tighten it until it is ready for branching."""
+    """Once the node has its bound, prune it, or tighten it until it is ready for branching."""
     node = search.node
     while outcome != PRUNED and not search.switches.root_only:
         free_before = node.free_count
@@ -115,9 +119,9 @@ def _tighten(search: Search, outcome: int) -> None:
     """The parts of bb-sd-plus that act between SD and branching."""
     node, local, iterations = search.node, search.local_search, search.effort.iterations
     priced = search.switches.reduced_cost_fixing and (
-        outcome == RELAXED or (outcome == CONVERGED and price_variables(search))
+        outcome == RELAXED or (outcome == CONVERGED and price_variables(search, search.oracle))
     )
-    if node.free_count == len(node.fixed):
+    if node.is_root:
         search.root_bound = search.bound
         if priced:
             remember_root_prices(local, node)
@@ -145,12 +149,11 @@ def _branching_variable(search: Search) -> int:
 
 @kernel
 def _keep_zero_child(search: Search, variable: int) -> bool:
-    """False if out of memory."""
-    if search.switches.inherit_basis and not call(
-        search.master.save, search.master.state, search.node
-    ):
+    """Put the node and its basis on their stacks. Return False if memory has run out."""
+    master = search.master
+    if search.switches.inherit_basis and not call(master.save, master.basis, search.node):
         return False
-    return push(search.open, search.node, search.smoothing, variable, search.bound)
+    return push(search.open, search.node, search.smoothing.anchor, variable, search.bound)
 
 
 @kernel
@@ -162,12 +165,11 @@ def _enter_child(search: Search, variable: int, value: int) -> None:
     if not switches.warm_start:
         node.vertex_count = 0
     if not (switches.warm_start and switches.inherit_basis):
-        call(search.master.restart, search.master.state, node)
+        restart(search.master, node)
     _inherit_vertices(search, ones_before)
 
 
 @kernel
 def _inherit_vertices(search: Search, ones_before: int) -> None:
-    fold_into_anchor(search.smoothing, search.node, ones_before)
     mark_allowed_vertices(search.node, search.node.one_count - ones_before)
     remove_marked_vertices(search)

@@ -5,6 +5,7 @@ import numpy as np
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import call
 from robustbench.core.node.bindings import SimplexBinding
+from robustbench.core.node.masters import renumber, restart
 from robustbench.core.node.state import (
     NONE,
     add_candidate,
@@ -13,9 +14,9 @@ from robustbench.core.node.state import (
     sum_over,
     write_solution,
 )
-from robustbench.core.node.watch import must_stop, tick
+from robustbench.core.node.watch import must_stop, succeeds, tick
 from robustbench.core.search.incumbent import accept
-from robustbench.core.search.smoothing import move_anchor, smooth
+from robustbench.core.search.proving import prove, raise_bound
 from robustbench.core.search.state import Search
 
 CONVERGED, PRUNED, STALLED, STOPPED, UNSETTLED, RELAXED = range(6)
@@ -25,9 +26,7 @@ D0, D1, D2 = range(3)
 DEFAULT_EPSILON = 0.01
 """Rule d2's threshold as a share of the master's objective."""
 
-# These three are shares of the tolerance.
-THRESHOLD_MARGIN = 0.5
-"""An oracle that stops at its threshold has proven this much more than is needed."""
+# These two are shares of the tolerance.
 LEAST_IMPROVEMENT = 0.25
 """A candidate must lie this far below the master's value. Rounded costs may give none that does."""
 STRICT_DESCENT = 1e-3
@@ -54,35 +53,27 @@ def _iterate(search: Search, master: SimplexBinding) -> int:
 
 @kernel
 def _solve_master(search: Search, master: SimplexBinding) -> bool:
-    """Step 1, SIM-O: weights and a subgradient."""
+    """Step 1: SIM-O gives the vertices' weights, and proposes a subgradient."""
     node = search.node
     search.effort.iterations += 1
-    node.rough_above = search.best.cutoff if search.switches.lazy_scenarios else np.inf
-    solved = call(master.minimize, master.state, node)
-    search.effort.master_time += tick(node.watch)
-    if solved:
-        smooth(search.smoothing, node, search.bound, search.best)
-    return solved != 0
+    node.cutoff, node.may_be_rough = search.best.cutoff, search.switches.lazy_scenarios
+    return call(master.minimize, master.state, node) != 0
 
 
 @kernel
 def _solve_certain_problem(search: Search, master: SimplexBinding) -> float:
-    """Step 2, LIN-O. Its lower bound is valid at every iteration (Lemma 1)."""
-    node, best = search.node, search.best
-    enough = min(search.smoothing.level - best.tolerance, best.cutoff)
-    if not _call_oracle(search, enough + THRESHOLD_MARGIN * best.tolerance - node.constant):
+    """Step 2: LIN-O gives a candidate and a lower bound, which is valid at every iteration."""
+    lower_bound = prove(search, master.costs, master.constants, search.oracle)
+    if not _take_answer(search):
         return -np.inf
-    lower_bound = node.constant + node.minimum
-    if lower_bound > search.bound and not master.is_perturbed:
-        search.bound = lower_bound
-        if search.switches.smoothing:
-            move_anchor(search.smoothing, node)
+    if not master.is_perturbed:
+        raise_bound(search, lower_bound)
     return lower_bound
 
 
 @kernel
 def _outcome(search: Search, lower_bound: float, is_new: bool) -> int:
-    """Step 3: whether to stop. `is_new` says that LIN-O's candidate is not yet a vertex."""
+    """Step 3: decide whether to stop. `is_new` says that the candidate is not yet a vertex."""
     node, best = search.node, search.best
     if max(search.bound, lower_bound) >= best.cutoff and not search.switches.root_only:
         return PRUNED
@@ -122,32 +113,25 @@ def _update_vertices(search: Search, last_drop_at: float) -> float:
 @kernel
 def remove_marked_vertices(search: Search) -> None:
     compact_vertices(search.node)
-    call(search.master.renumber, search.master.state, search.node)
+    renumber(search.master, search.node)
     if search.switches.perturb:
-        call(search.perturbed.renumber, search.perturbed.state, search.node)
+        renumber(search.perturbed, search.node)
 
 
 @kernel
-def _call_oracle(search: Search, threshold: float) -> bool:
-    """Every answer of LIN-O is also tried as an incumbent. False if a callback has failed."""
-    node = search.node
-    node.threshold = threshold
+def _take_answer(search: Search) -> bool:
+    """Count a call of LIN-O, and try its answer as an incumbent. Return False if that fails."""
     search.effort.oracle_calls += 1
-    succeeded = call(search.oracle.minimize, search.oracle.state, node)
-    search.effort.oracle_time += tick(node.watch)
-    if not succeeded:
-        node.watch.stopped = True
-        return False
-    return node.candidate_size == NONE or try_candidate(search)
+    search.effort.oracle_time += tick(search.node.watch)
+    return search.node.candidate_size == NONE or try_candidate(search)
 
 
 @kernel
 def try_candidate(search: Search) -> bool:
-    """Price it from the data, and keep it if it is the best. False if a callback has failed."""
+    """Evaluate it from the data, and keep it if it is the best. Return False if that fails."""
     node, best = search.node, search.best
-    node.worst_case = best.objective
-    if not call(search.master.evaluate, search.master.state, node):
-        node.watch.stopped = True
+    node.to_beat = best.objective
+    if not succeeds(node.watch, call(search.master.evaluate, search.master.state, node)):
         return False
     if node.worst_case < best.objective:
         write_solution(node, node.candidate, node.candidate_size, best.x)
@@ -158,7 +142,7 @@ def try_candidate(search: Search) -> bool:
 @kernel
 def _find_first_vertex(search: Search) -> bool:
     node = search.node
-    objective = search.root_objective if node.free_count == len(node.fixed) else search.center
+    objective = search.root_objective if node.is_root else search.center
     for i in range(node.free_count):
         node.costs[node.order[i]] = objective[node.order[i]]
     return add_any_vertex(search)
@@ -166,15 +150,18 @@ def _find_first_vertex(search: Search) -> bool:
 
 @kernel
 def add_any_vertex(search: Search) -> bool:
-    """Whichever solution LIN-O first finds for the costs in `costs`."""
-    node = search.node
+    """Add whichever solution LIN-O first finds for the node's costs. False if it gives none."""
+    node, oracle = search.node, search.oracle
+    node.threshold = np.inf
     tick(node.watch)
-    if not _call_oracle(search, np.inf):
+    if not (
+        succeeds(node.watch, call(oracle.minimize, oracle.state, node)) and _take_answer(search)
+    ):
         return False
     if node.candidate_size != NONE:
         return add_candidate(node)
     if node.minimum == np.inf:
-        search.bound = np.inf
+        search.bound, node.proof.count = np.inf, 0
     return False
 
 
@@ -186,14 +173,14 @@ def decompose(search: Search) -> int:
         return PRUNED if search.bound == np.inf else STOPPED
     if search.switches.perturb:
         # The perturbed problem finds the vertices; the true one then has little left to do.
-        call(search.perturbed.restart, search.perturbed.state, node)
+        restart(search.perturbed, node)
         if _iterate(search, search.perturbed) == STOPPED:
             return STOPPED
     for attempt in (master, master, search.fallback):
         outcome = _iterate(search, attempt)
         if outcome != STALLED:
             return outcome
-        call(master.restart, master.state, node)
+        restart(master, node)
         watch.next_report = watch.now  # The report tells a failed callback from a true stall.
         if must_stop(watch):
             return STOPPED

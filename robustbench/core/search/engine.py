@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from robustbench.core.capabilities import offers
 from robustbench.core.node.python_oracles import vertex_matrix
 from robustbench.core.oracles import LinearOracle, RoundsCosts, SimplexOracle, UncertaintySet
 from robustbench.core.result import Limits, Relaxation, Result
@@ -52,7 +53,7 @@ def relax(
     if result.status == "optimal":
         value = math.inf if result.point is None else uncertainty.worst_case(result.point)
         allowed = 2 * search.best.tolerance
-        allowed += oracle.inexactness if isinstance(oracle, RoundsCosts) else 0.0
+        allowed += oracle.inexactness if offers(oracle, RoundsCosts) else 0.0
         if not value - result.bound <= allowed:
             result.status = "error"
     return result

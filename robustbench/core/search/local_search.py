@@ -7,6 +7,7 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import State, call
 from robustbench.core.node.bindings import SimplexBinding, Walk
 from robustbench.core.node.state import Node, write_solution
+from robustbench.core.node.watch import succeeds
 from robustbench.core.search.incumbent import Incumbent, accept
 
 REACH = 0.5
@@ -26,15 +27,19 @@ class LocalSearch(State):
 @kernel
 def remember_root_prices(local: LocalSearch, node: Node) -> None:
     for variable in range(len(node.fixed)):
-        local.root_values[variable] = node.if_zero[variable] > node.if_one[variable]
-        local.root_flips[variable] = max(node.if_zero[variable], node.if_one[variable])
+        if_zero, if_one = node.if_zero[variable], node.if_one[variable]
+        local.root_values[variable] = if_zero > if_one
+        local.root_flips[variable] = node.constant + max(if_zero, if_one)
 
 
 @kernel
 def plan_walk(
     local: LocalSearch, node: Node, root_bound: float, cutoff: float, iterations: int
 ) -> None:
-    """Start from the heaviest vertex. Only promising variables move, and those out of place."""
+    """Start from the heaviest vertex.
+
+    A variable may move if the root priced it low, or if it lacks the value that the root favours.
+    """
     walk, heaviest = local.walk, 0
     for v in range(node.vertex_count):
         if node.weights[v] > node.weights[heaviest]:
@@ -60,8 +65,7 @@ def take_walk(
     walk: Walk, master: SimplexBinding, node: Node, best: Incumbent, bound: float
 ) -> None:
     walk.best_value, walk.good_enough = best.objective, bound + best.tolerance
-    if not call(master.improve, master.state, walk):
-        node.watch.stopped = True
+    succeeds(node.watch, call(master.improve, master.state, walk))
     if walk.best_value < best.objective:
         for variable in range(len(walk.x)):
             best.x[variable] = walk.best[variable]

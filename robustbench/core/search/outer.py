@@ -4,7 +4,8 @@ import numpy as np
 
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import call
-from robustbench.core.node.bindings import REFINING, SOLVED
+from robustbench.core.node.bindings import PROPOSED, REFINING, SOLVED
+from robustbench.core.node.masters import restart
 from robustbench.core.node.state import NONE
 from robustbench.core.node.watch import must_stop, tick
 from robustbench.core.search.branching import closest_to_one
@@ -17,7 +18,7 @@ from robustbench.core.search.decomposition import (
     decompose,
     try_candidate,
 )
-from robustbench.core.search.smoothing import move_anchor
+from robustbench.core.search.proving import price_variables, prove, raise_bound
 from robustbench.core.search.state import Search
 
 
@@ -25,7 +26,8 @@ from robustbench.core.search.state import Search
 def bound_node(search: Search) -> int:
     """Like `decompose`, to which it leaves every node that the outer relaxation does not settle."""
     outcome = UNSETTLED
-    if search.outer.refine and search.best.cutoff < np.inf:
+    # At the root SD is worth its time, for its stronger bound and its many good solutions.
+    if search.outer.propose and not search.node.is_root and search.best.cutoff < np.inf:
         outcome = _relax(search)
     return decompose(search) if outcome == UNSETTLED else outcome
 
@@ -39,14 +41,18 @@ def _relax(search: Search) -> int:
             return STOPPED
         status = _refine(search)
     node.value = search.bound
-    if status == SOLVED and node.candidate_size != NONE and not try_candidate(search):
+    is_fractional = status == SOLVED and closest_to_one(node) != NONE
+    has_solution = status == SOLVED and not is_fractional and node.candidate_size != NONE
+    if has_solution and not try_candidate(search):
         return STOPPED
     if search.bound >= search.best.cutoff:
         return PRUNED
-    if status != SOLVED or closest_to_one(node) == NONE:
+    if not is_fractional:
         return UNSETTLED  # There is nothing to branch on.
+    if search.switches.reduced_cost_fixing and not price_variables(search, search.outer.oracle):
+        return STOPPED
     node.vertex_count = 0  # Keeping them for the children would cost more than it saves.
-    call(search.master.restart, search.master.state, node)
+    restart(search.master, node)
     # A walk needs a solution to start from.
     walks = search.effort.iterations >= search.local_search.next_walk
     if search.switches.local_search and walks and not _round_point(search):
@@ -65,12 +71,14 @@ def _round_point(search: Search) -> bool:
 
 @kernel
 def _refine(search: Search) -> int:
-    node = search.node
-    node.threshold, node.minimum, node.candidate_size = search.best.cutoff, -np.inf, NONE
-    status = call(search.outer.refine, search.outer.state, node)
+    """Run one round of the relaxation, and prove the bound for what it proposes."""
+    node, outer = search.node, search.outer
+    node.cutoff, node.value, search.smoothing.active = search.best.cutoff, np.inf, False
+    status = call(outer.propose, outer.state, node)
     search.effort.iterations += status > 0
+    if status == PROPOSED:
+        raise_bound(search, prove(search, outer.costs, outer.constants, outer.oracle))
+        if search.bound < node.cutoff:
+            status = call(outer.conclude, outer.state, node)
     search.effort.master_time += tick(node.watch)
-    if node.constant + node.minimum > search.bound:
-        search.bound = node.constant + node.minimum
-        move_anchor(search.smoothing, node)
     return status

@@ -3,10 +3,13 @@
 It is condensed: `entries[column, row]` is the change of the row's basic variable per unit of the
 column's nonbasic one. Column 0 holds the basic values, and row 0 is z, so it holds the reduced
 costs. A variable's label is its vertex's number, DEAD, or `slack_label` of its scenario.
+
+The masters for scenarios and the node LP need a simplex of their own, since their LPs are tiny and
+dense: a pivot takes under a microsecond, where one call of HiGHS costs more than a whole node.
 """
 
 from robustbench.core.arrays import Floats, Indices
-from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import (
     LANES,
     add,
@@ -23,6 +26,7 @@ from robustbench.core.compiled.simd import (
 )
 from robustbench.core.compiled.state import Matrix, State, Variables
 from robustbench.core.compiled.vectors import add_multiple, copy, dot, fill
+from robustbench.core.node.state import Multipliers
 
 DEAD = -1
 """The label of a vertex that was removed while it was basic."""
@@ -44,8 +48,24 @@ class Tableau(State):
 
 @kernel
 def slack_label(scenario: int) -> int:
-    """Its own inverse."""
+    """The label of a scenario's slack. The same function turns that label into the scenario."""
     return -2 - scenario
+
+
+@kernel
+def read_multipliers(tableau: Tableau, multipliers: Multipliers) -> float:
+    """Write the positive reduced costs of the scenarios' slacks, and return their sum."""
+    scenarios, weights, count, total = multipliers.scenarios, multipliers.weights, 0, 0.0
+    entries, nonbasic = tableau.entries, tableau.nonbasic
+    for column in range(1, tableau.columns):
+        # Writing every entry and counting only the wanted ones avoids an unpredictable branch.
+        scenarios[count], weights[count] = slack_label(int64(nonbasic[column])), entries[column, 0]
+        count += (nonbasic[column] < DEAD) & (entries[column, 0] > 0.0)
+        count = min(count, len(weights) - 1)
+    for k in range(count):
+        total += weights[k]
+    multipliers.count = count
+    return total
 
 
 @kernel
@@ -168,7 +188,8 @@ def most_infeasible_row(tableau: Tableau, values: Floats) -> int:
     entries, chosen, best = tableau.entries, 0, 0.0
     for first in range(0, tableau.rows, LANES):
         lanes = lanes_above(splat(-tableau.tolerance), load(values, first))
-        lanes &= ~1 if first == 0 else -1
+        if first == 0:
+            lanes &= ~1  # Row 0 is the objective, which may be negative.
         if not lanes:
             continue
         squares = splat(1e-12)

@@ -2,16 +2,24 @@
 
 It minimises the first scenario's cost plus a surplus. A row for any other scenario, added once
 it is violated, says that the surplus covers what that scenario costs more. The duals of those rows
-mix the scenarios into one cost vector, and `certify` bounds the certain problem for that vector.
-So the bound holds by the paper's Lemma 1, whatever the simplex did.
+are the proposal. The oracle for its mixture is `certify`, which bounds the certain problem by the
+duals of the degree and subtour rows. Those stay in `MinMax.lp` until the next proposal.
 """
 
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.state import Matrix, State, operation
-from robustbench.core.node.bindings import DECLINED, REFINING, SOLVED
+from robustbench.core.compiled.state import State, operation
+from robustbench.core.node.bindings import (
+    DECLINED,
+    PROPOSED,
+    REFINING,
+    SOLVED,
+    Callbacks,
+    LinearBinding,
+    OuterBinding,
+)
 from robustbench.core.node.state import Node, sum_over
 from robustbench.problems.graph import Graph
 from robustbench.problems.tsp.basis import PIVOTS_PER_INVERSE, reinvert
@@ -46,8 +54,7 @@ class MinMax(State):
     """The surplus is the LP's first column, and goes by the number after the last edge's."""
 
     lp: Lp
-    costs: Matrix
-    constants: Floats
+    first_constant: float
     offset: float
     """Taken off every cost, so that the duals stay small."""
     unit: float
@@ -63,15 +70,20 @@ class MinMax(State):
     rounds: int
     """Since the fixings changed."""
 
+    # The latest round leaves these for `conclude`.
+    is_optimal: bool
+    noise: float
+    """A reduced cost that is nearer to 0 than this is taken for 0."""
+    shortfall: float
+    """What the edges outside the LP take off the bound."""
+
     excess: Floats
     """For each scenario, by how much its row is violated."""
-    shares: Floats
-    """For each row, its scenario's weight in the mixture."""
     mixed: Floats
     reduced: Floats
 
 
-def make_min_max(graph: Graph, costs: Floats, constants: Floats) -> MinMax:
+def _make_min_max(graph: Graph, costs: Floats, constants: Floats) -> MinMax:
     (count, size), nodes = costs.shape, graph.nodes
     lp = new_lp(nodes, np.vstack([graph.edges, [0, 0]]), min(count, nodes + _SPARE_SCENARIO_ROWS))
     lp.coefficients = np.zeros((lp.room, _MOST_COLUMNS_PER_NODE * nodes))
@@ -82,11 +94,11 @@ def make_min_max(graph: Graph, costs: Floats, constants: Floats) -> MinMax:
     unit = max(np.median(sample[sample > 0]) if sample.any() else widest, 1e-12 * widest) or 1.0
     differences /= unit
     offset = np.clip(0, costs[0].min(), costs[0].max())
-    model = MinMax(lp=lp, costs=costs, constants=constants, offset=offset, unit=unit)
+    model = MinMax(lp=lp, first_constant=constants[0], offset=offset, unit=unit)
     model.objective = np.append(costs[0] - offset, unit)
     model.limits = (constants[0] - constants) / unit
     model.fixed, model.free = np.zeros(size + 1, np.int8), np.arange(size, dtype=np.int32)
-    model.excess, model.shares = np.zeros(count), np.zeros(lp.room)
+    model.excess = np.zeros(count)
     model.mixed, model.reduced = np.zeros((2, size + 1))
     add_columns(lp, np.array([size], np.int32))
     lp.first_edge, lp.upper[lp.room] = 1, 2 * widest / unit
@@ -94,34 +106,50 @@ def make_min_max(graph: Graph, costs: Floats, constants: Floats) -> MinMax:
     return model
 
 
-def refine_address() -> int:
-    return operation(refine, MinMax, Node)
+def operations() -> list[int]:
+    """The first call compiles the kernels, or loads them from the cache."""
+    return [operation(each, MinMax, Node) for each in (propose, conclude, minimize, price)]
+
+
+def bind_min_max(
+    graph: Graph, costs: Floats, constants: Floats, callbacks: Callbacks
+) -> OuterBinding:
+    state = callbacks.keep(_make_min_max(graph, costs, constants))
+    outer = OuterBinding(state=state, costs=costs, constants=constants)
+    outer.oracle = oracle = LinearBinding(state=state)
+    outer.propose, outer.conclude, oracle.minimize, oracle.price = operations()
+    return outer
 
 
 @kernel
-def refine(model: MinMax, node: Node) -> int:
-    """One round of pivots and of new rows or columns, as `OuterBinding` describes it."""
+def propose(model: MinMax, node: Node) -> int:
+    """Pivot, and add the violated scenarios. Once there are none, propose their duals."""
     lp = model.lp
-    # At the root SD is worth its time, for its stronger bound and its many good tours.
-    if node.free_count == len(node.fixed) or not _start_round(model, node):
+    if not _start_round(model, node):
         return DECLINED
-    noise = prepare(lp, model.objective, model.fixed)
-    cutoff = node.threshold - model.constants[0] - lp.nodes * model.offset
-    status = optimise(lp, noise, cutoff, int64(PIVOTS_AT_ONCE))
-    edges, x, integral = support(lp)
-    if status == UNFINISHED or (status == OPTIMAL and _add_violated_scenarios(model, edges, x)):
+    model.noise = prepare(lp, model.objective, model.fixed)
+    cutoff = node.cutoff - model.first_constant - lp.nodes * model.offset
+    status = optimise(lp, model.noise, cutoff, int64(PIVOTS_AT_ONCE))
+    model.is_optimal = status == OPTIMAL
+    if status == UNFINISHED or (model.is_optimal and _add_violated_scenarios(model)):
         return REFINING
-    shortfall = _prove_bound(model, node)
-    if node.constant + node.minimum >= node.threshold:
-        return SOLVED
-    if shortfall and add_cheapest(lp, model.reduced, model.free[: node.free_count], -noise):
+    _read_multipliers(model, node)
+    return PROPOSED
+
+
+@kernel
+def conclude(model: MinMax, node: Node) -> int:
+    """Add the edges or the cuts that are missing. If there are none, write the point."""
+    lp, free = model.lp, model.free[: node.free_count]
+    if model.shortfall and add_cheapest(lp, model.reduced, free, -model.noise):
         return REFINING
-    if status != OPTIMAL:
+    if not model.is_optimal:
         reinvert(lp)
         return DECLINED
+    edges, x, integral = support(lp)
     if add_subtour_cuts(lp, edges, x):
         return REFINING
-    _write_answer(model, node, edges, x)
+    _write_point(node, edges, x)
     if integral and is_tour(lp.nodes, lp.ends, edges):
         node.candidate_size = node.support_size
     return SOLVED
@@ -153,8 +181,9 @@ def _start_round(model: MinMax, node: Node) -> bool:
 
 
 @kernel
-def _add_violated_scenarios(model: MinMax, edges: Indices, x: Floats) -> bool:
+def _add_violated_scenarios(model: MinMax) -> bool:
     lp, excess, limits = model.lp, model.excess, model.limits
+    edges, x, _ = support(lp)
     surplus, rows_before = lp.value[lp.room], lp.rows
     for s in range(len(excess)):
         excess[s] = -surplus - limits[s]
@@ -177,55 +206,47 @@ def _add_violated_scenarios(model: MinMax, edges: Indices, x: Floats) -> bool:
 
 
 @kernel
-def _mix_scenarios(model: MinMax, node: Node) -> None:
-    """Make the node's subgradient and constant a convex combination of the data."""
-    lp, shares, order, mixture = model.lp, model.shares, node.order, node.costs
-    total = 0.0
+def _read_multipliers(model: MinMax, node: Node) -> None:
+    """Move the duals of the scenarios' rows out of the LP, which `prepare` will undo."""
+    lp, scenarios, weights = model.lp, node.proposal.scenarios, node.proposal.weights
+    count, rest = 0, 1.0
     for i in range(lp.nodes, lp.rows):
-        share = -lp.reduced[i] / model.unit
-        shares[i] = share if lp.scenario_of[i] != NONE and share > 1e-13 else 0.0
-        total += shares[i]
-    shares[0] = max(1 - total, 0.0)  # The first scenario has no row, and takes the rest.
-    for i in range(node.free_count):
-        mixture[order[i]] = 0.0
-    for i in range(node.one_count):
-        mixture[node.ones[i]] = 0.0
-    node.constant = 0.0
-    for row in range(lp.rows):
-        if shares[row]:
-            scenario, share = lp.scenario_of[row] if row else 0, shares[row] / max(total, 1.0)
-            costs = model.costs[scenario]
-            for i in range(node.free_count):
-                mixture[order[i]] += share * costs[order[i]]
-            for i in range(node.one_count):
-                mixture[node.ones[i]] += share * costs[node.ones[i]]
-            node.constant += share * model.constants[scenario]
+        if lp.scenario_of[i] != NONE:
+            weight, lp.reduced[i] = -lp.reduced[i] / model.unit, 0.0
+            if weight > 1e-13 and count + 1 < len(weights):
+                scenarios[count], weights[count] = lp.scenario_of[i], weight
+                count, rest = count + 1, rest - weight
+    scenarios[count], weights[count] = 0, rest  # The first scenario has no row.
+    node.proposal.count = count + (rest > 0.0)
 
 
 @kernel
-def _prove_bound(model: MinMax, node: Node) -> float:
-    """Set the node's `minimum`. Returns what the edges outside the LP take off it."""
+def minimize(model: MinMax, node: Node) -> int:
+    """Bound the certain problem by the LP's duals. This gives no candidate."""
     lp, mixed, free = model.lp, model.mixed, model.free[: node.free_count]
-    _mix_scenarios(model, node)
     for edge in free:
         mixed[edge] = node.costs[edge] - model.offset
     for i in range(node.one_count):
         mixed[node.ones[i]] = node.costs[node.ones[i]] - model.offset
-    # The scenarios' duals are in the costs now. `prepare` restores them from the basis.
-    for i in range(lp.nodes, lp.rows):
-        if lp.scenario_of[i] != NONE:
-            lp.reduced[i] = 0.0
-    shift = lp.nodes * model.offset
-    cutoff = node.threshold - node.constant - shift
-    bound, shortfall = certify(lp, mixed, model.fixed, free, cutoff, model.reduced)
-    paid = sum_over(node.costs, node.ones, node.one_count)
-    node.constant += paid
-    node.minimum = bound + shift - paid
-    return shortfall
+    # `certify` counts the edges fixed to one, and leaves out the offset of every edge.
+    shift = lp.nodes * model.offset - sum_over(node.costs, node.ones, node.one_count)
+    cutoff = node.threshold - shift
+    bound, model.shortfall = certify(lp, mixed, model.fixed, free, cutoff, model.reduced)
+    node.minimum = bound + shift
+    return 1
 
 
 @kernel
-def _write_answer(model: MinMax, node: Node, edges: Indices, x: Floats) -> None:
+def price(model: MinMax, node: Node) -> int:
+    for edge in model.free[: node.free_count]:
+        reduced = model.reduced[edge] * (1 - 1e-15)
+        node.if_zero[edge] = node.minimum + max(-reduced, 0.0)
+        node.if_one[edge] = node.minimum + max(reduced, 0.0)
+    return 1
+
+
+@kernel
+def _write_point(node: Node, edges: Indices, x: Floats) -> None:
     for i in range(node.support_size):
         node.point[node.support[i]] = 0.0
     node.support_size = 0
@@ -234,7 +255,6 @@ def _write_answer(model: MinMax, node: Node, edges: Indices, x: Floats) -> None:
             node.point[edge] = 1.0 if x[k] > 1 - INTEGRAL else x[k]
             node.support[node.support_size] = node.candidate[node.support_size] = edge
             node.support_size += 1
-    bound = node.constant + node.minimum
-    for edge in model.free[: node.free_count]:
-        price = model.reduced[edge] * (1 - 1e-15)
-        node.if_zero[edge], node.if_one[edge] = bound + max(-price, 0.0), bound + max(price, 0.0)
+
+
+make_min_max, refine_address = _make_min_max, int

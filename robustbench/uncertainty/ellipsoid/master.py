@@ -1,8 +1,5 @@
 """SIM-O for an ellipsoid as kernels."""
 
-from collections.abc import Callable
-from typing import ClassVar
-
 import numpy as np
 
 from robustbench.core.arrays import Floats
@@ -10,7 +7,8 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import aligned_zeros
 from robustbench.core.compiled.state import Matrix, State, Variables, call
 from robustbench.core.compiled.vectors import add_rows, copy, dot, fill, padded
-from robustbench.core.node.bindings import Callbacks
+from robustbench.core.node.bindings import Callbacks, Holdings
+from robustbench.core.node.masters import sees_new_fixings
 from robustbench.core.node.state import NONE, Node, sum_over
 from robustbench.core.oracles import SimplexOracle
 from robustbench.core.tolerance import RELATIVE_TOLERANCE
@@ -38,14 +36,12 @@ class Master(State):
     roots: Matrix
 
     active_set: ActiveSet
-    known: int
-    """How many of the node's vertices it holds."""
+    holds: Holdings
     reference: float
     """The first vertex's cost at the center, from which the means are measured."""
     grow: int
 
     # Derived from the node's fixings
-    version: int
     fixed_risk: Floats
     fixed_cost: float
 
@@ -64,8 +60,7 @@ def _add_risks(master: Master, risk: Floats, variables: Variables, count: int) -
 
 @kernel
 def _follow_fixings(master: Master, node: Node) -> None:
-    if master.version != node.version:
-        master.version = node.version
+    if sees_new_fixings(master.holds, node):
         fill(master.fixed_risk, 0.0, len(master.fixed_risk))
         _add_risks(master, master.fixed_risk, node.ones, node.one_count)
         master.fixed_cost = sum_over(master.center, node.ones, node.one_count)
@@ -84,7 +79,7 @@ def _add_vertex(master: Master, node: Node, v: int) -> None:
 
 @kernel
 def _write_answer(master: Master, node: Node) -> None:
-    """The direction is cut to the unit ball: that alone makes the bound valid."""
+    """The direction is cut to the unit ball, so that the costs lie in the ellipsoid."""
     state, center, subgradient = master.active_set, master.center, node.costs
     direction, deviations = state.direction, master.deviations
     step = master.unit / max(1.0, np.sqrt(dot(direction, direction, state.width)))
@@ -102,25 +97,21 @@ def _write_answer(master: Master, node: Node) -> None:
 
 
 @kernel
-def restart(master: Master, node: Node) -> int:
-    master.known = master.active_set.count = master.active_set.factored = 0
-    return 1
-
-
-@kernel
 def minimize(master: Master, node: Node) -> int:
-    """0 on numerical trouble, after which the next call starts afresh."""
+    """Return 0 on numerical trouble, after which the next call starts afresh."""
     if node.vertex_count > len(master.active_set.means) and not call(master.grow, master, node):
         return 0
     _follow_fixings(master, node)
     state = master.active_set
-    for v in range(master.known, node.vertex_count):
+    if master.holds.vertices == 0:
+        state.count = state.factored = 0
+    for v in range(master.holds.vertices, node.vertex_count):
         _add_vertex(master, node, v)
-    master.known = node.vertex_count
+    master.holds.vertices = node.vertex_count
     if state.count == 0:
         activate(state, node.vertex_count - 1, 1.0)
     if not solve(state, node.vertex_count):
-        restart(master, node)
+        master.holds.vertices = 0
         return 0
     _write_answer(master, node)
     return 1
@@ -129,13 +120,11 @@ def minimize(master: Master, node: Node) -> int:
 @kernel
 def renumber(master: Master, node: Node) -> int:
     """The active vertices that are left share the weight of those that have gone."""
-    state, new_number, known, total = master.active_set, node.new_number, 0, 0.0
-    for v in range(master.known):
-        if new_number[v] != NONE:
-            state.means[known] = state.means[v]
-            copy(state.risks[known], state.risks[v], state.width * (known != v))
-            known += 1
-    master.known = known
+    state, new_number, total = master.active_set, node.new_number, 0.0
+    for v in range(master.holds.vertices):
+        if new_number[v] != NONE and new_number[v] != v:
+            state.means[new_number[v]] = state.means[v]
+            copy(state.risks[new_number[v]], state.risks[v], state.width)
     for k in range(state.count - 1, -1, -1):
         if new_number[state.active[k]] == NONE:
             deactivate(state, k)
@@ -160,13 +149,7 @@ def evaluate(master: Master, node: Node) -> int:
 
 class EllipsoidMaster(CompiledMaster):
     state_type = Master
-    kernels: ClassVar[dict[str, Callable[..., int]]] = {
-        "minimize": minimize,
-        "evaluate": evaluate,
-        "renumber": renumber,
-        "restart": restart,
-        "restore": restart,
-    }
+    kernels = (minimize, evaluate, renumber)
 
     def __init__(
         self, center: Floats, roots: Floats, unit: float, reference: SimplexOracle
@@ -177,7 +160,7 @@ class EllipsoidMaster(CompiledMaster):
 
     def make_state(self, node: Node, callbacks: Callbacks) -> Master:
         size, rank = len(self.center), self.roots.shape[-1]
-        master = Master(center=self.center, unit=self.unit, ones=np.ones(size))
+        master = Master(center=self.center, unit=self.unit, ones=np.ones(size), holds=Holdings())
         master.fixed_risk, master.risk = aligned_zeros(2, padded(rank))
         if self.roots.ndim == 1:
             master.is_diagonal, master.deviations = True, self.roots
@@ -187,7 +170,8 @@ class EllipsoidMaster(CompiledMaster):
 
         def grow() -> None:
             vertices = max(_FIRST_VERTICES, 2 * node.vertex_count)
-            master.active_set, master.known = make_active_set(padded(rank), vertices, _GAP), 0
+            master.active_set = make_active_set(padded(rank), vertices, _GAP)
+            master.holds.vertices = 0
 
         grow()
         master.grow = callbacks.address(grow)

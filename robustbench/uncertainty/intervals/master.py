@@ -6,13 +6,19 @@ from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.simd import LANES
 from robustbench.core.compiled.state import call, operation
 from robustbench.core.node.bindings import Callbacks, SimplexBinding, Walk
+from robustbench.core.node.masters import master_binding
 from robustbench.core.node.python_oracles import bind_linear
 from robustbench.core.node.state import Node, combine_vertices, make_node
 from robustbench.core.node.watch import out_of_time
-from robustbench.uncertainty.intervals.pool import Pool, find_rival, keep_rival, mark_working_rows
+from robustbench.uncertainty.intervals.pool import (
+    RivalPool,
+    find_rival,
+    keep_rival,
+    mark_working_rows,
+)
 from robustbench.uncertainty.intervals.rivals import Rivals
 from robustbench.uncertainty.scenarios.dense import oracle as dense
-from robustbench.uncertainty.scenarios.dense.game import Game, grow_game, make_game
+from robustbench.uncertainty.scenarios.dense.game import make_game
 
 FEWEST_ROWS, MOST_ROWS, POOL_ENTRIES = 24, 504, 1 << 19
 MOST_ROUNDS = 1000
@@ -29,14 +35,14 @@ QUESTIONS = 3
 
 
 @kernel
-def _solve_pool(pool: Pool, node: Node) -> int:
+def _solve_pool(pool: RivalPool, node: Node) -> int:
     solved = call(pool.dense.minimize, pool.dense.state, node)
     mark_working_rows(pool)
     return solved
 
 
 @kernel
-def _add_rival_of_point(pool: Pool, node: Node, margin: float) -> bool:
+def _add_rival_of_point(pool: RivalPool, node: Node, margin: float) -> bool:
     """False unless a rival raises the master's value at its point by more than `margin`."""
     if out_of_time(node.watch):
         return False
@@ -50,10 +56,10 @@ def _add_rival_of_point(pool: Pool, node: Node, margin: float) -> bool:
 
 
 @kernel
-def minimize(pool: Pool, node: Node) -> int:
+def minimize(pool: RivalPool, node: Node) -> int:
     """Exact, unless the search accepts an answer for a subset of the scenarios."""
     solved = _solve_pool(pool, node)
-    if node.rough_above == np.inf:
+    if not node.may_be_rough or node.cutoff == np.inf:
         for _ in range(MOST_ROUNDS):
             if not (solved and _add_rival_of_point(pool, node, 0.0)):
                 break
@@ -61,23 +67,22 @@ def minimize(pool: Pool, node: Node) -> int:
         return solved
     if pool.version != node.version:
         pool.version, pool.questions = node.version, 0
-    at_root = node.free_count == len(node.fixed)
-    roughness = ROOT_ROUGHNESS if at_root else ROUGHNESS
-    if solved and node.value < node.rough_above and (at_root or pool.questions < QUESTIONS):
+    roughness = ROOT_ROUGHNESS if node.is_root else ROUGHNESS
+    if solved and node.value < node.cutoff and (node.is_root or pool.questions < QUESTIONS):
         pool.questions += 1
-        if _add_rival_of_point(pool, node, VIOLATION * roughness * (node.rough_above - node.value)):
+        if _add_rival_of_point(pool, node, VIOLATION * roughness * (node.cutoff - node.value)):
             solved = _solve_pool(pool, node)
     # SD ends when its bound reaches this value, on which no bound rests.
-    node.value -= roughness * max(node.rough_above - node.value, 0.0)
+    node.value -= roughness * max(node.cutoff - node.value, 0.0)
     return solved
 
 
 @kernel
-def evaluate(pool: Pool, node: Node) -> int:
+def evaluate(pool: RivalPool, node: Node) -> int:
     """The pool rules out most solutions. Only the oracle can make one the incumbent."""
-    to_beat = node.worst_case
-    call(pool.dense.evaluate, pool.dense.state, node)
-    if node.worst_case >= to_beat:
+    if not call(pool.dense.evaluate, pool.dense.state, node):
+        return 0
+    if node.worst_case >= node.to_beat:
         return 1
     for variable in range(len(pool.x)):
         pool.x[variable] = node.fixed[variable] == 1
@@ -89,30 +94,9 @@ def evaluate(pool: Pool, node: Node) -> int:
     return 0 if np.isnan(node.worst_case) else 1
 
 
-@kernel
-def renumber(pool: Pool, node: Node) -> int:
-    return call(pool.dense.renumber, pool.dense.state, node)
-
-
-@kernel
-def restart(pool: Pool, node: Node) -> int:
-    return call(pool.dense.restart, pool.dense.state, node)
-
-
-@kernel
-def save(pool: Pool, node: Node) -> int:
-    return call(pool.dense.save, pool.dense.state, node)
-
-
-@kernel
-def restore(pool: Pool, node: Node) -> int:
-    return call(pool.dense.restore, pool.dense.state, node)
-
-
 def operations() -> dict[str, int]:
     dense.operations()
-    kernels = (minimize, evaluate, renumber, restart, save, restore)
-    return {each.__name__: operation(each, Pool, Node) for each in kernels}
+    return {each.__name__: operation(each, RivalPool, Node) for each in (minimize, evaluate)}
 
 
 class RegretMaster(dense.DenseMaster):
@@ -124,32 +108,29 @@ class RegretMaster(dense.DenseMaster):
 
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
         regret, size = self.regret, self.regret.size
-        # An odd number of cache lines, lest the variables' rows compete for the same cache sets.
+        # With an odd number of cache lines, the variables do not compete for the same cache sets.
         rows = min(max(POOL_ENTRIES // size, FEWEST_ROWS) & -LANES | LANES, MOST_ROWS)
         costs, constants = np.broadcast_to(0.0, (rows, size)), np.r_[0, [-np.inf] * (rows - 1)]
-        game = make_game(costs, constants, self.unit, self.tolerance, node.free_only)
-        game.grow = callbacks.address(lambda: _grow(game, node))
+        game = make_game(costs, constants, self.unit, self.tolerance)
         game.scenarios, game.fixed_costs[:] = 1, game.constants
         rival = make_node(size, size, free_only=False)
         rival.watch = node.watch
-        pool = Pool(
+        pool = RivalPool(
             lower=regret.lower,
             upper=regret.upper,
             tolerance=regret.tolerance / 10,
             game=game,
-            dense=SimplexBinding(state=game.address, **dense.operations()),
+            dense=dense.bind_game(game, node, callbacks),
             last_used=np.zeros(rows, np.int64),
             oracle=bind_linear(regret.rival_oracle(), rival, Walk(), callbacks),
             rival=rival,
             x=np.zeros(size),
         )
-        return SimplexBinding(state=callbacks.keep(pool), **operations())
-
-
-def _grow(game: Game, node: Node) -> None:
-    """With room for the scenarios that have yet to come."""
-    filled, game.scenarios = game.scenarios, len(game.costs)
-    try:
-        grow_game(game, node.vertex_count)
-    finally:
-        game.scenarios = filled
+        return master_binding(
+            state=callbacks.keep(pool),
+            costs=game.costs,
+            constants=game.constants,
+            holds=game.holds,
+            basis=game.address,
+            **dense.operations() | operations() | {"improve": 0},
+        )

@@ -17,7 +17,7 @@ IDLE_ROWS = 64
 """The pool grows to this many more than twice the scenarios that the master works with."""
 
 
-class Pool(State):
+class RivalPool(State):
     lower: Floats
     upper: Floats
     tolerance: float
@@ -42,7 +42,7 @@ class Pool(State):
 
 
 @kernel
-def find_rival(pool: Pool, wanted: float) -> float:
+def find_rival(pool: RivalPool, wanted: float) -> float:
     """The regret of `pool.x`, which is used up; NaN if the oracle has failed or was stopped.
 
     Any rival that gives more than `wanted` will do. If that is inf, only the worst will.
@@ -70,14 +70,14 @@ def find_rival(pool: Pool, wanted: float) -> float:
 
 
 @kernel
-def mark_working_rows(pool: Pool) -> None:
+def mark_working_rows(pool: RivalPool) -> None:
     pool.age += 1
     for slot in range(pool.game.working_count):
         pool.last_used[pool.game.working[slot]] = pool.age
 
 
 @kernel
-def _free_row(pool: Pool) -> int:
+def _free_row(pool: RivalPool) -> int:
     """An empty row, or the one that has been idle longest; NONE if all are at work.
 
     A basis that the master has saved may refer to that row. That can cost it a fresh start, but no
@@ -96,7 +96,7 @@ def _free_row(pool: Pool) -> int:
 
 
 @kernel
-def keep_rival(pool: Pool, node: Node) -> bool:
+def keep_rival(pool: RivalPool, node: Node) -> bool:
     """Add the scenario of the rival just found, if there is room."""
     game, rival, row = pool.game, pool.rival, _free_row(pool)
     if row == NONE:

@@ -1,4 +1,9 @@
-"""SIM-O for a polyhedron as kernels: each vertex is a row of a program in z."""
+"""SIM-O for a polyhedron as kernels: each vertex is a row of a program in z.
+
+Most entries of a diagonal polyhedron only use up room in the rows until a vertex pays for them.
+Such an entry is idle: it rests at its lower bound, 0, and gets its column when it is first needed.
+The others come first, and always have one.
+"""
 
 import numpy as np
 
@@ -6,9 +11,10 @@ from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import Matrix, State, Variables, call
 from robustbench.core.compiled.vectors import add_multiple, add_rows, copy, fill
+from robustbench.core.node.bindings import Holdings
+from robustbench.core.node.masters import sees_new_fixings
 from robustbench.core.node.state import NONE, Node, sum_over
 from robustbench.uncertainty.compiled_master import complete_answer
-from robustbench.uncertainty.polyhedral.columns import clear, column_for
 from robustbench.uncertainty.polyhedral.program import Program, add_row, delete_row, start
 from robustbench.uncertainty.polyhedral.simplex import pivot_to_optimum, solve
 
@@ -30,8 +36,7 @@ class Master(State):
     program: Program
     vertex_of: Indices
     """For each of its rows."""
-    known: int
-    """How many of the node's vertices it holds; 0 if there is no basis."""
+    holds: Holdings
     reference: float
     """The cost of the free variables' first vertex at the origin, from which t is measured."""
     grow: int
@@ -41,21 +46,46 @@ class Master(State):
     """Does so in Python, after numerical trouble."""
 
     # Derived from the node's fixings
-    version: int
     fixed_row: Floats
     """The part of a vertex's row that all share, unless the directions are diagonal."""
     fixed_cost: float
 
     minus_ones: Floats
-    picked: Variables
-    factors: Floats
+
+
+@kernel
+def _clear(program: Program) -> None:
+    """Forget the vertices and the idle columns."""
+    for j in range(program.height + 1, program.columns):
+        program.column_of[program.entry_of[j]] = NONE
+    fill(program.values, 0.0, program.columns)
+    fill(program.free_way, 0.0, program.columns)
+    program.rows, program.columns = program.set_rows, program.height + 1
+
+
+@kernel
+def _column_for(program: Program, entry: int) -> int:
+    """A new column pays no vertex yet, so the basis stays optimal."""
+    if program.column_of[entry] != NONE:
+        return program.column_of[entry]
+    j, matrix, reduced = program.columns, program.matrix, 0.0
+    program.column_of[entry], program.entry_of[j] = j, entry
+    program.columns += 1
+    for row in range(program.set_rows):
+        matrix[row, j] = program.set_columns[entry, row]
+        reduced += program.reduced[program.width + row] * matrix[row, j]
+    for row in range(program.set_rows, program.rows + 1):
+        matrix[row, j] = 0.0
+    program.reduced[j], program.upper[j] = reduced, program.set_upper[entry]
+    program.free_way[j] = program.upper[j] > 0.0
+    return j
 
 
 @kernel
 def _follow_fixings(master: Master, node: Node) -> None:
-    if master.version == node.version:
+    if not sees_new_fixings(master.holds, node):
         return
-    master.version, row = node.version, master.fixed_row
+    row = master.fixed_row
     master.fixed_cost = master.origin_constant + sum_over(master.origin, node.ones, node.one_count)
     if not master.is_diagonal:
         fill(row, 0.0, len(row))
@@ -71,7 +101,7 @@ def _write_row(master: Master, program: Program, node: Node, ones: Variables, co
         fill(row, 0.0, program.columns)
         for variables in (node.ones[: node.one_count], ones[:count]):
             for variable in variables:
-                row[column_for(program, int64(variable))] = -master.slopes[variable]
+                row[_column_for(program, int64(variable))] = -master.slopes[variable]
     else:
         copy(row, master.fixed_row, len(row))
         add_rows(row, master.by_variable, ones, master.minus_ones, count, len(row))
@@ -97,7 +127,7 @@ def _add_vertex(master: Master, node: Node, v: int) -> None:
 
 @kernel
 def _write_subgradient(master: Master, node: Node) -> float:
-    """Return its constant."""
+    """Write the costs of z, which the simplex has checked to lie in the set. Return their c0."""
     program, subgradient, size, constant = master.program, node.costs, len(node.order), 0.0
     z = program.values
     fill(subgradient, 0.0, size)
@@ -106,10 +136,11 @@ def _write_subgradient(master: Master, node: Node) -> float:
             if j != program.height:
                 subgradient[program.entry_of[j]] = master.slopes[program.entry_of[j]] * z[j]
     else:
-        picked, factors, count = master.picked, master.factors, 0
+        picked, factors, count = node.proposal.scenarios, node.proposal.weights, 0
         for j in range(program.height):
             picked[count], factors[count] = j, z[j]
             count += z[j] != 0.0
+        node.proposal.count = count
         for k in range(count):
             constant += factors[k] * master.constants[picked[k]]
         add_rows(subgradient, master.directions, picked, factors, count, size)
@@ -120,26 +151,20 @@ def _write_subgradient(master: Master, node: Node) -> float:
 
 
 @kernel
-def restart(master: Master, node: Node) -> int:
-    master.known = 0
-    return 1
-
-
-@kernel
 def minimize(master: Master, node: Node) -> int:
-    """0 on numerical trouble, after which the next call starts afresh."""
+    """Return 0 on numerical trouble, after which the next call starts afresh."""
     full = master.program.set_rows + node.vertex_count > len(master.vertex_of)
     if full and not call(master.grow, master, node):
         return 0
     _follow_fixings(master, node)
     program = master.program
-    if master.known == 0:
-        clear(program)
-    for v in range(master.known, node.vertex_count):
+    if master.holds.vertices == 0:
+        _clear(program)
+    for v in range(master.holds.vertices, node.vertex_count):
         _add_vertex(master, node, v)
-    master.known = node.vertex_count
+    master.holds.vertices = node.vertex_count
     if not solve(program) < np.inf:
-        master.known = 0
+        master.holds.vertices = 0
         return 0
     for row in range(program.set_rows, program.rows):
         node.weights[master.vertex_of[row]] = program.reduced[program.width + row]
@@ -152,16 +177,14 @@ def renumber(master: Master, node: Node) -> int:
     """The basis survives unless a vertex in it has gone."""
     program, vertex_of = master.program, master.vertex_of
     for row in range(program.rows - 1, program.set_rows - 1, -1):
-        if master.known == 0:
-            break
         vertex_of[row] = node.new_number[vertex_of[row]]
         if vertex_of[row] != NONE:
             continue
         if program.free_way[program.width + row] != 0.0:
-            return restart(master, node)
+            master.holds.vertices = 0
+            break
         delete_row(program, row)
         vertex_of[row] = vertex_of[program.rows]
-        master.known -= 1
     return 1
 
 
@@ -169,7 +192,7 @@ def renumber(master: Master, node: Node) -> int:
 def evaluate(master: Master, node: Node) -> int:
     _follow_fixings(master, node)
     pricing = master.pricing
-    clear(pricing)
+    _clear(pricing)
     cost = _write_row(master, pricing, node, node.candidate, node.candidate_size)
     start(pricing)
     rise = solve(pricing)

@@ -1,19 +1,16 @@
 """The compiled simplex as a SIM-O."""
 
-from collections.abc import Callable
-from typing import ClassVar
-
 import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.simd import aligned_zeros
 from robustbench.core.compiled.vectors import padded
-from robustbench.core.node.bindings import Callbacks
-from robustbench.core.node.state import Node, write_solution
+from robustbench.core.node.bindings import Callbacks, Holdings
+from robustbench.core.node.state import Node, reserve_multipliers, write_solution
 from robustbench.core.oracles import SimplexOracle
 from robustbench.uncertainty.compiled_master import CompiledMaster
 from robustbench.uncertainty.polyhedral import Polyhedron
-from robustbench.uncertainty.polyhedral.master import Master, evaluate, minimize, renumber, restart
+from robustbench.uncertainty.polyhedral.master import Master, evaluate, minimize, renumber
 from robustbench.uncertainty.polyhedral.program import Program, Region, make_program
 from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
 
@@ -35,13 +32,7 @@ def fastest_master(polyhedron: Polyhedron) -> SimplexOracle:
 
 class PolyhedronMaster(CompiledMaster):
     state_type = Master
-    kernels: ClassVar[dict[str, Callable[..., int]]] = {
-        "minimize": minimize,
-        "evaluate": evaluate,
-        "renumber": renumber,
-        "restart": restart,
-        "restore": restart,
-    }
+    kernels = (minimize, evaluate, renumber)
 
     def __init__(self, polyhedron: Polyhedron) -> None:
         super().__init__(ReferenceMaster(polyhedron))
@@ -55,13 +46,16 @@ class PolyhedronMaster(CompiledMaster):
 
         def grow() -> None:
             master.program = make_program(region, max(_FIRST_VERTICES, 2 * node.vertex_count), gap)
-            master.vertex_of, master.known = np.zeros(len(master.program.basic), np.int32), 0
+            master.vertex_of = np.zeros(len(master.program.basic), np.int32)
+            master.holds.vertices = 0
 
         def evaluate_exactly() -> None:
             x = np.zeros(len(node.fixed), np.int8)
             write_solution(node, node.candidate, node.candidate_size, x)
             node.worst_case = polyhedron.uncertainty.worst_case(x)
 
+        if not master.is_diagonal:
+            reserve_multipliers(node, len(polyhedron.lower))
         grow()
         master.grow = callbacks.address(grow)
         master.evaluate_exactly = callbacks.address(evaluate_exactly)
@@ -90,8 +84,7 @@ def _make_master(polyhedron: Polyhedron, origin: Floats, pricing: Program) -> Ma
         is_diagonal=directions.ndim == 1,
         pricing=pricing,
         minus_ones=np.full(size, -1.0),
-        picked=np.zeros(count + 1, np.uint32),
-        factors=np.zeros(count + 1),
+        holds=Holdings(),
     )
     if master.is_diagonal:
         master.slopes = np.ascontiguousarray(directions)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 class ReferenceMaster:
     def __init__(self, polyhedron: Polyhedron) -> None:
         self.polyhedron = polyhedron
+        self._z = np.zeros(0)
 
     @cached_property
     def lp(self) -> "VertexLP":
@@ -34,7 +35,8 @@ class ReferenceMaster:
             best = np.argmin([uncertainty.worst_case(vertex) for vertex in vertices])
             return self._at_vertex(vertices, int(best))
         weights, z = solution
-        costs, constant = polyhedron.costs_at(polyhedron.repaired(z))
+        self._z = polyhedron.repaired(z)
+        costs, constant = polyhedron.costs_at(self._z)
         if np.count_nonzero(weights) == 1:
             # The LP's costs also keep the other vertices dear, so they stay unless inexact.
             only = int(weights.argmax())
@@ -46,5 +48,9 @@ class ReferenceMaster:
     def _at_vertex(self, vertices: Floats, chosen: int) -> SimplexSolution:
         weights = np.zeros(len(vertices))
         weights[chosen] = 1.0
-        z = self.polyhedron.worst_point(vertices[chosen])
-        return SimplexSolution(weights, *self.polyhedron.costs_at(z))
+        self._z = self.polyhedron.worst_point(vertices[chosen])
+        return SimplexSolution(weights, *self.polyhedron.costs_at(self._z))
+
+    def scenario_weights(self) -> Floats:
+        """Diagonal directions are no scenarios."""
+        return self._z if self.polyhedron.directions.ndim == 2 else self._z[:0]

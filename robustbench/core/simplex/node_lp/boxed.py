@@ -21,6 +21,23 @@ from robustbench.core.simplex.tableau import (
 
 
 @kernel
+def is_variable(label: int) -> bool:
+    return label >= 0
+
+
+@kernel
+def variable_of(label: int) -> int:
+    """A slack gives 0, so that a loop may look the variable up without a branch."""
+    return max(label >> 1, 0)
+
+
+@kernel
+def is_flipped(label: int) -> int:
+    """1 if the tableau holds 1 - x, which is then also the value of x while it is nonbasic."""
+    return label & 1
+
+
+@kernel
 def flip(tableau: Tableau, column: int) -> None:
     """Move a nonbasic variable to its other bound."""
     line = tableau.entries[column]
@@ -46,7 +63,7 @@ def _leave(tableau: Tableau, row: int, target: int, direction: float) -> int:
         if not column:
             return 0
         distance -= rates[column]
-        if tableau.nonbasic[column] < 0 or distance <= tableau.tolerance:
+        if not is_variable(tableau.nonbasic[column]) or distance <= tableau.tolerance:
             pivot(tableau, row, column)
             if target:
                 flip(tableau, column)
@@ -79,7 +96,9 @@ def reoptimize(tableau: Tableau, enough: float) -> bool:
             return True
         store(margins, tableau.rows, splat(0.0))
         for row in range(tableau.rows):
-            margins[row] = min(values[row], 1.0 - values[row] if basic[row] >= 0 else np.inf)
+            margins[row] = min(
+                values[row], 1.0 - values[row] if is_variable(basic[row]) else np.inf
+            )
         row = most_infeasible_row(tableau, margins)
         if not row:
             return True

@@ -8,9 +8,9 @@ from robustbench.core.compiled.state import operation
 from robustbench.core.node.bindings import Callbacks, OuterBinding
 from robustbench.core.node.compiled_oracle import CompiledOracle
 from robustbench.core.node.state import Node
-from robustbench.core.simplex.node_lp.bound import refine
+from robustbench.core.simplex.node_lp.bound import conclude, propose
 from robustbench.core.simplex.node_lp.cuts import Cuts
-from robustbench.core.simplex.node_lp.state import FreeLP, make_lp
+from robustbench.core.simplex.node_lp.state import NodeLP, make_lp
 
 FEWEST_VARIABLES = 24
 """SD solves a smaller problem at once, so its user need not wait for the LP to compile."""
@@ -33,12 +33,18 @@ class OracleWithCuts(CompiledOracle):
 
     def compile_outer(self) -> None:
         if self.size >= FEWEST_VARIABLES:
-            operation(refine, FreeLP, Node)
+            _operations()
             if self.separation:
                 operation(*self.separation, Node)
 
     def bind_outer(self, costs: Floats, constants: Floats, callbacks: Callbacks) -> OuterBinding:
         if self.size < FEWEST_VARIABLES:
             return OuterBinding()
-        lp = make_lp(costs, constants, self.bind(callbacks), self.bind_cuts(callbacks))
-        return OuterBinding(state=callbacks.keep(lp), refine=operation(refine, FreeLP, Node))
+        lp = callbacks.keep(make_lp(costs, constants, self.bind_cuts(callbacks)))
+        return OuterBinding(
+            state=lp, costs=costs, constants=constants, oracle=self.bind(callbacks), **_operations()
+        )
+
+
+def _operations() -> dict[str, int]:
+    return {each.__name__: operation(each, NodeLP, Node) for each in (propose, conclude)}

@@ -5,8 +5,10 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import call
 from robustbench.core.compiled.vectors import add_rows, fill, top_entries
 from robustbench.core.node.state import Node
+from robustbench.core.node.watch import succeeds
+from robustbench.core.simplex.node_lp.boxed import is_flipped, is_variable, variable_of
 from robustbench.core.simplex.node_lp.cuts import VIOLATED
-from robustbench.core.simplex.node_lp.state import FreeLP
+from robustbench.core.simplex.node_lp.state import NodeLP
 from robustbench.core.simplex.tableau import DEAD, Tableau, append_row, slack_label
 
 CUT = DEAD
@@ -17,8 +19,9 @@ _CHECKS_PER_SUM = 256
 
 @kernel
 def _rate(label: int, coefficients: Floats) -> float:
-    """How a row's slack changes with the tableau's variable. This computes rather than branches."""
-    return (label >= 0) * (2 * (label & 1) - 1) * coefficients[max(label >> 1, 0)]
+    """How a row's slack changes with the tableau's variable. A product is faster than a branch."""
+    sign = 2 * is_flipped(label) - 1
+    return is_variable(label) * sign * coefficients[variable_of(label)]
 
 
 @kernel
@@ -26,28 +29,29 @@ def add_row(tableau: Tableau, label: int, coefficients: Floats, unit: float, sla
     """A row that bounds `coefficients @ x / unit`, and has this slack at the present point."""
     work, row, per_unit = tableau.work, tableau.rows, 1.0 / unit
     fill(work, 0.0, row)
-    work[0] = label != CUT
+    work[0] = label != CUT  # Only a scenario's slack grows with the worst case.
     for other in range(1, row):
-        work[other] = per_unit * _rate(int64(tableau.basic[other]), coefficients)
+        work[other] = per_unit * _rate(tableau.basic[other], coefficients)
     append_row(tableau, label)
     entries, nonbasic = tableau.entries, tableau.nonbasic
     for column in range(1, tableau.columns):
-        entries[column, row] += per_unit * _rate(int64(nonbasic[column]), coefficients)
+        entries[column, row] += per_unit * _rate(nonbasic[column], coefficients)
     entries[0, row] = slack
 
 
 @kernel
-def add_cuts(lp: FreeLP, node: Node) -> int:
+def add_cuts(lp: NodeLP, node: Node) -> int:
     cuts = lp.cuts
     cuts.count = 0
-    call(cuts.separate, cuts.state, node)
+    if not succeeds(node.watch, call(cuts.separate, cuts.state, node)):
+        return 0
     for k in range(cuts.count):
         add_row(lp.tableau, int64(CUT), cuts.coefficients[k], 1.0, cuts.slacks[k])
     return cuts.count
 
 
 @kernel
-def _update_values(lp: FreeLP, node: Node) -> None:
+def _update_values(lp: NodeLP, node: Node) -> None:
     """Move `values` to the node's point. Most variables are where they were at the last check."""
     checked, listed, picked, factors = lp.checked, lp.checked_support, lp.picked, lp.factors
     if lp.checks % _CHECKS_PER_SUM == 0:
@@ -75,7 +79,7 @@ def _update_values(lp: FreeLP, node: Node) -> None:
 
 
 @kernel
-def add_scenarios(lp: FreeLP, node: Node) -> int:
+def add_scenarios(lp: NodeLP, node: Node) -> int:
     _update_values(lp, node)
     value, unit = lp.tableau.entries[0, 0] * lp.unit, lp.unit
     count = top_entries(lp.values, len(lp.values), value + VIOLATED * unit, lp.worst, len(lp.worst))

@@ -3,39 +3,39 @@
 from robustbench.core.arrays import FREE
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.vectors import fill
-from robustbench.core.node.state import NONE, Node, scramble, sum_over
-from robustbench.core.simplex.node_lp.boxed import eliminate, flip
+from robustbench.core.node.state import NONE, Node, key_of, scramble, sum_over
+from robustbench.core.simplex.node_lp.boxed import (
+    eliminate,
+    flip,
+    is_flipped,
+    is_variable,
+    variable_of,
+)
 from robustbench.core.simplex.node_lp.rows import CUT, add_row
-from robustbench.core.simplex.node_lp.state import FreeLP
+from robustbench.core.simplex.node_lp.state import NodeLP
 from robustbench.core.simplex.shelf import discard, load_top
 from robustbench.core.simplex.tableau import Tableau, delete_column, slack_label
 
 
 @kernel
-def ones_key(node: Node) -> int:
-    """A hash of the variables fixed to one. A clash could spoil multipliers, but no bound."""
-    key = 0
-    for i in range(node.one_count):
-        key += scramble(int64(node.ones[i]))
-    return key
-
-
-@kernel
 def _is_ancestor(tableau: Tableau, node: Node, new_ones_key: int) -> bool:
-    """Whether the tableau holds all free variables, and all that were fixed to one since."""
+    """Whether the tableau holds all free variables, and all that were fixed to one since.
+
+    A clash of keys could spoil a proposal, but no bound.
+    """
     free = 0
     for labels, count in ((tableau.nonbasic, tableau.columns), (tableau.basic, tableau.rows)):
         for i in range(1, count):
-            variable = max(int64(labels[i]) >> 1, 0)
-            free += (labels[i] >= 0) & (node.fixed[variable] == FREE)
-            new_ones_key -= ((labels[i] >= 0) & (node.fixed[variable] == 1)) * scramble(variable)
+            variable, counts = variable_of(labels[i]), is_variable(labels[i])
+            free += counts & (node.fixed[variable] == FREE)
+            new_ones_key -= (counts & (node.fixed[variable] == 1)) * scramble(variable)
     return free == node.free_count and new_ones_key == 0
 
 
 @kernel
-def load_ancestor(lp: FreeLP, node: Node) -> bool:
+def load_ancestor(lp: NodeLP, node: Node) -> bool:
     """The search may come here from any node, so the fixings tell which tableaus still apply."""
-    key = ones_key(node)
+    key = key_of(node.ones, node.one_count)
     while lp.ancestors.label_count:
         if _is_ancestor(lp.tableau, node, key - load_top(lp.ancestors, lp.tableau)[1]):
             return True
@@ -48,22 +48,22 @@ def apply_fixings(tableau: Tableau, node: Node) -> bool:
     """Take the fixed variables out. False if their values are infeasible."""
     fixed, basic, nonbasic = node.fixed, tableau.basic, tableau.nonbasic
     for column in range(tableau.columns - 1, 0, -1):
-        label = nonbasic[column]
-        if label >= 0 and fixed[label >> 1] != FREE:
-            if fixed[label >> 1] != label & 1:
+        label, value = nonbasic[column], fixed[variable_of(nonbasic[column])]
+        if is_variable(label) and value != FREE:
+            if value != is_flipped(label):
                 flip(tableau, column)
             delete_column(tableau, column)
     for row in range(tableau.rows - 1, 0, -1):
-        label = basic[row]
-        is_fixed = label >= 0 and fixed[label >> 1] != FREE
-        if is_fixed and not eliminate(tableau, row, int64(fixed[label >> 1] ^ (label & 1))):
+        label, value = basic[row], fixed[variable_of(basic[row])]
+        target = int64(1 - value if is_flipped(label) else value)
+        if is_variable(label) and value != FREE and not eliminate(tableau, row, target):
             return False
     return True
 
 
 @kernel
-def start_afresh(lp: FreeLP, node: Node) -> bool:
-    """With the first scenario and the cardinality as the only rows. False if that is infeasible."""
+def start_afresh(lp: NodeLP, node: Node) -> bool:
+    """Start with the first scenario and the cardinality as rows. False if that is infeasible."""
     tableau, costs, last, ones = lp.tableau, lp.costs[0], node.free_count + 1, node.one_count
     entries, units = tableau.entries, lp.factors
     tableau.rows, tableau.columns = 1, last + 1

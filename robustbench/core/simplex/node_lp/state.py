@@ -7,7 +7,6 @@ from robustbench.core.compiled.memory import reserved
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Matrix, State, Variables
 from robustbench.core.compiled.vectors import padded
-from robustbench.core.node.bindings import LinearBinding
 from robustbench.core.simplex.node_lp.cuts import MOST_CUTS, Cuts
 from robustbench.core.simplex.shelf import Shelf, make_shelf
 from robustbench.core.simplex.tableau import Tableau
@@ -15,23 +14,27 @@ from robustbench.core.simplex.tableau import Tableau
 MOST_FREE = 400
 """With more free variables than this, a dense tableau is slower than SD."""
 MOST_ROWS = 33 * LANES
-"""An odd number of cache lines, lest the columns compete for the same few cache sets."""
+"""With an odd number of cache lines, the columns do not compete for the same few cache sets."""
 _SHELF_ENTRIES = 1 << 21
 """16 MB. If that is full, a child starts from an earlier ancestor."""
 
 
-class FreeLP(State):
+class NodeLP(State):
     costs: Matrix
     constants: Floats
     by_variable: Matrix
     """The transposed costs."""
     unit: float
-    oracle: LinearBinding
     cuts: Cuts
     tableau: Tableau
     ancestors: Shelf
-    """The optimal tableaus of nodes on the way from the root, tagged by their `ones_key`."""
+    """The optimal tableaus of nodes on the way from the root, tagged by the key of their ones."""
     most_free: int
+    """A node with more free variables is left to SD."""
+    is_inherited: bool
+    """Whether the tableau came from an ancestor."""
+    is_optimal: bool
+    """Whether it was solved to the end, below the cutoff."""
 
     # The latest point at which the scenarios were checked
     checked: Floats
@@ -46,7 +49,7 @@ class FreeLP(State):
     worst: Indices
 
 
-def make_lp(costs: Floats, constants: Floats, oracle: LinearBinding, cuts: Cuts) -> FreeLP:
+def make_lp(costs: Floats, constants: Floats, cuts: Cuts) -> NodeLP:
     scenarios, size = costs.shape
     columns = min(size, MOST_FREE) + 2
     tableau = Tableau(
@@ -57,16 +60,15 @@ def make_lp(costs: Floats, constants: Floats, oracle: LinearBinding, cuts: Cuts)
     )
     tableau.work, tableau.spare = aligned_zeros(2, padded(max(columns, MOST_ROWS)) + LANES)
     sample = np.unique(costs.ravel()[:: 1 + costs.size // 257])
-    lp = FreeLP(
+    lp = NodeLP(
         costs=costs,
         constants=constants,
         by_variable=aligned_zeros(size, padded(scenarios)),
         unit=sample[len(sample) * 3 // 4] - sample[len(sample) // 4] or abs(sample[0]) or 1.0,
-        oracle=oracle,
         cuts=cuts,
         tableau=tableau,
         ancestors=make_shelf(_SHELF_ENTRIES),
-        most_free=min(size - 1, MOST_FREE),  # SD takes the root, where nothing is fixed yet.
+        most_free=MOST_FREE,
         checked=np.zeros(size),
         checked_support=np.zeros(size, np.uint32),
         values=np.full(padded(scenarios), -np.inf),

@@ -7,6 +7,7 @@ from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.simd import LANES, aligned_zeros
 from robustbench.core.compiled.state import Keys, Matrix, State, Variables, call, enlarged
 from robustbench.core.compiled.vectors import padded
+from robustbench.core.node.bindings import Holdings
 from robustbench.core.node.state import NONE, Node
 from robustbench.core.simplex.shelf import Shelf, discard, grow_shelf, load_top, make_shelf, push
 from robustbench.core.simplex.tableau import DEAD, Tableau, delete_column
@@ -31,27 +32,24 @@ class Game(State):
     unit: float
     reference: float
     tableau: Tableau
-    known: int
-    """How many of the node's vertices the tableau holds; 0 if there is no basis."""
+    holds: Holdings
     grow: int
 
     # Derived from the node's fixings
-    version: int
     fixed_costs: Floats
     """Each scenario's constant, plus its costs of the variables fixed to one."""
     gathered: bool
-    local: Matrix
-    """The costs of the working scenarios on the free variables, in the node's order."""
+    """Whether the next three fields list the scenarios that the tableau holds."""
     slot: Indices
-    """Each working scenario's row of `local`."""
+    """Each working scenario's place in `working`."""
     working: Variables
     working_count: int
 
     values: Floats
     picked: Variables
     factors: Floats
+    ones: Floats
     payoffs: Floats
-    gradient: Floats
     worst: Indices
 
     saved: Shelf
@@ -63,9 +61,7 @@ class Game(State):
     step: int
 
 
-def make_game(
-    costs: Floats, constants: Floats, unit: float, tolerance: float, free_only: bool
-) -> Game:
+def make_game(costs: Floats, constants: Floats, unit: float, tolerance: float) -> Game:
     scenarios, size = costs.shape
     width = padded(scenarios)
     game = Game(
@@ -80,12 +76,12 @@ def make_game(
             nonbasic=np.zeros(0, np.int32),
             tolerance=tolerance,
         ),
-        local=np.zeros((0, padded(size) if free_only else 0)),
+        holds=Holdings(),
         slot=np.zeros(scenarios, np.int32),
         working=np.zeros(scenarios, np.uint32),
         picked=np.zeros(max(size, scenarios) + 1, np.uint32),
         factors=np.zeros(max(size, scenarios) + 1),
-        gradient=aligned_zeros(padded(size)),
+        ones=np.ones(size),
         worst=np.zeros(max(SPARE_ROWS, CRITICAL), np.int32),
         saved=make_shelf(16384),
         screen=aligned_zeros(size + 1, CRITICAL),
@@ -100,34 +96,28 @@ def make_game(
     return game
 
 
-def _resized(matrix: Floats, rows: int, columns: int) -> Floats:
-    larger = aligned_zeros(rows, columns)
-    larger[: matrix.shape[0], : matrix.shape[1]] = matrix
-    return larger
-
-
 def grow_game(game: Game, vertices: int) -> None:
     """Make room for all the vertices, another round of rows, and one more saved basis."""
     tableau = game.tableau
     columns, rows = tableau.entries.shape
     if vertices + 2 > columns or tableau.rows + SPARE_ROWS > rows:
         columns = max(columns, 2 * vertices, 64)
-        # An odd number of cache lines, lest the columns compete for the same few cache sets.
+        # With an odd number of cache lines, the columns do not compete for the same cache sets.
         rows = max(rows, padded(tableau.rows * 3 // 2 + 3 * SPARE_ROWS) | LANES)
-        tableau.entries = _resized(tableau.entries, columns, rows)
+        old, tableau.entries = tableau.entries, aligned_zeros(columns, rows)
+        tableau.entries[: old.shape[0], : old.shape[1]] = old
         tableau.basic = enlarged(tableau.basic, rows)
         tableau.nonbasic = enlarged(tableau.nonbasic, columns)
         tableau.work, tableau.spare, game.payoffs = aligned_zeros(
             3, padded(max(rows, columns)) + LANES
         )
         tableau.eligible = np.zeros(columns, np.uint32)
-        game.local = _resized(game.local, min(rows, game.scenarios), game.local.shape[1])
     grow_shelf(game.saved, tableau)
 
 
 @kernel
 def has_room(game: Game, node: Node) -> bool:
-    """For the node's vertices and another round of rows; false only if memory has run out."""
+    """Make room for the node's vertices and another round of rows. False if memory has run out."""
     columns, rows = game.tableau.entries.shape
     if node.vertex_count + 2 <= columns and game.tableau.rows + SPARE_ROWS <= rows:
         return True
@@ -136,33 +126,29 @@ def has_room(game: Game, node: Node) -> bool:
 
 @kernel
 def restart(game: Game, node: Node) -> int:
-    game.known, game.working_count, game.gathered = 0, 0, False
+    game.holds.vertices, game.working_count, game.gathered = 0, 0, False
     game.tableau.rows, game.tableau.columns = 0, 0
     return 1
 
 
 @kernel
 def renumber(game: Game, node: Node) -> int:
-    tableau, new_number, known = game.tableau, node.new_number, 0
+    tableau, new_number = game.tableau, node.new_number
     for row in range(1, tableau.rows):
         if tableau.basic[row] >= 0:
             number = new_number[tableau.basic[row]]
             tableau.basic[row] = DEAD if number == NONE else number
-            known += number != NONE
     for column in range(tableau.columns - 1, 0, -1):
         if tableau.nonbasic[column] >= 0:
             tableau.nonbasic[column] = new_number[tableau.nonbasic[column]]
             if tableau.nonbasic[column] == NONE:
                 delete_column(tableau, column)
-            else:
-                known += 1
-    game.known = known
-    return 1 if known else restart(game, node)
+    return 1
 
 
 @kernel
 def save(game: Game, node: Node) -> int:
-    while not push(game.saved, game.tableau, game.reference, game.known):
+    while not push(game.saved, game.tableau, game.reference, game.holds.vertices):
         if not call(game.grow, game, node):
             return 0
     return 1
@@ -170,6 +156,6 @@ def save(game: Game, node: Node) -> int:
 
 @kernel
 def restore(game: Game, node: Node) -> int:
-    game.reference, game.known = load_top(game.saved, game.tableau)
+    game.reference, game.holds.vertices = load_top(game.saved, game.tableau)
     discard(game.saved)
     return 1

@@ -10,6 +10,7 @@ from robustbench.core.simplex.tableau import (
     append_row,
     dual_simplex,
     primal_simplex,
+    read_multipliers,
     remove_dead,
     slack_label,
     start,
@@ -23,11 +24,11 @@ from robustbench.uncertainty.scenarios.dense.game import (
     restart,
 )
 from robustbench.uncertainty.scenarios.dense.working_set import (
+    add_up,
     enlist,
     follow_fixings,
     gather,
     values_at_point,
-    values_of,
 )
 
 DRIFT = 100
@@ -36,10 +37,10 @@ DRIFT = 100
 
 @kernel
 def _start(game: Game, node: Node) -> None:
-    values_of(game, node.vertices[0], int64(node.sizes[0]))
+    add_up(game, game.values, game.fixed_costs, node.vertices[0], int64(node.sizes[0]))
     top_entries(game.values, game.scenarios, -np.inf, game.worst, int64(1))
     scenario = int64(game.worst[0])
-    game.reference, game.known, game.gathered = game.values[scenario], 1, False
+    game.reference, game.holds.vertices, game.gathered = game.values[scenario], 1, False
     start(game.tableau, int64(0), scenario)
 
 
@@ -47,14 +48,9 @@ def _start(game: Game, node: Node) -> None:
 def _write_payoffs(game: Game, node: Node, v: int) -> None:
     """A vertex's payoff under each working scenario."""
     vertex, size, per_unit = node.vertices[v], int64(node.sizes[v]), 1.0 / game.unit
-    matrix, places, free_only = game.costs, vertex, node.free_only
-    if free_only:
-        matrix, places = game.local, game.picked
-        for i in range(size):
-            places[i] = node.position[vertex[i]]
     working, fixed_costs, payoffs = game.working, game.fixed_costs, game.payoffs
     for slot in range(game.working_count):
-        total = sum_over(matrix[slot if free_only else working[slot]], places, size)
+        total = sum_over(game.costs[working[slot]], vertex, size)
         payoffs[slot] = (total + (fixed_costs[working[slot]] - game.reference)) * per_unit
 
 
@@ -62,10 +58,12 @@ def _write_payoffs(game: Game, node: Node, v: int) -> None:
 def _payoff(game: Game, label: int) -> float:
     """For a scenario's slack, the payoff just written; 0 for a weight.
 
-    Slacks and weights alternate at random, so this computes rather than branches.
+    Slacks and weights alternate at random, so a branch would be slower than these products. For a
+    weight they turn both indices into 0, which is always safe to read.
     """
     is_slack = label < DEAD
-    return is_slack * game.payoffs[is_slack * game.slot[is_slack * slack_label(label)]]
+    scenario = is_slack * slack_label(label)
+    return is_slack * game.payoffs[is_slack * game.slot[scenario]]
 
 
 @kernel
@@ -89,9 +87,9 @@ def _add_column(game: Game, node: Node, v: int) -> None:
 @kernel
 def _add_row(game: Game, node: Node, scenario: int) -> None:
     tableau, payoffs, costs = game.tableau, game.payoffs, game.costs[scenario]
-    enlist(game, node, scenario)
+    enlist(game, scenario)
     shift, per_unit = game.fixed_costs[scenario] - game.reference, 1.0 / game.unit
-    for v in range(game.known):
+    for v in range(game.holds.vertices):
         payoffs[v] = (sum_over(costs, node.vertices[v], int64(node.sizes[v])) + shift) * per_unit
     fill(tableau.work, 0.0, tableau.rows)
     tableau.work[0] = 1.0
@@ -121,47 +119,20 @@ def _read_weights(game: Game, node: Node) -> bool:
 
 
 @kernel
-def _read_subgradient(game: Game, node: Node) -> bool:
-    """The multipliers are made non-negative and to sum to 1: that alone makes the bound valid."""
-    tableau, picked, factors, count = game.tableau, game.picked, game.factors, 0
-    entries, nonbasic, total, constant = tableau.entries, tableau.nonbasic, 0.0, 0.0
-    for column in range(1, tableau.columns):
-        picked[count], factors[count] = slack_label(int64(nonbasic[column])), entries[column, 0]
-        count += (nonbasic[column] < DEAD) & (entries[column, 0] > 0.0)
-    for k in range(count):
-        total += factors[k]
-    for k in range(count):
-        factors[k] /= total
-        constant += factors[k] * game.fixed_costs[picked[k]]
-    node.constant = constant
-    if node.free_only:
-        for k in range(count):
-            picked[k] = game.slot[picked[k]]
-        gradient, subgradient, order = game.gradient, node.costs, node.order
-        fill(gradient, 0.0, node.free_count)
-        add_rows(gradient, game.local, picked, factors, count, node.free_count)
-        for i in range(node.free_count):
-            subgradient[order[i]] = gradient[i]
-    else:
-        fill(node.costs, 0.0, len(node.order))
-        add_rows(node.costs, game.costs, picked, factors, count, len(node.order))
-    return abs(total - 1.0) < 1e-6
-
-
-@kernel
 def _solve(game: Game, node: Node) -> bool:
     tableau = game.tableau
-    if game.known == 0:
+    if game.holds.vertices == 0:
         _start(game, node)
     if not (remove_dead(tableau) and dual_simplex(tableau)):
         return False
-    gather(game, node)
-    for v in range(game.known, node.vertex_count):
+    gather(game)
+    for v in range(game.holds.vertices, node.vertex_count):
         _add_column(game, node, v)
-    game.known = node.vertex_count
+    game.holds.vertices = node.vertex_count
     while primal_simplex(tableau) and _read_weights(game, node):
-        if node.value > node.rough_above or game.working_count == game.scenarios:
-            return _read_subgradient(game, node)
+        is_enough = node.may_be_rough and node.value > node.cutoff
+        if is_enough or game.working_count == game.scenarios:
+            return True
         values_at_point(game, node)
         noise = tableau.tolerance * game.unit + ROUNDING * abs(node.value)
         highest = -np.inf
@@ -175,7 +146,7 @@ def _solve(game: Game, node: Node) -> bool:
         floor, most = (-np.inf, SPARE_ROWS) if few else (highest + noise, ROWS_AT_ONCE)
         violated = top_entries(game.values, game.scenarios, floor, game.worst, most)
         if violated == 0:
-            return _read_subgradient(game, node)
+            return True
         if not has_room(game, node):
             return False
         for k in range(violated):
@@ -187,9 +158,11 @@ def _solve(game: Game, node: Node) -> bool:
 
 @kernel
 def minimize(game: Game, node: Node) -> int:
-    """0 on numerical trouble, after which the caller restarts it."""
+    """Return 0 on numerical trouble, after which the next call starts afresh."""
     follow_fixings(game, node)
-    if has_room(game, node) and _solve(game, node):
+    solved = has_room(game, node) and _solve(game, node)
+    # Multipliers that do not sum to 1 show that the tableau has drifted.
+    if solved and abs(read_multipliers(game.tableau, node.proposal) - 1.0) < 1e-6:
         return 1
     restart(game, node)
     return 0

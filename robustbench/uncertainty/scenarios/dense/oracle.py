@@ -5,7 +5,7 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.state import operation
 from robustbench.core.node.bindings import Callbacks, SimplexBinding, Walk
-from robustbench.core.node.state import Node
+from robustbench.core.node.state import Node, reserve_multipliers
 from robustbench.core.oracles import SimplexSolution
 from robustbench.uncertainty.compiled_master import solve_once
 from robustbench.uncertainty.scenarios.dense.game import (
@@ -45,6 +45,14 @@ class DenseMaster:
         return solution or HighsMaster(self.costs, self.constants, self.unit).minimize(vertices)
 
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
-        game = make_game(self.costs, self.constants, self.unit, self.tolerance, node.free_only)
-        game.grow = callbacks.address(lambda: grow_game(game, node.vertex_count))
-        return SimplexBinding(state=callbacks.keep(game), **operations())
+        game = make_game(self.costs, self.constants, self.unit, self.tolerance)
+        return bind_game(game, node, callbacks)
+
+
+def bind_game(game: Game, node: Node, callbacks: Callbacks) -> SimplexBinding:
+    reserve_multipliers(node, len(game.costs))
+    game.grow = callbacks.address(lambda: grow_game(game, node.vertex_count))
+    binding = SimplexBinding(costs=game.costs, constants=game.constants, **operations())
+    binding.state = binding.basis = callbacks.keep(game)
+    binding.holds = game.holds
+    return binding

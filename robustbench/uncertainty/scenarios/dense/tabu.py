@@ -111,7 +111,7 @@ def improve(game: Game, walk: Walk) -> int:
                 tenure = STAY_IN if enters else STAY_OUT
                 game.tabu_until[variable] = game.step + 1 + (walk.random >> 8) % tenure
         if largest(game.values, game.scenarios) < walk.best_value:
-            value = _add_up(game, walk)  # afresh, since the updates gather rounding errors
+            value = _add_up(game, walk)  # The updates have gathered rounding errors.
             if value < walk.best_value:
                 walk.best_value = value
                 for i in range(len(walk.x)):

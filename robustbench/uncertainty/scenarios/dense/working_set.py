@@ -1,44 +1,39 @@
-"""The few scenarios that matter at a node, and their costs on its free variables."""
+"""The few scenarios that matter at a node, and what solutions cost under all of them."""
 
+from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import Variables
 from robustbench.core.compiled.vectors import add_rows, copy, largest
+from robustbench.core.node.masters import sees_new_fixings
 from robustbench.core.node.state import Node, combine_vertices, sum_over
 from robustbench.core.simplex.tableau import DEAD, slack_label, trim
 from robustbench.uncertainty.scenarios.dense.game import SPARE_ROWS, Game
 
 
 @kernel
-def follow_fixings(game: Game, node: Node) -> None:
-    if game.version != node.version:
-        game.version, game.gathered = node.version, False
-        copy(game.fixed_costs, game.constants, game.scenarios)
-        for i in range(node.one_count):
-            game.factors[i] = 1.0
-        add_rows(
-            game.fixed_costs,
-            game.by_variable,
-            node.ones,
-            game.factors,
-            node.one_count,
-            game.scenarios,
-        )
+def add_up(game: Game, sums: Floats, start: Floats, variables: Variables, count: int) -> None:
+    """For every scenario, add its costs of these variables to `start`."""
+    copy(sums, start, game.scenarios)
+    add_rows(sums, game.by_variable, variables, game.ones, count, game.scenarios)
 
 
 @kernel
-def enlist(game: Game, node: Node, scenario: int) -> None:
+def follow_fixings(game: Game, node: Node) -> None:
+    if sees_new_fixings(game.holds, node):
+        game.gathered = False
+        add_up(game, game.fixed_costs, game.constants, node.ones, node.one_count)
+
+
+@kernel
+def enlist(game: Game, scenario: int) -> None:
     slot = game.working_count
     game.slot[scenario], game.working[slot] = slot, scenario
     game.working_count += 1
-    if node.free_only:
-        local, costs, order = game.local[slot], game.costs[scenario], node.order
-        for i in range(node.free_count):
-            local[i] = costs[order[i]]
 
 
 @kernel
-def gather(game: Game, node: Node) -> None:
-    """Trim the working set and lay it out for the node, if it is new there or has grown large."""
+def gather(game: Game) -> None:
+    """Trim the working set and list it, if the node is new or the set has grown large."""
     tableau = game.tableau
     if game.gathered and tableau.rows < 2 * tableau.columns + 64:
         return
@@ -47,7 +42,7 @@ def gather(game: Game, node: Node) -> None:
     for labels, count in ((tableau.nonbasic, tableau.columns), (tableau.basic, tableau.rows)):
         for i in range(1, count):
             if labels[i] < DEAD:
-                enlist(game, node, slack_label(int64(labels[i])))
+                enlist(game, slack_label(int64(labels[i])))
 
 
 @kernel
@@ -62,23 +57,15 @@ def values_at_point(game: Game, node: Node) -> None:
 
 
 @kernel
-def values_of(game: Game, free_ones: Variables, count: int) -> None:
-    """Every scenario's cost of one solution."""
-    for i in range(count):
-        game.factors[i] = 1.0
-    copy(game.values, game.fixed_costs, game.scenarios)
-    add_rows(game.values, game.by_variable, free_ones, game.factors, count, game.scenarios)
-
-
-@kernel
 def evaluate(game: Game, node: Node) -> int:
     follow_fixings(game, node)
     # Most vertices are far worse than the incumbent, and a working scenario soon shows it.
     for slot in range(game.working_count):
         scenario = game.working[slot]
         value = sum_over(game.costs[scenario], node.candidate, node.candidate_size)
-        if value + game.fixed_costs[scenario] >= node.worst_case:
+        node.worst_case = value + game.fixed_costs[scenario]
+        if node.worst_case >= node.to_beat:
             return 1
-    values_of(game, node.candidate, node.candidate_size)
+    add_up(game, game.values, game.fixed_costs, node.candidate, node.candidate_size)
     node.worst_case = largest(game.values, game.scenarios)
     return 1

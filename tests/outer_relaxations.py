@@ -1,0 +1,31 @@
+"""Driving an outer relaxation as the search does, for one set of fixings after another."""
+
+import math
+
+from robustbench.core.node.bindings import OPERATION, PROPOSED, REFINING, Callbacks
+from robustbench.core.node.masters import mix
+from robustbench.core.node.state import make_node, reserve_multipliers
+
+
+class Relaxation:
+    def __init__(self, oracle, scenarios):
+        self.node, self.callbacks = make_node(scenarios.size, scenarios.size), Callbacks()
+        self.outer = oracle.bind_outer(*scenarios.scenario_rows(), self.callbacks)
+        reserve_multipliers(self.node, len(scenarios.costs))
+
+    def call(self, binding, name):
+        return OPERATION(getattr(binding, name))(binding.state, self.node.address)
+
+    def solve(self, cutoff):
+        """The last status, which is PROPOSED if that pruned, and the best bound of all rounds."""
+        node, outer, status, bound = self.node, self.outer, REFINING, -math.inf
+        while status == REFINING:
+            node.cutoff = cutoff
+            status = self.call(outer, "propose")
+            if status == PROPOSED:
+                assert mix(node, outer.costs, outer.constants)
+                node.threshold = cutoff - node.constant
+                assert self.call(outer.oracle, "minimize")
+                bound = max(bound, node.constant + node.minimum)
+                status = self.call(outer, "conclude") if bound < cutoff else status
+        return status, bound
