@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import starmap
 
 import numpy as np
 import tsplib95
@@ -26,6 +27,7 @@ _RESTRICTIONS = ("FIXED_EDGES_SECTION", "EDGE_DATA_SECTION")
 
 Line = tuple[int, list[str]]
 """A line's number and its words."""
+_Weight = Callable[[int, int], float]
 
 
 @dataclass
@@ -46,8 +48,8 @@ class _Parts:
         return self.sections[key]
 
 
-def parse_distances(data: bytes, source: str, most_bytes: int) -> Floats:
-    """The lower triangle of the distance matrix, row by row, without its diagonal."""
+def parse_distances(data: bytes, source: str, most_bytes: int, directed: bool = False) -> Floats:
+    """The distance matrix row by row, without its diagonal. Unless `directed`, its lower half."""
     data = unpacked(data, source, most_bytes)
     # A bad byte in a comment does no harm, and one in a number is refused below.
     text = decode(data, source, errors="replace").text
@@ -56,14 +58,30 @@ def parse_distances(data: bytes, source: str, most_bytes: int) -> Floats:
     try:
         parts = _split(text)
         nodes = _check_header(parts)
+        if parts.header.get("TYPE") == "ATSP" and not directed:
+            raise InputError(
+                "the problem is asymmetric (TYPE: ATSP), but a symmetric one is needed"
+            )
         explicit = parts.value("EDGE_WEIGHT_TYPE") == "EXPLICIT"
-        values = _from_matrix(parts, nodes) if explicit else _from_coordinates(parts, nodes)
+        weight = (
+            _from_matrix(parts, nodes, directed) if explicit else _from_coordinates(parts, nodes)
+        )
         _check_end(parts, explicit)
+        pairs = ((i, j) for i in range(nodes) for j in range(nodes if directed else i) if i != j)
+        values = np.fromiter(starmap(weight, pairs), np.float64) + 0.0
         if np.abs(values).max() > LARGEST_DISTANCE:
             raise InputError(f"a distance is past the limit of {LARGEST_DISTANCE:g}")
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return values
+
+
+def is_directed(data: bytes, source: str) -> bool:
+    """Whether the file says that it is an ATSP. `parse_distances` reports any damage."""
+    try:
+        return _split(decode(data, source, errors="replace").text).header.get("TYPE") == "ATSP"
+    except InputError:
+        return False
 
 
 def parse_nodes(data: bytes, source: str) -> tuple[list[int], str]:
@@ -111,9 +129,7 @@ def _check_header(parts: _Parts) -> int:
     if not parts.header:
         raise InputError("not a TSPLIB file: it has no TYPE, DIMENSION or EDGE_WEIGHT_TYPE")
     kind = parts.header.get("TYPE", "TSP")
-    if kind == "ATSP":
-        raise InputError("the problem is asymmetric (TYPE: ATSP); only a symmetric TSP can be read")
-    if kind != "TSP":
+    if kind not in ("TSP", "ATSP"):
         raise InputError(f"not a TSP file: its TYPE is {kind!r}")
     for key in _RESTRICTIONS:
         if any(words != ["-1"] for _, words in parts.sections.get(key, [])):
@@ -151,7 +167,7 @@ def _check_count(what: str, found: int, expected: int) -> None:
         raise InputError(f"{cause}: there are {found} {what}, where {expected} are expected")
 
 
-def _from_matrix(parts: _Parts, nodes: int) -> Floats:
+def _from_matrix(parts: _Parts, nodes: int, directed: bool) -> _Weight:
     layout = parts.value("EDGE_WEIGHT_FORMAT")
     if layout not in tsplib95.matrix.TYPES:
         known = ", ".join(tsplib95.matrix.TYPES)
@@ -166,18 +182,17 @@ def _from_matrix(parts: _Parts, nodes: int) -> Floats:
     triangle = nodes * (nodes + (1 if "DIAG" in layout else -1)) // 2
     _check_count("weights", len(weights), nodes**2 if layout == "FULL_MATRIX" else triangle)
     matrix = tsplib95.matrix.TYPES[layout](weights, nodes, min_index=0)
-    values = _triangle(nodes, lambda i, j: matrix[i, j])
-    if layout == "FULL_MATRIX":
+    if layout == "FULL_MATRIX" and not directed:
         full = np.reshape(weights, (nodes, nodes))
         for i, j in np.argwhere(full != full.T)[:1]:
             raise InputError(
                 f"the matrix is asymmetric: from node {i + 1} to {j + 1} is {full[i, j]:.0f}, "
                 f"but back is {full[j, i]:.0f}"
             )
-    return values
+    return lambda i, j: matrix[i, j]
 
 
-def _from_coordinates(parts: _Parts, nodes: int) -> Floats:
+def _from_coordinates(parts: _Parts, nodes: int) -> _Weight:
     kind = parts.value("EDGE_WEIGHT_TYPE")
     if kind not in tsplib95.distances.TYPES:
         known = ", ".join(["EXPLICIT", *tsplib95.distances.TYPES])
@@ -195,11 +210,7 @@ def _from_coordinates(parts: _Parts, nodes: int) -> Floats:
     _check_count("nodes", len(points), nodes)
     ordered = [points[node] for node in sorted(points)]
     distance = _geographical if kind == "GEO" else tsplib95.distances.TYPES[kind]
-    return _triangle(nodes, lambda i, j: distance(ordered[i], ordered[j]))
-
-
-def _triangle(nodes: int, weight: Callable[[int, int], float]) -> Floats:
-    return np.fromiter((weight(i, j) for i in range(nodes) for j in range(i)), np.float64) + 0.0
+    return lambda i, j: distance(ordered[i], ordered[j])
 
 
 def _geographical(start: list[float], end: list[float]) -> int:

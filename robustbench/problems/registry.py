@@ -7,13 +7,14 @@ from robustbench.problems.model import BinaryModel
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.path import ShortestPath
 from robustbench.problems.selection import Selection
-from robustbench.problems.tsp import Tour
+from robustbench.problems.tsp import DirectedTour, Tour
 
 PROBLEMS: dict[str, type[Problem]] = {
     problem.kind: problem
     for problem in (
         SpanningTree,
         Tour,
+        DirectedTour,
         ShortestPath,
         Assignment,
         Selection,

@@ -101,13 +101,9 @@ class _Lookup:
         self.variables = variables
 
     @cached_property
-    def _by_label(self) -> Mapping[Any, set[int]]:
-        return self.variables._candidates()
-
-    @cached_property
     def _by_text(self) -> dict[str, set[int]]:
         by_text: dict[str, set[int]] = defaultdict(set)
-        for label, numbers in self._by_label.items():
+        for label, numbers in self.variables.by_label.items():
             by_text[_as_text(label)] |= numbers
         return by_text
 
@@ -122,7 +118,7 @@ class _Lookup:
             raise InputError(f"{what} takes labels or positions, not a mask of True and False")
         text, labels = _as_text(label), self.variables.labels
         try:
-            found = self._by_label.get(label) or self._by_text.get(text)
+            found = self.variables.by_label.get(label) or self._by_text.get(text)
         except TypeError:  # It cannot be hashed.
             found = None
         if found and len({frozenset(_parts(labels[k])[:2]) for k in found}) > 1:

@@ -1,4 +1,4 @@
-"""The symmetric travelling salesman problem."""
+"""The travelling salesman problem, on edges or on arcs."""
 
 import math
 import time
@@ -14,7 +14,7 @@ from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.graph_rows import degree_rows, no_loops
-from robustbench.problems.on_graph import GraphProblem, describe_repeat, repeated_edges
+from robustbench.problems.on_graph import GraphProblem, describe_repeat, graph_of, repeated_edges
 from robustbench.problems.rows import Row
 
 _FIRST_TOUR_SECONDS = 1.0
@@ -39,7 +39,8 @@ class Tour(GraphProblem):
             if backwards and np.any(table.values[first] != table.values[second]):
                 raise InputError(
                     f"{describe_repeat(table, first, second)} with a different cost each way, but "
-                    "tsp is symmetric; if they are two roads, write both in the same direction"
+                    "tsp is symmetric; give --directed (directed=True in Python) if each leads one "
+                    "way, or write both in the same direction if they are two roads"
                 )
         return super().from_table(table, note)
 
@@ -92,6 +93,59 @@ class Tour(GraphProblem):
         Tour(complete_graph(3)).separate(np.ones(3))
         if with_first_solution:
             _compile_oracle()
+
+
+class DirectedTour(Tour):
+    """A tour that takes each edge from its first node to its second."""
+
+    kind = "atsp"
+    directed = True
+
+    @classmethod
+    def from_table(cls, table: Table, note: Note, **parameters: Any) -> Self:
+        return cls(graph_of(table, note, directed=True)[0])
+
+    @classmethod
+    def generated_variables(cls, size: int) -> int:
+        return size * (size - 1)
+
+    @classmethod
+    def generate(cls, size: int, random: np.random.RandomState) -> Self:
+        """With an arc from each of `size` nodes to each other one."""
+        return cls(Graph(size, np.argwhere(~np.eye(size, dtype=bool))))
+
+    def oracle(self) -> LinearOracle:
+        from robustbench.problems.tsp.directed import DirectedTourOracle
+
+        return DirectedTourOracle(self.graph)
+
+    def concorde_oracle(self) -> LinearOracle:
+        raise InputError("Concorde is not used for directed tours; take the built-in oracle")
+
+    def is_feasible(self, x: Binary) -> bool:
+        tails = self.graph.edges[np.asarray(x, dtype=bool), 0]
+        return super().is_feasible(x) and len(np.unique(tails)) == self.graph.nodes
+
+    def route(self, x: Binary) -> list[int]:
+        """From the first node."""
+        ends, chosen = self.graph.edges, np.flatnonzero(x)
+        leaving = dict(zip(ends[chosen, 0].tolist(), chosen.tolist(), strict=True))
+        arcs = [leaving[0]]
+        while len(arcs) < len(chosen):
+            arcs.append(leaving[ends[arcs[-1], 1]])
+        return arcs
+
+    def stops(self, x: Binary) -> list[str]:
+        return list(map(self.graph.label, [0, *self.graph.edges[self.route(x), 1].tolist()]))
+
+    def constraints(self) -> list[Row]:
+        """One arc out of every node, and one into it. The cuts of `separate` serve as they are."""
+        rows = no_loops(self.graph)
+        for node, star in enumerate(degree_rows(self.graph, 1, 1)):
+            leaves = self.graph.edges[star.indices, 0] == node
+            for arcs in (star.indices[leaves], star.indices[~leaves]):
+                rows.append(Row(arcs, np.ones(len(arcs)), 1, 1))
+        return rows
 
 
 @cache
