@@ -35,6 +35,8 @@ class Case(NamedTuple):
     """With a third, once and three times the variables, within Gurobi's free licence."""
     shapes: tuple[float, float, float]
     peer: str
+    class_name: str | None = None
+    """For a class of `generate --class`, such as those with side rules."""
 
 
 CASES = [
@@ -54,6 +56,13 @@ CASES = [
     Case("mst", "cvar", (12, 20, 35), (500, 500, 500), "`gurobi`"),
     Case("knapsack", "interval-regret", (17, 50, 150), (100, 100, 100), "`gurobi`"),
 ]
+WITH_RULES = [
+    Case("path", "scenarios", (9, 15, 22), (10, 10, 10), "Gurobi", "capped-path"),
+    Case("assignment", "scenarios", (14, 25, 43), (5, 5, 5), "Gurobi", "capped-assignment"),
+    Case("knapsack", "scenarios", (20, 60, 180), (10, 10, 10), "Gurobi", "multi-knapsack"),
+    Case("selection", "scenarios", (40, 100, 300), (10, 10, 10), "Gurobi", "portfolio"),
+    Case("mst", "scenarios", (14, 25, 43), (50, 50, 50), "Gurobi", "bounded-tree"),
+]
 
 
 def build(case, scale, draw):
@@ -64,7 +73,7 @@ def build(case, scale, draw):
     if case.uncertainty == "cvar":
         trees = Recipe("mst", beta=2, nodes=size, draw=draw, scenarios=shape).build()
         return replace(trees, uncertainty=CVaR(trees.uncertainty, 0.1))
-    return Family(case.problem, size, case.uncertainty, shape, draw).build()
+    return Family(case.problem, size, case.uncertainty, shape, draw, case.class_name).build()
 
 
 def ours(solver, instance, limit):
@@ -118,23 +127,26 @@ def measure(case, scale, arguments):
             if arguments.rivals:
                 rival.append(min(best_rival(make, 2 * mine[1]), mine[1]))
     own, peer = geometric_mean(own), geometric_mean(peer)
-    family = f"{case.problem} {case.sizes[scale]}, {case.uncertainty} {case.shapes[scale]}"
+    name = case.class_name or case.problem
+    family = f"{name} {case.sizes[scale]}, {case.uncertainty} {case.shapes[scale]}"
     line = (
         f"{family:36}{case.peer:11}{own:9.3g}{peer:9.3g}{peer / own:8.3g}{stops[0]:6}{stops[1]:3}"
     )
-    return line + (f"{own / geometric_mean(rival):12.2f}" if rival else "")
+    return line + (f"{own / geometric_mean(rival):12.2f}" if rival else ""), peer / own
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="a problem, a set, or both as problem/set")
+    parser.add_argument("--rules", action="store_true", help="the families with side rules")
     parser.add_argument("--scales", nargs="+", choices=SCALES, default=["full"])
     parser.add_argument("--draws", type=int, nargs="+", default=[11, 12, 13])
     parser.add_argument("--limit", type=float, default=20.0, help="seconds for each run")
     parser.add_argument("--rivals", action="store_true", help="compare auto with our other solvers")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
-    cases = [case for case in CASES if arguments.only in f"{case.problem}/{case.uncertainty}"]
+    cases = WITH_RULES if arguments.rules else CASES
+    cases = [case for case in cases if arguments.only in f"{case.problem}/{case.uncertainty}"]
     if not find_spec("gurobipy"):
         print("The families whose peer is Gurobi are left out; they need the extra `gurobi`.")
         cases = [case for case in cases if "gurobi" not in case.peer.lower()]
@@ -142,8 +154,13 @@ def main():
     print(header + "  auto / best" * arguments.rivals)
     with ProcessPoolExecutor(arguments.jobs) as pool:
         grid = ((case, SCALES.index(scale)) for scale in arguments.scales for case in cases)
-        for future in [pool.submit(measure, *cell, arguments) for cell in grid]:
-            print(future.result(), flush=True)
+        futures = [pool.submit(measure, *cell, arguments) for cell in grid]
+        for future in futures:
+            print(future.result()[0], flush=True)
+    if arguments.rules and futures:
+        print(
+            f"The ratios' geometric mean is {geometric_mean(f.result()[1] for f in futures):.3g}."
+        )
 
 
 if __name__ == "__main__":

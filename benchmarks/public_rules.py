@@ -61,7 +61,9 @@ def main():
     cases += [case for path in options.folder.rglob("rcsp1.txt") for case in paths(path.parent)]
     if not cases:
         parser.error(f"{options.folder} holds neither mknap1.txt nor rcsp1.txt")
-    print(f"{'instance':10}{'variables':>10}{'rules':>6}{'published':>11}{'ours':>11}{'seconds':>9}")
+    print(
+        f"{'instance':10}{'variables':>10}{'rules':>6}{'published':>11}{'ours':>11}{'seconds':>9}"
+    )
     right, slowest = 0, 0.0
     for name, arguments, keywords, optimum in cases:
         robustbench.solve(*arguments, **keywords, time_limit=0.01)  # This loads the kernels.
@@ -75,7 +77,9 @@ def main():
             f"{name:10}{arguments[0].size:10}{len(keywords['constraints']):6}{optimum:11g}"
             f"{result.objective:11g}{seconds:9.3f}  {result.status}"
         )
-    print(f"{right} of {len(cases)} are proven at the published optimum, within {slowest:.2f} s each.")
+    print(
+        f"{right} of {len(cases)} are proven at the published optimum, within {slowest:.2f} s each."
+    )
     return right < len(cases)
 
 
