@@ -20,7 +20,11 @@ from robustbench.rules.ruled import with_rules
 from robustbench.rules.stated import Rule, stated_rules
 
 ITEMS, NAMES = rb.Selection(4, 2), Variables(["dam", "road", "port", "mill"], "item")
-COLUMNS = {"toll": [3, None, 5.5, ""], "team": ["red", "blue", "red", np.nan], "odd": [1, "x", 2, 3]}
+COLUMNS = {
+    "toll": [3, None, 5.5, ""],
+    "team": ["red", "blue", "red", np.nan],
+    "odd": [1, "x", 2, 3],
+}
 TREE = SpanningTree(Graph(3, np.array([[0, 1], [1, 2], [0, 2], [2, 1]]), ("A", "B", "C, east")))
 POINTS = cube(4)
 a, b, c, d = POINTS.T.astype(int)

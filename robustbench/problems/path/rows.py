@@ -4,6 +4,7 @@ Only a side rule can make such a cycle useful. `degree_limits` and `cycle_rows` 
 """
 
 import math
+from collections import Counter
 
 import numpy as np
 
@@ -43,11 +44,19 @@ def parity_rows(graph: Graph, source: int, target: int) -> list[Row]:
 
 
 def degree_limits(graph: Graph, source: int, target: int) -> list[Row]:
-    """With these, no cycle touches the path or another cycle."""
-    return [
-        star._replace(upper=2.0 - (node == source) - (node == target))
-        for node, star in enumerate(degree_rows(graph, -math.inf, 2))
-    ]
+    """With these, no cycle touches the path or another cycle, and none has only two edges."""
+    rows = []
+    for node, star in enumerate(degree_rows(graph, -math.inf, 2)):
+        rows.append(star._replace(upper=2.0 - (node == source) - (node == target)))
+        if node in (source, target):
+            continue
+        # A path that meets this node by one neighbour must also meet it by another.
+        neighbours = graph.edges[star.indices].sum(axis=1) - node
+        for neighbour in [v for v, count in Counter(neighbours.tolist()).items() if count > 1]:
+            rows.append(
+                Row(star.indices, np.where(neighbours == neighbour, -1.0, 1.0), 0, math.inf)
+            )
+    return rows
 
 
 def cycle_rows(graph: Graph, source: int, target: int, x: Floats) -> list[Row]:
