@@ -7,8 +7,10 @@ from robustbench.api.holdout import Evaluation, Holdout
 from robustbench.api.running import Solved, Task
 from robustbench.api.solution import chosen_variables
 from robustbench.core.arrays import Binary
+from robustbench.core.capabilities import offers
 from robustbench.inputs.build import LabelledInstance
 from robustbench.problems.base import HasRoute
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.uncertainty.base import HasScenarios, Uncertainty
 
 RECORD_VERSION = 1
@@ -16,6 +18,7 @@ RECORD_VERSION = 1
 
 _ABOUT_A_SOLUTION = (
     "solution",
+    "amounts",
     "rows",
     "ids",
     "worst_scenario",
@@ -76,6 +79,8 @@ def _describe(task: Task, uncertainty: Uncertainty, x: Binary) -> dict[str, Any]
     costs = uncertainty.worst_costs(x)[chosen]
     about: dict[str, Any] = dict.fromkeys(_ABOUT_A_SOLUTION)
     about["solution"] = [label if isinstance(label, str) else list(label) for label in labels]
+    if offers(problem, HasAmounts):
+        about["amounts"] = dict(zip(labels, x[chosen].tolist(), strict=True))
     if (table := user.table) and table.rows and not table.transposed:
         about["rows"] = [table.rows[variable] for variable in chosen]
     if table and _id_heading(user):

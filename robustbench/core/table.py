@@ -87,6 +87,21 @@ class Table:
             ids=None if self.ids is None else self.ids[list(order)],
         )
 
+    def with_rows(self, numbers: Mapping[str, float]) -> "Table":
+        """With a further row for each name, which has its number in every column."""
+        if not numbers:
+            return self
+        values = np.repeat([[number] for number in numbers.values()], len(self.columns), axis=1)
+        nothing: list[Any] = [None] * len(numbers)
+        return replace(
+            self,
+            labels=[*self.labels, *((name,) for name in numbers)],
+            values=np.vstack([self.values, values]),
+            rows=self.rows and [*self.rows, *nothing],
+            attributes={name: np.append(cells, nothing) for name, cells in self.attributes.items()},
+            ids=None if self.ids is None else np.append(self.ids, [""] * len(numbers)),
+        )
+
     def with_first_column(self, name: str, values: Floats) -> "Table":
         """For a problem's own numbers, which are no scenario."""
         shares = None if self.probabilities is None else np.r_[0, self.probabilities]

@@ -1,11 +1,13 @@
 """The one route from a user's data to an instance. Files, DataFrames and graphs all end here."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from robustbench.core.arrays import Floats
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed
@@ -15,6 +17,8 @@ from robustbench.inputs.closed import Closed, close, refuse_infinite
 from robustbench.inputs.request import TABLE_SETS, Choice
 from robustbench.instances.instance import Instance, NegativeCostError
 from robustbench.problems.base import Problem, ReadsTable
+from robustbench.problems.model.domain import HasAmounts
+from robustbench.problems.model.variables import ModelVariables
 from robustbench.uncertainty.base import Describable, Uncertainty
 from robustbench.uncertainty.scenarios import Scenarios
 
@@ -66,17 +70,28 @@ def build(
     else:
         problem, variables = structure, structure.variables()
     closed = rows = None
+    given, certain = costs, certain_costs(variables, costs, choice.maximize, note)
     if isinstance(costs, Table):
+        if offers(problem, HasAmounts):
+            refuse_infinite(
+                costs, "but must be finite here; give the variable a bound of 0 instead"
+            )
         if costs is not structure and variables:
-            costs = costs.ordered(variables)
+            costs = costs.with_rows(certain).ordered(variables)
         costs = costs.without(problem.own_columns)
         costs, closed = _closed(costs, choice, note)
-        uncertainty, labels = _uncertainty(costs, choice), costs.keys
+        labels = costs.keys
+        if certain and choice.set_kind is not Scenarios:  # Its columns are not all costs.
+            assert isinstance(given, Table)
+            uncertainty = ordered_set(_uncertainty(given, choice), given.keys, certain, variables)
+        else:
+            uncertainty = _uncertainty(costs, choice)
         headings = _headings(variables) if costs.positional else costs.headings
         probabilities = costs.probabilities
         rows = replace(costs, columns=(), values=np.empty((len(labels), 0)))
     else:
-        uncertainty, labels = _ordered(costs, variables), list(costs.variables or ())
+        uncertainty = ordered_set(costs, costs.variables, certain, variables)
+        labels = list(costs.variables or ())
         headings, probabilities = _headings(variables), None
     if problem.size != uncertainty.size:
         raise InputError(
@@ -156,13 +171,38 @@ def _refuse_columns_of_other_sets(table: Table, choice: Choice) -> None:
         )
 
 
-def _ordered(uncertainty: Uncertainty, variables: Variables | None) -> Uncertainty:
-    if uncertainty.variables is None or variables is None:
+def certain_costs(
+    variables: Variables | None, costs: Table | Uncertainty, maximize: bool, note: Note
+) -> dict[str, float]:
+    """A model's variables that labelled costs leave out, with the numbers of its objective."""
+    if not isinstance(variables, ModelVariables):
+        return {}
+    if not isinstance(costs, Table):
+        return variables.left_out(costs.variables, maximize, note) if costs.variables else {}
+    if costs.positional:
+        return {}
+    try:
+        return variables.left_out(costs.keys, maximize, _about(costs, note))
+    except InputError as error:
+        raise costs.error(error) from None
+
+
+def ordered_set(
+    uncertainty: Uncertainty,
+    labels: Sequence[Any] | None,
+    certain: Mapping[str, float],
+    variables: Variables | None,
+) -> Uncertainty:
+    """A set over `labels`, with the `certain` costs added, in the order of `variables`."""
+    if labels is None or variables is None:
         return uncertainty
-    order = variables.order_in(uncertainty.variables)
+    order = variables.order_in([*labels, *certain])
+    if certain:
+        assert offers(uncertainty, Describable)
+        uncertainty = uncertainty.extended(np.array(list(certain.values())))
     if np.array_equal(order, np.arange(len(order))):
         return uncertainty
-    assert isinstance(uncertainty, Describable)
+    assert offers(uncertainty, Describable)
     return uncertainty.reordered(order)
 
 

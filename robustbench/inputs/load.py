@@ -23,7 +23,7 @@ from robustbench.inputs.request import (
 from robustbench.inputs.roles.record import Wanted
 from robustbench.instances.files import parse_header
 from robustbench.problems.base import Problem
-from robustbench.problems.model import BinaryModel
+from robustbench.problems.model import LinearModel
 from robustbench.problems.tsp import Tour
 
 _STRUCTURE_OPTIONS = ("problem", "label_columns", *PROBLEM_PARAMETERS)
@@ -120,8 +120,8 @@ def _model(source: Source, request: Request, note: Note) -> tuple[Problem, Table
     model = model_from(source, request.dialect.encoding)
     if model.maximizes and not request.maximize:
         note(
-            f"{request.path} maximises, but its objective is ignored, and costs are minimised; "
-            "give --maximize if the numbers are profits"
+            f"{request.path} maximises, but the table's numbers are minimised as costs; "
+            "give --maximize if they are profits"
         )
     costs = _costs(open_source(request.costs), type(model), request, note)
     return model, _without_placeholders(costs, model)
@@ -129,7 +129,7 @@ def _model(source: Source, request: Request, note: Note) -> tuple[Problem, Table
 
 def _without_placeholders(table: Table, problem: Problem) -> Table:
     """A model's file may name variables that only its writer needed, and that were left out."""
-    names = set(problem.placeholders) if isinstance(problem, BinaryModel) else ()
+    names = set(problem.placeholders) if isinstance(problem, LinearModel) else ()
     if not names:
         return table
     return table.only([row for row, key in enumerate(table.keys) if key not in names])

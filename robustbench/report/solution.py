@@ -19,6 +19,7 @@ _STATUS = {
     "memory_limit": "memory limit reached; not proven optimal",
     "interrupted": "interrupted; not proven optimal",
     "infeasible": "infeasible; the problem has no solution",
+    "unbounded": "unbounded; the model has solutions whose worst case is better than any limit",
 }
 
 
@@ -88,6 +89,9 @@ def _chosen(record: Record) -> tuple[list[str], list[list[Any]]]:
     header = [*record["headings"], f"{quantity(record)} in {scenario or mixture}"]
     labels = ([label] if isinstance(label, str) else label for label in record["solution"])
     rows = [[*row, cost] for row, cost in zip(labels, record["worst_costs"], strict=True)]
+    if amounts := record["amounts"]:
+        header[-1:] = ["amount", f"unit {header[-1]}"]
+        rows = [[name, amounts[name], cost] for name, cost in rows]
     if record["ids"] is None:
         return header, rows
     # The identifier comes last, so that the other columns keep their places for any table.
@@ -122,13 +126,14 @@ def _aligned(rows: list[list[str]], labels: int) -> list[str]:
 def _facts(record: Record) -> dict[str, str]:
     status: str = record["status"]
     facts = {"Status": _STATUS.get(status, status)}
-    if status == "infeasible":
+    if status in ("infeasible", "unbounded"):
         return facts
     if record["solution"] is None:
         facts["Solution"] = "none found"
     else:
         noun = PROBLEMS.get(record["problem"], Problem).noun
         what = "variables at 1" if noun == "variables" else noun
+        what = what if record["amounts"] is None else "variables that are not 0"
         facts["Solution"] = f"{len(record['solution'])} {what}"
         if record["tour"]:
             facts["Tour"] = " > ".join(map(printable, [*record["tour"], record["tour"][0]]))
@@ -141,7 +146,7 @@ def _facts(record: Record) -> dict[str, str]:
     facts["Upper bound" if measure(record) == "profit" else "Lower bound"] = number(record["bound"])
     facts["Gap"] = percent(record["gap"])
     if average := record["best_on_average"]:
-        same = average["solution"] == record["solution"]
+        same = all(average[key] == record[key] for key in ("solution", "amounts"))
         other = f"{objective_name(record)} {_worst_case(average)}"
         facts[comparison_name(record).capitalize()] = "the same solution" if same else other
     return facts

@@ -18,7 +18,7 @@ from robustbench.inputs.closed import cost_array
 from robustbench.inputs.limits import check_bytes, check_values, check_variables
 from robustbench.inputs.request import has_pairs
 from robustbench.problems.base import Problem
-from robustbench.problems.model import BinaryModel
+from robustbench.problems.model import LinearModel
 
 _KEYS = ("costs", "constants", "edges", "names", "scenario_names")
 _DAMAGE = (
@@ -115,7 +115,7 @@ def _variables(
             "save 'costs' and 'edges' in an .npz file, or one cost matrix for each scenario, "
             "or give --problem selection or --oracle"
         )
-    if kind is BinaryModel and "names" not in arrays:
+    if issubclass(kind, LinearModel) and "names" not in arrays:
         raise InputError(
             f"{source}: costs for a model need the variables' 'names', in an .npz file"
         )

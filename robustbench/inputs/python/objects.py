@@ -1,6 +1,7 @@
 """The arguments of `robustbench.solve` as the tables, problems and sets that `build` takes."""
 
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,9 @@ _ON_GRAPHS = [name for name, kind in TABLE_PROBLEMS.items() if has_pairs(kind)]
 def from_objects(
     first: Any, data: Any, constants: Any, choice: Choice, note: Note
 ) -> LabelledInstance:
-    """`first` is a graph, a problem or the user's oracle, and `data` its costs."""
+    """`first` is a graph, a problem, a model's path or the user's oracle, and `data` its costs."""
+    if isinstance(first, str | PathLike):
+        first = _model_in(first, choice, note)
     if is_graph(first):
         user = _from_graph(first, data, choice, note)
     elif choice.problem is not None:
@@ -37,6 +40,15 @@ def from_objects(
     else:
         user = _from_oracle(first, data, choice, note)
     return user if constants is None else _with_constants(user, constants)
+
+
+def _model_in(path: Any, choice: Choice, note: Note) -> Problem:
+    from robustbench.problems.model.reader import read_model
+
+    model = read_model(path)
+    if model.maximizes and not choice.maximize:
+        note(f"{path} maximises, but the numbers given are minimised as costs; see maximize=True")
+    return model
 
 
 def _from_graph(graph: Any, data: Any, choice: Choice, note: Note) -> LabelledInstance:
