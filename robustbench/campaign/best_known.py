@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, cast
 
@@ -70,6 +71,15 @@ def read(path: Path) -> dict[str, Entry]:
     return by_name
 
 
+@cache
+def shipped() -> dict[str, Entry]:
+    """By checksum. A wheel carries the file inside the package, and a checkout beside it."""
+    package = Path(__file__).resolve().parents[1]
+    path = package / "best_known.json"
+    entries = read(path if path.is_file() else package.parent / "results/published" / path.name)
+    return {entry.checksum: entry for entry in entries.values()}
+
+
 def write(path: Path, entries: Iterable[Entry]) -> None:
     """An entry takes one line, so that a change reads well in version control."""
     lines = ",\n".join(
@@ -93,7 +103,9 @@ def faults(entries: Iterable[Entry]) -> Iterator[str]:
 def _check(entry: Entry, instance: Instance) -> None:
     if entry.checksum != checksum_of(content_of(instance)):
         raise checks.WrongAnswer("the checksum is not that of the instance of this name")
-    checks.check_claims(cast(Any, entry), *checks.evaluate(instance, entry.solution))
+    checks.check_claims(
+        cast(Any, entry), instance.problem, *checks.evaluate(instance, entry.solution)
+    )
 
 
 def merged(old: Entry | None, result: Result, instance: Instance) -> Entry | None:

@@ -13,7 +13,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,30 @@ from robustbench.problems.rows import ROW_ROUNDING, Row
 
 if TYPE_CHECKING:
     from robustbench.instances.instance import Instance
+    from robustbench.problems.base import Problem
 
 
 class WrongAnswer(Exception):
     """A run's solution, objective, bound and status do not fit together."""
 
 
-def evaluate(instance: "Instance", chosen: list[int]) -> tuple[float, float]:
+class Solution(NamedTuple):
+    chosen: list[int]
+    """The variables that are not 0."""
+    amounts: list[float] | None = None
+    """Their values, or None for a problem whose variables are all 0/1."""
+
+
+def solution_of(x: Any, problem: "Problem") -> Solution:
+    x = np.asarray(x)
+    if x.shape != (problem.size,) or not ((x == 0) | (x == 1)).all():
+        raise WrongAnswer(f"the solution is not a vector of {problem.size} zeros and ones")
+    return Solution(np.flatnonzero(x).tolist())
+
+
+def evaluate(
+    instance: "Instance", chosen: list[int], amounts: list[float] | None = None
+) -> tuple[float, float]:
     """The solution's worst case, and by how much a value may differ from it and still be equal."""
     problem, uncertainty = instance.problem, instance.uncertainty
     in_range = isinstance(chosen, list) and all(
@@ -38,24 +55,36 @@ def evaluate(instance: "Instance", chosen: list[int]) -> tuple[float, float]:
     if not in_range or len(set(chosen)) != len(chosen):
         raise WrongAnswer(f"the solution is not a set of variables from 0 to {problem.size - 1}")
     is_feasible, description = FEASIBLE[problem.kind]
-    if not is_feasible(problem, chosen):
+    if not is_feasible(problem.plain, chosen):
         raise WrongAnswer(f"the solution is not {description}")
+    for name, row in zip(problem.rules.names, problem.rules.rows, strict=True):
+        if not _obeys([row], chosen):
+            raise WrongAnswer(f"the solution breaks the rule {name}")
     terms = WORST_TERMS[uncertainty.kind](uncertainty, chosen)
     # Cancellation in a sum loses digits in proportion to its terms, not to its result.
     rounding = ROUNDING * float(np.abs(terms).sum())
     return math.fsum(terms), uncertainty.tolerance + rounding
 
 
-def check_claims(record: Record, value: float, tolerance: float) -> None:
-    """`value` is the worst case of the record's solution, and infinite if it has none."""
-    if record.objective != value and not abs(record.objective - value) <= tolerance:
+def check_objective(objective: float, value: float, tolerance: float) -> None:
+    """`value` is the worst case of the solution, and infinite if there is none."""
+    if objective != value and not abs(objective - value) <= tolerance:
         raise WrongAnswer(
-            f"the objective is {record.objective!r}, but the solution's worst case is {value!r}"
+            f"the objective is {objective!r}, but the solution's worst case is {value!r}"
         )
+
+
+def check_claims(record: Record, problem: "Problem", value: float, tolerance: float) -> None:
+    """`value` is the worst case of the record's solution, and infinite if it has none."""
+    check_objective(record.objective, value, tolerance)
     if not record.bound <= value + tolerance:
         raise WrongAnswer(f"the bound {record.bound!r} exceeds the worst case {value!r}")
     if record.status == "infeasible" and record.solution is not None:
         raise WrongAnswer("the status is infeasible, but there is a feasible solution")
+    if record.status == "feasible" and record.solution is None:
+        raise WrongAnswer("the status is feasible, but there is no solution")
+    if record.status == "unbounded":
+        raise WrongAnswer("the status is unbounded, but every variable has bounds")
     if record.status != "optimal":
         return
     if not math.isfinite(record.bound):
@@ -93,6 +122,11 @@ def _is_tour(problem: Any, chosen: list[int]) -> bool:
     edges = problem.graph.edges[chosen].tolist()
     degrees = Counter(node for edge in edges for node in edge)
     return set(degrees.values()) == {2} and _spans(problem.graph.nodes, edges)
+
+
+def _is_directed_tour(problem: Any, chosen: list[int]) -> bool:
+    tails = set(problem.graph.edges[chosen, 0].tolist())
+    return _is_tour(problem, chosen) and len(tails) == len(chosen)
 
 
 def _is_assignment(problem: Any, chosen: list[int]) -> bool:
@@ -138,6 +172,7 @@ def _fits(problem: Any, chosen: list[int]) -> bool:
 FEASIBLE: dict[str, tuple[Callable[[Any, list[int]], bool], str]] = {
     "mst": (_is_tree, "a spanning tree"),
     "tsp": (_is_tour, "a tour"),
+    "atsp": (_is_directed_tour, "a directed tour"),
     "assignment": (_is_assignment, "an assignment"),
     "selection": (lambda problem, chosen: len(chosen) == problem.count, "of the required size"),
     "path": (_is_path, "a simple path from the source to the target"),

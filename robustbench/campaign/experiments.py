@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from robustbench.campaign.config_text import MAX_DEPTH, read_toml
-from robustbench.campaign.job import Budget
+from robustbench.campaign.job import MOST_REPEATS, Budget
 from robustbench.core.errors import InputError
 from robustbench.instances.files import find_instances
+from robustbench.instances.recipe import whole_number
 from robustbench.instances.suite import Suite
-from robustbench.solvers.config import SolverConfig, configure
+from robustbench.solvers.config import SolverConfig, configure_each
 
 VERSION = 1
 MAX_EXPERIMENTS = 1000
@@ -26,6 +27,7 @@ class Experiment:
     files: list[Path]
     configs: list[SolverConfig]
     budget: Budget
+    repeats: int | None = None
 
 
 def bundled_configs() -> dict[str, Path]:
@@ -52,14 +54,19 @@ def read_config(path: Path, including: Sequence[Path] = ()) -> list[Experiment]:
         if len(including) > MAX_DEPTH:
             raise InputError(f"includes nest past the limit of {MAX_DEPTH}")
         content = _parse(path)
-        _check_keys(content, ("version", "include", "experiment", *_LIMITS))
-        budget = Budget(**_limits(content))
+        _check_keys(content, ("version", "include", "experiment", "repeats", *_LIMITS))
+        budget, repeats = Budget(**_limits(content)), _repeats(content, None)
         experiments = []
         for name in _items(content, "include", str):
             with _at("include"):
                 included = read_config(find_config(name, path.parent), [*including, path.resolve()])
             experiments += [
-                replace(each, budget=replace(each.budget, **_limits(content))) for each in included
+                replace(
+                    each,
+                    budget=replace(each.budget, **_limits(content)),
+                    repeats=repeats or each.repeats,
+                )
+                for each in included
             ]
             if len(experiments) > MAX_EXPERIMENTS:
                 raise InputError(
@@ -67,7 +74,8 @@ def read_config(path: Path, including: Sequence[Path] = ()) -> list[Experiment]:
                 )
         for number, table in enumerate(_items(content, "experiment", dict), 1):
             with _at(f"experiment {number}"):
-                experiments.append(_experiment(table, budget, path.parent, f"experiment {number}"))
+                experiment = _experiment(table, budget, path.parent, f"experiment {number}")
+                experiments.append(replace(experiment, repeats=_repeats(table, repeats)))
         if not experiments:
             raise InputError("it needs an [[experiment]] or an include")
         return experiments
@@ -104,6 +112,12 @@ def _limits(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: table[key] for key in _LIMITS if key in table}
 
 
+def _repeats(table: Mapping[str, Any], default: int | None) -> int | None:
+    if "repeats" not in table:
+        return default
+    return whole_number("repeats", table["repeats"], 1, MOST_REPEATS)
+
+
 def _items(table: Mapping[str, Any], key: str, *kinds: type) -> list[Any]:
     """A single value stands for a list of one."""
     value = table.get(key, [])
@@ -118,11 +132,11 @@ def _items(table: Mapping[str, Any], key: str, *kinds: type) -> list[Any]:
 
 
 def _experiment(table: dict[str, Any], budget: Budget, folder: Path, name: str) -> Experiment:
-    _check_keys(table, ("name", "solvers", "instances", "files", *_LIMITS))
+    _check_keys(table, ("name", "solvers", "instances", "files", "repeats", *_LIMITS))
     configs, suites = [], []
     for entry in _items(table, "solvers", str, dict):
         with _at("solvers"):
-            configs.append(_solver({"name": entry} if isinstance(entry, str) else entry))
+            configs += _solvers({"name": entry} if isinstance(entry, str) else entry)
     for entry in _items(table, "instances", dict):
         with _at("instances"):
             suites.append(_suite(entry, folder))
@@ -137,10 +151,17 @@ def _experiment(table: dict[str, Any], budget: Budget, folder: Path, name: str) 
     return Experiment(name, suites, files, configs, replace(budget, **_limits(table)))
 
 
-def _solver(table: dict[str, Any]) -> SolverConfig:
-    if not isinstance(table.get("name"), str):
+def _solvers(table: dict[str, Any]) -> list[SolverConfig]:
+    options = dict(table)
+    solver, shown = options.pop("name", None), options.pop("display_name", None)
+    if not isinstance(solver, str):
         raise InputError(f"the key 'name' must give the solver in {table!r}")
-    return configure(table["name"], {key: v for key, v in table.items() if key != "name"})
+    configs = configure_each(solver, options)
+    if shown is not None and not (isinstance(shown, str) and shown.strip()):
+        raise InputError(f"display_name: {shown!r} is not a name")
+    if shown and len(configs) > 1:
+        raise InputError(f"display_name: {shown!r} cannot stand for {len(configs)} configurations")
+    return [replace(config, display_name=shown) for config in configs]
 
 
 def _suite(table: dict[str, Any], folder: Path) -> Suite:

@@ -2,15 +2,19 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from robustbench.core.errors import InputError
+from robustbench.instances.files import InstanceFile
 from robustbench.solvers.config import SolverConfig
 
-if TYPE_CHECKING:
-    from robustbench.instances.files import InstanceFile
+MOST_REPEATS = 1000
+
+
+def last_moment(time_limit: float) -> float:
+    """Until when a solution counts. A solver that stops at its limit needs a moment to answer."""
+    return 1.05 * time_limit + 0.05
 
 
 @dataclass(frozen=True)
@@ -39,16 +43,25 @@ class Budget:
 
 @dataclass(frozen=True)
 class CampaignJob:
-    instance: "InstanceFile"
+    instance: InstanceFile
     config: SolverConfig
     budget: Budget
     target: float | None = None
     """SD's bound, for a config that stops there."""
     threads: int = 1
+    repeat: int = 0
+    """Which of the repeats of its config it is, and its seed if the solver takes one."""
 
     @cached_property
     def run_id(self) -> str:
         identity = f"{self.instance.checksum} {self.config.label}"
-        if self.threads != 1:  # A run on one thread keeps the identity that it always had.
-            identity += f" on {self.threads} threads"
+        # The usual values add nothing, so that the runs of all releases keep their identities.
+        identity += f" on {self.threads} threads" if self.threads != 1 else ""
+        identity += f" repeat {self.repeat}" if self.repeat else ""
         return hashlib.sha256(identity.encode()).hexdigest()[:24]
+
+    def repeated(self, count: int | None) -> "list[CampaignJob]":
+        """With the seeds 0 to `count` - 1, as one config. Without a count, the job as it is."""
+        if count is None:
+            return [self]
+        return [replace(self, config=self.config.seeded(k), repeat=k) for k in range(count)]

@@ -8,7 +8,8 @@ from itertools import groupby
 
 from robustbench.campaign.job import CampaignJob
 from robustbench.campaign.record import Record
-from robustbench.campaign.supervisor import Announce, Supervisor
+from robustbench.campaign.supervisor import Supervisor
+from robustbench.core.text import Note
 
 Finish = Callable[[CampaignJob, Record], object]
 Lookup = Callable[[CampaignJob], Record | None]
@@ -31,7 +32,7 @@ class _Queue:
 
 
 class LocalWorkers:
-    def __init__(self, count: int, announce: Announce) -> None:
+    def __init__(self, count: int, announce: Note) -> None:
         self._stop = threading.Event()
         self._supervisors = [Supervisor(announce, self._stop.is_set) for _ in range(count)]
         # Ctrl-C reaches the main thread alone, so it cannot break into the storing of a run.

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 from robustbench.campaign.experiments import Experiment
 from robustbench.campaign.job import Budget, CampaignJob
-from robustbench.campaign.record import Record
-from robustbench.campaign.runner import plan, with_reference
+from robustbench.campaign.record import Record, with_repeat
+from robustbench.campaign.runner import SD_REFERENCE, plan
 from robustbench.instances.files import read_header
 from robustbench.instances.suite import Suite, generate
 from robustbench.instances.tsplib import TsplibUnavailable
@@ -21,7 +22,13 @@ def list_runs(experiments: list[Experiment]) -> dict[tuple[str, str], Budget]:
     for experiment in experiments:
         names = [name for suite in experiment.suites for name in suite.names()]
         names += [read_header(path).name for path in experiment.files]
-        labels = [each.label for config in experiment.configs for each in with_reference(config)]
+        labels = [
+            with_repeat(config.label if experiment.repeats is None else config.seeded(k).label, k)
+            for k in range(experiment.repeats or 1)
+            for config in experiment.configs
+        ]
+        if any(config.needs_sd_bound for config in experiment.configs):
+            labels.insert(0, SD_REFERENCE.label)
         for run in ((name, label) for name in names for label in labels):
             runs[run] = experiment.budget.widened(runs.get(run, experiment.budget))
     return runs
@@ -42,11 +49,19 @@ def make_jobs(experiments: list[Experiment], folder: Path) -> tuple[list[Campaig
                     f"{experiment.name} ran on random Euclidean instances, so the paper's Table 5 "
                     f"was not compared. The TSPLIB instances are unavailable: {error}"
                 )
-        for instance in map(read_header, paths):
-            jobs += [
-                CampaignJob(instance, config, experiment.budget) for config in experiment.configs
-            ]
+        for instance, config in product(map(read_header, paths), experiment.configs):
+            jobs += CampaignJob(instance, config, experiment.budget).repeated(experiment.repeats)
     return plan(jobs), list(dict.fromkeys(notices))
+
+
+def display_names(experiments: list[Experiment]) -> dict[str, str | None]:
+    """For each config's label. One experiment's name for it holds in the others too."""
+    names: dict[str, str | None] = {}
+    for experiment in experiments:
+        for config in experiment.configs:
+            label = (config if experiment.repeats is None else config.seeded(0)).label
+            names[label] = config.display_name or names.get(label)
+    return names
 
 
 def overruns(jobs: list[CampaignJob], records: list[Record]) -> list[str]:

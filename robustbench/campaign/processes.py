@@ -1,17 +1,20 @@
 """Starting a worker process so that it uses one thread and never outlives its command.
 
 Run as a program, this is a worker's guardian. It waits until its standard input closes, which
-the system sees to even if the command dies by `kill -9`, and then kills the worker. A thread
-in the worker could not do that while a solver holds the interpreter's lock.
+the system sees to even if the command dies by `kill -9`, and then kills the worker and removes
+its scratch folder. A thread in the worker could not do that while a solver holds the
+interpreter's lock.
 """
 
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
@@ -23,7 +26,6 @@ def isolate_worker() -> None:
 
     if hasattr(os, "setsid"):
         os.setsid()  # Ctrl-C is for the command to handle: SCIP would take it as its own.
-    os.dup2(2, 1)  # What a solver prints is a message, not a result.
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_SETTINGS})
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
     threadpool_limits(1)  # For the libraries that are loaded already.
@@ -35,9 +37,9 @@ def allow_children() -> None:
     multiprocessing.current_process().daemon = False
 
 
-def start_guardian(pid: int) -> "subprocess.Popen[bytes]":
+def start_guardian(pid: int, scratch: Path) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
-        [sys.executable, "-P", __file__, str(pid)],
+        [sys.executable, "-P", __file__, str(pid), str(scratch)],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         start_new_session=True,
@@ -67,3 +69,4 @@ if __name__ == "__main__":
         guarded = psutil.Process(int(sys.argv[1]))
         sys.stdin.buffer.read()
         kill_worker(guarded)
+    shutil.rmtree(sys.argv[2], ignore_errors=True)

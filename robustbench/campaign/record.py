@@ -2,24 +2,32 @@
 
 import json
 import math
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 from robustbench.core.errors import InputError
+from robustbench.solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
     from robustbench.campaign.job import Budget, CampaignJob
 
 FORMAT = "robustbench-run"
-VERSION = 2
-"""Version 2 added `threads`, `size` and `shape`. A reader that dropped them would mix runs up."""
-STATUSES = ("optimal", "time_limit", "memory_limit", "infeasible", "error")
+VERSION = 3
+"""Version 2 added `threads`, `size` and `shape`. Version 3 added `repeat`, `amounts`, `class_name`
+and the statuses `feasible` and `unbounded`. A run gets the least version that does not mislead."""
+_FIRST_STATUSES = ("optimal", "time_limit", "memory_limit", "infeasible", "error")
+STATUSES = (*_FIRST_STATUSES, "feasible", "unbounded")
+SOLVED = ("optimal", "infeasible", "unbounded")
 BAD_INPUT = "bad input: "
 """How `error` begins when the instance or an option is at fault, and not the solver."""
+WRONG_ANSWER = "wrong answer: "
+"""How `error` begins when the run failed a check, or a checked solution refutes it."""
 INSTANCE_COLUMNS = (
     *("problem", "nodes", "edges", "scenarios", "beta", "draw"),
-    *("uncertainty", "tsplib", "paper", "size", "shape"),
+    *("uncertainty", "tsplib", "paper", "size", "shape", "class_name"),
 )
 _MAY_BE_INFINITE = ("objective", "bound", "time_limit", "memory_limit")
 
@@ -40,13 +48,20 @@ class Record:
     status: str
     threads: int = 1
     """How many the solver was allowed."""
+    repeat: int = 0
     method: str | None = None
     """The solver that made the result, if `solver` only chose it."""
     target: float | None = None
     objective: float = math.inf
     bound: float = -math.inf
     solution: list[int] | None = None
-    """The variables that are 1."""
+    """The variables that are not 0."""
+    amounts: list[float] | None = None
+    """Their values, if the problem has other variables than 0/1."""
+    tolerance: float = 0.0
+    """Within this, a value equals `objective`. It is 0 in a run that does not say."""
+    incumbents: list[tuple[float, float]] = field(default_factory=list)
+    """The time and the worst case of each better solution, as far as the harness can vouch."""
     history: list[tuple[float, float, float]] = field(default_factory=list)
     time: float = 0.0
     cpu_time: float = 0.0
@@ -58,6 +73,10 @@ class Record:
     oracle_calls: int = 0
     error: str | None = None
     traceback: str | None = None
+    output: str | None = None
+    """What the solver printed."""
+    instance_folder: str = ""
+    """As the user named it, but never with the folders above the working directory."""
     paths: list[str] = field(default_factory=list)
     """Where the instance was: absolute, and relative to the results folder."""
     machine: dict[str, Any] = field(default_factory=dict)
@@ -77,29 +96,58 @@ class Record:
             time_limit=job.budget.time_limit,
             memory_limit=job.budget.memory_limit,
             threads=job.threads,
+            repeat=job.repeat,
             target=job.target,
+            instance_folder=_folder_name(job.instance.path),
             status=status,
             **measured,
         )
 
     @property
     def solved(self) -> bool:
-        return self.status in ("optimal", "infeasible")
+        return self.status in SOLVED
+
+    @property
+    def is_wrong(self) -> bool:
+        return self.status == "error" and (self.error or "").startswith(WRONG_ANSWER)
+
+    @property
+    def title(self) -> str:
+        """How a message names the run."""
+        return f"{self.instance}, {with_repeat(self.config, self.repeat)}"
 
     def settles(self, budget: "Budget") -> bool:
         """Whether running again with this budget would tell nothing new."""
-        if self.status == "time_limit":
+        if self.status in ("time_limit", "feasible"):
             return budget.time_limit <= self.time_limit
         if self.status == "memory_limit":
             return budget.memory_limit <= self.memory_limit
         return self.solved
 
     def to_json(self) -> str:
-        version = 1 if self.threads == 1 and self.columns["size"] is None else VERSION
-        content = {"format": FORMAT, "version": version, **vars(self)}
+        content = {"format": FORMAT, "version": self._version(), **vars(self)}
         content.update({key: _spell(content[key]) for key in _MAY_BE_INFINITE})
         content["history"] = [[_spell(value) for value in point] for point in self.history]
         return json.dumps(content, separators=(",", ":")) + "\n"
+
+    def _version(self) -> int:
+        is_mixed, has_class = self.amounts is not None, self.columns["class_name"] is not None
+        if self.repeat or is_mixed or has_class or self.status not in _FIRST_STATUSES:
+            return 3
+        return 1 if self.threads == 1 and self.columns["size"] is None else 2
+
+
+def with_repeat(config: str, repeat: int) -> str:
+    return f"{config} (repeat {repeat})" if repeat else config
+
+
+def improvements(timed: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Of pairs of a time and an objective, those that are better than all before them."""
+    found: list[tuple[float, float]] = []
+    for seconds, objective in sorted(timed):
+        if objective < (found[-1][1] if found else math.inf):
+            found.append((round(seconds, 6), objective))
+    return found
 
 
 def read_record(path: Path | str, history: bool = True) -> Record:
@@ -111,7 +159,7 @@ def read_record(path: Path | str, history: bool = True) -> Record:
             raise ValueError("it is not a run")
         version = content.pop("version")
         if version <= VERSION:
-            return _from_content(content if history else content | {"history": []})
+            return _from_content(content, history)
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(
             f"{path}: this stored run is damaged ({type(error).__name__}: {error}); "
@@ -123,20 +171,41 @@ def read_record(path: Path | str, history: bool = True) -> Record:
     )
 
 
-def _from_content(content: dict[str, Any]) -> Record:
+def _from_content(content: dict[str, Any], history: bool) -> Record:
     for key in content.keys() - Record.__dataclass_fields__.keys():
         del content[key]  # A later release may add keys without raising the version.
     record = Record(**content)
     for key in (*_MAY_BE_INFINITE, "time"):
         setattr(record, key, float(content[key]))
-    record.history = [(float(t), float(low), float(high)) for t, low, high in record.history]
+    record.tolerance = float(record.tolerance)
+    if "incumbents" not in content:
+        _migrate(record)
+    record.incumbents = [(float(t), float(value)) for t, value in record.incumbents]
+    points = record.history if history else []
+    record.history = [(float(t), float(low), float(high)) for t, low, high in points]
     record.columns = {key: record.columns.get(key) for key in INSTANCE_COLUMNS}
     record.settings = dict(record.settings)
     if type(record.threads) is not int or record.threads < 1:
         raise ValueError(f"{record.threads!r} threads")
+    if type(record.repeat) is not int or record.repeat < 0:
+        raise ValueError(f"repeat {record.repeat!r}")
     if record.status not in STATUSES:
         raise ValueError(f"unknown status {record.status!r}")
     return record
+
+
+def _migrate(record: Record) -> None:
+    """Fill in what the first releases did not store. They never checked a plug-in's history."""
+    points = record.history if record.solver in SOLVERS else []
+    timed = [(float(t), max(float(objective), record.objective)) for t, _, objective in points]
+    record.incumbents = improvements([*timed, (record.time, record.objective)])
+    record.instance_folder = PureWindowsPath(record.paths[0]).parent.name if record.paths else ""
+
+
+def _folder_name(instance: Path) -> str:
+    folder = Path(instance).parent
+    is_below = not folder.anchor and folder.parts and ".." not in folder.parts
+    return folder.as_posix() if is_below else Path(os.path.abspath(folder)).name
 
 
 def _spell(value: float) -> float | str:

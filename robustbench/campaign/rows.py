@@ -24,11 +24,13 @@ COLUMNS = (
     *("uncertainty", "tsplib", "paper", "checksum", "drop", "warm_start", "settings", "root_only"),
     *("time_limit", "memory_limit", "cpu_time", "peak_memory", "oracle_time", "master_time"),
     *("error", "machine", "versions", "run_id", "threads", "method", "size", "shape"),
+    *("repeat", "class_name", "instance_folder", "tolerance", "incumbents"),
 )
 _NUMBERS = (
     *("nodes", "edges", "scenarios", "beta", "draw", "objective", "bound", "gap", "time"),
     *("tree_nodes", "iterations", "oracle_calls", "time_limit", "memory_limit", "cpu_time"),
-    *("peak_memory", "oracle_time", "master_time", "threads", "size", "shape"),
+    *("peak_memory", "oracle_time", "master_time", "threads", "size", "shape", "repeat"),
+    "tolerance",
 )
 _FLAGS = ("paper", "warm_start", "root_only")
 
@@ -42,6 +44,8 @@ def to_row(record: Record) -> RunRow:
         "gap": relative_gap(record.objective, record.bound),
         "drop": record.settings.get("drop"),
         "warm_start": record.settings.get("warm_start"),
+        "instance_folder": record.instance_folder or None,
+        "incumbents": json.dumps(record.incumbents, separators=(",", ":")),
         "settings": json.dumps(record.settings),
         "machine": json.dumps(record.machine),
         "versions": json.dumps(record.versions),
@@ -99,6 +103,8 @@ def _parse(cells: dict[str, str], where: str) -> RunRow:
     absent = {
         "uncertainty": "scenarios",
         "threads": 1,
+        "repeat": 0,
+        "tolerance": 0.0,
         "checksum": row["instance"],
         "run_id": f"{row['instance']} {row['config']}",
         "root_only": row["solver"] in ("sd", "lp-degree", "lp-subtour"),

@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
+from robustbench.campaign.contradictions import judged
 from robustbench.campaign.job import CampaignJob
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store
 from robustbench.core.files import FileInUse
-from robustbench.solvers.config import SolverConfig, configure
+from robustbench.solvers.config import configure
 
 if TYPE_CHECKING:
     from robustbench.campaign.cluster import DaskWorkers
@@ -29,9 +30,12 @@ class Observer(Protocol):
 
     def finished(self, record: Record) -> None: ...
 
+    def refuted(self, records: list[Record]) -> None:
+        """At the end: the folder's runs on these instances that a better solution shows wrong."""
 
-def with_reference(config: SolverConfig) -> list[SolverConfig]:
-    return [SD_REFERENCE, config] if config.needs_sd_bound else [config]
+
+def _reference(job: CampaignJob) -> CampaignJob:
+    return replace(job, config=SD_REFERENCE, repeat=0)
 
 
 def plan(jobs: Iterable[CampaignJob]) -> list[CampaignJob]:
@@ -39,14 +43,17 @@ def plan(jobs: Iterable[CampaignJob]) -> list[CampaignJob]:
 
     Interleaving spreads a change in the machine's load over all solvers alike.
     """
-    by_instance: dict[tuple[str, int], dict[str, CampaignJob]] = {}
-    for job in jobs:
-        planned = by_instance.setdefault((job.instance.checksum, job.threads), {})
-        for config in with_reference(job.config):
-            earlier = planned.get(config.label, job)
-            budget = earlier.budget.widened(job.budget)
-            planned[config.label] = replace(earlier, config=config, budget=budget)
-    return [job for planned in by_instance.values() for job in planned.values()]
+    by_instance: dict[tuple[str, int], dict[tuple[int, str], CampaignJob]] = {}
+    for given in jobs:
+        planned = by_instance.setdefault((given.instance.checksum, given.threads), {})
+        for job in [_reference(given), given] if given.config.needs_sd_bound else [given]:
+            earlier = planned.get(key := (job.repeat, job.config.label), job)
+            planned[key] = replace(earlier, budget=earlier.budget.widened(job.budget))
+    return [
+        job
+        for planned in by_instance.values()
+        for job in sorted(planned.values(), key=lambda job: job.repeat)
+    ]
 
 
 def run_campaign(
@@ -56,8 +63,9 @@ def run_campaign(
     workers: int = 1,
     scheduler: str | None = None,
 ) -> list[Record]:
-    """The records of the planned `jobs`, whether made now or earlier."""
+    """The records of the planned `jobs`, whether made now or earlier. A refuted one is an error."""
     store.check_writable()
+    store.reopen_refuted()
     stored = {job.run_id: record for job in jobs if (record := store.settled(job))}
     pending = [job for job in jobs if job.run_id not in stored]
     observer.begin(len(pending), len(stored))
@@ -76,7 +84,11 @@ def run_campaign(
                 recorder.close()
         raise
     recorder.close()
-    return list(recorder.records.values())
+    instances = {job.instance.checksum for job in jobs}
+    stored = {r.run_id: r for r in store.records() if r.checksum in instances} | recorder.records
+    records = judged(list(stored.values()))
+    observer.refuted([r for r in records if r.is_wrong and not stored[r.run_id].is_wrong])
+    return [record for record in records if record.run_id in recorder.records]
 
 
 class _Recorder:
@@ -139,7 +151,7 @@ def _aimed(jobs: list[CampaignJob], store: Store, observer: Observer) -> list[Ca
     for job in jobs:
         if not job.config.needs_sd_bound:
             continue
-        reference = store.get(replace(job, config=SD_REFERENCE).run_id)
+        reference = store.get(_reference(job).run_id)
         if reference and reference.status == "optimal":
             aimed.append(replace(job, target=reference.bound))
         else:

@@ -1,8 +1,9 @@
 """A results folder: one file for each run in `runs/`, and `runs.csv`, which is made from them."""
 
+import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING
 from filelock import FileLock
 
 from robustbench.campaign import rows
+from robustbench.campaign.contradictions import judged
 from robustbench.campaign.record import Record, read_record
 from robustbench.core.errors import InputError
 from robustbench.core.files import write_atomically
@@ -20,6 +22,8 @@ if TYPE_CHECKING:
 
     from robustbench.campaign.job import CampaignJob
 
+_NAMES_FORMAT = {"format": "robustbench-names", "version": 1}
+
 
 class Store:
     """Any number of commands may read and write one folder at the same time."""
@@ -28,6 +32,8 @@ class Store:
         self.folder = folder
         self.runs = folder / "runs"
         self.table = folder / "runs.csv"
+        self.names = folder / "names.json"
+        self._refuted: set[str] = set()
         self._lock = FileLock(self.runs / ".lock")
         self._read: dict[str, tuple[tuple[int, int, int], Record]] = {}
 
@@ -62,8 +68,12 @@ class Store:
 
     def settled(self, job: "CampaignJob") -> Record | None:
         """The stored run that makes this job unnecessary, if there is one."""
-        record = self.get(job.run_id)
+        record = None if job.run_id in self._refuted else self.get(job.run_id)
         return record if record and record.settles(job.budget) else None
+
+    def reopen_refuted(self) -> None:
+        """Have the runs that turned out wrong made again, as errors are."""
+        self._refuted = {record.run_id for record in judged(self.records()) if record.is_wrong}
 
     def add(self, job: "CampaignJob", record: Record) -> None:
         """Store the run, unless another command has meanwhile stored one that is as good."""
@@ -74,6 +84,7 @@ class Store:
             rival = self.settled(job)
             if rival is None or (record.solved and not rival.solved):
                 write_atomically(self.runs / f"{record.run_id}.json", record.to_json())
+                self._refuted.discard(record.run_id)
 
     def records(self, history: bool = False) -> list[Record]:
         """In the natural order of instance names, then by config."""
@@ -87,11 +98,32 @@ class Store:
                 else self.get(name.removesuffix(".json"))
             )
         ]
-        return sorted(found, key=lambda r: (_natural(r.instance), r.checksum, r.config, r.threads))
+        return sorted(
+            found, key=lambda r: (_natural(r.instance), r.checksum, r.config, r.threads, r.repeat)
+        )
 
     def write_table(self) -> None:
         with self._lock:
-            write_atomically(self.table, rows.to_csv(self.records()))
+            write_atomically(self.table, rows.to_csv(judged(self.records())))
+
+    def display_names(self) -> dict[str, str]:
+        """For configs that tables and figures should call by another name."""
+        if not self.names.is_file():
+            return {}
+        with suppress(ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            content = json.loads(self.names.read_bytes())
+            names = content.pop("names")
+            if content == _NAMES_FORMAT and all(type(name) is str for name in names.values()):
+                return names
+        raise InputError(f"{self.names}: this is no file of display names in version 1; delete it")
+
+    def set_display_names(self, given: Mapping[str, str | None]) -> None:
+        """None takes a name away. Configs that are not given keep theirs."""
+        with self._lock:
+            old = self.display_names()
+            new = {config: name for config, name in {**old, **given}.items() if name}
+            if new != old:
+                write_atomically(self.names, json.dumps({**_NAMES_FORMAT, "names": new}, indent=1))
 
 
 def read_runs(folders: Iterable[Path | str], history: bool = False) -> "pd.DataFrame":
@@ -110,17 +142,18 @@ def no_runs(folder: Path) -> InputError:
 
 def _read_rows(folder: Path, history: bool) -> list[rows.RunRow]:
     store = Store(folder)
-    found = [
+    found: list[rows.RunRow] = [
         rows.to_row(record) | ({"history": record.history} if history else {})
-        for record in store.records(history)
+        for record in judged(store.records(history))
     ]
     table = folder if folder.is_file() else store.table
     if not found and table.is_file():
         found = [row | ({"history": []} if history else {}) for row in rows.read_csv(table)]
     if not found:
         raise no_runs(folder)
+    names = Store(table.parent).display_names()
     for row in found:
-        row["folder"] = str(folder)
+        row["folder"], row["display_name"] = str(folder), names.get(row["config"])
     return found
 
 

@@ -1,106 +1,136 @@
-"""One long-lived worker process, with the limits of each run enforced from outside it."""
+"""Long-lived worker processes, with the limits of each run enforced from outside them."""
 
-import math
 import multiprocessing
+import shutil
 import signal
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, wait
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import psutil
 from pebble import ProcessExpired, ProcessPool
 
 from robustbench.campaign import environment, memory, processes, worker
-from robustbench.campaign.job import CampaignJob
+from robustbench.campaign.job import Budget, CampaignJob, last_moment
+from robustbench.campaign.journal import Journal
 from robustbench.campaign.record import BAD_INPUT, Record
 from robustbench.core.errors import InputError
+from robustbench.core.text import Note
 
-Announce = Callable[[str], object]
-
-PREPARE_SECONDS = 1800.0
-"""Far more than loading and compiling take; it only keeps a hang from stopping the campaign."""
+UNTIMED_SECONDS = 1800.0
+"""Far more than loading, compiling or checking take. It keeps a hang from stopping the campaign."""
 _POLL_SECONDS = 0.05
 _POLLS_PER_CENSUS = 5
 _MOST_RETAINED_MB = 100
+_MOST_JOURNAL_BYTES = 10**7
 
 
 class _Stopped(Exception):
-    """The worker died, or has to. The arguments are the run's status and the cause."""
+    """The worker died, or has to."""
+
+    def __init__(self, status: str, cause: str) -> None:
+        self.status, self.cause = status, cause
 
 
 class _Process:
     """A pool of one, so that a kill never touches another run."""
 
-    def __init__(self, announce: Announce, cancelled: Callable[[], bool]) -> None:
+    def __init__(self, announce: Note, cancelled: Callable[[], bool]) -> None:
         self.announce, self.cancelled = announce, cancelled
-        self.retained = self.peak = self.elapsed = self.cpu_time = 0.0
-        self.compiled = False
+        self.retained = self.unasked_mb = self.peak = self.elapsed = self.cpu_time = 0.0
+        self.compiled = self.answered = False
+        self.printed = ""
         self.children: set[psutil.Process] = set()
+        self.journal = Journal(Path(tempfile.mkdtemp(prefix="robustbench-")))
         context = multiprocessing.get_context("spawn")
         self.messages, sender = context.Pipe(duplex=False)
         self.pool = ProcessPool(max_workers=1, context=context)
         try:
-            self.process = psutil.Process(self.pool.schedule(worker.start, [sender]).result())
+            started = self.pool.schedule(worker.start, [sender, self.journal])
+            self.process = psutil.Process(started.result())
         except (ProcessExpired, BrokenExecutor, psutil.Error) as error:
             self.pool.stop()
             self.pool.join()
+            shutil.rmtree(self.journal.folder, ignore_errors=True)
             raise _Stopped("error", f"the worker process did not start: {error}") from None
         self.sender = sender  # While it is open, `messages` never reports an end of file.
-        self.guardian = processes.start_guardian(self.process.pid)
+        self.guardian = processes.start_guardian(self.process.pid, self.journal.folder)
 
     def is_alive(self) -> bool:
         with suppress(psutil.Error):
             return self.process.is_running() and self.process.status() != psutil.STATUS_ZOMBIE
         return False
 
-    def call(
-        self, step: Callable[[CampaignJob], Any], job: CampaignJob, seconds: float, megabytes: float
-    ) -> Any:
+    def call(self, step: Callable[..., Any], *arguments: Any, budget: Budget | None = None) -> Any:
+        """The budget holds until the solver has answered. The checks after that are not its."""
         self.peak = self.elapsed = self.cpu_time = 0.0
+        self.answered = False
         start, cpu_start, polls = time.monotonic(), self._cpu_time(), 0
         try:
-            future = self.pool.schedule(step, [job])
+            future = self.pool.schedule(step, arguments)
         except RuntimeError:
             raise _Stopped("error", "the worker process died") from None
         while not wait([future], _POLL_SECONDS).done:
             polls += 1
-            self.elapsed = time.monotonic() - start
-            self.cpu_time = max(self.cpu_time, self._cpu_time() - cpu_start)
-            self._watch(polls % _POLLS_PER_CENSUS == 0, megabytes)
-            if self.elapsed > seconds and not future.done():
-                raise _Stopped("time_limit", f"killed after {self.elapsed:.1f} s without an answer")
+            self._watch(census=polls % _POLLS_PER_CENSUS == 0)
+            if budget and not self.answered:
+                self.elapsed = time.monotonic() - start
+                self.cpu_time = max(self.cpu_time, self._cpu_time() - cpu_start)
+                self._enforce(budget)
+            elif time.monotonic() - start - self.elapsed > UNTIMED_SECONDS:
+                raise _Stopped("error", f"killed after {UNTIMED_SECONDS:.0f} s outside the solver")
         self._relay()
         try:
             return future.result()
         except (ProcessExpired, BrokenExecutor) as error:
             raise _Stopped("error", _cause_of_death(getattr(error, "exitcode", None))) from None
 
-    def close(self) -> None:
+    def take_output(self) -> str | None:
+        text, self.printed = self.journal.take_printed(self.printed), ""
+        return text or None
+
+    def kill(self) -> None:
         self.pool.stop()
         processes.kill_worker(self.process, self.children)
         self.pool.join()
+
+    def close(self) -> None:
+        self.kill()
+        shutil.rmtree(self.journal.folder, ignore_errors=True)
         self.guardian.kill()
         self.guardian.communicate()
         self.messages.close()
         self.sender.close()
 
-    def _watch(self, census: bool, megabytes: float) -> None:
+    def _watch(self, census: bool) -> None:
         if self.cancelled():
             raise CancelledError
         self._relay()
+        if self.journal.printed_bytes() > _MOST_JOURNAL_BYTES:
+            self.printed = self.journal.take_printed(self.printed)
         if census:  # It reads the whole process table.
             living = {child for child in self.children if child.is_running()}
             self.children = living.union(processes.descendants(self.process))
-        self.peak = max(self.peak, sum(map(memory.resident, [self.process, *self.children])))
-        if self.peak > megabytes:
+
+    def _enforce(self, budget: Budget) -> None:
+        resident = sum(map(memory.resident, [self.process, *self.children]))
+        self.peak = max(self.peak, resident - self.unasked_mb)
+        if self.peak > budget.memory_limit:
             raise _Stopped("memory_limit", f"killed at {self.peak:.0f} MB")
+        if self.elapsed > budget.kill_after:
+            raise _Stopped("time_limit", f"killed after {self.elapsed:.1f} s without an answer")
 
     def _relay(self) -> None:
         while self.messages.poll():
-            self.compiled = True
-            self.announce(self.messages.recv())
+            if (message := self.messages.recv()) is worker.ANSWERED:
+                self.answered = True
+            else:
+                self.compiled = True
+                self.announce(message)
 
     def _cpu_time(self) -> float:
         with suppress(psutil.Error):
@@ -109,11 +139,14 @@ class _Process:
 
 
 class Supervisor:
-    """Makes one run at a time. Raises CancelledError soon after `cancelled()` turns true."""
+    """Makes one run at a time. Raises CancelledError soon after `cancelled()` turns true.
 
-    def __init__(self, announce: Announce, cancelled: Callable[[], bool]) -> None:
+    Each solver has a process of its own, so that none is charged for the libraries of another.
+    """
+
+    def __init__(self, announce: Note, cancelled: Callable[[], bool]) -> None:
         self.announce, self.cancelled = announce, cancelled
-        self._process: _Process | None = None
+        self._processes: dict[str, _Process] = {}
 
     def preflight(self, jobs: list[CampaignJob]) -> None:
         """Compile for these jobs, and raise InputError if a solver refuses its job."""
@@ -124,51 +157,85 @@ class Supervisor:
                 where = "" if job.instance.name in str(error) else f" on {job.instance.name}"
                 raise InputError(f"{job.config.label}{where}: {error}") from None
             except _Stopped:
-                self.close()  # The run itself will meet this again, and record it.
-        if self._process and self._process.compiled:
-            self.close()  # The compiler's memory is no run's.
+                self._close(
+                    job.config.solver
+                )  # The run itself will meet this again, and record it.
+        for solver, process in list(self._processes.items()):
+            process.take_output()  # Each run prepares again, and prints the same.
+            if process.compiled:
+                self._close(solver)  # The compiler's memory is no run's.
 
     def run(self, job: CampaignJob) -> Record:
         try:
-            record = self._prepare(job) or self._solve(job)
-        except InputError as error:
-            record = Record.of(job, "error", error=f"{BAD_INPUT}{error}")
+            record = self._attempt(job)
         except _Stopped as stop:
-            record = Record.of(job, stop.args[0], error=stop.args[1])
-            if process := self._process:
-                record.time, record.cpu_time = process.elapsed, process.cpu_time
-                record.peak_memory = process.peak
-            self.close()
+            record = self._after_stop(job, stop)
         record.machine, record.versions = environment.machine(), environment.versions()
         return record
 
     def close(self) -> None:
-        process, self._process = self._process, None
-        if process:
+        for solver in list(self._processes):
+            self._close(solver)
+
+    def _close(self, solver: str) -> None:
+        if process := self._processes.pop(solver, None):
             process.close()
 
-    def _prepare(self, job: CampaignJob) -> Record | None:
-        if self._process and not self._process.is_alive():
-            self.close()
-        self._process = self._process or _Process(self.announce, lambda: self.cancelled())
-        try:
-            return self._process.call(worker.prepare, job, PREPARE_SECONDS, math.inf)
-        except _Stopped as stop:
-            raise _Stopped("error", f"while loading or compiling: {stop.args[1]}") from None
+    def _process(self, job: CampaignJob) -> _Process:
+        solver = job.config.solver
+        if solver in self._processes and not self._processes[solver].is_alive():
+            self._close(solver)
+        if solver not in self._processes:
+            self._processes[solver] = _Process(self.announce, lambda: self.cancelled())
+        return self._processes[solver]
 
-    def _solve(self, job: CampaignJob) -> Record:
-        process, budget = self._process, job.budget
-        assert process
-        record, retained = process.call(worker.solve, job, budget.kill_after, budget.memory_limit)
+    def _attempt(self, job: CampaignJob) -> Record:
+        try:
+            failure = self._prepare(job)
+        except InputError as error:
+            failure = Record.of(job, "error", error=f"{BAD_INPUT}{error}")
+        process = self._processes[job.config.solver]
+        record = self._solve(job, process) if failure is None else failure
+        record.output = process.take_output()
+        if process.retained > _MOST_RETAINED_MB or record.status == "memory_limit":
+            self._close(job.config.solver)
+        return record
+
+    def _prepare(self, job: CampaignJob) -> Record | None:
+        process = self._process(job)
+        try:
+            failure, process.unasked_mb = process.call(worker.prepare, job)
+        except _Stopped as stop:
+            raise _Stopped("error", f"while loading or compiling: {stop.cause}") from None
+        return failure
+
+    def _solve(self, job: CampaignJob, process: _Process) -> Record:
+        budget = job.budget
+        record, retained = process.call(worker.solve, job, budget=budget)
+        process.retained += retained
         record.peak_memory = max(record.peak_memory, process.peak)
         # A run may pass a limit and finish before it is killed; that is not a solved run.
+        latest = (
+            last_moment(budget.time_limit) if record.status == "feasible" else budget.time_limit
+        )
         if record.status != "error" and record.peak_memory > budget.memory_limit:
             record.status, record.error = "memory_limit", f"used {record.peak_memory:.0f} MB"
-        elif record.solved and record.time > budget.time_limit:
+        elif (record.solved or record.status == "feasible") and record.time > latest:
             record.status = "time_limit"
-        process.retained += retained
-        if process.retained > _MOST_RETAINED_MB or record.status == "memory_limit":
-            self.close()
+        return record
+
+    def _after_stop(self, job: CampaignJob, stop: _Stopped) -> Record:
+        record = Record.of(job, stop.status)
+        if process := self._processes.get(job.config.solver):
+            process.kill()
+            output, reports = process.take_output(), process.journal.take_reports()
+            self._close(job.config.solver)
+            if reports and stop.status == "time_limit":
+                with suppress(_Stopped):
+                    record = self._process(job).call(worker.salvage, job, reports, process.elapsed)
+            record.time, record.cpu_time = process.elapsed, process.cpu_time
+            record.peak_memory, record.output = process.peak, output
+        record.error = record.error or stop.cause
         return record
 
 

@@ -3,11 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from robustbench.campaign import checks
+from robustbench.campaign import best_known, checks
+from robustbench.campaign.contradictions import BEST_KNOWN, Best, contradiction
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store, no_runs
 from robustbench.core.errors import InputError
@@ -67,25 +68,32 @@ def verify(runs: Sequence[Stored], instance_paths: Sequence[Path] = ()) -> Verdi
 
 
 def _faults(instance: Instance, records: list[Record]) -> Iterator[tuple[Record, str]]:
-    best, tolerance, holder = math.inf, 0.0, None
+    """Stored objectives count for nothing here: each solution is evaluated again."""
+    witnesses, sound = [], []
+    if entry := best_known.shipped().get(records[0].checksum):
+        witnesses.append(Best(*checks.evaluate(instance, entry.solution), BEST_KNOWN))
     for record in records:
         try:
-            value, slack = math.inf, 0.0
+            value, tolerance = math.inf, instance.uncertainty.tolerance
             if record.solution is not None:
-                value, slack = checks.evaluate(instance, record.solution)
-            if value < best:
-                best, tolerance, holder = value, slack, record
-            checks.check_claims(record, value, slack)
+                value, tolerance = checks.evaluate(instance, record.solution, record.amounts)
+                witnesses.append(Best(value, tolerance, record.config))
+            checks.check_claims(record, instance.problem, value, tolerance)
+            if entry and value < entry.bound - 2 * tolerance:
+                raise checks.WrongAnswer(
+                    f"the worst case {value!r} is below the best known bound {entry.bound!r}, "
+                    "so robustbench's list of best known solutions is wrong; please report this"
+                )
+            sound.append((record, replace(record, objective=value, tolerance=tolerance)))
         except checks.WrongAnswer as fault:
             yield record, str(fault)
-    for record in records:
-        if holder is None or record is holder:
-            continue
-        if record.status == "infeasible":
-            yield record, f"the status is infeasible, but {holder.config} has a solution"
-        elif record.bound > best + tolerance:
-            objective = f"the objective {best!r} of {holder.config}"
-            yield record, f"the bound {record.bound!r} exceeds {objective}"
+    best = min(witnesses, default=None)
+    bounded = next((record for record in records if record.bound > -math.inf), None)
+    for record, checked in sound:
+        if refutation := contradiction(checked, best):
+            yield record, refutation
+        elif record.status == "unbounded" and bounded:
+            yield record, f"the status is unbounded, but {bounded.config} has a bound"
 
 
 class _Finder:

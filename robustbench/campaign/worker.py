@@ -1,29 +1,33 @@
 """What happens inside a worker process: load, prepare, time one solve, and check its answer."""
 
 import copy
-import math
 import os
 import time
 import traceback
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from robustbench.campaign import checks, memory, processes
-from robustbench.campaign.checks import WrongAnswer
+from robustbench.campaign import answers, checks, memory, processes
 from robustbench.campaign.job import CampaignJob
-from robustbench.campaign.record import STATUSES, Record
+from robustbench.campaign.journal import Journal, Report, flush_output
+from robustbench.campaign.record import WRONG_ANSWER, Record
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
+from robustbench.core.oracles import Compiles
 from robustbench.core.result import Limits, Result
 from robustbench.solvers.plugins import find_solver
 
 if TYPE_CHECKING:
     from robustbench.instances.files import InstanceFile
     from robustbench.instances.instance import Instance
+    from robustbench.problems.base import Problem
 
-HISTORY_POINTS = 500
+ANSWERED = None
+"""The message that the solver has returned. Any other message is a text for the user."""
 _LONGEST_MESSAGE = 2000
 _WORTH_RELEASING_MB = 16
 
@@ -31,35 +35,60 @@ _WORTH_RELEASING_MB = 16
 @dataclass
 class _State:
     messages: Connection
+    journal: Journal
     file: "InstanceFile | None" = None
     instance: "Instance | None" = None
     given: "Instance | None" = None
     """What the solver gets."""
+    oracles: set[tuple[str, type]] = field(default_factory=set)
+    """The kinds of problem whose oracles were loaded for a plug-in."""
+    unasked_mb: float = 0.0
+    """The memory that those take. The plug-in did not ask for them, so it is not charged."""
 
 
 _state: _State
 
 
-def start(messages: Connection) -> int:
+@dataclass(frozen=True)
+class _Listener:
+    """Behind `limits.report`. Pricing waits until the clock has stopped."""
+
+    journal: Journal
+    problem: "Problem"
+    start: float
+
+    def __call__(self, x: ArrayLike) -> None:
+        seconds = time.perf_counter() - self.start
+        self.journal.add_report(seconds, checks.solution_of(x, self.problem))
+
+
+def start(messages: Connection, journal: Journal) -> int:
     global _state
-    _state = _State(messages)
+    _state = _State(messages, journal)
     processes.isolate_worker()
+    journal.capture_output()
     return os.getpid()
 
 
-def prepare(job: CampaignJob) -> Record | None:
-    """Everything that is not timed. Returns a record only on failure; InputError is raised."""
+def prepare(job: CampaignJob) -> tuple[Record | None, float]:
+    """Everything that is not timed. Raises InputError.
+
+    Returns a record only on failure, and the megabytes in use that are not the run's own.
+    """
     try:
-        instance = _load(job)
-        # The instance is reused, and it is what answers are checked against.
-        _state.given = copy.deepcopy(instance) if job.config.is_plugin else instance
+        _state.given = instance = _load(job)
+        if job.config.is_plugin:
+            _load_oracle(instance.problem)
+            # The instance is reused, and it is what answers are checked against.
+            _state.given = copy.deepcopy(instance)
         solver = find_solver(job.config.solver).load()
         solver.prepare(_state.given, _options(job), _state.messages.send)
     except InputError:
         raise
     except BaseException as error:
-        return _failure(job, error)
-    return None
+        flush_output()
+        return _failure(job, error), _state.unasked_mb
+    return None, _state.unasked_mb
 
 
 def solve(job: CampaignJob) -> tuple[Record, float]:
@@ -69,6 +98,12 @@ def solve(job: CampaignJob) -> tuple[Record, float]:
     if memory.resident() - before > _WORTH_RELEASING_MB:
         memory.release()
     return record, memory.resident() - before
+
+
+def salvage(job: CampaignJob, reports: list[Report], seconds: float) -> Record:
+    """The record of a run that was killed at its time limit, from what it had reported."""
+    unfinished = Result("time_limit")
+    return _or_failure(job, lambda: answers.checked(job, _load(job), unfinished, reports, seconds))
 
 
 def _load(job: CampaignJob) -> "Instance":
@@ -81,27 +116,51 @@ def _load(job: CampaignJob) -> "Instance":
     return _state.instance
 
 
+def _load_oracle(problem: "Problem") -> None:
+    """Loading the kernels takes about a second, which would fall on a plug-in's first run."""
+    if (kind := (problem.kind, type(problem))) in _state.oracles:
+        return
+    before = memory.resident()
+    from robustbench.core.compiled.jit import announcing
+
+    with announcing(_state.messages.send):
+        if offers(oracle := problem.oracle(), Compiles):
+            oracle.warm_up()
+    del oracle
+    memory.release()
+    _state.oracles.add(kind)
+    _state.unasked_mb += max(memory.resident() - before, 0.0)
+
+
 def _options(job: CampaignJob) -> dict[str, Any]:
     target = {"stop_at_bound": job.target} if job.config.needs_sd_bound else {}
     return {**job.config.options, **target}
 
 
 def _timed(job: CampaignJob) -> Record:
-    assert _state.instance and _state.given
+    instance, given, journal = _state.instance, _state.given, _state.journal
+    assert instance and given
     solver, options = find_solver(job.config.solver).load(), _options(job)
-    limits = Limits(time_limit=job.budget.time_limit, threads=job.threads)
     peak_is_known = memory.reset_peak()
-    cpu_start, start = _cpu_time(), time.perf_counter()
-    try:
+    measured: dict[str, float] = {}
+
+    def answer() -> Record:
+        cpu_start, start = _cpu_time(), time.perf_counter()
+        listener = _Listener(journal, given.problem, start)
+        limits = Limits(job.budget.time_limit, threads=job.threads, on_solution=listener)
         try:
-            result = solver.solve(_state.given, options, limits)
+            result = solver.solve(given, options, limits)
         finally:
-            seconds, cpu_seconds = time.perf_counter() - start, _cpu_time() - cpu_start
+            measured.update(time=time.perf_counter() - start, cpu_time=_cpu_time() - cpu_start)
             peak = memory.peak() if peak_is_known else memory.resident()
-        record = _checked(job, _state.instance, result)
-    except BaseException as error:
-        record = _failure(job, error)
-    record.time, record.cpu_time, record.peak_memory = seconds, cpu_seconds, peak
+            measured["peak_memory"] = peak - _state.unasked_mb
+            flush_output()
+            _state.messages.send(ANSWERED)
+            reports = journal.take_reports()
+        return answers.checked(job, instance, result, reports, measured["time"])
+
+    record = _or_failure(job, answer)
+    vars(record).update(measured)
     return record
 
 
@@ -110,48 +169,16 @@ def _cpu_time() -> float:
     return time.process_time() + times.children_user + times.children_system
 
 
-def _checked(job: CampaignJob, instance: "Instance", result: Result) -> Record:
-    if not isinstance(result, Result):
-        raise WrongAnswer(f"the solver returned {type(result).__name__}, not a Result")
-    if result.status not in STATUSES:
-        raise WrongAnswer(f"the solver returned the status {result.status!r}")
-    record = Record.of(
-        job,
-        result.status,
-        bound=float(result.bound),
-        history=_thinned(result.history),
-        method=str(result.method) if result.method else None,
-        error="the solver reported an error" if result.status == "error" else None,
-        **{key: int(getattr(result, key)) for key in ("tree_nodes", "iterations", "oracle_calls")},
-        **{key: float(getattr(result, key)) for key in ("oracle_time", "master_time")},
-    )
-    value, tolerance = math.inf, 0.0
-    if result.x is not None:
-        record.solution = _support(result.x, instance.problem.size)
-        value, tolerance = checks.evaluate(instance, record.solution)
-    # A solver may leave the evaluation of its solution to us.
-    record.objective = value if result.objective == math.inf else float(result.objective)
-    checks.check_claims(record, value, tolerance)
-    record.objective = value
-    return record
-
-
-def _support(x: Any, size: int) -> list[int]:
-    x = np.asarray(x)
-    if x.shape != (size,) or not ((x == 0) | (x == 1)).all():
-        raise WrongAnswer(f"the solution is not a vector of {size} zeros and ones")
-    return np.flatnonzero(x).tolist()
-
-
-def _thinned(history: list[Any]) -> list[tuple[float, float, float]]:
-    if len(history) > HISTORY_POINTS:
-        history = [history[k] for k in np.linspace(0, len(history) - 1, HISTORY_POINTS, dtype=int)]
-    return [(float(t), float(bound), float(objective)) for t, bound, objective in history]
+def _or_failure(job: CampaignJob, make_record: Callable[[], Record]) -> Record:
+    try:
+        return make_record()
+    except BaseException as error:
+        return _failure(job, error)
 
 
 def _failure(job: CampaignJob, error: BaseException) -> Record:
-    if isinstance(error, WrongAnswer):
-        return Record.of(job, "error", error=f"wrong answer: {error}")
+    if isinstance(error, checks.WrongAnswer):
+        return Record.of(job, "error", error=f"{WRONG_ANSWER}{error}")
     return Record.of(
         job,
         "memory_limit" if isinstance(error, MemoryError) else "error",

@@ -53,6 +53,7 @@ def reproduce(config: str, workers: int, scheduler: str | None, dry_run: bool, o
     for notice in notices:
         _tell(notice)
     records = make_runs(jobs, out, workers, scheduler)
+    Store(out).set_display_names(planning.display_names(experiments))
     verdict = verification.verify([(out, record) for record in records], _folders(jobs))
     show_verdict(verdict)
     _write_outputs(records, out, verdict.failures)
@@ -74,16 +75,23 @@ def _folders(jobs: "list[CampaignJob]") -> list[Path]:
 def _write_outputs(
     records: "list[Record]", out: Path, failures: "list[tuple[Record, str]]"
 ) -> None:
+    from robustbench.campaign.record import WRONG_ANSWER
     from robustbench.campaign.store import read_runs
     from robustbench.report import outputs
+    from robustbench.report.runs import normalise
 
     runs = read_runs([out], history=True)
-    runs = runs[runs["run_id"].isin([record.run_id for record in records])].reset_index(drop=True)
     for record, fault in failures:
         # So that the tables leave it out, and the report lists it.
         runs["error"] = runs["error"].astype(object)
         faulty = runs["run_id"] == record.run_id
-        runs.loc[faulty, ["status", "error"]] = ["error", f"verification failed: {fault}"]
+        runs.loc[faulty, ["status", "error"]] = [
+            "error",
+            f"{WRONG_ANSWER}verification failed: {fault}",
+        ]
+    # The folder's other runs may refute these, or hold better solutions.
+    is_own = runs["run_id"].isin([record.run_id for record in records])
+    runs = normalise(runs)[is_own]
     written = {
         "Tables": outputs.write_tables(runs, out, _tell),
         "Profiles": outputs.write_profiles(runs, out, noting_once()),
@@ -96,9 +104,12 @@ def _write_outputs(
 
 def _list_runs(experiments: "list[Experiment]", out: Path, workers: int) -> None:
     from robustbench.campaign import planning
+    from robustbench.campaign.contradictions import judged
+    from robustbench.campaign.record import with_repeat
     from robustbench.campaign.store import Store
 
-    stored = {(r.instance, r.config): r for r in Store(out).records() if r.threads == 1}
+    records = [record for record in judged(Store(out).records()) if record.threads == 1]
+    stored = {(r.instance, with_repeat(r.config, r.repeat)): r for r in records}
     runs = planning.list_runs(experiments)
     limits = []
     for (instance, config), budget in runs.items():

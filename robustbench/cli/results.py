@@ -21,15 +21,24 @@ out_option = click.option(
     type=click.Path(file_okay=False, path_type=Path),
     help="Folder to write in.  [default: the RESULTS folder, or results if there are several]",
 )
+grouping_option = click.option(
+    "--group-by",
+    "grouping",
+    type=click.Choice(["class", "folder", "problem"]),
+    default="class",
+    show_default=True,
+    help="Which instances of one problem and set are pooled: those of a class, those of a folder, "
+    "or all. The class of your own files is their folder.",
+)
 
 
-def load_runs(folders: Sequence[Path], history: bool = False) -> "pd.DataFrame":
+def load_runs(folders: Sequence[Path], grouping: str, history: bool = False) -> "pd.DataFrame":
     """The runs of all folders, after a warning about whatever makes them hard to compare."""
     from robustbench.campaign.store import read_runs
     from robustbench.report.runs import caveats, normalise
 
-    runs = read_runs(folders or [DEFAULT_FOLDER], history=history)
-    for caveat in caveats(normalise(runs)):
+    runs = normalise(read_runs(folders or [DEFAULT_FOLDER], history=history), grouping)
+    for caveat in caveats(runs):
         click.echo(f"Warning: {caveat}", err=True)
     return runs
 
@@ -47,22 +56,24 @@ def output_folder(folders: Sequence[Path], out: Path | None) -> Path:
 
 @click.command()
 @results_argument
+@grouping_option
 @out_option
-def table(results: tuple[Path, ...], out: Path | None) -> None:
+def table(results: tuple[Path, ...], grouping: str, out: Path | None) -> None:
     """Print tables, and save them as CSV, Markdown and LaTeX.
 
     Reads the RESULTS folders (default: results) and writes to the subfolder tables: the paper's
-    Tables 1 to 5 as far as they were run, a summary, totals, speed-ups, and the best objective and
-    bound of each instance, which is saved but not printed.
+    Tables 1 to 5 as far as they were run, a summary, totals, the quality of the solutions and the
+    speed-ups. Two tables with a row for each instance are saved but not printed.
     """
-    runs = load_runs(results)
+    runs = load_runs(results, grouping)
 
     from robustbench.report.formats import as_text
     from robustbench.report.outputs import make_tables, save_tables
 
     tables = make_tables(runs)
     paths = save_tables(tables, output_folder(results, out), noting_once())
-    click.echo(as_text(each for each in tables if each.name != "best_known"), nl=False)
+    short = (each for each in tables if each.name not in ("instances", "best_known"))
+    click.echo(as_text(short), nl=False)
     click.echo(f"Saved {len(tables)} tables (.csv, .md, .tex) in {paths[0].parent}", err=True)
 
 
@@ -71,11 +82,29 @@ def table(results: tuple[Path, ...], out: Path | None) -> None:
 @click.option(
     "--metric",
     "metrics",
-    type=click.Choice(["time", "iterations", "nodes"]),
+    type=click.Choice(
+        ["time", "iterations", "nodes", "quality", "primal-integral", "time-to-best"]
+    ),
     multiple=True,
-    help="What to compare; repeatable.  [default: time]",
+    help="What to compare; repeatable.  [default: time; with a heuristic also quality and "
+    "primal-integral]",
 )
 @click.option("--by-scenarios", is_flag=True, help="One panel for each scenario count.")
+@click.option(
+    "--scatter",
+    "pairs",
+    nargs=2,
+    metavar="NAME NAME",
+    multiple=True,
+    help="Draw the times of these two configurations against each other; repeatable.",
+)
+@click.option(
+    "--progress",
+    "instances",
+    metavar="INSTANCE",
+    multiple=True,
+    help="Draw the solutions and bounds on this instance over time; repeatable.",
+)
 @click.option(
     "--config",
     "configs",
@@ -92,42 +121,52 @@ def table(results: tuple[Path, ...], out: Path | None) -> None:
     show_default=True,
     help="File format; repeatable.",
 )
+@grouping_option
 @out_option
 def profile(
     results: tuple[Path, ...],
     metrics: tuple[str, ...],
     by_scenarios: bool,
+    pairs: tuple[tuple[str, str], ...],
+    instances: tuple[str, ...],
     configs: tuple[str, ...],
     formats: tuple[str, ...],
+    grouping: str,
     out: Path | None,
 ) -> None:
-    """Draw Dolan-Moré performance profiles.
+    """Draw performance profiles and other figures.
 
     Reads the RESULTS folders (default: results), writes to the subfolder profiles and prints the
-    files' paths. Without --metric and --by-scenarios it also draws the paper's three figures, as
-    far as they were run.
+    files' paths. If no figure is asked for, it also draws the paper's three, as far as they were
+    run.
     """
-    runs = load_runs(results)
+    runs = load_runs(results, grouping, history=bool(instances))
 
+    from robustbench.report.close_ups import progress_chart, scatter_chart
     from robustbench.report.outputs import make_charts, save_charts
-    from robustbench.report.runs import select
+    from robustbench.report.runs import distinct, select
 
-    charts = make_charts(select(runs, configs) if configs else runs, metrics, by_scenarios)
-    if not charts:
-        raise InputError(f"none of these runs counts {' or '.join(metrics or ['time'])}")
+    runs = distinct(select(runs, configs) if configs else runs)
+    charts = [scatter_chart(runs, *pair) for pair in pairs]
+    charts += [progress_chart(runs, name) for name in instances]
+    if metrics or by_scenarios or not charts:
+        if not (profiles := make_charts(runs, metrics, by_scenarios)):
+            raise InputError(f"none of these runs counts {' or '.join(metrics or ['time'])}")
+        charts += profiles
     for path in save_charts(charts, output_folder(results, out), formats, noting_once()):
         click.echo(path)
 
 
 @click.command()
 @results_argument
+@grouping_option
 @out_option
-def report(results: tuple[Path, ...], out: Path | None) -> None:
-    """Write one HTML page of the results, beside the paper's.
+def report(results: tuple[Path, ...], grouping: str, out: Path | None) -> None:
+    """Write one HTML page of the results.
 
     Reads the RESULTS folders (default: results), writes report.html and prints its path.
     """
-    runs = load_runs(results, history=True)
+    runs = load_runs(results, grouping, history=True)
 
     from robustbench.report.outputs import write_report
 

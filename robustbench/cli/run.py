@@ -1,17 +1,31 @@
 """`robustbench run`"""
 
 import math
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import click
 
+from robustbench.campaign.job import MOST_REPEATS, Budget, CampaignJob
 from robustbench.cli.run_progress import jobs_option, make_runs, raise_failures, scheduler_option
 from robustbench.core.errors import InputError
 from robustbench.core.machines import usable_cores
 from robustbench.core.result import MOST_THREADS
 from robustbench.core.settings import DROP_RULES
 from robustbench.solvers.registry import CHOICES, SOLVERS
+
+_setting = partial(click.option, multiple=True)
+
+
+def _last_value(ctx: click.Context, param: click.Parameter, values: tuple[float, ...]) -> float:
+    if len(set(values)) > 1:
+        click.echo(f"Note: only the last {param.opts[0]} counts: {values[-1]:g}.", err=True)
+    return values[-1]
+
+
+_limit = partial(click.option, type=float, multiple=True, callback=_last_value, help="Per run.")
 
 
 @click.command()
@@ -25,22 +39,21 @@ from robustbench.solvers.registry import CHOICES, SOLVERS
     metavar="NAME",
     help=f"{', '.join(SOLVERS)}, or your own as module:function. May be repeated.",
 )
-@click.option("--drop", type=click.Choice(DROP_RULES), help="SD's dropping rule.  [default: d2]")
-@click.option(
+@_setting("--drop", type=click.Choice(DROP_RULES), help="SD's dropping rule.  [default: d2]")
+@_setting(
     "--warm-start/--no-warm-start",
-    default=None,
     help="Whether a node inherits its parent's vertices.  [default: warm-start]",
 )
-@click.option("--epsilon", type=float, help="Rule d2's threshold.  [default: 1% of the objective]")
-@click.option("--perturbation", type=float, help="Random perturbation, as a share of cost scale.")
-@click.option("--seed", type=int, help="Seed of the solver's random choices.  [default: 0]")
-@click.option("--master", type=click.Choice(CHOICES["master"]), help="The solver of SD's master.")
-@click.option("--oracle", type=click.Choice(CHOICES["oracle"]), help="The tour oracle.")
-@click.option(
+@_setting("--epsilon", type=float, help="Rule d2's threshold.  [default: 1% of the objective]")
+@_setting("--perturbation", type=float, help="Random perturbation, as a share of cost scale.")
+@_setting("--seed", type=int, help="Seed of the solver's random choices.  [default: 0]")
+@_setting("--master", type=click.Choice(CHOICES["master"]), help="The solver of SD's master.")
+@_setting("--oracle", type=click.Choice(CHOICES["oracle"]), help="The tour oracle.")
+@_setting(
     "--separation", type=click.Choice(CHOICES["separation"]), help="Where a MILP separates cuts."
 )
-@click.option("--root-only", is_flag=True, default=None, help="Stop a MILP after its root node.")
-@click.option(
+@_setting("--root-only", is_flag=True, help="Stop a MILP after its root node.")
+@_setting(
     "--stop-at-bound", metavar="NUMBER|sd", help="Stop a MILP at this bound, or at SD's root bound."
 )
 @click.option(
@@ -51,13 +64,18 @@ from robustbench.solvers.registry import CHOICES, SOLVERS
     help="Any option of a solver, such as local_search=false. May be repeated.",
 )
 @click.option(
-    "--time-limit", type=float, default=60, show_default=True, metavar="SECONDS", help="Per run."
+    "--repeats",
+    type=click.IntRange(1, MOST_REPEATS),
+    metavar="N",
+    help="Make each run N times, with the seeds 0 to N - 1, as one configuration.",
 )
-@click.option("--memory-limit", type=float, default=math.inf, metavar="MB", help="Per run.")
+@_limit("--time-limit", default=[60], show_default=True, metavar="SECONDS")
+@_limit("--memory-limit", default=[math.inf], metavar="MB")
 @click.option(
     "--threads",
     type=click.IntRange(0, MOST_THREADS),
-    default=1,
+    multiple=True,
+    default=[1],
     show_default=True,
     metavar="N",
     help="Per run; 0 for all cores. Each count is stored and tabled apart.",
@@ -75,9 +93,10 @@ def run(
     paths: tuple[Path, ...],
     solvers: tuple[str, ...],
     assignments: tuple[str, ...],
+    repeats: int | None,
     time_limit: float,
     memory_limit: float,
-    threads: int,
+    threads: tuple[int, ...],
     workers: int,
     scheduler: str | None,
     out: Path,
@@ -86,23 +105,22 @@ def run(
     """Solve instances, and store each run. The same command again resumes.
 
     PATH is an instance file or a folder of them (default: instances). A solver option applies
-    to those of the chosen solvers that have it.
+    to those of the chosen solvers that have it. If it is given twice, both values are run.
     """
-    from robustbench.campaign.job import Budget, CampaignJob
     from robustbench.campaign.runner import plan
     from robustbench.instances.files import find_instances, read_header
     from robustbench.solvers.config import configure_all
 
     configs = configure_all(solvers, _given_options(options, assignments))
     budget = Budget(time_limit, memory_limit)
-    threads = _thread_count(threads, workers, scheduler)
+    counts = [_thread_count(count, workers, scheduler) for count in threads]
     instances = [read_header(path) for path in find_instances(paths or [Path("instances")])]
-    if (repeats := len(instances) - len({instance.checksum for instance in instances})) > 0:
-        click.echo(f"Left out, as they repeat another instance's data: {repeats}", err=True)
+    if (copies := len(instances) - len({instance.checksum for instance in instances})) > 0:
+        click.echo(f"Left out, as they repeat another instance's data: {copies}", err=True)
     jobs = plan(
-        CampaignJob(each, config, budget, threads=threads)
-        for each in instances
-        for config in configs
+        job
+        for instance, config, count in product(instances, configs, counts)
+        for job in CampaignJob(instance, config, budget, threads=count).repeated(repeats)
     )
     raise_failures(make_runs(jobs, out, workers, scheduler))
 
@@ -124,13 +142,11 @@ def _thread_count(threads: int, workers: int, scheduler: str | None) -> int:
 
 
 def _given_options(options: dict[str, Any], assignments: tuple[str, ...]) -> dict[str, Any]:
-    given = {key: value for key, value in options.items() if value is not None}
+    given = {key: list(values) for key, values in options.items() if values}
     for assignment in assignments:
         key, equals, value = assignment.partition("=")
         key = key.strip().replace("-", "_")
         if not key or not equals:
             raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
-        if key in given:
-            raise InputError(f"the option {key!r} is given twice")
-        given[key] = value.strip()
+        given.setdefault(key, []).append(value.strip())
     return given

@@ -1,11 +1,7 @@
 """What `run` and `reproduce` show while they work, and the options that they share."""
 
-import signal
-import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import click
@@ -21,6 +17,7 @@ if TYPE_CHECKING:
 
 _SECONDS_PER_LOG_LINE = 15.0
 _INTERRUPTED = 130
+_MOST_LISTED = 10
 
 jobs_option = click.option(
     "--jobs",
@@ -39,7 +36,7 @@ scheduler_option = click.option(
 class CampaignProgress:
     """A bar on a terminal; elsewhere, a line now and then."""
 
-    def __init__(self) -> None:
+    def __init__(self, runs: "Path") -> None:
         from rich import progress
         from rich.console import Console
 
@@ -54,7 +51,8 @@ class CampaignProgress:
             disable=not self.console.is_terminal,
         )
         self.task = self.bar.add_task("")
-        self.total = 0
+        self.runs, self.total = runs, 0
+        self.talkative: set[str] = set()
         self.counts: Counter[str] = Counter()
         self.announced: set[str] = set()
         self.last_line = time.monotonic()
@@ -74,11 +72,23 @@ class CampaignProgress:
     def finished(self, record: "Record") -> None:
         self.counts[_outcome(record)] += 1
         if record.error:
-            self.announce(f"{record.instance}, {record.config}: {record.status}: {record.error}")
+            self.announce(f"{record.title}: {record.status}: {record.error}")
+        if record.output and record.config not in self.talkative:
+            self.talkative.add(record.config)
+            self.announce(
+                f"What {record.config} prints is stored with each run, "
+                f"first as `output` in {self.runs / record.run_id}.json"
+            )
         self.bar.update(self.task, advance=1, description=self._state())
         if self.bar.disable and time.monotonic() - self.last_line > _SECONDS_PER_LOG_LINE:
             self.last_line = time.monotonic()
             self.announce(self._state())
+
+    def refuted(self, records: "list[Record]") -> None:
+        for record in records[:_MOST_LISTED]:
+            self.announce(f"{record.title}: {record.error}")
+        for config, count in Counter(record.config for record in records).items():
+            self.announce(f"Warning: {config} is wrong in {count} run(s); a solution refutes it.")
 
     def close(self) -> None:
         if not self.bar.disable:
@@ -99,7 +109,7 @@ def make_runs(
 
     store = Store(out)
     try:
-        with _terminate_as_interrupt(), closing(CampaignProgress()) as progress:
+        with closing(CampaignProgress(store.runs)) as progress:
             records = run_campaign(jobs, store, progress, workers, scheduler)
     except KeyboardInterrupt:
         click.echo("Interrupted. Finished runs are stored; the same command resumes.", err=True)
@@ -122,25 +132,21 @@ def raise_failures(records: "list[Record]") -> None:
         if error.startswith(BAD_INPUT):
             raise InputError(printable(error.removeprefix(BAD_INPUT)))
     if errors:
-        raise click.ClickException(f"failed runs: {len(errors)}; the same command tries them again")
+        wrong = sum(record.is_wrong for record in records)
+        counts = f"{len(errors)}" + (f", {wrong} of them with a wrong answer" if wrong else "")
+        raise click.ClickException(f"failed runs: {counts}; the same command tries them again")
 
 
 def _outcome(record: "Record") -> str:
-    return "solved" if record.solved else "failed" if record.status == "error" else "at a limit"
+    if record.status == "error":
+        return "wrong" if record.is_wrong else "failed"
+    return (
+        "solved" if record.solved else "feasible" if record.status == "feasible" else "at a limit"
+    )
 
 
 def _tally(counts: Counter[str]) -> str:
-    return ", ".join(f"{counts[key]} {key}" for key in ("solved", "at a limit", "failed"))
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Batch systems end a job with SIGTERM."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    failed = counts["failed"] + counts["wrong"]
+    text = f"{counts['solved']} solved, {counts['at a limit']} at a limit, {failed} failed"
+    text += f" ({counts['wrong']} with a wrong answer)" if counts["wrong"] else ""
+    return text + (f", {counts['feasible']} feasible without a proof" if counts["feasible"] else "")

@@ -23,8 +23,8 @@ def verify(results: tuple[Path, ...], instances: tuple[Path, ...]) -> None:
     """Check stored runs without the solvers that made them.
 
     Each solution must be feasible and have the stated worst case, and no bound may exceed any
-    solver's objective. RESULTS are results folders (default: results), or a file of best known
-    solutions.
+    solver's objective or a best known one. RESULTS are results folders (default: results), or a
+    file of best known solutions.
     """
     from robustbench.campaign import verification
 
@@ -60,7 +60,7 @@ def _verify_best_known(path: Path) -> None:
 
 def show_verdict(verdict: "Verdict") -> None:
     for record, fault in verdict.failures:
-        click.secho(printable(f"FAILED {record.instance}, {record.config}: {fault}"), fg="red")
+        click.secho(printable(f"FAILED {record.title}: {fault}"), fg="red")
     click.echo(
         f"Checked {verdict.runs} runs with {verdict.solutions} solutions "
         f"on {verdict.instances} instances: {len(verdict.failures) or 'no'} faults."

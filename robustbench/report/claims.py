@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from robustbench.report import paper
-from robustbench.report.races import entries, race
+from robustbench.report.races import entrants, race
 from robustbench.report.table import rounded
 from robustbench.report.tour_table import sd_config
 
@@ -113,7 +113,7 @@ def _race(runs: pd.DataFrame, milp: str) -> Finding:
     pairs = _whole_cells(runs, paper.BB_SD, milp, paper.TREES_PER_CELL)
     if not (pairs["solved"] | pairs["solved_other"]).any():
         return _untested(paper.BB_SD, milp)
-    entered = entries(runs[runs["instance"].isin(pairs["instance"])])
+    entered = entrants(runs[runs["instance"].isin(pairs["instance"])])
     result = race(entered[paper.BB_SD], entered[milp])
     ours, theirs = result.solved.sum(axis=1)
     return _finding(

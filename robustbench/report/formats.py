@@ -16,7 +16,8 @@ def as_csv(table: ReportTable) -> str:
     for column in table.columns:
         if column.number is None:
             frame[column.key] = frame[column.key].map(spreadsheet_cell, na_action="ignore")
-    return frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")
+    header = [spreadsheet_cell(key) for key in frame.columns]
+    return frame.to_csv(index=False, header=header, lineterminator="\n", float_format="%.15g")
 
 
 def as_markdown(table: ReportTable) -> str:

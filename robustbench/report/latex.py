@@ -1,12 +1,30 @@
-"""Tables as LaTeX that needs the booktabs package and nothing else."""
+"""Tables as LaTeX that needs the booktabs package and nothing else, and fits a plain `article`.
 
+Scaling a wide table down would make it illegible. So a family of runs becomes a heading, long
+names wrap, and columns that still do not fit go on in a further block, beside the same keys.
+"""
+
+import itertools
+import math
+import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 
-from robustbench.report.table import ReportTable
+from robustbench.report.table import Column, ReportTable
 
-_ROWS_PER_PAGE = 40
+# Widths are in em. A line of an `article` has 39 of them at this size, in 10, 11 and 12 point.
+_LINE, _COLUMN_GAP, _WIDEST_TEXT, _WIDEST_HEAD = 38.5, 0.8, 11.0, 8.0
+_WIDTHS = {
+    **dict.fromkeys("abcdeghknopquvxyz", 0.56),
+    **dict.fromkeys("0123456789/_*{}", 0.5),
+    **dict.fromkeys("frst()- ", 0.39),
+    **dict.fromkeys("ijl.,:;![]'|", 0.29),
+    **dict.fromkeys("MWm%#", 1.03),
+}
+_OTHER_WIDTH = 0.79
+_LINES_PER_PAGE = 42
 _SPECIAL = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     # Bare, these would be read as arguments of the line break before them.
@@ -28,22 +46,50 @@ _SPECIAL = {
     "β": r"$\beta$",
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_UNBROKEN = re.compile(r"[^ ,:._/=-]{1,7}[ ,:._/=-]?|.", re.DOTALL)
 _PREAMBLE = r"""\documentclass{article}
-\usepackage[a4paper,landscape,margin=12mm]{geometry}
 \usepackage{booktabs}
 \pagestyle{empty}
 \begin{document}
 """
 
 
+@dataclass(frozen=True)
+class _Typeset:
+    """A column with its cells."""
+
+    column: Column
+    cells: Sequence[str]
+    width: float
+
+    @classmethod
+    def of(cls, column: Column, cells: Sequence[str]) -> "_Typeset":
+        body = min(max(map(_width, set(cells))), _WIDEST_TEXT)
+        return cls(column, cells, max(body, min(_width(column.head), _WIDEST_HEAD)))
+
+    def cell(self, text: str, anchor: str = "t") -> str:
+        if _width(text) <= self.width:
+            return _escape(text)
+        ragged = r"\raggedleft" if self.column.number else r"\raggedright"
+        return (
+            rf"\parbox[{anchor}]{{{self.width:.1f}em}}{{{ragged}\strut {_breakable(text)}\strut}}"
+        )
+
+
 def as_latex(table: ReportTable) -> str:
     """A fragment to \\input. A long table is cut into pieces that fit a page."""
-    lines = [r"% Needs \usepackage{booktabs}", r"\begingroup\footnotesize"]
-    lines += [r"\setlength{\tabcolsep}{3pt}\setlength{\parindent}{0pt}"]
+    columns = [
+        _Typeset.of(*each) for each in zip(table.shown, zip(*table.rows, strict=True), strict=True)
+    ]
+    families = [each for each in columns if each.column.role == "family"]
+    headings = [_heading(families, row) for row in range(len(table.rows))]
+    lines = [r"% Needs \usepackage{booktabs}", r"\par\begingroup\footnotesize\raggedright"]
+    lines += [rf"\setlength{{\tabcolsep}}{{{_COLUMN_GAP / 2}em}}\setlength{{\parindent}}{{0pt}}"]
     lines += [rf"\textbf{{{_escape(table.title)}}}\par\nopagebreak\smallskip"]
-    for start in range(0, len(table.rows), _ROWS_PER_PAGE):
-        lines += _tabular(table, table.rows[start : start + _ROWS_PER_PAGE])
-    lines += [rf"{_escape(note)}\par" for note in table.notes]
+    for block in _blocks(columns):
+        for rows in _pages(block, headings):
+            lines += _tabular(block, rows, headings)
+    lines += [rf"{_breakable(note)}\par" for note in table.notes]
     return "\n".join([*lines, r"\endgroup\bigskip", ""])
 
 
@@ -51,27 +97,102 @@ def as_document(tables: Iterable[ReportTable]) -> str:
     return _PREAMBLE + "\n".join(map(as_latex, tables)) + "\\end{document}\n"
 
 
-def _tabular(table: ReportTable, rows: Sequence[Sequence[str]]) -> list[str]:
-    alignment = "".join("r" if column.number else "l" for column in table.shown)
-    groups, rules, end = [], "", 0
-    for group, span in table.groups:
-        groups.append(rf"\multicolumn{{{span}}}{{c}}{{{_escape(group)}}}")
-        rules += rf"\cmidrule(lr){{{end + 1}-{end + span}}}" if group else ""
-        end += span
-    return [
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\toprule",
-        *([" & ".join(groups) + r" \\", rules] if rules else []),
-        _row([column.head for column in table.shown]),
-        r"\midrule",
-        *map(_row, rows),
-        r"\bottomrule",
-        r"\end{tabular}\par\smallskip",
-    ]
+def _heading(families: list[_Typeset], row: int) -> str:
+    return ", ".join(
+        f"{each.cells[row]} {each.column.head}" if each.column.number else each.cells[row]
+        for each in families
+        if each.cells[row]
+    )
 
 
-def _row(cells: Sequence[str]) -> str:
-    return " & ".join(map(_escape, cells)) + r" \\"
+def _blocks(columns: list[_Typeset]) -> Iterator[list[_Typeset]]:
+    """Each has the keys, and as many figures as fit. A group stays together if it can."""
+    keys = [each for each in columns if each.column.role == "key"]
+    figures = [each for each in columns if each.column.role == "figure"]
+    pieces: list[list[_Typeset]] = []
+    for group, members in itertools.groupby(figures, lambda each: each.column.group):
+        together = list(members)
+        stays_whole = group and _total_width(keys + together) <= _LINE
+        pieces += [together] if stays_whole else [[each] for each in together]
+    block = keys
+    for piece in pieces:
+        if len(block) > len(keys) and _total_width(block + piece) > _LINE:
+            yield block
+            block = keys
+        block = block + piece
+    yield block
+
+
+def _groups(block: list[_Typeset]) -> list[tuple[str, list[_Typeset]]]:
+    return [(name, list(its)) for name, its in itertools.groupby(block, lambda c: c.column.group)]
+
+
+def _total_width(block: list[_Typeset]) -> float:
+    spans = (
+        max(_width(group) + _COLUMN_GAP, sum(each.width + _COLUMN_GAP for each in members))
+        for group, members in _groups(block)
+    )
+    return sum(spans) - _COLUMN_GAP
+
+
+def _pages(block: list[_Typeset], headings: list[str]) -> Iterator[range]:
+    start = lines = 0
+    for row, heading in enumerate(headings):
+        # A wrapped line is seldom full.
+        shares = (_width(each.cells[row]) / max(each.width, 1.0) for each in block)
+        height = max((1 if share <= 1 else math.ceil(1.4 * share) for share in shares), default=1)
+        lines += (height := height + 2 * (row > 0 and heading != headings[row - 1]))
+        if lines > _LINES_PER_PAGE and row > start:
+            yield range(start, row)
+            start, lines = row, height
+    yield range(start, len(headings))
+
+
+def _tabular(block: list[_Typeset], rows: range, headings: list[str]) -> list[str]:
+    alignment = "".join("r" if each.column.number else "l" for each in block)
+    spans, rules, end = [], "", 0
+    for group, members in _groups(block):
+        start, end = end, end + len(members)
+        form = "@{}" * (start == 0) + "c" + "@{}" * (end == len(block))
+        spans.append(rf"\multicolumn{{{len(members)}}}{{{form}}}{{{_escape(group)}}}")
+        trim = "l" if end == len(block) else "lr"
+        rules += rf"\cmidrule({trim}){{{start + 1}-{end}}}" if group else ""
+    lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule"]
+    lines += [_line(spans), rules] if rules else []
+    lines += [_line(each.cell(each.column.head, "b") for each in block)]
+    for row in rows:
+        if row == rows[0] or headings[row] != headings[row - 1]:
+            lines += [r"\midrule", *_heading_lines(headings[row], len(block))]
+        lines.append(_line(each.cell(each.cells[row]) for each in block))
+    return [*lines, r"\bottomrule", r"\end{tabular}\par\medskip"]
+
+
+def _heading_lines(heading: str, columns: int) -> list[str]:
+    text = rf"\emph{{{_breakable(heading)}}}"
+    if _width(heading) > 0.9 * _LINE:
+        text = rf"\parbox[t]{{{0.9 * _LINE:.0f}em}}{{\raggedright {text}\strut}}"
+    return [_line([rf"\multicolumn{{{columns}}}{{@{{}}l@{{}}}}{{{text}}}"])] if heading else []
+
+
+def _line(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+@cache
+def _width(text: str) -> float:
+    """An estimate for Computer Modern that errs on the wide side."""
+    spelt = "".join(c if _character(c)[0] != "(" else _character(c) for c in text)
+    return sum(_WIDTHS.get(character, _OTHER_WIDTH) for character in spelt)
+
+
+def _breakable(text: str) -> str:
+    """TeX breaks no line inside a word such as `package.module:function[option=1]` by itself."""
+
+    def word(text: str) -> str:
+        pieces = _UNBROKEN.findall(text) if _width(text) > _WIDEST_HEAD else [text]
+        return r"\allowbreak{}".join(map(_escape, pieces))
+
+    return " ".join(map(word, unicodedata.normalize("NFC", text).split(" ")))
 
 
 def _escape(text: str) -> str:

@@ -1,6 +1,7 @@
 """Writing tables, profiles and the report from the runs that `campaign.store.read_runs` gives."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -41,17 +42,20 @@ def make_tables(runs: pd.DataFrame) -> list[ReportTable]:
     every_run = normalise(runs)
     runs = distinct(every_run)
     tables = [*tree_tables(runs), *tour_tables(runs), summaries.summary(runs)]
-    tables += [summaries.totals(runs), summaries.speed_ups(runs), summaries.best_known(every_run)]
-    return [table for table in tables if not table.frame.empty]
+    tables += [summaries.totals(runs), summaries.quality(runs), summaries.speed_ups(runs)]
+    tables += [summaries.by_instance(runs), summaries.best_known(every_run)]
+    labels = dict(zip(runs["config"], runs["label"], strict=True))
+    return [replace(table, labels=labels) for table in tables if not table.frame.empty]
 
 
 def make_charts(
     runs: pd.DataFrame, metrics: Sequence[str] = (), split: bool = False
 ) -> list[Chart]:
-    """With no metric and no split, the paper's figures come too."""
+    """With no metric, those that suit the runs. With no split either, the paper's figures too."""
     runs = distinct(normalise(runs))
     charts = [] if metrics or split else paper_charts(runs)
-    for metric in dict.fromkeys(metrics or ["time"]):
+    usual = ["time", "quality", "primal-integral"] if runs["heuristic"].any() else ["time"]
+    for metric in dict.fromkeys(metrics or usual):
         charts += general_charts(runs, metric, split)
     return charts
 

@@ -35,7 +35,9 @@ def published(number: int) -> pd.DataFrame:
 def recipe_runs(runs: pd.DataFrame, problem: str) -> pd.DataFrame:
     """The runs on generated instances of the paper's kind, whatever their size and draw.
 
-    The paper's runs had one thread, so others do not count.
+    The paper's runs had one thread and were made once, so others do not count.
     """
     generated = runs["beta"].notna() & (runs["uncertainty"] == "scenarios")
-    return runs[generated & (runs["problem"] == problem) & (runs["threads"] == 1)]
+    return runs[
+        generated & (runs["problem"] == problem) & (runs["threads"] == 1) & (runs["repeat"] == 0)
+    ]

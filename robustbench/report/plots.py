@@ -1,15 +1,15 @@
-"""Pictures of profiles and of a search's progress. Dashes and markers keep them legible in grey."""
+"""Drawing charts. Dashes and markers keep them legible in grey."""
 
 import io
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import matplotlib.style
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import (
@@ -22,14 +22,20 @@ from matplotlib.ticker import (
 
 from robustbench.core.arrays import Floats
 from robustbench.core.text import Note
+from robustbench.report.close_ups import Scatter, Timeline
 from robustbench.report.drawing import noting_missing_glyphs
-from robustbench.report.profiles import Chart, Profile
+from robustbench.report.profiles import METRICS, Chart, Look, Profile
 
-_COLOURS = ("#0072b2", "#d55e00", "#000000", "#009e73", "#a2488a", "#8c6d00", "#666666")
+_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#000000", "#a2488a", "#e69f00", "#56b4e9", "#8c6d00"),
+    *("#b2182b", "#666666", "#5e3c99", "#6b8e23", "#e7298a"),
+)
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "os^Dv<>p*hd"
+_GUIDE: dict[str, Any] = {"color": "#777777", "linewidth": 0.8, "zorder": 1.5}
 _MAX_STEPS = 400
 _MARKERS_PER_CURVE = 6
+_WIDEST_LINEAR_GAP = 0.25
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
     "font.size": 9,
@@ -44,50 +50,36 @@ _SETTINGS: dict[Any, Any] = {
 }
 # Without a date, the same runs give the same bytes.
 _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_MEASURES = {"time": "time", "iterations": "iterations", "nodes": "tree nodes"}
+
+Looks = Mapping[str, Look]
 
 
 def draw_chart(chart: Chart, image_format: str, note: Note | None = None) -> bytes:
-    configs = sorted({config for panel in chart.panels for config in panel.costs})
-    return _draw(chart.title, chart.panels, configs, _profile_panel, image_format, note)
-
-
-def draw_histories(instances: Sequence[pd.DataFrame]) -> bytes:
-    """One panel for each instance's runs, as SVG."""
-    configs = sorted({config for runs in instances for config in runs["config"]})
-    title = "Incumbent (falling) and bound (rising)"
-    return _draw(title, instances, configs, _history_panel, "svg", None)
-
-
-def _draw(
-    title: str,
-    panels: Sequence[Any],
-    configs: list[str],
-    draw_panel: Callable[[Axes, Any, list[str]], None],
-    image_format: str,
-    note: Note | None,
-) -> bytes:
+    panels = chart.panels
     columns = 3 if len(panels) == 3 else min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
-    width = (6.4, 9.0, 11.0)[columns - 1]
-    labels = [textwrap.fill(config, 60) for config in configs]
-    across = max(1, min(len(labels), int(width / (0.9 + 0.075 * min(60, max(map(len, labels)))))))
-    height = 3.1 * rows + 0.5 + 0.22 * math.ceil(len(labels) / across)
+    shown = [chart.looks[c] for c in sorted({c for panel in panels for c in panel.configs})]
+    labels = [textwrap.fill(look.label, 60) for look in shown]
+    # A lone panel is as wide as the text of an article, so that it needs no scaling there.
+    width = (4.8, 9.0, 11.0)[columns - 1]
+    longest = min(60, max(map(len, labels), default=0))
+    across = max(1, min(len(labels), int(width / (0.8 + 0.07 * longest))))
+    height = (3.0 if shown else 4.2) * rows + 0.4 + 0.22 * math.ceil(len(labels) / across)
     # An SVG file holds its labels as text, for the viewer's own fonts.
     note = note if note and image_format != "svg" else lambda _: None
     with matplotlib.style.context(["default", _SETTINGS]), noting_missing_glyphs(note):
         figure = Figure(figsize=(width, height), layout="constrained")
-        figure.suptitle(title, fontweight="bold")
+        figure.suptitle(chart.title, fontweight="bold")
         for number, panel in enumerate(panels, 1):
-            draw_panel(figure.add_subplot(rows, columns, number), panel, configs)
-        handles = [Line2D([], [], **_style(index)) for index in range(len(configs))]
-        # Matplotlib would hide a label that starts with an underscore.
-        labels = [f" {label}" if label.startswith("_") else label for label in labels]
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=across, handlelength=4, frameon=False
-        )
+            _PANELS[type(panel)](figure.add_subplot(rows, columns, number), panel, chart.looks)
+        if shown:
+            handles = [Line2D([], [], **_style(look.style)) for look in shown]
+            # Matplotlib would hide a label that starts with an underscore.
+            labels = [f" {label}" if label.startswith("_") else label for label in labels]
+            place: Any = "outside lower center"
+            figure.legend(handles, labels, loc=place, ncols=across, handlelength=4, frameon=False)
         image = io.BytesIO()
-        figure.savefig(image, format=image_format, dpi=130, metadata=_METADATA.get(image_format))
+        figure.savefig(image, format=image_format, dpi=150, metadata=_METADATA.get(image_format))
     return image.getvalue()
 
 
@@ -102,84 +94,137 @@ def _style(index: int) -> dict[str, Any]:
     }
 
 
-def _profile_panel(axes: Axes, profile: Profile, configs: list[str]) -> None:
-    values = profile.values
+def _profile_panel(axes: Axes, profile: Profile, looks: Looks) -> None:
+    values, metric = profile.values, METRICS[profile.metric]
     finite = values.to_numpy()[np.isfinite(values.to_numpy())]
-    low = 1.0 if profile.relative or not finite.size else finite.min() / 1.1
-    high = low * max(finite.max(initial=low) / low, 1.9) ** 1.06
-    _logarithmic(axes, low, high)
-    for config in values:
+    if profile.metric == "quality":
+        low, high = 0.0, 1.1 * finite.max(initial=0) or 0.01
+        _percentages(axes, high)
+        xlabel = metric.name
+    else:
+        low = 1.0 if profile.relative or not finite.size else finite.min() / 1.1
+        high = low * max(finite.max(initial=low) / low, 1.9) ** 1.06
+        axes.set(xscale="log", xlim=(low, high))
+        _plain_ticks(axes.xaxis, high / low)
+        unit = "" if profile.metric in ("iterations", "nodes") else " (s)"
+        xlabel = metric.name + (", as a multiple of the best" if profile.relative else unit)
+    for place, config in enumerate(values):
         ordered = np.sort(values[config].to_numpy())
         steps = np.unique(np.r_[low, ordered[np.isfinite(ordered)], high])
         if steps.size > _MAX_STEPS:
-            steps = np.geomspace(low, high, _MAX_STEPS)
+            steps = np.r_[low, _spread(axes, np.linspace(0, 1, _MAX_STEPS)[1:])]
         shares = np.searchsorted(ordered, steps, side="right") / ordered.size
-        _staircase(axes, steps, shares, configs.index(config), len(configs))
-    measure = _MEASURES[profile.metric]
-    absolute = f"{measure} (s)" if profile.metric == "time" else measure
-    counted = f"{len(values)} instance{'s' * (len(values) != 1)}"
+        _staircase(axes, steps, shares, looks[config], (place + 0.5) / values.shape[1])
     left_out = f"\n({profile.left_out} more were not run by all)" if profile.left_out else ""
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(
-        title=f"{profile.title}: {counted}{left_out}",
-        xlabel=f"{measure}, as a multiple of the best" if profile.relative else absolute,
-        ylabel="instances solved",
+        title=f"{profile.title}: {_instances(len(values))}{left_out}",
+        xlabel=xlabel,
+        ylabel=metric.reached or "instances solved",
         ylim=(-0.03, 1.03),
     )
 
 
-def _history_panel(axes: Axes, runs: pd.DataFrame, configs: list[str]) -> None:
-    histories = {run.config: _history(run) for run in runs.itertuples()}
-    times = np.concatenate([history[:, 0] for history in histories.values()])
+def _scatter_panel(axes: Axes, scatter: Scatter, looks: Looks) -> None:
+    times, solved = scatter.race.times, scatter.race.solved.all(axis=0)
+    errors = scatter.race.errors.any(axis=0)
+    ends = times.min() / 1.6, times.max() * 1.6
+    axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
+    for axis, config in ((axes.xaxis, scatter.across), (axes.yaxis, scatter.up)):
+        _plain_ticks(axis, ends[1] / ends[0])
+        axis.set_label_text(textwrap.fill(f"{looks[config].label}: time (s)", 55))
+    axes.plot(ends, ends, label="equally fast", **_GUIDE)
+    for label, chosen, style in (
+        ("both solved", solved, {"marker": "o", "alpha": 0.6}),
+        ("unsolved, at the limit", ~solved & ~errors, {"marker": "^", "markerfacecolor": "none"}),
+        ("failed or wrong", errors, {"marker": "x"}),
+    ):
+        if chosen.any():
+            axes.plot(
+                *times[:, chosen],
+                label=label,
+                color="#333333",
+                markersize=4.5,
+                linestyle="none",
+                **style,
+            )
+    axes.legend(loc="best", fontsize=8)
+    axes.set_title(f"{scatter.title}: {_instances(times.shape[1])}")
+
+
+def _timeline_panel(axes: Axes, timeline: Timeline, looks: Looks) -> None:
+    times = np.concatenate([history[:, 0] for history in timeline.histories.values()])
     high = times.max() * 1.3
     low = max(times.min(), high * 1e-5) / 1.3
-    _logarithmic(axes, low, high)
-    for config, history in histories.items():
+    axes.set(xscale="log", xlim=(low, high))
+    _plain_ticks(axes.xaxis, high / low)
+    for place, (config, history) in enumerate(timeline.histories.items()):
+        history = history[
+            np.unique(np.linspace(0, len(history) - 1, _MAX_STEPS).round().astype(int))
+        ]
         for values in (history[:, 1], history[:, 2]):
-            known = np.isfinite(values)
-            if known.any():
-                _staircase(
-                    axes, history[known, 0], values[known], configs.index(config), len(configs)
-                )
-    axes.set(title=runs["instance"].iloc[0], xlabel="time (s)", ylabel="worst-case cost")
+            if (known := np.isfinite(values)).any():
+                offset = (place + 0.5) / len(timeline.histories)
+                _staircase(axes, history[known, 0], values[known], looks[config], offset)
+    if math.isfinite(timeline.best):
+        axes.axhline(timeline.best, **_GUIDE)
+    axes.set(title=timeline.title, xlabel="time (s)", ylabel="worst-case cost")
     axes.ticklabel_format(axis="y", useOffset=False)
-    _zoom(axes, histories.values())
+    _zoom(axes, timeline.histories.values(), timeline.best)
 
 
-def _history(run: Any) -> Floats:
-    """Rows of (time, bound, objective), ending with the run's result."""
-    points = np.array([*run.history, (run.time, run.bound, run.objective)], dtype=float)
-    points[:, 0] = np.fmax.accumulate(np.fmax(points[:, 0], 1e-6))
-    return points[np.unique(np.linspace(0, len(points) - 1, _MAX_STEPS).round().astype(int))]
+_PANELS: dict[type, Any] = {
+    Profile: _profile_panel,
+    Scatter: _scatter_panel,
+    Timeline: _timeline_panel,
+}
 
 
-def _zoom(axes: Axes, histories: Iterable[Floats]) -> None:
+def _instances(count: int) -> str:
+    return f"{count} instance{'s' * (count != 1)}"
+
+
+def _zoom(axes: Axes, histories: Iterable[Floats], best: float) -> None:
     """A solver's first values can be so far off that they would flatten everything else."""
     tails = np.concatenate([history[len(history) // 4 :, 1:].ravel() for history in histories])
+    tails = np.append(tails, best)
     tails = tails[np.isfinite(tails)]
     if tails.size and (spread := np.ptp(tails)) > 0:
         bottom, top = axes.get_ylim()
         axes.set_ylim(max(bottom, tails.min() - spread), min(top, tails.max() + spread))
 
 
-def _staircase(axes: Axes, x: Floats, y: Floats, index: int, curves: int) -> None:
-    style = _style(index)
+def _staircase(axes: Axes, x: Floats, y: Floats, look: Look, offset: float) -> None:
+    """Each curve has its markers at another `offset`, so that equal curves can be told apart."""
+    style = _style(look.style)
     axes.step(x, y, where="post", **{**style, "marker": None})
-    # Each curve has its markers at other places, so that equal curves can be told apart.
-    places = (np.arange(_MARKERS_PER_CURVE) + (index + 0.5) / curves) / _MARKERS_PER_CURVE
-    low, high = axes.get_xlim()
-    marked = low * (high / low) ** places
+    marked = _spread(axes, (np.arange(_MARKERS_PER_CURVE) + offset) / _MARKERS_PER_CURVE)
     marked = marked[(x[0] <= marked) & (marked <= x[-1])]
     marked = marked if marked.size else x[-1:]
     heights = y[np.searchsorted(x, marked, side="right") - 1]
     axes.plot(marked, heights, **{**style, "linestyle": "none"})
 
 
-def _logarithmic(axes: Axes, low: float, high: float) -> None:
-    axes.set(xscale="log", xlim=(low, high))
-    if high / low < 4:
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+def _spread(axes: Axes, shares: Floats) -> Floats:
+    """The values at these shares of the x axis's length, whatever its scale."""
+    scale = axes.xaxis.get_transform()
+    left, right = scale.transform(np.array(axes.get_xlim()))
+    return scale.inverted().transform(left + shares * (right - left))
+
+
+def _percentages(axes: Axes, high: float) -> None:
+    """One poor solver must not squeeze the others into the margin."""
+    if high > _WIDEST_LINEAR_GAP:
+        axes.set_xscale("symlog", linthresh=0.01)
+    axes.set_xlim(0, high)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+
+
+def _plain_ticks(axis: Axis, span: float) -> None:
+    """For a logarithmic axis whose ends are a factor of `span` apart."""
+    if span < 4:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     else:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 300 else (1,)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span < 100 else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -2,16 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from robustbench.core.errors import InputError
 from robustbench.report import paper
-from robustbench.report.runs import TIME_FLOOR
+from robustbench.report.runs import FAMILY, TIME_FLOOR, median_runs
 
-METRICS = {"time": "time", "iterations": "iterations", "nodes": "tree_nodes"}
-_MAX_PANELS = 30
+MAX_PANELS = 30
+
+
+class Metric(NamedTuple):
+    column: str
+    name: str
+    floor: float
+    """A smaller value counts as this."""
+    reached: str = ""
+    """What the height of a curve counts, if the metric judges solutions and not proofs."""
+
+
+METRICS = {
+    "time": Metric("time", "time", TIME_FLOOR),
+    "iterations": Metric("iterations", "iterations", 1),
+    "nodes": Metric("tree_nodes", "tree nodes", 1),
+    "quality": Metric("primal_gap", "distance above the best known value", 0, "instances"),
+    "primal-integral": Metric("primal_integral", "primal integral", TIME_FLOOR, "instances"),
+    "time-to-best": Metric(
+        "time_to_best", "time to the best known value", TIME_FLOOR, "instances where it was reached"
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +48,10 @@ class Profile:
     relative: bool = True
 
     @property
+    def configs(self) -> list[str]:
+        return list(self.costs)
+
+    @property
     def values(self) -> pd.DataFrame:
         """Each cost over the instance's best. Ties are all best; a failure never is."""
         if not self.relative:
@@ -34,56 +59,67 @@ class Profile:
         return self.costs.div(self.costs.min(axis=1), axis=0).fillna(np.inf)
 
 
+class Look(NamedTuple):
+    label: str
+    style: int
+
+
 @dataclass(frozen=True)
 class Chart:
-    """The panels of one file."""
+    """The panels of one file. Each panel names its curves in `configs`."""
 
     name: str
     title: str
-    panels: Sequence[Profile]
+    panels: Sequence[Any]
+    looks: dict[str, Look]
+
+
+def looks(runs: pd.DataFrame) -> dict[str, Look]:
+    """A legend says of a configuration how often it was wrong."""
+    wrong = runs.groupby("config")["wrong"].sum()
+    found = {}
+    for run in runs.drop_duplicates("config").itertuples():
+        count = wrong[run.config]
+        warning = f" (wrong in {count} run{'s' * int(count > 1)})" if count else ""
+        found[run.config] = Look(run.label + warning, run.style)
+    return found
 
 
 def profiles(runs: pd.DataFrame, metric: str, title: str = "") -> list[Profile]:
     """One profile, or several if the configurations have no instance in common.
 
-    A missing run is not a failure, so its instance is left out. So is a configuration that does
-    not count this metric: with zeros throughout it would win everywhere.
+    A missing run is not a failure, so its instance is left out.
     """
-    measured = runs[METRICS[metric]]
-    if metric != "time":
-        counted = (measured > 0).groupby(runs["config"]).transform("any")
-        never_solved = ~runs["solved"].groupby(runs["config"]).transform("any")
-        runs = runs[counted | (never_solved & counted.any())]
-    floor = TIME_FLOOR if metric == "time" else 1
-    cost = runs[METRICS[metric]].clip(lower=floor).where(runs["solved"], np.inf)
-    costs = runs.assign(cost=cost).pivot(index="instance", columns="config", values="cost")
-    costs = costs.dropna(axis=1, how="all")
+    runs = median_runs(
+        runs.assign(cost=_costs(runs, METRICS[metric])).dropna(subset="cost"), ["cost"]
+    )
+    costs = runs.pivot(index="instance", columns="config", values="cost")
     found = []
     while not costs.columns.empty:
         group = costs[_overlapping(costs)].dropna(how="all")
         common = group.dropna()
-        found.append(Profile(title, metric, common, len(group) - len(common)))
+        found.append(Profile(title, metric, common, len(group) - len(common), metric != "quality"))
         costs = costs.drop(columns=group.columns)
     return found
 
 
 def general_charts(runs: pd.DataFrame, metric: str = "time", split: bool = False) -> list[Chart]:
-    """A chart of the exact solvers and one of the root-bound solvers, with panels by problem."""
+    """A chart of the solvers that seek a solution and one of the others, with panels by family."""
     charts = []
     for root_only, group in runs.groupby("root_only"):
-        keys = ["problem", "uncertainty", "threads", *(["scenarios"] if split else [])]
-        parts = group.groupby(keys, dropna=False)
-        if split and len(parts) > _MAX_PANELS:
+        parts = group.groupby([*FAMILY, *(["scenarios"] if split else [])], dropna=False)
+        if split and len(parts) > MAX_PANELS:
             raise InputError(
-                f"splitting by scenario count gives {len(parts)} panels; the limit is {_MAX_PANELS}"
+                f"splitting by scenario count gives {len(parts)} panels; the limit is {MAX_PANELS}"
             )
-        panels = [panel for key, part in parts for panel in profiles(part, metric, _title(*key))]
-        if len(panels) == 1 and panels[0].costs.shape[1] == 1:
+        panels = [p for key, part in parts for p in profiles(part, metric, family_title(*key))]
+        if len(panels) == 1 and panels[0].costs.shape[1] == 1 and panels[0].relative:
             # A lone solver is always the best, so its profile shows only how much it solved.
             panels.append(replace(panels[0], relative=False))
         name = f"profile{'_root' * bool(root_only)}_{metric}{'_by_scenarios' * split}"
         title = "Root-bound solvers" if root_only else "Exact solvers"
-        charts.append(Chart(name, title, panels))
+        title = "Solutions within the time limit" if METRICS[metric].reached else title
+        charts.append(Chart(name, title, panels, looks(group)))
     return [chart for chart in charts if chart.panels]
 
 
@@ -96,12 +132,46 @@ def paper_charts(runs: pd.DataFrame) -> list[Chart]:
     milp = trees["solver"].isin(paper.MILP_SOLVERS) & ~trees["root_only"]
     rivals = trees[milp | (config == paper.BB_SD)]
     against_milp = [p for p in _compared(rivals, "time", "nodes") if paper.BB_SD in p.costs]
-    charts = [
-        Chart("dropping_rules", "Dropping rules of SD", _compared(rules, "time", "iterations")),
-        Chart("warm_start", "BB-SD with and without warm start", _compared(starts, "time")),
-        Chart("bb_sd_vs_milp", "BB-SD against the MILP", against_milp),
+    figures = [
+        ("dropping_rules", "Dropping rules of SD", _compared(rules, "time", "iterations")),
+        ("warm_start", "BB-SD with and without warm start", _compared(starts, "time")),
+        ("bb_sd_vs_milp", "BB-SD against the MILP", against_milp),
     ]
-    return [chart for chart in charts if chart.panels]
+    return [Chart(name, title, panels, looks(trees)) for name, title, panels in figures if panels]
+
+
+def family_title(
+    problem: str, uncertainty: str, group: str, threads: float, scenarios: float = np.nan
+) -> str:
+    parts = [problem]
+    if uncertainty != "scenarios":
+        parts.append(uncertainty)
+    if group:
+        parts.append(group)
+    if not np.isnan(scenarios):
+        parts.append(f"{scenarios:.0f} scenarios")
+    if threads != 1:
+        parts.append(f"{threads:.0f} threads")
+    return ", ".join(parts)
+
+
+def _costs(runs: pd.DataFrame, metric: Metric) -> pd.Series:
+    """Infinite for a run that did not get there, and NaN for one that takes no part."""
+
+    def in_any_run(condition: pd.Series) -> pd.Series:
+        return condition.groupby(runs["config"]).transform("any")
+
+    costs = runs[metric.column].clip(lower=metric.floor)
+    if metric.reached:
+        return costs.mask(costs.notna() & np.isinf(runs["primal_gap"]), np.inf)
+    # No proof can be checked, so one false proof puts all of a solver's others in doubt.
+    proven = runs["solved"] & ~runs["discredited"]
+    takes_part = ~runs["heuristic"] | in_any_run(runs["solved"] | runs["wrong"])
+    if metric.column != "time":
+        # A solver that does not count this would win everywhere with its zeros.
+        counted = in_any_run(runs[metric.column] > 0)
+        takes_part &= counted | (~in_any_run(proven) & counted.any())
+    return costs.where(proven, np.inf).where(takes_part)
 
 
 def _compared(runs: pd.DataFrame, *metrics: str) -> list[Profile]:
@@ -109,10 +179,10 @@ def _compared(runs: pd.DataFrame, *metrics: str) -> list[Profile]:
         panel
         for scenarios, part in runs.groupby("scenarios")
         for metric in metrics
-        for panel in profiles(part, metric, _title("mst", "scenarios", 1, scenarios))
+        for panel in profiles(part, metric, family_title("mst", "scenarios", "", 1, scenarios))
         if panel.costs.shape[1] > 1
     ]
-    return panels if len(panels) <= _MAX_PANELS else []
+    return panels if len(panels) <= MAX_PANELS else []
 
 
 def _overlapping(costs: pd.DataFrame) -> list[str]:
@@ -124,14 +194,3 @@ def _overlapping(costs: pd.DataFrame) -> list[str]:
             chosen.append(config)
             common &= ran[config]
     return sorted(chosen)
-
-
-def _title(problem: str, uncertainty: str, threads: float, scenarios: float = np.nan) -> str:
-    parts = [problem]
-    if uncertainty != "scenarios":
-        parts.append(uncertainty)
-    if not np.isnan(scenarios):
-        parts.append(f"{scenarios:.0f} scenarios")
-    if threads != 1:
-        parts.append(f"{threads:.0f} threads")
-    return ", ".join(parts)

@@ -1,6 +1,7 @@
 """Two configurations timed against each other on the instances that both ran."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,20 @@ import pandas as pd
 from robustbench.core.arrays import Floats
 from robustbench.report.runs import TIME_FLOOR
 
-_FIELDS = ["charged", "time_limit", "solved", "error"]
+CONFIDENCE = 0.95
+
+
+class Entrant(NamedTuple):
+    """One configuration's runs."""
+
+    instance: np.ndarray
+    """Each run's instance, as a position in `shortest_limit`."""
+    charged: Floats
+    limit: Floats
+    solved: np.ndarray
+    error: np.ndarray
+    shortest_limit: Floats
+    """For each instance of all entrants. It is NaN for one that this entrant did not run."""
 
 
 @dataclass(frozen=True)
@@ -16,9 +30,10 @@ class Race:
     """Arrays have a row for each of the two configurations, and a column for each instance."""
 
     times: Floats
+    """The geometric mean over the repeats."""
     solved: np.ndarray
-    errors: int
-    """Instances on which either run ended in an error."""
+    """Whether every repeat was."""
+    errors: np.ndarray
 
     @property
     def ratios(self) -> Floats:
@@ -29,23 +44,57 @@ class Race:
     def speed_up(self) -> float:
         return float(np.exp(np.log(self.ratios).mean()))
 
+    def interval(self) -> tuple[float, float]:
+        """Student's interval for the mean logarithm of the ratios, turned back into a ratio.
 
-def entries(runs: pd.DataFrame) -> dict[str, Floats]:
-    """Each configuration's runs in the form that `race` takes: aligned, NaN where not run."""
+        An instance is one observation, however often it was run: repeats are not independent.
+        """
+        from scipy import stats
+
+        logs = np.log(self.ratios)
+        if len(logs) < 2:
+            return np.nan, np.nan
+        error = logs.std(ddof=1) / np.sqrt(len(logs))
+        reach = stats.t.ppf((1 + CONFIDENCE) / 2, len(logs) - 1) * error
+        return float(np.exp(logs.mean() - reach)), float(np.exp(logs.mean() + reach))
+
+    def p_value(self) -> float:
+        """Of Wilcoxon's two-sided signed-rank test on the logarithms of the ratios."""
+        from scipy import stats
+
+        logs = np.log(self.ratios)
+        if len(logs) < 2:
+            return np.nan
+        return float(stats.wilcoxon(logs[logs != 0]).pvalue) if logs.any() else 1.0
+
+
+def entrants(runs: pd.DataFrame) -> dict[str, Entrant]:
     positions, instances = pd.factorize(runs["instance"])
-    values = runs.assign(error=runs["status"] == "error")[_FIELDS].to_numpy(dtype=float)
+    columns = [runs[key].to_numpy() for key in ("charged", "time_limit", "solved")]
+    errors = (runs["status"] == "error").to_numpy()
     found = {}
     for config, rows in sorted(runs.groupby("config").indices.items()):
-        found[config] = np.full((len(_FIELDS), len(instances)), np.nan)
-        found[config][:, positions[rows]] = values[rows].T
+        charged, limit, solved, error = (column[rows] for column in (*columns, errors))
+        shortest = np.full(len(instances), np.nan)
+        np.fmin.at(shortest, positions[rows], limit)
+        found[config] = Entrant(positions[rows], charged, limit, solved, error, shortest)
     return found
 
 
-def race(first: Floats, second: Floats) -> Race:
+def race(first: Entrant, second: Entrant) -> Race:
     """Both are cut off at the shorter limit: otherwise giving up early would count as speed."""
-    common = ~np.isnan(first[0] + second[0])
-    charged, limits, solved, errors = np.stack([first[:, common], second[:, common]], axis=1)
-    limit = limits.min(axis=0)
-    in_time = (solved == 1) & ~((limits > limit) & (charged > limit))
-    times = np.where(in_time | np.isinf(limit), charged, limit)
-    return Race(np.maximum(times, TIME_FLOOR), in_time, int(errors.any(axis=0).sum()))
+    limits = np.minimum(first.shortest_limit, second.shortest_limit)
+    return Race(*map(np.stack, zip(_cut_off(first, limits), _cut_off(second, limits), strict=True)))
+
+
+def _cut_off(entrant: Entrant, limits: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """One row of each array of a `Race`, for the instances whose limit is not NaN."""
+
+    def by_instance(values: np.ndarray) -> np.ndarray:
+        return np.bincount(entrant.instance, values, len(limits))[~np.isnan(limits)]
+
+    limit = limits[entrant.instance]
+    in_time = entrant.solved & ~((entrant.limit > limit) & (entrant.charged > limit))
+    times = np.where(in_time | np.isinf(limit), entrant.charged, limit)
+    logs = by_instance(np.log(np.maximum(times, TIME_FLOOR))) / by_instance(np.ones(len(times)))
+    return np.exp(logs), by_instance(~in_time) == 0, by_instance(entrant.error) > 0

@@ -7,8 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from robustbench.campaign import contradictions
+from robustbench.campaign.record import SOLVED, WRONG_ANSWER
 from robustbench.core.errors import InputError
 from robustbench.core.text import printable
+from robustbench.report import quality
+from robustbench.solvers.registry import SOLVERS
 
 FAILURES = ("error", "memory_limit")
 SHIFT = 1.0
@@ -16,14 +20,21 @@ SHIFT = 1.0
 TIME_FLOOR = 1e-6
 """Shorter times count as this in a ratio."""
 
-_IDENTITY = ["instance", "config", "threads"]
+FAMILY = ["problem", "uncertainty", "group", "threads"]
+"""Runs that differ in any of these are never pooled."""
+
+_IDENTITY = ["instance", "config", "threads", "repeat"]
+_FIRST_STYLES = ("bb-sd[d2,warm]", "scip", "bb-sd-plus", "gurobi")
+"""These look the same in every figure, whatever else was run."""
 _TEXTS = (
     *("instance", "problem", "uncertainty", "tsplib", "checksum", "solver", "config", "status"),
-    *("error", "machine", "versions"),
+    *("error", "machine", "versions", "class_name", "instance_folder", "display_name"),
+    "incumbents",
 )
 _NUMBERS = (
     *("nodes", "edges", "scenarios", "beta", "objective", "bound", "gap", "time", "tree_nodes"),
     *("iterations", "time_limit", "memory_limit", "peak_memory", "threads", "size", "shape"),
+    *("repeat", "tolerance"),
 )
 _FOLDERS = re.compile(
     r"""(?<=["'])(?:[A-Za-z]:|~)?[\\/][^"'\n]*[\\/]"""  # Only a quoted path can hold spaces.
@@ -31,10 +42,25 @@ _FOLDERS = re.compile(
 )
 
 
-def normalise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Every run, typed and free of local paths, with the columns `solved` and `charged`."""
+def normalise(runs: pd.DataFrame, grouping: str = "class") -> pd.DataFrame:
+    """Every run, typed, free of local paths, and judged beside all the others.
+
+    Runs that were normalised already stay as they are, so a selection keeps its verdicts.
+    """
     if runs.empty:
         raise InputError("there are no runs; make some with `robustbench run`")
+    if "charged" in runs:
+        return runs
+    runs = _typed(runs)
+    _refute(runs)
+    _judge(runs)
+    runs[list(quality.MEASURES)] = quality.measures(runs)
+    runs["group"] = _groups(runs, grouping)
+    runs["label"], runs["style"] = _labels(runs), _styles(runs)
+    return runs
+
+
+def _typed(runs: pd.DataFrame) -> pd.DataFrame:
     given = runs.reset_index(drop=True)
     runs = given.reindex(columns=[*_TEXTS, *_NUMBERS, "paper", "root_only", "history"])
     for name in _TEXTS:
@@ -48,45 +74,120 @@ def normalise(runs: pd.DataFrame) -> pd.DataFrame:
     runs["checksum"] = runs["checksum"].mask(runs["checksum"] == runs["instance"], "")
     runs[["machine", "versions"]] = runs[["machine", "versions"]].replace("{}", "")
     runs["time_limit"] = runs["time_limit"].fillna(np.inf)
-    runs["threads"] = runs["threads"].fillna(1)
+    runs = runs.fillna({"threads": 1, "repeat": 0, "tolerance": 0})
     # A run that stops at a target bound proves no optimum either.
     runs["root_only"] |= runs["config"].str.contains("to-sd-bound|stop_at_bound=")
     runs["instance"] = _told_apart(_mapped(runs["instance"], _public), runs["checksum"])
     runs["config"] = _told_apart(_mapped(runs["config"], _public_config), runs["config"])
-    for name in ("error", "tsplib", "problem", "uncertainty"):
+    for name in ("error", "tsplib", "problem", "uncertainty", "class_name"):
         runs[name] = _mapped(runs[name], _public)
-
-    feasible = runs.loc[np.isfinite(runs["objective"]) & (runs["status"] != "error"), "instance"]
-    infeasible = (runs["status"] == "infeasible") & ~runs["instance"].isin(feasible)
-    runs["solved"] = (runs["status"] == "optimal") | infeasible
-    # Without a limit, an early crash must still not look fast.
-    limit = runs["time_limit"].replace(np.inf, runs["time"].max())
-    runs["charged"] = runs["time"].where(runs["solved"], limit)
+    for name in ("instance_folder", "display_name"):
+        runs[name] = _mapped(runs[name], printable)
     return runs
 
 
-def distinct(runs: pd.DataFrame) -> pd.DataFrame:
-    """One run for each instance, configuration and thread count.
+def _refute(runs: pd.DataFrame) -> None:
+    """Make each refuted run an error, and add the columns `best` and `slack` of its instance."""
+    checksums = _first_said(runs, "checksum", "instance")
+    fields = ["config", "status", "objective", "bound", "tolerance"]
+    claims = runs[fields].assign(checksum=checksums.where(checksums != "", runs["instance"]))
+    claimants = list(claims.itertuples())
+    best = contradictions.best_solutions(claimants)
+    for run in claimants:
+        if fault := contradictions.contradiction(run, best.get(run.checksum)):
+            runs.loc[run.Index, ["status", "error"]] = ["error", WRONG_ANSWER + fault]
+    runs["best"] = [best[key].objective if key in best else np.inf for key in claims["checksum"]]
+    tolerances = runs.groupby("instance")["tolerance"].transform("max")
+    runs["slack"] = list(map(contradictions.slack, runs["best"].replace(np.inf, 0), tolerances))
 
-    Of repeats it keeps a solved one, or else the one with the longest limit that did not fail, and
-    among those the last. Keeping the fastest would reward whoever was run most often.
+
+def _judge(runs: pd.DataFrame) -> None:
+    """Add what each run achieved, and what its configuration is."""
+    status = runs["status"]
+    runs["failed"] = status.isin(FAILURES)
+    runs["wrong"] = (status == "error") & runs["error"].str.startswith(WRONG_ANSWER)
+    has_bound = np.isfinite(runs["bound"]) & (status != "error")
+    is_disputed = (status == "unbounded") & runs["instance"].isin(runs.loc[has_bound, "instance"])
+    runs["solved"] = status.isin(SOLVED) & ~is_disputed
+    # Without a limit, an early crash must still not look fast.
+    limit = runs["time_limit"].replace(np.inf, runs["time"].max())
+    runs["charged"] = runs["time"].where(runs["solved"], limit)
+
+    def count(condition: pd.Series) -> pd.Series:
+        keys = [runs[key] for key in ("config", "problem", "uncertainty")]
+        return condition.groupby(keys).transform("sum")
+
+    runs["discredited"] = count(runs["wrong"]) > 0
+    # Before there was a status `feasible`, a heuristic said `time_limit` whenever it ended.
+    ended_early = (status == "time_limit") & (runs["time"] < 0.9 * runs["time_limit"])
+    gives_up = count((status == "feasible") | ended_early) > count(runs["solved"])
+    never_bounds = (count(has_bound | runs["solved"]) == 0) & (count(~runs["failed"]) > 0)
+    runs["heuristic"] = (gives_up | never_bounds) & ~runs["solver"].isin(SOLVERS)
+
+
+def _groups(runs: pd.DataFrame, grouping: str) -> pd.Series:
+    """By class, the paper's recipes have no name, and a user's own files take their folder's."""
+    folders = _first_said(runs, "instance_folder", "instance")
+    if grouping != "class":
+        return folders if grouping == "folder" else pd.Series("", runs.index)
+    groups = folders.mask(runs["beta"].notna(), "").mask(runs["size"].notna(), "random")
+    groups = groups.mask(runs["class_name"] != "", runs["class_name"])
+    is_telling = groups.nunique() > 1 or (runs["class_name"] != "").any()
+    return groups if is_telling else pd.Series("", runs.index)
+
+
+def _labels(runs: pd.DataFrame) -> pd.Series:
+    names = _first_said(runs, "display_name", "config")
+    return _told_apart(names.where(names != "", runs["config"]), runs["config"])
+
+
+def _styles(runs: pd.DataFrame) -> pd.Series:
+    """A number for each configuration. Those that may share a figure get neighbouring ones."""
+    others = runs.sort_values(["root_only", "config"])["config"]
+    order = dict.fromkeys([*_FIRST_STYLES, *others])
+    return runs["config"].map({config: number for number, config in enumerate(order)})
+
+
+def _first_said(runs: pd.DataFrame, column: str, about: str) -> pd.Series:
+    """For each run, the first text that any run with the same `about` has in this column."""
+    said = runs[runs[column] != ""].drop_duplicates(about).set_index(about)[column]
+    return runs[about].map(said).astype(object).fillna("").astype(str)
+
+
+def distinct(runs: pd.DataFrame) -> pd.DataFrame:
+    """One run for each instance, configuration, thread count and repeat.
+
+    Of copies it keeps a wrong one, else a solved one, else the one with the longest limit that did
+    not fail, and among those the last. Keeping the fastest would reward whoever was run most often.
     """
     rank = runs["time_limit"].mask(runs["solved"], np.inf).mask(runs["status"] == "error", -1.0)
-    order = np.lexsort((rank, runs["solved"]))
+    order = np.lexsort((rank, runs["solved"], runs["wrong"]))
     return runs.iloc[order].drop_duplicates(_IDENTITY, keep="last").sort_index()
 
 
+def median_runs(runs: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """Of each run's repeats the middle one, or the worse of two. Only `solved` counts as good."""
+    ranked = runs.sort_values(by, ascending=[key != "solved" for key in by])
+    repeats = ranked.groupby(["instance", "config", "threads"])
+    return ranked[repeats.cumcount() == repeats["repeat"].transform("size") // 2].sort_index()
+
+
 def select(runs: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """The runs whose configuration or solver is named."""
-    if unknown := set(names) - set(runs["config"]) - set(runs["solver"]):
+    """The runs whose configuration, display name or solver is named."""
+    named = runs[["config", "label", "solver"]]
+    if unknown := set(names) - set(named.to_numpy().flat):
         known = ", ".join(map(repr, sorted(set(runs["config"]))))
         raise InputError(f"no run has the configuration {min(unknown)!r}; there are {known}")
-    return runs[runs["config"].isin(names) | runs["solver"].isin(names)]
+    return runs[named.isin(names).any(axis=1)]
 
 
 def caveats(runs: pd.DataFrame) -> list[str]:
     """What makes these runs less comparable with each other than they look."""
-    found = []
+    found = [
+        f"{label} gave a wrong answer in {count} run(s), so none of its proofs counts in a profile "
+        "or a speed-up."
+        for label, count in runs.loc[runs["wrong"], "label"].value_counts().items()
+    ]
     machines = {json.dumps(described(text), sort_keys=True) for text in set(runs["machine"]) - {""}}
     if len(machines) > 1:
         found.append(f"The runs come from {len(machines)} machines: times may not be comparable.")
@@ -98,8 +199,8 @@ def caveats(runs: pd.DataFrame) -> list[str]:
             found.append(
                 f"The runs have different {column.replace('_', ' ')}s: {', '.join(shown)}."
             )
-    if repeats := int(runs.duplicated(_IDENTITY).sum()):
-        found.append(f"Repeats of an instance and configuration count once ({repeats} left out).")
+    if copies := int(runs.duplicated(_IDENTITY).sum()):
+        found.append(f"A run that is in several folders counts once ({copies} left out).")
     return found
 
 
@@ -117,16 +218,23 @@ def described(text: str) -> dict[str, str]:
 def cell_statistics(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """One row for each value of `keys`. Means are over the solved runs, as in the paper."""
     means = ("time", "tree_nodes", "iterations", "bound")
+    has_no_gap = runs["solved"] | runs["root_only"] | (runs["status"] == "error")
     cells = runs.assign(
         **{name: runs[name].where(runs["solved"]) for name in means},
         log_time=np.log1p(runs["charged"] / SHIFT),
-        failed=runs["status"].isin(FAILURES),
-        gap=runs["gap"].mask(runs["solved"] | runs["root_only"] | (runs["status"] == "error")),
+        gap=runs["gap"].mask(has_no_gap | (runs["heuristic"] & np.isinf(runs["gap"]))),
+        **{name: runs[name].replace(np.inf, np.nan) for name in quality.MEASURES},
+        best_found=runs["primal_gap"] == 0,
     ).groupby(keys, dropna=False)
     table = cells.agg(
         runs=("solved", "size"),
         solved=("solved", "sum"),
         failed=("failed", "sum"),
+        wrong=("wrong", "sum"),
+        found=("primal_gap", "count"),
+        best_found=("best_found", "sum"),
+        **{name: (name, "mean") for name in quality.MEASURES},
+        max_primal_gap=("primal_gap", "max"),
         paper_instances=("paper", "sum"),
         **{name: (name, "mean") for name in means},
         shifted_time=("log_time", "mean"),

@@ -1,4 +1,4 @@
-"""Tables for any runs: totals, means by size, speed-ups, and the best values known."""
+"""Tables for any runs: totals, quality, speed-ups, each instance, and the best values known."""
 
 import itertools
 from typing import Any
@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustbench.report.races import Race, entries, race
-from robustbench.report.runs import SHIFT, cell_statistics
+from robustbench.campaign.contradictions import BEST_KNOWN
+from robustbench.core.text import listed
+from robustbench.report.races import CONFIDENCE, Race, entrants, race
+from robustbench.report.runs import SHIFT, cell_statistics, median_runs
 from robustbench.report.table import (
+    CONFIG,
     Column,
     ReportTable,
     count,
@@ -19,26 +22,31 @@ from robustbench.report.table import (
 )
 
 _FAMILY = (
-    Column("problem", "problem"),
-    Column("uncertainty", "set"),
-    Column("goal", "goal"),
-    Column("threads", "threads", count, usual=1),
+    Column("problem", "problem", role="family"),
+    Column("uncertainty", "set", role="family"),
+    Column("group", "group", role="family"),
+    Column("goal", "goal", role="family"),
+    Column("threads", "threads", count, usual=1, role="family"),
 )
 """Runs that differ in any of these are never averaged or compared."""
 _SIZE = (
-    Column("nodes", "nodes", count),
-    Column("edges", "variables", count),
-    Column("scenarios", "scenarios", count),
-    Column("size", "size", count),
-    Column("shape", "shape", precise),
+    Column("nodes", "nodes", count, role="family"),
+    Column("edges", "variables", count, role="family"),
+    Column("scenarios", "scenarios", count, role="family"),
+    Column("size", "size", count, role="family"),
+    Column("shape", "shape", precise, role="family"),
 )
+_RUNS = Column("runs", "runs", count)
+_WRONG = Column("wrong", "wrong", count, usual=0)
 _STATISTICS = (
-    Column("config", "config"),
-    Column("runs", "runs", count),
+    CONFIG,
+    _RUNS,
     Column("solved", "solved", count),
-    Column("failed", "failed", count),
+    Column("failed", "failed", count, usual=0),
+    _WRONG,
     Column("time", "mean", rounded, "time (s)"),
     Column("shifted_time", "SGM", rounded, "time (s)"),
+    Column("primal_gap", "above best", percent, usual=0),
     Column("tree_nodes", "tree nodes", mean_count),
     Column("iterations", "iterations", mean_count),
     Column("mean_gap", "mean", percent, "gap if unsolved"),
@@ -47,48 +55,87 @@ _STATISTICS = (
 )
 _CONVENTIONS = (
     f"Means are over solved runs. SGM is the geometric mean of all times, shifted by {SHIFT:g} s, "
-    "with unsolved runs charged the limit. Failed runs ended in an error or at the memory limit."
+    "with unsolved runs charged the limit. Failed runs ended in an error, with a wrong answer or "
+    "at the memory limit. “Above best” is a solution's mean distance from the best known value."
+)
+_QUALITY = (
+    CONFIG,
+    _RUNS,
+    _WRONG,
+    Column("found", "any", count, "solution"),
+    Column("best_found", "best", count, "solution"),
+    Column("primal_gap", "mean", percent, "above best"),
+    Column("max_primal_gap", "max", percent, "above best"),
+    Column("primal_integral", "integral", rounded, "time (s)"),
+    Column("time_to_best", "to best", rounded, "time (s)"),
 )
 _NOTICEABLE = 0.1
 """Seconds below which being slower is not counted."""
 _SPEED_UP = (
-    Column("config", "config"),
-    Column("baseline", "baseline"),
+    CONFIG,
+    CONFIG._replace(key="baseline", head="baseline"),
     Column("instances", "instances", count),
-    Column("unsolved", "config", count, "unsolved"),
-    Column("baseline_unsolved", "baseline", count, "unsolved"),
-    Column("errors", "by error", count, "unsolved"),
-    Column("speed_up", "mean", rounded, "speed-up"),
-    Column("min_speed_up", "min", rounded, "speed-up"),
-    Column("max_speed_up", "max", rounded, "speed-up"),
+    Column("speed_up", "speed-up", rounded),
+    Column("speed_up_low", "from", rounded, f"{CONFIDENCE:.0%} interval"),
+    Column("speed_up_high", "to", rounded, f"{CONFIDENCE:.0%} interval"),
+    Column("p_value", "p", lambda p: f"{p:.3f}" if p >= 0.001 else "<0.001"),
+    Column("min_speed_up", "min", rounded, "range"),
+    Column("max_speed_up", "max", rounded, "range"),
     Column("slower", "slower", count),
+    Column("unsolved", "config", count, "unsolved", usual=0),
+    Column("baseline_unsolved", "baseline", count, "unsolved", usual=0),
+    Column("errors", "by error", count, "unsolved", usual=0),
 )
+_INSTANCE = Column("instance", "instance", role="key")
 _BEST_KNOWN = (
-    Column("instance", "instance"),
+    _INSTANCE,
     Column("status", "status"),
     Column("objective", "objective", precise),
     Column("bound", "bound", precise),
     Column("gap", "gap", percent),
-    Column("objective_config", "objective", None, "found by"),
-    Column("bound_config", "bound", None, "found by"),
+    Column("objective_config", "objective", None, "found by", names_configs=True),
+    Column("bound_config", "bound", None, "found by", names_configs=True),
 )
 
 
 def totals(runs: pd.DataFrame) -> ReportTable:
-    note = "Configurations may have run on different instances; the speed-ups use common ones."
-    return _statistics("totals", "Totals", runs, _FAMILY, note)
+    frame = cell_statistics(_with_goal(runs), [*_keys(_FAMILY), "config"])
+    unsolved, unfound = (1 - frame[key] / frame["runs"] for key in ("solved", "found"))
+    frame = _ranked(frame, unsolved, unfound, frame["primal_gap"], frame["shifted_time"])
+    note = (
+        "The best come first, and any that gave a wrong answer last. Configurations may have run "
+        "on different instances; the speed-ups use common ones."
+    )
+    return ReportTable("totals", "Totals", frame, _FAMILY + _STATISTICS, [_CONVENTIONS, note])
 
 
 def summary(runs: pd.DataFrame) -> ReportTable:
-    return _statistics("summary", "Summary by size", runs, _FAMILY + _SIZE)
+    frame = cell_statistics(_with_goal(runs), [*_keys(_FAMILY + _SIZE), "config"])
+    columns = _FAMILY + _SIZE + _STATISTICS
+    return ReportTable("summary", "Summary by size", frame, columns, [_CONVENTIONS])
+
+
+def quality(runs: pd.DataFrame) -> ReportTable:
+    """Heuristics and exact solvers side by side, by their solutions alone."""
+    judged = _with_goal(runs[runs["primal_gap"].notna()])
+    frame = cell_statistics(judged, [*_keys(_FAMILY), "config"])
+    unfound = 1 - frame["found"] / frame["runs"]
+    frame = _ranked(frame, unfound, frame["primal_gap"], frame["primal_integral"])
+    columns = [column for column in _FAMILY if column.key != "goal"] + list(_QUALITY)
+    note = (
+        "Only solutions found within the time limit count. The distance above the best known value "
+        "is over the runs with a solution, and the time to best over those that reached it. The "
+        "primal integral is the mean area under a run's gap over time, with a gap of 1 until the "
+        "first solution. Less is better."
+    )
+    return ReportTable("quality", "Quality of the solutions", frame, columns, [note])
 
 
 def speed_ups(runs: pd.DataFrame) -> ReportTable:
     """Every two configurations that have instances and a family in common, the faster first."""
-    keys = [column.key for column in _FAMILY]
-    rows = []
-    for family, group in _with_goal(runs).groupby(keys):
-        entered = entries(group)
+    keys, rows = _keys(_FAMILY), []
+    for family, group in _with_goal(runs[~runs["heuristic"] & ~runs["discredited"]]).groupby(keys):
+        entered = entrants(group)
         for first, second in itertools.combinations(entered, 2):
             result = race(entered[first], entered[second])
             if not result.times.size:
@@ -97,16 +144,42 @@ def speed_ups(runs: pd.DataFrame) -> ReportTable:
                 first, second, result = second, first, race(entered[second], entered[first])
             names = dict(zip(keys, family, strict=True), config=first, baseline=second)
             rows.append(names | _speed_up(result))
-    columns = _FAMILY + _SPEED_UP
-    frame = pd.DataFrame(rows, columns=[column.key for column in columns])
-    note = (
-        "A speed-up is the baseline's time over the config's; the mean is geometric, over their "
+    frame = pd.DataFrame(rows, columns=_keys(_FAMILY + _SPEED_UP))
+    notes = [
+        "A speed-up is the geometric mean of the baseline's time over the config's, on their "
         "common instances. An unsolved run is charged the limit, the shorter one if they differ. "
-        "“Slower” counts the instances on which the config lost and took over "
-        f"{_NOTICEABLE:g} s. Different root-bound solvers compute different bounds."
-    )
+        "The interval is Student's, and p is that of Wilcoxon's signed-rank test. “Slower” counts "
+        f"the instances on which the config lost and took over {_NOTICEABLE:g} s."
+    ]
+    if runs["root_only"].any():
+        notes.append("Different root-bound solvers compute different bounds.")
+    for key, reason in (("heuristic", "proving no optimum"), ("discredited", "a wrong answer")):
+        if left_out := sorted(set(runs.loc[runs[key], "label"])):
+            notes.append(f"Left out for {reason}: {listed(left_out)}.")
     frame = frame.sort_values([*keys, "config", "baseline"])
-    return ReportTable("speedup", "Speed-ups", frame, columns, [note])
+    return ReportTable("speedup", "Speed-ups", frame, _FAMILY + _SPEED_UP, notes)
+
+
+def by_instance(runs: pd.DataFrame) -> ReportTable:
+    """A row for each instance, and a column for each configuration that seeks a solution."""
+    runs = runs[~runs["root_only"]]
+    row = ["instance", "threads"]
+    is_wrong = runs.groupby([*row, "config"])["wrong"].transform("any")
+    runs = median_runs(runs.assign(wrong=is_wrong), ["solved", "primal_gap", "time"])
+    outcomes = pd.Series(list(map(_outcome, runs.itertuples())), runs.index, dtype=object)
+    cells = runs.assign(outcome=outcomes).pivot(index=row, columns="config", values="outcome")
+    known = runs.drop_duplicates(row).set_index(row)["best"].replace(np.inf, np.nan)
+    frame = known.rename("best_known").to_frame().join(cells).reset_index()
+    labels = dict(zip(runs["config"], runs["label"], strict=True))
+    columns = [_INSTANCE, Column("threads", "threads", count, usual=1, role="key")]
+    columns += [Column("best_known", "best known", "{:.7g}".format)]
+    columns += [Column(config, labels[config], rounded) for config in cells.columns]
+    note = (
+        "A number is the time in seconds of a solved run. A percentage says how far an unsolved "
+        "run ended above the best known value, and “none” that it found no solution in time. Of "
+        "repeats, the median is shown."
+    )
+    return ReportTable("instances", "Each instance", frame, columns, [note])
 
 
 def best_known(runs: pd.DataFrame) -> ReportTable:
@@ -118,41 +191,59 @@ def best_known(runs: pd.DataFrame) -> ReportTable:
             [name, "time"], ascending=[ascending, True]
         )
         best = ranked.drop_duplicates("instance").set_index("instance")
-        frame[name], frame[f"{name}_config"] = best[name], best["config"]
+        frame[name], frame[f"{name}_config"] = best[name], best["config"].astype(object)
+    known, slack = (runs.groupby("instance")[key].max() for key in ("best", "slack"))
+    is_listed = known + slack < frame["objective"].fillna(np.inf)
+    frame["objective"] = frame["objective"].mask(is_listed, known)
+    frame["objective_config"] = frame["objective_config"].mask(is_listed, BEST_KNOWN)
     objective, bound = frame["objective"], frame["bound"]
     frame["gap"] = ((objective - bound) / objective.abs()).mask(bound >= objective, 0.0)
-    solved = sound[sound["solved"]]
-    optimal = solved[(solved["status"] == "optimal") & ~solved["root_only"]]
-    statuses = {
-        # Far beyond rounding; `verify` applies each instance's own tolerance.
-        "conflict": bound - objective > 1e-5 * np.maximum(objective.abs(), bound.abs()) + 1e-5,
-        "optimal": frame.index.isin(optimal["instance"]),
-        "infeasible": frame.index.isin(solved.loc[solved["status"] == "infeasible", "instance"]),
+    solved = sound[sound["solved"] & ~sound["root_only"]]
+    conflicts = frame.index.isin(runs.loc[runs["wrong"], "instance"]) | (bound > objective + slack)
+    statuses = {"conflict": conflicts} | {
+        status: frame.index.isin(solved.loc[solved["status"] == status, "instance"])
+        for status in ("optimal", "infeasible", "unbounded")
     }
     frame["status"] = np.select(list(statuses.values()), list(statuses), "open")
     return ReportTable("best_known", "Best objective and bound", frame.reset_index(), _BEST_KNOWN)
+
+
+def _keys(columns: tuple[Column, ...]) -> list[str]:
+    return [column.key for column in columns]
 
 
 def _with_goal(runs: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(goal=np.where(runs["root_only"], "root bound", "optimum"))
 
 
-def _statistics(
-    name: str, title: str, runs: pd.DataFrame, keys: tuple[Column, ...], *notes: str
-) -> ReportTable:
-    frame = cell_statistics(_with_goal(runs), [*(column.key for column in keys), "config"])
-    return ReportTable(name, title, frame, keys + _STATISTICS, [_CONVENTIONS, *notes])
+def _ranked(frame: pd.DataFrame, *faults: pd.Series) -> pd.DataFrame:
+    """Within each family, in rising order of these faults, after that of a wrong answer."""
+    order = pd.concat(
+        [frame[_keys(_FAMILY)], frame["wrong"] > 0, *faults], axis=1, ignore_index=True
+    )
+    return frame.loc[order.sort_values(list(order.columns)).index].reset_index(drop=True)
 
 
 def _speed_up(result: Race) -> dict[str, Any]:
-    ratios = result.ratios
+    ratios, (low, high) = result.ratios, result.interval()
     return {
         "instances": ratios.size,
         "unsolved": (~result.solved[0]).sum(),
         "baseline_unsolved": (~result.solved[1]).sum(),
-        "errors": result.errors,
+        "errors": result.errors.any(axis=0).sum(),
         "speed_up": result.speed_up,
+        "speed_up_low": low,
+        "speed_up_high": high,
+        "p_value": result.p_value(),
         "min_speed_up": ratios.min(),
         "max_speed_up": ratios.max(),
         "slower": ((ratios < 1) & (result.times[0] > _NOTICEABLE)).sum(),
     }
+
+
+def _outcome(run: Any) -> float | str:
+    if run.wrong or run.failed:
+        return "wrong" if run.wrong else "failed"
+    if run.solved and not run.discredited:
+        return run.time
+    return percent(run.primal_gap) if np.isfinite(run.primal_gap) else "none"

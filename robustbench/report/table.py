@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -52,6 +52,12 @@ class Column(NamedTuple):
     """A heading that spans neighbouring columns."""
     usual: float | str = ""
     """A value that is not worth a column if every row has it."""
+    role: Literal["family", "key", "figure"] = "figure"
+    """In print, a family becomes a heading, and keys are repeated in each part of a wide table."""
+    names_configs: bool = False
+
+
+CONFIG = Column("config", "config", role="key", names_configs=True)
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,8 @@ class ReportTable:
     frame: pd.DataFrame
     columns: Sequence[Column]
     notes: Sequence[str] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The display names of configs. CSV does not use them, so that scripts can rely on it."""
 
     @cached_property
     def shown(self) -> list[Column]:
@@ -76,7 +84,11 @@ class ReportTable:
     @cached_property
     def rows(self) -> list[tuple[str, ...]]:
         """The shown cells as plain text."""
-        cells = [[_cell(value, c) for value in self.frame[c.key].tolist()] for c in self.shown]
+        cells = []
+        for column in self.shown:
+            values = self.frame[column.key].tolist()
+            values = [self.labels.get(v, v) for v in values] if column.names_configs else values
+            cells.append([_cell(value, column) for value in values])
         return list(zip(*cells, strict=True))
 
 

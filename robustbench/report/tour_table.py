@@ -23,9 +23,9 @@ _PAPER_NAMES = {
     "cplex_time_to_sd_bound": "paper_time_to_sd_bound",
 }
 _COLUMNS = (
-    Column("instance", "instance"),
-    Column("scenarios", "scen.", count),
-    Column("sd_config", "config", None, "SD"),
+    Column("instance", "instance", role="key"),
+    Column("scenarios", "scen.", count, role="key"),
+    Column("sd_config", "config", None, "SD", names_configs=True),
     Column("sd_bound", "bound", tenths, "SD"),
     Column("paper_sd_bound", "paper", tenths, "SD"),
     Column("sd_deviation", "dev.", deviation, "SD"),

@@ -5,7 +5,15 @@ import pandas as pd
 
 from robustbench.report import paper
 from robustbench.report.runs import SHIFT, cell_statistics
-from robustbench.report.table import Column, ReportTable, count, deviation, mean_count, rounded
+from robustbench.report.table import (
+    CONFIG,
+    Column,
+    ReportTable,
+    count,
+    deviation,
+    mean_count,
+    rounded,
+)
 
 COMPARABLE = "yes"
 _CELL = ["nodes", "scenarios"]
@@ -90,11 +98,12 @@ def _beside(runs: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
 
 def _columns(*counts: str) -> list[Column]:
     columns = [
-        Column("nodes", "nodes", count),
-        Column("edges", "edges", count),
-        Column("scenarios", "scenarios", count),
-        Column("config", "config"),
+        Column("nodes", "nodes", count, role="family"),
+        Column("edges", "edges", count, role="family"),
+        Column("scenarios", "scenarios", count, role="family"),
+        CONFIG,
         Column("runs", "runs", count),
+        Column("wrong", "wrong", count, usual=0),
         Column("solved", "ours", count, "solved"),
         Column("paper_solved", "paper", count, "solved"),
         Column("time", "ours", rounded, "time (s)"),

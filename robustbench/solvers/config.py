@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
+from itertools import product
 from typing import Any
 
 from robustbench.core.errors import InputError
@@ -14,6 +14,7 @@ from robustbench.solvers.registry import CHOICES
 
 SD_BOUND = "sd"
 """As the value of `stop_at_bound`: the bound of the `sd[d0]` run on the same instance."""
+MOST_COMBINATIONS = 1000
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
@@ -21,57 +22,61 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a finite number"
 
 @dataclass(frozen=True)
 class SolverConfig:
+    """It holds all that a campaign asks of it, so only the process of a run imports a plug-in."""
+
     solver: str
     options: Mapping[str, Any]
     """Every option of the solver."""
-
-    @cached_property
-    def label(self) -> str:
-        """Such as `bb-sd[d2,warm]`. With an instance's checksum, it identifies a run."""
-        solver = find_solver(self.solver)
-        shown = [
-            key
-            for key, value in self.options.items()
-            if key in solver.always_shown or value != solver.defaults[key]
-        ]
-        shown.sort(key=lambda key: (key != "drop", key != "warm_start", key))
-        word = _assignment if isinstance(solver, Plugin) else _word
-        words = ",".join(word(key, self.options[key]) for key in shown)
-        return f"{self.solver}[{words}]" if words else self.solver
-
-    @property
-    def is_plugin(self) -> bool:
-        return isinstance(find_solver(self.solver), Plugin)
+    label: str
+    """Such as `bb-sd[d2,warm]`. With an instance's checksum, it identifies a run."""
+    is_plugin: bool
+    root_only: bool
+    """Whether `optimal` speaks of the bound alone, with no claim about a solution."""
+    display_name: str | None = None
 
     @property
     def needs_sd_bound(self) -> bool:
         return self.options.get("stop_at_bound") == SD_BOUND
 
-    @property
-    def root_only(self) -> bool:
-        """Whether `optimal` speaks of the bound alone, with no claim about a solution."""
-        return (
-            find_solver(self.solver).root_only
-            or self.options.get("root_only") is True
-            or self.options.get("stop_at_bound") is not None
-        )
+    def seeded(self, seed: int) -> "SolverConfig":
+        """As one of several repeats. They share a label, so that leaves the seed out."""
+        solver = find_solver(self.solver)
+        if "seed" not in self.options:
+            return self
+        if self.options["seed"] != solver.defaults["seed"]:
+            raise InputError(f"{self.label}: give a seed or repeats, not both")
+        others = {key: value for key, value in self.options.items() if key != "seed"}
+        return replace(self, options={**others, "seed": seed}, label=_label(self.solver, others))
 
 
 def configure(name: str, given: Mapping[str, Any]) -> SolverConfig:
     """Values may be text, as on the command line. Raises InputError for a bad name or value."""
     solver = find_solver(name)
-    options = dict(solver.defaults)
+    options, is_plugin = dict(solver.defaults), isinstance(solver, Plugin)
     for key, value in given.items():
         if key not in options:
             known = f"its options are {', '.join(options)}" if options else "it has none"
             raise InputError(f"{name} has no option {key!r}; {known}")
-        options[key] = _convert(key, value, solver.defaults[key], isinstance(solver, Plugin))
-    if not isinstance(solver, Plugin):
+        options[key] = _convert(key, value, solver.defaults[key], is_plugin)
+    if not is_plugin:
         _check_values(options)
     if solver.extra and find_spec(solver.extra[0]) is None:
         package, extra = solver.extra
         raise InputError(f"{name} needs the extra `{extra}`: pip install {package}")
-    return SolverConfig(name, options)
+    stops_early = options.get("root_only") is True or options.get("stop_at_bound") is not None
+    root_only = solver.root_only or stops_early
+    return SolverConfig(name, options, _label(name, options), is_plugin, root_only)
+
+
+def configure_each(name: str, given: Mapping[str, Any]) -> list[SolverConfig]:
+    """An option may have a list of values. Each combination is a config."""
+    lists = {key: value if isinstance(value, list) else [value] for key, value in given.items()}
+    if empty := [key for key, values in lists.items() if not values]:
+        raise InputError(f"{empty[0]}: the list is empty")
+    if math.prod(map(len, lists.values())) > MOST_COMBINATIONS:
+        raise InputError(f"{name}: its options have over {MOST_COMBINATIONS} combinations")
+    configs = [configure(name, dict(zip(lists, v, strict=True))) for v in product(*lists.values())]
+    return list({config.label: config for config in configs}.values())
 
 
 def configure_all(names: Sequence[str], given: Mapping[str, Any]) -> list[SolverConfig]:
@@ -85,9 +90,23 @@ def configure_all(names: Sequence[str], given: Mapping[str, Any]) -> list[Solver
                 + (f"; they have {', '.join(known)}" if known else "")
             )
     return [
-        configure(name, {key: value for key, value in given.items() if key in defaults})
+        config
         for name, defaults in offered.items()
+        for config in configure_each(name, {key: given[key] for key in given if key in defaults})
     ]
+
+
+def _label(name: str, options: Mapping[str, Any]) -> str:
+    solver = find_solver(name)
+    shown = [
+        key
+        for key, value in options.items()
+        if key in solver.always_shown or value != solver.defaults[key]
+    ]
+    shown.sort(key=lambda key: (key != "drop", key != "warm_start", key))
+    word = _assignment if isinstance(solver, Plugin) else _word
+    words = ",".join(word(key, options[key]) for key in shown)
+    return f"{name}[{words}]" if words else name
 
 
 def _check_values(options: Mapping[str, Any]) -> None:

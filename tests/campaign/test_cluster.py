@@ -1,6 +1,9 @@
 import json
+import os
 import shutil
+import signal
 import subprocess
+import threading
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -34,8 +37,8 @@ def scheduler(tmp_path_factory):
         wait_for(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
         address = json.loads(note.read_text())["address"]
         # Under a nanny a worker is a daemon process, which Python does not let have children.
-        for nanny in ("--nanny", "--no-nanny"):
-            arguments = ("worker", address, *local, "--nthreads", 1, nanny)
+        for nanny, threads in (("--nanny", 1), ("--no-nanny", 2)):
+            arguments = ("worker", address, *local, "--nthreads", threads, nanny)
             worker = stack.enter_context(started(*arguments, **options))
             stack.callback(worker.wait)
             stack.callback(worker.terminate)
@@ -55,6 +58,48 @@ def test_limits_hold_on_the_cluster(scheduler, tmp_path):
     statuses = read_runs(["results"])["status"].tolist()
     assert statuses == ["optimal", "error", "time_limit", "memory_limit"]
     assert wait_for(lambda: all_gone(hung_processes()))
+
+    def imported():
+        import sys
+
+        return {"campaign.trial_solvers", "scipy.sparse", "numba"} & set(sys.modules)
+
+    with distributed.Client(scheduler) as client:  # So no thread of Dask's can meet half of one.
+        assert list(client.run(imported).values()) == [set(), set()]
+
+
+def test_workers_with_other_code_are_refused(scheduler, monkeypatch):
+    monkeypatch.setattr("robustbench.core.scheduler.code_fingerprint", lambda: "0.2.0+edited")
+    make_instances(1)
+    done = invoke("run", "--solver", trial("exact"), "--scheduler", scheduler, code=2)
+    assert "they need the same code" in done.stderr and not Path("results").exists()
+
+
+@pytest.mark.parametrize("ending", ["silence", "Ctrl-C"])
+def test_a_stalled_scheduler_does_not_hold_the_command(scheduler, tmp_path, monkeypatch, ending):
+    with distributed.Client(scheduler) as client:
+        process = psutil.Process(client.run_on_scheduler(os.getpid))
+
+    def stall():
+        hung.extend(hung_processes(tmp_path))
+        process.suspend()
+        if ending == "Ctrl-C":
+            os.kill(os.getpid(), signal.SIGINT)
+        else:
+            monkeypatch.setattr("robustbench.core.scheduler.SILENT_SECONDS", 1.0)
+
+    make_instances(1)
+    arguments = ("--solver", trial("hangs"), "--set", f"notes={tmp_path}", "--time-limit", 1000)
+    hung, stalling = [], threading.Thread(target=stall)
+    stalling.start()
+    try:
+        code = 130 if ending == "Ctrl-C" else 1
+        done = invoke("run", *arguments, "--scheduler", scheduler, code=code)
+    finally:
+        stalling.join()
+        process.resume()
+    assert "the same command resumes" in done.stderr
+    assert wait_for(lambda: all_gone(hung))
 
 
 def test_a_workers_os_error_is_not_a_lost_scheduler(scheduler):

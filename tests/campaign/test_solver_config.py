@@ -41,6 +41,24 @@ def test_an_option_goes_to_the_solvers_that_have_it():
     assert [config.root_only for config in configs] == [False, True, True]
 
 
+def test_a_repeated_setting_runs_each_value(monkeypatch):
+    planned = []
+    monkeypatch.setattr(
+        "robustbench.cli.run.make_runs", lambda jobs, *_: planned.extend(jobs) or []
+    )
+    make_instances(1)
+    invoke(
+        "run",
+        *["--drop", "d0", "--set", "drop=d2", "--drop", "d0", "--warm-start", "--no-warm-start"],
+    )
+    searches = [f"bb-sd[{drop},{start}]" for drop in ("d0", "d2") for start in ("warm", "cold")]
+    assert [job.config.label for job in planned] == [*searches, "scip"]
+    planned.clear()
+    invoke("run", "--repeats", 2, "--solver", "bb-sd", "--solver", "bb-sd-plus")
+    seeds = [(job.config.label, job.config.options["seed"]) for job in planned]
+    assert seeds == [(label, seed) for seed in (0, 1) for label in ("bb-sd[d2,warm]", "bb-sd-plus")]
+
+
 def test_an_entry_point_names_a_solver(monkeypatch):
     package = Path("mine-1.0.dist-info")
     package.mkdir()
@@ -66,7 +84,7 @@ def test_an_entry_point_names_a_solver(monkeypatch):
         ("--set warm_start=maybe", "warm_start must be true or false"),
         ("--set seed=1.5", "seed must be a whole number"),
         ("--set seed", "KEY=VALUE"),
-        ("--seed 1 --set seed=2", "given twice"),
+        ("--seed 1 --repeats 2", "give a seed or repeats, not both"),
         ("--epsilon -1", "epsilon must be a positive number"),
         ("--stop-at-bound nan", "stop_at_bound must be a finite number or 'sd'"),
         ("--time-limit 0", "time_limit must be a positive number"),

@@ -143,7 +143,7 @@ def test_a_version_1_run_opens_and_keeps_its_identity():
     [
         (SAMPLE.read_text()[:200], "damaged"),
         ("[]", "damaged"),
-        (json.dumps({"format": "robustbench-run", "version": 3}), "upgrade robustbench"),
+        (json.dumps({"format": "robustbench-run", "version": 4}), "upgrade robustbench"),
     ],
     ids=["cut off", "foreign", "newer"],
 )

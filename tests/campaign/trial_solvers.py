@@ -113,3 +113,65 @@ def stalls_once(instance, limits, notes="."):
     except FileExistsError:
         return exact(instance, limits)
     return hangs(instance, limits, notes)
+
+
+def ranked_trees(instance):
+    trees = all_trees(instance.problem.graph)
+    values = (trees @ instance.uncertainty.costs.T).max(axis=1)
+    return trees[values.argsort()], np.sort(values)
+
+
+def contestant(instance, limits, manner="honest", seed=0):
+    """One function for all, since each function gets a process of its own."""
+    trees, values = ranked_trees(instance)
+    match manner:
+        case "honest":
+            time.sleep(0.01)
+            return Result("optimal", trees[0], bound=values[0], iterations=seed)
+        case "lying":
+            return Result("optimal", trees[9], bound=values[9])
+        case "denying":
+            return Result("infeasible")
+        case "idle":
+            return Result("time_limit")
+        case "late":
+            time.sleep(1.05 * limits.time_limit + 0.06)
+            return Result("feasible", trees[0])
+        case "backdating":
+            time.sleep(0.05)
+            return Result("feasible", trees[1], history=[(0.0, -np.inf, values[1])])
+        case "boasting":
+            return Result("feasible", trees[1], history=[(0.0, -np.inf, values[0])])
+        case "good" | "poor":
+            for rank in (50, 1, 70) if manner == "good" else (50, 20):
+                limits.report(trees[rank])
+            return Result("feasible")
+        case "stuck":
+            print("about to hang")
+            limits.report(trees[3])
+            time.sleep(300)
+        case "misreporting":
+            limits.report(np.ones(instance.problem.size))
+            return Result("feasible", trees[0])
+        case "refuting itself":
+            limits.report(trees[0])
+            return Result("optimal", trees[1], bound=values[1])
+        case "chatty":
+            print("first", flush=True)
+            os.write(2, b"x" * 10**6)
+            print("last ü", end="")
+            return Result("feasible", trees[0])
+    return Result(manner)
+
+
+def idle(instance, limits):
+    return Result("time_limit")
+
+
+def asks_the_oracle(instance, limits):
+    """`iterations` counts the modules that the first call had to import."""
+    from robustbench import Query
+
+    before, free = len(sys.modules), np.full(instance.problem.size, -1, np.int8)
+    x, _ = instance.problem.oracle().minimize(Query(instance.uncertainty.center, free))
+    return Result("feasible", x, iterations=len(sys.modules) - before)

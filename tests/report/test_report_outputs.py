@@ -38,6 +38,8 @@ def written(run, tree_cell, tour_cell, tmp_path_factory):
     }
     rows += [run("red \x1b[31m", "mine[\x1b]", **odd)]
     rows += [run("same", config) for config in PLUG_INS]
+    long = "a_package.with_a_long_name:solve[iterations=1000000,MODE=WWWWWWWWWWWWWWWWWWWWWWWW]"
+    rows += [run(f"{long}{k}", long + "x" * n, 1e4 / 3**k) for k in range(30) for n in (0, 1)]
     rows += tree_cell("bb-sd[d0,warm]") + tree_cell("scip", folder="/srv/secret")
     rows += tour_cell("sd[d0]", "gr120", 1000) + tour_cell("lp-degree", "gr120", 1000)
     out = tmp_path_factory.mktemp("report")
@@ -90,6 +92,16 @@ def test_latex_compiles_whole_and_as_fragments(written):
         command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", name]
         done = subprocess.run(command, cwd=folder, capture_output=True, timeout=120)
         assert done.returncode == 0, done.stdout[-1000:]
+        assert b"Overfull" not in done.stdout
+
+
+def test_only_a_reproduction_opens_with_the_papers_claims(run, tree_cell, tmp_path):
+    def page(rows):
+        return read(write_report(pd.DataFrame(rows), tmp_path))
+
+    reproduction = page(tree_cell("bb-sd[d2,warm]") + tree_cell("scip", time=9.0))
+    assert reproduction.index('class="claim"') < reproduction.index("<table")
+    assert "The paper" not in page([run("a", "mine:solve")])
 
 
 def test_no_local_path_is_written(written):
@@ -100,7 +112,7 @@ def test_no_local_path_is_written(written):
 def test_the_page_is_whole_and_self_contained(written):
     page = read(written / "report.html")
     assert page.count('class="claim"') == 5
-    assert page.index('class="claim"') < page.index("<table")
+    assert page.index('id="totals"') < page.index('class="claim"'), "one's own results come first"
     assert all(
         link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )

@@ -1,0 +1,146 @@
+"""Measures of quality, intervals and groups, on cases that were worked out by hand."""
+
+import json
+import math
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+from robustbench.cli.main import main
+from robustbench.report.outputs import make_charts, make_tables
+from robustbench.report.quality import gap_to, primal_integral
+from robustbench.report.runs import normalise
+
+
+@pytest.fixture
+def heuristic(run):
+    def make(instance, config, *incumbents, **columns):
+        claim = {"objective": incumbents[-1][1], "bound": -math.inf, "gap": math.inf}
+        columns = {"incumbents": json.dumps(incumbents), **claim, **columns}
+        return run(instance, config, incumbents[-1][0], "feasible", **columns)
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("incumbents", "best", "integral"),
+    [
+        ([], 100, 10),
+        ([(2, 200), (5, 125), (6, 100)], 100, 2 + 3 * 0.5 + 1 * 0.2),
+        ([(1, -80)], -100, 1 + 9 * 0.2),
+        ([(1, 5), (4, -5)], -5, 4),
+        ([(1, 3), (2, 0)], 0, 2),
+    ],
+)
+def test_the_primal_integral_over_ten_seconds(incumbents, best, integral):
+    assert primal_integral(incumbents, best, 10) == pytest.approx(integral)
+
+
+def test_the_gap_is_a_share_of_the_best_value():
+    cases = [(100, 104), (-100, -99), (0, 0), (0, 3), (100, math.inf)]
+    assert [gap_to(*case) for case in cases] == pytest.approx([0.04, 0.01, 0, 1, math.inf])
+
+
+def test_heuristics_are_told_apart_by_their_solutions(run, heuristic, table_of):
+    rows = [run("a", "exact", 8.0, incumbents="[[3, 10]]")]
+    rows += [heuristic("a", "near", (1, 12.5), (2, 10.1)), heuristic("a", "far", (0.5, 10.4))]
+    rows += [
+        heuristic("a", "late", (6, 20), (70, 10)),
+        heuristic("a", "brief", (1, 20), time_limit=2),
+    ]
+    table = table_of(rows, "quality").set_index("config")
+    assert table.index.tolist() == ["exact", "near", "far", "brief", "late"]
+    assert table["primal_gap"].tolist() == pytest.approx([0, 0.01, 0.04, 1, 1])
+    integrals = [3, 1 + 0.2 + 58 / 101, 0.5 + 59.5 * 4 / 104, 1 + 59 / 2, 6 + 54 / 2]
+    assert table["primal_integral"].tolist() == pytest.approx(integrals)
+    assert table["time_to_best"].dropna().to_dict() == {"exact": 3}
+    assert "speedup" not in [table.name for table in make_tables(pd.DataFrame(rows))]
+
+
+def test_a_run_without_the_times_of_its_solutions_gets_no_integral(run, table_of):
+    (row,) = table_of([run("a", "x")], "quality").itertuples()
+    assert row.primal_gap == 0 and math.isnan(row.primal_integral)
+
+
+def test_the_interval_and_the_test_of_a_speed_up(run, table_of):
+    """The ratios 2, 4 and 8 have the logarithms 1, 2 and 3 to base 2: mean 2, deviation 1.
+
+    With two degrees of freedom, Student's 97.5% quantile is 4.302653. Of the 8 ways to sign three
+    ranks, two are as one-sided as this.
+    """
+    rows = [run(f"i{k}", "fast", 1) for k in (1, 2, 3)]
+    rows += [run(f"i{k}", "slow", 2**k) for k in (1, 2, 3)]
+    (row,) = table_of(rows, "speedup").itertuples()
+    reach = 4.302653 / math.sqrt(3)
+    found = (row.speed_up, row.speed_up_low, row.speed_up_high, row.p_value)
+    assert found == pytest.approx((4, 2 ** (2 - reach), 2 ** (2 + reach), 2 / 8))
+
+    # Repeats with the same geometric mean are no further evidence.
+    repeats = [
+        r | {"repeat": k, "time": r["time"] * f} for r in rows for k, f in ((1, 2), (2, 0.5))
+    ]
+    (again,) = table_of(rows + repeats, "speedup").itertuples()
+    assert (
+        again.speed_up,
+        again.speed_up_low,
+        again.speed_up_high,
+        again.p_value,
+    ) == pytest.approx(found)
+    assert again.instances == 3 and table_of(rows + repeats, "totals")["runs"].tolist() == [9, 9]
+    assert table_of(rows + repeats, "instances")["slow"].tolist() == [2, 4, 8]
+
+
+def test_one_wrong_answer_costs_every_speed_up_even_from_another_folder(run, table_of):
+    rows = [run(name, config, time) for name in "abc" for config, time in (("x", 9), ("y", 8))]
+    rows += [run("a", "liar", 0.1, objective=11, bound=11), run("b", "liar", 0.1)]
+    assert table_of(rows, "speedup")[["config", "baseline"]].values.tolist() == [["y", "x"]]
+    totals = table_of(rows, "totals")[["config", "solved", "wrong"]]
+    assert totals.values.tolist() == [["y", 3, 0], ["x", 3, 0], ["liar", 1, 1]]
+
+
+@pytest.mark.parametrize(("tolerance", "wrong"), [(1e-6, 1), (1e-4, 0), (None, 0)])
+def test_a_claim_is_judged_with_its_instances_tolerance(run, table_of, tolerance, wrong):
+    rows = [run("a", "x"), run("a", "y", objective=10.00002, bound=10.00002, tolerance=tolerance)]
+    assert table_of(rows, "totals")["wrong"].sum() == wrong
+
+
+@pytest.mark.parametrize(
+    ("grouping", "groups"),
+    [
+        ("class", {"": 1, "grids": 1, "mirrored": 1, "random": 1, "roads": 2}),
+        ("folder", {"grids": 1, "made": 3, "roads": 2}),
+        ("problem", {"": 6}),
+    ],
+)
+def test_families_are_pooled_only_when_asked(run, grouping, groups):
+    rows = [run(f"i{k}", "x", instance_folder=f) for k, f in enumerate(["roads", "roads", "grids"])]
+    for made in ({"beta": 1}, {"size": 9}, {"size": 9, "class_name": "mirrored"}):
+        rows.append(run(str(made), "x", instance_folder="made", **made))
+    runs = normalise(pd.DataFrame(rows), grouping)
+    totals = next(table.frame for table in make_tables(runs) if table.name == "totals")
+    assert dict(zip(totals["group"], totals["runs"], strict=True)) == groups
+    panels = [panel for panel in make_charts(runs)[0].panels if panel.relative]
+    assert [len(panel.costs) for panel in panels] == list(groups.values())
+
+
+def test_a_solver_keeps_its_look_and_its_name_in_every_figure(run, heuristic, tmp_path):
+    rows = [run(name, config) for name in "ab" for config in ("aa", "bb")]
+    rows += [heuristic(name, "zz", (0.5, 11), (1, 10.5)) for name in "ab"]
+    pd.DataFrame(rows).to_csv(tmp_path / "runs.csv", index=False)
+    names = {"format": "robustbench-names", "version": 1, "names": {"zz": "Tabu & co"}}
+    (tmp_path / "names.json").write_text(json.dumps(names))
+
+    def drawn(*arguments, code=0):
+        done = CliRunner().invoke(main, ["profile", str(tmp_path), "--format", "svg", *arguments])
+        assert done.exit_code == code, done.output
+        return done.stderr if code else (tmp_path / done.stdout.strip()).read_text()
+
+    alone = drawn("--metric", "quality", "--config", "Tabu & co")
+    colours = {"#a2488a", "#e69f00", "#56b4e9"}
+    assert {colour for colour in colours if colour in alone} == {"#56b4e9"}
+    progress = drawn("--progress", "instances/a.json")
+    assert all(text in progress for text in (*colours, "Tabu &amp; co"))
+    assert "bb: time (s)" in drawn("--scatter", "aa", "bb")
+    assert "the nearest are 'a'" in drawn("--progress", "aaa", code=2)
+    assert "must differ" in drawn("--scatter", "aa", "aa", code=2)
