@@ -10,11 +10,11 @@ from robustbench.core.node.bindings import Callbacks
 from robustbench.core.oracles import Trims
 from robustbench.core.search.assembly import Job, make_search
 from robustbench.core.search.branch_and_bound import dive
-from robustbench.core.search.early_bound import early_bound
 from robustbench.core.search.pool.leftovers import left_by_dive, left_by_probe
 from robustbench.core.search.pool.messages import Best, Findings, Order, Report
 from robustbench.core.search.pool.subproblems import Subproblem, least_bound, whole_problem
 from robustbench.core.search.prohibitive import tame
+from robustbench.core.search.proving import early_bound
 from robustbench.core.search.state import Effort
 
 # These three are shares of the way from the root's bound to the incumbent's cutoff.
@@ -133,8 +133,7 @@ class Worker:
         search.best.ceiling, search.pruned_bound = ceiling, math.inf
         search.best.is_outdated = search.best.objective < math.inf
         dive(search, subproblem.fixed(len(search.center)))
-        at_root = search.node.free_count == len(search.center)
-        if search.bound == -math.inf and at_root and self.callbacks.error is None:
+        if search.bound == -math.inf and search.node.is_root and self.callbacks.error is None:
             search.bound = early_bound(search, self.job.cardinality)
 
     def _of_dive(self) -> Findings:
