@@ -11,11 +11,13 @@ import robustbench as rb
 from robustbench.campaign import checks
 from robustbench.core.oracles import HasNeighbourhood, PricesFixings, Query, Trims
 from robustbench.instances.files import read_instance, write_instance
+from robustbench.problems.base import Generates
 from robustbench.problems.registry import PROBLEMS
 from robustbench.uncertainty.base import Describable
 from robustbench.uncertainty.registry import SETS
 
-each_problem = pytest.mark.parametrize("problem_kind", PROBLEMS)
+GENERATED = [name for name, kind in PROBLEMS.items() if issubclass(kind, Generates)]
+each_problem = pytest.mark.parametrize("problem_kind", GENERATED)
 each_set = pytest.mark.parametrize("set_kind", SETS)
 
 
