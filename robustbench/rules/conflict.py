@@ -8,8 +8,10 @@ from itertools import combinations
 import numpy as np
 
 from robustbench.core.arrays import FREE
+from robustbench.core.capabilities import offers
 from robustbench.core.oracles import Query
 from robustbench.problems.base import Problem
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.rules.ruled import joined
 
 _MOST_GROUPS = 500
@@ -20,8 +22,10 @@ def conflicting_rules(problem: Problem, seconds: float) -> list[str] | None:
     """For a problem without a solution, the names of a few rules that already leave it none.
 
     Each of them is needed for that, and no smaller group exists unless there were too many groups
-    to try. The list is empty if no rule is to blame, and None if the time was not enough.
+    to try. The list is empty if no rule is to blame, and None if no group was found in time.
     """
+    if offers(problem, HasAmounts):  # It has no oracle to ask.
+        return None
     rules, deadline = problem.rules, time.monotonic() + seconds
     query = Query(np.zeros(problem.size), np.full(problem.size, FREE, np.int8), math.inf, deadline)
     broken_by_known: list[set[str]] = []

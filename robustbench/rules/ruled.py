@@ -21,6 +21,8 @@ from robustbench.problems.base import (
     RowsAdmitCycles,
     TakesRows,
 )
+from robustbench.problems.model.domain import HasAmounts
+from robustbench.problems.model.mixed import MixedModel
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 
@@ -51,6 +53,22 @@ def joined(plain: Problem, rules: Rules) -> Problem:
         ruled = (RuledWithRows if offers(plain, HasRows) else Ruled)(plain)
     ruled.without_rules, ruled.rules = plain, rules
     return ruled
+
+
+def broken_rules(problem: Problem, x: Binary | Floats) -> list[str]:
+    """The names of the rules that `x` does not obey, also where it holds amounts."""
+    plain: Any = problem.plain
+    rules = problem.rules
+    if not offers(problem, HasAmounts):
+        return rules.broken(np.asarray(x, dtype=np.int8))
+    unbounded = np.full(plain.size, np.inf)
+
+    def holds(row: Row) -> bool:
+        alone = MixedModel(plain.names, [row], -unbounded, unbounded, plain.domain.integer)
+        return alone.is_feasible(x)
+
+    names = (name for name, row in zip(rules.names, rules.rows, strict=True) if not holds(row))
+    return list(dict.fromkeys(names))
 
 
 def rivals_of(problem: Problem) -> Problem:

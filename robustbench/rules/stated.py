@@ -1,6 +1,5 @@
 """Rules as a user states them: by labels, columns and keywords."""
 
-import difflib
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,15 +13,12 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
-from robustbench.core.text import quoted
+from robustbench.core.text import nearest, quoted
 from robustbench.core.validation import allowing_for_rounding, dense_array, is_pandas
 from robustbench.core.variables import Variables, shown
 from robustbench.problems.base import LimitsDegrees, Problem
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
-
-_MOST_COMPARED = 20_000
-"""Looking for similar names among more would keep the user waiting for a message."""
 
 Named = tuple[str, Row]
 
@@ -66,17 +62,14 @@ def stated_rules(
     """`columns` holds what a `Rule` may name: one cell for each variable, in the order of x."""
     lookup = _Lookup(variables or problem.variables() or Variables(range(problem.size)))
     named: list[Named] = []
-    for verb, labels, lower, upper in (
-        ("include", include, 1, math.inf),
-        ("exclude", exclude, 0, 0),
-    ):
-        for label in _each(labels):
-            found = lookup.find(label, verb)
-            # A pair of nodes stands for all its parallel edges.
-            own = lookup.variables.labels[found[0]]
-            name = f"{verb} {shown(own if len(found) == 1 else label)}"
-            for group in [found] if lower else np.reshape(found, (-1, 1)):
-                named.append((name, Row(np.array(group), np.ones(len(group)), lower, upper)))
+    for label in _each(include):
+        found = lookup.find(label, "include")
+        name = f"include {lookup.name(label, found)}"
+        named.append((name, _count_of(found, 1, math.inf)))
+    for label in _each(exclude):
+        found = lookup.find(label, "exclude")
+        name = f"exclude {lookup.name(label, found)}"
+        named += [(name, _count_of([variable], 0, 0)) for variable in found]
     for number, rule in enumerate(_each(constraints), 1):
         if isinstance(rule, Rule):
             named += _rule_rows(rule, f"constraint {number}", lookup, columns or {})
@@ -85,6 +78,10 @@ def stated_rules(
     if max_degree is not None:
         named += _degree_rows(problem.plain, max_degree)
     return Rules(problem.size, [name for name, _ in named], [row for _, row in named])
+
+
+def _count_of(variables: list[int], lower: float, upper: float) -> Row:
+    return Row(np.array(variables), np.ones(len(variables)), lower, upper)
 
 
 def _each(given: Any) -> Iterable[Any]:
@@ -112,7 +109,12 @@ class _Lookup:
         """Where labels are numbers themselves, another number is a slip and not a position."""
         return not any(_as_text(label).isdecimal() for label in self.variables.labels)
 
+    def name(self, label: Any, found: list[int]) -> str:
+        """With the variable's own label, which shows the user what a position stood for."""
+        return shown(self.variables.labels[found[0]] if len(found) == 1 else label)
+
     def find(self, label: Any, what: str) -> list[int]:
+        """One variable, or all the parallel edges between a pair of nodes."""
         label = tuple(label) if isinstance(label, list | np.ndarray) else label
         if isinstance(label, bool | np.bool_):
             raise InputError(f"{what} takes labels or positions, not a mask of True and False")
@@ -127,7 +129,7 @@ class _Lookup:
             return sorted(found)
         if text.isdecimal() and float(text) < len(labels) and self._takes_positions:
             return [int(text)]
-        known = {_as_text(each): shown(each) for each in labels[:_MOST_COMPARED]}
+        known = {_as_text(each): shown(each) for each in labels}
         raise _unknown(f"{what}: there is no {self.variables.noun} {shown(label)}", text, known)
 
 
@@ -141,8 +143,8 @@ def _as_text(label: Any) -> str:
 
 
 def _unknown(complaint: str, text: str, known: Mapping[str, str]) -> InputError:
-    nearest = [known[key] for key in difflib.get_close_matches(text[:200], known, cutoff=0.0)]
-    hint = f"; the nearest names are {', '.join(nearest)}" if nearest else ""
+    names = [known[key] for key in nearest(text, known)]
+    hint = f"; the nearest names are {', '.join(names)}" if names else ""
     return InputError(complaint + hint)
 
 

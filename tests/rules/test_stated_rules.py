@@ -12,11 +12,12 @@ from robustbench.core.errors import InputError
 from robustbench.core.variables import Variables
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.graph import Graph
+from robustbench.problems.model.mixed import MixedModel
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.rules.conflict import conflicting_rules
-from robustbench.rules.ruled import with_rules
+from robustbench.rules.ruled import broken_rules, with_rules
 from robustbench.rules.stated import Rule, stated_rules
 
 ITEMS, NAMES = rb.Selection(4, 2), Variables(["dam", "road", "port", "mill"], "item")
@@ -121,3 +122,11 @@ def test_a_smallest_conflict_is_named():
     found = conflicting_rules(with_rules(ITEMS, stated), 60)
     assert found == ["toll at most 4", "port at least 1"]
     assert conflicting_rules(with_rules(ITEMS, stated), 0) is None
+
+
+def test_rules_on_a_mixed_model_speak_of_its_amounts():
+    model = MixedModel(["trucks", "fuel"], [], [0, 0], [9, 9], [True, False])
+    rules = [Rule({"fuel": 3}, at_most=1), Rule({"trucks": 1}, at_most=2)]
+    ruled = with_rules(model, stated_rules(model, include="trucks", constraints=rules))
+    assert broken_rules(ruled, np.array([3, 0.3333334])) == ["constraint 2 at most 2"]
+    assert rb.solve(ruled, [[1, -1]]).x == pytest.approx([1, 1 / 3])
