@@ -13,7 +13,7 @@ from robustbench.problems.tsp.basis import reinvert
 from robustbench.problems.tsp.costs import check_size, reduce_costs
 from robustbench.problems.tsp.exchanges import two_opt_moves
 from robustbench.problems.tsp.lp import new_lp
-from robustbench.problems.tsp.min_max import make_min_max, refine_address
+from robustbench.problems.tsp.min_max import bind_min_max, operations
 from robustbench.problems.tsp.search import ROOT_BLOSSOM_ROUNDS, BranchAndCut, Memory
 from robustbench.problems.tsp.separation import is_tour
 
@@ -74,11 +74,10 @@ class TourOracle:
         return two_opt_moves(nodes, ends, x, fixed)
 
     def bind_outer(self, costs: Floats, constants: Floats, callbacks: Callbacks) -> OuterBinding:
-        model = make_min_max(self.graph, costs, constants)
-        return OuterBinding(state=callbacks.keep(model), refine=refine_address())
+        return bind_min_max(self.graph, costs, constants, callbacks)
 
     def compile_outer(self) -> None:
-        refine_address()
+        operations()
 
     def warm_up(self) -> None:
         """Compile all kernels, or load them from the cache."""
