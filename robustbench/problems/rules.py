@@ -16,6 +16,9 @@ from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, texts
 from robustbench.problems.rows import ROW_ROUNDING, Row, checked_row, pack_rows, unpack_rows
 
+_NO_LIMIT = 1e300
+"""No sum of a row's coefficients comes near this."""
+
 
 class Rules:
     """Row k belongs to the rule called `names[k]`. A rule may have several rows."""
@@ -59,12 +62,30 @@ class Rules:
         return "1 rule" if count == 1 else f"{count} rules"
 
     def hold(self, x: Binary) -> bool:
-        return all(row.holds(x) for row in self.rows)
+        return all(self.rows[k].holds(x) for k in self._doubtful_rows(x))
 
     def broken(self, x: Binary) -> list[str]:
         """The names of the rules that `x` does not obey."""
-        names = (name for name, row in zip(self.names, self.rows, strict=True) if not row.holds(x))
+        names = (self.names[k] for k in self._doubtful_rows(x) if not self.rows[k].holds(x))
         return list(dict.fromkeys(names))
+
+    def _doubtful_rows(self, x: Binary) -> list[int]:
+        """Those that a sum in doubles does not show to hold. The search asks very often."""
+        row_of, indices, coefficients, lower, upper = self._screen
+        sums = np.bincount(row_of, coefficients * x[indices], len(self))
+        return np.flatnonzero((sums < lower) | (sums > upper)).tolist()
+
+    @cached_property
+    def _screen(self) -> tuple[np.ndarray, ...]:
+        """All entries with their rows, and the sides moved inwards by what a sum may be off."""
+        packed = pack_rows(self.rows)
+        row_of = np.repeat(np.arange(len(self)), np.diff(packed["starts"]))
+        errors = [
+            0.0 if _sums_exactly(amounts) else ROW_ROUNDING * len(amounts) * np.abs(amounts).sum()
+            for _, amounts, _, _ in self.rows
+        ]
+        lower, upper = packed["lower"] + errors, packed["upper"] - errors
+        return row_of, packed["indices"], packed["coefficients"], lower, upper
 
     @cached_property
     def fixed(self) -> Binary:
@@ -112,13 +133,17 @@ class Rules:
         return cls(size, texts(names) or (), unpack_rows(packed), binds_rivals)
 
 
+def _sums_exactly(amounts: Floats) -> bool:
+    return bool(np.array_equal(amounts, np.rint(amounts)) and np.abs(amounts).sum() < 2.0**53)
+
+
 def _as_upper_limits(row: Row) -> Iterator[tuple[Indices, Floats, float]]:
     """Each finite side, moved out by all that `Row.holds` forgives and a sum of doubles loses."""
     used = row.coefficients != 0
     indices, amounts = row.indices[used], row.coefficients[used]
-    is_whole = np.array_equal(amounts, np.rint(amounts)) and np.abs(amounts).sum() < 2.0**53
+    is_whole = _sums_exactly(amounts)
     for coefficients, side in ((amounts, row.upper), (-amounts, -row.lower)):
-        if side >= 1e300:
+        if side >= _NO_LIMIT:
             continue
         # Where the row holds, its positive terms are at most the side plus the negative ones.
         size = 2 * (abs(side) - float(coefficients.clip(max=0).sum()))
