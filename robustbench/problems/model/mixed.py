@@ -109,10 +109,11 @@ class MixedModel(LinearModel):
         # A variable that is 1e-9 in place of 0 lets a whole unit through beside a weight of 1e9.
         blame = np.abs(point - whole) * is_open * self._checker.heaviest
         if (row := self._checker.broken_row(whole)) is not None:
-            suspects = row.indices[is_open[row.indices]]
+            used = row.indices[row.coefficients != 0]
+            suspects = used[is_open[used]]
             if suspects.size:
                 blame[suspects] += blame.max() + 1
-            elif part.integer[row.indices].all():
+            elif part.integer[used].all():
                 return []
         if not blame.any():
             return None

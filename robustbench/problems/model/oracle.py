@@ -16,7 +16,7 @@ from robustbench.core.tolerance import ROUNDING, cost_scale
 from robustbench.problems.integer_rows import cuts, integer_rows
 from robustbench.problems.memory import SolutionMemory
 from robustbench.problems.model.levels import Levels
-from robustbench.problems.model.scip_model import ScipModel
+from robustbench.problems.model.scip_model import ScipModel, Separator
 from robustbench.problems.rows import Row
 
 _SCIP_TOLERANCE = 1e-7
@@ -48,8 +48,9 @@ class _Found(NamedTuple):
 
 
 class ScipOracle:
-    def __init__(self, size: int, rows: list[Row]) -> None:
-        self.size, self.rows = size, rows
+    def __init__(self, size: int, rows: list[Row], separate: Separator | None = None) -> None:
+        """`separate` gives further rows of small whole numbers that a 0/1 point violates."""
+        self.size, self.rows, self.separate = size, rows, separate
         self.counting_rows = [
             row
             for row in rows
@@ -181,17 +182,21 @@ class ScipOracle:
                 model.add_variable(vtype="I", ub=most)
             for row in levels.rows:
                 model.add_row(row)
-        rows = self.rows
-        for row in rows:
+        for row in self.rows:
             if self._must_stop(query):
                 return None
             parts, admit_more = integer_rows(row)
             self.cuts_points |= admit_more
             for part in parts:
                 model.add_row(part)
-        if self.cuts_points:
-            model.add_lazy_rows(lambda point: cuts(rows, np.rint(point)))
+        if self.cuts_points or self.separate:
+            model.add_lazy_rows(self._violated_rows)
         return model
+
+    def _violated_rows(self, point: Floats) -> list[Row]:
+        x = np.rint(point[: self.size])
+        found = cuts(self.rows, x) if self.cuts_points else []
+        return found or (self.separate(x) if self.separate else [])
 
     def _without_offsets(self, query: Query) -> tuple[Floats, float]:
         """The costs that tell solutions apart, and what every solution pays beside them."""

@@ -20,6 +20,7 @@ _MOST_DOUBT = 100
 _FIRST_CAP, _LAST_CAP = 1e6, 1e9
 """In a model with amounts, larger coefficients than the first are capped until a solution pays
 one. Larger ones than the last are scaled down."""
+_COARSE_SHARE = 0.1
 _SMALLEST_UNIT_COST = 1e-3
 """A solver overlooks a gain below its tolerance for each unit, however many units there are."""
 
@@ -67,18 +68,26 @@ def scaled_for_amounts(monitor: Monitor, domain: Domain, paid: float) -> Scaled:
     unit = usual = uncertainty.tolerance / SOLVER_TOLERANCE
     sizes = np.maximum(np.abs(uncertainty.center), np.abs(uncertainty.worst_costs(np.ones(size))))
     unit_costs = sizes[~domain.is_binary & (sizes > 1e-12 * uncertainty.scale)]
-    unit = min(unit, unit_costs.min(initial=math.inf) / _SMALLEST_UNIT_COST)
+    largest_unit = unit_costs.min(initial=math.inf) / _SMALLEST_UNIT_COST
+    unit = min(unit, largest_unit)
     frame = Frame(unit, None, np.ones(size, dtype=bool), is_signed=domain.lower < 0)
     formulation = uncertainty.reformulate(frame)
     if formulation.largest <= _FIRST_CAP:
         return Scaled(formulation, domain)
+    # The amounts of a known solution widen the tolerance, and so allow a coarser unit.
+    coarse = min(_COARSE_SHARE * monitor.tolerance / SOLVER_TOLERANCE, largest_unit)
+    if coarse > unit:
+        unit, usual = coarse, max(usual, coarse)
+        formulation = uncertainty.reformulate(replace(frame, unit=unit))
     can_cap = domain.with_continuous(formulation.lower).lower >= 0
     cap = max(_FIRST_CAP, paid / unit)
     excess = max(formulation.capped(cap, can_cap).largest / _LAST_CAP, 1.0)
     if excess > 1:
         unit *= excess
         formulation = uncertainty.reformulate(replace(frame, unit=unit))
-    doubt = unit * SOLVER_TOLERANCE * min(unit / usual, _MOST_DOUBT) if unit > usual else 0.0
+    doubt = 0.0
+    if unit * SOLVER_TOLERANCE > uncertainty.tolerance:
+        doubt = unit * SOLVER_TOLERANCE * min(max(unit / usual, 1.0), _MOST_DOUBT)
     capped = formulation.capped(cap / excess, can_cap)
     is_capped = capped.largest < formulation.largest
     return Scaled(capped, domain, doubt, uncapped=formulation if is_capped else None)
