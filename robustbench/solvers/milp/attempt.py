@@ -13,9 +13,10 @@ from robustbench.problems.base import HasImpliedRows, HasRows, Problem
 from robustbench.problems.integer_rows import cuts, integer_rows
 from robustbench.problems.model.domain import Domain, HasAmounts
 from robustbench.problems.rows import Row
+from robustbench.solvers.milp.flows import path_flows
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.program import Program, domain_of, path_flows, within_range
+from robustbench.solvers.milp.program import Program, domain_of, within_range
 from robustbench.solvers.milp.units import Scaled, scaled_for_amounts, scaled_for_binaries
 from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation
 
@@ -185,7 +186,7 @@ def plan_attempt(monitor: Monitor, options: Options, caution: Caution) -> Attemp
     for row in own_rows:
         if monitor.must_stop:
             break
-        if not is_binary[row.indices].all():
+        if row.coefficients[~is_binary[row.indices]].any():
             rows.append(within_range(row))
             continue
         parts, admit_more = integer_rows(row)

@@ -8,7 +8,7 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
-from robustbench.problems.base import HasExactLP, Problem
+from robustbench.problems.base import Problem
 from robustbench.problems.model.domain import Domain, HasAmounts
 from robustbench.problems.model.mixed import NO_LIMIT
 from robustbench.problems.rows import Row
@@ -45,23 +45,6 @@ def domain_of(problem: Problem) -> Domain:
     if offers(problem, HasAmounts):
         return problem.domain
     return Domain.binary(np.ones(problem.size, dtype=bool))
-
-
-def path_flows(problem: Problem, first: int) -> tuple[list[Row], int]:
-    """Rows with further columns, numbered from `first`, and how many there are. Mostly none.
-
-    An undirected path needs a column for each direction of an edge, or its LP bound is near 0.
-    """
-    if not offers(plain := problem.plain, HasExactLP):
-        return [], 0
-    rows, owners = plain.exact_lp()
-    if len(owners) <= problem.size:
-        return [], 0
-    rows = [row._replace(indices=row.indices + first) for row in rows]
-    ends = np.cumsum(np.bincount(owners, minlength=problem.size))
-    for variable, own in enumerate(np.split(first + np.argsort(owners), ends[:-1])):
-        rows.append(Row(np.append(own, variable), np.append(np.ones(len(own)), -1.0), 0.0, 0.0))
-    return rows, len(owners)
 
 
 def within_range(row: Row) -> Row:

@@ -8,7 +8,8 @@ import time
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
-from robustbench.core.arrays import Floats
+from robustbench.core.arrays import Floats, Indices
+from robustbench.core.capabilities import offers
 from robustbench.problems.base import HasExactLP
 from robustbench.problems.rows import Row
 from robustbench.uncertainty.intervals.rivals import Rivals
@@ -17,6 +18,13 @@ from robustbench.uncertainty.milp.scaling import Frame
 
 
 def reformulate(regret: Rivals, frame: Frame) -> Formulation:
+    if offers(regret.problem, HasExactLP):
+        return with_exact_lp(regret, frame, *regret.problem.exact_lp())
+    return _with_lazy_rivals(regret, *_scaled(regret, frame), Units(frame.unit, 0.0))
+
+
+def _scaled(regret: Rivals, frame: Frame) -> tuple[Floats, Floats, Floats]:
+    """The lower ends, the upper ends and the widths in the solver's units."""
     # Where all solutions have as many ones, a common offset of the costs changes no regret.
     offset = 0.0
     if frame.cardinality is not None and frame.allowed.any():
@@ -24,24 +32,20 @@ def reformulate(regret: Rivals, frame: Frame) -> Formulation:
     lower = (regret.lower - offset) / frame.unit
     upper = (regret.upper - offset) * frame.allowed / frame.unit
     widths = (regret.upper - regret.lower) * frame.allowed / frame.unit
-    units = Units(frame.unit, 0.0)
-    if isinstance(regret.problem, HasExactLP):
-        return _with_dual(regret.problem, lower, upper, widths, units)
-    return _with_lazy_rivals(regret, lower, upper, widths, units)
+    return lower, upper, widths
 
 
-def _with_dual(
-    problem: HasExactLP, lower: Floats, upper: Floats, widths: Floats, units: Units
-) -> Formulation:
+def with_exact_lp(regret: Rivals, frame: Frame, rows: list[Row], variables: Indices) -> Formulation:
     """The certain optimum is that of the dual LP, in which x appears only linearly.
 
     It has a multiplier for each equation, for each other finite side, and for each bound of 1.
+    A column of the LP whose variable is one past the last has no cost.
     """
-    rows, variables = problem.exact_lp()
+    lower, upper, widths = _scaled(regret, frame)
     count = len(variables)
     matrix, least, most = stack(rows, count)
     from_below, from_above = np.isfinite(least), np.isfinite(most) & (least < most)
-    rises = csr_array(diags_array(widths))[variables]
+    rises = csr_array(diags_array(widths, shape=(len(widths) + 1, len(widths))))[variables]
     floors = np.where(least == most, -np.inf, 0.0)[from_below]
     return Formulation(
         objective=np.r_[upper, -least[from_below], most[from_above], np.ones(count)],
@@ -50,8 +54,8 @@ def _with_dual(
             [-rises, matrix[from_below].T, -matrix[from_above].T, -eye_array(count)], format="csr"
         ),
         row_lower=np.full(count, -np.inf),
-        row_upper=lower[variables],
-        units=units,
+        row_upper=np.append(lower, 0.0)[variables],
+        units=Units(frame.unit, 0.0),
     )
 
 
