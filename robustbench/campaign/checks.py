@@ -2,7 +2,8 @@
 
 No oracle, master or search runs here. Three things are shared with the solvers all the same:
 
-- The tolerance within which two values are equal is the set's own.
+- The tolerance within which two values are equal is the set's own. For a model with amounts, it
+  grows with the set's `worst_costs`.
 - A polytope's LP is moved and scaled by the set's `center` and `scale`, which changes no optimum.
 - The best rival in a regret over intervals comes from HiGHS on the problem's `constraints` and
   `separate`, which the MILP solvers use too. The conformance tests hold those rows to the checks
@@ -18,7 +19,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from robustbench.campaign.record import Record
+from robustbench.core.arrays import Floats
+from robustbench.core.capabilities import offers
 from robustbench.core.tolerance import ROUNDING
+from robustbench.problems.model.domain import HasAmounts
+from robustbench.problems.model.mixed import ROW_TOLERANCE
 from robustbench.problems.rows import ROW_ROUNDING, Row
 
 if TYPE_CHECKING:
@@ -39,6 +44,10 @@ class Solution(NamedTuple):
 
 def solution_of(x: Any, problem: "Problem") -> Solution:
     x = np.asarray(x)
+    if offers(problem, HasAmounts):
+        if x.shape != (problem.size,) or x.dtype.kind not in "biuf":
+            raise WrongAnswer(f"the solution is not a vector of {problem.size} numbers")
+        return Solution(np.flatnonzero(x).tolist(), x[x != 0].astype(float).tolist())
     if x.shape != (problem.size,) or not ((x == 0) | (x == 1)).all():
         raise WrongAnswer(f"the solution is not a vector of {problem.size} zeros and ones")
     return Solution(np.flatnonzero(x).tolist())
@@ -49,21 +58,39 @@ def evaluate(
 ) -> tuple[float, float]:
     """The solution's worst case, and by how much a value may differ from it and still be equal."""
     problem, uncertainty = instance.problem, instance.uncertainty
+    x = _vector(problem, chosen, amounts)
+    is_feasible, description = FEASIBLE[problem.kind]
+    solution = (chosen,) if amounts is None else (chosen, amounts)
+    if not is_feasible(problem.plain, *solution):
+        raise WrongAnswer(f"the solution is not {description}")
+    for name, row in zip(problem.rules.names, problem.rules.rows, strict=True):
+        if not _holds(row, x, problem):
+            raise WrongAnswer(f"the solution breaks the rule {name}")
+    terms = WORST_TERMS[uncertainty.kind](uncertainty, chosen, x[chosen])
+    # Cancellation in a sum loses digits in proportion to its terms, not to its result.
+    tolerance = uncertainty.tolerance + ROUNDING * float(np.abs(terms).sum())
+    if offers(problem, HasAmounts):
+        # A solution that uses the rows' tolerance may lie this far below a true bound.
+        tolerance += ROW_TOLERANCE * float(np.abs(uncertainty.worst_costs(x) * x).sum())
+    return math.fsum(terms), tolerance
+
+
+def _vector(problem: "Problem", chosen: list[int], amounts: list[float] | None) -> Floats:
+    """The lists may come from a file, so they may be anything."""
     in_range = isinstance(chosen, list) and all(
         type(k) is int and 0 <= k < problem.size for k in chosen
     )
     if not in_range or len(set(chosen)) != len(chosen):
         raise WrongAnswer(f"the solution is not a set of variables from 0 to {problem.size - 1}")
-    is_feasible, description = FEASIBLE[problem.kind]
-    if not is_feasible(problem.plain, chosen):
-        raise WrongAnswer(f"the solution is not {description}")
-    for name, row in zip(problem.rules.names, problem.rules.rows, strict=True):
-        if not _obeys([row], chosen):
-            raise WrongAnswer(f"the solution breaks the rule {name}")
-    terms = WORST_TERMS[uncertainty.kind](uncertainty, chosen)
-    # Cancellation in a sum loses digits in proportion to its terms, not to its result.
-    rounding = ROUNDING * float(np.abs(terms).sum())
-    return math.fsum(terms), uncertainty.tolerance + rounding
+    if amounts is not None:
+        if not offers(problem, HasAmounts):
+            raise WrongAnswer("the solution has amounts, but the variables are 0/1")
+        are_numbers = isinstance(amounts, list) and all(type(a) in (int, float) for a in amounts)
+        if not are_numbers or len(amounts) != len(chosen):
+            raise WrongAnswer("the solution has not one amount for each of its variables")
+    x = np.zeros(problem.size)
+    x[chosen] = 1 if amounts is None else amounts
+    return x
 
 
 def check_objective(objective: float, value: float, tolerance: float) -> None:
@@ -83,7 +110,8 @@ def check_claims(record: Record, problem: "Problem", value: float, tolerance: fl
         raise WrongAnswer("the status is infeasible, but there is a feasible solution")
     if record.status == "feasible" and record.solution is None:
         raise WrongAnswer("the status is feasible, but there is no solution")
-    if record.status == "unbounded":
+    is_open = offers(problem, HasAmounts) and np.isinf(problem.domain[:2]).any()
+    if record.status == "unbounded" and not is_open:
         raise WrongAnswer("the status is unbounded, but every variable has bounds")
     if record.status != "optimal":
         return
@@ -152,24 +180,45 @@ def _is_path(problem: Any, chosen: list[int]) -> bool:
     return bool(node == problem.target)
 
 
-def _obeys(rows: list[Row], chosen: list[int]) -> bool:
-    """The rule of docs/models.md, in exact arithmetic."""
-    for row in rows:
-        terms = list(map(Fraction, row.coefficients[np.isin(row.indices, chosen)].tolist()))
-        for sign, side in (1, row.upper), (-1, row.lower):
-            if math.isfinite(side):
-                size = sum(map(abs, terms)) + abs(Fraction(side))
-                if sign * (sum(terms) - Fraction(side)) > Fraction(ROW_ROUNDING) * size:
-                    return False
+def _holds(row: Row, x: Floats, problem: "Problem") -> bool:
+    """The rules of docs/models.md, in exact arithmetic."""
+    values = x[row.indices]
+    pairs = zip(row.coefficients[values != 0].tolist(), values[values != 0].tolist(), strict=True)
+    terms = [Fraction(coefficient) * Fraction(value) for coefficient, value in pairs]
+    total, size = sum(terms), sum(map(abs, terms))
+    is_exact = not offers(problem, HasAmounts) or (
+        problem.domain.integer[row.indices[row.coefficients != 0]].all()
+    )
+    for sign, side in (1, row.upper), (-1, row.lower):
+        if not math.isfinite(side):
+            continue
+        if is_exact:
+            allowed = Fraction(ROW_ROUNDING) * (size + abs(Fraction(side)))
+        else:
+            least_size = Fraction(min(1.0, float(np.abs(row.coefficients).max())))
+            allowed = Fraction(ROW_TOLERANCE) * max(size, least_size)
+        if sign * (total - Fraction(side)) > allowed:
+            return False
     return True
+
+
+def _obeys(problem: Any, rows: list[Row], chosen: list[int]) -> bool:
+    x = _vector(problem, chosen, None)
+    return all(_holds(row, x, problem) for row in rows)
 
 
 def _fits(problem: Any, chosen: list[int]) -> bool:
     items = np.arange(problem.size, dtype=np.int32)
-    return _obeys([Row(items, problem.weights, -math.inf, problem.capacity)], chosen)
+    return _obeys(problem, [Row(items, problem.weights, -math.inf, problem.capacity)], chosen)
 
 
-FEASIBLE: dict[str, tuple[Callable[[Any, list[int]], bool], str]] = {
+def _fits_mixed_model(problem: Any, chosen: list[int], amounts: list[float] | None = None) -> bool:
+    x, (lower, upper, integer) = _vector(problem, chosen, amounts), problem.domain
+    is_allowed = np.isfinite(x) & (lower <= x) & (x <= upper) & ((x == np.floor(x)) | ~integer)
+    return bool(is_allowed.all()) and all(_holds(row, x, problem) for row in problem.rows)
+
+
+FEASIBLE: dict[str, tuple[Callable[..., bool], str]] = {
     "mst": (_is_tree, "a spanning tree"),
     "tsp": (_is_tour, "a tour"),
     "atsp": (_is_directed_tour, "a directed tour"),
@@ -178,33 +227,38 @@ FEASIBLE: dict[str, tuple[Callable[[Any, list[int]], bool], str]] = {
     "path": (_is_path, "a simple path from the source to the target"),
     "knapsack": (_fits, "within the capacity"),
     "model": (
-        lambda problem, chosen: _obeys(problem.rows, chosen),
+        lambda problem, chosen: _obeys(problem, problem.rows, chosen),
         "feasible for the model's rows",
     ),
+    "mixed-model": (_fits_mixed_model, "feasible for the model's bounds, types and rows"),
 }
+"""For each kind of problem, its test and what a solution must be."""
 
 
-def _scenario_terms(scenarios: Any, chosen: list[int]) -> list[float]:
-    terms = np.column_stack([scenarios.costs[:, chosen], scenarios.constants])
+def _scenario_terms(scenarios: Any, chosen: list[int], amounts: Floats) -> list[float]:
+    terms = np.column_stack([scenarios.costs[:, chosen] * amounts, scenarios.constants])
     return terms[terms.sum(axis=1, dtype=np.longdouble).argmax()].tolist()
 
 
-def _budgeted_terms(budgeted: Any, chosen: list[int]) -> list[float]:
-    terms, budget = budgeted.nominal[chosen].tolist(), budgeted.budget
-    for deviation in sorted(budgeted.deviation[chosen].tolist(), reverse=True):
+def _budgeted_terms(budgeted: Any, chosen: list[int], amounts: Floats) -> list[float]:
+    terms, budget = (budgeted.nominal[chosen] * amounts).tolist(), budgeted.budget
+    for deviation in sorted((budgeted.deviation[chosen] * amounts).tolist(), reverse=True):
         terms.append(max(deviation, 0.0) * min(max(budget, 0.0), 1.0))
         budget -= 1
     return terms
 
 
-def _ellipsoid_terms(ellipsoid: Any, chosen: list[int]) -> list[float]:
+def _ellipsoid_terms(ellipsoid: Any, chosen: list[int], amounts: Floats) -> list[float]:
     covariance = ellipsoid.covariance
-    block = covariance[chosen] if covariance.ndim == 1 else covariance[chosen][:, chosen]
+    if covariance.ndim == 1:
+        block = covariance[chosen] * amounts**2
+    else:
+        block = covariance[chosen][:, chosen] * np.outer(amounts, amounts)
     spread = ellipsoid.radius * math.sqrt(max(float(block.sum()), 0.0))
-    return [*ellipsoid.center[chosen].tolist(), spread]
+    return [*(ellipsoid.center[chosen] * amounts).tolist(), spread]
 
 
-def _polytope_terms(polytope: Any, chosen: list[int]) -> list[float]:
+def _polytope_terms(polytope: Any, chosen: list[int], amounts: Floats) -> list[float]:
     from scipy.optimize import linprog
     from scipy.sparse import diags_array
 
@@ -214,18 +268,19 @@ def _polytope_terms(polytope: Any, chosen: list[int]) -> list[float]:
     norms[norms == 0] = 1.0
     matrix = diags_array(1 / norms) @ polytope.A
     room = (polytope.b - polytope.A @ center) / (norms * scale)
-    direction = np.bincount(chosen, minlength=polytope.size)
+    largest = np.abs(amounts).max(initial=0) or 1.0
+    direction = np.bincount(chosen, amounts / largest, minlength=polytope.size)
     tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
     for options in (tight, {}):
         lp = linprog(-direction, A_ub=matrix, b_ub=room, bounds=(None, None), options=options)
         if lp.success:
-            return [*center[chosen].tolist(), -lp.fun * scale]
+            return [*(center[chosen] * amounts).tolist(), -lp.fun * scale * largest]
     raise WrongAnswer(f"the worst case over the polytope could not be computed: {lp.message}")
 
 
-def _cvar_terms(cvar: Any, chosen: list[int]) -> list[float]:
+def _cvar_terms(cvar: Any, chosen: list[int], amounts: Floats) -> list[float]:
     """By Rockafellar and Uryasev: a quantile, plus the mean excess over it divided by the tail."""
-    values = cvar.scenarios.costs[:, chosen].sum(axis=1) + cvar.scenarios.constants
+    values = (cvar.scenarios.costs[:, chosen] * amounts).sum(axis=1) + cvar.scenarios.constants
     shares = cvar.probabilities / cvar.probabilities.sum() / cvar.tail
     order = np.argsort(-values)[shares[np.argsort(-values)] > 0]
     rank = min(int(np.searchsorted(np.cumsum(shares[order]), 1.0)), len(order) - 1)
@@ -233,7 +288,11 @@ def _cvar_terms(cvar: Any, chosen: list[int]) -> list[float]:
     return [quantile, *(shares * np.maximum(values - quantile, 0)).tolist()]
 
 
-def _regret_terms(regret: Any, chosen: list[int]) -> list[float]:
+def _interval_terms(intervals: Any, chosen: list[int], amounts: Floats) -> list[float]:
+    return np.maximum(intervals.lower[chosen] * amounts, intervals.upper[chosen] * amounts).tolist()
+
+
+def _regret_terms(regret: Any, chosen: list[int], amounts: Floats) -> list[float]:
     costs = regret.lower.copy()
     costs[chosen] = regret.upper[chosen]
     best = _certain_optimum(regret.problem, 1000 * costs / regret.scale)
@@ -257,18 +316,19 @@ def _certain_optimum(problem: Any, costs: np.ndarray) -> list[int]:
             raise WrongAnswer(f"the regret could not be computed: {found.message}")
         x = np.rint(found.x)
         chosen, cuts = np.flatnonzero(x).tolist(), problem.separate(x)
-        if not cuts and _obeys(rows, chosen):
+        if not cuts and _obeys(problem, rows, chosen):
             return chosen
         rows += cuts or [Row(everything, 2 * x - 1, -math.inf, len(chosen) - 1)]
 
 
-WORST_TERMS: dict[str, Callable[[Any, list[int]], list[float]]] = {
+WORST_TERMS: dict[str, Callable[[Any, list[int], Floats], list[float]]] = {
     "scenarios": _scenario_terms,
     "budgeted": _budgeted_terms,
     "ellipsoid": _ellipsoid_terms,
     "polytope": _polytope_terms,
     "cvar": _cvar_terms,
-    "intervals": lambda intervals, chosen: intervals.upper[chosen].tolist(),
+    "intervals": _interval_terms,
     "interval-regret": _regret_terms,
 }
-"""For each kind of uncertainty, numbers whose sum is a solution's worst case."""
+"""For each kind of uncertainty, numbers whose sum is the worst case of these amounts of these
+variables."""

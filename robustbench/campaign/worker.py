@@ -5,7 +5,7 @@ import os
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles
 from robustbench.core.result import Limits, Result
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.solvers.plugins import find_solver
 
 if TYPE_CHECKING:
@@ -81,8 +82,8 @@ def prepare(job: CampaignJob) -> tuple[Record | None, float]:
             _load_oracle(instance.problem)
             # The instance is reused, and it is what answers are checked against.
             _state.given = copy.deepcopy(instance)
-        solver = find_solver(job.config.solver).load()
-        solver.prepare(_state.given, _options(job), _state.messages.send)
+        solver, limits = find_solver(job.config.solver), _limits(job)
+        solver.prepare(_state.given, _options(job), _state.messages.send, limits)
     except InputError:
         raise
     except BaseException as error:
@@ -118,7 +119,8 @@ def _load(job: CampaignJob) -> "Instance":
 
 def _load_oracle(problem: "Problem") -> None:
     """Loading the kernels takes about a second, which would fall on a plug-in's first run."""
-    if (kind := (problem.kind, type(problem))) in _state.oracles:
+    kind = problem.kind, type(problem)
+    if kind in _state.oracles or offers(problem, HasAmounts):  # A mixed model has no oracle.
         return
     before = memory.resident()
     from robustbench.core.compiled.jit import announcing
@@ -130,6 +132,10 @@ def _load_oracle(problem: "Problem") -> None:
     memory.release()
     _state.oracles.add(kind)
     _state.unasked_mb += max(memory.resident() - before, 0.0)
+
+
+def _limits(job: CampaignJob) -> Limits:
+    return Limits(job.budget.time_limit, threads=job.threads)
 
 
 def _options(job: CampaignJob) -> dict[str, Any]:
@@ -147,7 +153,7 @@ def _timed(job: CampaignJob) -> Record:
     def answer() -> Record:
         cpu_start, start = _cpu_time(), time.perf_counter()
         listener = _Listener(journal, given.problem, start)
-        limits = Limits(job.budget.time_limit, threads=job.threads, on_solution=listener)
+        limits = replace(_limits(job), on_solution=listener)
         try:
             result = solver.solve(given, options, limits)
         finally:

@@ -15,7 +15,7 @@ BB_SD = "bb-sd[d2,warm]"
 SD_RULES = ("sd[d0]", "sd[d1]", "sd[d2]")
 WARM_AND_COLD = ("bb-sd[d0,cold]", "bb-sd[d0,warm]", "bb-sd[d2,cold]", BB_SD)
 TO_SD_BOUND = "scip[to-sd-bound]"
-MILP_SOLVERS = ("scip", "gurobi")
+MILP_SOLVERS = ("scip", "gurobi", "highs")
 
 _FILES = {
     1: "table1_dropping_rules.csv",

@@ -54,9 +54,9 @@ def test_a_repeated_setting_runs_each_value(monkeypatch):
     searches = [f"bb-sd[{drop},{start}]" for drop in ("d0", "d2") for start in ("warm", "cold")]
     assert [job.config.label for job in planned] == [*searches, "scip"]
     planned.clear()
-    invoke("run", "--repeats", 2, "--solver", "bb-sd", "--solver", "bb-sd-plus")
+    invoke("run", "--repeats", 2)
     seeds = [(job.config.label, job.config.options["seed"]) for job in planned]
-    assert seeds == [(label, seed) for seed in (0, 1) for label in ("bb-sd[d2,warm]", "bb-sd-plus")]
+    assert seeds == [(label, seed) for seed in (0, 1) for label in ("bb-sd[d2,warm]", "scip")]
 
 
 def test_an_entry_point_names_a_solver(monkeypatch):

@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +12,24 @@ from hypothesis import strategies as st
 from strategies import connected_graphs, scenario_sets
 
 from robustbench.campaign.checks import WrongAnswer, evaluate
+from robustbench.campaign.store import read_runs
+from robustbench.instances.files import write_instance
 from robustbench.instances.instance import Instance
 from robustbench.problems.assignment import Assignment
 from robustbench.problems.graph import complete_graph
 from robustbench.problems.model import BinaryModel
+from robustbench.problems.model.mixed import MixedModel
 from robustbench.problems.mst import SpanningTree
+from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.rows import Row
+from robustbench.problems.rules import Rules
 from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
+from robustbench.rules.ruled import with_rules
 from robustbench.uncertainty.budgeted import Budgeted
+from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.ellipsoid import Ellipsoid
+from robustbench.uncertainty.intervals import Intervals
 from robustbench.uncertainty.polytope import Polytope
 from robustbench.uncertainty.scenarios import Scenarios
 
@@ -38,6 +47,8 @@ def accepts(problem, chosen):
     [
         (SpanningTree(complete_graph(5)), 5, 5**3),
         (Tour(complete_graph(6)), 6, 60),
+        (PROBLEMS["atsp"].generate(4, None), 4, 6),
+        (with_rules(Selection(6, 2), Rules(6, ["no 0"], [Row([0], [1], 0, 0)])), 6, 10),
         (Assignment(list(itertools.product(range(3), range(2)))), 6, 3 * 2),
         (Selection(6, 2), 6, 15),
         (BinaryModel("abc", [Row(np.arange(3), np.array([0.1, 0.2, 0.3]), 0.3, 0.3)]), 3, 2),
@@ -79,6 +90,68 @@ def test_convex_sets_agree_with_the_solvers_code(seed, unit, size):
     ):
         value, slack = evaluate(Instance("", Selection(5, 3), uncertainty), chosen)
         assert abs(value - uncertainty.worst_case(np.bincount(chosen, minlength=5))) <= slack
+
+
+def mixed_model(most=10.0):
+    """A whole n from -3 to 3, and continuous a and b from 0, with a + b >= 2.5 + n."""
+    row = Row(np.arange(3), np.array([-1.0, 1, 1]), 2.5, np.inf)
+    return MixedModel("nab", [row], [-3, 0, 0], [3, most, most], [True, False, False])
+
+
+@pytest.mark.parametrize(
+    ("amounts", "is_right"),
+    [
+        ([-2, 0.25, 0.25], True),
+        ([-2, 0.25, 0.25 - 2e-6], True),
+        ([-2, 0.25, 0.25 - 3e-6], False),
+        ([-2.5, 1, 1], False),
+        ([-4, 1, 1], False),
+        ([1, 4, -1e-12], False),
+        ([1, 4, float("nan")], False),
+        ([1, 4], False),
+        ([1, 4, "4"], False),
+    ],
+)
+def test_only_a_row_with_continuous_variables_has_a_tolerance(amounts, is_right):
+    instance = Instance("", mixed_model(), Scenarios(np.ones((1, 3))))
+    with nullcontext() if is_right else pytest.raises(WrongAnswer):
+        assert evaluate(instance, [0, 1, 2], amounts)[0] == pytest.approx(sum(amounts))
+
+
+def test_worst_cases_of_amounts_of_either_sign():
+    low, high = np.array([1.0, 2, 3]), np.array([2.0, 4, 4])
+    box = Polytope(np.vstack([np.eye(3), -np.eye(3)]), np.r_[high, -low])
+    for uncertainty, worst in (
+        (Scenarios([low, high]), 2),
+        (CVaR(Scenarios([low, high]), 0.75), (2 * 2 + 1.5) / 3),
+        (Intervals(low, high), -2 + 4 + 2),
+        (box, 4),
+        (Budgeted(low, high - low, 1.5), 1.5 + 2 + 0.25),
+        (Ellipsoid(low, [1, 1, 16], 2), 1.5 + 2 * 3),
+    ):
+        value, _ = evaluate(Instance("", mixed_model(), uncertainty), [0, 1, 2], [-2, 1, 0.5])
+        assert value == pytest.approx(worst), uncertainty.kind
+
+
+def test_mixed_models_and_rules_go_through_run_and_verify():
+    costs = Scenarios([[-3, 1, 2], [-3, 2, 1]])
+    instances = {
+        "mixed": Instance("mixed", mixed_model(), costs),
+        "open": Instance("open", mixed_model(np.inf), Scenarios([[0, -1, 1]])),
+    }
+    for name, instance in instances.items():
+        write_instance(instance, f"instances/{name}.json")
+    invoke("generate", "--class", "portfolio", "--size", 20, "--draws", 1)
+    invoke("run", "--solver", "highs")
+    runs = read_runs(["results"])
+    assert runs["status"].tolist() == ["optimal", "unbounded", "optimal"]
+    assert runs["objective"][0] == pytest.approx(-9 + 1.5 * 5.5)
+    assert "3 runs with 2 solutions on 3 instances: no faults" in invoke("verify").stdout
+    path = Path("results/runs", runs["run_id"][0] + ".json")
+    stored = json.loads(path.read_text())
+    assert stored["version"] == 3 and stored["amounts"] == pytest.approx([3, 2.75, 2.75])
+    path.write_text(json.dumps(stored | {"amounts": [3, 2.75, 2.74]}))
+    assert "not feasible for the model's" in invoke("verify", code=1).stdout
 
 
 @pytest.fixture

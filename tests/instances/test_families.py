@@ -6,8 +6,8 @@ import pytest
 from click.testing import CliRunner
 
 from robustbench.cli.main import main
+from robustbench.instances.family import FAMILY_PROBLEMS
 from robustbench.instances.files import read_header
-from robustbench.problems.registry import PROBLEMS
 from robustbench.uncertainty.registry import SETS
 
 
@@ -15,7 +15,7 @@ def generate(arguments, folder):
     return CliRunner().invoke(main, ["generate", *arguments.split(), "--out", str(folder)])
 
 
-@pytest.mark.parametrize("problem", PROBLEMS)
+@pytest.mark.parametrize("problem", FAMILY_PROBLEMS)
 @pytest.mark.parametrize("uncertainty", SETS)
 def test_a_family_is_rebuilt_from_its_file(problem, uncertainty, tmp_path):
     arguments = f"--problem {problem} --uncertainty {uncertainty} --size 4 --draws 1,2"
