@@ -93,6 +93,8 @@ class _Reader:
         for self.line, text in enumerate(lines, start=1):
             if text.startswith("*") or not text.strip():
                 self.draft.maximizes |= bool(_SENSE_COMMENT.match(text))
+            elif self.section == "ENDATA" and text.strip() == "IMPORTANCES":
+                break  # These priorities for branching are no part of the model.
             elif self.section == "ENDATA":
                 raise self._error(f"{text.strip()!r} comes after ENDATA")
             elif not text[0].isspace():

@@ -29,7 +29,8 @@ class Rounds:
         """Without `generates`, every round has all of the set's rows."""
         self.backend, self.attempt, self.monitor = backend, attempt, attempt.monitor
         self.formulation = attempt.formulation
-        self.is_listed = np.full(len(attempt.program.cost_rows), not generates)
+        count = len(attempt.program.cost_rows)
+        self.is_listed = np.full(count, not generates or count == 1)
         """Which of the set's rows the next round has."""
         self.found: list[Row] = []
         """The lazy rows that it has."""
