@@ -10,7 +10,7 @@ from mixed_models import RandomModel
 import robustbench as rb
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
-from robustbench.solvers.milp.export import write_milp
+from robustbench.solvers.milp.export import is_export, write_milp
 from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.intervals.regret import IntervalRegret
 
@@ -28,6 +28,7 @@ def optimum_in(path):
 def assert_exported(instance, optimum, folder):
     for path in (folder / "a.mps", folder / "a.lp"):
         write_milp(instance, path)
+        assert is_export(path)
         assert optimum_in(path) == pytest.approx(optimum, abs=1e-4)
     mps, lp = (rb.read_model(folder / name) for name in ("a.mps", "a.lp"))
     assert (mps.names, mps.objective.tolist()) == (lp.names, lp.objective.tolist())

@@ -27,6 +27,7 @@ from robustbench.uncertainty.milp.formulation import Formulation, stack
 from robustbench.uncertainty.milp.scaling import Frame
 
 _TERMS_IN_A_LINE = 5
+_SIGNATURE = "Exported by robustbench"
 
 
 class _Model(NamedTuple):
@@ -45,6 +46,12 @@ def write_milp(instance: Instance, path: Path) -> None:
         raise InputError(f"{path}: the name must end in .mps or .lp")
     lines = writers[path.suffix.lower()](_model(instance))
     write_atomically(path, "".join(f"{line}\n" for line in lines))
+
+
+def is_export(path: Path) -> bool:
+    """Whether `write_milp` wrote this file, so that it is not a user's own model."""
+    with path.open("rb") as file:
+        return _SIGNATURE.encode() in file.readline(100)
 
 
 def _model(instance: Instance) -> _Model:
@@ -67,7 +74,7 @@ def _model(instance: Instance) -> _Model:
     if formulation.units.offset:  # Programs disagree on the sign of a constant in an MPS file.
         costs, names = np.append(costs, formulation.units.offset), [*names, "Constant"]
         domain = domain.with_continuous(np.ones(1)).within(len(costs) - 1, 1.0, 1.0)
-    comments = [ascii(instance.name)]
+    comments = [f"{_SIGNATURE} from {ascii(instance.name)}"]
     if variables := problem.variables():
         comments += [f"x{k} is {ascii(label)[:200]}" for k, label in enumerate(variables.labels)]
     sides = [side for row in program.rows for side in _one_sided(row)]
