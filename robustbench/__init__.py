@@ -13,6 +13,7 @@ _guard_forks()
 
 if TYPE_CHECKING:
     from robustbench.api import Evaluation, Solution, evaluate, read_model, relax, solve
+    from robustbench.api.functions import frontier
     from robustbench.core.errors import InputError, OracleError
     from robustbench.core.oracles import Query
     from robustbench.core.result import Limits, Progress, Relaxation, Result
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from robustbench.problems.assignment import Assignment
     from robustbench.problems.knapsack import Knapsack
     from robustbench.problems.selection import Selection
+    from robustbench.rules.stated import Rule
     from robustbench.uncertainty.budgeted import Budgeted
     from robustbench.uncertainty.ellipsoid import Ellipsoid
     from robustbench.uncertainty.intervals import Intervals
@@ -36,6 +38,7 @@ else:
 
 _EXPORTS = {
     "api": ("Evaluation", "Solution", "evaluate", "read_model", "relax", "solve"),
+    "api.functions": ("frontier",),
     "core.errors": ("InputError", "OracleError"),
     "core.oracles": ("Query",),
     "core.result": ("Limits", "Progress", "Relaxation", "Result"),
@@ -43,6 +46,7 @@ _EXPORTS = {
     "problems.assignment": ("Assignment",),
     "problems.knapsack": ("Knapsack",),
     "problems.selection": ("Selection",),
+    "rules.stated": ("Rule",),
     "uncertainty.budgeted": ("Budgeted",),
     "uncertainty.ellipsoid": ("Ellipsoid",),
     "uncertainty.intervals": ("Intervals",),
@@ -66,10 +70,12 @@ __all__ = [
     "Query",
     "Relaxation",
     "Result",
+    "Rule",
     "Scenarios",
     "Selection",
     "Solution",
     "evaluate",
+    "frontier",
     "read_model",
     "relax",
     "solve",

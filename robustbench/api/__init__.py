@@ -1,4 +1,4 @@
-"""`solve`, `relax` and `evaluate`. The command line adds nothing to them but printing."""
+"""The public functions. The command line adds nothing to them but printing."""
 
 from robustbench.api.functions import evaluate, read_model, relax, solve
 from robustbench.api.holdout import Evaluation

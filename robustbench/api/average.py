@@ -28,14 +28,16 @@ class Average:
         # With a budget of 0, `auto` needs one oracle call. A user who named a MILP solver
         # should not wait for an oracle to compile.
         certain = Budgeted(self.costs, np.zeros(len(self.costs)), 0)
-        config = configure(self.solver if self.solver in ("scip", "gurobi") else "auto", {})
+        config = configure(
+            self.solver if self.solver in ("scip", "gurobi", "highs") else "auto", {}
+        )
         instance, _ = compressed(Instance("average", self.problem, certain), is_regret=False)
         return solved(instance, config, Limits(time_limit), note)
 
 
 def solved(instance: Instance, config: SolverConfig, limits: Limits, note: Note) -> Result:
-    module = SOLVERS[config.solver].load()
-    module.prepare(instance, config.options, note)
-    result = module.solve(instance, config.options, limits)
+    solver = SOLVERS[config.solver]
+    solver.prepare(instance, config.options, note, limits)
+    result = solver.load().solve(instance, config.options, limits)
     result.method = result.method or config.solver
     return result

@@ -7,7 +7,7 @@ multiples first and by their rests second. Any number well above the rests' sum 
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.tolerance import ROUNDING
 from robustbench.instances.instance import Instance
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.uncertainty.base import HasScenarios, Movable, Uncertainty
 
 _GAIN = 1e3
@@ -40,18 +41,18 @@ class Compression:
             value = (value - multiple * self.level) + multiple * self.large
         return value + self.offset * self.ones
 
-    def view(self, compressed: Uncertainty) -> Any:
+    def view(self, compressed: Uncertainty) -> Uncertainty:
         """The set as it reads in the true costs, for describing an answer."""
         if not (self.offset or self.large):
             return compressed
         kind = _RestoredScenarios if offers(compressed, HasScenarios) else _Restored
-        return kind(compressed, self)
+        return cast(Uncertainty, kind(compressed, self))
 
 
 def compressed(instance: Instance, is_regret: bool) -> tuple[Instance, Compression]:
-    """Ordinary costs stay as they are."""
+    """Ordinary costs stay as they are, and so do those of variables that need not be 0 or 1."""
     uncertainty, size = instance.uncertainty, instance.problem.size
-    if not offers(uncertainty, Movable):
+    if not offers(uncertainty, Movable) or offers(instance.problem, HasAmounts):
         return instance, Compression()
     anchors, reach = uncertainty.anchors()
     scale, tolerance = instance.uncertainty.scale, instance.uncertainty.tolerance

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles
@@ -13,7 +14,8 @@ from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.python.costs import by_scenario
 from robustbench.instances.instance import Instance
-from robustbench.uncertainty.base import HasRegret, Uncertainty
+from robustbench.problems.model.domain import HasAmounts
+from robustbench.uncertainty.base import HasRegret, HasScenarios, Uncertainty
 from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.cvar.tail import checked_tail
 from robustbench.uncertainty.scenarios import Scenarios
@@ -48,6 +50,8 @@ class Criterion:
         uncertainty = user.instance.uncertainty
         if self.is_regret and not offers(uncertainty, HasRegret):
             raise InputError(f"regret needs scenarios or intervals, not {uncertainty.summary()}")
+        if offers(user.instance.problem, HasAmounts):
+            return
         with announcing(note):
             if offers(oracle := user.instance.problem.oracle(), Compiles):
                 oracle.warm_up()
@@ -58,6 +62,11 @@ class Criterion:
         if self.name == "cvar":
             criterion, user = self.counted(user)
             return replace(instance, uncertainty=criterion._tail_of(user))
+        if self.is_regret and offers(instance.problem, HasAmounts):
+            from robustbench.solvers.milp.regret import mixed_regret
+
+            regrets = mixed_regret(instance.problem, instance.uncertainty, deadline)
+            return replace(instance, uncertainty=regrets)
         if self.is_regret and user.closed:
             assert isinstance(instance.uncertainty, Scenarios)
             closed = user.closed.regret(instance.uncertainty, instance.problem, deadline)
@@ -90,11 +99,18 @@ class Criterion:
             closed=still_closed if unusable.any() else None,
         )
 
-    def weighted(self, user: LabelledInstance) -> Uncertainty:
-        """A set whose centre is the mean scenario, by the probabilities if there are any."""
-        if self.probabilities is None and user.probabilities is None:
-            return user.instance.uncertainty
-        return self._tail_of(user)
+    def mean_costs(self, user: LabelledInstance) -> tuple[Floats, float]:
+        """The mean scenario and its constant, or for any other set its centre."""
+        uncertainty, probabilities = user.instance.uncertainty, None
+        if self.probabilities is not None or user.probabilities is not None:
+            uncertainty = self._tail_of(user)
+        if isinstance(uncertainty, CVaR):
+            probabilities = uncertainty.probabilities
+        if not offers(uncertainty, HasScenarios):
+            return uncertainty.center, 0.0
+        constants = uncertainty.values(np.zeros(user.instance.problem.size))
+        constant = np.average(constants, weights=probabilities) if constants.any() else 0.0
+        return cast(Uncertainty, uncertainty).center, float(constant)
 
     def _tail_of(self, user: LabelledInstance) -> CVaR:
         scenarios = user.instance.uncertainty

@@ -1,39 +1,34 @@
 """The ways in from Python."""
 
-import math
-import sys
 import warnings
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from robustbench.api.criteria import DEFAULT_TAIL, Criterion
+from robustbench.api.arguments import announce, exact_solver, limits_of, task_of, whole_number
+from robustbench.api.criteria import DEFAULT_TAIL
+from robustbench.api.frontier import trace
 from robustbench.api.holdout import Evaluation, Holdout
+from robustbench.api.plans import broken_rules, changes, plan_vector
 from robustbench.api.running import Task
-from robustbench.api.solution import Origin, Solution, chosen_variables
-from robustbench.core.errors import InputError
-from robustbench.core.result import Limits, Progress, Relaxation
+from robustbench.api.solution import Frontier, Origin, Solution, add_route, chosen_variables
+from robustbench.core.capabilities import offers
+from robustbench.core.errors import InputError, OracleError
+from robustbench.core.result import Limits, Progress, Relaxation, Result
 from robustbench.core.table import Table
+from robustbench.core.variables import Variables
 from robustbench.inputs.python.costs import python_costs
-from robustbench.inputs.python.objects import are_names, from_objects, is_graph
-from robustbench.inputs.request import PROBLEM_PARAMETERS, Choice
+from robustbench.inputs.python.objects import are_names, is_graph
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.problems.mst import SpanningTree
-from robustbench.solvers.config import SolverConfig, configure
-from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.base import Uncertainty
 
 if TYPE_CHECKING:
-    from robustbench.problems.model import BinaryModel
-
-_EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_only]
-_FOR_EXPERIMENTS = ("root_only", "stop_at_bound")
-"""With these options `optimal` speaks of a bound alone, so `solve` does not offer them."""
+    from robustbench.problems.model import LinearModel
 
 
 def solve(
@@ -46,6 +41,12 @@ def solve(
     criterion: str = "cost",
     tail: float | None = None,
     probabilities: ArrayLike | None = None,
+    include: Any = None,
+    exclude: Any = None,
+    constraints: Any = None,
+    max_degree: int | None = None,
+    alternatives: int = 0,
+    exact: bool = True,
     time_limit: float | None = None,
     gap: float = 0.0,
     progress: Callable[[Progress], object] | None = None,
@@ -60,7 +61,8 @@ def solve(
 
     Args:
         oracle: A function from a cost vector to a cheapest 0/1 vector; an object with
-            `minimize(cost, fixed)`; a networkx graph; or a problem such as `Selection`.
+            `minimize(cost, fixed)`; a networkx graph; a problem such as `Selection`; or the
+            path of a model's LP or MPS file.
         scenarios: An array or DataFrame with one row of costs for each scenario; a set such as
             `Budgeted`; or, for a graph, the names of edge attributes.
         problem: What to find in a graph; a spanning tree unless given.
@@ -70,6 +72,12 @@ def solve(
             mean cost over the worst `tail` of the probability.
         tail: Above 0 and at most 1; 0.1 unless given.
         probabilities: One for each scenario; equal unless given.
+        include: Variables that must be chosen, by label, else by position. An edge is a pair.
+        exclude: Variables that must not be chosen.
+        constraints: Linear rules. Each is a `Rule`, or SciPy's `LinearConstraint` on `x`.
+        max_degree: The most edges that a tree may have at one node.
+        alternatives: How many of the next best solutions the result is to hold.
+        exact: False says that your oracle is a heuristic. The result is then `feasible`.
         time_limit: In seconds, without compiling.
         gap: Stop, as optimal, at this relative gap.
         progress: Called with the time, bound and objective as they move.
@@ -85,28 +93,75 @@ def solve(
         InputError: The arguments do not describe a problem.
         OracleError: The oracle raised, or gave an answer that cannot be right.
     """
-    if solver not in _EXACT_SOLVERS:
-        raise InputError(f"solver must be one of {', '.join(_EXACT_SOLVERS)}, not {solver!r}")
-    limits = replace(
-        _limits(time_limit, gap, progress),
-        threads=threads.item() if isinstance(threads, np.generic) else threads,
-        checkpoint=checkpoint,
-        checkpoint_every=checkpoint_every,
-        scheduler=scheduler,
-    )
-    choice = _choice(problem, maximize, options)
-    if solver == "auto" and options:  # They are settings of the search, so that is what is meant.
-        solver = "bb-sd-plus"
-    user = from_objects(oracle, scenarios, constants, choice, _announce)
-    task = Task(
-        user, _criterion(criterion, tail, probabilities), _config(solver, options), _announce
-    )
-    result = task.run(limits).result
-    ones = chosen_variables(user.instance.problem, result.x)
-    solution = Solution(**vars(result), chosen=[user.variables.labels[k] for k in ones])
-    graph = weakref.ref(oracle) if is_graph(oracle) else None
-    solution.origin = Origin(user.variables, maximize, task.criterion.tail, task.average, graph)
-    return solution
+    long_solve = {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every}
+    limits = limits_of(time_limit, gap, progress, threads, scheduler=scheduler, **long_solve)
+    alternatives = whole_number(alternatives, "alternatives")
+    options.update(include=include, exclude=exclude, constraints=constraints, max_degree=max_degree)
+    options.update(criterion=criterion, tail=tail, probabilities=probabilities, exact=exact)
+    task = task_of(oracle, scenarios, exact_solver(solver), problem, constants, maximize, **options)
+    origin = _origin(task, oracle)
+    try:
+        solved = task.run(limits, alternatives=alternatives)
+    except OracleError as error:
+        error.best = error.best and _labelled(error.best, task, origin)
+        raise
+    best = _labelled(solved.result, task, origin)
+    best.conflict = solved.conflict
+    for result in solved.alternatives:
+        assert best.x is not None and result.x is not None
+        other = _labelled(result, task, origin)
+        other.adds, other.drops = changes(origin.variables, best.x, result.x)
+        other.loss = task.sign * (other.objective - best.objective) + 0.0
+        best.alternatives.append(other)
+    return best
+
+
+def frontier(
+    oracle: Any,
+    scenarios: Any,
+    points: int = 10,
+    *,
+    holdout: Any = None,
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    progress: Callable[[Progress], object] | None = None,
+    solver: str = "auto",
+    threads: int = 1,
+    scheduler: str | None = None,
+    **keywords: Any,
+) -> Frontier:
+    """The solutions that no other beats in both `mean` and `objective`, from the best mean on.
+
+    Both ends are among them. A point that is not proven has another status than `optimal`. If
+    there is no solution, the list holds one result that says why.
+
+    Args:
+        oracle: As for `solve`.
+        scenarios: As for `solve`.
+        points: The most to return. If there are no more than this, the list is complete.
+        holdout: Other scenarios. Each result's `holdout` then says how it fares on them.
+        time_limit: For all points together.
+        gap: As for `solve`, for each point.
+        progress: As for `solve`. Its bound and objective start afresh with each solve.
+        solver: As for `solve`.
+        threads: As for `solve`.
+        scheduler: As for `solve`.
+        keywords: The others of `solve`, but for `alternatives` and those of a checkpoint.
+    """
+    if misplaced := {"alternatives", "checkpoint", "checkpoint_every"} & keywords.keys():
+        raise InputError(f"{min(misplaced)} goes with solve, not with frontier")
+    limits = limits_of(time_limit, gap, progress, threads, scheduler=scheduler)
+    task = task_of(oracle, scenarios, exact_solver(solver), **keywords)
+    origin, held_out = _origin(task, oracle), None
+    if holdout is not None:  # Before solving, so that a long search never ends in a complaint.
+        held_out = Holdout.of(_held_out(holdout, origin), origin.variables, origin.maximize)
+    front = Frontier()
+    for solved in trace(task, limits, points):
+        front.append(point := _labelled(solved.result, task, origin))
+        point.conflict = solved.conflict
+        if held_out and point.x is not None:
+            point.holdout = held_out.evaluate(point.x, origin.tail)
+    return front
 
 
 def relax(
@@ -127,56 +182,78 @@ def relax(
 
     The result holds the bound, and the solutions and weights whose combination attains it.
     """
-    limits = _limits(time_limit, 0.0, progress)
-    choice = _choice(problem, maximize, options)
-    user = from_objects(oracle, scenarios, constants, choice, _announce)
-    task = Task(user, _criterion(criterion, tail, probabilities), _config("sd", options), _announce)
+    limits = limits_of(time_limit, 0.0, progress)
+    options.update(criterion=criterion, tail=tail, probabilities=probabilities)
+    task = task_of(oracle, scenarios, "sd", problem, constants, maximize, **options)
     return Relaxation(**vars(task.run(limits).result))
 
 
 def evaluate(
-    result: Solution,
+    result: Any,
     scenarios: Any,
     *,
+    beside: Solution | None = None,
+    maximize: bool | None = None,
     tail: float | None = None,
     probabilities: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> Evaluation:
-    """The mean, CVaR and worst case of a solution on scenarios that it was not chosen for.
+    """The mean, CVaR and worst case of a plan on some scenarios.
 
     Args:
-        result: From `solve`.
+        result: The plan: a result of `solve`, a 0/1 vector, or the labels of what it chooses.
         scenarios: In any form that `solve` takes. Labels must be those that the solve saw.
-        tail: Of the CVaR; that of the solve unless given.
+        beside: A result of `solve` to compare the plan with, and whose rules it should obey.
+        maximize: The numbers are profits. Unless given, this is as in the solve, or False.
+        tail: Of the CVaR. Unless given, this is as in the solve, or 0.1.
         probabilities: One for each of these scenarios; equal unless given.
         time_limit: For finding the solution that is best on average, to compare with.
     """
-    if not isinstance(result, Solution) or (origin := result.origin) is None:
-        raise InputError("evaluate needs a result as `solve` returned it")
-    if result.x is None:
-        raise InputError(f"there is no solution to evaluate; the status is {result.status}")
-    data = _held_out(scenarios, origin)
+    seconds = limits_of(time_limit).time_limit
+    results: list[Any] = [] if beside is None else [beside]
+    if isinstance(result, Result):
+        results.append(result)
+    for each in results:
+        if not isinstance(each, Solution) or each.origin is None:
+            raise InputError("evaluate needs a result as `solve` returned it")
+        if each.x is None:
+            raise InputError(f"there is no solution to evaluate; the status is {each.status}")
+    if results and (origin := results[0].origin):
+        if maximize not in (None, origin.maximize):
+            raise InputError(f"the result was solved with maximize={origin.maximize}")
+        data = _held_out(scenarios, origin)
+    else:
+        data = python_costs(scenarios, None, announce)
+        origin = Origin(_variables_of(data), bool(maximize), DEFAULT_TAIL)
     holdout = Holdout.of(data, origin.variables, origin.maximize, probabilities)
-    seconds = _limits(time_limit, 0.0, None).time_limit
-    best = origin.average and origin.average.solve(seconds, _announce)
-    average = best.x if best and best.status == "optimal" else None
-    return holdout.evaluate(result.x, origin.tail if tail is None else tail, average)
+    problem, tail = origin.average and origin.average.problem, origin.tail if tail is None else tail
+    if isinstance(result, Solution) and beside is None:
+        x: Any = result.x
+    else:  # Another solve may have had its variables in another order.
+        plan = result.amounts if isinstance(result, Solution) else result
+        x = plan_vector(plan, origin.variables, offers(problem, HasAmounts))
+    best = origin.average and origin.average.solve(seconds, announce)
+    evaluation = holdout.evaluate(x, tail, best.x if best and best.status == "optimal" else None)
+    if beside is None or beside.x is None:
+        return evaluation
+    breaks = broken_rules(problem, x) if problem else []
+    return replace(evaluation, ours=holdout.evaluate(beside.x, tail), breaks=breaks)
 
 
-def read_model(path: str | Path, encoding: str | None = None) -> "BinaryModel":
-    """The 0/1 model in an LP or MPS file. Its objective is ignored: the scenarios replace it."""
+def read_model(path: str | Path, encoding: str | None = None) -> "LinearModel":
+    """The model in an LP or MPS file. Its objective gives the costs that a table leaves out."""
     from robustbench.problems.model import reader
 
     problem = reader.read_model(path, encoding)
     if problem.maximizes:
-        message = f"{path} maximises, but its objective is ignored and costs are minimised"
+        message = f"{path} maximises, but the numbers given to solve are minimised as costs"
         warnings.warn(f"{message}; pass maximize=True for profits", stacklevel=2)
     return problem
 
 
 def _held_out(scenarios: Any, origin: Origin) -> Table | Uncertainty:
     if not are_names(scenarios):
-        return python_costs(scenarios, origin.variables, _announce)
+        return python_costs(scenarios, origin.variables, announce)
     if (graph := origin.graph and origin.graph()) is None:
         raise InputError("names of attributes need the graph that was solved; pass a table")
     from robustbench.inputs.python.networks import edge_table, with_attributes
@@ -184,44 +261,28 @@ def _held_out(scenarios: Any, origin: Origin) -> Table | Uncertainty:
     return with_attributes(edge_table(graph, SpanningTree), graph, scenarios)
 
 
-def _criterion(name: str, tail: float | None, probabilities: ArrayLike | None) -> Criterion:
-    criterion = Criterion(name, DEFAULT_TAIL if tail is None else tail, probabilities)
-    if name != "cvar" and (tail is not None or probabilities is not None):
-        raise InputError(f"tail and probabilities go with criterion='cvar', not {name!r}")
-    return criterion
+def _variables_of(data: Table | Uncertainty) -> Variables:
+    """For a plan without a solve, only the scenarios say what the variables are."""
+    labels = data.keys if isinstance(data, Table) else data.variables or range(data.size)
+    if not all(isinstance(label, tuple) and len(label) > 1 for label in labels):
+        return Variables(labels)
+    arcs = {label[:2] for label in labels}  # type: ignore[index]
+    is_directed = any(u != v and (v, u) in arcs for u, v in arcs)
+    return Variables(labels, "edge", are_edges=True, undirected=not is_directed)
 
 
-def _limits(time_limit: Any, gap: Any, progress: Callable[[Progress], object] | None) -> Limits:
-    time_limit = math.inf if time_limit is None else time_limit
-    for name, value in (("time_limit", time_limit), ("gap", gap)):
-        if not isinstance(value, Real):
-            raise InputError(f"{name} must be a number, not {value!r}")
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function, such as print, not {progress!r}")
-    return Limits(float(time_limit), float(gap), progress)
+def _origin(task: Task, first: Any) -> Origin:
+    graph = weakref.ref(first) if is_graph(first) else None
+    return Origin(task.user.variables, task.user.maximize, task.criterion.tail, task.average, graph)
 
 
-def _choice(problem: str | None, maximize: bool, options: dict[str, Any]) -> Choice:
-    """Takes the problem's parameters out of `options`."""
-    if not isinstance(maximize, bool | np.bool_):
-        raise InputError(f"maximize must be True or False, not {maximize!r}")
-    given = {name: options.pop(name) for name in PROBLEM_PARAMETERS if name in options}
-    given = {name: v for name, v in given.items() if v is not None and v is not False}
-    return Choice(problem, parameters=given, maximize=bool(maximize), from_python=True)
-
-
-def _config(solver: str, options: Mapping[str, Any]) -> SolverConfig:
-    # The option `oracle` has another name here, since the first argument is called that.
-    keys = (key for key in SOLVERS[solver].defaults if key not in _FOR_EXPERIMENTS)
-    known = {"tour_oracle" if key == "oracle" else key: key for key in keys}
-    given = {}
-    for name, value in options.items():
-        if name not in known:
-            raise InputError(f"{solver} has no option {name!r}; it has {', '.join(known)}")
-        if value is not None:
-            given[known[name]] = value.item() if isinstance(value, np.generic) else value
-    return configure(solver, given)
-
-
-def _announce(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+def _labelled(result: Result, task: Task, origin: Origin) -> Solution:
+    problem, labels = task.user.instance.problem, origin.variables.labels
+    solution = Solution(
+        **vars(result),
+        chosen=[labels[k] for k in chosen_variables(problem, result.x)],
+        mean=None if result.x is None else task.mean(result.x),
+    )
+    solution.origin = origin
+    add_route(solution, problem)
+    return solution

@@ -2,27 +2,38 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from robustbench.api.alternatives import next_best
 from robustbench.api.average import Average, solved
 from robustbench.api.compression import Compression, compressed
 from robustbench.api.criteria import Criterion
-from robustbench.core.arrays import Binary
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
-from robustbench.core.errors import OracleError
+from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.result import Limits, Progress, Result
 from robustbench.core.text import Note
 from robustbench.core.tolerance import ROUNDING
 from robustbench.inputs.build import LabelledInstance
 from robustbench.instances.instance import Instance
+from robustbench.problems.black_box import is_heuristic
+from robustbench.problems.black_box.oracle import not_exact
+from robustbench.problems.model.domain import HasAmounts
+from robustbench.problems.model.mixed import ROW_TOLERANCE
+from robustbench.problems.rows import Row
+from robustbench.problems.rules import Rules
+from robustbench.rules.conflict import conflicting_rules
 from robustbench.solvers.config import SolverConfig
 from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.base import HasScenarios, Uncertainty
 
 _AVERAGE_SHARE = 0.25
 """The most of a time limit that finding the best solution on average may use."""
+_CONFLICT_SECONDS = 2.0
+"""The most that is spent on finding out which rules cannot hold together."""
 _NOTED_ROUNDING = 0.01
 """The user is told once rounding hides differences of this share of the cost scale."""
 
@@ -35,6 +46,10 @@ class Solved:
     """The set whose worst case was minimised."""
     average: Binary | None = None
     """The solution that is best on average, if it was asked for and proven."""
+    alternatives: list[Result] = field(default_factory=list)
+    """The next best solutions in order. Each is `optimal` if its place is proven."""
+    conflict: list[str] = field(default_factory=list)
+    """If the rules leave no solution, the names of a few that are enough for that."""
 
 
 @dataclass(frozen=True)
@@ -58,106 +73,206 @@ class Task:
 
     @property
     def average(self) -> Average:
-        center = self.criterion.weighted(self.user).center
-        return Average(self.user.instance.problem, center, self.config.solver)
+        return Average(self.user.instance.problem, self._mean_costs[0], self.config.solver)
 
-    def run(self, limits: Limits, compare: bool = False) -> Solved:
-        """Deriving the set and comparing count towards the time and its limit."""
-        return Run(self, limits).best(compare)
+    def mean(self, x: Binary) -> float:
+        """The mean cost of `x`, or its mean profit."""
+        costs, constant = self._mean_costs
+        return (-1.0 if self.user.maximize else 1.0) * (float(costs @ x) + constant) + 0.0
+
+    @cached_property
+    def _mean_costs(self) -> tuple[Floats, float]:
+        return self.criterion.mean_costs(self.user)
+
+    def run(self, limits: Limits, compare: bool = False, alternatives: int = 0) -> Solved:
+        """`compare` also asks for the best solution on average. The time limit is for all."""
+        if alternatives:
+            self.require_binary("a list of alternatives")
+        run = Run(self, limits)
+        result, average = run.best(compare)
+        others, conflict = [], []
+        if result.status == "optimal" and alternatives:
+            others = run.next_best(result, alternatives)
+        elif result.status == "infeasible":
+            conflict = run.conflict()
+        return Solved(run.shown(result), run.uncertainty, average, others, conflict)
+
+    def require_binary(self, what: str) -> None:
+        if offers(problem := self.user.instance.problem, HasAmounts):
+            raise problem.needs_binary(what, "solve again with a rule of your own")
 
 
 class Run:
-    """A task under way. It keeps the clock, and the instance in the form that solvers get."""
+    """A task under way. It keeps the clock, and the instance in the form that solvers get.
+
+    Its results are those of that instance, on this run's clock, until they are `shown`.
+    """
 
     def __init__(self, task: Task, limits: Limits) -> None:
-        self.task, self.limits = task, limits
-        self.instance, self.compression = task.user.instance, Compression()
+        self.task, self.limits, self.config = task, limits, task.config
+        self.instance, self._compression = task.user.instance, Compression()
         self.spent = 0.0
         """Seconds so far, without compiling."""
-        self.usable: Binary | None = None
+        self._usable: Binary | None = None
         """Where some variables cannot be used, a solution without them."""
         self._ceiling = math.inf
-        """The worst case of `usable`, which hides any prohibitive cost from the user."""
-
-    def best(self, compare: bool = False) -> Solved:
-        """Pose the problem and solve it. `compare` also asks for the best solution on average."""
-        task, closed = self.task, self.task.user.closed
-        result, average = Result("interrupted"), Result("time_limit")
-        try:
-            self._pose()
-            if closed and self.usable is None:
-                return self.described(Result("infeasible", bound=math.inf))
-            # The comparison comes first, so that it is there after Ctrl-C too.
-            if compare and not _is_certain(self.instance.uncertainty):
-                average = task.average.solve(_AVERAGE_SHARE * self.seconds_left, task.note)
-                self.spent += average.time
-            if average.status != "interrupted":
-                result = solved(self.instance, task.config, self._remaining(), task.note)
-        except KeyboardInterrupt:
-            pass
-        except TimeoutError:
-            result = Result("time_limit")
-        if closed and result.x is not None and closed.uses_any(result.x):
-            result = replace(result, x=None, objective=math.inf)  # The search stopped early.
-        proven = average.x if average.status == "optimal" else None
-        for known in (self.usable, proven if closed else average.x):
-            result = _better_of(result, known, self.instance.uncertainty)
-        self._note_rounding(result)
-        return self.described(result, proven)
+        """The worst case of that solution, which hides any prohibitive cost from the user."""
+        self._is_heuristic = is_heuristic(self.instance.problem)
 
     @property
     def seconds_left(self) -> float:
         return max(self.limits.time_limit - self.spent, 0.0)
 
-    def described(self, result: Result, average: Binary | None = None) -> Solved:
-        """A solver's result in the user's costs and sign, and on this run's clock."""
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """The set whose worst case is minimised, in the true costs."""
+        return self._compression.view(self.instance.uncertainty)
+
+    def best(self, compare: bool = False, share: float = 1.0) -> tuple[Result, Binary | None]:
+        """Pose the problem, and solve it within this share of the time.
+
+        With `compare`, the solution that is best on average comes beside the result, if proven.
+        """
+        closed = self.task.user.closed
+        result, average = Result("interrupted"), Result("time_limit")
+        try:
+            self._pose()
+            if closed and self._usable is None:
+                return Result("infeasible", bound=math.inf, time=self.spent), None
+            # The comparison comes first, so that it is there after Ctrl-C too.
+            if compare and not _is_certain(self.instance.uncertainty):
+                average = self.best_on_average(_AVERAGE_SHARE)
+            if average.status != "interrupted":
+                result = self.solve(self.instance, share)
+        except KeyboardInterrupt:
+            pass
+        except TimeoutError:
+            result = Result("time_limit")
+        result.time = self.spent
+        if closed and result.x is not None and closed.uses_any(result.x):
+            result = replace(result, x=None, objective=math.inf)  # The search stopped early.
+        proven = average.x if average.status == "optimal" else None
+        for known in (self._usable, proven if closed else average.x):
+            result = self._better_of(result, known)
+        self._note_rounding(result)
+        return result, proven
+
+    def best_on_average(self, share: float) -> Result:
+        average = self.task.average.solve(share * self.seconds_left, self.task.note)
+        self.spent += average.time
+        return average
+
+    def solve(self, instance: Instance, share: float = 1.0) -> Result:
+        """One call of the solver, on `self.instance` or a part of it."""
+        report, before = self.limits.progress, self.spent
+
+        def later(point: Progress) -> Progress:
+            return Progress(point.time + before, point.bound, point.objective)
+
+        progress = report and (lambda point: report(self._shown(later(point))))
+        limits = replace(self.limits, time_limit=share * self.seconds_left, progress=progress)
+        try:
+            result = solved(instance, self.config, limits, self.task.note)
+        except InexactOracleError as error:
+            self._is_heuristic = True
+            error.best = error.best and self.shown(error.best)
+            raise
+        self.spent = result.time = before + result.time
+        result.history = list(map(later, result.history))
+        return result
+
+    def next_best(self, best: Result, count: int) -> list[Result]:
+        """Their time is added to that of `best`."""
+        limits = Limits(self.seconds_left, self.limits.gap, threads=self.limits.threads)
+        config, note = self.task.config, self.task.note
+        others, seconds = next_best(self.usable_part(), config, best, count, limits, note)
+        self.spent = best.time = self.spent + seconds
+        return [self.shown(other, is_best=False) for other in others]
+
+    def usable_part(self) -> Instance:
+        """The instance with a rule against the variables that it merely makes very dear."""
+        if (closed := self.task.user.closed) is None:
+            return self.instance
+        rows = [Row(k, np.ones(1), 0, 0) for k in np.argwhere(closed.variables)]
+        rules = Rules(len(closed.variables), ["unusable"] * len(rows), rows, binds_rivals=False)
+        return self.instance.with_rules(rules)
+
+    def conflict(self) -> list[str]:
+        problem, seconds = self.instance.problem, min(_CONFLICT_SECONDS, self.seconds_left)
+        if not problem.rules or self._is_heuristic:
+            return []
+        try:
+            return conflicting_rules(problem, seconds) or []
+        except KeyboardInterrupt:  # The answer itself is complete.
+            return []
+
+    def shown(self, result: Result, is_best: bool = True) -> Result:
+        """In the user's costs and sign. `is_best` says that no known solution is better."""
         points = [*result.history, Progress(result.time, result.bound, result.objective)]
-        *history, end = map(self._shown, points)
-        shown = replace(result, **end._asdict(), history=history, maximize=self.task.sign < 0)
-        return Solved(shown, self.compression.view(self.instance.uncertainty), average)
+        *history, end = (self._shown(point, is_best) for point in points)
+        result = replace(result, **end._asdict(), history=history, maximize=self.task.sign < 0)
+        if self._is_heuristic and result.status == "infeasible":
+            raise OracleError("the oracle found no solution; being inexact, it cannot rule one out")
+        if self._is_heuristic and result.x is not None and result.status != "interrupted":
+            result.status = "feasible"
+        return result
+
+    def _shown(self, point: Progress, is_best: bool = True) -> Progress:
+        sign, restored = self.task.sign, self._compression.restored
+        objective = restored(min(point.objective, self._ceiling) if is_best else point.objective)
+        bound = restored(point.bound)
+        if self._is_heuristic:
+            bound = -math.inf
+        elif self.task.criterion.is_regret:
+            bound = max(bound, min(0.0, objective))
+        return Progress(point.time, sign * bound, sign * objective)
 
     def _pose(self) -> None:
         """Derive the criterion's set. Raises TimeoutError at the time limit."""
         user, criterion = self.task.user, self.task.criterion
         criterion.prepare(user, self.task.note)
+        if criterion.is_regret and self._is_heuristic:
+            self.task.note("A regret against the answers of an inexact oracle may be too low")
         start = time.monotonic()
         deadline = start + self.limits.time_limit
         try:
             if criterion.is_regret and not user.closed:  # The optima need the small costs too.
-                small = replace(user, instance=self._compressed(user.instance))
+                small = replace(user, instance=self._compressed(user.instance, is_regret=True))
                 self.instance = criterion.applied(small, deadline)
             else:
-                self.instance = self._compressed(criterion.applied(user, deadline))
+                derived = criterion.applied(user, deadline)
+                self.instance = self._compressed(derived, derived.uncertainty.criterion == "regret")
             if user.closed:
-                self.usable = user.closed.open_solution(self.instance.problem, deadline)
+                self._usable = user.closed.open_solution(self.instance.problem, deadline)
         finally:
             self.spent = time.monotonic() - start
-        if self.usable is not None:
-            self._ceiling = self.instance.uncertainty.worst_case(self.usable)
+        if self._usable is not None:
+            self._ceiling = self.instance.uncertainty.worst_case(self._usable)
 
-    def _compressed(self, instance: Instance) -> Instance:
+    def _compressed(self, instance: Instance, is_regret: bool) -> Instance:
         """A checkpoint, a relaxation and a relative gap all refer to the costs as they are."""
-        task, limits = self.task, self.limits
-        is_regret = instance.uncertainty.criterion == "regret" or (
-            task.criterion.is_regret and not task.user.closed
-        )
-        if limits.checkpoint or SOLVERS[task.config.solver].root_only:
+        if self.limits.checkpoint or SOLVERS[self.task.config.solver].root_only:
             return instance
-        if is_regret or not limits.gap:
-            instance, self.compression = compressed(instance, is_regret)
+        if is_regret or not self.limits.gap:
+            instance, self._compression = compressed(instance, is_regret)
         return instance
 
-    def _remaining(self) -> Limits:
-        report = self.limits.progress
-        progress = report and (lambda point: report(self._shown(point)))
-        return replace(self.limits, time_limit=self.seconds_left, progress=progress)
-
-    def _shown(self, point: Progress) -> Progress:
-        sign, restored = self.task.sign, self.compression.restored
-        bound, objective = restored(point.bound), restored(min(point.objective, self._ceiling))
-        if self.task.criterion.is_regret:
-            bound = max(bound, min(0.0, objective))
-        return Progress(point.time + self.spent, sign * bound, sign * objective)
+    def _better_of(self, result: Result, other: Binary | None) -> Result:
+        """A search that was stopped early may know less than a solution that was found before."""
+        if other is None:
+            return result
+        value = self.instance.uncertainty.worst_case(other)
+        slack = 2 * self.instance.uncertainty.tolerance + 1e-9 * abs(value)
+        if offers(self.instance.problem, HasAmounts):  # Its rows hold only within a tolerance.
+            costs = self.instance.uncertainty.worst_costs(other)
+            slack += ROW_TOLERANCE * float(np.abs(costs) @ np.abs(other))
+        if result.status == "infeasible" or value < result.bound - slack:
+            result = replace(result, status="feasible", bound=-math.inf)
+            if not self._is_heuristic:
+                raise not_exact("it missed a solution that it had returned before")
+        if value < result.objective - slack:
+            return replace(result, x=other, objective=value, bound=min(result.bound, value))
+        return result
 
     def _note_rounding(self, result: Result) -> None:
         uncertainty, size = self.instance.uncertainty, abs(result.objective)
@@ -174,16 +289,3 @@ class Run:
 
 def _is_certain(uncertainty: Uncertainty) -> bool:
     return offers(uncertainty, HasScenarios) and len(uncertainty.names()) == 1
-
-
-def _better_of(result: Result, other: Binary | None, uncertainty: Uncertainty) -> Result:
-    """A search that was stopped early may know less than the solution that is best on average."""
-    if other is None:
-        return result
-    value = uncertainty.worst_case(other)
-    slack = 2 * uncertainty.tolerance + 1e-9 * abs(value)
-    if result.status == "infeasible" or value < result.bound - slack:
-        raise OracleError("the oracle is not exact: it missed a solution that it returned before")
-    if value < result.objective - slack:
-        return replace(result, x=other, objective=value, bound=min(result.bound, value))
-    return result

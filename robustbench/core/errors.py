@@ -10,9 +10,9 @@ class InputError(ValueError):
 class OracleError(RuntimeError):
     """An oracle raised, or gave an answer that cannot be right."""
 
+    best: Any = None
+    """If the oracle proved inexact, the result with the best solution so far. It has no bound."""
+
 
 class InexactOracleError(OracleError):
     """The user's oracle missed a cheaper solution, so no bound that it gave can be trusted."""
-
-    best: Any = None
-    """The result with the best solution so far, if there is one. It claims no bound."""

@@ -16,7 +16,7 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import announcing
-from robustbench.core.errors import InputError, OracleError
+from robustbench.core.errors import InexactOracleError, InputError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.node.bindings import Callbacks
 from robustbench.core.result import Limits, Progress, Result, Status, extend_history
@@ -73,6 +73,10 @@ class _ThresholdSearch:
             result.status = "interrupted"
         except MemoryError:
             result.status = "memory_limit"
+        except InexactOracleError as error:
+            if result.x is not None:
+                error.best = Result("feasible", result.x, result.objective)
+            raise
         finally:
             self.callbacks.release()
         result.history.append(self._progress())

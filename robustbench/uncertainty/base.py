@@ -126,6 +126,9 @@ class Describable(Protocol):
     def reordered(self, order: np.ndarray) -> Uncertainty:
         """The set in which variable k is this one's `order[k]`."""
 
+    def extended(self, costs: Floats) -> Uncertainty:
+        """With further variables after the others, whose costs are certain."""
+
     def negated(self) -> Uncertainty:
         """The costs that this set stands for if its numbers are profits."""
 

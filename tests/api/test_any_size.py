@@ -33,7 +33,7 @@ def test_every_result_is_right_or_a_clear_refusal():
         ("no-chance.csv --problem selection --count 1 --criterion cvar --tail 0.5", 1),
     ],
 )
-@pytest.mark.parametrize("with_checkpoint", [False])  # A checkpoint keeps the large costs.
+@pytest.mark.parametrize("with_checkpoint", [False, True])  # A checkpoint keeps the large costs.
 def test_files_with_awkward_numbers(arguments, objective, with_checkpoint, tmp_path, monkeypatch):
     monkeypatch.chdir(Path(__file__).parent / "amounts")
     more = ["--checkpoint", str(tmp_path / "search")] * with_checkpoint

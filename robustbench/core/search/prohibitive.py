@@ -1,5 +1,7 @@
 """Costs such as 1e20 that only say "never", which no simplex can handle beside ordinary ones."""
 
+from typing import TypeGuard
+
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary
@@ -10,6 +12,11 @@ _WIDE = 1e4
 """Costs are left alone unless they span this many times their scale."""
 
 
+def is_wide(uncertainty: UncertaintySet) -> TypeGuard[Cappable]:
+    """Whether a search would lower some of its costs."""
+    return offers(uncertainty, Cappable) and np.ptp(uncertainty.costs) > _WIDE * uncertainty.scale
+
+
 def tame(
     oracle: LinearOracle, uncertainty: UncertaintySet, deadline: float
 ) -> tuple[UncertaintySet, Binary | None]:
@@ -17,7 +24,7 @@ def tame(
 
     Every solution that is no worse than that one has the same worst case in both sets.
     """
-    if not offers(uncertainty, Cappable) or np.ptp(uncertainty.costs) <= _WIDE * uncertainty.scale:
+    if not is_wide(uncertainty):
         return uncertainty, None
     free = np.full(uncertainty.size, FREE, np.int8)
     x, _ = oracle.minimize(Query(uncertainty.costs.max(axis=0), free, np.inf, deadline))

@@ -1,14 +1,13 @@
-"""LIN-O from a solver that must not be given a negative cost."""
+"""An oracle from a solver that must not be given a negative cost."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary
-from robustbench.core.errors import OracleError
 from robustbench.core.oracles import Answer, Query
 from robustbench.problems.black_box import BlackBox
-from robustbench.problems.black_box.oracle import CheckedOracle
+from robustbench.problems.black_box.oracle import CheckedOracle, not_exact
 
 
 class NonnegativeOracle:
@@ -32,7 +31,7 @@ class NonnegativeOracle:
             return Answer(None, bound)
         x = own | ones
         self.last_answer = x.tobytes(), own
-        # Rounding in SIM-O can leave a cost below 0. No solution gains more than all of those.
+        # Rounding in the master can leave a cost below 0. No solution gains more than all of those.
         ignored = np.minimum(query.cost, 0.0).dot(free)
         return Answer(x, bound + float(query.cost.dot(ones) + ignored))
 
@@ -41,6 +40,8 @@ class NonnegativeOracle:
             return self.last_answer[1]
         within = np.where(x, FREE, 0).astype(np.int8)
         own = self.checked.minimize(Query(np.zeros(len(x)), within)).x
+        if own is None and self.checked.inexact and self.last_answer is not None:
+            return self.last_answer[1]  # The search prices whichever solution it gets.
         if own is None:
-            raise OracleError("the oracle is not exact: it missed a solution that it had returned")
+            raise not_exact("it missed a solution that it had returned")
         return own

@@ -1,4 +1,4 @@
-"""LIN-O from the user's own solver."""
+"""The user's own solver as an oracle for the search."""
 
 import math
 import reprlib
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.errors import OracleError
+from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.oracles import Answer, Query
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, cost_scale
 from robustbench.problems.black_box import BlackBox
@@ -21,13 +21,22 @@ _NEGATIVE_COSTS = (
 )
 
 
+def not_exact(evidence: str) -> InexactOracleError:
+    return InexactOracleError(
+        f"the oracle is not exact: {evidence}. If it is a heuristic, pass exact=False (--inexact "
+        "on the command line) for the best solution that it leads to, without a bound"
+    )
+
+
 class CheckedOracle:
-    """LIN-O that holds each of the user's answers against the fixings and the earlier answers."""
+    """It holds each of the user's answers against the fixings and the earlier answers."""
 
     def __init__(self, problem: BlackBox) -> None:
         self.size, self.takes_fixings = problem.size, problem.takes_fixings
         user = problem.function_or_object
         self.function = user.minimize if self.takes_fixings else user
+        self.inexact = problem.inexact
+        """A heuristic's answers guide the search as if they were exact. api/ drops the bound."""
         self.memory = SolutionMemory(self.size)
         self.last_fixed = b""
         self.gave_negative_cost = False
@@ -52,15 +61,18 @@ class CheckedOracle:
         else:
             x, offset = self._ask(cost.copy()), 0.0
         if x is None:
-            if known is not None:
-                raise OracleError(
-                    "the oracle is not exact: it missed a solution that it had returned before "
+            if known is None:
+                return Answer(None, math.inf)
+            if not self.inexact:
+                raise not_exact(
+                    "it missed a solution that it had returned before "
                     "(it must minimise for costs of any size)"
                 )
-            return Answer(None, math.inf)
+            x = known
         value = cost.dot(x)
         if known is not None and value > known_value:
-            self._require_tie(cost, x, known, offset)
+            if not self.inexact:
+                self._require_tie(cost, x, known, offset)
             x = known
         elif value < known_value:
             self.memory.add(x)
@@ -160,7 +172,6 @@ class CheckedOracle:
         excess = cost.dot(x - known)
         rounding = ROUNDING * (np.abs(cost).dot(x + known) + offset * self.memory.ones)
         if excess > rounding and excess > rounding + RELATIVE_TOLERANCE / 10 * cost_scale(cost):
-            raise OracleError(
-                f"the oracle is not exact: its answer is worse, by {excess:.6g}, than a solution "
-                "that it had returned before"
+            raise not_exact(
+                f"its answer is worse, by {excess:.6g}, than a solution that it had returned before"
             )

@@ -94,6 +94,10 @@ class Budgeted(PolyhedralSet):
     def least_costs(self) -> Floats:
         return self.nominal
 
+    def extended(self, costs: Floats) -> "Budgeted":
+        deviation = np.pad(self.deviation, (0, len(costs)))
+        return Budgeted(np.r_[self.nominal, costs], deviation, self.budget)
+
     def negated(self) -> "Budgeted":
         """A deviation is by how much a profit may fall."""
         return Budgeted(-self.nominal, self.deviation, self.budget)

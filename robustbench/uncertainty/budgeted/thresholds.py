@@ -14,6 +14,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import State, call
+from robustbench.core.errors import OracleError
 from robustbench.core.node.bindings import Callbacks, LinearBinding, Walk
 from robustbench.core.node.python_oracles import bind_linear, compile_adapters
 from robustbench.core.node.state import NONE, Node, fix, make_node, sum_over, unfix
@@ -34,14 +35,17 @@ class _Costs(State):
 
 @kernel
 def _solve(costs: _Costs, low: float, high: float, deadline: float) -> tuple[float, float, int]:
-    """The oracle's bound, and its answer's nominal cost and number of ones, or NONE."""
+    """The oracle's bound, and its answer's nominal cost and number of ones, or NONE.
+
+    The bound is NaN if the oracle has failed.
+    """
     node, nominal, deviation = costs.node, costs.nominal, costs.deviation
     for variable in range(len(nominal)):
         rise = deviation[variable] - low if deviation[variable] >= high else 0.0
         node.costs[variable] = nominal[variable] + rise
     node.threshold, node.watch.deadline = -np.inf, deadline
     if not call(costs.oracle.minimize, costs.oracle.state, node):
-        return -np.inf, 0.0, NONE
+        return np.nan, 0.0, NONE
     bound = node.minimum + sum_over(node.costs, node.ones, node.one_count)
     free_ones = node.candidate_size
     if free_ones == NONE:
@@ -54,7 +58,7 @@ def _solve(costs: _Costs, low: float, high: float, deadline: float) -> tuple[flo
 
 
 class BudgetedRanges:
-    """It calls LIN-O as the search does: a call through Python costs more than a selection."""
+    """It calls the oracle as the search does: a call through Python costs more than a selection."""
 
     def __init__(self, budgeted: Budgeted, problem: Problem, callbacks: Callbacks) -> None:
         self.budgeted, self.oracle, self.callbacks = budgeted, problem.oracle(), callbacks
@@ -87,6 +91,8 @@ class BudgetedRanges:
         bound, base, count = _solve(self.costs, span.low, span.high, deadline)
         if self.callbacks.error is not None:
             raise self.callbacks.error
+        if np.isnan(bound):
+            raise OracleError("the oracle has failed")
         bound += self.budgeted.budget * span.low
         if count == NONE:
             return Probe(bound)

@@ -191,6 +191,10 @@ class Ellipsoid(Uncertainty):
         hedges = self.covariance.ndim == 2 and (self.covariance < 0).any(axis=1)
         return self.center - hedges * self.radius * np.sqrt(self._variances)
 
+    def extended(self, costs: Floats) -> "Ellipsoid":
+        covariance = np.pad(self.covariance, (0, len(costs)))
+        return Ellipsoid(np.r_[self.center, costs], covariance, self.radius)
+
     def negated(self) -> "Ellipsoid":
         return Ellipsoid(-self.center, self.covariance, self.radius)
 

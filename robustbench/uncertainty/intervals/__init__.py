@@ -18,7 +18,7 @@ from robustbench.uncertainty.thresholds import RangeOracle
 
 
 class Intervals(Ends):
-    """The costs from `lower` to `upper`. Only a regret depends on the lower ends."""
+    """The costs from `lower` to `upper`. The lower ends matter to a regret, and to an x < 0."""
 
     kind = "intervals"
     telltale_columns = (("lower", "upper"),)
@@ -35,6 +35,9 @@ class Intervals(Ends):
 
     def reordered(self, order: np.ndarray) -> "Intervals":
         return Intervals(self.lower[order], self.upper[order])
+
+    def extended(self, costs: Floats) -> "Intervals":
+        return Intervals(np.r_[self.lower, costs], np.r_[self.upper, costs])
 
     def negated(self) -> "Intervals":
         return Intervals(-self.upper, -self.lower)
@@ -64,7 +67,9 @@ class Intervals(Ends):
         return self.upper
 
     def reformulate(self, frame: Frame) -> Formulation:
-        return self._as_budgeted().reformulate(frame)
+        # A variable that can be negative may have its worst case at either end.
+        nominal = np.where(frame.is_signed, self.lower, self.upper)
+        return Budgeted(nominal, self.upper - nominal, np.sum(frame.is_signed)).reformulate(frame)
 
     def simplex_oracle(self) -> SimplexOracle:
         return _CheapestVertex(self.upper)

@@ -76,6 +76,7 @@ class Ends(Uncertainty):
 
 def reversed_ends(lower: Floats, upper: Floats, name: Callable[[int], str]) -> str | None:
     """What to say about the first interval that ends before it starts, if there is one."""
-    for k in np.flatnonzero(lower > upper).tolist():
-        return f"the lower end of {name(k)} is above its upper end: {lower[k]} > {upper[k]}"
-    return None
+    if (lower <= upper).all():
+        return None
+    k = int(np.argmax(lower > upper))
+    return f"the lower end of {name(k)} is above its upper end: {lower[k]} > {upper[k]}"

@@ -88,6 +88,8 @@ class IntervalRegret(Rivals):
     def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
         from robustbench.uncertainty.intervals.thresholds import SelectionRanges
 
+        if problem.rules:  # They may be some that do not bind the rivals.
+            raise InputError("bertsimas-sim cannot find the least regret under side rules")
         return SelectionRanges(self, problem.cardinality or 0)
 
     def warm_up(self) -> None:

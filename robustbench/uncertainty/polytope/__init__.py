@@ -150,6 +150,12 @@ class Polytope(PolyhedralSet):
     def least_costs(self) -> Floats:
         return self._costs_at(self._lp.lower)
 
+    def extended(self, costs: Floats) -> "Polytope":
+        from scipy.sparse import block_diag, eye_array, vstack
+
+        both_sides = vstack([eye_array(len(costs)), -eye_array(len(costs))])
+        return Polytope(block_diag([self.A, both_sides]), np.r_[self.b, costs, -costs])
+
     def negated(self) -> "Polytope":
         return Polytope(-self.A, self.b)
 

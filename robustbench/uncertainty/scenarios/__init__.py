@@ -126,6 +126,10 @@ class Scenarios(Uncertainty):
     def reordered(self, order: np.ndarray) -> "Scenarios":
         return Scenarios(self.costs[:, order], self.constants, self.labels)
 
+    def extended(self, costs: Floats) -> "Scenarios":
+        certain = np.tile(costs, (len(self.costs), 1))
+        return Scenarios(np.hstack([self.costs, certain]), self.constants, self.labels)
+
     def negated(self) -> "Scenarios":
         return Scenarios(-self.costs, -self.constants, self.labels)
 

@@ -1,0 +1,97 @@
+"""A plan that the user has, and how it differs from a solution."""
+
+from collections.abc import Iterable, Mapping, Set
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import Binary, Floats
+from robustbench.core.errors import InputError
+from robustbench.core.validation import axis_labels, finite_array, is_pandas
+from robustbench.core.variables import Variables, shown
+from robustbench.problems.base import Problem
+from robustbench.problems.black_box import is_heuristic
+from robustbench.rules.stated import _Lookup as Lookup
+
+_NEARLY_WHOLE = 1e-6
+"""A plan may come from a MILP solver, whose zeros and ones are off by this much."""
+
+
+def plan_vector(plan: Any, variables: Variables, has_amounts: bool = False) -> Binary:
+    """From labels or positions, from a number for each variable, or from numbers by label.
+
+    The numbers must be 0 or 1 unless the problem `has_amounts`.
+    """
+    size = len(variables.labels)
+    if isinstance(plan, str):
+        plan = [plan]
+    if not isinstance(plan, Iterable) or getattr(plan, "ndim", 1) == 0 or hasattr(plan, "columns"):
+        raise InputError(
+            "a plan must be a result of `solve`, a 0/1 vector or a list of labels, "
+            f"not of type {type(plan).__name__}"
+        )
+    if isinstance(plan, Mapping) or (is_pandas(plan) and _is_by_label(plan)):
+        labels, amounts = list(plan.keys()), [amount for _, amount in plan.items()]  # type: ignore[attr-defined]
+    elif _is_vector(entries := list(plan), size, has_amounts) and not isinstance(plan, Set):
+        labels, amounts = None, entries
+    else:
+        labels, amounts = entries, [1] * len(entries)
+    x = np.zeros(size)
+    if amounts:
+        places = slice(None) if labels is None else _positions(labels, variables)
+        x[places] = finite_array(amounts, "the plan's numbers", 1)
+    if has_amounts:
+        return x  # type: ignore[return-value]
+    if others := np.flatnonzero(~_are_bits(x)).tolist():
+        k = others[0]
+        raise InputError(f"the plan gives {shown(variables.labels[k])} {x[k]:g}, not 0 or 1")
+    return (x > 0.5).astype(np.int8)
+
+
+def _are_bits(numbers: Floats) -> np.ndarray:
+    return np.abs(numbers - (numbers > 0.5)) <= _NEARLY_WHOLE
+
+
+def _is_by_label(series: Any) -> bool:
+    return series.dtype.kind in "biuf" and axis_labels(series, 0) is not None
+
+
+def _is_vector(entries: list[Any], size: int, has_amounts: bool) -> bool:
+    """Whole numbers may also be positions. No position comes twice, so few lists can be both."""
+    if not all(isinstance(entry, Real | np.bool_) for entry in entries):
+        return False
+    are_bits = bool(_are_bits(np.array(entries, dtype=np.float64)).all())
+    if len(entries) == size:
+        return are_bits or has_amounts or len(set(entries)) < size
+    if are_bits and len(set(entries)) < len(entries):
+        raise InputError(f"the plan has {len(entries)} entries, but there are {size} variables")
+    return False
+
+
+def _positions(labels: list[Any], variables: Variables) -> list[int]:
+    if labels == list(variables.labels):  # Only their order tells parallel edges apart.
+        return list(range(len(labels)))
+    lookup, positions = Lookup(variables), {}
+    for label in labels:
+        position, *others = lookup.find(label, "the plan")
+        if others:
+            raise InputError(f"the plan: {shown(label)} fits several edges; give (u, v, key)")
+        if position in positions:
+            raise InputError(f"the plan holds {shown(variables.labels[position])} twice")
+        positions[position] = label
+    return list(positions)
+
+
+def broken_rules(problem: Problem, x: Binary) -> list[str]:
+    """What keeps `x` from being a solution, as sentences. A heuristic cannot tell a solution."""
+    plain, faults = problem.plain, []
+    if not is_heuristic(plain) and not plain.is_feasible(x):
+        faults.append(f"it is no solution of the problem ({plain.summary()})")
+    return faults + [f"it breaks the rule: {name}" for name in problem.rules.broken(x)]
+
+
+def changes(variables: Variables, x: Binary, other: Binary) -> tuple[list[Any], list[Any]]:
+    """The labels that `other` adds to `x`, and those that it drops."""
+    adds, drops = np.flatnonzero(other > x).tolist(), np.flatnonzero(other < x).tolist()
+    return [variables.labels[k] for k in adds], [variables.labels[k] for k in drops]
