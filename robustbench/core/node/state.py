@@ -77,10 +77,9 @@ class Node(State):
     """Where `point` is not zero."""
     support_size: int
 
+    # A master or an outer relaxation writes this. `prove` scales it, and it holds until the next.
     proposal: Multipliers
-    """The latest from a master or an outer relaxation. It is empty for a set without scenarios."""
-    proof: Multipliers
-    """`prove` copies here the proposal behind the node's bound. It is empty if that is unknown."""
+    """What the latest bound and prices rest on. It is empty for a set without scenarios."""
 
     # Whoever calls the problem's oracle writes the question.
     costs: Floats
@@ -107,7 +106,6 @@ class Node(State):
 
 
 def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
-    """A master or an outer relaxation that proposes multipliers must `reserve_multipliers`."""
     node = Node(
         watch=make_watch(),
         fixed=np.full(size, FREE, np.int8),
@@ -118,8 +116,7 @@ def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
         ones=np.zeros(size, np.uint32),
         version=1,
         is_root=True,
-        proposal=Multipliers(),
-        proof=Multipliers(),
+        proposal=_make_multipliers(1),
         vertices=np.zeros((64, max(most_ones, 1)), np.uint32),
         sizes=np.zeros(64, np.int32),
         keys=np.zeros(64, np.int64),
@@ -135,12 +132,13 @@ def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
 
 
 def reserve_multipliers(node: Node, scenarios: int) -> None:
-    for each in (node.proposal, node.proof):
-        if len(vars(each).get("weights", ())) <= scenarios:
-            each.scenarios, each.weights = (
-                np.zeros(scenarios + 1, np.uint32),
-                np.zeros(scenarios + 1),
-            )
+    """Make room for a proposal of so many scenarios, and one spare entry."""
+    if len(node.proposal.weights) <= scenarios:
+        node.proposal = _make_multipliers(scenarios + 1)
+
+
+def _make_multipliers(room: int) -> Multipliers:
+    return Multipliers(scenarios=np.zeros(room, np.uint32), weights=np.zeros(room))
 
 
 def grow_node(node: Node) -> None:

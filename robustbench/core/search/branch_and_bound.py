@@ -76,7 +76,7 @@ def _jump(search: Search, fixed: Binary) -> None:
         if fixed[variable] != FREE:
             fix(node, variable, int64(fixed[variable]))
     node.is_root = node.free_count == len(fixed)
-    node.vertex_count, node.proof.count, node.minimum, search.bound = 0, 0, -np.inf, -np.inf
+    node.vertex_count, node.minimum, search.bound = 0, -np.inf, -np.inf
     restart(search.master, node)
 
 
@@ -85,7 +85,7 @@ def _backtrack(search: Search) -> tuple[int, float]:
     """Return to the latest parent whose 0-child waits. Give its variable and that one's value."""
     node, master = search.node, search.master
     variable, distance, search.bound = pop(search.open, node, search.smoothing.anchor)
-    node.proof.count = master.holds.vertices = 0
+    master.holds.vertices = 0
     if search.switches.inherit_basis:
         succeeds(node.watch, call(master.restore, master.basis, node))
     return variable, distance

@@ -161,7 +161,7 @@ def add_any_vertex(search: Search) -> bool:
     if node.candidate_size != NONE:
         return add_candidate(node)
     if node.minimum == np.inf:
-        search.bound, node.proof.count = np.inf, 0
+        search.bound = np.inf
     return False
 
 

@@ -50,14 +50,11 @@ def prove(search: Search, costs: Matrix, constants: Floats, oracle: LinearBindin
 
 @kernel
 def raise_bound(search: Search, bound: float) -> None:
-    """Keep what `prove` has just given, with its multipliers, if it is the node's best bound."""
+    """Keep what `prove` has just given, if it is the node's best bound."""
     if bound > search.bound:
-        node, proposal, proof = search.node, search.node.proposal, search.node.proof
-        search.bound, proof.count = bound, proposal.count
-        for k in range(proposal.count):
-            proof.scenarios[k], proof.weights[k] = proposal.scenarios[k], proposal.weights[k]
+        search.bound = bound
         if search.switches.smoothing:
-            move_anchor(search.smoothing, node)
+            move_anchor(search.smoothing, search.node)
 
 
 @kernel
