@@ -5,24 +5,40 @@ from typing import Any
 
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
+from robustbench.core.oracles import LinearOracle
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.settings import Settings
+from robustbench.core.side_rules import SideRules
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import OffersConcorde
+from robustbench.problems.base import HasRows, HasSideRules, OffersConcorde, Problem
 
 
 def make_job(instance: Instance, settings: Settings) -> Job:
     problem = instance.problem
-    if settings.oracle == "builtin":
-        oracle = problem.oracle()
-    elif offers(problem, OffersConcorde):
-        oracle = problem.concorde_oracle()
-    else:
-        raise InputError(f"{instance.name}: Concorde solves tours, not {problem.kind}")
     try:
-        return Job(oracle, instance.uncertainty, settings, problem.cardinality)
+        if offers(problem, HasSideRules):
+            rules = side_rules(problem, _oracle(problem.plain, settings))
+            oracle = problem.oracle()
+        else:
+            rules, oracle = None, _oracle(problem, settings)
+        return Job(oracle, instance.uncertainty, settings, problem.cardinality, rules=rules)
     except InputError as error:
         raise InputError(f"{instance.name}: {error}") from None
+
+
+def _oracle(problem: Problem, settings: Settings) -> LinearOracle:
+    if settings.oracle == "builtin":
+        return problem.oracle()
+    if not offers(problem, OffersConcorde):
+        raise InputError(f"Concorde solves tours, not {problem.kind}")
+    return problem.concorde_oracle()
+
+
+def side_rules(problem: Any, oracle: LinearOracle) -> SideRules | None:
+    """None for a path that a rule makes longer. Its own oracle would offer cycles without end."""
+    if problem.nonnegative and not problem.rules.only_limit and offers(problem, HasRows):
+        return None
+    return SideRules(oracle, problem.rules.fixed, *problem.rules.inequalities, problem.admitted)
 
 
 def prepare(

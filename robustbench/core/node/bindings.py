@@ -82,7 +82,6 @@ class OuterBinding(State):
     state: int
     propose: int
     """Takes a short step towards the Node's `cutoff`. PROPOSED says that it wrote a `proposal`."""
-    refine: int
     conclude: int
     """Follows a proposal that did not prune. SOLVED says that it wrote the optimal `point`."""
     costs: Matrix

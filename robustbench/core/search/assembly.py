@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from numba import int8
 
-from robustbench.core.arrays import Binary
+from robustbench.core.arrays import FREE, Binary
 from robustbench.core.capabilities import (
     HasFirstScenario,
     HasReferenceOracle,
@@ -38,6 +39,7 @@ from robustbench.core.search.open_nodes import grow_open_nodes, make_open_nodes
 from robustbench.core.search.smoothing import Smoothing
 from robustbench.core.search.state import Effort, Search, Switches
 from robustbench.core.settings import DROP_RULES, PARTS, Settings
+from robustbench.core.side_rules import RuleRows, SideRules, TakesRules
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Job:
     """What one thread needs for a search."""
 
     oracle: LinearOracle
+    """It obeys the side rules, if there are any."""
     uncertainty: UncertaintySet
     settings: Settings
     cardinality: int | None = None
@@ -56,14 +59,37 @@ class Job:
     on_solution: Callable[[Binary, float], tuple[Binary, float]] | None = None
     """Gets each solution that beats the incumbent, with its worst case. It returns the solution
     and the value that are to stand as the incumbent instead."""
+    rules: SideRules | None = None
+    """With these, the search calls their far quicker oracle, unless the master takes no rows."""
 
     def __post_init__(self) -> None:
         if self.settings.perturbation and not offers(self.uncertainty, Perturbable):
             raise InputError(f"a perturbation needs scenarios, not a {self.uncertainty.kind} set")
 
+    @cached_property
+    def rule_rows(self) -> RuleRows | None:
+        """None unless there are rules beyond fixings, and the master can take them."""
+        if self.rules is None or len(self.rules.sides) == 0:
+            return None
+        master, rows = self.master(), self.rules.rows(self.uncertainty.scale)
+        return rows if offers(master, TakesRules) and master.with_rules(rows) else None
+
+    @property
+    def search_oracle(self) -> LinearOracle:
+        if self.rules and (self.rule_rows or len(self.rules.sides) == 0):
+            return self.rules.oracle
+        return self.oracle
+
+    def master(self) -> SimplexOracle:
+        if self.simplex_oracle:
+            return self.simplex_oracle
+        if self.settings.master == "highs" and offers(self.uncertainty, HasReferenceOracle):
+            return self.uncertainty.reference_oracle()
+        return self.uncertainty.simplex_oracle()
+
     def outer(self) -> tuple[BindsOuter, ListsScenarios] | None:
         """The two sides of the outer relaxation, if the search will use one."""
-        oracle, uncertainty = self.oracle, self.uncertainty
+        oracle, uncertainty = self.search_oracle, self.uncertainty
         wanted = self.settings.outer_relaxation and not self.root_only
         if wanted and offers(oracle, BindsOuter) and offers(uncertainty, ListsScenarios):
             return oracle, uncertainty
@@ -76,7 +102,7 @@ def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
         if not dive.signatures:  # type: ignore[attr-defined]
             dive.compile((Search._numba_type_, int8[::1]))  # type: ignore[attr-defined]
             compile_adapters(make_node(1, 1))
-        for part in (job.oracle, job.uncertainty):
+        for part in (job.search_oracle, job.uncertainty):
             if offers(part, Compiles):
                 part.warm_up()
         if outer := job.outer():
@@ -91,9 +117,11 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
     node.watch.deadline = deadline
     node.grow = callbacks.address(lambda: grow_node(node))
     walk = Walk(random=settings.seed)
-    walk.oracle = bind_linear(job.oracle, node, walk, callbacks)
+    walk.oracle = bind_linear(job.search_oracle, node, walk, callbacks)
     best = _make_incumbent(job, gap, callbacks)
+    root_fixed = job.rules.fixed if job.rules else np.full(size, FREE, np.int8)
     search = Search(
+        root_fixed=root_fixed,
         oracle=walk.oracle,
         outer=OuterBinding(),
         root_objective=(
@@ -111,13 +139,17 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
             gains=np.zeros((2, size + 1)), observations=np.zeros((2, size + 1))
         ),
         local_search=LocalSearch(
-            walk=walk, root_values=np.zeros(size, np.int8), root_flips=np.full(size, -math.inf)
+            walk=walk,
+            root_values=root_fixed.clip(min=0),
+            root_flips=np.where(root_fixed == FREE, -math.inf, math.inf),
         ),
     )
     _bind_masters(search, job, callbacks)
     if outer := job.outer():
         oracle, scenarios = outer
         costs, constants = scenarios.scenario_rows()
+        if job.rule_rows:
+            costs, constants = job.rule_rows.after_scenarios(costs, constants)
         search.outer = oracle.bind_outer(costs, constants, callbacks)
         reserve_multipliers(node, len(costs))
     search.switches = _make_switches(search, job)
@@ -126,7 +158,8 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
     search.smoothing, search.open = Smoothing(anchor=anchor), make_open_nodes(anchor)
     search.open.grow = callbacks.address(lambda: grow_open_nodes(search.open, node))
     if search.switches.local_search:
-        walk.x, walk.fixed, walk.best = np.zeros((3, size), np.int8)
+        walk.x, walk.fixed = np.zeros((2, size), np.int8)
+        walk.best = best.offered
         walk.movable = np.zeros(size, np.uint32)
         walk.moves = np.empty((min(size * most_ones, MOST_MOVES), 4), np.int32)
     return search
@@ -151,12 +184,15 @@ def _bind_masters(search: Search, job: Job, callbacks: Callbacks) -> None:
     uncertainty, settings = job.uncertainty, job.settings
 
     def bind(master: SimplexOracle) -> SimplexBinding:
+        if job.rule_rows and offers(master, TakesRules):
+            master = master.with_rules(job.rule_rows) or master
         return bind_simplex(master, uncertainty.worst_case, search.node, callbacks)
 
-    master = job.simplex_oracle
-    if offers(uncertainty, HasReferenceOracle) and settings.master == "highs":
-        master = master or uncertainty.reference_oracle()
-    search.master = search.fallback = bind(master or uncertainty.simplex_oracle())
+    master = job.master()
+    search.master = search.fallback = bind(master)
+    if job.rule_rows and offers(master, TakesRules):
+        greatest = master.greatest_worst_case(job.cardinality)
+        search.best.cutoff = search.best.limit = greatest + 1e-6 * abs(greatest) + uncertainty.scale
     if offers(uncertainty, HasReferenceOracle):
         search.fallback = bind(uncertainty.reference_oracle())
     if settings.perturbation and offers(uncertainty, Perturbable):
@@ -166,13 +202,15 @@ def _bind_masters(search: Search, job: Job, callbacks: Callbacks) -> None:
 
 
 def _make_incumbent(job: Job, gap: float, callbacks: Callbacks) -> Incumbent:
-    oracle, uncertainty = job.oracle, job.uncertainty
+    oracle, uncertainty, rules = job.oracle, job.uncertainty, job.rules
     best = Incumbent(
         x=np.zeros(uncertainty.size, np.int8),
         objective=math.inf,
         target=math.inf,
         ceiling=math.inf,
+        limit=math.inf,
         cutoff=math.inf,
+        offered=np.zeros(uncertainty.size, np.int8),
         tolerance=uncertainty.tolerance,
         set_tolerance=uncertainty.tolerance,
         center=np.ascontiguousarray(uncertainty.center, np.float64),
@@ -189,6 +227,15 @@ def _make_incumbent(job: Job, gap: float, callbacks: Callbacks) -> Incumbent:
         if job.on_solution:
             best.x[:], best.objective = job.on_solution(best.x.copy(), best.objective)
 
-    if offers(oracle, Trims) or job.on_solution:
+    def admit(rules: SideRules) -> None:
+        x = rules.admitted(best.offered.copy(), rules.oracle)
+        if x is None:
+            best.offered_value = math.inf
+        elif not np.array_equal(x, best.offered):
+            best.offered_value, best.offered[:] = uncertainty.worst_case(x), x
+
+    if rules:
+        best.admit = callbacks.address(partial(admit, rules))
+    if offers(job.search_oracle, Trims) or job.on_solution:
         best.trim = callbacks.address(trim)
     return best

@@ -20,7 +20,7 @@ from robustbench.core.search.incumbent import accept
 from robustbench.core.search.local_search import plan_walk, remember_root_prices, take_walk
 from robustbench.core.search.open_nodes import pop, push
 from robustbench.core.search.outer import bound_node
-from robustbench.core.search.proving import fix_by_price, price_variables
+from robustbench.core.search.proving import fix_by_price, note_pruned, price_variables
 from robustbench.core.search.state import Search
 
 
@@ -72,10 +72,14 @@ def _jump(search: Search, fixed: Binary) -> None:
     while search.open.count > 0:
         _backtrack(search)
     unfix(node, len(fixed))
+    is_root = True
     for variable in range(len(fixed)):
-        if fixed[variable] != FREE:
-            fix(node, variable, int64(fixed[variable]))
-    node.is_root = node.free_count == len(fixed)
+        by_rule = search.root_fixed[variable]
+        value = by_rule if fixed[variable] == FREE else fixed[variable]
+        is_root &= value == by_rule
+        if value != FREE:
+            fix(node, variable, int64(value))
+    node.is_root = is_root
     node.vertex_count, node.minimum, search.bound = 0, -np.inf, -np.inf
     restart(search.master, node)
 
@@ -110,7 +114,7 @@ def _stays_open(search: Search, outcome: int) -> bool:
         if outcome == STOPPED:
             node.watch.stopped = True
             return True
-    search.pruned_bound = min(search.pruned_bound, search.bound)
+    note_pruned(search, search.bound)
     return False
 
 

@@ -15,7 +15,7 @@ from robustbench.core.node.state import (
     write_solution,
 )
 from robustbench.core.node.watch import must_stop, succeeds, tick
-from robustbench.core.search.incumbent import accept
+from robustbench.core.search.incumbent import offer, to_beat
 from robustbench.core.search.proving import prove, raise_bound
 from robustbench.core.search.state import Search
 
@@ -130,12 +130,12 @@ def _take_answer(search: Search) -> bool:
 def try_candidate(search: Search) -> bool:
     """Evaluate it from the data, and keep it if it is the best. Return False if that fails."""
     node, best = search.node, search.best
-    node.to_beat = best.objective
+    node.to_beat = to_beat(best)
     if not succeeds(node.watch, call(search.master.evaluate, search.master.state, node)):
         return False
-    if node.worst_case < best.objective:
-        write_solution(node, node.candidate, node.candidate_size, best.x)
-        accept(best, node.worst_case, node.watch)
+    if node.worst_case < node.to_beat:
+        write_solution(node, node.candidate, node.candidate_size, best.offered)
+        return offer(best, node.worst_case, node.watch)
     return True
 
 

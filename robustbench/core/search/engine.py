@@ -12,6 +12,7 @@ from robustbench.core.result import Limits, Relaxation, Result
 from robustbench.core.search.assembly import Job
 from robustbench.core.search.pool.coordinator import Coordinator
 from robustbench.core.settings import PAPER, Settings
+from robustbench.core.side_rules import SideRules
 
 _UNLIMITED = Limits()
 
@@ -24,10 +25,11 @@ def branch_and_bound(
     *,
     cardinality: int | None = None,
     simplex_oracle: SimplexOracle | None = None,
+    rules: SideRules | None = None,
 ) -> Result:
     """BB-SD. `cardinality` is the number of ones in every solution, if there is such a number."""
     limits.refuse_long_solve("a search without an instance")
-    job = Job(oracle, uncertainty, settings, cardinality, simplex_oracle)
+    job = Job(oracle, uncertainty, settings, cardinality, simplex_oracle, rules=rules)
     return Coordinator(job, limits).solve()
 
 

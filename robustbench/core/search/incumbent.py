@@ -5,7 +5,7 @@ import math
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import State, call
-from robustbench.core.node.watch import Watch
+from robustbench.core.node.watch import Watch, succeeds
 from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING
 
 LEAST_SIZE = 1e-3
@@ -20,8 +20,10 @@ class Incumbent(State):
     """Only a solution below this is worth finding."""
     ceiling: float
     """Infinite, except in a probe."""
+    limit: float
+    """No solution has a worst case this high. It is finite only under side rules."""
     cutoff: float
-    """The lesser of those two. A node whose bound reaches this is pruned."""
+    """The least of those three. A node whose bound reaches this is pruned."""
     tolerance: float
     """Values this close count as equal."""
     is_outdated: bool
@@ -39,17 +41,39 @@ class Incumbent(State):
     trim: int
     """For an oracle that `Trims`: a callback that replaces `x` and `objective`."""
 
+    offered: Binary
+    offered_value: float
+    admit: int
+    """Under side rules: a callback that trims the last two, or makes the value infinite."""
+
+
+@kernel
+def to_beat(best: Incumbent) -> float:
+    return min(best.objective, best.limit)
+
+
+@kernel
+def offer(best: Incumbent, worst_case: float, watch: Watch) -> bool:
+    """Make `offered` the incumbent, unless it breaks a rule. Return False if that test fails."""
+    best.offered_value = worst_case
+    if not succeeds(watch, call(best.admit, best, best)):
+        return False
+    if best.offered_value < best.objective:
+        for variable in range(len(best.x)):
+            best.x[variable] = best.offered[variable]
+        accept(best, best.offered_value, watch)
+    return True
+
 
 @kernel
 def accept(best: Incumbent, objective: float, watch: Watch) -> None:
     """Record `best.x` as the incumbent, and recompute the tolerance and the cutoff."""
     best.objective, best.is_outdated = objective, False
-    if not call(best.trim, best, best):
-        watch.stopped = True
+    succeeds(watch, call(best.trim, best, best))
     best.target = best.objective
     if best.objective < math.inf:  # A search for the k best has no incumbent until it has k.
         best.target -= _slack(best)
-    best.cutoff = min(best.target, best.ceiling)
+    best.cutoff = min(best.target, best.ceiling, best.limit)
     watch.next_report = watch.now
 
 

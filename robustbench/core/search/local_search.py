@@ -8,7 +8,7 @@ from robustbench.core.compiled.state import State, call
 from robustbench.core.node.bindings import SimplexBinding, Walk
 from robustbench.core.node.state import Node, write_solution
 from robustbench.core.node.watch import succeeds
-from robustbench.core.search.incumbent import Incumbent, accept
+from robustbench.core.search.incumbent import Incumbent, offer, to_beat
 
 REACH = 0.5
 """A variable may move if its price at the root is within this share of the root's gap."""
@@ -26,7 +26,7 @@ class LocalSearch(State):
 
 @kernel
 def remember_root_prices(local: LocalSearch, node: Node) -> None:
-    for variable in range(len(node.fixed)):
+    for variable in node.order[: node.free_count]:
         if_zero, if_one = node.if_zero[variable], node.if_one[variable]
         local.root_values[variable] = if_zero > if_one
         local.root_flips[variable] = node.constant + max(if_zero, if_one)
@@ -45,7 +45,7 @@ def plan_walk(
         if node.weights[v] > node.weights[heaviest]:
             heaviest = v
     write_solution(node, node.vertices[heaviest], int64(node.sizes[heaviest]), walk.x)
-    reach = cutoff - (1 - REACH) * (cutoff - root_bound)
+    reach = cutoff - (1 - REACH) * (cutoff - root_bound) if cutoff < np.inf else np.inf
     walk.movable_count = 0
     for variable in range(len(walk.x)):
         if local.root_flips[variable] >= reach and walk.x[variable] == local.root_values[variable]:
@@ -64,9 +64,7 @@ def plan_walk(
 def take_walk(
     walk: Walk, master: SimplexBinding, node: Node, best: Incumbent, bound: float
 ) -> None:
-    walk.best_value, walk.good_enough = best.objective, bound + best.tolerance
+    walk.best_value, walk.good_enough = to_beat(best), bound + best.tolerance
     succeeds(node.watch, call(master.improve, master.state, walk))
-    if walk.best_value < best.objective:
-        for variable in range(len(walk.x)):
-            best.x[variable] = walk.best[variable]
-        accept(best, walk.best_value, node.watch)
+    if walk.best_value < to_beat(best):
+        offer(best, walk.best_value, node.watch)

@@ -6,7 +6,8 @@ case in the node from below, which is the paper's Lemma 1.
 
 A master or an outer relaxation only proposes positive weights on scenarios, and `mix` scales them
 to a sum of 1. A poor proposal thus gives a weak bound, but never a wrong one. The master of a set
-without scenarios proposes c itself, and sees to it that c lies in the set.
+without scenarios proposes c itself, and sees to it that c lies in the set. Side rules enter as
+further scenarios, as core/side_rules.py explains.
 """
 
 import math
@@ -79,7 +80,14 @@ def fix_by_price(search: Search) -> None:
         if bound_of_worse_value >= cutoff:
             least = min(least, bound_of_worse_value)
             fix(node, variable, int64(if_zero[variable] > if_one[variable]))
-    search.pruned_bound = min(search.pruned_bound, least)
+    note_pruned(search, least)
+
+
+@kernel
+def note_pruned(search: Search, bound: float) -> None:
+    """A bound that no solution can reach shows that there is none, and so counts as infinite."""
+    if bound < search.best.limit:
+        search.pruned_bound = min(search.pruned_bound, bound)
 
 
 def early_bound(search: Search, cardinality: int | None) -> float:

@@ -1,6 +1,6 @@
 """The state of one search, in parts. The module that works on a part defines it."""
 
-from robustbench.core.arrays import Floats
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.state import State, Variables
 from robustbench.core.node.bindings import LinearBinding, OuterBinding, SimplexBinding
 from robustbench.core.node.state import Node
@@ -44,6 +44,8 @@ class Search(State):
     """The SIM-O of Theorem 3, if `switches.perturb`."""
     outer: OuterBinding
     """Empty if there is none, or if it is switched off."""
+    root_fixed: Binary
+    """What the side rules fix in every node."""
     root_objective: Floats
     """The paper's "arbitrary objective", which gives the root its first vertex."""
     center: Floats

@@ -255,6 +255,3 @@ def _write_point(node: Node, edges: Indices, x: Floats) -> None:
             node.point[edge] = 1.0 if x[k] > 1 - INTEGRAL else x[k]
             node.support[node.support_size] = node.candidate[node.support_size] = edge
             node.support_size += 1
-
-
-make_min_max, refine_address = _make_min_max, int

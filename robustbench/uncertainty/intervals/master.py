@@ -102,6 +102,9 @@ def operations() -> dict[str, int]:
 class RegretMaster(dense.DenseMaster):
     """Its pool starts with one scenario, all zeros, since no regret is negative."""
 
+    with_rules = None  # type: ignore[assignment]
+    """Each rival takes a search under the rules, so rows would save little."""
+
     def __init__(self, regret: Rivals) -> None:
         super().__init__(np.zeros((1, regret.size)), np.zeros(1), regret.scale, regret.tolerance)
         self.regret = regret

@@ -13,6 +13,7 @@ from robustbench.uncertainty.polyhedral import Polyhedron
 from robustbench.uncertainty.polyhedral.master import Master, evaluate, minimize, renumber
 from robustbench.uncertainty.polyhedral.program import Program, Region, make_program
 from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
+from robustbench.uncertainty.polyhedral.side_rules import MasterOfPolyhedron
 
 MOST_ROWS = 300
 MOST_ENTRIES = 10**7
@@ -30,7 +31,7 @@ def fastest_master(polyhedron: Polyhedron) -> SimplexOracle:
     return PolyhedronMaster(polyhedron) if fits else ReferenceMaster(polyhedron)
 
 
-class PolyhedronMaster(CompiledMaster):
+class PolyhedronMaster(CompiledMaster, MasterOfPolyhedron):
     state_type = Master
     kernels = (minimize, evaluate, renumber)
 

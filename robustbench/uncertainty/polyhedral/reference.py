@@ -7,16 +7,14 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.oracles import SimplexSolution
-from robustbench.uncertainty.polyhedral import Polyhedron
+from robustbench.uncertainty.polyhedral.side_rules import MasterOfPolyhedron
 
 if TYPE_CHECKING:
     from robustbench.uncertainty.vertex_lp import VertexLP
 
 
-class ReferenceMaster:
-    def __init__(self, polyhedron: Polyhedron) -> None:
-        self.polyhedron = polyhedron
-        self._z = np.zeros(0)
+class ReferenceMaster(MasterOfPolyhedron):
+    _z: Floats
 
     @cached_property
     def lp(self) -> "VertexLP":

@@ -1,23 +1,38 @@
 """The SIM-O for scenarios as an LP in HiGHS: the reference, and the fallback on trouble."""
 
+from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.oracles import SimplexSolution
+from robustbench.core.side_rules import RuleRows, dearest_sum
 
 if TYPE_CHECKING:
     from robustbench.uncertainty.vertex_lp import VertexLP
 
 
-class HighsMaster:
-    """The LP's z holds the scenarios' weights. A vertex's level is its least cost under them."""
+class ScenarioMaster:
+    """What the two masters for scenarios share. Either takes a side rule as one more scenario."""
 
     def __init__(self, costs: Floats, constants: Floats, unit: float) -> None:
         self.costs, self.constants, self.unit = costs, constants, unit
-        self._shares = np.zeros(0)
+
+    def with_rules(self, rows: RuleRows) -> Self:
+        ruled = copy(self)
+        ruled.costs, ruled.constants = rows.after_scenarios(self.costs, self.constants)
+        return ruled
+
+    def greatest_worst_case(self, cardinality: int | None) -> float:
+        return dearest_sum(self.costs.max(axis=0), cardinality) + float(self.constants.max())
+
+
+class HighsMaster(ScenarioMaster):
+    """The LP's z holds the scenarios' weights. A vertex's level is its least cost under them."""
+
+    _shares: Floats
 
     @cached_property
     def lp(self) -> "VertexLP":

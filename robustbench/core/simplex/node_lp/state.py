@@ -59,7 +59,7 @@ def make_lp(costs: Floats, constants: Floats, cuts: Cuts) -> NodeLP:
         tolerance=1e-9,
     )
     tableau.work, tableau.spare = aligned_zeros(2, padded(max(columns, MOST_ROWS)) + LANES)
-    sample = np.unique(costs.ravel()[:: 1 + costs.size // 257])
+    sample = np.unique(costs[0, :: 1 + size // 257])  # The last rows may be steep side rules.
     lp = NodeLP(
         costs=costs,
         constants=constants,

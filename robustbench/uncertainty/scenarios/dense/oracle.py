@@ -20,7 +20,7 @@ from robustbench.uncertainty.scenarios.dense.game import (
 from robustbench.uncertainty.scenarios.dense.master import minimize
 from robustbench.uncertainty.scenarios.dense.tabu import improve
 from robustbench.uncertainty.scenarios.dense.working_set import evaluate
-from robustbench.uncertainty.scenarios.highs_master import HighsMaster
+from robustbench.uncertainty.scenarios.highs_master import HighsMaster, ScenarioMaster
 
 
 def operations() -> dict[str, int]:
@@ -29,15 +29,14 @@ def operations() -> dict[str, int]:
     return {**addresses, "improve": operation(improve, Game, Walk)}
 
 
-class DenseMaster:
+class DenseMaster(ScenarioMaster):
     """The search calls it without Python, and it keeps its basis from node to node."""
 
     def __init__(self, costs: Floats, constants: Floats, scale: float, tolerance: float) -> None:
-        self.costs, self.constants = costs, constants
         # Payoffs should be near 1: the usual spread of the costs, unless most are prohibitive.
         sample = np.sort(costs.ravel()[:: 1 + costs.size // 257])
         quartiles = sample[len(sample) * 3 // 4] - sample[len(sample) // 4]
-        self.unit = float(np.clip(quartiles, scale, 1e3 * scale))
+        super().__init__(costs, constants, float(np.clip(quartiles, scale, 1e3 * scale)))
         self.tolerance = max(1e-3 * tolerance / self.unit, 1e-12)
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
