@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from robustbench import InputError, Instance, Limits, Progress, Query, Result, Scenarios
+from robustbench import InputError, Instance, Limits, Query, Result, Scenarios
 
 FREE = -1
 
@@ -18,8 +18,7 @@ def solve(instance: Instance, limits: Limits, rounds: int = 200) -> Result:
     assert isinstance(scenarios, Scenarios)
     free = np.full(scenarios.size, FREE, dtype=np.int8)
     scores = np.zeros(len(scenarios.costs))
-    best, start = Result("time_limit"), time.monotonic()
-    deadline = start + limits.time_limit
+    best, deadline = Result("time_limit"), time.monotonic() + limits.time_limit
     while best.iterations < rounds and time.monotonic() < deadline:
         weights = np.exp(scores - scores.max())
         weights /= weights.sum()
@@ -32,7 +31,8 @@ def solve(instance: Instance, limits: Limits, rounds: int = 200) -> Result:
         values = scenarios.values(x)
         if values.max() < best.objective:
             best.x, best.objective = x.copy(), values.max()
-        best.history.append(Progress(time.monotonic() - start, best.bound, best.objective))
+            best.status = "feasible"
+            limits.report(x)
         if best.objective - best.bound <= scenarios.tolerance:
             best.status = "optimal"
             break

@@ -39,7 +39,9 @@ class Entry:
     root_only: ClassVar[bool] = False
 
     def __str__(self) -> str:
-        gap = f", gap {relative_gap(self.objective, self.bound):.3%}" * (self.status == "open")
+        gap = (
+            f", gap {relative_gap(self.objective, self.bound):.3%}" if self.status == "open" else ""
+        )
         return f"{self.instance}: {self.status}, {self.objective:.9g}{gap}, {self.seconds:.1f} s"
 
 

@@ -164,8 +164,10 @@ def _write(suite: suites.Suite, out: Path, explicit: bool, force: bool, library:
             verify=True,
             library=library,
         )
-    span = paths[0].stem if len(paths) == 1 else f"{paths[0].stem} to {paths[-1].stem}"
-    click.echo(f"{len(paths)} instance{'s' * (len(paths) != 1)} in {out}: {span}")
+    if len(paths) == 1:
+        click.echo(f"1 instance in {out}: {paths[0].stem}")
+    else:
+        click.echo(f"{len(paths)} instances in {out}: {paths[0].stem} to {paths[-1].stem}")
 
 
 def _completed(grid: dict[str, Any]) -> dict[str, Any]:

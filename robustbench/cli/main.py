@@ -14,6 +14,7 @@ from robustbench.core.interrupts import sigterm_as_ctrl_c
 
 COMMANDS = {
     "generate": "generate",
+    "export": "export",
     "run": "run",
     "table": "results",
     "profile": "results",

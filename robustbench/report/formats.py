@@ -21,7 +21,7 @@ def as_csv(table: ReportTable) -> str:
 
 
 def as_markdown(table: ReportTable) -> str:
-    heads = [f"{c.group}: {c.head}" if c.group else c.head for c in table.shown]
+    heads = [column.title for column in table.shown]
     rule = ["---:" if column.number else ":---" for column in table.shown]
     rows = [[_markdown(cell) for cell in row] for row in (heads, *table.rows)]
     grid = "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))

@@ -15,16 +15,19 @@ from functools import cache
 from robustbench.report.table import Column, ReportTable
 
 # Widths are in em. A line of an `article` has 39 of them at this size, in 10, 11 and 12 point.
-_LINE, _COLUMN_GAP, _WIDEST_TEXT, _WIDEST_HEAD = 38.5, 0.8, 11.0, 8.0
+_LINE, _COLUMN_GAP, _WIDEST_TEXT, _WIDEST_HEAD, _SPARE = 39.0, 0.8, 11.0, 8.0, 0.1
 _WIDTHS = {
-    **dict.fromkeys("abcdeghknopquvxyz", 0.56),
-    **dict.fromkeys("0123456789/_*{}", 0.5),
+    **dict.fromkeys("bdhknpquvxy", 0.56),
+    **dict.fromkeys("0123456789ago/_*{}", 0.5),
+    **dict.fromkeys("cez", 0.45),
     **dict.fromkeys("frst()- ", 0.39),
     **dict.fromkeys("ijl.,:;![]'|", 0.29),
     **dict.fromkeys("MWm%#", 1.03),
 }
 _OTHER_WIDTH = 0.79
-_LINES_PER_PAGE = 42
+_LINES_PER_PAGE = 38
+_WRAPPED_FILL = 0.7
+"""How much of its width a wrapped line can be expected to use."""
 _SPECIAL = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     # Bare, these would be read as arguments of the line break before them.
@@ -65,7 +68,14 @@ class _Typeset:
     @classmethod
     def of(cls, column: Column, cells: Sequence[str]) -> "_Typeset":
         body = min(max(map(_width, set(cells))), _WIDEST_TEXT)
-        return cls(column, cells, max(body, min(_width(column.head), _WIDEST_HEAD)))
+        # A head of several words takes several lines if that makes its column narrower.
+        head = max(map(_width, column.head.split(" "))) + _SPARE
+        return cls(column, cells, max(body, min(head, _WIDEST_HEAD)))
+
+    @property
+    def is_one_remark(self) -> bool:
+        is_text = self.column.role == "figure" and self.column.number is None
+        return is_text and len(self.cells) > 1 and len(set(self.cells)) == 1
 
     def cell(self, text: str, anchor: str = "t") -> str:
         if _width(text) <= self.width:
@@ -86,10 +96,13 @@ def as_latex(table: ReportTable) -> str:
     lines = [r"% Needs \usepackage{booktabs}", r"\par\begingroup\footnotesize\raggedright"]
     lines += [rf"\setlength{{\tabcolsep}}{{{_COLUMN_GAP / 2}em}}\setlength{{\parindent}}{{0pt}}"]
     lines += [rf"\textbf{{{_escape(table.title)}}}\par\nopagebreak\smallskip"]
-    for block in _blocks(columns):
+    # A remark that is the same in every row is said once, below the table.
+    remarks = [each for each in columns if each.is_one_remark]
+    notes = [f"In each row, “{each.column.title}” is “{each.cells[0]}”." for each in remarks]
+    for block in _blocks([each for each in columns if not each.is_one_remark]):
         for rows in _pages(block, headings):
             lines += _tabular(block, rows, headings)
-    lines += [rf"{_breakable(note)}\par" for note in table.notes]
+    lines += [rf"{_breakable(note)}\par" for note in (*notes, *table.notes)]
     return "\n".join([*lines, r"\endgroup\bigskip", ""])
 
 
@@ -138,10 +151,13 @@ def _total_width(block: list[_Typeset]) -> float:
 def _pages(block: list[_Typeset], headings: list[str]) -> Iterator[range]:
     start = lines = 0
     for row, heading in enumerate(headings):
-        # A wrapped line is seldom full.
         shares = (_width(each.cells[row]) / max(each.width, 1.0) for each in block)
-        height = max((1 if share <= 1 else math.ceil(1.4 * share) for share in shares), default=1)
-        lines += (height := height + 2 * (row > 0 and heading != headings[row - 1]))
+        height = max(
+            (1 if share <= 1 else math.ceil(share / _WRAPPED_FILL) for share in shares), default=1
+        )
+        if row > 0 and heading != headings[row - 1]:
+            height += 2  # The heading and its rule.
+        lines += height
         if lines > _LINES_PER_PAGE and row > start:
             yield range(start, row)
             start, lines = row, height
@@ -153,7 +169,8 @@ def _tabular(block: list[_Typeset], rows: range, headings: list[str]) -> list[st
     spans, rules, end = [], "", 0
     for group, members in _groups(block):
         start, end = end, end + len(members)
-        form = "@{}" * (start == 0) + "c" + "@{}" * (end == len(block))
+        form = "c@{}" if end == len(block) else "c"
+        form = "@{}" + form if start == 0 else form
         spans.append(rf"\multicolumn{{{len(members)}}}{{{form}}}{{{_escape(group)}}}")
         trim = "l" if end == len(block) else "lr"
         rules += rf"\cmidrule({trim}){{{start + 1}-{end}}}" if group else ""

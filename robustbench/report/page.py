@@ -60,7 +60,9 @@ def _embedded(svg: bytes) -> str:
 
 def _by_cause(runs: pd.DataFrame) -> list[dict[str, Any]]:
     """Runs that ended alike share a row, which keeps the page small."""
-    causes = runs["error"].map(lambda text: text[:_MAX_CAUSE] + "…" * (len(text) > _MAX_CAUSE))
+    causes = runs["error"].map(
+        lambda text: text if len(text) <= _MAX_CAUSE else text[:_MAX_CAUSE] + "…"
+    )
     groups = runs.assign(error=causes).groupby(["label", "status", "error"])["instance"]
     return [
         {

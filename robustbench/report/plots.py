@@ -25,6 +25,7 @@ from robustbench.core.text import Note
 from robustbench.report.close_ups import Scatter, Timeline
 from robustbench.report.drawing import noting_missing_glyphs
 from robustbench.report.profiles import METRICS, Chart, Look, Profile
+from robustbench.report.table import counted
 
 _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#000000", "#a2488a", "#e69f00", "#56b4e9", "#8c6d00"),
@@ -33,6 +34,10 @@ _COLOURS = (
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)))
 _MARKERS = "os^Dv<>p*hd"
 _GUIDE: dict[str, Any] = {"color": "#777777", "linewidth": 0.8, "zorder": 1.5}
+_WIDTHS = {1: 4.8, 2: 7.2, 3: 10.0}
+"""In inches, by the number of panels across. One panel is as wide as the text of an article."""
+_PANEL_HEIGHT, _SQUARE, _LINE, _HANDLE, _CHARACTER = 2.7, 4.2, 0.2, 0.75, 0.06
+_LONGEST_LABEL = 60
 _MAX_STEPS = 400
 _MARKERS_PER_CURVE = 6
 _WIDEST_LINEAR_GAP = 0.25
@@ -59,12 +64,12 @@ def draw_chart(chart: Chart, image_format: str, note: Note | None = None) -> byt
     columns = 3 if len(panels) == 3 else min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
     shown = [chart.looks[c] for c in sorted({c for panel in panels for c in panel.configs})]
-    labels = [textwrap.fill(look.label, 60) for look in shown]
-    # A lone panel is as wide as the text of an article, so that it needs no scaling there.
-    width = (4.8, 9.0, 11.0)[columns - 1]
-    longest = min(60, max(map(len, labels), default=0))
-    across = max(1, min(len(labels), int(width / (0.8 + 0.07 * longest))))
-    height = (3.0 if shown else 4.2) * rows + 0.4 + 0.22 * math.ceil(len(labels) / across)
+    labels = [textwrap.fill(look.label, _LONGEST_LABEL) for look in shown]
+    width, longest = _WIDTHS[columns], min(_LONGEST_LABEL, max(map(len, labels), default=0))
+    across = max(1, min(len(labels), int(width / (_HANDLE + _CHARACTER * longest))))
+    # A scatter plot has no curves, and is square.
+    panel_height = _PANEL_HEIGHT if shown else min(width / columns, _SQUARE)
+    height = panel_height * rows + _LINE * (2 + math.ceil(len(labels) / across))
     # An SVG file holds its labels as text, for the viewer's own fonts.
     note = note if note and image_format != "svg" else lambda _: None
     with matplotlib.style.context(["default", _SETTINGS]), noting_missing_glyphs(note):
@@ -118,7 +123,7 @@ def _profile_panel(axes: Axes, profile: Profile, looks: Looks) -> None:
     left_out = f"\n({profile.left_out} more were not run by all)" if profile.left_out else ""
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(
-        title=f"{profile.title}: {_instances(len(values))}{left_out}",
+        title=f"{profile.title}: {counted(len(values), 'instance')}{left_out}",
         xlabel=xlabel,
         ylabel=metric.reached or "instances solved",
         ylim=(-0.03, 1.03),
@@ -132,7 +137,7 @@ def _scatter_panel(axes: Axes, scatter: Scatter, looks: Looks) -> None:
     axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
     for axis, config in ((axes.xaxis, scatter.across), (axes.yaxis, scatter.up)):
         _plain_ticks(axis, ends[1] / ends[0])
-        axis.set_label_text(textwrap.fill(f"{looks[config].label}: time (s)", 55))
+        axis.set_label_text(textwrap.fill(f"{looks[config].label}: time (s)", 45))
     axes.plot(ends, ends, label="equally fast", **_GUIDE)
     for label, chosen, style in (
         ("both solved", solved, {"marker": "o", "alpha": 0.6}),
@@ -149,7 +154,7 @@ def _scatter_panel(axes: Axes, scatter: Scatter, looks: Looks) -> None:
                 **style,
             )
     axes.legend(loc="best", fontsize=8)
-    axes.set_title(f"{scatter.title}: {_instances(times.shape[1])}")
+    axes.set_title(f"{scatter.title}: {counted(times.shape[1], 'instance')}")
 
 
 def _timeline_panel(axes: Axes, timeline: Timeline, looks: Looks) -> None:
@@ -178,10 +183,6 @@ _PANELS: dict[type, Any] = {
     Scatter: _scatter_panel,
     Timeline: _timeline_panel,
 }
-
-
-def _instances(count: int) -> str:
-    return f"{count} instance{'s' * (count != 1)}"
 
 
 def _zoom(axes: Axes, histories: Iterable[Floats], best: float) -> None:

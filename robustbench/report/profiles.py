@@ -10,6 +10,7 @@ import pandas as pd
 from robustbench.core.errors import InputError
 from robustbench.report import paper
 from robustbench.report.runs import FAMILY, TIME_FLOOR, median_runs
+from robustbench.report.table import counted
 
 MAX_PANELS = 30
 
@@ -79,8 +80,7 @@ def looks(runs: pd.DataFrame) -> dict[str, Look]:
     wrong = runs.groupby("config")["wrong"].sum()
     found = {}
     for run in runs.drop_duplicates("config").itertuples():
-        count = wrong[run.config]
-        warning = f" (wrong in {count} run{'s' * int(count > 1)})" if count else ""
+        warning = f" (wrong in {counted(wrong[run.config], 'run')})" if wrong[run.config] else ""
         found[run.config] = Look(run.label + warning, run.style)
     return found
 
@@ -116,7 +116,8 @@ def general_charts(runs: pd.DataFrame, metric: str = "time", split: bool = False
         if len(panels) == 1 and panels[0].costs.shape[1] == 1 and panels[0].relative:
             # A lone solver is always the best, so its profile shows only how much it solved.
             panels.append(replace(panels[0], relative=False))
-        name = f"profile{'_root' * bool(root_only)}_{metric}{'_by_scenarios' * split}"
+        name = f"profile_root_{metric}" if root_only else f"profile_{metric}"
+        name += "_by_scenarios" if split else ""
         title = "Root-bound solvers" if root_only else "Exact solvers"
         title = "Solutions within the time limit" if METRICS[metric].reached else title
         charts.append(Chart(name, title, panels, looks(group)))
@@ -169,8 +170,8 @@ def _costs(runs: pd.DataFrame, metric: Metric) -> pd.Series:
     takes_part = ~runs["heuristic"] | in_any_run(runs["solved"] | runs["wrong"])
     if metric.column != "time":
         # A solver that does not count this would win everywhere with its zeros.
-        counted = in_any_run(runs[metric.column] > 0)
-        takes_part &= counted | (~in_any_run(proven) & counted.any())
+        counts_it = in_any_run(runs[metric.column] > 0)
+        takes_part &= counts_it | (~in_any_run(proven) & counts_it.any())
     return costs.where(proven, np.inf).where(takes_part)
 
 

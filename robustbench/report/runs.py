@@ -23,6 +23,8 @@ TIME_FLOOR = 1e-6
 FAMILY = ["problem", "uncertainty", "group", "threads"]
 """Runs that differ in any of these are never pooled."""
 
+_EARLY = 0.9
+"""A run that ends before this share of its limit was not stopped by it."""
 _IDENTITY = ["instance", "config", "threads", "repeat"]
 _FIRST_STYLES = ("bb-sd[d2,warm]", "scip", "bb-sd-plus", "gurobi")
 """These look the same in every figure, whatever else was run."""
@@ -119,7 +121,7 @@ def _judge(runs: pd.DataFrame) -> None:
 
     runs["discredited"] = count(runs["wrong"]) > 0
     # Before there was a status `feasible`, a heuristic said `time_limit` whenever it ended.
-    ended_early = (status == "time_limit") & (runs["time"] < 0.9 * runs["time_limit"])
+    ended_early = (status == "time_limit") & (runs["time"] < _EARLY * runs["time_limit"])
     gives_up = count((status == "feasible") | ended_early) > count(runs["solved"])
     never_bounds = (count(has_bound | runs["solved"]) == 0) & (count(~runs["failed"]) > 0)
     runs["heuristic"] = (gives_up | never_bounds) & ~runs["solver"].isin(SOLVERS)

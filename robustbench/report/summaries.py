@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from robustbench.campaign.contradictions import BEST_KNOWN
-from robustbench.core.text import listed
 from robustbench.report.races import CONFIDENCE, Race, entrants, race
 from robustbench.report.runs import SHIFT, cell_statistics, median_runs
 from robustbench.report.table import (
@@ -81,7 +80,7 @@ _SPEED_UP = (
     Column("p_value", "p", lambda p: f"{p:.3f}" if p >= 0.001 else "<0.001"),
     Column("min_speed_up", "min", rounded, "range"),
     Column("max_speed_up", "max", rounded, "range"),
-    Column("slower", "slower", count),
+    Column("slower", "slower", count, usual=0),
     Column("unsolved", "config", count, "unsolved", usual=0),
     Column("baseline_unsolved", "baseline", count, "unsolved", usual=0),
     Column("errors", "by error", count, "unsolved", usual=0),
@@ -155,7 +154,7 @@ def speed_ups(runs: pd.DataFrame) -> ReportTable:
         notes.append("Different root-bound solvers compute different bounds.")
     for key, reason in (("heuristic", "proving no optimum"), ("discredited", "a wrong answer")):
         if left_out := sorted(set(runs.loc[runs[key], "label"])):
-            notes.append(f"Left out for {reason}: {listed(left_out)}.")
+            notes.append(f"Left out for {reason}: {'; '.join(left_out)}.")
     frame = frame.sort_values([*keys, "config", "baseline"])
     return ReportTable("speedup", "Speed-ups", frame, _FAMILY + _SPEED_UP, notes)
 

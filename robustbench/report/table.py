@@ -16,6 +16,10 @@ def count(value: float) -> str:
     return f"{value:.0f}"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+
+
 def rounded(value: float) -> str:
     """Three significant digits, and all digits before the point."""
     decimals = 2 - math.floor(math.log10(abs(value))) if value else 0
@@ -55,6 +59,10 @@ class Column(NamedTuple):
     role: Literal["family", "key", "figure"] = "figure"
     """In print, a family becomes a heading, and keys are repeated in each part of a wide table."""
     names_configs: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.group}: {self.head}" if self.group else self.head
 
 
 CONFIG = Column("config", "config", role="key", names_configs=True)

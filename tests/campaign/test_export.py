@@ -1,0 +1,66 @@
+"""An exported instance has our optimum when HiGHS reads the file."""
+
+from pathlib import Path
+
+import highspy
+import numpy as np
+import pytest
+from campaign.support import invoke, make_instances
+from small_problems import cube
+
+import robustbench
+from robustbench.campaign import checks
+from robustbench.instances.classes import CLASSES
+from robustbench.instances.family import FAMILY_PROBLEMS
+from robustbench.instances.files import read_instance
+
+SMALL = {"mst": 5, "tsp": 5, "atsp": 4, "path": 5, "assignment": 4, "layered": 6}
+FAMILIES = [f"--problem={kind}" for kind in FAMILY_PROBLEMS] + [f"--class={c}" for c in CLASSES]
+
+
+def our_optimum(instance):
+    """By enumeration where that is quick, so that no model of ours is on both sides."""
+    if instance.problem.size > 12 or instance.uncertainty.kind != "scenarios":
+        return robustbench.solve(instance.problem, instance.uncertainty, solver="scip").objective
+    feasible = filter(instance.problem.is_feasible, cube(instance.problem.size))
+    return min(map(instance.uncertainty.worst_case, feasible))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_highs_finds_our_optimum_in_the_file(family):
+    name = family.partition("=")[2]
+    size = SMALL.get(name) or SMALL.get(CLASSES[name].problem if name in CLASSES else name, 10)
+    invoke("generate", family, "--size", size, "--draws", 3)
+    (path,) = Path("instances").iterdir()
+    instance = read_instance(path)
+    optimum = our_optimum(instance)
+    assert optimum < np.inf
+    for out in ("out/model.mps", "model.lp"):
+        assert invoke("export", path, "--out", out).stdout.strip() == str(Path(out))
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        assert highs.readModel(out) == highs.run() == highspy.HighsStatus.kOk
+        assert highs.getObjectiveValue() == pytest.approx(optimum, abs=1e-5)
+        x = np.rint(highs.getSolution().col_value[: instance.problem.size])
+        value, _ = checks.evaluate(instance, np.flatnonzero(x).tolist())
+        assert value == pytest.approx(optimum, abs=1e-5)
+
+
+def test_only_an_earlier_export_is_overwritten():
+    (path,) = make_instances(1)
+    Path("mine.lp").write_text("my own model")
+    assert "give --force" in invoke("export", path, "--out", "mine.lp", code=2).stderr
+    assert Path("mine.lp").read_text() == "my own model"
+    invoke("export", path, "--out", "mine.lp", "--force")
+    invoke("export", path, "--out", "mine.lp")
+    assert invoke("export", path).stdout == f"{path.stem}.mps\n"
+
+
+def test_what_cannot_be_exported_is_refused():
+    invoke("generate", "--size", 4, "--uncertainty", "ellipsoid", "--draws", 1)
+    (path,) = Path("instances").iterdir()
+    assert "cannot be written as a MILP" in invoke("export", path, code=2).stderr
+    assert "must end in .mps or .lp" in invoke("export", path, "--out", "a.txt", code=2).stderr
+    assert "missing.json" in invoke("export", "missing.json", code=2).stderr
+    assert list(Path().iterdir()) == [Path("instances")]
