@@ -2,18 +2,22 @@
 
 import math
 import sys
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from robustbench.api.criteria import CRITERIA, DEFAULT_TAIL, Criterion
+from robustbench.api.frontier import trace
 from robustbench.api.holdout import Holdout
 from robustbench.api.record import as_record
 from robustbench.api.running import Task
 from robustbench.cli.solve_options import FILE, as_request, problem_options, table_options
+from robustbench.cli.solve_plan import read_plan
 from robustbench.cli.solve_progress import ProgressLine, note, stdout_to_stderr
+from robustbench.cli.solve_rules import StatedRules, rule_options
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.opening import Source
 from robustbench.core.result import Limits
@@ -35,6 +39,7 @@ _EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_on
 @click.command(short_help="Solve one problem from your own data.")
 @click.argument("path", metavar="FILE", type=FILE)
 @problem_options
+@rule_options
 @click.option(
     "--criterion",
     type=click.Choice(CRITERIA),
@@ -44,6 +49,20 @@ _EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_on
 )
 @click.option("--tail", type=float, help=f"The share that a CVaR takes.  [default: {DEFAULT_TAIL}]")
 @click.option("--holdout", type=FILE, help="Test the solution on the scenarios of this table.")
+@click.option("--compare", type=FILE, help="Show this plan beside ours; it is as --out writes one.")
+@click.option(
+    "--alternatives",
+    type=click.IntRange(0),
+    default=0,
+    metavar="K",
+    help="Find the K next best too.",
+)
+@click.option(
+    "--frontier",
+    type=click.IntRange(2),
+    metavar="N",
+    help="Find up to N solutions, from the best on average to the most robust.",
+)
 @click.option("--solver", type=click.Choice(_EXACT_SOLVERS), default="auto", show_default=True)
 @click.option(
     "--time-limit", default=math.inf, metavar="SECONDS", help="Then return the best so far."
@@ -57,7 +76,7 @@ _EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_on
 )
 @click.option("--json", "prints_json", is_flag=True, help="Print the answer as one JSON object.")
 @click.option("--out", type=FILE, help="Write the solution to a .csv or .json file.")
-@click.option("--plot", type=FILE, help="Draw its costs as .png, .pdf or .svg.")
+@click.option("--plot", type=FILE, help="Draw its costs, or the frontier, as .png, .pdf or .svg.")
 @click.option("--save-instance", type=FILE, help="Write a .json instance for `run`, and stop.")
 @click.option("--force", is_flag=True, help="Overwrite output files that exist.")
 @table_options
@@ -65,6 +84,9 @@ def solve(
     criterion: str,
     tail: float | None,
     holdout: Path | None,
+    compare: Path | None,
+    alternatives: int,
+    frontier: int | None,
     solver: str,
     prints_json: bool,
     out: Path | None,
@@ -93,32 +115,48 @@ def solve(
     if tail is not None and criterion != "cvar" and not holdout:
         raise InputError("--tail goes with --criterion cvar or --holdout")
     measure = Criterion(criterion, DEFAULT_TAIL if tail is None else tail)
-    if save_instance and (out or plot or prints_json or holdout or limits.checkpoint):
-        raise InputError(
-            "--save-instance does not solve, so --out, --plot, --json, --holdout and "
-            "--checkpoint do not apply"
-        )
+    rules = StatedRules(**{field.name: options.pop(field.name) for field in fields(StatedRules)})
+    if frontier and alternatives:
+        raise InputError("--alternatives does not go with --frontier")
+    about_a_solve: dict[str, object] = {
+        "--out": out,
+        "--plot": plot,
+        "--json": prints_json,
+        "--holdout": holdout,
+    }
+    about_a_solve |= {"--compare": compare, "--alternatives": alternatives, "--frontier": frontier}
+    for option, value in (about_a_solve | {"--checkpoint": limits.checkpoint}).items():
+        if save_instance and value:
+            raise InputError(f"--save-instance does not solve, so {option} does not apply")
     if save_instance and options["oracle"]:
         raise InputError("--save-instance does not go with --oracle: an instance holds no code")
-    given = [v for v in (holdout, limits.checkpoint, *options.values()) if isinstance(v, Path)]
+    inputs = (holdout, compare, limits.checkpoint, *options.values())
+    given = [value for value in inputs if isinstance(value, Path)]
     for target, suffixes in (out, files.SOLUTION_SUFFIXES), (plot, files.PICTURE_SUFFIXES):
         if target:
             files.check_target(target, suffixes, given, force)
     if save_instance:  # The writer itself refuses a file that holds different data.
         files.check_target(save_instance, [SUFFIX], given, force=True)
     with stdout_to_stderr():
-        request = as_request(options)
-        user = load(request, note)
+        request = replace(as_request(options), rule_columns=rules.columns)
+        user = rules.applied(load(request, note), note)
         note(f"Read {Source(request.path)}: {user.summary()}")
         if save_instance:
             _save(user, measure, save_instance, force)
             return
-        if plot and not holdout and not isinstance(user.instance.uncertainty, HasScenarios):
+        if plot and not (holdout or frontier or offers(user.instance.uncertainty, HasScenarios)):
             raise InputError(f"--plot needs scenarios, not {user.instance.uncertainty.summary()}")
         held_out = _read_holdout(holdout, request, user) if holdout else None
+        today = (
+            (compare.name, read_plan(compare, user, request.dialect.encoding, note))
+            if compare
+            else None
+        )
         task = Task(user, measure, configure(solver, {}), note)
         try:
-            record = as_record(task, task.run(limits, compare=True), held_out)
+            points = trace(task, limits, frontier) if frontier else []
+            solved = points[-1] if points else task.run(limits, True, alternatives)
+            record = as_record(task, solved, held_out, frontier=points, compared=today)
         finally:
             line.close()
         if solver == "auto" and record["method"]:
@@ -129,7 +167,8 @@ def solve(
         for target in filter(None, (out, plot)):
             written = files.write_solution(record, target, force, note)
             note(f"Wrote {written}" if written else f"There is no solution to write to {target}")
-    if record["status"] == "interrupted":
+    plans = (record, *record["alternatives"], *record["frontier"])
+    if any(plan["status"] == "interrupted" for plan in plans):
         raise click.exceptions.Exit(_INTERRUPTED)
     if record["status"] == "error":
         raise click.ClickException(f"{solver} failed")

@@ -66,9 +66,6 @@ class Variables:
         as_text = (lambda edge: tuple(map(str, edge))) if self.are_edges else str
         return replace(self, labels=[as_text(label) for label in self.labels])
 
-    def _candidates(self) -> dict[Hashable, set[int]]:
-        return self.by_label
-
     @cached_property
     def by_label(self) -> dict[Hashable, set[int]]:
         """The variables that each label may mean. An edge may lack its key, or be reversed."""

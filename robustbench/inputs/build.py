@@ -65,7 +65,7 @@ def build(
         _advise(costs.without(kind.own_columns), kind.noun, choice, note)
     if isinstance(structure, Table):
         problem = _problem(structure, choice, note)
-        own = problem.variables() or Variables(())
+        own = problem.variables() or Variables((), problem.noun.removesuffix("s"))
         variables = variables or replace(own, labels=structure.keys)
     else:
         problem, variables = structure, structure.variables()

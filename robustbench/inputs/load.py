@@ -10,7 +10,7 @@ from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance, build
 from robustbench.inputs.closed import refuse_infinite
 from robustbench.inputs.formats.arrays import read_array_table, read_matrix
-from robustbench.inputs.formats.graphs import is_authors_file, read_authors, read_tsplib
+from robustbench.inputs.formats.graphs import is_atsp, is_authors_file, read_authors, read_tsplib
 from robustbench.inputs.formats.sources import format_of, open_source
 from robustbench.inputs.formats.tables import read_table
 from robustbench.inputs.request import (
@@ -19,6 +19,7 @@ from robustbench.inputs.request import (
     Dialect,
     Request,
     has_pairs,
+    is_directed,
 )
 from robustbench.inputs.roles.record import Wanted
 from robustbench.instances.files import parse_header
@@ -45,8 +46,8 @@ def load(request: Request, note: Note) -> LabelledInstance:
     else:
         if format_of(source) == "instance":
             return _instance(source, request, note)
-        if format_of(source) == "tsplib" and not request.names_problem:
-            request = replace(request, problem=Tour.kind)
+        if format_of(source) == "tsplib":
+            request = _for_tsplib(source, request)
         structure = costs = _table(source, request, note)
         # Edges may be parallel, also where the user's oracle gets them under several labels.
         if request.problem_kind.noun in ("items", "pairs") or len(costs.headings) == 1:
@@ -60,12 +61,14 @@ def read_costs(path: Path, problem: Problem, request: Request, note: Note) -> Ta
     directed = variables is not None and not variables.undirected
     as_scenarios = replace(request, uncertainty=None, parameters={"directed": directed})
     as_scenarios = replace(as_scenarios, dialect=replace(request.dialect, strict=False))
-    table = _costs(open_source(path), type(problem), as_scenarios, note)
-    return _without_placeholders(table.without(problem.own_columns), problem)
+    table = _costs(open_source(path), type(problem.plain), as_scenarios, note)
+    return _without_placeholders(table.without(problem.plain.own_columns), problem.plain)
 
 
 def _costs(source: Source, kind: type[Problem], request: Request, note: Note) -> Table:
     """A table with a row for each variable of such a problem."""
+    dialect, given = request.dialect, request.parameters
+    directed = is_directed(kind) or given.get("directed", False)
     if has_pairs(kind) and request.label_columns is not None:
         raise InputError("--label-columns goes with --oracle or a problem on items")
     if format_of(source) == "arrays":
@@ -75,13 +78,13 @@ def _costs(source: Source, kind: type[Problem], request: Request, note: Note) ->
             raise InputError(
                 f"{source}: holds scenarios; a {request.set_kind.kind} set needs a table"
             )
-        return read_array_table(source, kind)
-    dialect, given = request.dialect, request.parameters
+        return read_array_table(source, kind, directed)
     stated = len(dialect.ends or dialect.label) if dialect.layout != "transposed" else 0
     wanted = Wanted(
         label_columns=2 if has_pairs(kind) else stated or request.label_columns or 1,
         noun=kind.noun,
-        directed=given.get("directed", False),
+        directed=directed,
+        rule_columns=request.rule_columns,
         own_columns=kind.own_columns,
         scenarios=not request.set_kind.telltale_columns,
         terminals=tuple(str(given[end]) for end in ("source", "target") if end in given),
@@ -98,8 +101,22 @@ def _table(source: Source, request: Request, note: Note) -> Table:
     request.refuse(("costs",), f"{source}, which is neither a model file nor a graph file")
     if format_of(source) == "tsplib":
         _refuse_table_options(source, request)
-        return read_tsplib(source, note)
+        directed = is_directed(request.problem_kind) or "directed" in request.parameters
+        return read_tsplib(source, directed, note)
     return _costs(source, request.problem_kind, request, note)
+
+
+def _for_tsplib(source: Source, request: Request) -> Request:
+    """The problem is a tour unless another is named, and an ATSP file gives it directions."""
+    names_other = request.problem or request.parameters.keys() & {*PROBLEM_PARAMETERS} - {
+        "directed"
+    }
+    request = request if names_other else replace(request, problem=Tour.kind)
+    if not is_atsp(source):
+        return request
+    if request.problem_kind.kind not in ("tsp", "atsp", "path"):
+        raise InputError(f"{source}: its costs have directions, so it gives a tour or a path")
+    return replace(request, parameters={**request.parameters, "directed": True})
 
 
 def _instance(source: Source, request: Request, note: Note) -> LabelledInstance:

@@ -26,6 +26,11 @@ def has_pairs(kind: type[Problem]) -> bool:
     return kind.noun in ("edges", "pairs")
 
 
+def is_directed(kind: type[Problem]) -> bool:
+    """Whether its edges always have a direction."""
+    return getattr(kind, "directed", False) is True
+
+
 @dataclass(frozen=True)
 class Dialect:
     """How a table is written, and the roles of its columns. What is left open is guessed."""
@@ -65,14 +70,16 @@ class Choice:
     maximize: bool = False
     from_python: bool = False
 
+    def __post_init__(self) -> None:
+        # A tour whose costs depend on the direction is a problem of its own.
+        if self.problem in ("tsp", "atsp") and self.parameters.get("directed"):
+            others = {name: v for name, v in self.parameters.items() if name != "directed"}
+            object.__setattr__(self, "problem", "atsp")
+            object.__setattr__(self, "parameters", others)
+
     @property
     def problem_kind(self) -> type[Problem]:
         return self._kind("problem", self.problem, _PROBLEMS_AND_ORACLE)
-
-    @property
-    def names_problem(self) -> bool:
-        """Whether the user chose it, by its name or by a parameter."""
-        return self.problem is not None or any(p in self.parameters for p in PROBLEM_PARAMETERS)
 
     @property
     def names_scenarios(self) -> bool:
@@ -123,6 +130,7 @@ class Request(Choice):
     costs: Path | None = None
     label_columns: int | None = None
     dialect: Dialect = Dialect()
+    rule_columns: tuple[str, ...] = ()
 
     @property
     def names_scenarios(self) -> bool:

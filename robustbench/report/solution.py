@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,14 @@ from robustbench.problems.registry import PROBLEMS
 
 Record = Mapping[str, Any]
 
+AMOUNT_HEADING = "amount"
+PLAN_HEADING = "plan"
+"""Of the column that numbers the plans, in a CSV file that has several."""
+_MOST_CHANGES = 12
+_LINE_WIDTH = 100
+_HELD_OUT = ("mean", "cvar", "worst")
 _STATUS = {
+    "feasible": "feasible; not proven optimal, since the oracle is not exact",
     "time_limit": "time limit reached; not proven optimal",
     "memory_limit": "memory limit reached; not proven optimal",
     "interrupted": "interrupted; not proven optimal",
@@ -49,6 +57,13 @@ def objective_name(record: Record) -> str:
     return "CVaR" if record["criterion"] == "cvar" else "worst case"
 
 
+def criterion_name(record: Record) -> str:
+    """What the objective is."""
+    if record["criterion"] == "cvar":
+        return f"CVaR {percent(record['tail'])} {measure(record)}"
+    return f"worst-case {measure(record)}"
+
+
 def comparison_name(record: Record) -> str:
     return "best on average" if record["scenarios"] else "best at the centre"
 
@@ -58,7 +73,12 @@ def as_json(record: Record) -> str:
 
 
 def as_csv(record: Record) -> str:
-    header, rows = _chosen(record)
+    header, rows = _chosen(record, record)
+    if plans := record["frontier"] or (
+        record["alternatives"] and [record, *record["alternatives"]]
+    ):
+        header = [*_chosen(record, {**record, "worst_scenario": None})[0], PLAN_HEADING]
+        rows = [[*row, k] for k, plan in enumerate(plans, 1) for row in _chosen(record, plan)[1]]
     text = io.StringIO()
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
         [spreadsheet_cell(cell) if isinstance(cell, str) else cell for cell in row]
@@ -71,32 +91,94 @@ def as_csv(record: Record) -> str:
 def as_text(record: Record) -> str:
     lines = []
     if record["solution"] is not None:
-        header, rows = _chosen(record)
+        header, rows = _chosen(record, record)
         cells = [[printable(c) if isinstance(c, str) else number(c) for c in row] for row in rows]
         lines += [*_aligned([list(map(printable, header)), *cells], len(record["headings"])), ""]
     facts = _facts(record)
     width = max(map(len, facts)) + 2
     lines += [f"{key + ':':{width}}{fact}" for key, fact in facts.items()]
-    if record["holdout"]:
+    if record["compared"] or record["alternatives"] or record["frontier"]:
+        lines += ["", *_comparison(record)]
+    elif record["holdout"]:
         lines += ["", *_aligned(_held_out(record), labels=1)]
     return "\n".join([*lines, ""])
 
 
-def _chosen(record: Record) -> tuple[list[str], list[list[Any]]]:
-    """The chosen variables' labels, each with its cost in the worst case."""
-    scenario = record["worst_scenario"]
+def other_plans(record: Record) -> list[tuple[str, Record]]:
+    """What is set beside the solution, by name. A frontier holds the solution as its last point."""
+    plans = [(f"point {k}", point) for k, point in enumerate(record["frontier"], 1)]
+    plans += [(f"number {k}", plan) for k, plan in enumerate(record["alternatives"], 2)]
+    if record["best_on_average"]:
+        plans.append((comparison_name(record), record["best_on_average"]))
+    if record["compared"]:
+        plans.append((printable(record["compared"]["name"]), record["compared"]))
+    return plans
+
+
+def _chosen(record: Record, plan: Record) -> tuple[list[str], list[list[Any]]]:
+    """The labels of the plan's variables, each with its cost in the plan's worst case."""
     mixture = "the tail" if record["criterion"] == "cvar" else "worst case"
-    header = [*record["headings"], f"{quantity(record)} in {scenario or mixture}"]
-    labels = ([label] if isinstance(label, str) else label for label in record["solution"])
-    rows = [[*row, cost] for row, cost in zip(labels, record["worst_costs"], strict=True)]
-    if amounts := record["amounts"]:
-        header[-1:] = ["amount", f"unit {header[-1]}"]
+    header = [*record["headings"], f"{quantity(record)} in {plan['worst_scenario'] or mixture}"]
+    labels = ([label] if isinstance(label, str) else label for label in plan["solution"])
+    rows = [[*row, cost] for row, cost in zip(labels, plan["worst_costs"], strict=True)]
+    if (amounts := plan["amounts"]) is not None:
+        header[-1:] = [AMOUNT_HEADING, f"unit {header[-1]}"]
         rows = [[name, amounts[name], cost] for name, cost in rows]
-    if record["ids"] is None:
+    if plan["ids"] is None:
         return header, rows
     # The identifier comes last, so that the other columns keep their places for any table.
-    rows = [[*row, key] for row, key in zip(rows, record["ids"], strict=True)]
+    rows = [[*row, key] for row, key in zip(rows, plan["ids"], strict=True)]
     return [*header, record["id_heading"]], rows
+
+
+def _comparison(record: Record) -> list[str]:
+    """A table of the plans' figures, and then how each differs from the solution."""
+    plans, holdout = other_plans(record), record["holdout"]
+    if record["solution"] is not None and not record["frontier"]:
+        plans.insert(0, ("this solution", record))
+    header = ["", f"mean {quantity(record)}", criterion_name(record), "difference"]
+    if holdout:
+        header += ["held-out mean", f"CVaR {percent(holdout['tail'])}", "worst"]
+    rows, footnotes = [header], {}
+    for name, plan in plans:
+        if plan.get("status", "optimal") != "optimal":
+            name, footnotes["*"] = f"{name} *", "* This plan's place is not proven."
+        row = [name, _figure(plan["mean"]), _figure(plan["objective"]), _difference(plan, record)]
+        if holdout:
+            row += [_figure(plan["holdout"][key]) for key in _HELD_OUT]
+        rows.append(row)
+    lines = [*_aligned(rows, labels=1), *footnotes.values()]
+    if changes := [line for name, plan in other_plans(record) for line in _changes(name, plan)]:
+        lines += ["", "Against the solution above,", *changes]
+    if today := record["compared"]:
+        lines += [printable(f"{today['name']}: {why}") for why in today["broken"]]
+    return lines
+
+
+def _difference(plan: Record, record: Record) -> str:
+    """Of the figures as they are printed, since rounding noise is no difference."""
+    if plan["objective"] is None or record["objective"] is None:
+        return ""
+    difference = float(number(plan["objective"])) - float(number(record["objective"]))
+    return f"{difference:+.6g}" if difference else "0"
+
+
+def _figure(value: float | None) -> str:
+    return "unusable" if value is None else f"{value:.6g}"
+
+
+def _changes(name: str, plan: Record) -> list[str]:
+    # Where variables have amounts, a plan may also take more or less of one that it keeps.
+    verbs = ("adds", "drops") if plan["amounts"] is None else ("raises", "lowers")
+    parts = []
+    for verb, labels in zip(verbs, (plan["adds"], plan["drops"]), strict=True):
+        names = [label if isinstance(label, str) else f"({', '.join(label)})" for label in labels]
+        if len(names) > _MOST_CHANGES:
+            names[_MOST_CHANGES:] = [f"and {len(names) - _MOST_CHANGES} more"]
+        if names:
+            parts.append(f"{verb} {', '.join(names)}")
+    text = printable(f"  {name} {'; '.join(parts)}")
+    return textwrap.wrap(text, _LINE_WIDTH, subsequent_indent="      ") if parts else []
 
 
 def _held_out(record: Record) -> list[list[str]]:
@@ -105,10 +187,8 @@ def _held_out(record: Record) -> list[list[str]]:
     rows = [[title, "mean", f"CVaR {percent(holdout['tail'])}", "worst"]]
     solutions = {"this solution": holdout, comparison_name(record): holdout["best_on_average"]}
     for name, figures in solutions.items():
-        if figures and figures["worst"] is None:
-            rows.append([name, *["unusable"] * 3])
-        elif figures:
-            rows.append([name, *(f"{figures[key]:.6g}" for key in ("mean", "cvar", "worst"))])
+        if figures:
+            rows.append([name, *(_figure(figures[key]) for key in _HELD_OUT)])
     return rows
 
 
@@ -126,6 +206,9 @@ def _aligned(rows: list[list[str]], labels: int) -> list[str]:
 def _facts(record: Record) -> dict[str, str]:
     status: str = record["status"]
     facts = {"Status": _STATUS.get(status, status)}
+    if record["conflict"]:
+        facts["Status"] = "infeasible; no solution obeys these rules"
+        facts["Conflict"] = printable("; ".join(record["conflict"]))
     if status in ("infeasible", "unbounded"):
         return facts
     if record["solution"] is None:
@@ -139,12 +222,11 @@ def _facts(record: Record) -> dict[str, str]:
             facts["Tour"] = " > ".join(map(printable, [*record["tour"], record["tour"][0]]))
         if record["path"]:
             facts["Path"] = " > ".join(map(printable, record["path"]))
-        name = f"Worst-case {measure(record)}"
-        if record["criterion"] == "cvar":
-            name = f"CVaR {percent(record['tail'])} {measure(record)}"
-        facts[name] = _worst_case(record)
-    facts["Upper bound" if measure(record) == "profit" else "Lower bound"] = number(record["bound"])
-    facts["Gap"] = percent(record["gap"])
+        name = criterion_name(record)
+        facts[name[0].upper() + name[1:]] = _worst_case(record)
+    if status != "feasible":
+        side = "Upper" if measure(record) == "profit" else "Lower"
+        facts |= {f"{side} bound": number(record["bound"]), "Gap": percent(record["gap"])}
     if average := record["best_on_average"]:
         same = all(average[key] == record[key] for key in ("solution", "amounts"))
         other = f"{objective_name(record)} {_worst_case(average)}"

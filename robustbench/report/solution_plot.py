@@ -1,6 +1,8 @@
 """A solution's costs under the scenarios, beside those of the solution that is best on average."""
 
 import io
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -12,6 +14,7 @@ from robustbench.report.drawing import noting_missing_glyphs
 from robustbench.report.solution import (
     Record,
     comparison_name,
+    criterion_name,
     measure,
     objective_name,
     percent,
@@ -20,7 +23,7 @@ from robustbench.report.solution import (
 
 _MOST_NAMED = 30
 _LONGEST_NAME = 28
-_ROBUST, _AVERAGE = "#0b5394", "#e08214"
+_ROBUST, _AVERAGE, _COMPARED = "#0b5394", "#e08214", "#7b3294"
 
 
 def as_picture(record: Record, extension: str, note: Note) -> bytes:
@@ -32,7 +35,9 @@ def as_picture(record: Record, extension: str, note: Note) -> bytes:
 
 
 def draw(record: Record) -> Figure:
-    """The held-out scenarios if there are any, else those that the solve saw."""
+    """The frontier if there is one; else the held-out scenarios, or those that the solve saw."""
+    if record["frontier"]:
+        return _draw_frontier(record)
     figure = Figure(figsize=(7.5, 4.5), layout="constrained")
     axes = figure.subplots()
     (_draw_held_out if record["holdout"] else _draw_scenarios)(axes, record)
@@ -42,16 +47,65 @@ def draw(record: Record) -> Figure:
     return figure
 
 
-def _solutions(record: Record, robust: Record) -> list[tuple[Record, str, str]]:
-    """Each solution's part of the record, with its name and colour."""
-    average = robust["best_on_average"]
-    both = [(robust, "robust solution", _ROBUST), (average, comparison_name(record), _AVERAGE)]
-    return [solution for solution in both if solution[0]]
+def _draw_frontier(record: Record) -> Figure:
+    """The mean against the criterion, and beside it the same plans on the held-out scenarios."""
+    holdout = record["holdout"]
+    figure = Figure(figsize=(10 if holdout else 7, 4.5), layout="constrained")
+    is_alike = record["criterion"] != "regret"  # Held-out scenarios have costs, but no regrets.
+    panels = figure.subplots(1, 2 if holdout else 1, sharex=True, sharey=is_alike, squeeze=False)[0]
+    panels[0].set(title="the scenarios that were solved for", ylabel=criterion_name(record))
+    _draw_points(panels[0], record, lambda plan: (plan["mean"], plan["objective"]))
+    figure.legend(loc="outside lower center", frameon=False, ncols=3)
+    if holdout:
+        key = "cvar" if record["criterion"] == "cvar" else "worst"
+        risk = criterion_name(record) if key == "cvar" else f"worst {quantity(record)}"
+        panels[1].set(title=f"{len(holdout['values'])} held-out scenario(s)", ylabel=risk)
+        _draw_points(
+            panels[1], record, lambda plan: (plan["holdout"]["mean"], plan["holdout"][key])
+        )
+    return figure
+
+
+def _draw_points(axes: Axes, record: Record, place: Callable[[Record], tuple[Any, Any]]) -> None:
+    # A plan that some scenario makes unusable has no figures to draw.
+    points = {k: plan for k, plan in enumerate(record["frontier"], 1) if None not in place(plan)}
+    for proven, name, fill in (True, "frontier", _ROBUST), (False, "not proven", "white"):
+        if places := [place(p) for p in points.values() if (p["status"] == "optimal") == proven]:
+            means, risks = np.transpose(places)
+            axes.scatter(means, risks, 45, fill, edgecolors=_ROBUST, label=name, zorder=3)
+    axes.plot(*np.transpose(list(map(place, points.values()))), ":", color=_ROBUST, linewidth=1)
+    if len(points) <= _MOST_NAMED:
+        for number, plan in points.items():
+            axes.annotate(str(number), place(plan), (6, 5), textcoords="offset points")
+    if (today := record["compared"]) and None not in place(today):
+        name = _compared_name(record) + (", which is no solution" if today["broken"] else "")
+        axes.scatter(*place(today), 60, _COMPARED, marker="X", label=name, zorder=2)
+    axes.set_xlabel(f"mean {quantity(record)}")
+    axes.ticklabel_format(useOffset=False)
+    axes.tick_params(labelleft=True)
+    axes.margins(0.08)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _compared_name(record: Record) -> str:
+    """Matplotlib would leave a name that starts with an underscore out of the legend."""
+    return "the plan " + _shortened(printable(record["compared"]["name"]))
+
+
+def _solutions(record: Record) -> list[tuple[Record, str, str]]:
+    """Each plan's part of the record, with its name and colour."""
+    plans = [(record, "robust solution", _ROBUST)]
+    if record["best_on_average"]:
+        plans.append((record["best_on_average"], comparison_name(record), _AVERAGE))
+    if record["compared"] and record["compared"]["objective"] is not None:
+        plans.append((record["compared"], _compared_name(record), _COMPARED))
+    return plans
 
 
 def _draw_scenarios(axes: Axes, record: Record) -> None:
     named = len(record["scenarios"]) <= _MOST_NAMED
-    for (solution, name, colour), marker in zip(_solutions(record, record), "ox", strict=False):
+    for (solution, name, colour), marker in zip(_solutions(record), "ox+", strict=False):
         values = solution["values"]
         if not named:
             values = sorted(values, reverse=measure(record) != "profit")
@@ -69,7 +123,8 @@ def _draw_scenarios(axes: Axes, record: Record) -> None:
 
 def _draw_held_out(axes: Axes, record: Record) -> None:
     holdout = record["holdout"]
-    solutions, count = _solutions(record, holdout), len(holdout["values"])
+    solutions = [(plan["holdout"], name, colour) for plan, name, colour in _solutions(record)]
+    count = len(holdout["values"])
     shares = 100 * np.array(holdout["probabilities"] or [1 / count] * count)
     # A solution that some scenario makes unusable has no figures to draw.
     solutions = [solution for solution in solutions if solution[0]["worst"] is not None]

@@ -127,6 +127,14 @@ def test_model_costs_are_matched_by_name():
     assert SUPPLIERS.loc[answer["solution"]].sum().max() == answer["objective"]
 
 
+def test_a_variable_that_the_table_leaves_out_keeps_its_cost_from_the_model():
+    SUPPLIERS[1:].to_csv("short.csv")
+    SUPPLIERS.mul(SUPPLIERS.index != "north", axis=0).to_csv("free.csv")
+    assert "keep their costs from the model's" in run("suppliers.lp --costs short.csv").stderr
+    short, free = (solve(f"suppliers.lp --costs {name}.csv") for name in ("short", "free"))
+    assert (short["objective"], short["rows"][0]) == (free["objective"], None)
+
+
 def test_budgeted_set():
     table = pd.read_csv("prices.csv", index_col=0)
     best = min(table.nominal[s].sum() + table.deviation[s].nlargest(2).sum() for s in TRIPLES)
@@ -258,7 +266,6 @@ def bad_files():
     with open("huge.npy", "wb") as file:
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
         npy.write_array_header_1_0(file, header)
-    SUPPLIERS[1:].to_csv("short.csv")
     SUPPLIERS.rename({"east": "East"}).to_csv("typo.csv")
     SUPPLIERS.iloc[[0, 1, 0]].to_csv("twice.csv")
     Path("cut.npz").write_bytes(b"PK\x03\x04 and no more")
@@ -290,7 +297,6 @@ def bad_files():
         ("suppliers.csv --count 7", "7"),
         ("twice.csv --count 1", "row 4 repeats 'north' from row 2"),
         ("suppliers.lp", "--costs"),
-        ("suppliers.lp --costs short.csv", "nothing is given for the model variable 'north'"),
         ("suppliers.lp --costs typo.csv", "row 4: there is no model variable 'East'"),
         ("prices.csv --count 3", "--uncertainty budgeted"),
         ("prices.csv --count 3 --budget 1 --radius 1", "--radius does not go with"),

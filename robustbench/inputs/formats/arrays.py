@@ -81,14 +81,14 @@ def read_matrix(source: Source, name: str) -> Table:
     return Table(str(source), (), [], (), numbers(source, read_arrays(source)["costs"], name, 2))
 
 
-def read_array_table(source: Source, kind: type[Problem]) -> Table:
+def read_array_table(source: Source, kind: type[Problem], directed: bool) -> Table:
     """`costs` has a row for each scenario, or for a problem on pairs perhaps a matrix."""
     arrays = read_arrays(source)
     stacked = has_pairs(kind) and "edges" not in arrays and arrays["costs"].ndim == 3
     costs = numbers(source, arrays["costs"], "the costs", 3 if stacked else 2)
     check_variables(source, costs[0].size)
     if stacked:
-        costs, labels = _unstack(source, costs, kind, arrays)
+        costs, labels = _unstack(source, costs, kind, directed, arrays)
     else:
         labels = _variables(source, kind, arrays, costs.shape[1])
     scenarios = _texts(source, arrays, "scenario_names", len(costs))
@@ -134,7 +134,7 @@ def _texts(source: Source, arrays: dict[str, np.ndarray], key: str, *shape: int)
 
 
 def _unstack(
-    source: Source, matrices: Floats, kind: type[Problem], arrays: dict[str, np.ndarray]
+    source: Source, matrices: Floats, kind: type[Problem], directed: bool, arrays: dict
 ) -> tuple[Floats, list[tuple[str, ...]]]:
     _, height, width = matrices.shape
     if height != width and (kind.noun == "edges" or "names" in arrays):
@@ -142,12 +142,12 @@ def _unstack(
     if kind.noun == "edges":
         if height < 2:
             raise InputError(f"{source}: the graph has no edges")
-        if len(unequal := np.argwhere(matrices != matrices.transpose(0, 2, 1))):
+        if not directed and len(unequal := np.argwhere(matrices != matrices.transpose(0, 2, 1))):
             raise InputError(
                 f"{source}: {kind.kind} needs symmetric costs, but entry {unequal[0].tolist()} "
-                "differs from its mirror image"
+                "differs from its mirror image; a tour or a path can be --directed"
             )
-        left, right = np.triu_indices(height, 1)
+        left, right = np.nonzero(1 - np.eye(height)) if directed else np.triu_indices(height, 1)
     else:
         left, right = np.divmod(np.arange(height * width), width)
     names = _texts(source, arrays, "names", max(height, width))

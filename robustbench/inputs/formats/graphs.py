@@ -6,7 +6,7 @@ A scenario file is `n m`, then m lines of n costs.
 """
 
 import re
-from itertools import islice
+from itertools import islice, permutations
 
 import numpy as np
 
@@ -99,7 +99,11 @@ def _read(source: Source, encoding: str | None) -> tuple[int, int, Floats]:
     return int(start[1]), int(start[2]), parse_numbers(cells, ".")[0, 2:]
 
 
-def read_tsplib(source: Source, note: Note) -> Table:
+def is_atsp(source: Source) -> bool:
+    return bool(re.search(r"(?im)^\s*TYPE\s*:?\s*ATSP", source.first_text()))
+
+
+def read_tsplib(source: Source, directed: bool, note: Note) -> Table:
     """The complete graph on the file's node numbers, with one scenario."""
     try:
         from robustbench.instances.tsplib_format import parse_distances, parse_nodes
@@ -109,7 +113,7 @@ def read_tsplib(source: Source, note: Note) -> Table:
     if source.size > tsplib.MAX_BYTES:
         raise InputError(f"{source}: the file is past the limit of {tsplib.MAX_BYTES:,} bytes")
     data = source.read()
-    distances = parse_distances(data, str(source), tsplib.MAX_BYTES)
+    distances = parse_distances(data, str(source), tsplib.MAX_BYTES, directed)
     numbers, rule = parse_nodes(data, str(source))
     if rule != "EXPLICIT":
         zeros = np.count_nonzero(distances == 0)
@@ -117,4 +121,6 @@ def read_tsplib(source: Source, note: Note) -> Table:
         note(f"{source}: TSPLIB's rule {rule} rounds the distances to whole numbers{lost}")
     nodes = list(map(str, numbers))
     labels = [(u, v) for later, v in enumerate(nodes) for u in nodes[:later]]
+    if directed:
+        labels = list(permutations(nodes, 2))
     return Table(str(source), ("from", "to"), list(labels), ("distance",), distances[:, None])

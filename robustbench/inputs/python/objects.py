@@ -9,11 +9,19 @@ from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.core.validation import if_imported
+from robustbench.inputs.advice import note_pairs_from_one
 from robustbench.inputs.build import LabelledInstance, build
 from robustbench.inputs.python.costs import python_costs, with_constants
-from robustbench.inputs.request import PROBLEM_PARAMETERS, TABLE_PROBLEMS, Choice, has_pairs
+from robustbench.inputs.request import (
+    PROBLEM_PARAMETERS,
+    TABLE_PROBLEMS,
+    Choice,
+    has_pairs,
+    is_directed,
+)
 from robustbench.problems.base import Problem
 from robustbench.problems.black_box import BlackBox
+from robustbench.problems.mst import SpanningTree
 from robustbench.uncertainty.scenarios import Scenarios
 
 _ON_GRAPHS = [name for name, kind in TABLE_PROBLEMS.items() if has_pairs(kind)]
@@ -35,6 +43,7 @@ def from_objects(
         raise InputError(f"the scenarios must be an array, a table or a set, not {data!r}")
     elif isinstance(first, Problem):
         choice.refuse(PROBLEM_PARAMETERS, f"a {type(first).__name__}")
+        note_pairs_from_one(first, note)
         costs = python_costs(data, first.variables(), note, first.size)
         user = build(first.kind, first, costs, choice, note)
     else:
@@ -57,13 +66,14 @@ def _from_graph(graph: Any, data: Any, choice: Choice, note: Note) -> LabelledIn
     if choice.problem not in (None, *_ON_GRAPHS):
         raise InputError(f"problem must be one of {', '.join(_ON_GRAPHS)}, not {choice.problem!r}")
     choice.refuse(("directed",), "a graph, which says so itself")
-    kind = choice.problem_kind
-    if kind.kind not in _ON_GRAPHS:
+    if choice.problem_kind.kind not in _ON_GRAPHS:
         choice.refuse(PROBLEM_PARAMETERS, "a graph")
-    if graph.is_directed() and kind.noun == "edges":
-        if all(parameter.name != "directed" for parameter in kind.parameters):
-            raise InputError(f"{kind.kind} needs an undirected graph, but this one is directed")
+    if graph.is_directed() and choice.problem_kind.noun == "edges":
+        if choice.problem_kind is SpanningTree:
+            raise InputError("a spanning tree needs an undirected graph, but this one is directed")
         choice = replace(choice, parameters={**choice.parameters, "directed": True})
+    if is_directed(kind := choice.problem_kind) and not graph.is_directed():
+        raise InputError(f"{kind.kind} needs a directed graph; for this one give problem='tsp'")
     edges, variables = edge_table(graph, kind), edge_variables(graph)
     if are_names(data):
         edges = with_attributes(edges, graph, data)
