@@ -8,6 +8,7 @@ import numpy as np
 from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.core.kinds import Kind
 from robustbench.core.oracles import LinearOracle
+from robustbench.core.side_rules import SideRules
 from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.core.variables import Variables
@@ -111,6 +112,9 @@ class OffersConcorde(Protocol):
 @runtime_checkable
 class HasSideRules(Protocol):
     """A problem whose `rules` a search should take as rows, beside the oracle of `plain`."""
+
+    def side_rules(self, oracle: LinearOracle) -> SideRules | None:
+        """None for a path that a rule makes longer, whose oracle would offer cycles without end."""
 
     def admitted(self, x: Binary, oracle: LinearOracle) -> Binary | None:
         """For an answer of that oracle: the solution in it that obeys the rules, if any."""

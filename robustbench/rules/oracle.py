@@ -5,18 +5,23 @@ rule, a whole search with one scenario follows.
 """
 
 import math
+import time
 from typing import Any
 
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.capabilities import offers
-from robustbench.core.oracles import Answer, Compiles, Query
+from robustbench.core.oracles import Answer, Compiles, LinearOracle, Query
+from robustbench.core.result import Limits
+from robustbench.core.search.assembly import Job, compile_kernels
+from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.settings import PLUS
 from robustbench.core.tolerance import cost_scale
-from robustbench.problems.base import RowsAdmitCycles
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.rules.ruled import Ruled, joined
+from robustbench.uncertainty.scenarios import Scenarios
 
 _FINER = 1e-3
 """The share of the usual tolerance that is left here, since a regret subtracts these optima."""
@@ -25,12 +30,16 @@ _DEAR = 1e3
 
 
 class RuledOracle:
-    def __init__(self, problem: Ruled) -> None:
-        self.problem, self.plain = problem, problem.plain.oracle()
+    def __init__(self, problem: Ruled, plain: LinearOracle) -> None:
+        """`plain` is the oracle of the problem without its rules."""
+        self.problem, self.plain = problem, plain
 
     def warm_up(self) -> None:
         if offers(self.plain, Compiles):
             self.plain.warm_up()
+        if rules := self.problem.side_rules(self.plain):
+            certain = Scenarios(np.ones((1, self.problem.size)))
+            compile_kernels(Job(self.plain, certain, PLUS, rules=rules), lambda _: None)
 
     def minimize(self, query: Query) -> Answer:
         ruled = self.problem.rules.fixed
@@ -63,8 +72,21 @@ class RuledOracle:
         return admitted is not None and np.array_equal(admitted, x)
 
     def _solve(self, cost: Floats, query: Query) -> Answer:
-        rules = self.problem.rules + _as_rules(query.fixed)
-        return _by_milp(self.problem.plain, rules, cost, query.deadline)
+        problem: Any = joined(self.problem.plain, self.problem.rules + _as_rules(query.fixed))
+        rules = problem.side_rules(self.plain)
+        if rules is None:
+            return _path_by_milp(problem.plain, problem.rules, cost, query.deadline)
+        certain = Scenarios(cost[None, :])
+        if not certain.integer_step:
+            certain.tolerance *= _FINER
+        limits = Limits(max(query.deadline - time.monotonic(), 0.0))
+        oracle, cardinality = RuledOracle(problem, self.plain), problem.cardinality
+        result = branch_and_bound(
+            oracle, certain, PLUS, limits, cardinality=cardinality, rules=rules
+        )
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        return Answer(result.x, math.inf if result.status == "infeasible" else result.bound)
 
 
 def _as_rules(fixed: Binary) -> Rules:
@@ -73,26 +95,18 @@ def _as_rules(fixed: Binary) -> Rules:
     return Rules(len(fixed), ["a fixing"] * len(rows), rows)
 
 
-def _by_milp(plain: Any, rules: Rules, cost: Floats, deadline: float) -> Answer:
-    """The path's oracle is no help where a rule makes a path longer, so SCIP takes over."""
+def _path_by_milp(path: Any, rules: Rules, cost: Floats, deadline: float) -> Answer:
+    """SCIP on the model with arcs, in which an edge's amounts count for both of its directions."""
     from robustbench.problems.model.oracle import ScipOracle
 
-    on_arcs, owners = plain, np.arange(plain.size)
-    if offers(plain, RowsAdmitCycles):
-        on_arcs, owners = plain.as_directed()
+    on_arcs, edges = path.as_directed()
     rows = []
     for row in rules.rows:
-        amounts = np.bincount(row.indices, row.coefficients, plain.size)[owners]
+        amounts = np.bincount(row.indices, row.coefficients, path.size)[edges]
         arcs = np.flatnonzero(amounts).astype(np.int32)
         rows.append(row._replace(indices=arcs, coefficients=amounts[arcs]))
-    problem: Any = joined(on_arcs, Rules(len(owners), rules.names, rows))
-    rows = problem.constraints()
-    query = Query(cost[owners], np.full(len(owners), FREE, np.int8), deadline=deadline)
-    while True:
-        x, bound = ScipOracle(len(owners), rows).minimize(query)
-        if x is None:
-            return Answer(None, bound)
-        if not (violated := problem.separate(x.astype(np.float64))):
-            x = np.bincount(owners, problem.trimmed(x), plain.size)
-            return Answer(x.astype(np.int8), bound)
-        rows += violated
+    problem: Any = joined(on_arcs, Rules(len(edges), rules.names, rows))
+    oracle = ScipOracle(len(edges), problem.constraints(), problem.separate)
+    free = np.full(len(edges), FREE, np.int8)
+    x, bound = oracle.minimize(Query(cost[edges], free, deadline=deadline))
+    return Answer(None if x is None else np.bincount(edges, x, path.size).astype(np.int8), bound)

@@ -12,6 +12,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle, Trims
+from robustbench.core.side_rules import SideRules
 from robustbench.core.variables import Variables
 from robustbench.problems.base import (
     HasFirstSolution,
@@ -89,7 +90,17 @@ class Ruled(Problem):
     def oracle(self) -> LinearOracle:
         from robustbench.rules.oracle import RuledOracle
 
-        return RuledOracle(self)
+        return RuledOracle(self, self.plain.oracle())
+
+    def side_rules(self, oracle: LinearOracle) -> SideRules | None:
+        if self._needs_cycle_rows:
+            return None
+        return SideRules(oracle, self.rules.fixed, *self.rules.inequalities, self.admitted)
+
+    @property
+    def _needs_cycle_rows(self) -> bool:
+        """A cycle beside a path never lowers its cost, but it may satisfy a lower limit."""
+        return offers(self.plain, RowsAdmitCycles) and not self.rules.only_limit
 
     def is_feasible(self, x: Binary) -> bool:
         return self.rules.hold(x) and self.plain.is_feasible(x)
@@ -113,11 +124,6 @@ class RuledWithRows(Ruled):
     """One that the MILP and LP solvers can take."""
 
     plain: Any
-
-    @property
-    def _needs_cycle_rows(self) -> bool:
-        """A cycle beside a path never lowers its cost, but it may satisfy a lower limit."""
-        return offers(self.plain, RowsAdmitCycles) and not self.rules.only_limit
 
     @property
     def has_lazy_rows(self) -> bool:  # type: ignore[override]

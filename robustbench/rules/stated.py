@@ -60,7 +60,7 @@ def stated_rules(
     columns: Mapping[Any, Any] | None = None,
 ) -> Rules:
     """`columns` holds what a `Rule` may name: one cell for each variable, in the order of x."""
-    lookup = _Lookup(variables or problem.variables() or Variables(range(problem.size)))
+    lookup = Lookup(variables or problem.variables() or Variables(range(problem.size)))
     named: list[Named] = []
     for label in _each(include):
         found = lookup.find(label, "include")
@@ -91,7 +91,7 @@ def _each(given: Any) -> Iterable[Any]:
     return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
-class _Lookup:
+class Lookup:
     """Finds a variable by its label, else by that label as text, else by its position."""
 
     def __init__(self, variables: Variables) -> None:
@@ -149,7 +149,7 @@ def _unknown(complaint: str, text: str, known: Mapping[str, str]) -> InputError:
 
 
 def _rule_rows(
-    rule: Rule, place: str, lookup: _Lookup, columns: Mapping[Any, Any]
+    rule: Rule, place: str, lookup: Lookup, columns: Mapping[Any, Any]
 ) -> Iterator[Named]:
     amounts, size = rule.amounts, len(lookup.variables.labels)
     name = rule.name or (amounts if isinstance(amounts, str) else getattr(amounts, "name", None))
@@ -176,7 +176,7 @@ def _rule_rows(
         yield from _limits(f"{name} {quoted(word)}", cells == word, lower, upper)
 
 
-def _cells(amounts: Any, name: str, lookup: _Lookup, columns: Mapping[Any, Any]) -> np.ndarray:
+def _cells(amounts: Any, name: str, lookup: Lookup, columns: Mapping[Any, Any]) -> np.ndarray:
     """One number, word or gap for each variable."""
     labels = lookup.variables.labels
     if isinstance(amounts, str):
@@ -246,3 +246,6 @@ def _degree_rows(problem: Problem, most: Any) -> Iterator[Named]:
         raise InputError(f"the greatest degree must be a whole number of at least 1, not {most!r}")
     for node, row in problem.degree_rules(int(most)):
         yield f"degree at most {most} at {quoted(node)}", row
+
+
+_Lookup = Lookup

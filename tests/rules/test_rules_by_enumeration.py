@@ -9,22 +9,20 @@ from small_rules import CRITERIA, PROBLEMS, random_rules
 
 import robustbench as rb
 from robustbench.problems.base import HasRows
-from robustbench.rules.ruled import with_rules
-from robustbench.rules.stated import stated_rules
 
 DRAWS = int(os.environ.get("ROBUSTBENCH_RULE_DRAWS", 3))
 """For each problem and criterion. Raise it for a long run."""
+SOLVERS = ("auto", "bb-sd-plus", "scip", "bb-sd")
 
 
-def check(problem_kind, criterion, draw, solver, **options):
+def check(problem_kind, criterion, draw, solver):
     rng = np.random.default_rng([zlib.crc32(f"{problem_kind} {criterion}".encode()), draw])
     problem, solutions = PROBLEMS[problem_kind](rng)
     rules, allowed = random_rules(rng, problem, solutions)
     costs, keywords, values = CRITERIA[criterion](rng, problem, allowed)
     if solver in ("scip", "highs") and not isinstance(problem, HasRows):
         solver = "bb-sd"
-    ruled = with_rules(problem, stated_rules(problem, **rules))
-    result = rb.solve(ruled, costs, solver=solver, time_limit=60, **keywords, **options)
+    result = rb.solve(problem, costs, solver=solver, time_limit=60, **rules, **keywords)
     optimum, case = values.astype(float).min(initial=np.inf), (draw, solver)
     if optimum == np.inf:
         assert result.status == "infeasible" and result.x is None, case
@@ -40,4 +38,4 @@ def check(problem_kind, criterion, draw, solver, **options):
 @pytest.mark.parametrize("problem_kind", PROBLEMS)
 def test_the_optimum_obeys_the_rules_and_nothing_that_does_is_better(problem_kind, criterion):
     for draw in range(DRAWS):
-        check(problem_kind, criterion, draw, ("auto", "bb-sd-plus", "scip", "bb-sd")[draw % 4])
+        check(problem_kind, criterion, draw, SOLVERS[draw % len(SOLVERS)])
