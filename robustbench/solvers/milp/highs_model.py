@@ -30,6 +30,10 @@ _LEAN = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_find_analytic_centre": False,
+    "mip_detect_symmetry": False,
+    "mip_pool_soft_limit": 100,
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
 }
@@ -63,6 +67,10 @@ class HighsModel:
             "mip_rel_gap": 0.0,
             "mip_abs_gap": attempt.gap,
         }
+        shares = attempt.formulation.shares
+        if attempt.options.searches and shares is not None and len(shares) > 1:
+            # Cuts from the dense rows of scenarios cost more time than they save nodes.
+            options["mip_allow_cut_separation_at_nodes"] = False
         if attempt.node_limit < math.inf:
             options["mip_max_nodes"] = int(attempt.node_limit)
         return options | (_LEAN if attempt.is_lean else {}) | (_CAREFUL if attempt.careful else {})

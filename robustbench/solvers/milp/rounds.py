@@ -18,10 +18,12 @@ from robustbench.solvers.milp.program import Program
 
 _SPARE_SCENARIOS = 5
 """So many join beyond the violated ones, since the next point will likely need the next worst."""
-_LEAN_NODES = 1000
+_LEAN_NODES = 3000
 """A model that plain branching does not solve in so many nodes gets the solver's own settings."""
 _MEAN_NODES, _MEAN_SHARE = 200, 0.25
-"""The most nodes, and the largest share of a time limit, that go to the mean scenario."""
+"""The most nodes, and the largest share of a time limit, that go to the mean scenario.
+
+A problem with only one scenario gets as many nodes of plain branching."""
 
 
 class Rounds:
@@ -46,7 +48,8 @@ class Rounds:
         while not self.monitor.must_stop:
             trial = self._trial(self._program())
             if self.is_lean:
-                trial = replace(trial, node_limit=_LEAN_NODES)
+                is_certain = len(self.is_listed) == 1
+                trial = replace(trial, node_limit=_MEAN_NODES if is_certain else _LEAN_NODES)
             if may_give_way and not self.is_listed.all():
                 trial = replace(trial, is_outdated=self._is_outdated)
             ending = self.backend(trial)
