@@ -10,6 +10,8 @@ import argparse
 import contextlib
 import io
 import math
+import re
+import tempfile
 from collections import Counter
 from fractions import Fraction
 from functools import cache
@@ -18,12 +20,13 @@ import numpy as np
 from enumeration import listed_problem, problem_kinds
 
 import robustbench as rb
+from robustbench.api.arguments import task_of
+from robustbench.api.average import solved
 from robustbench.api.criteria import CRITERIA
 from robustbench.campaign import checks
 from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.base import Movable
 from robustbench.uncertainty.cvar import CVaR
-from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.registry import SETS
 
 exact = np.frompyfunc(Fraction, 1, 1)
@@ -122,8 +125,9 @@ def intervals(numbers, solutions, criterion):
 
 
 def interval_regret(numbers, solutions, criterion):
+    """A user gets this set by the criterion, and `run` gets it as it is stored."""
     given, _, values = intervals(numbers, solutions, "regret")
-    return IntervalRegret(given.lower, given.upper), {}, values
+    return given, {"criterion": "regret"}, values
 
 
 def ellipsoid(numbers, solutions, criterion):
@@ -218,31 +222,52 @@ def combination(number, rng):
             return *pair, str(criterion), str(solver)
 
 
+WAYS = ("solve", "checkpoint", "run")
+"""Only the first exchanges large costs for smaller ones. The others leave it to the solver."""
+
+
+def answer(way, problem, given, solver, **keywords):
+    if way == "checkpoint" and solver in ("auto", "bb-sd", "bb-sd-plus"):
+        with tempfile.TemporaryDirectory() as folder:
+            return rb.solve(problem, given, solver=solver, checkpoint=f"{folder}/saved", **keywords)
+    if way != "run":
+        return rb.solve(problem, given, solver=solver, **keywords)
+    # As `solve --save-instance` and then `run` would.
+    limits, task = (
+        rb.Limits(keywords.pop("time_limit")),
+        task_of(problem, given, solver, **keywords),
+    )
+    return solved(task.criterion.applied(task.user, math.inf), task.config, limits, print)
+
+
 def judge(number):
     """`right`, or `refused: ...`. An AssertionError says what is wrong."""
     rng = np.random.default_rng([17, number])
     problem_kind, set_kind, criterion, solver = combination(number, rng)
     problem, solutions = listed_problem(problem_kind, int(rng.integers(3)))
     numbers, notes = Numbers(rng, signed=not problem.nonnegative), io.StringIO()
-    case = f"case {number}: {problem_kind}, {set_kind}, {criterion}, {solver}, {numbers}"
+    way = rng.choice(WAYS, p=[0.7, 0.1, 0.2])
+    case = f"case {number}: {problem_kind}, {set_kind}, {criterion}, {solver}, {way}, {numbers}"
     try:
         if set_kind in BUILDERS:
             given, keywords, values = BUILDERS[set_kind](numbers, solutions, criterion)
         else:
             given, keywords, values = generated(set_kind, numbers, solutions)
         with contextlib.redirect_stderr(notes):
-            result = rb.solve(
-                problem, given, criterion=criterion, solver=solver, time_limit=60, **keywords
-            )
+            keywords = {"criterion": criterion, "time_limit": 60, **keywords}
+            result = answer(way, problem, given, solver, **keywords)
     except (rb.InputError, rb.OracleError) as error:
-        assert "vouched for" in str(error), f"{case}: no clear refusal: {error}"
+        assert re.search("vouched for|than it can resolve", str(error)), (
+            f"{case}: no clear refusal: {error}"
+        )
         return f"refused: {case}: {error}"
     assert result.status == "optimal", f"{case}: the status is {result.status}"
     found = np.flatnonzero((solutions == result.x).all(axis=1))
     assert len(found), f"{case}: {result.x} is no solution"
     value, best = values[found[0]], values.min()
     size = max(abs(best), abs(numbers.offset) * int(result.x.sum()))
-    allowed, printed = _allowances(numbers, set_kind, criterion, size, notes.getvalue())
+    is_noted = "rounding" in notes.getvalue() or way == "run"  # An experiment gets no notes.
+    allowed, printed = _allowances(numbers, set_kind, criterion, size, is_noted)
     for name, error, most in (
         ("solution", value - best, allowed),
         ("objective", abs(Fraction(result.objective) - value), printed),
@@ -253,13 +278,13 @@ def judge(number):
     return "right"
 
 
-def _allowances(numbers, set_kind, criterion, size, notes):
+def _allowances(numbers, set_kind, criterion, size, is_noted):
     """What docs/algorithm.md allows the solution to be off by, and the figures that describe it."""
     is_sum = set_kind in ("scenarios", "intervals", "interval-regret") and criterion != "cvar"
     if is_sum and numbers.style == "whole" and size < 2**53:
         return 0, 0
     tolerance, rounding = 1e-5 * numbers.spread, 1e-14 * float(size)
-    unnoticed = rounding if "rounding" in notes else min(rounding, 0.05 * numbers.spread)
+    unnoticed = rounding if is_noted else min(rounding, 0.05 * numbers.spread)
     return tolerance + unnoticed, tolerance + rounding
 
 
@@ -275,7 +300,7 @@ def main():
             verdict = f"wrong: {error}"
         verdicts[verdict.split(":")[0]] += 1
         if verdict != "right" or verdicts.total() % 500 == 0:
-            print(verdict if verdict != "right" else dict(verdicts), flush=True)
+            print(verdict[:250] if verdict != "right" else dict(verdicts), flush=True)
     print(dict(verdicts))
     raise SystemExit(verdicts["wrong"] > 0 or verdicts["refused"] > 0.05 * arguments.cases)
 

@@ -12,7 +12,8 @@ from robustbench.core.validation import axis_labels, finite_array, is_pandas
 from robustbench.core.variables import Variables, shown
 from robustbench.problems.base import Problem
 from robustbench.problems.black_box import is_heuristic
-from robustbench.rules.stated import _Lookup as Lookup
+from robustbench.rules import ruled
+from robustbench.rules.stated import Lookup
 
 _NEARLY_WHOLE = 1e-6
 """A plan may come from a MILP solver, whose zeros and ones are off by this much."""
@@ -88,7 +89,7 @@ def broken_rules(problem: Problem, x: Binary) -> list[str]:
     plain, faults = problem.plain, []
     if not is_heuristic(plain) and not plain.is_feasible(x):
         faults.append(f"it is no solution of the problem ({plain.summary()})")
-    return faults + [f"it breaks the rule: {name}" for name in problem.rules.broken(x)]
+    return faults + [f"it breaks the rule: {name}" for name in ruled.broken_rules(problem, x)]
 
 
 def changes(variables: Variables, x: Binary, other: Binary) -> tuple[list[Any], list[Any]]:

@@ -57,9 +57,9 @@ def _without_noise(ordered: Floats) -> Floats:
     bits = np.ldexp(fractions, 53).astype(np.int64)
     last_places = np.ldexp(bits & -bits, exponents - 53)
     is_noise = is_tiny & (gaps <= 16 * np.maximum(last_places[1:], last_places[:-1]))
-    noise = gaps.max(where=is_noise, initial=0.0)
+    # Other days leave noise of other sizes, so all gaps go that are not far above those found.
+    noise = gaps.max(where=gaps <= _JUMP * gaps.max(where=is_noise, initial=0.0), initial=0.0)
     meant = gaps[gaps > noise]
-    # Days whose clock showed smaller numbers leave smaller noise, so all up to that size goes.
     if not noise or not meant.size or meant.min() < _JUMP * noise:
         return ordered
     starts = np.r_[True, gaps > noise]

@@ -38,6 +38,9 @@ class IntervalRegret(Rivals):
         if not self.resolves_regret(size := float(sizes @ self._cautious_solution)):
             raise InputError(UNRESOLVED_REGRET.format("for the upper ends", size))
 
+    def moved(self, anchors: Floats) -> "IntervalRegret":
+        return IntervalRegret(anchors[0], anchors[1], self._problem)
+
     def summary(self) -> str:
         return "regret over intervals"
 
