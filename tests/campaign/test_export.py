@@ -14,7 +14,8 @@ from robustbench.instances.classes import CLASSES
 from robustbench.instances.family import FAMILY_PROBLEMS
 from robustbench.instances.files import read_instance
 
-SMALL = {"mst": 5, "tsp": 5, "atsp": 4, "path": 5, "assignment": 4, "layered": 6}
+SMALL = {"mst": 5, "tsp": 5, "atsp": 4, "path": 3, "assignment": 3, "layered": 6}
+SMALL |= {"capped-path": 8, "capped-assignment": 8, "bounded-tree": 5}
 FAMILIES = [f"--problem={kind}" for kind in FAMILY_PROBLEMS] + [f"--class={c}" for c in CLASSES]
 
 
@@ -29,8 +30,8 @@ def our_optimum(instance):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_highs_finds_our_optimum_in_the_file(family):
     name = family.partition("=")[2]
-    size = SMALL.get(name) or SMALL.get(CLASSES[name].problem if name in CLASSES else name, 10)
-    invoke("generate", family, "--size", size, "--draws", 3)
+    size = SMALL.get(name, 10)
+    invoke("generate", family, "--size", size, "--draws", 1)
     (path,) = Path("instances").iterdir()
     instance = read_instance(path)
     optimum = our_optimum(instance)

@@ -138,6 +138,27 @@ def test_a_version_1_run_opens_and_keeps_its_identity():
     assert record.settings.items() <= job.config.options.items(), "a default has changed"
 
 
+def test_runs_of_both_releases_open_whole_and_are_scored(store):
+    samples = {path: json.loads(path.read_text()) for path in SAMPLE.parent.glob("run_v*.json")}
+    assert sorted(sample["version"] for sample in samples.values()) == [1, 2]
+    for path, sample in samples.items():
+        shutil.copy(path, store.runs / f"{sample['run_id']}.json")
+        again = json.loads(read_record(path).to_json())
+        assert sample.pop("columns").items() <= again["columns"].items()
+        assert sample.items() <= again.items()
+        assert again["incumbents"][-1][1] == sample["objective"]
+    invoke("table")
+    quality = pd.read_csv("results/tables/quality.csv")
+    assert quality["best_found"].tolist() == [1, 1] and (quality["primal_integral"] > 0).all()
+
+
+def test_an_old_plug_ins_own_history_earns_it_nothing():
+    Path("run.json").write_text(
+        SAMPLE.read_text().replace('"solver":"bb-sd"', '"solver":"my:solve"')
+    )
+    assert read_record("run.json").incumbents == [(0.001666, 5.035857)]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -9,9 +9,10 @@ import pytest
 from campaign.support import invoke, make_instances, trial
 from hypothesis import given
 from hypothesis import strategies as st
+from small_problems import cube
 from strategies import connected_graphs, scenario_sets
 
-from robustbench.campaign.checks import WrongAnswer, evaluate
+from robustbench.campaign.checks import WrongAnswer, evaluate, solution_of
 from robustbench.campaign.store import read_runs
 from robustbench.instances.files import write_instance
 from robustbench.instances.instance import Instance
@@ -30,6 +31,7 @@ from robustbench.uncertainty.budgeted import Budgeted
 from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.ellipsoid import Ellipsoid
 from robustbench.uncertainty.intervals import Intervals
+from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.polytope import Polytope
 from robustbench.uncertainty.scenarios import Scenarios
 
@@ -131,6 +133,47 @@ def test_worst_cases_of_amounts_of_either_sign():
     ):
         value, _ = evaluate(Instance("", mixed_model(), uncertainty), [0, 1, 2], [-2, 1, 0.5])
         assert value == pytest.approx(worst), uncertainty.kind
+
+
+@given(st.integers(0, 2**32))
+def test_mixed_solutions_agree_with_the_solvers_code(seed):
+    rng = np.random.default_rng(seed)
+    x = np.r_[rng.integers(-3, 4), rng.random(2) * 10]
+    x[1] = max(2.5 + x[0] - x[2], 0) + rng.choice([0, -1e-6, -1e-4, 1])
+    center, spread, root = rng.normal(size=3), rng.random(3), rng.normal(size=(2, 3))
+    rows, problem = np.vstack([np.eye(3), -np.eye(3), root]), mixed_model()
+    for uncertainty in (
+        Scenarios(root),
+        CVaR(Scenarios(rows), 0.3),
+        Budgeted(center, spread, 1.5),
+        Ellipsoid(center, root.T @ root, 2),
+        Polytope(rows, rows @ center + rng.random(8)),
+    ):
+        with nullcontext() if problem.is_feasible(x) else pytest.raises(WrongAnswer):
+            value, _ = evaluate(Instance("", problem, uncertainty), *solution_of(x, problem))
+            assert value == pytest.approx(uncertainty.worst_case(x), abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["mst", "tsp", "atsp", "path", "assignment", "knapsack"])
+def test_a_regrets_rivals_obey_the_rules(kind):
+    random = np.random.RandomState(4)
+    plain = PROBLEMS[kind].generate(
+        {"path": 2, "assignment": 3, "knapsack": 8}.get(kind, 4), random
+    )
+    amounts, solutions = (
+        random.randint(1, 9, plain.size),
+        list(filter(plain.is_feasible, cube(plain.size))),
+    )
+    least = np.median(np.array(solutions) @ amounts)
+    rule = Row(np.arange(plain.size), amounts, least, np.inf)
+    allowed = np.array([x for x in solutions if x @ amounts >= least])
+    lower = random.randint(1, 20, plain.size) + 9 * amounts
+    ends = IntervalRegret(lower, lower + random.randint(0, 30, plain.size))
+    instance = Instance("", plain, ends).with_rules(Rules(plain.size, ["enough"], [rule]))
+    for x in allowed[:3]:
+        costs = np.where(x, ends.upper, ends.lower)
+        value, _ = evaluate(instance, np.flatnonzero(x).tolist())
+        assert value == costs @ x - (allowed @ costs).min()
 
 
 def test_mixed_models_and_rules_go_through_run_and_verify():
