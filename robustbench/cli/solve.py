@@ -176,7 +176,7 @@ def solve(
 
 def _read_holdout(path: Path, request: Request, user: LabelledInstance) -> Holdout:
     """Before solving, so that a long search never ends in a complaint about this file."""
-    table = read_costs(path, user.instance.problem, request, note)
+    table = read_costs(path, user, request, note)
     try:
         return Holdout.of(table, user.variables, user.maximize)
     except InputError as error:

@@ -209,7 +209,7 @@ def ordered_set(
 def _minimised(uncertainty: Uncertainty, choice: Choice) -> Uncertainty:
     if not choice.maximize:
         return uncertainty
-    if not isinstance(uncertainty, Describable):
+    if not offers(uncertainty, Describable):
         raise InputError(f"{choice.spelt('maximize')} does not go with {uncertainty.summary()}")
     return uncertainty.negated()
 

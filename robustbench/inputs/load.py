@@ -55,14 +55,16 @@ def load(request: Request, note: Note) -> LabelledInstance:
     return build(name, structure, costs, _with_side_tables(request, costs, note), note)
 
 
-def read_costs(path: Path, problem: Problem, request: Request, note: Note) -> Table:
+def read_costs(path: Path, user: LabelledInstance, request: Request, note: Note) -> Table:
     """Further scenarios for a problem that was loaded."""
-    variables = problem.variables()
-    directed = variables is not None and not variables.undirected
+    problem = user.instance.problem.plain
+    directed = problem.noun == "edges" and not user.variables.undirected
     as_scenarios = replace(request, uncertainty=None, parameters={"directed": directed})
     as_scenarios = replace(as_scenarios, dialect=replace(request.dialect, strict=False))
-    table = _costs(open_source(path), type(problem.plain), as_scenarios, note)
-    return _without_placeholders(table.without(problem.plain.own_columns), problem.plain)
+    table = _costs(open_source(path), type(problem), as_scenarios, note)
+    if problem.noun == "pairs" and table.headings == user.headings[::-1] != user.headings:
+        table = replace(table, labels=[pair[::-1] for pair in table.labels])
+    return _without_placeholders(table.without(problem.own_columns), problem)
 
 
 def _costs(source: Source, kind: type[Problem], request: Request, note: Note) -> Table:

@@ -64,6 +64,11 @@ def criterion_name(record: Record) -> str:
     return f"worst-case {measure(record)}"
 
 
+def mean_name(record: Record) -> str:
+    """A set other than scenarios has a centre in place of a mean."""
+    return f"{'mean' if record['scenarios'] else 'central'} {quantity(record)}"
+
+
 def comparison_name(record: Record) -> str:
     return "best on average" if record["scenarios"] else "best at the centre"
 
@@ -136,7 +141,7 @@ def _comparison(record: Record) -> list[str]:
     plans, holdout = other_plans(record), record["holdout"]
     if record["solution"] is not None and not record["frontier"]:
         plans.insert(0, ("this solution", record))
-    header = ["", f"mean {quantity(record)}", criterion_name(record), "difference"]
+    header = ["", mean_name(record), criterion_name(record), "difference"]
     if holdout:
         header += ["held-out mean", f"CVaR {percent(holdout['tail'])}", "worst"]
     rows, footnotes = [header], {}
@@ -215,7 +220,7 @@ def _facts(record: Record) -> dict[str, str]:
         facts["Solution"] = "none found"
     else:
         noun = PROBLEMS.get(record["problem"], Problem).noun
-        what = "variables at 1" if noun == "variables" else noun
+        what: str = "variables at 1" if noun == "variables" else noun
         what = what if record["amounts"] is None else "variables that are not 0"
         facts["Solution"] = f"{len(record['solution'])} {what}"
         if record["tour"]:

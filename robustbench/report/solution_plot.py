@@ -15,6 +15,7 @@ from robustbench.report.solution import (
     Record,
     comparison_name,
     criterion_name,
+    mean_name,
     measure,
     objective_name,
     percent,
@@ -53,13 +54,15 @@ def _draw_frontier(record: Record) -> Figure:
     figure = Figure(figsize=(10 if holdout else 7, 4.5), layout="constrained")
     is_alike = record["criterion"] != "regret"  # Held-out scenarios have costs, but no regrets.
     panels = figure.subplots(1, 2 if holdout else 1, sharex=True, sharey=is_alike, squeeze=False)[0]
-    panels[0].set(title="the scenarios that were solved for", ylabel=criterion_name(record))
+    title = "the scenarios that were solved for" if record["scenarios"] else "the uncertainty set"
+    panels[0].set(title=title, xlabel=mean_name(record), ylabel=criterion_name(record))
     _draw_points(panels[0], record, lambda plan: (plan["mean"], plan["objective"]))
     figure.legend(loc="outside lower center", frameon=False, ncols=3)
     if holdout:
         key = "cvar" if record["criterion"] == "cvar" else "worst"
         risk = criterion_name(record) if key == "cvar" else f"worst {quantity(record)}"
         panels[1].set(title=f"{len(holdout['values'])} held-out scenario(s)", ylabel=risk)
+        panels[1].set_xlabel(f"mean {quantity(record)}")
         _draw_points(
             panels[1], record, lambda plan: (plan["holdout"]["mean"], plan["holdout"][key])
         )
@@ -80,7 +83,6 @@ def _draw_points(axes: Axes, record: Record, place: Callable[[Record], tuple[Any
     if (today := record["compared"]) and None not in place(today):
         name = _compared_name(record) + (", which is no solution" if today["broken"] else "")
         axes.scatter(*place(today), 60, _COMPARED, marker="X", label=name, zorder=2)
-    axes.set_xlabel(f"mean {quantity(record)}")
     axes.ticklabel_format(useOffset=False)
     axes.tick_params(labelleft=True)
     axes.margins(0.08)

@@ -173,6 +173,17 @@ def test_only_chooses_scenarios_in_every_layout_and_in_held_out_files():
         assert (found["objective"], found["holdout"]["values"]) == (3, [7])
 
 
+def test_held_out_files_are_read_for_every_kind_of_label():
+    Path("m.lp").write_text("min\n obj: a\nst\n c: a + b >= 1\nbin\n a b\nend\n")
+    Path("costs.csv").write_text("supplier,dry\na,3\nb,4\n")
+    assert answer("m.lp --costs costs.csv --holdout costs.csv")["holdout"]["values"] == [3]
+    pairs = pd.DataFrame({"task": list("xyxy"), "worker": list("aabb"), "dry": [1, 5, 7, 2]})
+    for columns in (["task", "worker", "dry"], ["dry", "worker", "task"]):
+        pairs[columns].to_csv("later.csv", index=False)
+        found = answer("- --problem assignment --holdout later.csv", pairs.to_csv(index=False))
+        assert found["holdout"]["values"] == [3]
+
+
 def test_the_answer_tells_parallel_edges_apart():
     options = "--source 11 --target 13 --directed"
     text = (CASES / "parallel-key.csv").read_text().replace("0,5,6", "0,50,6")
@@ -197,6 +208,16 @@ def test_a_column_of_dates_names_the_scenarios_of_a_frame():
         frame = pd.read_csv(CASES / "daily-returns.csv", parse_dates=dates)
         result = rb.solve(rb.Selection(4, 2), frame, maximize=True)
         assert result.chosen == ["BIR", "ELM"] and result.objective == pytest.approx(-0.004)
+
+
+def test_probabilities_by_date_fit_a_frame_either_way_round():
+    frame = pd.DataFrame({"a": [5, 1], "b": [4, 6]}, pd.date_range("2026-03-02", periods=2))
+    shares = pd.Series([0.25, 0.75], frame.index[::-1])
+    for layout in (frame, frame.T.rename_axis("item")):
+        result = rb.solve(
+            rb.Selection(2, 1), layout, criterion="cvar", tail=1, probabilities=shares
+        )
+        assert (result.chosen, result.objective) == (["a"], 4)
 
 
 def test_a_column_of_keys_tells_parallel_edges_of_a_frame_apart():

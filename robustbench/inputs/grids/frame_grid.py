@@ -58,7 +58,9 @@ def frame_grid(frame: Any, from_python: bool, with_index: bool) -> FrameGrid:
         titles = ["" if title is None else title for title in frame.index.names]
         frame = frame.set_axis(frame.columns.to_flat_index().astype(object), axis=1)
         frame = frame.reset_index(names=titles, allow_duplicates=True)
-    names, rows = list(map(text_of, frame.columns)), list(range(1, len(frame) + 1))
+    # A Series of probabilities or constants is matched with the scenarios by `str`.
+    names = [str(name).strip() if from_python else text_of(name) for name in frame.columns]
+    rows = list(range(1, len(frame) + 1))
     grid = FrameGrid(names=names, header=0, rows=rows, frame=frame, from_python=from_python)
     return replace(grid, index_columns=levels, margin=-levels)
 

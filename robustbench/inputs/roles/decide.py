@@ -77,7 +77,10 @@ def _transposed(survey: Survey, title: int | None) -> Roles:
     titles: tuple[str, ...]
     if costs:
         index, heads = range(survey.grid.index_columns), survey.grid.column_labels()
-        scenario = [column for column in survey.free if column not in index][:1] or list(index)
+        others = [column for column in survey.free if column not in index]
+        if others:
+            survey.note(f"{survey.shown(others)} is read as the names of the scenarios")
+        scenario = others[:1] or list(index)
         titles, headed = ("variable",), [(heads[column],) for column in costs]
     else:
         named = survey.stated_columns("--label", survey.stated.label[:1])

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from robustbench.core.text import quoted
 from robustbench.core.variables import Variables
 from robustbench.inputs.grids import headings
-from robustbench.inputs.grids.grid import text_of
 from robustbench.inputs.roles.labels import first_choice, possible_labels
 from robustbench.inputs.roles.layouts import split_pairs, transposed_title
 from robustbench.inputs.roles.survey import Survey, is_distinct
@@ -74,7 +73,7 @@ def _readings(
         yield from _label_readings(survey, known)
     counting = [heads[column] for column in data] == list(range(len(data)))
     fills_positions = counting and len(data) == len(known.labels)
-    if known.are_edges and not fills_positions:
+    if known.are_edges and not fills_positions and is_distinct([heads[k] for k in data]):
         labelled = grid.column(data[0]) == [heads[column] for column in data[1:]]
         column = data[0] if labelled else index[0]
         rows, names = set(grid.column(column)), set(heads)
@@ -154,6 +153,6 @@ def _take_names_of_scenarios(survey: Survey) -> None:
         titles = isinstance(label, str) and (headings.is_scenario(label) or headings.is_id(label))
         if titles and not (known and known.has(label)):
             survey.note(f"{quoted(label)} is read as the names of the scenarios")
-            survey.names = list(map(text_of, grid.row(row)))
+            survey.names = list(map(str, grid.row(row)))
             survey.grid = replace(grid.without(row), names=survey.names)
             return

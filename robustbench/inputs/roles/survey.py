@@ -115,6 +115,8 @@ class Survey:
     def dates(self, columns: list[int] | None = None) -> list[int]:
         """A spreadsheet's dates are often exported as plain numbers, so a heading counts too."""
         found = self.holding(lambda cell: is_date(cell) or headings.is_total(cell), columns)
+        if self.grid.from_python:
+            return found
         headed = (
             k
             for k in (self.free if columns is None else columns)
