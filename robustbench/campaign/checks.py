@@ -4,7 +4,8 @@ No oracle, master or search runs here. Three things are shared with the solvers 
 
 - The tolerance within which two values are equal is the set's own. For a model with amounts, it
   grows with the set's `worst_costs`.
-- A polytope's LP is moved and scaled by the set's `center` and `scale`, which changes no optimum.
+- A polytope's LP is moved and scaled by the set's `center` and `least_costs`. Any other point and
+  units would give the same optimum.
 - The best rival in a regret over intervals comes from HiGHS on the problem's `constraints` and
   `separate`, which the MILP solvers use too. The conformance tests hold those rows to the checks
   here, by enumeration.
@@ -262,19 +263,24 @@ def _polytope_terms(polytope: Any, chosen: list[int], amounts: Floats) -> list[f
     from scipy.optimize import linprog
     from scipy.sparse import diags_array
 
-    # The LP solver's tolerances are absolute, so move and scale the set to about unit size.
-    center, scale = polytope.center, polytope.scale
-    norms = abs(polytope.A).max(axis=1).toarray().ravel()
+    # HiGHS has absolute tolerances, and drops tiny entries. So measure each cost from the centre,
+    # in a unit of its own range. One that cannot vary gets a unit that dwarfs no other entry.
+    center, heaviest = polytope.center, abs(polytope.A).max(axis=0).toarray().ravel()
+    units = np.abs(center - polytope.least_costs())
+    units = np.where(units > 0, units, polytope.scale / np.maximum(heaviest, 1))
+    matrix = polytope.A @ diags_array(units)
+    norms = abs(matrix).max(axis=1).toarray().ravel()
     norms[norms == 0] = 1.0
-    matrix = diags_array(1 / norms) @ polytope.A
-    room = (polytope.b - polytope.A @ center) / (norms * scale)
-    largest = np.abs(amounts).max(initial=0) or 1.0
-    direction = np.bincount(chosen, amounts / largest, minlength=polytope.size)
+    matrix, room = diags_array(1 / norms) @ matrix, (polytope.b - polytope.A @ center) / norms
+    direction = np.bincount(chosen, amounts, minlength=polytope.size) * units
+    largest = np.abs(direction).max() or 1.0
     tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
     for options in (tight, {}):
-        lp = linprog(-direction, A_ub=matrix, b_ub=room, bounds=(None, None), options=options)
+        lp = linprog(
+            -direction / largest, A_ub=matrix, b_ub=room, bounds=(None, None), options=options
+        )
         if lp.success:
-            return [*(center[chosen] * amounts).tolist(), -lp.fun * scale * largest]
+            return [*(center[chosen] * amounts).tolist(), -lp.fun * largest]
     raise WrongAnswer(f"the worst case over the polytope could not be computed: {lp.message}")
 
 

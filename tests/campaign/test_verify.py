@@ -94,6 +94,15 @@ def test_convex_sets_agree_with_the_solvers_code(seed, unit, size):
         assert abs(value - uncertainty.worst_case(np.bincount(chosen, minlength=5))) <= slack
 
 
+@pytest.mark.parametrize("first_row", [0, 4])
+def test_a_polytopes_row_may_span_twelve_orders(first_row):
+    nominal, deviation = np.array([0, 10, 11, 14.0]), np.array([1e-12, 9, 2, 5])
+    rows = np.vstack([np.eye(4), -np.eye(4), 1 / deviation])[first_row:]
+    sides = np.r_[nominal + deviation, -nominal, 0.5 + nominal @ (1 / deviation)][first_row:]
+    instance = Instance("", Selection(4, 3), Polytope(rows, sides))
+    assert evaluate(instance, [0, 1, 2])[0] == pytest.approx(21 + 9 / 2)
+
+
 def mixed_model(most=10.0):
     """A whole n from -3 to 3, and continuous a and b from 0, with a + b >= 2.5 + n."""
     row = Row(np.arange(3), np.array([-1.0, 1, 1]), 2.5, np.inf)
