@@ -8,16 +8,15 @@ from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.settings import Settings
-from robustbench.core.side_rules import SideRules
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import HasRows, HasSideRules, OffersConcorde, Problem
+from robustbench.problems.base import HasSideRules, OffersConcorde, Problem
 
 
 def make_job(instance: Instance, settings: Settings) -> Job:
     problem = instance.problem
     try:
         if offers(problem, HasSideRules):
-            rules = side_rules(problem, _oracle(problem.plain, settings))
+            rules = problem.side_rules(_oracle(problem.plain, settings))
             oracle = problem.oracle()
         else:
             rules, oracle = None, _oracle(problem, settings)
@@ -32,13 +31,6 @@ def _oracle(problem: Problem, settings: Settings) -> LinearOracle:
     if not offers(problem, OffersConcorde):
         raise InputError(f"Concorde solves tours, not {problem.kind}")
     return problem.concorde_oracle()
-
-
-def side_rules(problem: Any, oracle: LinearOracle) -> SideRules | None:
-    """None for a path that a rule makes longer. Its own oracle would offer cycles without end."""
-    if problem.nonnegative and not problem.rules.only_limit and offers(problem, HasRows):
-        return None
-    return SideRules(oracle, problem.rules.fixed, *problem.rules.inequalities, problem.admitted)
 
 
 def prepare(
