@@ -61,7 +61,7 @@ def test_threads_checkpoints_and_files_keep_the_rules(kind, tmp_path):
     stored = read_instance(tmp_path / "ruled.json")
     problem, costs = stored.problem, stored.uncertainty
     assert problem.rules.names == original.problem.rules.names
-    rb.solve(problem, costs, checkpoint=checkpoint, gap=0.2)
+    rb.solve(problem, costs, checkpoint=checkpoint, time_limit=0.002)
     assert rb.solve(problem, costs, checkpoint=checkpoint, threads=2).objective == optimum
     with pytest.raises(InputError, match="search.ckpt"):
         rb.solve(problem.plain, costs, checkpoint=checkpoint)
