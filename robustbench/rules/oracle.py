@@ -72,7 +72,9 @@ class RuledOracle:
         return admitted is not None and np.array_equal(admitted, x)
 
     def _solve(self, cost: Floats, query: Query) -> Answer:
-        problem: Any = joined(self.problem.plain, self.problem.rules + _as_rules(query.fixed))
+        problem: Any = self.problem
+        if fixings := _as_rules(query.fixed):
+            problem = joined(problem.plain, problem.rules + fixings)
         rules = problem.side_rules(self.plain)
         if rules is None:
             return _path_by_milp(problem.plain, problem.rules, cost, query.deadline)

@@ -4,14 +4,15 @@ Its oracle, its rows and its test of a solution all obey the rules. So code that
 rules, such as a regret or a plug-in, cannot overlook them. The search takes it apart for speed.
 """
 
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
-from robustbench.core.oracles import LinearOracle, Trims
+from robustbench.core.oracles import LinearOracle, PricesFixings, Trims
 from robustbench.core.side_rules import SideRules
 from robustbench.core.variables import Variables
 from robustbench.problems.base import (
@@ -26,6 +27,7 @@ from robustbench.problems.model.domain import HasAmounts
 from robustbench.problems.model.mixed import MixedModel
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
+from robustbench.rules.reduction import reduced_fixings
 
 
 def with_rules(problem: Problem, rules: Rules) -> Problem:
@@ -95,7 +97,13 @@ class Ruled(Problem):
     def side_rules(self, oracle: LinearOracle) -> SideRules | None:
         if self._needs_cycle_rows:
             return None
-        return SideRules(oracle, self.rules.fixed, *self.rules.inequalities, self.admitted)
+        return SideRules(oracle, self._fixed, *self.rules.inequalities, self.admitted)
+
+    @cached_property
+    def _fixed(self) -> Binary:
+        if not offers(self.plain, RowsAdmitCycles):
+            return self.rules.fixed
+        return reduced_fixings(cast(PricesFixings, self.plain.oracle()), self.rules)
 
     @property
     def _needs_cycle_rows(self) -> bool:

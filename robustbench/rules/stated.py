@@ -246,6 +246,3 @@ def _degree_rows(problem: Problem, most: Any) -> Iterator[Named]:
         raise InputError(f"the greatest degree must be a whole number of at least 1, not {most!r}")
     for node, row in problem.degree_rules(int(most)):
         yield f"degree at most {most} at {quoted(node)}", row
-
-
-_Lookup = Lookup
