@@ -9,7 +9,8 @@ import numpy as np
 from robustbench.api.average import solved
 from robustbench.core.arrays import Binary
 from robustbench.core.capabilities import offers
-from robustbench.core.result import Limits, Result
+from robustbench.core.errors import InexactOracleError
+from robustbench.core.result import Limits, Progress, Result, extend_history
 from robustbench.core.search.prohibitive import is_wide
 from robustbench.core.settings import Settings
 from robustbench.core.text import Note
@@ -17,76 +18,103 @@ from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasRoute, Problem
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
+from robustbench.solvers.auto import choose
 from robustbench.solvers.config import SolverConfig, configure
 
 _SEARCHES = ("bb-sd", "bb-sd-plus")
 
 
-def next_best(
+def ranking_search(instance: Instance, config: SolverConfig, limits: Limits) -> SolverConfig | None:
+    """The solver that finds all the best solutions in one search, if that is possible."""
+    problem = instance.problem
+    if limits.checkpoint is not None or limits.scheduler is not None:
+        return None
+    # The search would lower costs that matter to an alternative, or its oracle would pass over
+    # each solution that contains another.
+    if is_wide(instance.uncertainty) or (
+        problem.nonnegative and not offers(problem.plain, HasRoute)
+    ):
+        return None
+    if config.solver in _SEARCHES:
+        return config
+    method = choose(instance, limits) if config.solver == "auto" else config.solver
+    return configure("bb-sd-plus", {}) if method in (*_SEARCHES, "bertsimas-sim") else None
+
+
+class Shortlist:
+    """The best solutions so far. The search prunes against the last, once the list is full."""
+
+    def __init__(self, length: int) -> None:
+        self._length, self._seen = length, set[bytes]()
+        self._entries: list[tuple[Binary, float]] = []
+        self.others: list[Result] = []
+        """After `solve`, all but the best."""
+
+    def solve(self, instance: Instance, config: SolverConfig, limits: Limits, note: Note) -> Result:
+        """As `average.solved`, on one thread."""
+        from robustbench.core.search.assembly import compile_kernels
+        from robustbench.core.search.pool.coordinator import Coordinator
+        from robustbench.solvers.decomposition import make_job
+
+        history: list[Progress] = []
+
+        def report(point: Progress) -> None:
+            """The search's own objective is that of the last place."""
+            best = self._entries[0][1] if self._entries else math.inf
+            now = Progress(point.time, min(point.bound, best), best)
+            extend_history(history, now)
+            if limits.progress:
+                limits.progress(now)
+
+        job = make_job(instance, Settings.from_options(config.options))
+        compile_kernels(job, note)
+        job, own_limits = replace(job, on_solution=self._offer), replace(limits, progress=report)
+        try:
+            search = Coordinator(job, own_limits).solve()
+        except InexactOracleError as error:
+            error.best = Result("feasible", *self._entries[0]) if self._entries else None
+            raise
+        search = replace(search, history=history, method=config.solver)
+        if not self._entries:
+            return search
+        results = [
+            self._result(x, instance.uncertainty.worst_case(x), search) for x, _ in self._entries
+        ]
+        best, *self.others = sorted(results, key=lambda result: result.objective)
+        return replace(
+            search, status=best.status, x=best.x, objective=best.objective, bound=best.bound
+        )
+
+    def _offer(self, x: Binary, value: float) -> tuple[Binary, float]:
+        if (key := x.tobytes()) not in self._seen:
+            self._seen.add(key)
+            bisect.insort(self._entries, (x, value), key=lambda entry: entry[1])
+            del self._entries[self._length :]
+        return self._entries[-1] if len(self._entries) == self._length else (x, math.inf)
+
+    @staticmethod
+    def _result(x: Binary, value: float, search: Result) -> Result:
+        # With fewer solutions than places, the search has no incumbent and ends as infeasible.
+        is_proven = search.status in ("optimal", "infeasible") or value <= search.bound
+        status = "optimal" if is_proven else search.status
+        return Result(status, x, value, min(value, search.bound), method=search.method)
+
+
+def one_by_one(
     instance: Instance, config: SolverConfig, best: Result, count: int, limits: Limits, note: Note
 ) -> tuple[list[Result], float]:
-    """Up to `count` other solutions in order, and the seconds that they took."""
-    assert best.x is not None
-    if best.method == "bertsimas-sim" or (best.method in _SEARCHES and config.solver == "auto"):
-        config = configure("bb-sd-plus", {})  # A threshold cannot tell the second best.
-    # One search will not do if it lowers costs that matter to an alternative, or if the oracle
-    # passes over each solution that contains another.
-    hides_supersets = instance.problem.nonnegative and not offers(instance.problem.plain, HasRoute)
-    if config.solver in _SEARCHES and not (is_wide(instance.uncertainty) or hides_supersets):
-        return _by_one_search(instance, config, _Shortlist(best.x, count), limits, note)
-    return _one_by_one(instance, config, best.x, count, limits, note)
-
-
-class _Shortlist:
-    """The best solutions but one. The search prunes against the last, once the list is full."""
-
-    def __init__(self, optimum: Binary, length: int) -> None:
-        self.length, self.seen = length, {optimum.astype(np.int8).tobytes()}
-        self.entries: list[tuple[Binary, float]] = []
-
-    def offer(self, x: Binary, value: float) -> tuple[Binary, float]:
-        if (key := x.tobytes()) not in self.seen:
-            self.seen.add(key)
-            bisect.insort(self.entries, (x, value), key=lambda entry: entry[1])
-            del self.entries[self.length :]
-        return self.entries[-1] if len(self.entries) == self.length else (x, math.inf)
-
-
-def _by_one_search(
-    instance: Instance, config: SolverConfig, shortlist: _Shortlist, limits: Limits, note: Note
-) -> tuple[list[Result], float]:
-    from robustbench.core.search.assembly import compile_kernels
-    from robustbench.core.search.pool.coordinator import Coordinator
-    from robustbench.solvers.decomposition import make_job
-
-    job = make_job(instance, Settings.from_options(config.options))
-    compile_kernels(job, note)
-    search = Coordinator(replace(job, on_solution=shortlist.offer), limits).solve()
-    # With fewer solutions than places, the search never has an incumbent and ends as infeasible.
-    is_complete, results = search.status in ("optimal", "infeasible"), []
-    for x, _ in shortlist.entries:
-        value = instance.uncertainty.worst_case(x)
-        status = "optimal" if is_complete or value <= search.bound else search.status
-        results.append(Result(status, x, value, min(value, search.bound), method=config.solver))
-    return sorted(results, key=lambda result: result.objective), search.time
-
-
-def _one_by_one(
-    instance: Instance, config: SolverConfig, x: Binary, count: int, limits: Limits, note: Note
-) -> tuple[list[Result], float]:
-    results: list[Result] = []
-    spent = 0.0
-    while len(results) < count:
-        instance = instance.with_rules(_ruling_out(x, instance.problem))
+    """Up to `count` solutions after the best, each by a solve of its own; and their seconds."""
+    if best.method == "bertsimas-sim":  # It would take a search for each of its thresholds.
+        config = configure("bb-sd-plus", {})
+    results, last, spent = [], best, 0.0
+    while len(results) < count and last.status == "optimal":
+        assert last.x is not None
+        instance = instance.with_rules(_ruling_out(last.x, instance.problem))
         remaining = replace(limits, time_limit=max(limits.time_limit - spent, 0.0))
-        result = solved(instance, config, remaining, note)
-        spent += result.time
-        if result.x is None:
-            break
-        results.append(result)
-        if result.status != "optimal":
-            break
-        x = result.x
+        last = solved(instance, config, remaining, note)
+        spent += last.time
+        if last.x is not None:
+            results.append(last)
     return results, spent
 
 

@@ -2,12 +2,14 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from robustbench.api.alternatives import next_best
+from robustbench.api.alternatives import Shortlist, one_by_one, ranking_search
 from robustbench.api.average import Average, solved
 from robustbench.api.compression import Compression, compressed
 from robustbench.api.criteria import Criterion
@@ -89,12 +91,9 @@ class Task:
         if alternatives:
             self.require_binary("a list of alternatives")
         run = Run(self, limits)
-        result, average = run.best(compare)
-        others, conflict = [], []
-        if result.status == "optimal" and alternatives:
-            others = run.next_best(result, alternatives)
-        elif result.status == "infeasible":
-            conflict = run.conflict()
+        result, average = run.best(compare, alternatives)
+        others = [run.shown(other, is_best=False) for other in run.alternatives]
+        conflict = run.conflict() if result.status == "infeasible" else []
         return Solved(run.shown(result), run.uncertainty, average, others, conflict)
 
     def require_binary(self, what: str) -> None:
@@ -113,6 +112,7 @@ class Run:
         self.instance, self._compression = task.user.instance, Compression()
         self.spent = 0.0
         """Seconds so far, without compiling."""
+        self.alternatives: list[Result] = []
         self._usable: Binary | None = None
         """Where some variables cannot be used, a solution without them."""
         self._ceiling = math.inf
@@ -128,7 +128,9 @@ class Run:
         """The set whose worst case is minimised, in the true costs."""
         return self._compression.view(self.instance.uncertainty)
 
-    def best(self, compare: bool = False, share: float = 1.0) -> tuple[Result, Binary | None]:
+    def best(
+        self, compare: bool = False, alternatives: int = 0, share: float = 1.0
+    ) -> tuple[Result, Binary | None]:
         """Pose the problem, and solve it within this share of the time.
 
         With `compare`, the solution that is best on average comes beside the result, if proven.
@@ -142,7 +144,9 @@ class Run:
             # The comparison comes first, so that it is there after Ctrl-C too.
             if compare and not _is_certain(self.instance.uncertainty):
                 average = self.best_on_average(_AVERAGE_SHARE)
-            if average.status != "interrupted":
+            if average.status != "interrupted" and alternatives:
+                result = self._with_alternatives(alternatives)
+            elif average.status != "interrupted":
                 result = self.solve(self.instance, share)
         except KeyboardInterrupt:
             pass
@@ -162,7 +166,7 @@ class Run:
         self.spent += average.time
         return average
 
-    def solve(self, instance: Instance, share: float = 1.0) -> Result:
+    def solve(self, instance: Instance, share: float = 1.0, by: Any = solved) -> Result:
         """One call of the solver, on `self.instance` or a part of it."""
         report, before = self.limits.progress, self.spent
 
@@ -172,7 +176,7 @@ class Run:
         progress = report and (lambda point: report(self._shown(later(point))))
         limits = replace(self.limits, time_limit=share * self.seconds_left, progress=progress)
         try:
-            result = solved(instance, self.config, limits, self.task.note)
+            result = by(instance, self.config, limits, self.task.note)
         except InexactOracleError as error:
             self._is_heuristic = True
             error.best = error.best and self.shown(error.best)
@@ -181,13 +185,22 @@ class Run:
         result.history = list(map(later, result.history))
         return result
 
-    def next_best(self, best: Result, count: int) -> list[Result]:
-        """Their time is added to that of `best`."""
-        limits = Limits(self.seconds_left, self.limits.gap, threads=self.limits.threads)
-        config, note = self.task.config, self.task.note
-        others, seconds = next_best(self.usable_part(), config, best, count, limits, note)
-        self.spent = best.time = self.spent + seconds
-        return [self.shown(other, is_best=False) for other in others]
+    def _with_alternatives(self, count: int) -> Result:
+        instance = self.usable_part()
+        if config := ranking_search(instance, self.config, self.limits):
+            shortlist, self.config = Shortlist(count + 1), config
+            best = self.solve(instance, by=shortlist.solve)
+            self.alternatives = shortlist.others
+            return best
+        best = self.solve(self.instance)
+        limits = replace(self.limits, time_limit=self.seconds_left, progress=None, checkpoint=None)
+        with suppress(KeyboardInterrupt):  # The optimum must not be lost.
+            note = self.task.note
+            self.alternatives, seconds = one_by_one(
+                instance, self.config, best, count, limits, note
+            )
+            self.spent += seconds
+        return best
 
     def usable_part(self) -> Instance:
         """The instance with a rule against the variables that it merely makes very dear."""
