@@ -69,6 +69,8 @@ class Choice:
     """Those of the kinds' parameters that the user gave."""
     maximize: bool = False
     from_python: bool = False
+    rule_columns: tuple[str, ...] = ()
+    """The columns that rules name. They are no scenarios."""
 
     def __post_init__(self) -> None:
         # A tour whose costs depend on the direction is a problem of its own.
@@ -130,7 +132,6 @@ class Request(Choice):
     costs: Path | None = None
     label_columns: int | None = None
     dialect: Dialect = Dialect()
-    rule_columns: tuple[str, ...] = ()
 
     @property
     def names_scenarios(self) -> bool:

@@ -59,6 +59,21 @@ def test_a_rule_is_no_scenario_in_any_layout():
         assert answer["scenarios"] == ["dry", "wet", "icy"]
 
 
+def test_a_rule_may_count_the_labels_themselves():
+    plain = solve("examples/crews.csv --problem assignment")
+    heading = plain["headings"][0]
+    ruled = solve(f"examples/crews.csv --problem assignment --at-most {heading}=1")
+    assert (ruled["headings"], ruled["objective"]) == (plain["headings"], plain["objective"])
+    assert solve(f"items.csv {RULES} --at-most item=1")["objective"] == FIGURES[0][0]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_frame_of_many_columns_is_read_without_a_warning():
+    frame = pd.read_csv("examples/portfolio-later.csv")
+    best = frame.set_index("project").max(axis=1).min()
+    assert rb.solve(rb.Selection(len(frame), 1), frame).objective == best
+
+
 def test_a_saved_instance_keeps_its_rules():
     run(f"items.csv {RULES} --save-instance ruled.json")
     assert solve("ruled.json")["objective"] == FIGURES[0][0]

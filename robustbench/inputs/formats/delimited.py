@@ -72,7 +72,10 @@ def tntp_grid(source: Source, dialect: Dialect, note: Note) -> tuple[Grid, Diale
     facts = dict(re.findall(r"<([A-Z ]+)>\s*(\d{1,18})", "\n".join(lines[:start])))
     header = lines[start].strip("~; \t")
     links = ["" if "~" in line else _with_tabs(line.strip("; \t")) for line in lines[start + 1 :]]
-    lines = [""] * start + [header if "\t" in header else _with_tabs(header), *links]
+    names = (header if "\t" in header else _with_tabs(header)).split("\t")
+    width = max((link.count("\t") + 1 for link in links), default=0)
+    names += [f"column {k + 1}" for k in range(len(names), width)]  # Some headers are too short.
+    lines = [""] * start + ["\t".join(names), *links]
     grid = _grid(lines, "\t", 2, replace(dialect, header_row=start + 1, decimal="."), note)
     if int(count := facts.get("NUMBER OF LINKS", len(grid.rows))) != len(grid.rows):
         raise InputError(f"this TNTP file announces {count} links, but has {len(grid.rows)}")

@@ -61,7 +61,8 @@ def read_sheets(source: Source, dialect: Dialect, note: Note) -> dict[str, Sheet
         span, found = 0, {}
         for name, xml in _worksheets(archive):
             span += _span(xml)
-            found[name] = _faults(xml, bool(stale)), _hidden(xml), b"mergeCell" in xml
+            merges = b"mergeCell" in xml[xml.rfind(b"</sheetData>") :]
+            found[name] = _faults(xml, bool(stale)), _hidden(xml), merges
         # The reader would fill all of a sheet up to its farthest cell.
         if span > MAX_WORKBOOK_CELLS:
             raise InputError(

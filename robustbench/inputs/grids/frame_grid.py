@@ -1,5 +1,6 @@
 """A DataFrame or a Parquet file as a grid."""
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -57,7 +58,9 @@ def frame_grid(frame: Any, from_python: bool, with_index: bool) -> FrameGrid:
     if with_index:
         titles = ["" if title is None else title for title in frame.index.names]
         frame = frame.set_axis(frame.columns.to_flat_index().astype(object), axis=1)
-        frame = frame.reset_index(names=titles, allow_duplicates=True)
+        # pandas warns of a frame's many blocks when a column is added, even just once.
+        with warnings.catch_warnings(action="ignore"):
+            frame = frame.reset_index(names=titles, allow_duplicates=True)
     # A Series of probabilities or constants is matched with the scenarios by `str`.
     names = [str(name).strip() if from_python else text_of(name) for name in frame.columns]
     rows = list(range(1, len(frame) + 1))

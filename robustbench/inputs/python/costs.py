@@ -23,7 +23,11 @@ from robustbench.uncertainty.scenarios import Scenarios
 
 
 def python_costs(
-    data: Any, variables: Variables | None, note: Note, size: int | None = None
+    data: Any,
+    variables: Variables | None,
+    note: Note,
+    size: int | None = None,
+    rules: tuple[str, ...] = (),
 ) -> Table | Uncertainty:
     """An array has a row for each scenario. So has a DataFrame, unless its labels say otherwise."""
     if isinstance(data, Uncertainty):
@@ -41,7 +45,9 @@ def python_costs(
 
         data = pd.DataFrame([pd.Series(row) for row in data])
     if is_pandas(data) and data.ndim == 2:
-        return _frame_table({"cost": data}, _wanted(variables, size), Dialect(), note)
+        wanted = replace(_wanted(variables, size), rule_columns=rules)
+        # A rule may also name an edge attribute, so the frame need not have its column.
+        return _frame_table({"cost": data}, wanted, Dialect(strict=False), note)
     costs = cost_array(data, "the scenario costs", 2)
     if np.isfinite(costs).all():
         return Scenarios(costs)

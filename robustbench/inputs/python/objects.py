@@ -44,7 +44,7 @@ def from_objects(
     elif isinstance(first, Problem):
         choice.refuse(PROBLEM_PARAMETERS, f"a {type(first).__name__}")
         note_pairs_from_one(first, note)
-        costs = python_costs(data, first.variables(), note, first.size)
+        costs = python_costs(data, first.variables(), note, first.size, choice.rule_columns)
         user = build(first.kind, first, costs, choice, note)
     else:
         user = _from_oracle(first, data, choice, note)
@@ -78,13 +78,14 @@ def _from_graph(graph: Any, data: Any, choice: Choice, note: Note) -> LabelledIn
     if are_names(data):
         edges = with_attributes(edges, graph, data)
         return build(kind.kind, edges, edges, choice, note, variables)
-    return build(kind.kind, edges, python_costs(data, variables, note), choice, note, variables)
+    costs = python_costs(data, variables, note, rules=choice.rule_columns)
+    return build(kind.kind, edges, costs, choice, note, variables)
 
 
 def _from_oracle(oracle: Any, data: Any, choice: Choice, note: Note) -> LabelledInstance:
     own = choice.arguments(BlackBox)
     choice.refuse(tuple(name for name in PROBLEM_PARAMETERS if name not in own), "an oracle")
-    costs = python_costs(data, None, note)
+    costs = python_costs(data, None, note, rules=choice.rule_columns)
     size = len(costs.labels) if isinstance(costs, Table) else costs.size
     return build(BlackBox.kind, BlackBox(oracle, size, **own), costs, choice, note)
 

@@ -11,7 +11,7 @@ from robustbench.inputs.grids.grid import Grid
 from robustbench.inputs.request import Dialect
 from robustbench.inputs.roles import layouts
 from robustbench.inputs.roles.frames import settle_axes
-from robustbench.inputs.roles.labels import first_choice, guess_labels
+from robustbench.inputs.roles.labels import evident_labels, first_choice, guess_labels
 from robustbench.inputs.roles.record import Line, Roles, Wanted
 from robustbench.inputs.roles.survey import Survey, matches, require_rule_columns, stated_scenarios
 
@@ -122,15 +122,16 @@ def _by_rows(survey: Survey) -> Roles:
     named = survey.stated_columns("--label", stated.label)
     # Beside the two ends, --label names the edge itself.
     labels, key = (labels, named[:1]) if labels or wanted.has_pairs else (named, [])
-    # A rule may count the members of a label column, so such a column keeps that role.
-    ends = headings.named_ends(dict(enumerate(names))) if wanted.has_pairs and not labels else []
-    survey.take(column for column in own + rules if column not in ends)
+    # A rule may count the members of a label column, which then has both roles.
+    both = [] if labels else evident_labels(survey)
+    survey.take(column for column in own + rules if column not in both)
     weighing = survey.headed(lambda n: headings.is_probability(n) and not matches(n, stated.only))
     survey.take(weighing)
     if long or survey.layout == "wide":
         labels, scenario = labels or survey.take(guess_labels(survey, survey.free)), long[:1]
     else:
         labels, scenario = _labels_and_scenario(survey, labels)
+    survey.take(rules)
     if scenario:
         costs = long[1:] or _long_cost(survey, labels, scenario[0])
         grid = _stated_rows(survey, survey.grid.texts(scenario[0]), set())

@@ -70,6 +70,15 @@ def first_choice(survey: Survey, columns: list[int]) -> list[int]:
     return sorted(sorted(columns, key=rank)[:count])
 
 
+def evident_labels(survey: Survey) -> list[int]:
+    """The columns that are the labels whatever else the table holds, if there are such."""
+    words = survey.words()
+    if survey.wanted.label_columns == 1:
+        return [column for column in words[:1] if survey.is_distinct(column)]
+    ends = headings.named_ends({column: survey.names[column] for column in survey.free})
+    return ends or (words if len(words) == 2 else [])
+
+
 def possible_labels(survey: Survey, columns: list[int]) -> list[int]:
     """Those that hold neither fractions nor dates."""
     outer = {*columns[:_OUTER_COLUMNS], *columns[-_OUTER_COLUMNS:], *survey.words(columns)[:4]}
