@@ -6,10 +6,12 @@ from typing import Any, cast
 
 import numpy as np
 
+from robustbench.api.regret import ScenarioOptima
 from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles
+from robustbench.core.result import Limits
 from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.python.costs import by_scenario
@@ -67,10 +69,8 @@ class Criterion:
 
             regrets = mixed_regret(instance.problem, instance.uncertainty, deadline)
             return replace(instance, uncertainty=regrets)
-        if self.is_regret and user.closed:
-            assert isinstance(instance.uncertainty, Scenarios)
-            closed = user.closed.regret(instance.uncertainty, instance.problem, deadline)
-            return replace(instance, uncertainty=closed)
+        if self.is_regret and isinstance(instance.uncertainty, Scenarios):
+            return ScenarioOptima(user, Limits()).regret(deadline)
         if self.is_regret:
             assert offers(instance.uncertainty, HasRegret)
             regrets = instance.uncertainty.regret(instance.problem, deadline)

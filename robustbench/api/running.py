@@ -13,6 +13,7 @@ from robustbench.api.alternatives import Shortlist, one_by_one, ranking_search
 from robustbench.api.average import Average, solved
 from robustbench.api.compression import Compression, compressed
 from robustbench.api.criteria import Criterion
+from robustbench.api.regret import ScenarioOptima, any_solution
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InexactOracleError, OracleError
@@ -30,12 +31,15 @@ from robustbench.problems.rules import Rules
 from robustbench.rules.conflict import conflicting_rules
 from robustbench.solvers.config import SolverConfig
 from robustbench.solvers.registry import SOLVERS
-from robustbench.uncertainty.base import HasScenarios, Uncertainty
+from robustbench.uncertainty.base import HasScenarios, PricedByOracle, Uncertainty
+from robustbench.uncertainty.scenarios import Scenarios
 
 _AVERAGE_SHARE = 0.25
 """The most of a time limit that finding the best solution on average may use."""
 _CONFLICT_SECONDS = 2.0
 """The most that is spent on finding out which rules cannot hold together."""
+_ALWAYS_AN_ANSWER = 1.0
+"""A time limit of so many seconds may be overrun a little, rather than end without a solution."""
 _NOTED_ROUNDING = 0.01
 """The user is told once rounding hides differences of this share of the cost scale."""
 
@@ -152,6 +156,8 @@ class Run:
             pass
         except TimeoutError:
             result = Result("time_limit")
+        if result.status == "time_limit" and result.x is None:
+            result = self._last_resort(result)
         result.time = self.spent
         if closed and result.x is not None and closed.uses_any(result.x):
             result = replace(result, x=None, objective=math.inf)  # The search stopped early.
@@ -164,6 +170,11 @@ class Run:
     def best_on_average(self, share: float) -> Result:
         average = self.task.average.solve(share * self.seconds_left, self.task.note)
         self.spent += average.time
+        if average.x is not None and offers(regret := self.instance.uncertainty, PricedByOracle):
+            start = time.monotonic()  # After the search, there would be no time left for this.
+            if not regret.worst_case_by(average.x, start + share * self.seconds_left)[1]:
+                average = Result("time_limit")
+            self.spent += time.monotonic() - start
         return average
 
     def solve(self, instance: Instance, share: float = 1.0, by: Any = solved) -> Result:
@@ -251,9 +262,9 @@ class Run:
         try:
             if criterion.is_regret and not user.closed:  # The optima need the small costs too.
                 small = replace(user, instance=self._compressed(user.instance, is_regret=True))
-                self.instance = criterion.applied(small, deadline)
+                self.instance = self._derived(small, deadline)
             else:
-                derived = criterion.applied(user, deadline)
+                derived = self._derived(user, deadline)
                 self.instance = self._compressed(derived, derived.uncertainty.criterion == "regret")
             if user.closed:
                 self._usable = user.closed.open_solution(self.instance.problem, deadline)
@@ -261,6 +272,32 @@ class Run:
             self.spent = time.monotonic() - start
         if self._usable is not None:
             self._ceiling = self.instance.uncertainty.worst_case(self._usable)
+
+    def _derived(self, user: LabelledInstance, deadline: float) -> Instance:
+        needs_optima = self.task.criterion.is_regret and isinstance(
+            user.instance.uncertainty, Scenarios
+        )
+        if not needs_optima or offers(user.instance.problem, HasAmounts):
+            return self.task.criterion.applied(user, deadline)
+        optima = ScenarioOptima(user, self.limits)
+        try:
+            return optima.regret(deadline)
+        except TimeoutError:
+            self.instance = optima.overestimate()
+            raise
+
+    def _last_resort(self, result: Result) -> Result:
+        """A regret's first solution may take many oracle calls, and a user should have one."""
+        is_regret = self.task.criterion.is_regret or self.instance.uncertainty.criterion == "regret"
+        is_patient = self.limits.time_limit >= _ALWAYS_AN_ANSWER
+        if not (is_regret and is_patient) or offers(self.instance.problem, HasAmounts):
+            return result
+        start = time.monotonic()
+        x, value = any_solution(self.instance)
+        self.spent += time.monotonic() - start
+        if x is not None:
+            self.task.note("The time was too short to measure a regret; it is at most that shown")
+        return replace(result, x=x, objective=value)
 
     def _compressed(self, instance: Instance, is_regret: bool) -> Instance:
         """A checkpoint, a relaxation and a relative gap all refer to the costs as they are."""

@@ -167,6 +167,14 @@ class HasRegret(Protocol):
 
 
 @runtime_checkable
+class PricedByOracle(Protocol):
+    """A set whose worst case takes an oracle call, which may be too long for a time limit."""
+
+    def worst_case_by(self, x: Floats | Binary, deadline: float) -> tuple[float, bool]:
+        """The worst case and True; or, once `deadline` has passed, a higher value and False."""
+
+
+@runtime_checkable
 class DependsOnProblem(Protocol):
     """A set whose worst case needs the problem's oracle. An `Instance` binds it."""
 

@@ -10,11 +10,12 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles, SimplexOracle
-from robustbench.problems.base import HasExactLP, Problem
+from robustbench.problems.base import Problem
 from robustbench.uncertainty.base import UNRESOLVED_REGRET
 from robustbench.uncertainty.intervals.rivals import Rivals
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
+from robustbench.uncertainty.scenarios.optima import is_free_choice
 from robustbench.uncertainty.thresholds import RangeOracle
 
 
@@ -81,12 +82,7 @@ class IntervalRegret(Rivals):
         return reformulate(self, frame)
 
     def has_thresholds(self) -> bool:
-        """If the problem is to choose any items of a given number, which is then its only row."""
-        problem = self.problem
-        if problem.cardinality is None or not offers(problem, HasExactLP):
-            return False
-        rows, _ = problem.exact_lp()
-        return len(rows) == 1 and np.array_equal(rows[0].coefficients, np.ones(self.size))
+        return is_free_choice(self.problem)
 
     def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
         from robustbench.uncertainty.intervals.thresholds import SelectionRanges

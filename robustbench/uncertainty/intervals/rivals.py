@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import OracleError
-from robustbench.core.oracles import Answer, LinearOracle, Query
+from robustbench.core.oracles import Answer, LinearOracle, Query, cheapest_sum
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.base import Problem
 from robustbench.uncertainty.intervals.ends import Ends
@@ -30,6 +30,8 @@ class Rivals(Ends):
         """A file holds the ends alone, and its `Instance` adds the problem by `bound_to`."""
         super().__init__(lower, upper)
         self._problem = problem
+        self._last: tuple[Floats, float] | None = None
+        """A solution that was priced under a deadline, which need not wait for the oracle again."""
 
     @property
     def problem(self) -> Problem:
@@ -44,14 +46,24 @@ class Rivals(Ends):
         return self.lower
 
     def worst_case(self, x: Floats | Binary) -> float:
+        return self.worst_case_by(x, math.inf)[0]
+
+    def worst_case_by(self, x: Floats | Binary, deadline: float) -> tuple[float, bool]:
+        """The regret and True; or, if the oracle was cut short, a higher value and False."""
+        if self._last is not None and np.array_equal(x, (last := self._last)[0]):
+            return last[1], True
         costs = self.worst_costs(x)
-        rival, bound = self.ask(costs, self.rival_oracle())
+        rival, bound = self.ask(costs, self.rival_oracle(), deadline)
         if bound == math.inf:
             raise OracleError("the oracle finds no solution, although it has returned one before")
         if rival is None or bound < (costs - ROUNDING * abs(costs)) @ rival - self.tolerance / 10:
-            return float(self.upper @ x) - bound  # The oracle was cut short, so this is too high.
+            bound = max(bound, cheapest_sum(costs, self.problem.cardinality))
+            return float(self.upper @ x) - bound, False
         # Costs that both solutions pay cancel exactly in this form, however large they are.
-        return max(float(self.scenario(rival)[0] @ (x - rival)), 0.0)
+        regret = max(float(self.scenario(rival)[0] @ (x - rival)), 0.0)
+        if deadline < math.inf:
+            self._last = np.array(x), regret
+        return regret, True
 
     def rival_oracle(self) -> LinearOracle:
         oracle = self.problem.oracle()

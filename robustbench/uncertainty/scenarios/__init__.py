@@ -1,6 +1,5 @@
 """A finite set of cost scenarios."""
 
-import time
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,21 +8,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, Parameter, texts
-from robustbench.core.oracles import Query, SimplexOracle
+from robustbench.core.oracles import SimplexOracle
 from robustbench.core.table import Table
-from robustbench.core.table import numbered as numbered
-from robustbench.core.text import Note as Note
-from robustbench.core.text import listed, quoted
+from robustbench.core.text import listed
 from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING, cost_scale
-from robustbench.core.tolerance import computed_cost_scale as computed_cost_scale
 from robustbench.core.validation import axis_labels, finite_array
 from robustbench.problems.base import Problem
-from robustbench.uncertainty.base import UNRESOLVED_REGRET, Uncertainty
+from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
+from robustbench.uncertainty.scenarios.optima import find_optima
 
 
 class Scenarios(Uncertainty):
@@ -144,24 +141,10 @@ class Scenarios(Uncertainty):
 
         Constants given before cancel out of a regret. Without a solution, nothing changes.
         """
-        oracle, free, optima = problem.oracle(), np.full(self.size, FREE, dtype=np.int8), []
-        for name, costs in zip(self.names(), self.costs, strict=True):
-            x, bound = oracle.minimize(Query(costs.copy(), free, deadline=deadline))
-            if bound == np.inf:
-                return self
-            if x is None or time.monotonic() >= deadline:
-                raise TimeoutError("the time limit passed before each scenario's optimum was known")
-            if not self.resolves_regret(size := np.abs(costs) @ np.abs(x)):
-                raise InputError(UNRESOLVED_REGRET.format(f"of scenario {quoted(name)}", size))
-            optima.append(float(costs @ x))
-            # An answer that its own bound does not meet may be no optimum.
-            unproven = optima[-1] - bound
-            if not unproven <= self.resolution(size):
-                raise InputError(
-                    f"no regret can be vouched for: the optimum of scenario {quoted(name)} is "
-                    f"known only to within {unproven:.3g}; lower the largest costs"
-                )
-        return Scenarios(self.costs, -np.array(optima), self.labels)
+        optima = np.full(len(self.costs), np.nan)
+        if not find_optima(self, problem, optima, deadline):
+            return self
+        return Scenarios(self.costs, -optima, self.labels)
 
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.scenarios.reformulation import reformulate
