@@ -14,7 +14,7 @@ import psutil
 
 from robustbench.instances.suite import Suite, generate
 
-MEASURED = ["time", "cpu_time", "peak_memory", "oracle_time", "master_time"]
+MEASURED = ["time", "cpu_time", "peak_memory", "oracle_time", "master_time", "incumbents"]
 
 
 def stored(out: Path) -> dict[str, bytes]:

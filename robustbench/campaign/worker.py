@@ -78,8 +78,9 @@ def prepare(job: CampaignJob) -> tuple[Record | None, float]:
     """
     try:
         _state.given = instance = _load(job)
-        if job.config.is_plugin:
+        if job.config.loads_oracle:
             _load_oracle(instance.problem)
+        if job.config.is_plugin:
             # The instance is reused, and it is what answers are checked against.
             _state.given = copy.deepcopy(instance)
         solver, limits = find_solver(job.config.solver), _limits(job)

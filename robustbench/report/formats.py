@@ -4,6 +4,7 @@ import html
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 from robustbench.core.text import spreadsheet_cell
 from robustbench.report.table import ReportTable
@@ -59,6 +60,7 @@ def _grid(table: ReportTable) -> list[str]:
     return [text.rstrip() for text in (*lines, *map(line, table.rows)) if text.strip()]
 
 
+@cache
 def _markdown(text: str) -> str:
     # Brackets alone make no link, and every configuration has them.
     return re.sub(r"[\\`*_|$~]|(?<=\])\(", r"\\\g<0>", html.escape(text, quote=False))

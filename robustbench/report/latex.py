@@ -106,8 +106,8 @@ def as_latex(table: ReportTable) -> str:
     return "\n".join([*lines, r"\endgroup\bigskip", ""])
 
 
-def as_document(tables: Iterable[ReportTable]) -> str:
-    return _PREAMBLE + "\n".join(map(as_latex, tables)) + "\\end{document}\n"
+def as_document(fragments: Iterable[str]) -> str:
+    return _PREAMBLE + "\n".join(fragments) + "\\end{document}\n"
 
 
 def _heading(families: list[_Typeset], row: int) -> str:
@@ -212,6 +212,7 @@ def _breakable(text: str) -> str:
     return " ".join(map(word, unicodedata.normalize("NFC", text).split(" ")))
 
 
+@cache
 def _escape(text: str) -> str:
     return "".join(map(_character, unicodedata.normalize("NFC", text))).replace("--", "-{}-")
 

@@ -61,13 +61,13 @@ def make_charts(
 
 
 def save_tables(tables: Sequence[ReportTable], out: Path, note: Note = print) -> list[Path]:
-    folder = out / "tables"
-    paths = [
-        _save(folder / f"{table.name}.{suffix}", writer(table), note)
+    files = {
+        f"{table.name}.{suffix}": writer(table)
         for table in tables
         for suffix, writer in _WRITERS.items()
-    ]
-    return [*paths, _save(folder / "tables.tex", as_document(tables), note)]
+    }
+    files["tables.tex"] = as_document(files[f"{table.name}.tex"] for table in tables)
+    return [_save(out / "tables" / name, content, note) for name, content in files.items()]
 
 
 def save_charts(

@@ -32,6 +32,8 @@ class SolverConfig:
     is_plugin: bool
     root_only: bool
     """Whether `optimal` speaks of the bound alone, with no claim about a solution."""
+    loads_oracle: bool
+    """Whether the harness loads the problem's oracle for it. Our own solvers do so themselves."""
     display_name: str | None = None
 
     @property
@@ -65,7 +67,8 @@ def configure(name: str, given: Mapping[str, Any]) -> SolverConfig:
         raise InputError(f"{name} needs the extra `{extra}`: pip install {package}")
     stops_early = options.get("root_only") is True or options.get("stop_at_bound") is not None
     root_only = solver.root_only or stops_early
-    return SolverConfig(name, options, _label(name, options), is_plugin, root_only)
+    loads_oracle = isinstance(solver, Plugin) and solver.uses_oracle
+    return SolverConfig(name, options, _label(name, options), is_plugin, root_only, loads_oracle)
 
 
 def configure_each(name: str, given: Mapping[str, Any]) -> list[SolverConfig]:

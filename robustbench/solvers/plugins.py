@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any
 
 from robustbench.core.errors import InputError
 from robustbench.solvers.registry import SOLVERS, Solver, SolverModule
@@ -20,20 +20,6 @@ if TYPE_CHECKING:
 ENTRY_POINT_GROUP = "robustbench.solvers"
 
 
-@runtime_checkable
-class _Prepares(Protocol):
-    """A solver's function with work to do before the clock starts."""
-
-    prepare: Callable[["Instance"], object] | None
-
-
-@runtime_checkable
-class _MayStopAtRoot(Protocol):
-    """A solver's function that says whether its `optimal` speaks of a relaxation alone."""
-
-    root_only: bool
-
-
 @dataclass(frozen=True)
 class _FunctionSolver:
     function: Callable[..., "Result"]
@@ -41,16 +27,23 @@ class _FunctionSolver:
     def prepare(
         self, instance: "Instance", options: Mapping[str, Any], announce: Callable[[str], object]
     ) -> None:
-        if isinstance(self.function, _Prepares) and self.function.prepare:
-            self.function.prepare(instance)
+        if prepare := getattr(self.function, "prepare", None):
+            prepare(instance)
 
     def solve(self, instance: "Instance", options: Mapping[str, Any], limits: "Limits") -> "Result":
         limits.refuse_long_solve("a plug-in")
         return self.function(instance, limits, **options)
 
 
+@dataclass(frozen=True)
 class Plugin(Solver):
-    """A solver whose `module` is a reference such as `package.module:function`."""
+    """A solver whose `module` is a reference such as `package.module:function`.
+
+    The function may have the attributes `prepare`, `root_only` and `uses_oracle`. They belong to
+    one function and not to its class, so `offers` cannot ask for them.
+    """
+
+    uses_oracle: bool = True
 
     def load(self) -> SolverModule:
         return _FunctionSolver(_import(self.module))
@@ -100,6 +93,9 @@ def _describe(reference: str) -> Plugin:
         for key, parameter in signature.parameters.items()
         if key not in given and isinstance(parameter.default, bool | int | float | str | None)
     }
-    root_only = isinstance(function, _MayStopAtRoot) and bool(function.root_only)
+    root_only = bool(getattr(function, "root_only", False))
+    uses_oracle = bool(getattr(function, "uses_oracle", True))
     # Its author may change a default, so every option is part of a run's identity.
-    return Plugin(reference, defaults, root_only, always_shown=tuple(defaults))
+    return Plugin(
+        reference, defaults, root_only, always_shown=tuple(defaults), uses_oracle=uses_oracle
+    )

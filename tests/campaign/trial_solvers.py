@@ -175,3 +175,9 @@ def asks_the_oracle(instance, limits):
     before, free = len(sys.modules), np.full(instance.problem.size, -1, np.int8)
     x, _ = instance.problem.oracle().minimize(Query(instance.uncertainty.center, free))
     return Result("feasible", x, iterations=len(sys.modules) - before)
+
+
+# These tests start many workers, and each would load the kernels.
+for _solver in (exact, counts_threads, star, faulty, hangs, hungry, slow_start, choosy):
+    _solver.uses_oracle = False
+stalls_once.uses_oracle = contestant.uses_oracle = False
