@@ -18,6 +18,9 @@ from robustbench.problems.rows import ROW_ROUNDING, Row
 
 LARGEST_INTEGER = 20_000
 """Times a solver's integrality tolerance of at most 1e-5, this is still well below 1."""
+_LARGEST_HINT = 1_000_000
+"""Up to here, a solver also gets the true row in whole numbers. Its tolerance may let a wrong point
+pass, but the row spares it most of those that the rounded one admits."""
 _NOISE = 16 * ROW_ROUNDING
 """More than the rule's own slack and the rounding of a scaled number together."""
 
@@ -30,11 +33,14 @@ class IntegerRows(NamedTuple):
 
 def integer_rows(row: Row) -> IntegerRows:
     """Rows of small whole numbers that hold for every 0/1 point for which `row` holds."""
-    if (scaled := _as_short_decimals(row)) is not None:
+    if (scaled := _as_short_decimals(row, LARGEST_INTEGER)) is not None:
         return IntegerRows([scaled], admit_more=False)
     parts = [_reduced(part, LARGEST_INTEGER) for part in _inequalities(row)]
     rows = [part.row(row.indices) for part in parts if part.side < part.highest]
-    return IntegerRows(rows, any(part.admits_more for part in parts))
+    admit_more = any(part.admits_more for part in parts)
+    if admit_more and (longer := _as_short_decimals(row, _LARGEST_HINT)) is not None:
+        rows.append(longer)
+    return IntegerRows(rows, admit_more)
 
 
 def cuts(rows: Iterable[Row], x: Binary | Floats) -> list[Row]:
@@ -56,12 +62,12 @@ def whole_numbers(numbers: list[float]) -> tuple[list[int], int]:
     return [numerator * (common // denominator) for numerator, denominator in ratios], common
 
 
-def _as_short_decimals(row: Row) -> Row | None:
+def _as_short_decimals(row: Row, most: int) -> Row | None:
     """The usual row, which a power of ten makes whole. None for any other."""
     largest = np.abs(row.coefficients).max(initial=0)
     if not 1e-200 < largest < 1e200:
         return None
-    scale = 10.0 ** math.floor(math.log10(LARGEST_INTEGER / largest))
+    scale = 10.0 ** math.floor(math.log10(most / largest))
     scaled = row.coefficients * scale
     whole = np.rint(scaled)
     if np.any(np.abs(scaled - whole) > _NOISE * np.abs(whole)):

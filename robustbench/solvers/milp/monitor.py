@@ -70,9 +70,10 @@ class Monitor:
         if objective < self.result.objective and problem.is_feasible(x):
             self.result.x, self.result.objective = x, objective
             costs = uncertainty.worst_costs(x)
-            rounding = ROUNDING * (np.abs(costs) @ np.abs(x) + abs(objective))
+            size = float(np.abs(costs) @ np.abs(x)) + abs(objective)
             slack = problem.slack(costs, x) if offers(problem, HasAmounts) else 0.0
-            self.tolerance = uncertainty.tolerance + float(rounding) + slack
+            rounded = uncertainty.tolerance + ROUNDING * size
+            self.tolerance = min(rounded, uncertainty.resolution(size)) + slack
             self._record()
 
     def _rounded(self, point: Floats | Binary) -> Any:

@@ -67,6 +67,8 @@ def prepare_milp(instance: Instance, with_start: bool, announce: Callable[[str],
             f"{instance.name}: a black-box oracle has no constraints for a MILP or LP solver; "
             "use bb-sd-plus"
         )
+    import scipy.sparse  # noqa: F401  Loading it takes longer than a small solve.
+
     with announcing(announce):
         if offers(problem, HasFirstSolution):
             problem.compile_for_milp(with_start)

@@ -82,7 +82,7 @@ class _Attempts:
         attempt = plan_attempt(monitor, self.options, self.caution)
         ending = Ending("unbounded") if self._has_falling_ray(attempt) else self.backend(attempt)
         if ending.reason == "unbounded":
-            ending = self._without_costs(attempt, ending)
+            ending = self._without_costs(attempt)
         bound = attempt.take(ending)
         if not self.caution.seen and result.bound > result.objective + monitor.tolerance:
             raise self._untrusted("gave a bound above the cost of a known solution")
@@ -121,24 +121,26 @@ class _Attempts:
         sizes = np.abs(uncertainty.center) @ np.abs(ray) + uncertainty.scale
         return uncertainty.worst_case(ray) < -_LEAST_FALL * sizes
 
-    def _without_costs(self, attempt: Attempt, ending: Ending) -> Ending:
+    def _without_costs(self, attempt: Attempt) -> Ending:
         """A solver may call a model unbounded that has no solution at all, so look for one."""
-        if not offers(self.problem, HasAmounts):
-            return ending._replace(reason="infeasible")
-        if self.result.x is None:
-            program = attempt.program._replace(costs=np.zeros_like(attempt.program.costs))
-            trial = replace(attempt, program=program, ceiling=-math.inf)
-            trial.take(found := self.backend(trial))
-            if self.result.x is None:
-                return Ending(found.reason, point=found.point)
-        return Ending("unbounded")
+        has_amounts = offers(self.problem, HasAmounts)
+        if has_amounts and self.result.x is not None:
+            return Ending("unbounded")
+        program = attempt.program._replace(costs=np.zeros_like(attempt.program.costs))
+        trial = replace(attempt, program=program, ceiling=-math.inf)
+        trial.take(found := self.backend(trial))
+        if not has_amounts and found.point is not None:
+            raise self._untrusted("calls a problem of 0/1 variables unbounded")
+        if has_amounts and self.result.x is not None:
+            return Ending("unbounded")
+        return Ending(found.reason, point=found.point)
 
     def _unbounded(self, attempt: Attempt) -> Status | None:
         if (uncapped := attempt.scaled.uncapped) is not None:
             self.caution.paid = uncapped.largest * uncapped.units.unit
             self.waiting.append((-math.inf, self.caution.part))
             return None
-        if self.result.x is None or attempt.scaled.doubt:
+        if self.result.x is None or attempt.scaled.doubt or not offers(self.problem, HasAmounts):
             raise self._untrusted("cannot tell whether the model is unbounded")
         self.result.x, self.result.objective, self.result.bound = None, -math.inf, -math.inf
         return "unbounded"
@@ -178,7 +180,7 @@ class _Attempts:
         return OracleError(
             f"{monitor.instance.name}: the MILP solver {what} (objective {result.objective!r}, "
             f"bound {result.bound!r}, tolerance {monitor.tolerance:.3g}). The numbers span more "
-            f"orders of magnitude than it can resolve; allow a relative gap, or {other}."
+            f"orders of magnitude than can be vouched for; allow a relative gap, or {other}."
         )
 
 

@@ -13,7 +13,13 @@ from robustbench.core.capabilities import offers
 from robustbench.problems.base import HasExactLP
 from robustbench.problems.rows import Row
 from robustbench.uncertainty.intervals.rivals import Rivals
-from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation, Units, stack
+from robustbench.uncertainty.milp.formulation import (
+    LARGEST_COEFFICIENT,
+    SOLVER_TOLERANCE,
+    Formulation,
+    Units,
+    stack,
+)
 from robustbench.uncertainty.milp.scaling import Frame
 
 
@@ -78,12 +84,17 @@ def _with_lazy_rivals(
         return [row] if excess > SOLVER_TOLERANCE / 10 else []
 
     # No solution costs more than all positive costs. That row also shows how large the others get.
+    dearest = np.maximum(lower, 0).sum()
+    if dearest > size * LARGEST_COEFFICIENT:  # A solver would take a huge side for none at all.
+        cautious = regret.ask(regret.upper, oracle).x
+        if cautious is not None:
+            dearest = min(dearest, float((lower + widths) @ cautious))
     return Formulation(
         objective=np.append(upper, 1.0),
         lower=np.array([-np.inf]),
         matrix=csr_array(-np.append(widths, 1.0)[None, :]),
         row_lower=np.array([-np.inf]),
-        row_upper=np.array([np.maximum(lower, 0).sum()]),
+        row_upper=np.array([dearest]),
         units=units,
         epigraph=True,
         separate=separate,

@@ -1,7 +1,7 @@
 """The worst case over a polytope, as a model for a MILP solver."""
 
 import numpy as np
-from scipy.sparse import diags_array, eye_array, hstack
+from scipy.sparse import diags_array, eye_array, hstack, vstack
 
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame
@@ -9,17 +9,22 @@ from robustbench.uncertainty.polytope import Polytope
 
 
 def reformulate(polytope: Polytope, frame: Frame) -> Formulation:
-    """min center @ x + (b - A @ center) @ y subject to A.T @ y = x; y >= 0."""
-    cost, units = frame.certain_part(polytope.center)
-    size = len(cost)
-    norms = abs(polytope.A).max(axis=1).toarray().ravel()
-    norms[norms == 0] = 1.0
-    slack = np.maximum(polytope.b - polytope.A @ polytope.center, 0) / norms
-    faces = diags_array(1 / norms) @ polytope.A
+    """The dual of the worst case, in the polytope's own coordinates, whose rows are well scaled.
+
+    With `faces @ z <= sides`, it minimises `origin @ x + sides @ y` over the y >= 0 with
+    `faces.T @ y == widths * x`.
+    """
+    given, size = polytope.polyhedron(), polytope.size
+    cost, units = frame.certain_part(given.origin)
+    widths = given.unit * given.directions * frame.allowed
+    widest = widths.max() or given.unit
+    faces = vstack([eye_array(size), -eye_array(size), given.rows])
+    sides = np.r_[given.upper, -given.lower, given.limits]
+    sides[np.abs(sides) < given.rounding.max(initial=0)] = 0.0
     return Formulation(
-        objective=np.r_[cost, slack / frame.unit],
-        lower=np.zeros(len(slack)),
-        matrix=hstack([-eye_array(size), faces.T], format="csr"),
+        objective=np.r_[cost, sides * widest / frame.unit],
+        lower=np.zeros(len(sides)),
+        matrix=hstack([diags_array(-widths / widest), faces.T], format="csr"),
         row_lower=np.zeros(size),
         row_upper=np.zeros(size),
         units=units,
