@@ -18,7 +18,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from damaged_models import damaged, verdict
 from wide_models import WideModel
 
-SOLVERS = ("bb-sd-plus", "scip", "gurobi")
+SOLVERS = ("bb-sd-plus", "scip", "highs", "gurobi")
 
 
 def wrong_answers(seeds: range, folder: str) -> int:
