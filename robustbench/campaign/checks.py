@@ -44,13 +44,13 @@ class Solution(NamedTuple):
 
 
 def solution_of(x: Any, problem: "Problem") -> Solution:
-    x = np.asarray(x)
+    x, size = np.asarray(x), problem.size
     if offers(problem, HasAmounts):
-        if x.shape != (problem.size,) or x.dtype.kind not in "biuf":
-            raise WrongAnswer(f"the solution is not a vector of {problem.size} numbers")
+        if x.shape != (size,) or x.dtype.kind not in "biuf":
+            raise WrongAnswer(f"the solution is not a vector of {size} numbers")
         return Solution(np.flatnonzero(x).tolist(), x[x != 0].astype(float).tolist())
-    if x.shape != (problem.size,) or not ((x == 0) | (x == 1)).all():
-        raise WrongAnswer(f"the solution is not a vector of {problem.size} zeros and ones")
+    if x.shape != (size,) or not ((x == 0) | (x == 1)).all():
+        raise WrongAnswer(f"the solution is not a vector of {size} zeros and ones")
     return Solution(np.flatnonzero(x).tolist())
 
 
