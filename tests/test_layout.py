@@ -7,8 +7,8 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "robustbench"
 LAYERS = [
-    *("_version", "core", "problems", "uncertainty", "rules", "instances", "inputs", "solvers"),
-    *("api", "campaign", "report", "cli"),
+    *("_version", "checker", "core", "problems", "uncertainty", "rules", "instances", "inputs"),
+    *("solvers", "proofs", "api", "campaign", "report", "cli"),
 ]
 
 
@@ -36,3 +36,14 @@ def test_no_import_runs_against_the_layers(layer):
         if (others := set(imported_layers(path)) - allowed)
     }
     assert against == {}
+
+
+def test_the_checker_shares_no_code_with_any_solver():
+    for path in (PACKAGE / "checker").glob("*.py"):
+        assert set(imported_layers(path)) <= {"checker"}, path
+    users = {
+        path.relative_to(PACKAGE).parts[0]
+        for path in PACKAGE.rglob("*.py")
+        if "checker" in imported_layers(path)
+    }
+    assert users <= {"checker", "campaign", "cli"}

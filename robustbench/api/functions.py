@@ -55,6 +55,7 @@ def solve(
     checkpoint: str | Path | None = None,
     checkpoint_every: float = Limits.checkpoint_every,
     scheduler: str | None = None,
+    proof: str | Path | None = None,
     **options: Any,
 ) -> Solution:
     """Find the 0/1 solution whose worst case is least.
@@ -86,6 +87,7 @@ def solve(
         checkpoint: A file to which the search is saved, and from which the same call goes on.
         checkpoint_every: In seconds.
         scheduler: The address of a Dask scheduler, whose workers then do the search.
+        proof: A file for a proof of the bound, which `robustbench verify` checks.
         options: `source` and `target` for a path; `nonnegative=True` for an oracle that must not
             be given a negative cost; and the solver's own settings.
 
@@ -101,10 +103,12 @@ def solve(
     task = task_of(oracle, scenarios, exact_solver(solver), problem, constants, maximize, **options)
     origin = _origin(task, oracle)
     try:
-        solved = task.run(limits, alternatives=alternatives)
+        solved = task.run(limits, alternatives=alternatives, proof=_path(proof, "proof"))
     except OracleError as error:
         error.best = error.best and _labelled(error.best, task, origin)
         raise
+    if solved.proof_error:  # The answer is sound, and must not be lost for a full disk.
+        warnings.warn(solved.proof_error, RuntimeWarning, stacklevel=2)
     best = _labelled(solved.result, task, origin)
     best.conflict = solved.conflict
     for result in solved.alternatives:
@@ -286,3 +290,9 @@ def _labelled(result: Result, task: Task, origin: Origin) -> Solution:
     solution.origin = origin
     add_route(solution, problem)
     return solution
+
+
+def _path(given: Any, name: str) -> Path | None:
+    if not isinstance(given, str | Path | None) or given == "":
+        raise InputError(f"the {name} must be a file's path, not {given!r}")
+    return None if given is None else Path(given)

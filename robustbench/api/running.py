@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from robustbench.api.criteria import Criterion
 from robustbench.api.regret import ScenarioOptima, any_solution
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
-from robustbench.core.errors import InexactOracleError, OracleError
+from robustbench.core.errors import InexactOracleError, InputError, OracleError
 from robustbench.core.result import Limits, Progress, Result
 from robustbench.core.text import Note
 from robustbench.core.tolerance import ROUNDING
@@ -28,6 +29,7 @@ from robustbench.problems.model.domain import HasAmounts
 from robustbench.problems.model.mixed import ROW_TOLERANCE
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
+from robustbench.proofs.writer import ProofFile, Prover
 from robustbench.rules.conflict import conflicting_rules
 from robustbench.solvers.config import SolverConfig
 from robustbench.solvers.registry import SOLVERS
@@ -56,6 +58,8 @@ class Solved:
     """The next best solutions in order. Each is `optimal` if its place is proven."""
     conflict: list[str] = field(default_factory=list)
     """If the rules leave no solution, the names of a few that are enough for that."""
+    proof_error: str | None = None
+    """Why the proof that was asked for has not been written."""
 
 
 @dataclass(frozen=True)
@@ -90,15 +94,29 @@ class Task:
     def _mean_costs(self) -> tuple[Floats, float]:
         return self.criterion.mean_costs(self.user)
 
-    def run(self, limits: Limits, compare: bool = False, alternatives: int = 0) -> Solved:
+    def run(
+        self,
+        limits: Limits,
+        compare: bool = False,
+        alternatives: int = 0,
+        proof: Path | None = None,
+    ) -> Solved:
         """`compare` also asks for the best solution on average. The time limit is for all."""
         if alternatives:
             self.require_binary("a list of alternatives")
-        run = Run(self, limits)
+        prover = self._prover(proof, limits) if proof else None
+        run = Run(self, limits, prover)
         result, average = run.best(compare, alternatives)
         others = [run.shown(other, is_best=False) for other in run.alternatives]
         conflict = run.conflict() if result.status == "infeasible" else []
-        return Solved(run.shown(result), run.uncertainty, average, others, conflict)
+        proof_error = prover.file.failure() if prover else None
+        return Solved(run.shown(result), run.uncertainty, average, others, conflict, proof_error)
+
+    def _prover(self, path: Path, limits: Limits) -> Prover:
+        if self.user.closed:
+            raise InputError("a proof takes no cost of inf; leave those out, or exclude them")
+        instance, is_regret = self.user.instance, self.criterion.is_regret
+        return Prover(ProofFile(path), instance, self.config, limits, is_regret, self.user.maximize)
 
     def require_binary(self, what: str) -> None:
         if offers(problem := self.user.instance.problem, HasAmounts):
@@ -111,8 +129,8 @@ class Run:
     Its results are those of that instance, on this run's clock, until they are `shown`.
     """
 
-    def __init__(self, task: Task, limits: Limits) -> None:
-        self.task, self.limits, self.config = task, limits, task.config
+    def __init__(self, task: Task, limits: Limits, prover: Prover | None = None) -> None:
+        self.task, self.limits, self.config, self._prover = task, limits, task.config, prover
         self.instance, self._compression = task.user.instance, Compression()
         self.spent = 0.0
         """Seconds so far, without compiling."""
@@ -187,7 +205,10 @@ class Run:
         progress = report and (lambda point: report(self._shown(later(point))))
         limits = replace(self.limits, time_limit=share * self.seconds_left, progress=progress)
         try:
-            result = by(instance, self.config, limits, self.task.note)
+            if self._prover:
+                result = self._prover.solve(instance, limits, self.task.note)
+            else:
+                result = by(instance, self.config, limits, self.task.note)
         except InexactOracleError as error:
             self._is_heuristic = True
             error.best = error.best and self.shown(error.best)
@@ -198,7 +219,7 @@ class Run:
 
     def _with_alternatives(self, count: int) -> Result:
         instance = self.usable_part()
-        if config := ranking_search(instance, self.config, self.limits):
+        if not self._prover and (config := ranking_search(instance, self.config, self.limits)):
             shortlist, self.config = Shortlist(count + 1), config
             best = self.solve(instance, by=shortlist.solve)
             self.alternatives = shortlist.others
@@ -300,8 +321,8 @@ class Run:
         return replace(result, x=x, objective=value)
 
     def _compressed(self, instance: Instance, is_regret: bool) -> Instance:
-        """A checkpoint, a relaxation and a relative gap all refer to the costs as they are."""
-        if self.limits.checkpoint or SOLVERS[self.task.config.solver].root_only:
+        """A checkpoint, a proof, a relaxation and a relative gap refer to the costs as they are."""
+        if self.limits.checkpoint or self._prover or SOLVERS[self.task.config.solver].root_only:
             return instance
         if is_regret or not self.limits.gap:
             instance, self._compression = compressed(instance, is_regret)

@@ -22,7 +22,7 @@ from robustbench.instances.suite import Suite, build
 from robustbench.instances.tsplib_checksums import PAPER_MATRICES
 from robustbench.solvers.registry import SOLVERS
 
-FORMAT, VERSION = "robustbench-best-known", 1
+FORMAT, VERSION = "robustbench-best-known", 2
 
 
 @dataclass(frozen=True)
@@ -36,13 +36,16 @@ class Entry:
     seconds: float
     """All that searches have spent on it."""
     solution: list[int]
+    proof_checked: bool = False
+    """Whether the exact checker has accepted a proof of this optimum. Version 1 has no such key."""
     root_only: ClassVar[bool] = False
 
     def __str__(self) -> str:
         gap = (
             f", gap {relative_gap(self.objective, self.bound):.3%}" if self.status == "open" else ""
         )
-        return f"{self.instance}: {self.status}, {self.objective:.9g}{gap}, {self.seconds:.1f} s"
+        status = f"{self.status}, proof checked" if self.proof_checked else self.status
+        return f"{self.instance}: {status}, {self.objective:.9g}{gap}, {self.seconds:.1f} s"
 
 
 def paper_instances() -> list[str]:
@@ -54,19 +57,18 @@ def paper_instances() -> list[str]:
 def read(path: Path) -> dict[str, Entry]:
     try:
         document = json.loads(path.read_bytes())
-        if (document["format"], document["version"]) != (FORMAT, VERSION):
+        if document["format"] != FORMAT or document["version"] not in (1, VERSION):
             raise ValueError
         entries = [Entry(**entry) for entry in document["entries"]]
         for each in entries:
             is_finite = all(map(math.isfinite, (each.objective, each.bound, each.seconds)))
-            if not (
-                is_finite and each.status in ("optimal", "open") and type(each.instance) is str
-            ):
+            statuses = ("optimal", "open") if each.proof_checked is False else ("optimal",)
+            if not (is_finite and each.status in statuses and type(each.instance) is str):
                 raise ValueError
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
-        raise InputError(f"{path}: is no file of best known solutions, version {VERSION}") from None
+        raise InputError(f"{path}: is no file of best known solutions, version 1 or 2") from None
     by_name = {each.instance: each for each in entries}
     if len(by_name) < len(entries):
         raise InputError(f"{path}: an instance is listed twice")
@@ -95,14 +97,14 @@ def faults(entries: Iterable[Entry]) -> Iterator[str]:
     """Each instance is built from its name. A bound can be checked against the solution only."""
     for entry in entries:
         try:
-            _check(entry, build(entry.instance))
+            check_entry(entry, build(entry.instance))
         except InputError as error:
             yield f"{entry.instance}: not checked: {error}"
         except checks.WrongAnswer as fault:
             yield f"{entry.instance}: {fault}"
 
 
-def _check(entry: Entry, instance: Instance) -> None:
+def check_entry(entry: Entry, instance: Instance) -> None:
     if entry.checksum != checksum_of(content_of(instance)):
         raise checks.WrongAnswer("the checksum is not that of the instance of this name")
     checks.check_claims(
@@ -123,7 +125,7 @@ def merged(old: Entry | None, result: Result, instance: Instance) -> Entry | Non
             objective, solution = old.objective, old.solution
     status = "optimal" if objective - bound <= 2 * tolerance else "open"
     entry = Entry(instance.name, checksum, status, objective, bound, round(seconds, 2), solution)
-    _check(entry, instance)
+    check_entry(entry, instance)
     return entry
 
 

@@ -77,6 +77,7 @@ _EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_on
 @click.option("--json", "prints_json", is_flag=True, help="Print the answer as one JSON object.")
 @click.option("--out", type=FILE, help="Write the solution to a .csv or .json file.")
 @click.option("--plot", type=FILE, help="Draw its costs, or the frontier, as .png, .pdf or .svg.")
+@click.option("--proof", type=FILE, help="Write a proof of the bound, which `verify` checks.")
 @click.option("--save-instance", type=FILE, help="Write a .json instance for `run`, and stop.")
 @click.option("--force", is_flag=True, help="Overwrite output files that exist.")
 @table_options
@@ -91,6 +92,7 @@ def solve(
     prints_json: bool,
     out: Path | None,
     plot: Path | None,
+    proof: Path | None,
     save_instance: Path | None,
     force: bool,
     **options: Any,
@@ -118,11 +120,14 @@ def solve(
     rules = StatedRules(**{field.name: options.pop(field.name) for field in fields(StatedRules)})
     if frontier and alternatives:
         raise InputError("--alternatives does not go with --frontier")
+    if frontier and proof:
+        raise InputError("--proof does not go with --frontier, since a proof is of one solve")
     about_a_solve: dict[str, object] = {
         "--out": out,
         "--plot": plot,
         "--json": prints_json,
         "--holdout": holdout,
+        "--proof": proof,
     }
     about_a_solve |= {"--compare": compare, "--alternatives": alternatives, "--frontier": frontier}
     for option, value in (about_a_solve | {"--checkpoint": limits.checkpoint}).items():
@@ -135,6 +140,9 @@ def solve(
     for target, suffixes in (out, files.SOLUTION_SUFFIXES), (plot, files.PICTURE_SUFFIXES):
         if target:
             files.check_target(target, suffixes, given, force)
+    if proof and not proof.is_fifo():  # A pipe may lead straight to `verify`.
+        files.check_target(proof, [proof.suffix.lower()], given, force)
+        proof.parent.mkdir(parents=True, exist_ok=True)
     if save_instance:  # The writer itself refuses a file that holds different data.
         files.check_target(save_instance, [SUFFIX], given, force=True)
     with stdout_to_stderr():
@@ -155,7 +163,7 @@ def solve(
         task = Task(user, measure, configure(solver, {}), note)
         try:
             points = trace(task, limits, frontier) if frontier else []
-            solved = points[-1] if points else task.run(limits, True, alternatives)
+            solved = points[-1] if points else task.run(limits, True, alternatives, proof)
             record = as_record(task, solved, held_out, frontier=points, compared=today)
         finally:
             line.close()
@@ -167,6 +175,10 @@ def solve(
         for target in filter(None, (out, plot)):
             written = files.write_solution(record, target, force, note)
             note(f"Wrote {written}" if written else f"There is no solution to write to {target}")
+    if solved.proof_error:
+        raise click.ClickException(solved.proof_error)
+    if proof:
+        note(f"Wrote {proof}, for `robustbench verify`")
     plans = (record, *record["alternatives"], *record["frontier"])
     if any(plan["status"] == "interrupted" for plan in plans):
         raise click.exceptions.Exit(_INTERRUPTED)

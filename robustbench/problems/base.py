@@ -116,6 +116,9 @@ class HasSideRules(Protocol):
     def side_rules(self, oracle: LinearOracle) -> SideRules | None:
         """None for a path that a rule makes longer, whose oracle would offer cycles without end."""
 
+    def stated_side_rules(self, oracle: LinearOracle) -> SideRules:
+        """With nothing derived from them, which may be much slower but is what a proof needs."""
+
     def admitted(self, x: Binary, oracle: LinearOracle) -> Binary | None:
         """For an answer of that oracle: the solution in it that obeys the rules, if any."""
 

@@ -99,6 +99,9 @@ class Ruled(Problem):
             return None
         return SideRules(oracle, self._fixed, *self.rules.inequalities, self.admitted)
 
+    def stated_side_rules(self, oracle: LinearOracle) -> SideRules:
+        return SideRules(oracle, self.rules.fixed, *self.rules.inequalities, self.admitted)
+
     @cached_property
     def _fixed(self) -> Binary:
         if not offers(self.plain, RowsAdmitCycles):

@@ -20,6 +20,7 @@ from robustbench.core.search.pool.checkpoint import Checkpoint
 from robustbench.core.search.pool.cluster import Cluster
 from robustbench.core.search.pool.coordinator import Coordinator
 from robustbench.core.search.pool.crew import Crew, Threads, Workshop
+from robustbench.core.search.pool.messages import Recorder
 from robustbench.core.settings import Settings
 from robustbench.instances.content import checksum_of, content_of, restore
 from robustbench.instances.instance import Instance
@@ -34,10 +35,15 @@ _PROBES = 3
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    settings = Settings.from_options(options)
-    job, checkpoint = make_job(instance, settings), _checkpoint(instance, limits)
+    return search(instance, Settings.from_options(options), limits)
+
+
+def search(
+    instance: Instance, settings: Settings, limits: Limits, recorder: Recorder | None = None
+) -> Result:
+    job, checkpoint = make_job(instance, settings, recorder), _checkpoint(instance, limits)
     with checkpoint.claimed() if checkpoint else nullcontext():
-        crew = _crew(instance, settings, limits)
+        crew = _crew(instance, job, limits)
         try:
             return Coordinator(job, limits, checkpoint, crew).solve()
         finally:
@@ -45,7 +51,7 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
                 crew.close()
 
 
-def _crew(instance: Instance, settings: Settings, limits: Limits) -> Crew | None:
+def _crew(instance: Instance, job: Job, limits: Limits) -> Crew | None:
     """The user's own code cannot be copied and may be unsafe in threads, so it stays here."""
     threads = limits.threads or usable_cores()
     if threads == 1 and limits.scheduler is None:
@@ -54,9 +60,8 @@ def _crew(instance: Instance, settings: Settings, limits: Limits) -> Crew | None
         if limits.scheduler is not None:
             raise InputError("a scheduler cannot be used with your own oracle, problem or set")
         return None
-    workshop = Workshop(
-        partial(_own_job, instance.name, content_of(instance), settings), limits.gap
-    )
+    new_job = partial(_own_job, instance.name, content_of(instance), job.settings, job.recorder)
+    workshop = Workshop(new_job, limits.gap)
     if limits.scheduler is None:
         return Threads(workshop, threads)
     return Cluster(workshop, limits.scheduler, limits.time_limit)
@@ -66,9 +71,11 @@ def _is_ours(part: Kind, registry: Mapping[str, type]) -> bool:
     return type(part) is registry.get(part.kind)
 
 
-def _own_job(name: str, content: dict[str, Fields], settings: Settings) -> Job:
+def _own_job(
+    name: str, content: dict[str, Fields], settings: Settings, recorder: Recorder | None
+) -> Job:
     """A set may hold a solver or a pool of scenarios, so workers share nothing but arrays."""
-    return make_job(restore(name, content), settings)
+    return make_job(restore(name, content), settings, recorder)
 
 
 def _checkpoint(instance: Instance, limits: Limits) -> Checkpoint | None:

@@ -7,20 +7,23 @@ from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle
 from robustbench.core.search.assembly import Job, compile_kernels
+from robustbench.core.search.pool.messages import Recorder
 from robustbench.core.settings import Settings
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasSideRules, OffersConcorde, Problem
 
 
-def make_job(instance: Instance, settings: Settings) -> Job:
+def make_job(instance: Instance, settings: Settings, recorder: Recorder | None = None) -> Job:
     problem = instance.problem
     try:
         if offers(problem, HasSideRules):
-            rules = problem.side_rules(_oracle(problem.plain, settings))
+            plain = _oracle(problem.plain, settings)
+            rules = problem.stated_side_rules(plain) if recorder else problem.side_rules(plain)
             oracle = problem.oracle()
         else:
             rules, oracle = None, _oracle(problem, settings)
-        return Job(oracle, instance.uncertainty, settings, problem.cardinality, rules=rules)
+        cardinality, uncertainty = problem.cardinality, instance.uncertainty
+        return Job(oracle, uncertainty, settings, cardinality, rules=rules, recorder=recorder)
     except InputError as error:
         raise InputError(f"{instance.name}: {error}") from None
 

@@ -91,6 +91,32 @@ class OuterBinding(State):
     """Bounds and prices the certain problem for a proposal."""
 
 
+class Recording(State):
+    """Tells the writer of a proof what the search does. Without a proof, all addresses are 0.
+
+    Each operation gets this record as its argument, and the search writes the last three fields.
+    """
+
+    state: int
+    proved: int
+    """`prove` has given `bound`, which is not yet the node's."""
+    fixes: int
+    """The latest prices are about to fix variables. It returns 0 if they must not."""
+    fixed: int
+    """They have fixed `variable`."""
+    branches: int
+    """The node is about to be split at `variable`. It may lower the node's bound."""
+    closes: int
+    """The node is a leaf."""
+    needs_outer: bool
+    """Whether only the outer relaxation gives bounds and prices that the proof can follow."""
+
+    bound: float
+    is_by_outer: bool
+    """Whether the latest proposal came from the outer relaxation."""
+    variable: int
+
+
 class Walk(State):
     """A local search: LIN-O knows the moves, and the uncertainty set what they are worth."""
 
@@ -131,6 +157,9 @@ class Callbacks:
         """The state's address, valid as long as this object is."""
         self._alive.append(state)
         return state.address
+
+    def kept(self, address: int) -> State:
+        return next(each for each in self._alive if getattr(each, "address", None) == address)
 
     def address(self, function: Callable[[], object]) -> int:
         def guarded(_: int, __: int) -> int:

@@ -25,6 +25,7 @@ from robustbench.core.node.bindings import (
     BindsOuter,
     Callbacks,
     OuterBinding,
+    Recording,
     SimplexBinding,
     Walk,
 )
@@ -36,6 +37,7 @@ from robustbench.core.search.branching import PseudoCosts
 from robustbench.core.search.incumbent import Incumbent
 from robustbench.core.search.local_search import LocalSearch
 from robustbench.core.search.open_nodes import grow_open_nodes, make_open_nodes
+from robustbench.core.search.pool.messages import Recorder
 from robustbench.core.search.smoothing import Smoothing
 from robustbench.core.search.state import Effort, Search, Switches
 from robustbench.core.settings import DROP_RULES, PARTS, Settings
@@ -61,6 +63,8 @@ class Job:
     and the value that are to stand as the incumbent instead."""
     rules: SideRules | None = None
     """With these, the search calls their far quicker oracle, unless the master takes no rows."""
+    recorder: Recorder | None = None
+    """The writer of a proof."""
 
     def __post_init__(self) -> None:
         if self.settings.perturbation and not offers(self.uncertainty, Perturbable):
@@ -124,6 +128,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         root_fixed=root_fixed,
         oracle=walk.oracle,
         outer=OuterBinding(),
+        recording=Recording(),
         root_objective=(
             uncertainty.first_scenario if offers(uncertainty, HasFirstScenario) else best.center
         ),

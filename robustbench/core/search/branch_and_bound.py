@@ -30,7 +30,7 @@ def dive(search: Search, fixed: Binary) -> None:
 
     What is left then is on the stack, and is the current node unless its bound is infinite.
     """
-    node, best, watch = search.node, search.best, search.node.watch
+    node, best, watch, recording = search.node, search.best, search.node.watch, search.recording
     _jump(search, fixed)
     variable, value, distance = NONE, 1, 0.0
     while True:
@@ -54,6 +54,8 @@ def dive(search: Search, fixed: Binary) -> None:
             if not _keep_zero_child(search, variable):
                 watch.stopped = True
                 return
+        elif not succeeds(watch, call(recording.closes, recording.state, recording)):
+            return
         elif search.open.count > 0:
             value = 0
             variable, distance = _backtrack(search)
@@ -153,8 +155,11 @@ def _branching_variable(search: Search) -> int:
 
 @kernel
 def _keep_zero_child(search: Search, variable: int) -> bool:
-    """Put the node and its basis on their stacks. Return False if memory has run out."""
-    master = search.master
+    """Put the node and its basis on their stacks. Return False if that fails."""
+    master, recording = search.master, search.recording
+    recording.variable = variable
+    if not call(recording.branches, recording.state, recording):
+        return False
     if search.switches.inherit_basis and not call(master.save, master.basis, search.node):
         return False
     return push(search.open, search.node, search.smoothing.anchor, variable, search.bound)

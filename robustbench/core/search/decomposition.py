@@ -67,7 +67,7 @@ def _solve_certain_problem(search: Search, master: SimplexBinding) -> float:
     if not _take_answer(search):
         return -np.inf
     if not master.is_perturbed:
-        raise_bound(search, lower_bound)
+        raise_bound(search, lower_bound, np.bool_(False))
     return lower_bound
 
 

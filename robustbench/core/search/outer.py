@@ -77,7 +77,8 @@ def _refine(search: Search) -> int:
     status = call(outer.propose, outer.state, node)
     search.effort.iterations += status > 0
     if status == PROPOSED:
-        raise_bound(search, prove(search, outer.costs, outer.constants, outer.oracle))
+        bound = prove(search, outer.costs, outer.constants, outer.oracle)
+        raise_bound(search, bound, np.bool_(True))
         if search.bound < node.cutoff:
             status = call(outer.conclude, outer.state, node)
     search.effort.master_time += tick(node.watch)

@@ -50,8 +50,11 @@ def prove(search: Search, costs: Matrix, constants: Floats, oracle: LinearBindin
 
 
 @kernel
-def raise_bound(search: Search, bound: float) -> None:
+def raise_bound(search: Search, bound: float, is_by_outer: bool) -> None:
     """Keep what `prove` has just given, if it is the node's best bound."""
+    recording = search.recording
+    recording.bound, recording.is_by_outer = bound, is_by_outer
+    call(recording.proved, recording.state, recording)
     if bound > search.bound:
         search.bound = bound
         if search.switches.smoothing:
@@ -73,13 +76,22 @@ def price_variables(search: Search, oracle: LinearBinding) -> bool:
 def fix_by_price(search: Search) -> None:
     """Rule out each value that cannot beat the incumbent, as the latest proposal proves."""
     node, cutoff, least = search.node, search.best.cutoff, np.inf
-    if_zero, if_one, constant = node.if_zero, node.if_one, node.constant
+    if_zero, if_one, constant, recording = (
+        node.if_zero,
+        node.if_one,
+        node.constant,
+        search.recording,
+    )
+    if not call(recording.fixes, recording.state, recording):
+        return
     for i in range(node.free_count - 1, -1, -1):
         variable = int64(node.order[i])
         bound_of_worse_value = constant + max(if_zero[variable], if_one[variable])
         if bound_of_worse_value >= cutoff:
             least = min(least, bound_of_worse_value)
             fix(node, variable, int64(if_zero[variable] > if_one[variable]))
+            recording.variable = variable
+            call(recording.fixed, recording.state, recording)
     note_pruned(search, least)
 
 

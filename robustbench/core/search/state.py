@@ -2,7 +2,7 @@
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.state import State, Variables
-from robustbench.core.node.bindings import LinearBinding, OuterBinding, SimplexBinding
+from robustbench.core.node.bindings import LinearBinding, OuterBinding, Recording, SimplexBinding
 from robustbench.core.node.state import Node
 from robustbench.core.search.branching import PseudoCosts
 from robustbench.core.search.incumbent import Incumbent
@@ -44,6 +44,7 @@ class Search(State):
     """The SIM-O of Theorem 3, if `switches.perturb`."""
     outer: OuterBinding
     """Empty if there is none, or if it is switched off."""
+    recording: Recording
     root_fixed: Binary
     """What the side rules fix in every node."""
     root_objective: Floats

@@ -142,10 +142,15 @@ class Coordinator:
     def _receive(self, report: Report) -> None:
         self._effort.update(report.effort)
         self._absorb(report.findings)
+        for part in report.parts:
+            assert self._job.recorder
+            self._job.recorder.add(part)
         if isinstance(report.error, KeyboardInterrupt):
             self._end = "interrupted"
         elif isinstance(report.error, MemoryError):
             self._end = "memory_limit"
+        elif isinstance(report.error, TimeoutError) and self._job.recorder:
+            self._end = self._end or "time_limit"  # The writer could not finish a leaf in time.
         elif report.error is not None:
             raise report.error
         elif report.stopped and not self._end:

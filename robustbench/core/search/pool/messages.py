@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from robustbench.core.arrays import Binary
 from robustbench.core.search.pool.subproblems import Subproblem, least_bound
@@ -42,6 +42,37 @@ class Findings:
         return Findings(self.open + other.open, min(self.pruned_bound, other.pruned_bound), best)
 
 
+class Part(NamedTuple):
+    """What one dive adds to a proof. Subproblems go by their fixings."""
+
+    start: bytes
+    words: bytes
+    left_open: list[bytes]
+    """In the order in which the words mention them."""
+
+
+class DiveRecorder(Protocol):
+    """One worker's side of a `Recorder`."""
+
+    def start(self) -> None: ...
+
+    def finish(self) -> bytes:
+        """The words of the dive. It may lower the current node's bound to what they prove."""
+
+    def closed_at_once(self) -> bytes:
+        """The words for a subproblem that its own bound prunes."""
+
+
+class Recorder(Protocol):
+    """The writer of a proof."""
+
+    def attach(self, job: Any, search: Any, callbacks: Any) -> DiveRecorder:
+        """Bind the search's `recording`. The job holds the costs as that search has them."""
+
+    def add(self, part: Part) -> None:
+        """It comes after the part that has left its start open."""
+
+
 class Report(NamedTuple):
     findings: Findings
     effort: dict[str, float]
@@ -50,3 +81,4 @@ class Report(NamedTuple):
     stopped: bool
     """By the deadline, on request, or by `error`."""
     error: BaseException | None
+    parts: list[Part]

@@ -11,7 +11,7 @@ from robustbench.core.oracles import Trims
 from robustbench.core.search.assembly import Job, make_search
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.pool.leftovers import left_by_dive, left_by_probe
-from robustbench.core.search.pool.messages import Best, Findings, Order, Report
+from robustbench.core.search.pool.messages import Best, Findings, Order, Part, Report
 from robustbench.core.search.pool.subproblems import Subproblem, least_bound, whole_problem
 from robustbench.core.search.prohibitive import tame
 from robustbench.core.search.proving import early_bound
@@ -47,6 +47,8 @@ class Worker:
             job = replace(job, uncertainty=uncertainty)
         self.job, self.callbacks = job, Callbacks()
         self.search = make_search(job, gap, deadline, self.callbacks)
+        self._recorder = job.recorder and job.recorder.attach(job, self.search, self.callbacks)
+        self._parts: list[Part] = []
         self.on_report: Callable[[], object] = lambda: None
         """Called during a dive, at moments when `findings` is complete."""
         self.search.node.watch.report = self.callbacks.address(lambda: self.on_report())
@@ -71,7 +73,8 @@ class Worker:
             self._take_on(self._rest.open.pop(index), order)
             dives += 1
         effort = {name: count - before[name] for name, count in self._effort().items()}
-        return Report(self.findings(), effort, dives, watch.stopped, self.callbacks.error)
+        parts, self._parts = self._parts, []
+        return Report(self.findings(), effort, dives, watch.stopped, self.callbacks.error, parts)
 
     def hurry(self) -> None:
         """From any thread: report after the current node."""
@@ -120,18 +123,27 @@ class Worker:
         search, ceiling = self.search, math.inf
         if subproblem.bound >= search.best.target:
             self._rest.pruned_bound = min(self._rest.pruned_bound, subproblem.bound)
+            if self._recorder:
+                self._parts.append(Part(subproblem.fixings, self._recorder.closed_at_once(), []))
             return
         if order.may_probe:
             ceiling = probe_ceiling(subproblem.bound, search.root_bound, search.best.target)
         self._diving = subproblem
         self._dive(subproblem, order.iterations, ceiling)
-        self._rest, self._diving = self._rest.joined(self._of_dive()), None
+        words = self._recorder and self._recorder.finish()
+        findings = self._of_dive()
+        if words is not None:
+            left_open = [each.fixings for each in reversed(findings.open)]
+            self._parts.append(Part(subproblem.fixings, words, left_open))
+        self._rest, self._diving = self._rest.joined(findings), None
 
     def _dive(self, subproblem: Subproblem, iterations: float, ceiling: float) -> None:
         search = self.search
         search.last_iteration = search.effort.iterations + iterations
         search.best.ceiling, search.pruned_bound = ceiling, math.inf
         search.best.is_outdated = search.best.objective < math.inf
+        if self._recorder:
+            self._recorder.start()
         dive(search, subproblem.fixed(len(search.center)))
         if search.bound == -math.inf and search.node.is_root and self.callbacks.error is None:
             search.bound = early_bound(search, self.job.cardinality)

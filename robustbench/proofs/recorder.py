@@ -1,0 +1,282 @@
+"""One search's section of a proof: its scales, the dives in the order of arrival, and its claim."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.compiled.memory import reserved
+from robustbench.core.compiled.state import enlarged, operation
+from robustbench.core.errors import InputError
+from robustbench.core.node.bindings import Callbacks, Recording
+from robustbench.core.result import Result
+from robustbench.core.search.assembly import Job
+from robustbench.core.search.pool.messages import Part
+from robustbench.core.search.pool.subproblems import whole_problem
+from robustbench.core.search.state import Search
+from robustbench.core.side_rules import STEEPNESS
+from robustbench.problems.base import Problem
+from robustbench.problems.tsp import Tour
+from robustbench.proofs import trail as kernels
+from robustbench.proofs.statement import entry_bits, exponent_for, rule_table, scenarios_of
+from robustbench.proofs.trail import (
+    BOUND,
+    CLOSE,
+    FINISH,
+    FIX,
+    ONE,
+    OPEN,
+    RESUME,
+    WEIGH,
+    WEIGHT_BITS,
+    Trail,
+)
+from robustbench.uncertainty.cvar import CVaR
+
+if TYPE_CHECKING:
+    from robustbench.proofs.tours import TourProver
+
+WORDS_PER_DIVE = 1 << 23
+"""A dive is broken off at 64 MB, which is about as long as the dives of any other search."""
+_MOST_ROUNDS = 16
+"""The last node of a dive has room for this many rounds of fixings."""
+_SPARE_WORDS = 100
+_ROUNDINGS_PER_TERM = 4
+"""By how many of its units the checker may round each cost of a solution down."""
+_COARSEST_DOUBT = 2e-5
+"""As a share of the largest cost. The checker would refuse a much coarser claim."""
+
+
+def operations() -> dict[str, int]:
+    """The first call compiles the kernels, or loads them from the cache."""
+    events = (kernels.proved, kernels.fixes, kernels.fixed, kernels.branches, kernels.closes)
+    return {each.__name__: operation(each, Trail, Recording) for each in events}
+
+
+class Section:
+    """The search's `Recorder`. The first worker's costs set the scales for all."""
+
+    def __init__(self, problem: Problem, write: Callable[[bytes], None]) -> None:
+        self.problem, self._write = problem, write
+        self.rules, self.bits = rule_table(problem), entry_bits(problem.plain)
+        self.exponents: list[int] = []
+        """For the costs, and then for each rule."""
+        self.lost_by_weights = 0.0
+        """The most that a bound loses when its weights are rounded to whole numbers."""
+        self._numbers = {whole_problem(problem.size).fixings: 1}
+        """Of the open subproblems, as the checker counts them."""
+        self._opened = 1
+
+    def attach(self, job: Job, search: Search, callbacks: Callbacks) -> "Dives":
+        if not self.exponents:
+            self._begin(job)
+        return Dives(self, job, search, callbacks)
+
+    def add(self, part: Part) -> None:
+        self._put([RESUME | self._numbers.pop(part.start) << 4])
+        self._write(part.words)
+        for fixings in part.left_open:
+            self._numbers[fixings] = self._opened = self._opened + 1
+
+    def finish(self, result: Result, doubt: float, tolerance: float) -> None:
+        """The claim is the result's, but for a `doubt` that covers the checker's rounding."""
+        chosen = None if result.x is None else np.flatnonzero(result.x).tolist()
+        self._put([FINISH] if chosen is None else [FINISH | (len(chosen) + 1) << 4, *chosen])
+        claim = [result.objective + doubt, result.bound - doubt, tolerance]
+        self._write(np.array(claim, "<f8").tobytes())
+
+    def on_rule(self, rule: int, scenarios: int) -> list[int]:
+        """The record of all weight on one rule."""
+        return [WEIGH | 1 << 4, (scenarios + 1 + rule) << WEIGHT_BITS | ONE]
+
+    def _begin(self, job: Job) -> None:
+        scenarios, problem = scenarios_of(job.uncertainty), self.problem
+        largest = max(np.abs(scenarios.costs).max(), np.ptp(scenarios.constants))
+        self.exponents = [exponent_for(largest, self.bits)]
+        self.exponents += [exponent_for(_size_that_matters(rule), self.bits) for rule in self.rules]
+        terms = 1 + (problem.cardinality or problem.size)
+        if math.ldexp(_ROUNDINGS_PER_TERM * terms, -self.exponents[0]) > scenarios.tolerance / 2:
+            raise InputError(
+                f"a proof has {self.bits} bits for each cost, and beside {largest:g} these do not "
+                "show the differences that matter; take off a common offset, or the largest costs"
+            )
+        self.lost_by_weights = _lost_by_weights(job.uncertainty, terms)
+        self._write(np.array(scenarios.costs.max(), "<f8").tobytes())
+        self._put([*self.exponents, RESUME])
+        for variable in np.flatnonzero(problem.rules.fixed != FREE).tolist():
+            value = int(problem.rules.fixed[variable])
+            rule = self._forbidding(variable, 1 - value)
+            self._put(
+                [*self.on_rule(rule, len(scenarios.costs)), FIX | (2 * variable + value) << 4]
+            )
+        self._put([OPEN])
+
+    def _forbidding(self, variable: int, value: int) -> int:
+        """The rule on this variable alone that its value breaks most clearly."""
+        amounts, sides = self.rules[:, variable], self.rules[:, -1]
+        candidates = np.flatnonzero(self._are_on_one_variable & (amounts != 0))
+        excess = (value * amounts - sides)[candidates] / np.abs(amounts[candidates])
+        return int(candidates[excess.argmax()])
+
+    @cached_property
+    def _are_on_one_variable(self) -> np.ndarray:
+        return np.count_nonzero(self.rules[:, :-1], axis=1) == 1
+
+    def _put(self, words: list[int]) -> None:
+        self._write(np.array(words, "<i8").tobytes())
+
+
+def _lost_by_weights(uncertainty: Any, terms: int) -> float:
+    """What rounding takes from a scenario's weight goes to the row of least costs."""
+    costs, constants = scenarios_of(uncertainty).costs, scenarios_of(uncertainty).constants
+    count, size = costs.shape
+    at_their_limits = count if isinstance(uncertainty, CVaR) else 1
+    units = min(count, size + 1) + kernels.ROUNDING_OF_A_LIMIT * at_their_limits
+    spread = np.sort(np.ptp(costs, axis=0))[-terms:].sum() + np.ptp(constants)
+    return min(units / ONE * spread, _COARSEST_DOUBT * np.abs(costs).max())
+
+
+def _size_that_matters(rule: Floats) -> float:
+    """An amount far beyond the limit only says "never", and the checker lowers it."""
+    amounts, sizes = rule[:-1], np.abs(rule[:-1])
+    reach = abs(rule[-1]) - amounts.clip(max=0).sum()
+    most = 4 * reach + sizes.min(where=sizes > 0, initial=math.inf)
+    return max(reach, min(sizes.max(), most))
+
+
+class Dives:
+    """Records the dives of one worker."""
+
+    def __init__(self, section: Section, job: Job, search: Search, callbacks: Callbacks) -> None:
+        self._section, self._search = section, search
+        self._problem: Any = section.problem.plain
+        self._scenarios, self._is_tour = scenarios_of(job.uncertainty), type(self._problem) is Tour
+        count, size = self._scenarios.costs.shape
+        uncertainty, rows = job.uncertainty, self._rows_of_rules(job)
+        is_cvar = isinstance(uncertainty, CVaR)
+        per_bound = count + len(section.rules) + _SPARE_WORDS
+        if self._is_tour:
+            nodes = self._problem.graph.nodes
+            per_bound += (4 * nodes + _SPARE_WORDS) * (2 + nodes // 64)
+        # A node may hold a final bound, a draft, and the one that is about to replace the draft.
+        round_room = size + 5 * per_bound
+        self._trail = trail = Trail(
+            search=search,
+            words=reserved(WORDS_PER_DIVE + _MOST_ROUNDS * round_room, dtype=np.int64),
+            round_room=round_room,
+            enough=WORDS_PER_DIVE,
+            greatest_shares=getattr(uncertainty, "greatest_shares", np.ones(count)),
+            rule_rows=(count + 1 + rows).astype(np.int32),
+            rule_factors=np.zeros(0),
+            rules_hold_first_scenario=not is_cvar,
+            grid=2.0 ** section.exponents[0],
+            settle=callbacks.address(self._settle),
+        )
+        if job.rule_rows:
+            shifts = section.exponents[0] - np.array(section.exponents[1:])[rows]
+            steepness = 1.0 if is_cvar else STEEPNESS
+            trail.rule_factors = np.ldexp(steepness * job.rule_rows.factors, shifts)
+        if self._is_tour and search.outer.state:
+            relaxation: Any = callbacks.kept(search.outer.state)
+            trail.lp, trail.offset = relaxation.lp, relaxation.offset
+            trail.greatest_duals = 15.0 * trail.lp.nodes * 2.0**section.bits
+        search.recording = Recording(
+            state=callbacks.keep(trail), needs_outer=self._is_tour, **operations()
+        )
+
+    def start(self) -> None:
+        trail = self._trail
+        trail.count = trail.final = trail.depth = 0
+        trail.bound, trail.has_latest = -math.inf, False
+
+    def finish(self) -> bytes:
+        """The dive's words. The current node keeps only as much of its bound as they prove."""
+        trail, search = self._trail, self._search
+        if trail.depth > search.open.count:  # The last branching has failed for lack of memory.
+            trail.count, trail.depth = trail.count - 1, trail.depth - 1
+        if trail.depth >= 0:
+            search.bound = trail.bound
+            self._append([CLOSE if trail.bound == math.inf else OPEN] + [OPEN] * trail.depth)
+        return trail.words[: trail.count].astype("<i8", copy=False).tobytes()
+
+    def closed_at_once(self) -> bytes:
+        return np.array(CLOSE, "<i8").tobytes()
+
+    def _rows_of_rules(self, job: Job) -> np.ndarray:
+        """For each row of the search's rules, the tightest stated rule with its amounts."""
+        rules = self._section.rules
+        by_amounts = {rules[k, :-1].tobytes(): k for k in np.argsort(-rules[:, -1])}
+        matrix = job.rules.matrix if job.rules else []
+        return np.array([by_amounts[(row + 0.0).tobytes()] for row in matrix], dtype=np.int64)
+
+    def _settle(self) -> None:
+        trail, search = self._trail, self._search
+        fixed = search.node.fixed
+        if search.node.free_count == 0 and (rule := self._broken_rule(fixed)) is not None:
+            weights = self._section.on_rule(rule, len(self._scenarios.costs))
+            words, bound = [*weights, BOUND, CLOSE], math.inf
+        elif trail.bound >= search.bound:
+            words, bound = [CLOSE], trail.bound
+        elif self._is_tour:
+            words, bound = self._settle_tour()
+        else:  # The oracle has found no solution at all, which needs no weights.
+            words, bound = [WEIGH, BOUND, CLOSE], math.inf
+        self._append(words)
+        search.bound = trail.bound = max(trail.bound, bound)
+
+    def _broken_rule(self, x: Binary) -> int | None:
+        section = self._section
+        if section.problem.rules.hold(x):
+            return None
+        excess = section.rules[:, :-1] @ x - section.rules[:, -1]
+        return int(np.ldexp(excess, section.exponents[1:]).argmax())
+
+    def _settle_tour(self) -> tuple[list[int], float]:
+        """The draft holds the weights behind the node's bound, unless the node has no tour."""
+        trail, search = self._trail, self._search
+        weights = [WEIGH]
+        if search.bound < math.inf:
+            weights = trail.words[trail.final : trail.count].tolist()
+        mixed, share = self._mixed(weights[1:])
+        unit, offset = share * trail.grid, float(self._scenarios.constants.max())
+        goal = -math.inf
+        if trail.is_closing:
+            goal = math.inf if not unit else (search.best.cutoff - offset) * unit - mixed[-1]
+        fixed, deadline = search.node.fixed.copy(), search.node.watch.deadline
+        words, least = self._tour_prover.words(weights, mixed[:-1], fixed, goal, deadline)
+        if least == math.inf or not unit:
+            return words, math.inf if least + mixed[-1] > 0 else -math.inf
+        return words, (least + mixed[-1]) / unit + offset
+
+    def _mixed(self, words: list[int]) -> tuple[Floats, float]:
+        """The costs and the constant as the checker will mix them, and the scenarios' share."""
+        section, costs = self._section, self._scenarios.costs
+        constants = self._scenarios.constants - self._scenarios.constants.max()
+        mixed, share, count = np.zeros(costs.shape[1] + 1), 0.0, len(costs)
+        for word in words:
+            row, weight = word >> WEIGHT_BITS, (word & ((1 << WEIGHT_BITS) - 1)) / ONE
+            if row > count:
+                rule = section.rules[row - count - 1]
+                entries = np.ldexp(np.append(rule[:-1], -rule[-1]), section.exponents[row - count])
+                mixed += weight * entries.clip(max=2.0**section.bits)
+                continue
+            # The row of least costs has only the weight that rounding left, so any row will do.
+            row = min(row, count - 1)
+            mixed += weight * self._trail.grid * np.append(costs[row], constants[row])
+            share += weight
+        return mixed, share
+
+    @cached_property
+    def _tour_prover(self) -> "TourProver":
+        from robustbench.proofs.tours import TourProver
+
+        return TourProver(self._problem.graph, 2.0**self._section.bits)
+
+    def _append(self, words: list[int]) -> None:
+        trail, end = self._trail, self._trail.count + len(words)
+        trail.words = enlarged(trail.words, end + trail.round_room)
+        trail.words[trail.count : end] = words
+        trail.count = end

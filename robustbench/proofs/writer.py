@@ -1,0 +1,168 @@
+"""A solve that writes its proof."""
+
+import math
+import time
+import zlib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+from robustbench.core.errors import InputError
+from robustbench.core.result import Limits, Result
+from robustbench.core.settings import Settings
+from robustbench.instances.instance import Instance
+from robustbench.proofs.statement import require_provable, scenarios_of, statement
+from robustbench.solvers.config import SolverConfig, configure
+from robustbench.uncertainty.scenarios import Scenarios
+
+_SEARCHES = ("auto", "bb-sd-plus", "bb-sd")
+
+
+class ProofFile:
+    """A gzip stream. A failure to write ends the proof but not the search, and is kept in `error`.
+
+    The file is opened at the first write, so a refused instance leaves an older file as it is.
+    """
+
+    def __init__(self, path: Path, pipe: IO[bytes] | None = None) -> None:
+        """With a `pipe`, the path only names the proof in messages."""
+        self.path, self._is_a_pipe = path, pipe is not None
+        self.error: str | None = None
+        self.is_complete = False
+        self._file: Any = pipe
+        # Multipliers repeat no long strings, so looking for those would only cost time.
+        self._stream = zlib.compressobj(1, wbits=31, strategy=zlib.Z_HUFFMAN_ONLY)
+
+    def write(self, content: bytes) -> None:
+        if self._file is None:
+            try:
+                self._file = self.path.open("wb")
+            except OSError as error:
+                raise InputError(f"{self.path}: cannot be a proof: {error.strerror}") from None
+        if self.error is None:
+            try:
+                self._file.write(self._stream.compress(content))
+            except OSError as error:
+                self._fail(error)
+
+    def close(self, is_complete: bool) -> None:
+        """A part of a proof proves nothing, so it is removed."""
+        if self._file is None:
+            return
+        try:
+            with self._file:
+                if is_complete and self.error is None:
+                    self._file.write(self._stream.flush())
+        except OSError as error:
+            self._fail(error)
+        self.is_complete = is_complete and self.error is None
+        is_a_file = not self._is_a_pipe and self.path.is_file() and not self.path.is_symlink()
+        if is_a_file and not self.is_complete:
+            with suppress(OSError):
+                self.path.unlink()
+
+    def failure(self) -> str | None:
+        if self.is_complete:
+            return None
+        return self.error or f"{self.path}: the solve was stopped before it had anything to prove"
+
+    def _fail(self, error: OSError) -> None:
+        self.error = self.error or f"{self.path}: the proof was not written: {error.strerror}"
+
+
+class Prover:
+    """Everything that it cannot prove is refused when it is made, before any search."""
+
+    def __init__(
+        self,
+        file: ProofFile,
+        instance: Instance,
+        config: SolverConfig,
+        limits: Limits,
+        is_regret: bool = False,
+        maximize: bool = False,
+    ) -> None:
+        require_provable(instance)
+        if config.solver not in _SEARCHES:
+            raise InputError(f"{config.solver} cannot write a proof; bb-sd-plus and bb-sd can")
+        for name in ("checkpoint", "scheduler"):
+            if getattr(limits, name) is not None:
+                raise InputError(f"a proof is written by one search here, so it takes no {name}")
+        self._config = configure("bb-sd-plus", {}) if config.solver == "auto" else config
+        self._is_regret, self._maximize = is_regret, maximize
+        self.file, self._waiting = file, b""
+
+    def solve(
+        self,
+        instance: Instance,
+        limits: Limits,
+        announce: Callable[[str], object],
+    ) -> Result:
+        """For a regret, the constants of `instance` are minus its scenarios' optima."""
+        from robustbench.core.compiled.jit import announcing
+        from robustbench.proofs.recorder import operations
+        from robustbench.solvers import bb_sd
+
+        options = _provable(self._config.options, instance)
+        bb_sd.prepare(instance, options, announce)
+        with announcing(announce):
+            operations()
+        start, is_complete = time.monotonic(), False
+        self._waiting = statement(instance, self._is_regret, self._maximize)
+        try:
+            result, is_complete = self._sections(instance, options, limits)
+        finally:
+            self.file.close(is_complete)
+        return replace(result, time=time.monotonic() - start, method=self._config.solver)
+
+    def _sections(
+        self, instance: Instance, options: Mapping[str, Any], limits: Limits
+    ) -> tuple[Result, bool]:
+        deadline, doubt = time.monotonic() + limits.time_limit, 0.0
+
+        def seconds_left() -> float:
+            return max(deadline - time.monotonic(), 0.0)
+
+        rivals = scenarios_of(instance.uncertainty).costs if self._is_regret else []
+        for costs in rivals:
+            certain = replace(instance, uncertainty=Scenarios(costs[None]))
+            optimum = self._section(certain, options, Limits(seconds_left()), 0.0)
+            if optimum.status != "optimal":
+                is_infeasible = optimum.status == "infeasible"
+                bound = math.inf if is_infeasible else -math.inf
+                return Result(optimum.status, bound=bound), is_infeasible
+            doubt = max(doubt, optimum.objective - optimum.bound + certain.uncertainty.tolerance)
+        remaining = replace(limits, time_limit=seconds_left())
+        return self._section(instance, options, remaining, doubt), True
+
+    def _section(
+        self, instance: Instance, options: Mapping[str, Any], limits: Limits, doubt: float
+    ) -> Result:
+        """`doubt` is how far the constants may be from those that the checker finds."""
+        from robustbench.proofs.recorder import Section
+        from robustbench.solvers import bb_sd
+
+        section = Section(instance.problem, self._write)
+        result = bb_sd.search(instance, Settings.from_options(options), limits, section)
+        doubt += instance.uncertainty.tolerance + section.lost_by_weights
+        section.finish(result, doubt, 2 * doubt)
+        return result
+
+    def _write(self, content: bytes) -> None:
+        """The statement waits until the first search has accepted its costs."""
+        self.file.write(self._waiting + content if self._waiting else content)
+        self._waiting = b""
+
+
+def _provable(options: Mapping[str, Any], instance: Instance) -> dict[str, Any]:
+    """Without the parts whose work a proof cannot use.
+
+    A smoothed bound has no multipliers, and a probe's tree is searched again. A path's prices
+    hold for simple paths only, which the checker's solver cannot show.
+    """
+    off = ["smoothing", "weakest_first"]
+    if instance.problem.nonnegative:
+        off.append("reduced_cost_fixing")
+    return {**options, **dict.fromkeys(off, False)}

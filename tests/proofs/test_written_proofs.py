@@ -1,0 +1,165 @@
+"""What the search writes, the checker accepts, and enumeration agrees with."""
+
+import errno
+import json
+import math
+import os
+import signal
+import threading
+
+import networkx as nx
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from provable import CRITERIA, EXAMPLES, KINDS, checked, random_case
+
+import robustbench as rb
+from robustbench.checker.check import check
+from robustbench.cli.main import main
+from robustbench.core.search.pool import coordinator
+from robustbench.instances.suite import build
+from robustbench.proofs import recorder, writer
+
+
+@pytest.mark.parametrize("has_rules", [False, True])
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=EXAMPLES)
+@given(seed=st.integers(0, 2**32), solver=st.sampled_from(["auto", "auto", "bb-sd"]))
+def test_a_proof_shows_the_optimum(kind, criterion, has_rules, tmp_path_factory, seed, solver):
+    case, path = random_case(kind, criterion, has_rules, seed), tmp_path_factory.getbasetemp() / "p"
+    result, verdict = case.solve(path, solver=solver), checked(path)
+    if len(case.solutions) == 0:
+        assert result.status == "infeasible" and verdict.is_infeasible
+        return
+    optimum, rounding = case.values().min(), 1e-12 * np.abs(case.costs).max()
+    assert result.status == "optimal" and verdict.is_optimal
+    assert verdict.bound - rounding <= optimum <= verdict.value + rounding
+    assert verdict.chosen == np.flatnonzero(result.x).tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("mst-n20-m100-b3-d2", {}),
+        ("mst-n20-m100-b3-d2", {"threads": 3}),
+        ("mst-n20-m10-b3-d1", {"max_degree": 3, "criterion": "regret"}),
+        ("mst-n20-m100-b2-d1", {"criterion": "cvar"}),
+        ("mst-n20-m10-b2-d1", {"master": "highs"}),
+        ("tsp-n14-m100-b3-d1", {}),
+        ("tsp-n14-m100-b3-d1", {"threads": 2, "exclude": [0, 5]}),
+    ],
+)
+def test_the_lp_at_a_node_and_threads_write_proofs_too(name, options, tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "WORDS_PER_DIVE", 2000)
+    monkeypatch.setattr(coordinator, "SHORTEST_DIVE", 10)
+    problem, costs = (instance := build(name)).problem, instance.uncertainty
+    rb.solve(problem, costs, proof=tmp_path / "proof", **options)
+    verdict, plain = checked(tmp_path / "proof"), rb.solve(problem, costs, **options)
+    assert verdict.is_optimal and verdict.leaves > 100
+    assert verdict.value == pytest.approx(plain.objective, abs=5 * costs.tolerance)
+
+
+@pytest.mark.parametrize("name", ["mst-n30-m100-b3-d1", "tsp-n30-m100-b3-d1"])
+@pytest.mark.parametrize("stop", ["gap", "time_limit", "interrupted", "at once"])
+def test_a_stopped_search_proves_its_bound(name, stop, tmp_path):
+    pressed = []
+
+    def ctrl_c(point):
+        if point.bound > -math.inf and not pressed:
+            pressed.append(point)
+            signal.raise_signal(signal.SIGINT)
+
+    options = {
+        "gap": {"gap": 0.02},
+        "time_limit": {"time_limit": 0.05},
+        "interrupted": {"progress": ctrl_c},
+        "at once": {"time_limit": 0},
+    }[stop]
+    instance = build(name)
+    result = rb.solve(instance.problem, instance.uncertainty, proof=tmp_path / "proof", **options)
+    verdict = checked(tmp_path / "proof")
+    assert verdict.bound >= result.bound - instance.uncertainty.tolerance
+    assert verdict.value == pytest.approx(result.objective)
+
+
+def test_alternatives_come_beside_a_proof_of_the_optimum(tmp_path):
+    case = random_case("mst", "cost", False, 2)
+    result = case.solve(tmp_path / "proof", alternatives=2)
+    found = [each.objective for each in (result, *result.alternatives)]
+    assert found == pytest.approx(np.sort(case.values())[:3])
+    assert checked(tmp_path / "proof").value == pytest.approx(found[0])
+
+
+def test_the_claim_allows_for_weights_that_are_coarser_than_the_tolerance(tmp_path):
+    case = random_case("path", "cvar", False, 708)
+    case.solve(tmp_path / "proof")
+    assert checked(tmp_path / "proof").bound == pytest.approx(case.values().min(), abs=1e-8)
+
+
+@pytest.mark.parametrize(("offset", "never"), [(0, 1e20), (1e9, 0), (-1e9, 0)])
+def test_whole_costs_are_proven_exactly_beside_large_numbers(offset, never, tmp_path):
+    case = random_case("selection", "cost", False, 3)
+    costs = np.random.default_rng(0).integers(0, 50, (5, 12)) + offset + never * np.eye(5, 12)
+    rb.solve(case.problem, costs, proof=tmp_path / "proof")
+    verdict = checked(tmp_path / "proof")
+    assert verdict.bound == verdict.value == (case.solutions @ costs.T).max(axis=1).min()
+
+
+@pytest.mark.parametrize(
+    ("problem", "costs", "options", "cause"),
+    [
+        (lambda cost: cost < 0, [[1, -2]], {}, "checker has no solver"),
+        (nx.complete_graph(3, nx.DiGraph), [range(6)], {"problem": "tsp"}, "checker has no solver"),
+        (rb.Selection(2, 1), rb.Budgeted([1, 2], [1, 1], 1), {}, "needs scenarios"),
+        (rb.Selection(2, 1), [[1, 2]], {"solver": "scip"}, "scip cannot write a proof"),
+        (rb.Selection(2, 1), [[1, 2]], {"checkpoint": "unused"}, "takes no checkpoint"),
+        (rb.Selection(2, 1), [[1, np.inf]], {}, "no cost of inf"),
+        (rb.Selection(3, 2), [[1e15, 1e15 + 1, 1e15 + 3]], {}, "do not show the differences"),
+    ],
+)
+def test_what_cannot_be_proven_is_refused_at_once(problem, costs, options, cause, tmp_path):
+    (tmp_path / "proof").write_text("an older proof")
+    with pytest.raises(rb.InputError, match=cause):
+        rb.solve(problem, costs, proof=tmp_path / "proof", **options)
+    assert (tmp_path / "proof").read_text() == "an older proof"
+
+
+def test_a_full_disk_ends_the_proof_but_not_the_solve(tmp_path, monkeypatch):
+    class Full:
+        def compress(self, content):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(writer.zlib, "compressobj", lambda *_, **__: Full())
+    command = ["solve", "examples/network.csv", "--json", "--proof", str(tmp_path / "proof")]
+    done = CliRunner().invoke(main, command)
+    assert done.exit_code == 1 and "the proof was not written: No space" in done.stderr
+    assert json.loads(done.stdout)["status"] == "optimal"
+    assert not (tmp_path / "proof").exists()
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
+def test_a_proof_streams_through_a_pipe(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    command = ["solve", "examples/network.csv", "--proof", str(pipe)]
+    solver = threading.Thread(target=lambda: CliRunner().invoke(main, command), daemon=True)
+    solver.start()
+    with pipe.open("rb") as file:
+        assert check(file).value == pytest.approx(61.4)
+    solver.join()
+
+
+def test_verify_says_what_was_proven(tmp_path):
+    path, runner = str(tmp_path / "projects.proof"), CliRunner()
+    command = ["solve", "examples/projects.csv", "--capacity", "100", "--maximize", "--json"]
+    profit = json.loads(runner.invoke(main, [*command, "--proof", path]).stdout)["objective"]
+    assert runner.invoke(main, [*command, "--proof", path]).exit_code == 2
+    with open(path, "rb") as file:
+        content = file.read()
+    done = runner.invoke(main, ["verify", "-"], input=content)
+    assert done.exit_code == 0 and f"a profit of at least {profit:g}" in done.stdout
+    assert "optimal" in done.stdout
+    cut = runner.invoke(main, ["verify", "-"], input=content[:-9])
+    assert cut.exit_code == 1 and "PROOF REFUSED: standard input" in cut.stderr
