@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import IO
 
 from robustbench.campaign import best_known
 from robustbench.campaign.best_known import Entry
@@ -41,13 +40,15 @@ def is_proven_again(entry: Entry, limits: Limits, note: Note) -> bool:
 
 
 def _solved_and_checked(instance: Instance, limits: Limits, note: Note) -> Verdict:
-    def check_and_close(source: IO[bytes]) -> Verdict:
-        with source:  # After a refusal, the search must not wait for a reader.
+    def check_and_close() -> Verdict:
+        with open(
+            reading, "rb"
+        ) as source:  # After a refusal, the search must not wait for a reader.
             return check(source)
 
     reading, writing = os.pipe()
     with ThreadPoolExecutor(1) as checker, open(writing, "wb") as pipe:
-        verdict = checker.submit(check_and_close, open(reading, "rb"))
+        verdict = checker.submit(check_and_close)
         file, config = ProofFile(Path(instance.name), pipe), configure("bb-sd-plus", {})
         result = Prover(file, instance, config, limits).solve(instance, limits, note)
     if result.status == "interrupted":

@@ -3,7 +3,7 @@
 import os
 from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryFile
+from tempfile import TemporaryDirectory, TemporaryFile
 
 import click
 
@@ -28,7 +28,20 @@ def compile() -> None:
         # Code that is found in this user's own folder would otherwise never reach the installation.
         cache.folders = [folder]
     compile_everything(lambda kind: click.echo(f"Compiling for {kind}", err=True))
+    click.echo("Compiling for proofs", err=True)
+    _write_and_check_a_proof()
     click.echo(folder)
+
+
+def _write_and_check_a_proof() -> None:
+    from robustbench.api.functions import solve
+    from robustbench.checker.check import check
+    from robustbench.problems.selection import Selection
+
+    with TemporaryDirectory() as folder:
+        solve(Selection(2, 1), [[1, 2], [2, 1]], proof=(path := Path(folder, "proof")))
+        with path.open("rb") as file:
+            check(file)
 
 
 def _plain_folder() -> Path:
