@@ -68,7 +68,7 @@ class ScenarioOptima:
         """The file, and the checksum of the problem and costs that it must be for."""
         if self._limits.checkpoint is None:
             return None
-        from robustbench.solvers.bb_sd import _checkpoint as checkpoint_for
+        from robustbench.solvers.bb_sd import checkpoint_for
 
         checkpoint = checkpoint_for(replace(self._instance, uncertainty=self._own), self._limits)
         assert checkpoint is not None

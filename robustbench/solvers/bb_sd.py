@@ -41,7 +41,7 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
 def search(
     instance: Instance, settings: Settings, limits: Limits, recorder: Recorder | None = None
 ) -> Result:
-    job, checkpoint = make_job(instance, settings, recorder), _checkpoint(instance, limits)
+    job, checkpoint = make_job(instance, settings, recorder), checkpoint_for(instance, limits)
     with checkpoint.claimed() if checkpoint else nullcontext():
         crew = _crew(instance, job, limits)
         try:
@@ -78,7 +78,7 @@ def _own_job(
     return make_job(restore(name, content), settings, recorder)
 
 
-def _checkpoint(instance: Instance, limits: Limits) -> Checkpoint | None:
+def checkpoint_for(instance: Instance, limits: Limits) -> Checkpoint | None:
     if limits.checkpoint is None:
         return None
     problem, uncertainty = instance.problem, instance.uncertainty

@@ -23,6 +23,7 @@ from robustbench.core.result import Limits
 from robustbench.core.search.pool import coordinator, crew
 from robustbench.instances.files import write_instance
 from robustbench.instances.suite import build
+from robustbench.problems.base import Generates
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.registry import PROBLEMS
 from robustbench.solvers import bb_sd
@@ -62,7 +63,10 @@ def test_threads_share_the_work_and_find_the_same_optimum(solver, monkeypatch):
 
 @pytest.mark.parametrize(
     ("problem_kind", "set_kind"),
-    [*((kind, "scenarios") for kind in PROBLEMS), *(("selection", kind) for kind in SETS)],
+    [
+        *((name, "scenarios") for name, kind in PROBLEMS.items() if issubclass(kind, Generates)),
+        *(("selection", kind) for kind in SETS),
+    ],
 )
 def test_every_kind_works_on_threads_and_resumes(problem_kind, set_kind, monkeypatch, tmp_path):
     monkeypatch.setattr(coordinator, "FIRST_DIVE", 1)

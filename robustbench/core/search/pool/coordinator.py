@@ -193,8 +193,11 @@ class Coordinator:
         self._saved_at = time.monotonic()
 
     def _result(self) -> Result:
-        x, (seconds, bound, _) = self._closed.best.x, self._progress()
-        objective = math.inf if x is None else self.worker.job.uncertainty.worst_case(x)
+        best, (seconds, bound, _) = self._closed.best, self._progress()
+        x, objective = best.x, best.objective
+        # The set's own figure may take a long oracle call, for which a stopped search has no time.
+        if x is not None and not self._end:
+            objective = self.worker.job.uncertainty.worst_case(x)
         final = Progress(seconds, min(bound, objective), objective)
         if self._limits.progress:
             self._limits.progress(final)
