@@ -192,7 +192,7 @@ def _make_tree(statement: Statement, table: WholeTable, now: np.ndarray) -> Tree
         kind=KINDS.index(statement.kind),
         nodes=nodes,
         ends=statement.ends,
-        count=statement.count or statement.left,
+        ones_needed=statement.count or statement.left,
         source=statement.source,
         target=statement.target,
         directed=statement.directed,
@@ -214,4 +214,4 @@ def _make_tree(statement: Statement, table: WholeTable, now: np.ndarray) -> Tree
 
 
 def _shown(number: Number) -> str:
-    return repr(float(number)) if abs(number) < 1e308 else "no finite one"
+    return repr(float(number)) if -1e308 < number < 1e308 else "no finite one"

@@ -30,7 +30,7 @@ class Tree(NamedTuple):
     kind: int
     nodes: int
     ends: np.ndarray
-    count: int
+    ones_needed: int
     """The items of a selection, or the members of an assignment's smaller side."""
     source: int
     target: int
@@ -246,7 +246,7 @@ def _least_free_cost(tree: Tree) -> int:
     if tree.kind == MST:
         return _cheapest_tree(tree, ones)
     if tree.kind == SELECTION:
-        return _cheapest_selection(tree, tree.count - len(ones))
+        return _cheapest_selection(tree, tree.ones_needed - len(ones))
     if tree.kind == KNAPSACK:
         return _cheapest_knapsack(tree, free, ones)
     if tree.kind == ASSIGNMENT:
@@ -344,7 +344,7 @@ def _cheapest_assignment(tree: Tree, free: np.ndarray, ones: np.ndarray) -> int:
             return INFINITE
         is_taken[ends[pair, 0]] = is_taken[ends[pair, 1]] = True
     arcs = [(ends[p, 0], ends[p, 1], tree.mixed[p]) for p in free if not is_taken[ends[p, 1]]]
-    starts = [node for node in range(tree.count) if not is_taken[node]]
+    starts = [node for node in range(tree.ones_needed) if not is_taken[node]]
     return _cheapest_matching(arcs, starts, np.full(tree.nodes, NONE))
 
 

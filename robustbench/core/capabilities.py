@@ -1,17 +1,20 @@
 """What an uncertainty set or a problem may offer to the search, and how the search asks."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeGuard, TypeVar, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, runtime_checkable
 
 from robustbench.core.arrays import Floats
 from robustbench.core.oracles import SimplexOracle, UncertaintySet
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeIs
 
 Capability = TypeVar("Capability")
 
 _offered: dict[tuple[type, Any], bool] = {}
 
 
-def offers(part: object, capability: Callable[..., Capability]) -> TypeGuard[Capability]:
+def offers(part: object, capability: Callable[..., Capability]) -> "TypeIs[Capability]":
     """`isinstance` for a protocol, asked once for each class: a capability belongs to the class.
 
     A dozen plain checks would take a tenth of a small solve's time.

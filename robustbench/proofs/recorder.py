@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -152,8 +152,9 @@ class Dives:
 
     def __init__(self, section: Section, job: Job, search: Search, callbacks: Callbacks) -> None:
         self._section, self._search = section, search
-        self._problem: Any = section.problem.plain
-        self._scenarios, self._is_tour = scenarios_of(job.uncertainty), type(self._problem) is Tour
+        self._problem = cast(Any, section.problem.plain)
+        self._scenarios = scenarios_of(job.uncertainty)
+        self._is_tour = isinstance(section.problem.plain, Tour)
         count, size = self._scenarios.costs.shape
         uncertainty, rows = job.uncertainty, self._rows_of_rules(job)
         is_cvar = isinstance(uncertainty, CVaR)
@@ -209,7 +210,7 @@ class Dives:
         """For each row of the search's rules, the tightest stated rule with its amounts."""
         rules = self._section.rules
         by_amounts = {rules[k, :-1].tobytes(): k for k in np.argsort(-rules[:, -1])}
-        matrix = job.rules.matrix if job.rules else []
+        matrix: Any = job.rules.matrix if job.rules else []
         return np.array([by_amounts[(row + 0.0).tobytes()] for row in matrix], dtype=np.int64)
 
     def _settle(self) -> None:

@@ -125,7 +125,7 @@ class Prover:
         def seconds_left() -> float:
             return max(deadline - time.monotonic(), 0.0)
 
-        rivals = scenarios_of(instance.uncertainty).costs if self._is_regret else []
+        rivals: Any = scenarios_of(instance.uncertainty).costs if self._is_regret else []
         for costs in rivals:
             certain = replace(instance, uncertainty=Scenarios(costs[None]))
             optimum = self._section(certain, options, Limits(seconds_left()), 0.0)

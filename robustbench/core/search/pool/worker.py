@@ -130,7 +130,7 @@ class Worker:
             ceiling = probe_ceiling(subproblem.bound, search.root_bound, search.best.target)
         self._diving = subproblem
         self._dive(subproblem, order.iterations, ceiling)
-        words = self._recorder and self._recorder.finish()
+        words = self._recorder.finish() if self._recorder else None
         findings = self._of_dive()
         if words is not None:
             left_open = [each.fixings for each in reversed(findings.open)]
