@@ -5,7 +5,15 @@ import numpy as np
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import aligned_zeros
-from robustbench.core.compiled.state import Keys, State, VariableMatrix, Variables, call, enlarged
+from robustbench.core.compiled.state import (
+    Keys,
+    Matrix,
+    State,
+    VariableMatrix,
+    Variables,
+    call,
+    enlarged,
+)
 from robustbench.core.compiled.vectors import padded
 from robustbench.core.node.watch import Watch, make_watch
 
@@ -73,9 +81,13 @@ class Node(State):
 
     # `combine_vertices` or an outer relaxation writes the minimiser, on the free variables.
     point: Floats
+    """A rough relaxation may leave an entry a little outside the range from 0 to 1."""
     support: Variables
     """Where `point` is not zero."""
     support_size: int
+    has_slopes: bool
+    slopes: Matrix
+    """If so: a guess at how fast the bound rises as a fractional variable moves to 0, and to 1."""
 
     # A master or an outer relaxation writes this. `prove` scales it, and it holds until the next.
     proposal: Multipliers
@@ -125,6 +137,7 @@ def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
         ascents=np.zeros(64),
         support=np.zeros(size + 1, np.uint32),
         costs=aligned_zeros(padded(size)),
+        slopes=np.zeros((2, size)),
         candidate=np.zeros(size + 1, np.uint32),
     )
     node.point, node.if_zero, node.if_one = np.zeros((3, size))
@@ -263,7 +276,7 @@ def combine_vertices(node: Node) -> None:
                 support[count] = vertex[i]
                 count += point[vertex[i]] == 0.0
                 point[vertex[i]] += weight
-    node.support_size = count
+    node.support_size, node.has_slopes = count, False
 
 
 @kernel

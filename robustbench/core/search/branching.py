@@ -69,6 +69,9 @@ def most_promising(costs: PseudoCosts, node: Node, least_gain: float) -> int:
             value = node.point[variable]
             down = _expected_gain(costs, variable, int64(0), least_gain) * np.sqrt(value)
             up = _expected_gain(costs, variable, int64(1), least_gain) * np.sqrt(1.0 - value)
+            if node.has_slopes:
+                down *= node.slopes[0, variable] * np.sqrt(value)
+                up *= node.slopes[1, variable] * np.sqrt(1.0 - value)
             if chosen == NONE or down * up > largest:
                 chosen, largest = variable, down * up
     return chosen

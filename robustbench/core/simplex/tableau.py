@@ -44,6 +44,9 @@ class Tableau(State):
     work: Floats
     spare: Floats
     tolerance: float
+    norms: Floats
+    """Only the node LP keeps these: the squared length of each of the first `measured` rows."""
+    measured: int
 
 
 @kernel

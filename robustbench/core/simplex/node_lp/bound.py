@@ -3,9 +3,16 @@
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.node.bindings import DECLINED, PROPOSED, SOLVED
 from robustbench.core.node.state import NONE, Node, key_of
-from robustbench.core.simplex.node_lp.boxed import is_flipped, is_variable, reoptimize, variable_of
-from robustbench.core.simplex.node_lp.cuts import MOST_CUTS
+from robustbench.core.simplex.node_lp.boxed import (
+    is_flipped,
+    is_variable,
+    negligible,
+    reoptimize,
+    variable_of,
+)
+from robustbench.core.simplex.node_lp.cuts import MOST_CUTS, VIOLATED
 from robustbench.core.simplex.node_lp.rows import add_cuts, add_scenarios
+from robustbench.core.simplex.node_lp.slopes import guess_slopes
 from robustbench.core.simplex.node_lp.start import apply_fixings, load_ancestor, start_afresh
 from robustbench.core.simplex.node_lp.state import MOST_ROWS, NodeLP
 from robustbench.core.simplex.shelf import push
@@ -14,6 +21,8 @@ from robustbench.core.simplex.tableau import Tableau, read_multipliers, trim
 SPARE_ROWS = 8
 """How many slack rows a node hands down to its children."""
 _MOST_ROUNDS = 200
+_NEW_ROW = 2
+"""A new row is dearer than a pivot, so it must be violated by this many times as much."""
 _CHEAP_START = 64
 """A new start on more variables is dear, so one that fails is not repeated at every child."""
 _MARGIN = 1e-7
@@ -35,7 +44,7 @@ def _read_point(tableau: Tableau, node: Node) -> None:
     for row in range(1, tableau.rows):
         label = basic[row]
         value = 1.0 - values[row] if is_flipped(label) else values[row]
-        if is_variable(label) and value > 0.0:
+        if is_variable(label) and value != 0.0:
             support[count], point[variable_of(label)] = variable_of(label), value
             count += 1
     node.support_size = count
@@ -43,7 +52,7 @@ def _read_point(tableau: Tableau, node: Node) -> None:
 
 @kernel
 def _solve(lp: NodeLP, node: Node, enough: float) -> bool:
-    """True if the LP ends at a point that violates no row, or above `enough`."""
+    """True if the LP ends at a point that violates no row by much, or above `enough`."""
     tableau = lp.tableau
     for _ in range(_MOST_ROUNDS):
         if not reoptimize(tableau, enough):
@@ -52,10 +61,12 @@ def _solve(lp: NodeLP, node: Node, enough: float) -> bool:
             return True
         if tableau.rows + MOST_CUTS > MOST_ROWS:
             trim(tableau, int64(SPARE_ROWS))
+            tableau.measured = 0
         if tableau.rows + MOST_CUTS > MOST_ROWS:
             return False
         _read_point(tableau, node)
-        if not (add_cuts(lp, node) or add_scenarios(lp, node)):
+        least = max(_NEW_ROW * negligible(tableau, enough), VIOLATED)
+        if not (add_cuts(lp, node, least) or add_scenarios(lp, node, least)):
             return True
     return False
 
@@ -67,6 +78,7 @@ def propose(lp: NodeLP, node: Node) -> int:
         return DECLINED
     tableau, enough = lp.tableau, node.cutoff / lp.unit + _MARGIN
     lp.is_inherited = load_ancestor(lp, node)
+    tableau.measured = 0
     started = apply_fixings(tableau, node) if lp.is_inherited else start_afresh(lp, node)
     lp.is_optimal = started and _solve(lp, node, enough) and tableau.entries[0, 0] <= enough
     read_multipliers(tableau, node.proposal)
@@ -78,6 +90,7 @@ def conclude(lp: NodeLP, node: Node) -> int:
     """Keep the tableau for the node's children. The oracle can price only if it has a solution."""
     if lp.is_optimal and node.candidate_size != NONE:
         trim(lp.tableau, int64(SPARE_ROWS))
+        guess_slopes(lp.tableau, node)
         push(lp.ancestors, lp.tableau, 0.0, key_of(node.ones, node.one_count))
         return SOLVED
     if not lp.is_inherited and node.free_count > _CHEAP_START:

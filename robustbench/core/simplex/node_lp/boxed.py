@@ -4,20 +4,19 @@ Variable j has the label 2j, or 2j + 1 while the tableau holds 1 - x in its plac
 nonbasic variable is at 0, as the tableau expects. A slack has a negative label and no upper bound.
 """
 
-import numpy as np
-
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.simd import LANES, load, splat, store, subtract
+from robustbench.core.compiled.simd import LANES, load, multiply_add, splat, store, subtract
 from robustbench.core.compiled.vectors import add_multiple
 from robustbench.core.simplex.tableau import (
     Tableau,
     delete_column,
     delete_row,
-    most_infeasible_row,
-    pivot,
     pivot_limit,
     ratio_test,
 )
+
+_LEAST_NORM = 1e-12
+_ROUGHNESS, _ROUGHEST = 1.5, 0.15
 
 
 @kernel
@@ -48,6 +47,66 @@ def flip(tableau: Tableau, column: int) -> None:
 
 
 @kernel
+def _pivot(tableau: Tableau, row: int, column: int) -> None:
+    """As the tableau's `pivot`, but it measures the rows while their entries are in registers."""
+    entries, rows, columns = tableau.entries, tableau.rows, tableau.columns
+    multiple, factors, inverse = tableau.work, tableau.spare, 1.0 / entries[column, row]
+    zero = splat(0.0)
+    for first in range(0, rows, LANES):
+        store(multiple, first, multiply_add(load(entries[column], first), splat(inverse), zero))
+        store(entries[column], first, zero)
+    for other in range(columns):
+        factors[other], entries[other, row] = -entries[other, row], 0.0
+    multiple[row], factors[column] = inverse, 1.0
+    add_multiple(entries[0], factors[0], multiple, rows)
+    first = 0
+    while first + LANES < rows:  # Two vectors at once keep the processor busy.
+        low, high = load(multiple, first), load(multiple, first + LANES)
+        low_norms = high_norms = splat(_LEAST_NORM)
+        for other in range(1, columns):
+            line, factor = entries[other], splat(factors[other])
+            a = multiply_add(factor, low, load(line, first))
+            b = multiply_add(factor, high, load(line, first + LANES))
+            store(line, first, a)
+            store(line, first + LANES, b)
+            low_norms, high_norms = multiply_add(a, a, low_norms), multiply_add(b, b, high_norms)
+        store(tableau.norms, first, low_norms)
+        store(tableau.norms, first + LANES, high_norms)
+        first += 2 * LANES
+    if first < rows:
+        low, low_norms = load(multiple, first), splat(_LEAST_NORM)
+        for other in range(1, columns):
+            a = multiply_add(splat(factors[other]), low, load(entries[other], first))
+            store(entries[other], first, a)
+            low_norms = multiply_add(a, a, low_norms)
+        store(tableau.norms, first, low_norms)
+    tableau.measured = rows
+    tableau.basic[row], tableau.nonbasic[column] = tableau.nonbasic[column], tableau.basic[row]
+
+
+@kernel
+def _leaving_row(tableau: Tableau, tolerance: float) -> int:
+    """Dual steepest edge: the row that is farthest outside its bounds for its length, or 0."""
+    entries, norms, basic, rows = tableau.entries, tableau.norms, tableau.basic, tableau.rows
+    unmeasured = tableau.measured & -LANES if tableau.measured < rows else rows
+    for first in range(unmeasured, rows, LANES):
+        squares = splat(_LEAST_NORM)
+        for column in range(1, tableau.columns):
+            block = load(entries[column], first)
+            squares = multiply_add(block, block, squares)
+        store(norms, first, squares)
+    tableau.measured = rows
+    values, scores = entries[0], tableau.spare
+    for row in range(rows):
+        excess = max(-values[row], values[row] - 1.0 if is_variable(basic[row]) else 0.0)
+        scores[row] = excess * excess / norms[row] if excess > tolerance else 0.0
+    chosen, best = 0, 0.0
+    for row in range(1, rows):
+        chosen, best = (row if scores[row] > best else chosen), max(best, scores[row])
+    return chosen
+
+
+@kernel
 def _leave(tableau: Tableau, row: int, target: int, direction: float) -> int:
     """Move the row's variable up or down to `target`. Return its column, or 0 if it is stuck.
 
@@ -64,7 +123,7 @@ def _leave(tableau: Tableau, row: int, target: int, direction: float) -> int:
             return 0
         distance -= rates[column]
         if not is_variable(tableau.nonbasic[column]) or distance <= tableau.tolerance:
-            pivot(tableau, row, column)
+            _pivot(tableau, row, column)
             if target:
                 flip(tableau, column)
             return column
@@ -84,22 +143,29 @@ def eliminate(tableau: Tableau, row: int, target: int) -> bool:
         delete_column(tableau, column)
     elif is_there:
         delete_row(tableau, row)
+        tableau.measured = 0
     return is_there or column != 0
 
 
 @kernel
+def negligible(tableau: Tableau, enough: float) -> float:
+    """A violation that is not worth a pivot, while the objective is this far below `enough`.
+
+    The last pivots of an exact solve gain little. Any basis gives multipliers, and a node that will
+    stay open needs only rough prices and a rough point.
+    """
+    distance = enough - tableau.entries[0, 0]
+    return max(min(_ROUGHNESS * distance, _ROUGHEST), tableau.tolerance)
+
+
+@kernel
 def reoptimize(tableau: Tableau, enough: float) -> bool:
-    """Pivot until all bounds hold or the objective exceeds `enough`. False if that fails."""
-    values, margins, basic = tableau.entries[0], tableau.spare, tableau.basic
+    """Pivot until all bounds nearly hold or the objective exceeds `enough`. False if that fails."""
+    values = tableau.entries[0]
     for _ in range(pivot_limit(tableau)):
         if values[0] > enough:
             return True
-        store(margins, tableau.rows, splat(0.0))
-        for row in range(tableau.rows):
-            margins[row] = min(
-                values[row], 1.0 - values[row] if is_variable(basic[row]) else np.inf
-            )
-        row = most_infeasible_row(tableau, margins)
+        row = _leaving_row(tableau, negligible(tableau, enough))
         if not row:
             return True
         target = int64(values[row] > 0.0)
