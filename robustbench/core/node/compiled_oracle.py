@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -69,10 +69,12 @@ class CompiledOracle(ABC):
         self._call("exchanges", walk)
         return walk.moves[: walk.move_count]
 
-    def _addresses(self) -> dict[str, int]:
+    @classmethod
+    @cache
+    def _addresses(cls) -> dict[str, int]:
         return {
-            name: operation(function, self.state_type, Walk if name == "exchanges" else Node)
-            for name, function in self.kernels.items()
+            name: operation(function, cls.state_type, Walk if name == "exchanges" else Node)
+            for name, function in cls.kernels.items()
         }
 
     @cached_property

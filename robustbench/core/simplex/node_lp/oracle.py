@@ -1,6 +1,7 @@
 """The base of a LIN-O that offers the LP."""
 
 from abc import abstractmethod
+from functools import cache
 from typing import Any, ClassVar
 
 from robustbench.core.arrays import Floats
@@ -46,5 +47,6 @@ class OracleWithCuts(CompiledOracle):
         )
 
 
+@cache
 def _operations() -> dict[str, int]:
     return {each.__name__: operation(each, NodeLP, Node) for each in (propose, conclude)}

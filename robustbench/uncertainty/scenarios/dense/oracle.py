@@ -1,5 +1,7 @@
 """The dense simplex as a SIM-O."""
 
+from functools import cache
+
 import numpy as np
 
 from robustbench.core.arrays import Floats
@@ -23,6 +25,7 @@ from robustbench.uncertainty.scenarios.dense.working_set import evaluate
 from robustbench.uncertainty.scenarios.highs_master import HighsMaster, ScenarioMaster
 
 
+@cache
 def operations() -> dict[str, int]:
     on_node = (minimize, evaluate, renumber, restart, save, restore)
     addresses = {kernel.__name__: operation(kernel, Game, Node) for kernel in on_node}
