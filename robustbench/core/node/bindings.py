@@ -137,6 +137,9 @@ class Walk(State):
     """The least worst case known. A walk that lowers it puts the solution in `best`."""
     good_enough: float
     """The walk may end at a worst case this low."""
+    on_passing: int
+    """A callback for each `x` on the way whose worst case is below `worth_telling`."""
+    worth_telling: float
 
 
 class Callbacks:

@@ -167,6 +167,10 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         walk.best = best.offered
         walk.movable = np.zeros(size, np.uint32)
         walk.moves = np.empty((min(size * most_ones, MOST_MOVES), 4), np.int32)
+        # Trimming each of a path's many detours would cost more than it saves.
+        if job.on_solution and not offers(job.search_oracle, Trims):
+            walk.on_passing = callbacks.address(partial(_tell_of_passing, walk, job))
+            walk.worth_telling = math.inf
     return search
 
 
@@ -204,6 +208,14 @@ def _bind_masters(search: Search, job: Job, callbacks: Callbacks) -> None:
         perturbed = uncertainty.perturbed(settings.perturbation, settings.seed)
         search.perturbed = bind(perturbed.simplex_oracle())
         search.perturbed.is_perturbed = True
+
+
+def _tell_of_passing(walk: Walk, job: Job) -> None:
+    """A search for the k best needs k good solutions early, and a walk passes many."""
+    x = walk.x.copy()
+    is_solution = job.rules is None or job.rules.admitted(x, job.rules.oracle) is not None
+    if is_solution and job.on_solution:
+        _, walk.worth_telling = job.on_solution(x, job.uncertainty.worst_case(x))
 
 
 def _make_incumbent(job: Job, gap: float, callbacks: Callbacks) -> Incumbent:

@@ -110,7 +110,10 @@ def improve(game: Game, walk: Walk) -> int:
                 walk.random = scramble(walk.random)
                 tenure = STAY_IN if enters else STAY_OUT
                 game.tabu_until[variable] = game.step + 1 + (walk.random >> 8) % tenure
-        if largest(game.values, game.scenarios) < walk.best_value:
+        value = largest(game.values, game.scenarios)
+        if value < walk.worth_telling and not call(walk.on_passing, walk, walk):
+            return 0
+        if value < walk.best_value:
             value = _add_up(game, walk)  # The updates have gathered rounding errors.
             if value < walk.best_value:
                 walk.best_value = value
