@@ -1,6 +1,7 @@
 """`auto`: the fastest exact solver that needs no licence. docs/solvers.md gives the reasons."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,13 +10,15 @@ from robustbench.core.capabilities import offers
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Progress, Result
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import HasRows
+from robustbench.problems.base import HasExactLP, HasRoute, HasRows, HasSideRules
 from robustbench.problems.model.domain import HasAmounts
 from robustbench.solvers.registry import SOLVERS
-from robustbench.uncertainty.base import HasScenarios
+from robustbench.uncertainty.base import DependsOnProblem, HasScenarios
 from robustbench.uncertainty.thresholds import OffersThresholds
 
 _MILP_SOLVERS = ("scip", "highs", "scenario-generation")
+_LONG_PATH = 75
+"""The number of edges from which SCIP is faster for a regret over intervals on a narrow graph."""
 
 
 def choose(instance: Instance, limits: Limits) -> str:
@@ -29,10 +32,43 @@ def choose(instance: Instance, limits: Limits) -> str:
         return "bb-sd-plus"
     if problem.has_milp_oracle and offers(uncertainty, HasScenarios):
         return _milp_solver(instance)
+    return "scip" if _is_beyond_the_search(instance) else "bb-sd-plus"
+
+
+def _is_beyond_the_search(instance: Instance) -> bool:
+    problem = instance.problem
+    if not offers(problem, HasRows):
+        return False
     # A rule that asks for more edges makes costs negative, which a path's oracle bounds poorly.
-    if problem.nonnegative and not problem.rules.only_limit and offers(problem, HasRows):
-        return "scip"
-    return "bb-sd-plus"
+    if problem.nonnegative and not problem.rules.only_limit:
+        return True
+    if not offers(instance.uncertainty, DependsOnProblem):
+        return False
+    # The search would need a whole solve under the rules for each rival.
+    if offers(problem, HasSideRules) and len(problem.rules.inequalities[1]):
+        return True
+    plain = problem.plain
+    return offers(plain, HasRoute) and offers(plain, HasExactLP) and _is_long_and_narrow(plain)
+
+
+def _is_long_and_narrow(path: Any) -> bool:
+    """Along such a path, the search must try every combination of many separate choices.
+
+    Its tree then grows exponentially with the length, whereas SCIP's cuts close each gap apart.
+    """
+    if path.graph.nodes <= _LONG_PATH:
+        return False
+    onward = defaultdict(list)
+    for tail, head in path.graph.edges.tolist():
+        onward[tail].append(head)
+        if not path.directed:
+            onward[head].append(tail)
+    reached, frontier, length = {path.source}, {path.source}, 0
+    while frontier and path.target not in reached:
+        frontier = {head for tail in frontier for head in onward[tail]} - reached
+        reached |= frontier
+        length += 1
+    return length > _LONG_PATH + path.size / max(length, 1)
 
 
 def _milp_solver(instance: Instance) -> str:

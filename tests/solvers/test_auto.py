@@ -6,6 +6,7 @@ import pytest
 import robustbench as rb
 from robustbench.core.result import Limits
 from robustbench.instances.instance import Instance
+from robustbench.instances.suite import Suite
 from robustbench.problems.model import BinaryModel
 from robustbench.solvers import scenario_generation
 from robustbench.solvers.auto import choose
@@ -46,6 +47,19 @@ def test_only_a_selections_regret_has_thresholds(problem, method):
 @pytest.mark.parametrize("limits", [Limits(checkpoint="saved"), Limits(scheduler="address")])
 def test_a_checkpoint_or_scheduler_rules_out_a_milp_solver(limits):
     assert choose(Instance("model", MODEL, SCENARIOS), limits) == "bb-sd-plus"
+
+
+def test_prepare_chooses_as_solve_does(tmp_path, monkeypatch):
+    monkeypatch.setattr(scenario_generation, "prepare", None)
+    assert rb.solve(MODEL, SCENARIOS, checkpoint=tmp_path / "saved").method == "bb-sd-plus"
+
+
+@pytest.mark.parametrize(
+    ("size", "width", "method"), [(300, 2, "scip"), (100, 2, "bb-sd-plus"), (900, 10, "bb-sd-plus")]
+)
+def test_the_regret_of_a_long_and_narrow_path_goes_to_scip(size, width, method):
+    (family,) = Suite(class_name="layered", size=[size], shape=[width], draws=[1]).families()
+    assert choose(family.build(), Limits()) == method
 
 
 def test_a_budgeted_set_needs_no_checkpoint(tmp_path):

@@ -27,8 +27,9 @@ class Domain(NamedTuple):
 
     def with_continuous(self, lower: Floats) -> "Domain":
         """With further variables, which have these lower bounds and no upper ones."""
-        upper, integer = np.full(len(lower), np.inf), np.zeros(len(lower), dtype=bool)
-        return Domain(*map(np.append, self, (lower, upper, integer)))
+        upper = np.append(self.upper, np.full(len(lower), np.inf))
+        integer = np.append(self.integer, np.zeros(len(lower), dtype=bool))
+        return Domain(np.append(self.lower, lower), upper, integer)
 
     def within(self, variable: int, lower: float, upper: float) -> "Domain":
         narrower = self._replace(lower=self.lower.copy(), upper=self.upper.copy())

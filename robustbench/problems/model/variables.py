@@ -35,7 +35,7 @@ class _Lookup(dict[Hashable, set[int]]):
 
     @cached_property
     def _alike(self) -> dict[Hashable, set[int]]:
-        alike = defaultdict(set)
+        alike: dict[Hashable, set[int]] = defaultdict(set)
         for rank, likeness in enumerate(_LIKENESSES):
             for number, name in enumerate(self.names):
                 alike[rank, likeness(name)].add(number)

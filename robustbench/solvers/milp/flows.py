@@ -67,7 +67,7 @@ def tree_lp(problem: Any) -> tuple[list[Row], Indices]:
     The first columns choose arcs. Node 0 then sends one unit to each other node along them.
     """
     arcs, edges = both_ways(problem.graph)
-    count, nodes, own = len(edges), arcs.nodes, np.arange(len(edges))
+    count, nodes, own = len(edges), arcs.nodes, np.arange(len(edges), dtype=np.int32)
     rows = [Row(own, np.ones(count), nodes - 1.0, nodes - 1.0)]
     for target in range(1, nodes):
         first = target * count

@@ -113,6 +113,10 @@ class Monitor:
         if result.bound == -math.inf and result.status != "unbounded":
             result.bound = self._bound_without_rows()
         result.bound = min(result.bound, result.objective)
+        is_whole = not offers(self.instance.problem, HasAmounts)
+        step = self.instance.uncertainty.integer_step if is_whole else 0.0
+        if result.objective - result.bound <= self.tolerance < step:  # No cost lies in between.
+            result.bound = result.objective
         self._record()
         result.time = result.history[-1].time
         # A copy, since SCIP may have been left running in one of its callbacks.
