@@ -1,4 +1,4 @@
-"""CVaR: speed beside `scip` and `gurobi`, and optima against public Pareto fronts.
+"""CVaR: speed beside the MILP solvers, and optima against public Pareto fronts.
 
 The speed is measured with 500 scenarios and a tail of 0.1, on the paper's 20-node trees and on a
 road network. Each public set is used only if its folder is given; road_network.py,
@@ -47,7 +47,7 @@ def trips(folder: Path, count: int) -> Iterator[tuple[Problem, rb.Scenarios]]:
 
 def race(name: str, instances: Iterable[tuple[Problem, rb.Scenarios]], limit: float) -> bool:
     """Print the geometric means. True if no solver's bound exceeds another's objective."""
-    solvers = ["auto", "scip", *(["gurobi"] if find_spec("gurobipy") else [])]
+    solvers = ["auto", "scip", "highs", *(["gurobi"] if find_spec("gurobipy") else [])]
     runs, agreed = [], True
     for problem, scenarios in instances:
         solve = partial(rb.solve, problem, scenarios, criterion="cvar", tail=TAIL, time_limit=limit)

@@ -14,8 +14,10 @@ from reference import reference_rows, write_instances
 LIMIT = 60
 
 
-def measure(draws: tuple[int, ...], jobs: int) -> pd.DataFrame:
+def measure(draws: tuple[int, ...], jobs: int, highs: bool) -> pd.DataFrame:
     solvers = ["bb-sd", "bb-sd-plus", "scip", *(["gurobi"] if find_spec("gurobipy") else [])]
+    if highs:
+        solvers.append("highs")
     with tempfile.TemporaryDirectory() as folder:
         write_instances(draws, Path(folder, "instances"))
         command = [sys.executable, "-m", "robustbench"]
@@ -51,5 +53,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--highs", action="store_true", help="also run highs, which is slow here")
     arguments = parser.parse_args()
-    show(measure(tuple(arguments.draws), arguments.jobs))
+    show(measure(tuple(arguments.draws), arguments.jobs, arguments.highs))

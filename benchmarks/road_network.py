@@ -1,4 +1,4 @@
-"""Ten trips through a road network with measured travel times, beside SCIP.
+"""Ten trips through a road network with measured travel times, beside SCIP and HiGHS.
 
 The folder is a copy of github.com/goerigk/RO-DNN, by Marc Goerigk and Jannis Kurtz.
 """
@@ -46,16 +46,19 @@ def main() -> int:
     scenarios, agreed, ratios = rb.Scenarios(roads.train), 0, []
     for source, target in roads.trips[: arguments.trips]:
         trip = ShortestPath(roads.graph, source, target, directed=True)
-        ours, peer = (rb.solve(trip, scenarios, solver=name) for name in ("bb-sd-plus", "scip"))
+        ours = rb.solve(trip, scenarios, solver="bb-sd-plus")
+        peers = [rb.solve(trip, scenarios, solver=name) for name in ("scip", "highs")]
+        peer = min(peers, key=lambda result: result.time)
         equal = abs(ours.objective - peer.objective) <= 2 * scenarios.tolerance
         agreed += equal and ours.status == peer.status == "optimal"
         ratios.append(peer.time / ours.time)
         print(
             f"{source:2} to {target:2}  bb-sd-plus {ours.objective:9.5f} in {ours.time:.4f} s"
-            f"  scip {peer.objective:9.5f} in {peer.time:.2f} s",
+            f"  {peer.method} {peer.objective:9.5f} in {peer.time:.2f} s",
             flush=True,
         )
-    print(f"{agreed} of {len(ratios)} agree; {geometric_mean(ratios):.0f} times as fast as scip")
+    ratio = geometric_mean(ratios)
+    print(f"{agreed} of {len(ratios)} agree; {ratio:.0f} times as fast as the better free solver")
     return int(agreed < len(ratios))
 
 

@@ -67,7 +67,7 @@ class MixedModel(LinearModel):
 
     def summary(self) -> str:
         binary, whole = self.domain.is_binary, self.domain.integer
-        kinds = {"0/1": binary, "integer": whole & ~binary, "continuous": ~whole}
+        kinds = {"binary": binary, "integer": whole & ~binary, "continuous": ~whole}
         counts = ", ".join(f"{mask.sum()} {kind}" for kind, mask in kinds.items() if mask.any())
         rules = f" under {self.rules.summary()}" if self.rules else ""
         return f"model on {self.size} variables ({counts}){rules}"
