@@ -37,6 +37,9 @@ class TextGrid(Grid):
     def column(self, column: int) -> list[str]:
         return [line.split("\n", column + 1)[column] for line in self.lines]
 
+    def _plain_texts(self, column: int) -> Iterator[str]:
+        return map(str.strip, self.column(column))
+
     def row(self, row: int) -> list[str]:
         return self.lines[row].split("\n")
 

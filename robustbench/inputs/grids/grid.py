@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time
 from functools import cached_property
@@ -71,9 +71,13 @@ class Grid(ABC):
     def texts(self, column: int) -> list[str]:
         """They are kept, since the evidence for a role is often the cells that are then read."""
         if column not in self._texts:
-            cells = map(text_of, self.column(column))
-            self._texts[column] = [unicodedata.normalize("NFC", cell) for cell in cells]
+            # No cell's text has a line feed, and one long text is normalised far more quickly.
+            text = unicodedata.normalize("NFC", "\n".join(self._plain_texts(column)))
+            self._texts[column] = text.split("\n") if self.rows else []
         return self._texts[column]
+
+    def _plain_texts(self, column: int) -> Iterator[str]:
+        return map(text_of, self.column(column))
 
     @cached_property
     def _texts(self) -> dict[int, list[str]]:

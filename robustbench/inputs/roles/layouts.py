@@ -29,7 +29,7 @@ def is_matrix(survey: Survey) -> bool:
         return False
     column = matrix_labels(survey)
     corner, names = survey.names[column], [survey.names[k] for k in survey.free if k != column]
-    firsts = [str(label) for (label,) in survey.grid.labels([column])]
+    firsts = survey.grid.texts(column)
     # A matrix with a mistyped label must be refused, and not be read in another layout.
     if names[0] in firsts and 2 * len(set(firsts) & set(names)) > len(firsts):
         return True
