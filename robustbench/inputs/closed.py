@@ -17,7 +17,6 @@ from robustbench.core.text import quoted
 from robustbench.core.validation import dense_array, finite_array
 from robustbench.core.variables import shown
 from robustbench.problems.base import Problem
-from robustbench.uncertainty.scenarios import Scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +40,6 @@ class Closed:
         if least < 0.5:
             raise TimeoutError("the time limit passed before any usable solution was known")
         return None
-
-    def regret(self, scenarios: Scenarios, problem: Problem, deadline: float) -> Scenarios:
-        """A scenario's own optimum may use a variable that only other scenarios close."""
-        optima = Scenarios(self.costs).regret(problem, deadline).constants
-        return Scenarios(scenarios.costs, optima, scenarios.labels)
 
 
 def close(table: Table, maximize: bool) -> tuple[Table, Closed | None]:

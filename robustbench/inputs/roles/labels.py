@@ -1,5 +1,6 @@
 """Which columns hold the variables' labels, if no option says so."""
 
+import operator
 from enum import IntEnum
 from itertools import combinations
 
@@ -112,13 +113,13 @@ def _likeliest_ends(survey: Survey, columns: list[int], first: list[int]) -> lis
 
 def _doubts(survey: Survey, pair: list[int], with_words: int) -> int:
     """How much speaks against two columns as the ends of edges, or as the sides of pairs."""
-    cells = [[text.removesuffix(".0") for text in survey.grid.texts(k)] for k in pair]
-    (left, right), rows = map(set, cells), len(cells[0])
+    cells, rows = [survey.grid.texts(column) for column in pair], len(survey.grid.rows)
+    left, right = ({text.removesuffix(".0") for text in set(side)} for side in cells)
     # Labels repeat wherever there is a choice, and the numbers of rows do not.
     distinct = [len(left) == rows, len(right) == rows]
     if survey.wanted.noun == "pairs":
         return int(any(distinct))
-    nodes, loops = left | right, sum(u == v for u, v in zip(*cells, strict=True))
+    nodes, loops = left | right, sum(map(operator.eq, *cells))
     signs = [
         distinct[0] != distinct[1],
         10 * loops > rows,
