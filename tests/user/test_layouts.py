@@ -280,8 +280,9 @@ def test_a_file_that_is_cut_off_is_named(name):
 def test_what_cannot_be_used_is_never_chosen(criterion, maximize, solver, costs, unit):
     costs, pairs = costs * unit, list(combinations(range(5), 2))
     values = np.array([costs[:, pair].sum(axis=1) for pair in pairs])
-    usable = values[np.isfinite(values).all(axis=1)]
-    # The last scenario has no weight, and still closes what it makes infinite.
+    # In the CVaR only the first scenario has any weight, and the others close nothing.
+    counted = slice(1) if criterion == "cvar" else slice(None)
+    usable = values[np.isfinite(values[:, counted]).all(axis=1), counted]
     weights = {"probabilities": np.eye(len(costs))[0], "tail": 0.5} if criterion == "cvar" else {}
     sign = -1 if maximize else 1
     options = {"criterion": criterion, "maximize": maximize, "solver": solver, **weights}
@@ -291,10 +292,10 @@ def test_what_cannot_be_used_is_never_chosen(criterion, maximize, solver, costs,
         return
     expected = {
         "cost": sign * usable.max(axis=1).min(),
-        "regret": (usable - values.min(axis=0)).max(axis=1).min(),
+        "regret": (usable - values.min(axis=0)[counted]).max(axis=1).min(),
         "cvar": sign * usable[:, 0].min(),
     }
-    assert result.status == "optimal" and np.isfinite(costs[:, result.chosen]).all()
+    assert result.status == "optimal" and np.isfinite(costs[counted, result.chosen]).all()
     assert result.objective == pytest.approx(expected[criterion], abs=1e-9 * unit)
 
 
