@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.uncertainty.polytope.scaled import BADLY_SCALED, ScaledPolytope
-from robustbench.uncertainty.vertex_lp import PRIMAL, run_lp
+from robustbench.uncertainty.vertex_lp import DUAL, run_lp
 
 _RANDOM_DIRECTIONS = 4
 _STEEPEST = 1e5
@@ -69,7 +69,8 @@ class PolytopeLP:
 
     def _run(self, direction: Floats) -> bool:
         self.lp.changeColsCost(len(self.columns), self.columns, direction)
-        return run_lp(self.lp, PRIMAL)
+        # The dual simplex moves many costs to their other end in one step, and the primal only one.
+        return run_lp(self.lp, DUAL)
 
     def _extent(self, bounds: Floats, sign: float) -> Floats:
         """How far each coordinate reaches in one direction."""
