@@ -268,11 +268,12 @@ def judge(number):
     size = max(abs(best), abs(numbers.offset) * int(result.x.sum()))
     is_noted = "rounding" in notes.getvalue() or way == "run"  # An experiment gets no notes.
     allowed, printed = _allowances(numbers, set_kind, criterion, size, is_noted)
+    # With whole costs, a gap below 1 proves the optimum.
     for name, error, most in (
         ("solution", value - best, allowed),
         ("objective", abs(Fraction(result.objective) - value), printed),
         ("bound", Fraction(result.bound) - best, printed),
-        ("gap", result.objective - result.bound, 2 * printed + 1e-5 * numbers.spread),
+        ("gap", result.objective - result.bound, 2 * printed or 0.999),
     ):
         assert error <= most, f"{case}: the {name} is off by {float(error):g} at {float(best):g}"
     return "right"

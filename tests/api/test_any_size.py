@@ -61,6 +61,13 @@ def test_a_tiny_coefficient_may_be_all_that_bounds_a_cost():
         rb.Polytope([*rows, [0, 0, 1]], [1e-13, 0, 1, 0, 0, 5])
 
 
+def test_costs_that_the_rows_fix_are_not_taken_for_narrow_ones():
+    turned, others = np.triu(np.ones((3, 3))), [[3, 0, -1], [3, 2, 3], [1, 0, 2], [-1, 0, -2]]
+    sides = [117, 75, 43, -113, -70, -40, 80, 313, 127, -127]
+    polytope = rb.Polytope(np.vstack([turned, -turned, others]), sides)
+    assert polytope.worst_case([1, 1, 1]) == pytest.approx(114.5)
+
+
 def test_single_precision_weights_fit_up_to_their_own_rounding():
     for weight, count in ((0.1, 10), (1 / 3, 3)):
         knapsack = rb.Knapsack(np.full(count, weight, np.float32), 1)

@@ -85,7 +85,7 @@ class Budgeted(PolyhedralSet):
         order = np.lexsort((self.nominal, -self.deviation * x))
         shares = np.empty(self.size)
         shares[order] = self._shares_by_rank
-        shares[np.asarray(x) < 0] = 0.0  # A negative amount would gain from a rise.
+        shares[np.less(x, 0)] = 0.0  # A negative amount would gain from a rise.
         return self.nominal + self.deviation * shares
 
     def reordered(self, order: np.ndarray) -> "Budgeted":

@@ -61,7 +61,7 @@ class Intervals(Ends):
         return float(self.worst_costs(x) @ x)
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
-        return np.where(np.asarray(x) < 0, self.lower, self.upper)
+        return np.where(np.less(x, 0), self.lower, self.upper)
 
     def least_costs(self) -> Floats:
         return self.upper
@@ -69,7 +69,9 @@ class Intervals(Ends):
     def reformulate(self, frame: Frame) -> Formulation:
         # A variable that can be negative may have its worst case at either end.
         nominal = np.where(frame.is_signed, self.lower, self.upper)
-        return Budgeted(nominal, self.upper - nominal, np.sum(frame.is_signed)).reformulate(frame)
+        return Budgeted(nominal, self.upper - nominal, int(np.sum(frame.is_signed))).reformulate(
+            frame
+        )
 
     def simplex_oracle(self) -> SimplexOracle:
         return _CheapestVertex(self.upper)

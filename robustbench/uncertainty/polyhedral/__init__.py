@@ -60,7 +60,7 @@ class Polyhedron:
 
 
 class PolyhedralSet(Uncertainty):
-    """A set that gets its SIM-Os by describing itself as a `Polyhedron`."""
+    """A set that gets its masters by describing itself as a `Polyhedron`."""
 
     @abstractmethod
     def polyhedron(self) -> Polyhedron: ...

@@ -1,6 +1,7 @@
 """A polytope in coordinates that suit an LP solver, whose tolerances are absolute."""
 
 import math
+from typing import Any
 
 import highspy
 import numpy as np
@@ -34,7 +35,9 @@ class ScaledPolytope:
         slack, is_single = residuals(A, b, origin), np.diff(A.indptr) == 1
         lower, upper = _box(A, slack)
         rows, limits = A[np.flatnonzero(~is_single)], slack[~is_single]
-        widths = _widths(rows, limits, lower, upper)
+        widths = _reach(rows, limits, lower, upper, ROUNDING)
+        # Where the rows leave a cost just one value, rounding is all that its width is made of.
+        widths[widths > 2 * _reach(rows, limits, lower, upper, ROUNDING / 4)] = 0.0
         is_known = (widths > 0) & (widths < np.inf)
         self.unit = _typical(widths[is_known] if is_known.any() else _distances(A, b, origin))
         """That of most costs."""
@@ -126,20 +129,23 @@ def _tightened(
     return lower, upper
 
 
-def _widths(rows: csr_array, limits: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Estimates of each cost's range: a row limits a cost once all its others are limited."""
+def _reach(rows: csr_array, limits: Floats, lower: Floats, upper: Floats, error: float) -> Floats:
+    """At most how far each cost gets from the origin, if a row's sum may be off by this share.
+
+    A row limits a cost once all its other costs are limited.
+    """
     entries = rows.tocoo()
     row, column, factors = entries.row, entries.col, entries.data
+    sizes = np.abs(limits)
     for _ in range(3):
         least = factors * np.where(factors > 0, lower[column], upper[column])
         is_open = np.isinf(least)
         least[is_open] = 0.0
         others = np.bincount(row, least, len(limits))[row] - least
         others[np.bincount(row, is_open, len(limits))[row] > is_open] = -np.inf
-        # Without this margin, rounding would make a narrow range out of a point.
-        margin = ROUNDING * np.bincount(row, np.abs(least), len(limits))[row]
+        margin = error * (np.bincount(row, np.abs(least), len(limits)) + sizes)[row]
         lower, upper = _tightened(lower, upper, column, factors, limits[row] - others + margin)
-    return upper - lower
+    return np.maximum(np.abs(lower), np.abs(upper))
 
 
 def _distances(A: csr_array, b: Floats, origin: Floats) -> Floats:
@@ -159,5 +165,5 @@ def _typical(sizes: Floats) -> float:
     return float(_power_of_two(np.quantile(sizes, 0.25, method="lower"))) if sizes.size else 1.0
 
 
-def _power_of_two(sizes: Floats) -> Floats:
+def _power_of_two(sizes: Any) -> Any:
     return 2.0 ** np.round(np.log2(sizes))
