@@ -106,7 +106,8 @@ def one_by_one(
     """Up to `count` solutions after the best, each by a solve of its own; and their seconds."""
     if best.method == "bertsimas-sim":  # It would take a search for each of its thresholds.
         config = configure("bb-sd-plus", {})
-    results, last, spent = [], best, 0.0
+    results: list[Result] = []
+    last, spent = best, 0.0
     while len(results) < count and last.status == "optimal":
         assert last.x is not None
         instance = instance.with_rules(_ruling_out(last.x, instance.problem))
@@ -128,7 +129,7 @@ def _ruling_out(x: Binary, problem: Problem) -> Rules:
         or offers(plain, HasRoute)
         or (plain.nonnegative and not plain.takes_fixings)
     )
-    amounts = 1.0 * x if by_ones else 2.0 * x - 1
+    amounts = np.where(x, 1.0, 0.0 if by_ones else -1.0)
     used = np.flatnonzero(amounts).astype(np.int32)
     row = Row(used, amounts[used], -math.inf, int(x.sum()) - 1)
     return Rules(problem.size, ["another solution"], [row], binds_rivals=False)

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -19,7 +19,7 @@ from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.python.objects import from_objects, is_graph
 from robustbench.inputs.request import PROBLEM_PARAMETERS, Choice
 from robustbench.problems.base import Problem
-from robustbench.rules.stated import stated_rules
+from robustbench.rules.stated import Rule, stated_rules
 from robustbench.solvers.config import SolverConfig, configure
 from robustbench.solvers.registry import SOLVERS
 
@@ -50,6 +50,11 @@ def task_of(
             raise InputError("exact=False goes with an oracle of your own; ours are all exact")
         options["inexact"] = True
     choice = _choice(problem, _flag(maximize, "maximize"), options)
+    if "constraints" in rules:
+        given = rules["constraints"]
+        rules["constraints"] = given = list(given) if isinstance(given, Iterable) else [given]
+        amounts = (rule.amounts for rule in given if isinstance(rule, Rule))
+        choice = replace(choice, rule_columns=tuple(a for a in amounts if isinstance(a, str)))
     if solver == "auto" and options:  # They are settings of the search, so that is what is meant.
         solver = "bb-sd-plus"
     user = from_objects(oracle, scenarios, constants, choice, announce)
@@ -105,6 +110,8 @@ def _with_rules(user: LabelledInstance, first: Any, keywords: dict[str, Any]) ->
         edges = list(first.edges.values())
         names = dict.fromkeys(name for attributes in edges for name in attributes)
         columns = {name: [attributes.get(name) for attributes in edges] for name in names}
+    if user.table:
+        columns |= {name: cells.tolist() for name, cells in user.table.attributes.items()}
     rules = stated_rules(user.instance.problem, user.variables, columns=columns, **keywords)
     return replace(user, instance=user.instance.with_rules(rules))
 

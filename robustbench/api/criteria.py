@@ -73,8 +73,8 @@ class Criterion:
             return ScenarioOptima(user, Limits()).regret(deadline)
         if self.is_regret:
             assert offers(instance.uncertainty, HasRegret)
-            regrets = instance.uncertainty.regret(instance.problem, deadline)
-            return replace(instance, uncertainty=regrets)
+            regret = instance.uncertainty.regret(instance.problem, deadline)
+            return replace(instance, uncertainty=regret)
         return instance
 
     def counted(self, user: LabelledInstance) -> tuple["Criterion", LabelledInstance]:
@@ -85,7 +85,7 @@ class Criterion:
         kept = (cvar.probabilities > 0) | ~infinite.any(axis=1)
         if kept.all():
             return self, user
-        unusable, costs = infinite[kept].any(axis=0), closed.costs[kept]
+        unusable, costs = np.logical_or.reduce(infinite[kept]), closed.costs[kept]
         still_closed = replace(closed, variables=unusable, costs=costs, infinite=infinite[kept])
         scenarios = Scenarios(
             np.where(unusable, closed.costs.max(), costs),

@@ -12,9 +12,12 @@ from itertools import pairwise
 import numpy as np
 
 from robustbench.api.running import Run, Solved, Task
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result
 from robustbench.core.tolerance import ROUNDING
+from robustbench.problems.model.domain import HasAmounts
+from robustbench.problems.model.mixed import ROW_TOLERANCE
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.solvers.config import configure
@@ -44,7 +47,6 @@ def trace(task: Task, limits: Limits, points: int) -> list[Solved]:
         raise InputError(f"a frontier needs at least 2 points, one for each end, not {points!r}")
     if limits.checkpoint is not None:
         raise InputError("a frontier takes many solves, so it cannot use a checkpoint")
-    task.require_binary("a frontier")
     run = Run(task, limits)
     robust, _ = run.best(share=_SHARE)
     if robust.x is None and robust.status == "time_limit" and run.seconds_left > 0:
@@ -62,13 +64,20 @@ def trace(task: Task, limits: Limits, points: int) -> list[Solved]:
 class _Tracer:
     def __init__(self, run: Run, robust: Result) -> None:
         assert robust.x is not None
-        self.run, self.instance, self.costs = run, run.usable_part(), run.task.average.costs
+        self.run, self.instance = run, run.usable_part()
+        self.costs = run.task.average.costs
+        """The true mean costs, also where the instance holds smaller ones."""
         self.is_interrupted = robust.status == "interrupted"
         self.known = [self._point(robust)]
         uncertainty, given = self.instance.uncertainty, run.task.user.instance.uncertainty
         self.tolerance = uncertainty.resolution(abs(robust.objective))
         """Worst cases this close are equal."""
         self.mean_tolerance = given.tolerance
+        self.has_amounts = offers(self.instance.problem, HasAmounts)
+        if self.has_amounts:
+            costs = uncertainty.worst_costs(robust.x)
+            size = float(np.abs(costs) @ np.abs(robust.x))
+            self.tolerance = uncertainty.tolerance + ROW_TOLERANCE * size
         self.least_mean = -math.inf
 
     def front(self, count: int) -> list[_Point]:
@@ -95,6 +104,8 @@ class _Tracer:
             return None
         average, closed = self.run.best_on_average(_SHARE), self.run.task.user.closed
         self.is_interrupted = average.status == "interrupted"
+        if average.status == "unbounded":
+            raise InputError("the frontier has no end: the mean cost is unbounded")
         if average.x is None or (closed and closed.uses_any(average.x)):
             return None
         value = self.instance.uncertainty.worst_case(average.x)
@@ -108,13 +119,24 @@ class _Tracer:
         while self._just_below(point) >= self.least_mean:
             below = self._best_within(self._just_below(point))
             if below.result.x is not None and not self._beats(point, below):
-                point = below
+                point = self._end_of_step(below) if self.has_amounts else below
                 continue
             point.below = None if below.result.x is None else below
             is_settled = below.result.status in ("optimal", "infeasible")
             if not is_settled and below.result.bound <= point.value + self.tolerance:
                 point.result = replace(point.result, status=below.result.status)
             break
+        return point
+
+    def _end_of_step(self, point: _Point) -> _Point:
+        """With continuous variables, the least mean at this worst case is found by bisection."""
+        level, too_low = point, self.least_mean
+        while -math.inf < too_low < self._just_below(point) and self._may_go_on():
+            other = self._best_within(middle := (too_low + point.mean) / 2)
+            if self._beats(level, other):
+                too_low = middle
+            else:
+                point = other
         return point
 
     def _widest_gap(self, points: list[_Point]) -> tuple[_Point, _Point] | None:
@@ -147,9 +169,10 @@ class _Tracer:
         return self.known[-1]
 
     def _rule(self, limit: float) -> Rules:
-        # A prohibitive cost breaks the limit just as well at a size that an LP can handle.
-        savings = -self.costs.clip(max=0).sum()
-        amounts = self.costs.clip(max=2 * (abs(limit) + savings) + self.mean_tolerance)
+        amounts, savings = self.costs, -self.costs.clip(max=0).sum()
+        if not self.has_amounts:
+            # A prohibitive cost breaks the limit just as well at a size that an LP can handle.
+            amounts = amounts.clip(max=2 * (abs(limit) + savings) + self.mean_tolerance)
         row = Row(np.arange(len(amounts), dtype=np.int32), amounts, -math.inf, limit)
         return Rules(len(amounts), ["the mean"], [row], binds_rivals=False)
 
@@ -159,7 +182,8 @@ class _Tracer:
     def _step(self, point: _Point) -> float:
         """A mean this close to the point's own is equal to it."""
         assert point.result.x is not None
-        return self.mean_tolerance + ROUNDING * float(np.abs(self.costs) @ point.result.x)
+        share = 10 * ROW_TOLERANCE if self.has_amounts else ROUNDING
+        return self.mean_tolerance + share * float(np.abs(self.costs) @ np.abs(point.result.x))
 
     def _just_below(self, point: _Point) -> float:
         return point.mean - 2 * self._step(point)

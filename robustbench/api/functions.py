@@ -150,9 +150,9 @@ def frontier(
         solver: As for `solve`.
         threads: As for `solve`.
         scheduler: As for `solve`.
-        keywords: The others of `solve`, but for `alternatives` and those of a checkpoint.
+        keywords: The others of `solve`, but for `alternatives`, `proof` and a checkpoint.
     """
-    if misplaced := {"alternatives", "checkpoint", "checkpoint_every"} & keywords.keys():
+    if misplaced := {"alternatives", "checkpoint", "checkpoint_every", "proof"} & keywords.keys():
         raise InputError(f"{min(misplaced)} goes with solve, not with frontier")
     limits = limits_of(time_limit, gap, progress, threads, scheduler=scheduler)
     task = task_of(oracle, scenarios, exact_solver(solver), **keywords)
@@ -257,7 +257,10 @@ def read_model(path: str | Path, encoding: str | None = None) -> "LinearModel":
 
 def _held_out(scenarios: Any, origin: Origin) -> Table | Uncertainty:
     if not are_names(scenarios):
-        return python_costs(scenarios, origin.variables, announce)
+        rules = tuple(
+            name for name in origin.rule_columns if name in getattr(scenarios, "columns", ())
+        )
+        return python_costs(scenarios, origin.variables, announce, rules=rules)
     if (graph := origin.graph and origin.graph()) is None:
         raise InputError("names of attributes need the graph that was solved; pass a table")
     from robustbench.inputs.python.networks import edge_table, with_attributes
@@ -277,7 +280,9 @@ def _variables_of(data: Table | Uncertainty) -> Variables:
 
 def _origin(task: Task, first: Any) -> Origin:
     graph = weakref.ref(first) if is_graph(first) else None
-    return Origin(task.user.variables, task.user.maximize, task.criterion.tail, task.average, graph)
+    user, tail = task.user, task.criterion.tail
+    rule_columns = tuple(user.table.attributes) if user.table else ()
+    return Origin(user.variables, user.maximize, tail, task.average, graph, rule_columns)
 
 
 def _labelled(result: Result, task: Task, origin: Origin) -> Solution:

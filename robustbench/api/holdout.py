@@ -87,6 +87,7 @@ class Holdout:
             raise InputError(f"held-out data must be scenarios, not {data.summary()}")
         elif data.variables is not None:
             data = ordered_set(data, data.variables, certain, variables)
+        assert isinstance(data, Scenarios)
         if data.size != len(variables.labels):
             raise InputError(
                 f"the solution has {len(variables.labels)} variables, but the held-out scenarios "

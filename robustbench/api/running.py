@@ -238,7 +238,7 @@ class Run:
         """The instance with a rule against the variables that it merely makes very dear."""
         if (closed := self.task.user.closed) is None:
             return self.instance
-        rows = [Row(k, np.ones(1), 0, 0) for k in np.argwhere(closed.variables)]
+        rows = [Row(k, np.ones(1), 0, 0) for k in np.argwhere(closed.variables).astype(np.int32)]
         rules = Rules(len(closed.variables), ["unusable"] * len(rows), rows, binds_rivals=False)
         return self.instance.with_rules(rules)
 

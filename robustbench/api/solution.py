@@ -25,10 +25,12 @@ class Origin:
     tail: float
     average: Average | None = None
     graph: "weakref.ref[Any] | None" = None
+    rule_columns: tuple[str, ...] = ()
+    """Those of the solve's DataFrame that held a rule's amounts, and so are no scenarios."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A user's oracle may not survive pickling, and a result must."""
-        return Origin, (self.variables, self.maximize, self.tail)
+        return Origin, (self.variables, self.maximize, self.tail, None, None, self.rule_columns)
 
 
 @dataclass(repr=False)

@@ -135,6 +135,27 @@ def test_a_few_points_hold_both_ends_and_are_on_the_front(solver):
     assert [(-p.mean, -p.objective) for p in profits] == [(p.mean, p.objective) for p in front]
 
 
+def test_the_frontier_of_a_model_with_continuous_variables(tmp_path):
+    """Up to a half, the risky share costs nothing in the worst case, which is the third row."""
+    (model := tmp_path / "mix.lp").write_text("Minimize\nSubject To\n safe + risky = 1\nEnd\n")
+    costs = pd.DataFrame({"safe": [4, 2, 6], "risky": [-8, 10, 6]})
+    front = rb.frontier(model, costs, 3)
+    assert {point.status for point in front} == {"optimal"}
+    assert [point.amounts["risky"] for point in front] == pytest.approx([1, 0.75, 0.5], abs=1e-3)
+    with pytest.raises(rb.InputError, match="needs 0/1 variables"):
+        rb.solve(model, costs, alternatives=1)
+    assert rb.evaluate({"safe": 0.5, "risky": 0.25}, costs, beside=front[0]).breaks
+
+
+def test_a_rule_may_name_a_column_of_the_costs():
+    table = pd.DataFrame({"dry": [1, 2, 3], "wet": [2, 1, 3], "load": [90, 70, 10]}, list("abc"))
+    items = rb.Knapsack(pd.Series(1, list("abc")), 2)
+    result = rb.solve(items, table, maximize=True, constraints=[rb.Rule("load", at_most=80)])
+    assert result.chosen == ["b", "c"]
+    for later in (table, table[["dry", "wet"]]):
+        assert rb.evaluate(result, later).values.tolist() == [5, 4]
+
+
 def test_what_is_stopped_early_is_marked():
     costs, calls = risky_items(), []
 

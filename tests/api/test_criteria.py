@@ -136,7 +136,7 @@ def test_bad_options_are_named(options, message):
 
 def test_held_out_labels_must_match():
     result = rb.solve(rb.Selection(3, 1), SEEN)
-    with pytest.raises(rb.InputError, match="there is no variable 'd'"):
+    with pytest.raises(rb.InputError, match="there is no item 'd'"):
         rb.evaluate(result, LATER.rename(columns={"c": "d"}))
     with pytest.raises(rb.InputError, match="has 3 variables, but the held-out scenarios have 2"):
         rb.evaluate(result, np.ones((3, 2)))
@@ -157,7 +157,7 @@ def test_the_command_speaks_of_profits_and_held_out_scenarios(tmp_path, monkeypa
     assert "profit in 4 held-out" in (tmp_path / "answer.svg").read_text()
     (tmp_path / "later.csv").write_text("item,day\na,1\nb,1\nd,1\n")
     refused = CliRunner().invoke(main, command)
-    assert refused.exit_code == 2 and "later.csv: row 4: there is no variable 'd'" in refused.stderr
+    assert refused.exit_code == 2 and "later.csv: row 4: there is no item 'd'" in refused.stderr
 
 
 def test_a_regret_that_rounding_would_decide_is_refused():
