@@ -29,8 +29,9 @@ class Rule:
 
     Args:
         amounts: A dict or Series by label, in which a variable that is left out counts 0; one
-            number for each variable, in the order of `x`; or the name of an edge attribute. If
-            they are words, such as departments, the limits hold for the count of each word.
+            number for each variable, in the order of `x`; or the name of an edge attribute or of a
+            column beside the costs. If they are words, such as departments, the limits hold for
+            the count of each word.
         at_least: The lower limit, if there is one.
         at_most: The upper limit, if there is one.
         name: What messages call the rule.
@@ -129,7 +130,9 @@ class Lookup:
             return sorted(found)
         if text.isdecimal() and float(text) < len(labels) and self._takes_positions:
             return [int(text)]
-        known = {_as_text(each): shown(each) for each in labels}
+        # A user who wrote an edge as text gets names that can be pasted.
+        is_text = isinstance(label, str)
+        known = {_as_text(each): shown(_as_text(each) if is_text else each) for each in labels}
         raise _unknown(f"{what}: there is no {self.variables.noun} {shown(label)}", text, known)
 
 
