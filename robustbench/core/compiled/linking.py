@@ -72,9 +72,10 @@ class Kernel(registry.CPUDispatcher):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, {}, {**_OPTIONS, **options, "nogil": True}, Compiler)
         options = {**_OPTIONS, **options, "no_cpython_wrapper": True}
-        self.callee: Any = registry.CPUDispatcher(function, {}, options, _CalleeCompiler)
+        callee: Any = registry.CPUDispatcher(function, {}, options, _CalleeCompiler)
         self._cache: Any = KernelCache(function)
-        self.callee._cache = KernelCache(function, "_callee")
+        callee._cache = KernelCache(function, "_callee")
+        self.callee = callee
 
     @property
     def _numba_type_(self) -> types.Dispatcher:

@@ -112,7 +112,7 @@ class DirectedTour(Tour):
     @classmethod
     def generate(cls, size: int, random: np.random.RandomState) -> Self:
         """With an arc from each of `size` nodes to each other one."""
-        return cls(Graph(size, np.argwhere(~np.eye(size, dtype=bool))))
+        return cls(Graph(size, np.argwhere(~np.eye(size, dtype=bool)).astype(np.int32)))
 
     def oracle(self) -> LinearOracle:
         from robustbench.problems.tsp.directed import DirectedTourOracle
