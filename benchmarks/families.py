@@ -23,7 +23,7 @@ from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.cvar import CVaR
 
 SCALES = ("third", "full", "triple")
-UNLICENSED = ("bb-sd-plus", "bertsimas-sim", "scip")
+UNLICENSED = ("bb-sd-plus", "bertsimas-sim", "scip", "highs", "scenario-generation")
 REPEAT_BELOW = 0.1
 """A run of fewer seconds is timed five times, and the median counts."""
 
@@ -44,7 +44,7 @@ CASES = [
     Case("assignment", "scenarios", (14, 25, 43), (5, 5, 5), "Gurobi"),
     Case("knapsack", "scenarios", (33, 100, 300), (10, 10, 10), "Gurobi"),
     Case("path", "scenarios", (9, 15, 22), (10, 10, 10), "Gurobi"),
-    Case("model", "scenarios", (50, 150, 450), (10, 10, 10), "SCIP"),
+    Case("model", "scenarios", (50, 150, 450), (10, 10, 10), "free MILP"),
     Case("tsp", "scenarios", (17, 30, 52), (100, 100, 100), "`gurobi`"),
     Case("selection", "budgeted", (166, 500, 1500), (17, 50, 150), "SciPy loop"),
     Case("assignment", "budgeted", (14, 25, 43), (5, 8, 14), "SciPy loop"),
@@ -86,7 +86,7 @@ def ours(solver, instance, limit):
 
 PEERS = {
     "Gurobi": textbook.gurobi,
-    "SCIP": textbook.scip,
+    "free MILP": textbook.best_free,
     "SciPy loop": textbook.scipy_loop,
     "`gurobi`": partial(ours, "gurobi"),
 }

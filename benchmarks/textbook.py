@@ -97,6 +97,23 @@ def scip(instance, limit):
     return model.getObjVal() if model.getStatus() == "optimal" else None, seconds
 
 
+def highs(instance, limit):
+    """For scenarios, and a 0/1 model."""
+    from locations import textbook
+
+    model = textbook(instance.problem, instance.uncertainty.costs, None, instance.problem.size)
+    model.setOptionValue("time_limit", limit)
+    start = time.perf_counter()
+    model.run()
+    seconds = time.perf_counter() - start
+    is_optimal = model.getModelStatus().name == "kOptimal"
+    return model.getObjectiveValue() if is_optimal else None, seconds
+
+
+def best_free(instance, limit):
+    return min(scip(instance, limit), highs(instance, limit), key=lambda found: found[1])
+
+
 def scipy_loop(instance, limit):
     """Bertsimas and Sim's n + 1 certain problems."""
     problem, budgeted = instance.problem, instance.uncertainty
