@@ -29,10 +29,9 @@ from robustbench.solvers.milp.attempt import (
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
 from robustbench.solvers.milp.program import domain_of
+from robustbench.solvers.milp.rays import has_falling_ray
 
 _MOST_ATTEMPTS, _MOST_PARTS = 25, 500
-_LEAST_FALL = 1e-5
-"""A direction must lower the worst case by this share of its costs, or it may be mere rounding."""
 
 
 def search(backend: Backend, instance: Instance, options: Options, limits: Limits) -> Result:
@@ -80,7 +79,11 @@ class _Attempts:
         """Run the solver on one part. Unless that ends the solve, note what is left to do."""
         monitor, result = self.monitor, self.result
         attempt = plan_attempt(monitor, self.options, self.caution)
-        ending = Ending("unbounded") if self._has_falling_ray(attempt) else self.backend(attempt)
+        # Solvers fail on a cone program that is unbounded, so its directions are tried first.
+        if attempt.formulation.cone and has_falling_ray(self.backend, attempt):
+            ending = Ending("unbounded")
+        else:
+            ending = self.backend(attempt)
         if ending.reason == "unbounded":
             ending = self._without_costs(attempt)
         bound = attempt.take(ending)
@@ -99,28 +102,6 @@ class _Attempts:
         self._learn(attempt, ending.point, bound)
         return None
 
-    def _has_falling_ray(self, attempt: Attempt) -> bool:
-        """Solvers fail on a cone program that is unbounded, so ask them for its best direction."""
-        size, program = self.problem.size, attempt.program
-        lower, upper, integer = program.domain
-        if not (attempt.formulation.cone and np.isinf(upper - lower)[:size].any()):
-            return False
-        reach = np.where(np.arange(len(lower)) < size, 1.0, np.inf)
-        ends = np.where(lower == -np.inf, -reach, 0.0), np.where(upper == np.inf, reach, 0.0)
-        rows = [
-            row._replace(lower=_at_zero(row.lower), upper=_at_zero(row.upper))
-            for row in program.problem_rows
-        ]
-        directions = program._replace(
-            domain=Domain(*ends, np.zeros_like(integer)), problem_rows=rows
-        )
-        trial = replace(attempt, program=directions, checked_rows=[], ceiling=-math.inf)
-        if (point := self.backend(trial).point) is None:
-            return False
-        uncertainty, ray = self.monitor.instance.uncertainty, point[:size]
-        sizes = np.abs(uncertainty.center) @ np.abs(ray) + uncertainty.scale
-        return uncertainty.worst_case(ray) < -_LEAST_FALL * sizes
-
     def _without_costs(self, attempt: Attempt) -> Ending:
         """A solver may call a model unbounded that has no solution at all, so look for one."""
         has_amounts = offers(self.problem, HasAmounts)
@@ -136,14 +117,18 @@ class _Attempts:
         return Ending(found.reason, point=found.point)
 
     def _unbounded(self, attempt: Attempt) -> Status | None:
-        if (uncapped := attempt.scaled.uncapped) is not None:
-            self.caution.paid = uncapped.largest * uncapped.units.unit
-            self.waiting.append((-math.inf, self.caution.part))
-            return None
-        if self.result.x is None or attempt.scaled.doubt or not offers(self.problem, HasAmounts):
-            raise self._untrusted("cannot tell whether the model is unbounded")
-        self.result.x, self.result.objective, self.result.bound = None, -math.inf, -math.inf
-        return "unbounded"
+        """There is a solution, and the solver says that there is no best one."""
+        result = self.result
+        if has_falling_ray(self.backend, attempt):
+            result.x, result.objective, result.bound = None, -math.inf, -math.inf
+            return "unbounded"
+        if self.monitor.must_stop:
+            return self._reason_to_stop()
+        if (uncapped := attempt.scaled.uncapped) is None:
+            raise self._untrusted("calls the model unbounded, which the data do not bear out")
+        self.caution.paid = uncapped.largest * uncapped.units.unit
+        self.waiting.append((-math.inf, self.caution.part))
+        return None
 
     def _learn(self, attempt: Attempt, point: Floats | None, bound: float) -> None:
         """The solver calls `point` optimal, but the true data do not bear that out."""
@@ -179,13 +164,9 @@ class _Attempts:
         other = "change the units" if offers(self.problem, HasAmounts) else "use bb-sd-plus"
         return OracleError(
             f"{monitor.instance.name}: the MILP solver {what} (objective {result.objective!r}, "
-            f"bound {result.bound!r}, tolerance {monitor.tolerance:.3g}). The numbers span more "
+            f"bound {float(result.bound)!r}, tolerance {monitor.tolerance:.3g}). The numbers span more "
             f"orders of magnitude than can be vouched for; allow a relative gap, or {other}."
         )
-
-
-def _at_zero(side: float) -> float:
-    return side if math.isinf(side) else 0.0
 
 
 def _dearest_capped(attempt: Attempt, point: Floats) -> float:
