@@ -1,6 +1,7 @@
 """Models with integer and continuous variables, from their files to their answers."""
 
 import json
+import pickle
 from collections import Counter
 from importlib.util import find_spec
 
@@ -65,7 +66,7 @@ def test_left_out_costs_come_from_the_objective_and_changed_names_are_found(depo
     notes = capsys.readouterr().err
     assert "2 variable(s) keep their costs" in notes and "constant of 4" in notes
     assert "'ship[DC 0]' is 'ship(DC_0)'" in notes
-    assert rb.evaluate(result, PRICES + 1).worst == pytest.approx(30)
+    assert rb.evaluate(pickle.loads(pickle.dumps(result)), PRICES + 1).worst == pytest.approx(30)
 
 
 @pytest.mark.parametrize("file_maximises", [False, True])
@@ -164,6 +165,13 @@ def test_large_fixed_costs_beside_small_unit_costs(solver):
     model = model_of([0] * 4, [1, 1, np.inf, np.inf], [1, 1, 0, 0], *rows)
     result = rb.solve(model, [[5e7, 4e7, 0.01, 0.03], [5e7, 4.5e7, 0.02, 0.01]], solver=solver)
     assert (result.status, result.objective) == ("optimal", pytest.approx(4e7 + 0.03 * 8e8))
+
+
+def test_a_mixed_model_obeys_rules(depot):
+    result = rb.solve(
+        depot, PRICES, exclude=["open[DC 0]"], constraints=[rb.Rule({"spot": 1}, at_least=6)]
+    )
+    assert (result.amounts, result.objective) == ({"trucks": 1, "spot": 6}, pytest.approx(57))
 
 
 def test_the_tolerance_of_a_row_follows_its_terms():

@@ -4,6 +4,7 @@ import signal
 
 import numpy as np
 import pytest
+import small_paths
 import small_problems
 
 import robustbench as rb
@@ -34,6 +35,19 @@ def test_each_criterion_agrees_with_enumeration(name, config, capfd):
         result = rb.solve(problem, costs, criterion=criterion, **config)
         assert (result.status, result.objective) == ("optimal", pytest.approx(by_solution.min()))
     assert capfd.readouterr().out == ""
+
+
+@pytest.mark.parametrize("config", CONFIGS[:2], ids=str)
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_path_obeys_its_rules_and_stays_simple(directed, config):
+    rng = np.random.default_rng(2)
+    for _ in range(6):
+        problem = small_paths.random_path(rng, directed=directed)
+        costs, amounts = rng.integers(0, 20, (9, problem.size)), rng.integers(1, 9, problem.size)
+        result = rb.solve(problem, costs, constraints=[rb.Rule(amounts, at_least=10)], **config)
+        values = [(costs @ x).max() for x in small_paths.all_paths(problem) if amounts @ x >= 10]
+        assert result.status == ("optimal" if values else "infeasible")
+        assert result.objective == min(values, default=np.inf)
 
 
 def test_generation_starts_from_the_mean_and_lists_few_scenarios(monkeypatch):

@@ -164,8 +164,9 @@ class _Attempts:
         other = "change the units" if offers(self.problem, HasAmounts) else "use bb-sd-plus"
         return OracleError(
             f"{monitor.instance.name}: the MILP solver {what} (objective {result.objective!r}, "
-            f"bound {float(result.bound)!r}, tolerance {monitor.tolerance:.3g}). The numbers span more "
-            f"orders of magnitude than can be vouched for; allow a relative gap, or {other}."
+            f"bound {float(result.bound)!r}, tolerance {monitor.tolerance:.3g}). The numbers "
+            "span more orders of magnitude than can be vouched for; allow a relative gap, or "
+            f"{other}."
         )
 
 
