@@ -30,11 +30,16 @@ def instance(kind):
     costs = rb.Scenarios.generate(problem.size, problem.least_generated_cost, 4, random)
     x = rb.solve(problem, costs).x
     tolls, gains = random.randint(1, 101, (2, problem.size))
+    included, limits = [np.flatnonzero(x == 0)[5]], [Rule(tolls, at_most=0.9 * tolls @ x)]
+    if kind == "path":  # With upper limits alone, a path stays with its own oracle.
+        included = []
+    else:
+        limits.append(Rule(gains, at_least=0.8 * gains @ x))
     rules = stated_rules(
         problem,
-        include=[np.flatnonzero(x == 0)[5]] if kind != "path" else [],
+        include=included,
         exclude=[np.flatnonzero(x)[1]],
-        constraints=[Rule(tolls, at_most=0.9 * tolls @ x), Rule(gains, at_least=0.8 * gains @ x)],
+        constraints=limits,
         max_degree=3 if kind == "mst" else None,
     )
     return rb.Instance(kind, with_rules(problem, rules), costs)
