@@ -293,7 +293,7 @@ def _labelled(result: Result, task: Task, origin: Origin) -> Solution:
         mean=None if result.x is None else task.mean(result.x),
     )
     solution.origin = origin
-    add_route(solution, problem)
+    add_route(solution, problem, origin.variables)
     return solution
 
 

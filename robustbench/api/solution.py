@@ -149,11 +149,12 @@ def chosen_variables(problem: Problem, x: Binary | None) -> list[int]:
     return plain.route(x) if offers(plain, HasRoute) else np.flatnonzero(x).tolist()
 
 
-def add_route(solution: Solution, problem: Problem) -> None:
+def add_route(solution: Solution, problem: Problem, variables: Variables) -> None:
     """Set its `path` or `tour`, in the user's own nodes."""
     if solution.x is None or not offers(plain := problem.plain, HasRoute):
         return
-    ends = (end for edge in solution.chosen if isinstance(edge, tuple) for end in edge[:2])
+    edges = solution.chosen or variables.labels  # A path may end where it starts.
+    ends = (end for edge in edges if isinstance(edge, tuple) for end in edge[:2])
     by_text = {str(end): end for end in ends}
     stops = [by_text.get(stop, stop) for stop in plain.stops(solution.x)]
     if len(stops) > 1 and stops[0] == stops[-1]:
