@@ -60,6 +60,7 @@ class Solved:
     """If the rules leave no solution, the names of a few that are enough for that."""
     proof_error: str | None = None
     """Why the proof that was asked for has not been written."""
+    proof_digest: str = ""
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,10 @@ class Task:
         result, average = run.best(compare, alternatives)
         others = [run.shown(other, is_best=False) for other in run.alternatives]
         conflict = run.conflict() if result.status == "infeasible" else []
-        proof_error = prover.file.failure() if prover else None
-        return Solved(run.shown(result), run.uncertainty, average, others, conflict, proof_error)
+        answer = Solved(run.shown(result), run.uncertainty, average, others, conflict)
+        if prover:
+            return replace(answer, proof_error=prover.file.failure(), proof_digest=prover.digest)
+        return answer
 
     def _prover(self, path: Path, limits: Limits) -> Prover:
         if self.user.closed:

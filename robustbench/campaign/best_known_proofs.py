@@ -7,12 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from robustbench.campaign import best_known
 from robustbench.campaign.best_known import Entry
 from robustbench.campaign.checks import WrongAnswer
 from robustbench.checker.check import Verdict, check
-from robustbench.checker.statement import ProofError
+from robustbench.checker.statement import ProofError, Statement
 from robustbench.core.result import Limits
 from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
@@ -31,12 +34,26 @@ def is_proven_again(entry: Entry, limits: Limits, note: Note) -> bool:
     verdict = _solved_and_checked(instance, limits, note)
     if not verdict.is_optimal:
         return False
-    # It is the entry's own solution that must reach the bound, by the checker's arithmetic.
     statement = verdict.statement
+    if not _states(statement, instance):
+        raise WrongAnswer("its proof is about another instance")
+    # It is the entry's own solution that must reach the bound, by the checker's arithmetic.
     value = statement.worst_case(entry.solution, list(map(Fraction, statement.constants)))
     if not statement.is_solution(entry.solution) or value - verdict.bound > verdict.tolerance:
         raise WrongAnswer(f"its solution is not optimal: the optimum is {float(verdict.value):.9g}")
     return True
+
+
+def _states(statement: Statement, instance: Any) -> bool:
+    """The paper's instances are graphs with scenarios, and have no rules."""
+    problem, scenarios = instance.problem, instance.uncertainty
+    facts = (statement.kind, statement.nodes, statement.criterion, len(statement.rules))
+    return (
+        facts == (problem.kind, problem.graph.nodes, "cost", 0)
+        and np.array_equal(statement.ends, problem.graph.edges)
+        and np.array_equal(statement.costs, scenarios.costs)
+        and np.array_equal(statement.constants, scenarios.constants)
+    )
 
 
 def _solved_and_checked(instance: Instance, limits: Limits, note: Note) -> Verdict:

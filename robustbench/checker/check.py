@@ -33,7 +33,7 @@ LONGEST_RECORD = 1 << 24
 OPEN_BYTES = 1 << 30
 """The most memory that the subproblems which wait for their turn may take."""
 COARSEST_TOLERANCE = 1e-4
-"""A proof may not call a solution optimal with a wider gap, as a share of the largest cost."""
+"""A proof may not call a solution optimal with a wider gap, as a share of a cost that it pays."""
 _WORDS_AT_ONCE = 1 << 17
 
 Number = Fraction | float
@@ -54,7 +54,11 @@ class Verdict:
 
     @property
     def is_optimal(self) -> bool:
-        return self.chosen is not None and self.value - self.bound <= self.tolerance
+        return self.has_both_ends and self.value - self.bound <= self.tolerance
+
+    @property
+    def has_both_ends(self) -> bool:
+        return self.chosen is not None and self.bound > -math.inf
 
     @property
     def is_infeasible(self) -> bool:
@@ -97,7 +101,7 @@ class _Proof:
                 own = self._section(statement, [s], [Fraction(0)], [Fraction(0)])
                 if own.is_infeasible:
                     return self._at_end(own)
-                require(own.is_optimal, "a regret needs this optimum, and it is not proven")
+                require(own.has_both_ends, "a regret needs a solution and a bound here")
                 lowest[s], highest[s] = -Fraction(own.value), -Fraction(own.bound)
         self._part = "in the tree"
         return self._at_end(self._section(statement, None, lowest, highest))
@@ -134,7 +138,11 @@ class _Proof:
         most, at_least, tolerance = self._take(3).view("<f8").tolist()
         require(value <= most, f"it claims a value of {most!r}, but has {_shown(value)}")
         require(bound >= at_least, f"it claims a bound of {at_least!r}, but shows {_shown(bound)}")
-        is_fine = 0 <= tolerance <= COARSEST_TOLERANCE * (np.abs(costs).max() or 1)
+        sizes = np.abs(costs)
+        smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
+        is_fine = (
+            0 <= tolerance <= COARSEST_TOLERANCE * sizes[:, chosen or []].max(initial=smallest)
+        )
         require(is_fine, f"a tolerance of {tolerance!r} is too coarse for its costs")
         return Verdict(statement, chosen, value, bound, tolerance, int(self._now[LEAVES]))
 
@@ -153,7 +161,9 @@ class _Proof:
                 tree_check.fix(tree, variable, int(fixed[variable]))
             now[DEPTH] = 0
             while needed := tree_check.replay(tree, self._words):
-                if now[PLACE] < len(self._words) and self._words[now[PLACE]] & 15 == OPEN:
+                if needed == tree_check.PAUSE:
+                    self._progress(int(now[LEAVES]))
+                elif now[PLACE] < len(self._words) and self._words[now[PLACE]] & 15 == OPEN:
                     waiting[opened], opened = (tree.fixed.copy(), int(now[HERE])), opened + 1
                     is_small = len(waiting) * (len(fixed) + 300) <= OPEN_BYTES
                     require(is_small, "it leaves too many subproblems open")
@@ -177,7 +187,6 @@ class _Proof:
                 raise EOFError
             self._words = np.concatenate([left, np.frombuffer(content, "<i8")])
             self._words_before, self._now[PLACE] = self._words_before + self._now[PLACE], 0
-            self._progress(int(self._now[LEAVES]))
 
     def _bytes(self, count: int) -> bytes:
         if len(content := self._stream.read(count)) < count:

@@ -16,8 +16,8 @@ MST, TSP, PATH, ASSIGNMENT, SELECTION, KNAPSACK = range(6)
 ONE_BITS, WEIGHT_BITS, HALF = 36, 40, 26
 ONE, WEIGHT_MASK, HALF_MASK = 1 << ONE_BITS, (1 << WEIGHT_BITS) - 1, (1 << HALF) - 1
 INFINITE = 1 << 62
-FREE = NONE = -1
-MOST_KNAPSACKS = 1 << 26
+FREE = NONE = PAUSE = -1
+MOST_KNAPSACKS = 1 << 23
 FREE_COUNT, ONE_COUNT, DEPTH, HERE, LEAST, SHARE, LEAVES, PLACE = range(8)
 """The places in `Tree.now`. HERE is the current node's bound, and LEAST that of all closed leaves.
 SHARE is the scenarios' weight in `mixed`, or NONE if `mixed` belongs to another node. PLACE is
@@ -68,11 +68,14 @@ def replay(tree: Tree, words: np.ndarray) -> int:
     """Follow the records from `now[PLACE]` on, and return how many words the next one needs.
 
     It stops before a record that is not all there, or that is for check.py. It returns 0 once the
-    subproblem that was resumed has been covered. A faulty record raises ValueError.
+    subproblem that was resumed has been covered, and PAUSE now and then, so that Ctrl-C is seen.
+    A faulty record raises ValueError.
     """
     now = tree.now
-    while now[DEPTH] >= 0:
+    for _ in range(4 if tree.kind == KNAPSACK else 2048):
         place = now[PLACE]
+        if now[DEPTH] < 0:
+            return 0
         if place == len(words):
             return 1
         kind, operand, length = words[place] & 15, words[place] >> 4, 1
@@ -104,7 +107,7 @@ def replay(tree: Tree, words: np.ndarray) -> int:
             now[LEAST], now[LEAVES] = min(now[LEAST], now[HERE]), now[LEAVES] + 1
             leave_node(tree)
         now[PLACE] += length
-    return 0
+    return PAUSE
 
 
 @compiled

@@ -178,7 +178,7 @@ def solve(
     if solved.proof_error:
         raise click.ClickException(solved.proof_error)
     if proof:
-        note(f"Wrote {proof}, for `robustbench verify`")
+        note(f"Wrote {proof}, for `robustbench verify`. Its instance is {solved.proof_digest}")
     plans = (record, *record["alternatives"], *record["frontier"])
     if any(plan["status"] == "interrupted" for plan in plans):
         raise click.exceptions.Exit(_INTERRUPTED)

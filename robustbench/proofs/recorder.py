@@ -46,8 +46,8 @@ _MOST_ROUNDS = 16
 _SPARE_WORDS = 100
 _ROUNDINGS_PER_TERM = 4
 """By how many of its units the checker may round each cost of a solution down."""
-_COARSEST_DOUBT = 2e-5
-"""As a share of the largest cost. The checker would refuse a much coarser claim."""
+_COARSEST_TOLERANCE = 1e-4
+"""As a share of a cost that the solution pays. The checker refuses a coarser claim."""
 
 
 def operations() -> dict[str, int]:
@@ -68,7 +68,7 @@ class Section:
         """The most that a bound loses when its weights are rounded to whole numbers."""
         self._numbers = {whole_problem(problem.size).fixings: 1}
         """Of the open subproblems, as the checker counts them."""
-        self._opened = 1
+        self._opened, self._costs = 1, np.zeros(0)
 
     def attach(self, job: Job, search: Search, callbacks: Callbacks) -> "Dives":
         if not self.exponents:
@@ -81,10 +81,14 @@ class Section:
         for fixings in part.left_open:
             self._numbers[fixings] = self._opened = self._opened + 1
 
-    def finish(self, result: Result, doubt: float, tolerance: float) -> None:
+    def finish(self, result: Result, doubt: float) -> None:
         """The claim is the result's, but for a `doubt` that covers the checker's rounding."""
         chosen = None if result.x is None else np.flatnonzero(result.x).tolist()
         self._put([FINISH] if chosen is None else [FINISH | (len(chosen) + 1) << 4, *chosen])
+        sizes = np.abs(self._costs)
+        smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
+        paid = sizes[:, chosen or []].max(initial=smallest)
+        tolerance = min(2 * doubt, _COARSEST_TOLERANCE * paid)
         claim = [result.objective + doubt, result.bound - doubt, tolerance]
         self._write(np.array(claim, "<f8").tobytes())
 
@@ -103,6 +107,7 @@ class Section:
                 f"a proof has {self.bits} bits for each cost, and beside {largest:g} these do not "
                 "show the differences that matter; take off a common offset, or the largest costs"
             )
+        self._costs = scenarios.costs
         self.lost_by_weights = _lost_by_weights(job.uncertainty, terms)
         self._write(np.array(scenarios.costs.max(), "<f8").tobytes())
         self._put([*self.exponents, RESUME])
@@ -136,7 +141,7 @@ def _lost_by_weights(uncertainty: Any, terms: int) -> float:
     at_their_limits = count if isinstance(uncertainty, CVaR) else 1
     units = min(count, size + 1) + kernels.ROUNDING_OF_A_LIMIT * at_their_limits
     spread = np.sort(np.ptp(costs, axis=0))[-terms:].sum() + np.ptp(constants)
-    return min(units / ONE * spread, _COARSEST_DOUBT * np.abs(costs).max())
+    return units / ONE * spread
 
 
 def _size_that_matters(rule: Floats) -> float:

@@ -1,5 +1,6 @@
 """A solve that writes its proof."""
 
+import hashlib
 import math
 import time
 import zlib
@@ -93,6 +94,8 @@ class Prover:
         self._config = configure("bb-sd-plus", {}) if config.solver == "auto" else config
         self._is_regret, self._maximize = is_regret, maximize
         self.file, self._waiting = file, b""
+        self.digest = ""
+        """The SHA-256 of the instance as the proof states it, which `verify` prints too."""
 
     def solve(
         self,
@@ -111,6 +114,7 @@ class Prover:
             operations()
         start, is_complete = time.monotonic(), False
         self._waiting = statement(instance, self._is_regret, self._maximize)
+        self.digest = hashlib.sha256(self._waiting).hexdigest()
         try:
             result, is_complete = self._sections(instance, options, limits)
         finally:
@@ -147,7 +151,7 @@ class Prover:
         section = Section(instance.problem, self._write)
         result = bb_sd.search(instance, Settings.from_options(options), limits, section)
         doubt += instance.uncertainty.tolerance + section.lost_by_weights
-        section.finish(result, doubt, 2 * doubt)
+        section.finish(result, doubt)
         return result
 
     def _write(self, content: bytes) -> None:

@@ -28,6 +28,7 @@ from robustbench.checker.replay import (
     WEIGH,
 )
 from robustbench.checker.statement import ProofError
+from robustbench.cli.verify_proof import described
 from robustbench.core.search import assembly
 
 COSTS = [[4, 0, 3], [0, 4, 3]]
@@ -52,11 +53,11 @@ TREE = [
 ]
 
 
-def by_hand(tree=TREE, chosen=(2,), claim=(3, 3, 0), costs=COSTS, tables=(), **facts):
+def by_hand(tree=TREE, chosen=(2,), claim=(3, 3, 0), costs=COSTS, tables=(), exponent=20, **facts):
     header = {"format": "robustbench-proof", "version": 1, "problem": "selection", "count": 1}
     header |= {"criterion": "cost", "variables": 3, "scenarios": 2, "rules": 0, **facts}
     doubles = [*np.ravel(costs), 0, 0, *tables, math.inf]
-    words = [20, RESUME, *tree, record(FINISH, len(chosen) + 1), *chosen]
+    words = [exponent, RESUME, *tree, record(FINISH, len(chosen) + 1), *chosen]
     parts = (np.array(doubles, "<f8"), np.array(words, "<i8"), np.array(claim, "<f8"))
     return json.dumps(header).encode() + b"\n" + b"".join(part.tobytes() for part in parts)
 
@@ -64,6 +65,12 @@ def by_hand(tree=TREE, chosen=(2,), claim=(3, 3, 0), costs=COSTS, tables=(), **f
 def test_a_proof_written_by_hand_holds():
     verdict = checked_bytes(by_hand())
     assert (verdict.bound, verdict.value, verdict.leaves, verdict.is_optimal) == (3, 3, 3, True)
+
+
+def test_a_value_beyond_all_doubles_is_no_optimum():
+    huge = {"costs": np.full((2, 3), 1e308), "count": 2, "chosen": (0, 1), "exponent": -1000}
+    verdict = checked_bytes(by_hand([CLOSE], claim=(math.inf, -math.inf, 0), **huge))
+    assert not verdict.is_optimal and "does not show" in described(verdict)
 
 
 def test_the_example_in_the_repository_holds():
@@ -81,6 +88,10 @@ TRIANGLE = {"problem": "tsp", "nodes": 3, "tables": (0, 1, 1, 2, 2, 0), "chosen"
         ({"chosen": (0,), "claim": (4, 4, 0)}, "claims a bound of 4.0, but shows 3.0"),
         ({"chosen": (0,)}, "claims a value of 3.0, but has 4.0"),
         ({"chosen": (0,), "claim": (4, 3, 1)}, "tolerance of 1.0 is too coarse"),
+        (
+            {"costs": [[4, 1e20, 3], [0, 4, 3]], "claim": (3, 0, 1e15), "exponent": -20},
+            "too coarse",
+        ),
         ({"chosen": ()}, "its solution is none"),
         ({"chosen": (2, 2)}, "its solution is damaged"),
         ({"claim": (3, 3.5, 0)}, "claims a bound of 3.5"),

@@ -154,12 +154,13 @@ def test_a_proof_streams_through_a_pipe(tmp_path):
 def test_verify_says_what_was_proven(tmp_path):
     path, runner = str(tmp_path / "projects.proof"), CliRunner()
     command = ["solve", "examples/projects.csv", "--capacity", "100", "--maximize", "--json"]
-    profit = json.loads(runner.invoke(main, [*command, "--proof", path]).stdout)["objective"]
+    solved = runner.invoke(main, [*command, "--proof", path])
+    profit, digest = json.loads(solved.stdout)["objective"], solved.stderr.split()[-1]
     assert runner.invoke(main, [*command, "--proof", path]).exit_code == 2
     with open(path, "rb") as file:
         content = file.read()
     done = runner.invoke(main, ["verify", "-"], input=content)
     assert done.exit_code == 0 and f"a profit of at least {profit:g}" in done.stdout
-    assert "optimal" in done.stdout
+    assert "optimal" in done.stdout and f"SHA-256:  {digest}" in done.stdout
     cut = runner.invoke(main, ["verify", "-"], input=content[:-9])
     assert cut.exit_code == 1 and "PROOF REFUSED: standard input" in cut.stderr
