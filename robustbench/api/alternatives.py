@@ -41,7 +41,7 @@ def ranking_search(instance: Instance, config: SolverConfig, limits: Limits) -> 
     return configure("bb-sd-plus", {}) if method in (*_SEARCHES, "bertsimas-sim") else None
 
 
-class Shortlist:
+class Ranking:
     """The best solutions so far. The search prunes against the last, once the list is full."""
 
     def __init__(self, length: int) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from robustbench.api.alternatives import Shortlist, one_by_one, ranking_search
+from robustbench.api.alternatives import Ranking, one_by_one, ranking_search
 from robustbench.api.average import Average, solved
 from robustbench.api.compression import Compression, compressed
 from robustbench.api.criteria import Criterion
@@ -223,7 +223,7 @@ class Run:
     def _with_alternatives(self, count: int) -> Result:
         instance = self.usable_part()
         if not self._prover and (config := ranking_search(instance, self.config, self.limits)):
-            shortlist, self.config = Shortlist(count + 1), config
+            shortlist, self.config = Ranking(count + 1), config
             best = self.solve(instance, by=shortlist.solve)
             self.alternatives = shortlist.others
             return best

@@ -29,20 +29,20 @@ class Claimant(Protocol):
     """0 if the run does not say."""
 
 
-class Best(NamedTuple):
+class BestChecked(NamedTuple):
     objective: float
     tolerance: float
     holder: str
 
 
-def best_solutions(runs: Iterable[Claimant]) -> dict[str, Best]:
+def best_solutions(runs: Iterable[Claimant]) -> dict[str, BestChecked]:
     """For each instance's checksum, the best of these runs and of the best known solutions."""
-    best: dict[str, Best] = {}
+    best: dict[str, BestChecked] = {}
     listed = best_known.shipped()
     for run in runs:
         if run.checksum in listed and run.checksum not in best:
-            best[run.checksum] = Best(listed[run.checksum].objective, 0.0, BEST_KNOWN)
-        own = Best(run.objective, run.tolerance, run.config)
+            best[run.checksum] = BestChecked(listed[run.checksum].objective, 0.0, BEST_KNOWN)
+        own = BestChecked(run.objective, run.tolerance, run.config)
         # A run that contradicts itself was edited after its check, and is no witness.
         if run.status == "error" or not math.isfinite(run.objective) or _exceeds(run, own):
             continue
@@ -51,7 +51,7 @@ def best_solutions(runs: Iterable[Claimant]) -> dict[str, Best]:
     return best
 
 
-def contradiction(run: Claimant, best: Best | None) -> str | None:
+def contradiction(run: Claimant, best: BestChecked | None) -> str | None:
     """What is wrong with the run's claim, if `best` refutes it."""
     if best is None or run.status == "error":
         return None
@@ -82,5 +82,5 @@ def slack(objective: float, *tolerances: float) -> float:
     return max(tolerances) or _FAR_BEYOND_ROUNDING * (abs(objective) + 1)
 
 
-def _exceeds(run: Claimant, best: Best) -> bool:
+def _exceeds(run: Claimant, best: BestChecked) -> bool:
     return run.bound > best.objective + slack(best.objective, run.tolerance, best.tolerance)

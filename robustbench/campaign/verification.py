@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from robustbench.campaign import best_known, checks
-from robustbench.campaign.contradictions import BEST_KNOWN, Best, contradiction
+from robustbench.campaign.contradictions import BEST_KNOWN, BestChecked, contradiction
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store, no_runs
 from robustbench.core.errors import InputError
@@ -71,13 +71,13 @@ def _faults(instance: Instance, records: list[Record]) -> Iterator[tuple[Record,
     """Stored objectives count for nothing here: each solution is evaluated again."""
     witnesses, sound = [], []
     if entry := best_known.shipped().get(records[0].checksum):
-        witnesses.append(Best(*checks.evaluate(instance, entry.solution), BEST_KNOWN))
+        witnesses.append(BestChecked(*checks.evaluate(instance, entry.solution), BEST_KNOWN))
     for record in records:
         try:
             value, tolerance = math.inf, instance.uncertainty.tolerance
             if record.solution is not None:
                 value, tolerance = checks.evaluate(instance, record.solution, record.amounts)
-                witnesses.append(Best(value, tolerance, record.config))
+                witnesses.append(BestChecked(value, tolerance, record.config))
             checks.check_claims(record, instance.problem, value, tolerance)
             if entry and value < entry.bound - 2 * tolerance:
                 raise checks.WrongAnswer(

@@ -71,12 +71,6 @@ def find_instances(paths: Iterable[Path | str]) -> list[Path]:
     return list(found.values())
 
 
-def is_instance_file(path: Path | str) -> bool:
-    """Whether the file says at its start that it is one. It may still be damaged."""
-    with Path(path).open("rb") as file:
-        return f'"{documents.FORMAT}"'.encode() in file.read(1000).replace(b"\0", b"")
-
-
 def read_header(path: Path | str) -> InstanceFile:
     path = Path(path)
     if path.is_file() and path.stat().st_size > MAX_FILE_BYTES:

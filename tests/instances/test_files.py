@@ -13,7 +13,6 @@ from strategies import connected_graphs, scenario_sets
 from robustbench.core.errors import InputError
 from robustbench.instances.files import (
     find_instances,
-    is_instance_file,
     read_header,
     read_instance,
     write_instance,
@@ -102,7 +101,6 @@ def test_packing_picks_a_type_that_holds_every_value(extreme):
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.json")), ids=lambda path: path.stem)
 def test_version_1_files_still_give_their_checksums(path):
-    assert is_instance_file(path)
     assert read_instance(path).name == path.stem
 
 
@@ -223,7 +221,6 @@ def test_a_file_cut_anywhere_is_refused(name, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_again_on_windows_loads(encoding, tmp_path):
     (tmp_path / "a.json").write_text(sample("square"), encoding, newline="\r\n")
-    assert is_instance_file(tmp_path / "a.json")
     assert read_instance(tmp_path / "a.json").problem.graph.labels == LABELS
 
 

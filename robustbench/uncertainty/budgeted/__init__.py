@@ -10,7 +10,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Parameter
 from robustbench.core.table import Table
-from robustbench.core.tolerance import computed_cost_scale
+from robustbench.core.tolerance import ROUNDING, computed_cost_scale
 from robustbench.core.validation import (
     axis_labels,
     common_labels,
@@ -126,6 +126,32 @@ class Budgeted(PolyhedralSet):
         return affordable(self.nominal[None, :], np.zeros(1), cardinality, budget, rise)
 
     def polyhedron(self) -> Polyhedron:
-        from robustbench.uncertainty.budgeted.master import polyhedron
+        size, budget = self.size, min(self.budget, self.size)
+        rises = self.deviation / self.scale
+        # z is `stretch * u`, so that a tiny share of a huge deviation still counts.
+        stretch = np.clip(rises / 100, 1, 1e11)
 
-        return polyhedron(self)
+        def repaired(z: Floats) -> Floats:
+            z = z.clip(0, stretch)
+            total = np.sum(z / stretch)
+            return z * (budget / total) if total > budget else z
+
+        def worst_point(x: Floats) -> Floats:
+            shares = np.empty(size)
+            shares[np.argsort(-rises * x)] = np.clip(budget - np.arange(size), 0, 1)
+            return stretch * shares
+
+        return Polyhedron(
+            uncertainty=self,
+            origin=self.nominal,
+            unit=self.scale,
+            directions=rises / stretch,
+            constants=np.zeros(size),
+            lower=np.zeros(size),
+            upper=stretch * min(budget, 1.0),
+            rows=1 / stretch[None, :],
+            limits=np.array([budget], float),
+            rounding=np.array([5 * ROUNDING * budget]),
+            repaired=repaired,
+            worst_point=worst_point,
+        )

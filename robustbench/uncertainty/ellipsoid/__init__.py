@@ -221,9 +221,9 @@ class Ellipsoid(Uncertainty):
         return EllipsoidMaster(self.center, roots, self.scale, self.reference_oracle())
 
     def reference_oracle(self) -> SimplexOracle:
-        from robustbench.uncertainty.ellipsoid.reference import ReferenceMaster
+        from robustbench.uncertainty.ellipsoid.reference import ConeMaster
 
-        return ReferenceMaster(self)
+        return ConeMaster(self)
 
     def risk(self, x: Floats | Binary) -> Floats:
         """`radius * F @ x`."""

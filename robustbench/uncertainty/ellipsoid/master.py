@@ -25,7 +25,7 @@ _GAP = RELATIVE_TOLERANCE / 1000
 _FIRST_VERTICES = 32
 
 
-class Master(State):
+class RiskMaster(State):
     """The worst case of x is `center @ x + unit * |x @ roots|`."""
 
     center: Floats
@@ -50,7 +50,7 @@ class Master(State):
 
 
 @kernel
-def _add_risks(master: Master, risk: Floats, variables: Variables, count: int) -> None:
+def _add_risks(master: RiskMaster, risk: Floats, variables: Variables, count: int) -> None:
     if master.is_diagonal:
         for variable in variables[:count]:
             risk[variable] = master.deviations[variable]
@@ -59,7 +59,7 @@ def _add_risks(master: Master, risk: Floats, variables: Variables, count: int) -
 
 
 @kernel
-def _follow_fixings(master: Master, node: Node) -> None:
+def _follow_fixings(master: RiskMaster, node: Node) -> None:
     if sees_new_fixings(master.holds, node):
         fill(master.fixed_risk, 0.0, len(master.fixed_risk))
         _add_risks(master, master.fixed_risk, node.ones, node.one_count)
@@ -67,7 +67,7 @@ def _follow_fixings(master: Master, node: Node) -> None:
 
 
 @kernel
-def _add_vertex(master: Master, node: Node, v: int) -> None:
+def _add_vertex(master: RiskMaster, node: Node, v: int) -> None:
     vertex, size, risk = node.vertices[v], int64(node.sizes[v]), master.active_set.risks[v]
     copy(risk, master.fixed_risk, len(risk))
     _add_risks(master, risk, vertex, size)
@@ -78,7 +78,7 @@ def _add_vertex(master: Master, node: Node, v: int) -> None:
 
 
 @kernel
-def _write_answer(master: Master, node: Node) -> None:
+def _write_answer(master: RiskMaster, node: Node) -> None:
     """The direction is cut to the unit ball, so that the costs lie in the ellipsoid."""
     state, center, subgradient = master.active_set, master.center, node.costs
     direction, deviations = state.direction, master.deviations
@@ -97,7 +97,7 @@ def _write_answer(master: Master, node: Node) -> None:
 
 
 @kernel
-def minimize(master: Master, node: Node) -> int:
+def minimize(master: RiskMaster, node: Node) -> int:
     """Return 0 on numerical trouble, after which the next call starts afresh."""
     if node.vertex_count > len(master.active_set.means) and not call(master.grow, master, node):
         return 0
@@ -118,7 +118,7 @@ def minimize(master: Master, node: Node) -> int:
 
 
 @kernel
-def renumber(master: Master, node: Node) -> int:
+def renumber(master: RiskMaster, node: Node) -> int:
     """The active vertices that are left share the weight of those that have gone."""
     state, new_number, total = master.active_set, node.new_number, 0.0
     for v in range(master.holds.vertices):
@@ -137,7 +137,7 @@ def renumber(master: Master, node: Node) -> int:
 
 
 @kernel
-def evaluate(master: Master, node: Node) -> int:
+def evaluate(master: RiskMaster, node: Node) -> int:
     _follow_fixings(master, node)
     risk = master.risk
     copy(risk, master.fixed_risk, len(risk))
@@ -148,7 +148,7 @@ def evaluate(master: Master, node: Node) -> int:
 
 
 class EllipsoidMaster(CompiledMaster):
-    state_type = Master
+    state_type = RiskMaster
     kernels = (minimize, evaluate, renumber)
 
     def __init__(
@@ -158,9 +158,11 @@ class EllipsoidMaster(CompiledMaster):
         super().__init__(reference)
         self.center, self.roots, self.unit = center, roots / unit, unit
 
-    def make_state(self, node: Node, callbacks: Callbacks) -> Master:
+    def make_state(self, node: Node, callbacks: Callbacks) -> RiskMaster:
         size, rank = len(self.center), self.roots.shape[-1]
-        master = Master(center=self.center, unit=self.unit, ones=np.ones(size), holds=Holdings())
+        master = RiskMaster(
+            center=self.center, unit=self.unit, ones=np.ones(size), holds=Holdings()
+        )
         master.fixed_risk, master.risk = aligned_zeros(2, padded(rank))
         if self.roots.ndim == 1:
             master.is_diagonal, master.deviations = True, self.roots

@@ -10,7 +10,7 @@ from robustbench.uncertainty.ellipsoid import Ellipsoid
 _NO_RISK = RELATIVE_TOLERANCE / 100
 
 
-class ReferenceMaster:
+class ConeMaster:
     def __init__(self, ellipsoid: Ellipsoid) -> None:
         self.ellipsoid = ellipsoid
 
