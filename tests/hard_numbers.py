@@ -222,6 +222,7 @@ def combination(number, rng):
             return *pair, str(criterion), str(solver)
 
 
+REFUSALS = "vouched for|than it can resolve|bertsimas-sim needs.*under 1 rule"
 WAYS = ("solve", "checkpoint", "run")
 """Only the first exchanges large costs for smaller ones. The others leave it to the solver."""
 
@@ -248,18 +249,22 @@ def judge(number):
     numbers, notes = Numbers(rng, signed=not problem.nonnegative), io.StringIO()
     way = rng.choice(WAYS, p=[0.7, 0.1, 0.2])
     case = f"case {number}: {problem_kind}, {set_kind}, {criterion}, {solver}, {way}, {numbers}"
+    rules = []
+    if number % 5 == 4:
+        weights = np.random.default_rng(number).integers(0, 9, problem.size)
+        most = np.quantile(solutions @ weights, 0.6)
+        rules, case = [rb.Rule(weights, at_most=most)], f"{case}, with a rule"
+        solutions = solutions[solutions @ weights <= most]
     try:
         if set_kind in BUILDERS:
             given, keywords, values = BUILDERS[set_kind](numbers, solutions, criterion)
         else:
             given, keywords, values = generated(set_kind, numbers, solutions)
         with contextlib.redirect_stderr(notes):
-            keywords = {"criterion": criterion, "time_limit": 60, **keywords}
+            keywords = {"criterion": criterion, "time_limit": 60, "constraints": rules, **keywords}
             result = answer(way, problem, given, solver, **keywords)
     except (rb.InputError, rb.OracleError) as error:
-        assert re.search("vouched for|than it can resolve", str(error)), (
-            f"{case}: no clear refusal: {error}"
-        )
+        assert re.search(REFUSALS, str(error)), f"{case}: no clear refusal: {error}"
         return f"refused: {case}: {error}"
     assert result.status == "optimal", f"{case}: the status is {result.status}"
     found = np.flatnonzero((solutions == result.x).all(axis=1))
