@@ -72,7 +72,7 @@ def _typical_amount(row: Floats, room: float) -> float:
 
 
 @runtime_checkable
-class TakesRules(Protocol):
+class TakesRules(SimplexOracle, Protocol):
     """A SIM-O that can have side rules as rows."""
 
     def with_rules(self, rows: RuleRows) -> SimplexOracle | None:

@@ -72,6 +72,8 @@ def test_bounds_agree_with_highs_at_nodes_in_any_order(rng):
             fix(node, int(variable), int(rng.integers(2)))
         expected = selection_lp(costs, 15, node.fixed)
         assert relaxation.solve(1e3)[1] <= expected + 1e-9  # Far from the cutoff, it is rough.
+        for _ in range(30):  # Each visit adds one round of rows.
+            relaxation.solve(expected + 1e-6)
         assert relaxation.solve(expected + 1e-6) == (SOLVED, pytest.approx(expected, abs=1e-5))
         assert (costs @ (node.point + (node.fixed == 1))).max() == pytest.approx(expected, abs=1e-5)
 

@@ -50,10 +50,10 @@ def prove(search: Search, costs: Matrix, constants: Floats, oracle: LinearBindin
 
 
 @kernel
-def raise_bound(search: Search, bound: float, is_by_outer: bool) -> None:
+def raise_bound(search: Search, bound: float, is_by_outer: np.bool_) -> None:
     """Keep what `prove` has just given, if it is the node's best bound."""
     recording = search.recording
-    recording.bound, recording.is_by_outer = bound, is_by_outer
+    recording.bound, recording.is_by_outer = bound, bool(is_by_outer)
     call(recording.proved, recording.state, recording)
     if bound > search.bound:
         search.bound = bound
@@ -76,12 +76,8 @@ def price_variables(search: Search, oracle: LinearBinding) -> bool:
 def fix_by_price(search: Search) -> None:
     """Rule out each value that cannot beat the incumbent, as the latest proposal proves."""
     node, cutoff, least = search.node, search.best.cutoff, np.inf
-    if_zero, if_one, constant, recording = (
-        node.if_zero,
-        node.if_one,
-        node.constant,
-        search.recording,
-    )
+    if_zero, if_one, constant = node.if_zero, node.if_one, node.constant
+    recording = search.recording
     if not call(recording.fixes, recording.state, recording):
         return
     for i in range(node.free_count - 1, -1, -1):

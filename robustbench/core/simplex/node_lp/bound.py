@@ -52,21 +52,27 @@ def _read_point(tableau: Tableau, node: Node) -> None:
 
 @kernel
 def _solve(lp: NodeLP, node: Node, enough: float) -> bool:
-    """True if the LP ends at a point that violates no row by much, or above `enough`."""
+    """Pivot and add violated rows in turns. Return False if that fails.
+
+    An inherited tableau has most of its rows already, and gets only one round of new ones. Its
+    children add what is still missing, which is cheaper than further rounds.
+    """
     tableau = lp.tableau
-    for _ in range(_MOST_ROUNDS):
+    for rounds in range(_MOST_ROUNDS):
         if not reoptimize(tableau, enough):
             return False
         if tableau.entries[0, 0] > enough:
             return True
-        if tableau.rows + MOST_CUTS > MOST_ROWS:
+        if tableau.rows + MOST_CUTS + len(lp.worst) > MOST_ROWS:
             trim(tableau, int64(SPARE_ROWS))
             tableau.measured = 0
-        if tableau.rows + MOST_CUTS > MOST_ROWS:
+        if tableau.rows + MOST_CUTS + len(lp.worst) > MOST_ROWS:
             return False
         _read_point(tableau, node)
+        if lp.is_inherited and rounds > 0:
+            return True
         least = max(_NEW_ROW * negligible(tableau, enough), VIOLATED)
-        if not (add_cuts(lp, node, least) or add_scenarios(lp, node, least)):
+        if add_cuts(lp, node, least) + add_scenarios(lp, node, least) == 0:
             return True
     return False
 

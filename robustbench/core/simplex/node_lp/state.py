@@ -41,7 +41,7 @@ class NodeLP(State):
     is_inherited: bool
     """Whether the tableau came from an ancestor."""
     is_optimal: bool
-    """Whether it was solved to the end, below the cutoff."""
+    """Whether it was solved for the rows that it has, and stayed below the cutoff."""
 
     # The latest point at which the scenarios were checked
     checked: Floats
