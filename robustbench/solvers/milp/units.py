@@ -18,9 +18,12 @@ from robustbench.uncertainty.milp.scaling import Frame
 _MOST_DOUBT = 100
 """Costs scaled down to the size of the solver's tolerances put its bound off by a few of those."""
 _FIRST_CAP, _LAST_CAP = 1e6, 1e9
-"""In a model with amounts, larger coefficients than the first are capped until a solution pays
-one. Larger ones than the last are scaled down."""
+"""In a model with amounts, prohibitive coefficients above the first are capped until a solution
+pays one. Those above the last are scaled down if they cannot be capped."""
+_JUMP = 1e3
+"""A cost counts as prohibitive if it is this many times the next smaller one."""
 _COARSE_SHARE = 0.1
+"""The share of a known solution's tolerance that a coarser unit may use up."""
 _SMALLEST_UNIT_COST = 1e-3
 """A solver overlooks a gain below its tolerance for each unit, however many units there are."""
 
@@ -80,7 +83,7 @@ def scaled_for_amounts(monitor: Monitor, domain: Domain, paid: float) -> Scaled:
         unit, usual = coarse, max(usual, coarse)
         formulation = uncertainty.reformulate(replace(frame, unit=unit))
     can_cap = domain.with_continuous(formulation.lower).lower >= 0
-    cap = max(_FIRST_CAP, paid / unit)
+    cap = max(_largest_ordinary(formulation), paid / unit)
     excess = max(formulation.capped(cap, can_cap).largest / _LAST_CAP, 1.0)
     if excess > 1:
         unit *= excess
@@ -91,3 +94,11 @@ def scaled_for_amounts(monitor: Monitor, domain: Domain, paid: float) -> Scaled:
     capped = formulation.capped(cap / excess, can_cap)
     is_capped = capped.largest < formulation.largest
     return Scaled(capped, domain, doubt, uncapped=formulation if is_capped else None)
+
+
+def _largest_ordinary(formulation: Formulation) -> float:
+    """Capping a cost that good solutions pay would send the solver after the wrong ones."""
+    sizes = np.unique(formulation.column_sizes())
+    is_prohibitive = (sizes[1:] > _JUMP * sizes[:-1]) & (sizes[1:] > _FIRST_CAP)
+    largest = sizes[is_prohibitive.argmax()] if is_prohibitive.any() else sizes[-1]
+    return float(np.clip(largest, _FIRST_CAP, _LAST_CAP))
