@@ -166,6 +166,7 @@ def test_compile_fills_the_install_although_the_code_is_at_home(run, monkeypatch
     run()
     install.rename(home)
     monkeypatch.setattr(precompile, "compile_everything", lambda _: run())
+    monkeypatch.setattr("robustbench.cli.compile._write_and_check_a_proof", lambda: None)
     assert CliRunner().invoke(main, ["compile"]).stdout == f"{install}\n"
     assert stored(install).keys() == stored(home).keys()
 
