@@ -97,7 +97,7 @@ def test_the_noise_in_durations_is_not_their_scale(clock):
 
 
 def test_an_answer_above_its_bound_is_no_optimum_for_a_regret():
-    class Vague(rb.Selection):
+    class Vague(rb.Knapsack):
         def oracle(self):
             return self
 
@@ -105,7 +105,7 @@ def test_an_answer_above_its_bound_is_no_optimum_for_a_regret():
             return Answer(np.array([1, 0], np.int8), query.cost.min())
 
     with pytest.raises(rb.InputError, match="no regret can be vouched for"):
-        rb.solve(Vague(2, 1), [[1, 5], [3, 1]], criterion="regret")
+        rb.solve(Vague([1, 1], 1), [[1, 5], [3, 1]], criterion="regret")
 
 
 def test_an_offset_does_not_slow_the_search():
