@@ -2,7 +2,8 @@
 
 A solver gets small whole numbers only, so that a point obeys a row or misses it by at least 1.
 Where a row cannot be said in such numbers, it gets one that admits more points and never fewer.
-Those that break the true row are cut off as the solver finds them.
+Those that break the true row are cut off as the solver finds them. Beside that row, it gets the
+true one if six digits can say it.
 """
 
 import math
@@ -18,7 +19,7 @@ from robustbench.problems.rows import ROW_ROUNDING, Row
 
 LARGEST_INTEGER = 20_000
 """Times a solver's integrality tolerance of at most 1e-5, this is still well below 1."""
-_LARGEST_HINT = 1_000_000
+LARGEST_HINT = 1_000_000
 """Up to here, a solver also gets the true row in whole numbers. Its tolerance may let a wrong point
 pass, but the row spares it most of those that the rounded one admits."""
 _NOISE = 16 * ROW_ROUNDING
@@ -38,7 +39,7 @@ def integer_rows(row: Row) -> IntegerRows:
     parts = [_reduced(part, LARGEST_INTEGER) for part in _inequalities(row)]
     rows = [part.row(row.indices) for part in parts if part.side < part.highest]
     admit_more = any(part.admits_more for part in parts)
-    if admit_more and (longer := _as_short_decimals(row, _LARGEST_HINT)) is not None:
+    if admit_more and (longer := _as_short_decimals(row, LARGEST_HINT)) is not None:
         rows.append(longer)
     return IntegerRows(rows, admit_more)
 

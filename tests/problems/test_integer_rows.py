@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from wide_models import constraint
 
-from robustbench.problems.integer_rows import LARGEST_INTEGER, cuts, integer_rows
+from robustbench.problems.integer_rows import LARGEST_HINT, LARGEST_INTEGER, cuts, integer_rows
 from robustbench.problems.rows import Row
 
 
@@ -50,7 +50,9 @@ def test_no_solution_is_lost_and_every_other_point_can_be_cut_off():
         rows, admit_more = integer_rows(row)
         for part in rows:
             assert np.array_equal(part.coefficients, part.coefficients.round())
-            assert np.abs(part.coefficients).max(initial=0) <= 2 * LARGEST_INTEGER
+            # A longer row may come only where every point is checked anyway.
+            most = LARGEST_HINT if admit_more and part is rows[-1] else 2 * LARGEST_INTEGER
+            assert np.abs(part.coefficients).max(initial=0) <= most
         inside = admitted(rows, points)
         assert inside[holds].all()
         assert admit_more or np.array_equal(inside, holds)
