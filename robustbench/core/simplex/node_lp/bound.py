@@ -21,6 +21,8 @@ from robustbench.core.simplex.tableau import Tableau, read_multipliers, trim
 SPARE_ROWS = 8
 """How many slack rows a node hands down to its children."""
 _MOST_ROUNDS = 200
+_FREE_PER_ROUND = 48
+"""An inherited tableau gets one round of new rows, and another for each so many free variables."""
 _NEW_ROW = 2
 """A new row is dearer than a pivot, so it must be violated by this many times as much."""
 _CHEAP_START = 64
@@ -54,8 +56,8 @@ def _read_point(tableau: Tableau, node: Node) -> None:
 def _solve(lp: NodeLP, node: Node, enough: float) -> bool:
     """Pivot and add violated rows in turns. Return False if that fails.
 
-    An inherited tableau has most of its rows already, and gets only one round of new ones. Its
-    children add what is still missing, which is cheaper than further rounds.
+    An inherited tableau has most of its rows already, and gets few rounds of new ones. Deep in the
+    tree, it is cheaper to let the children add what is still missing.
     """
     tableau = lp.tableau
     for rounds in range(_MOST_ROUNDS):
@@ -69,7 +71,7 @@ def _solve(lp: NodeLP, node: Node, enough: float) -> bool:
         if tableau.rows + MOST_CUTS + len(lp.worst) > MOST_ROWS:
             return False
         _read_point(tableau, node)
-        if lp.is_inherited and rounds > 0:
+        if lp.is_inherited and node.free_count < _FREE_PER_ROUND * rounds:
             return True
         least = max(_NEW_ROW * negligible(tableau, enough), VIOLATED)
         if add_cuts(lp, node, least) + add_scenarios(lp, node, least) == 0:
