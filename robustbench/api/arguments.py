@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustbench.api.criteria import DEFAULT_TAIL, Criterion
-from robustbench.api.running import Task
+from robustbench.api.task import Task
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Progress
 from robustbench.inputs.build import LabelledInstance

@@ -11,7 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from robustbench.api.running import Run, Solved, Task
+from robustbench.api.running import Run
+from robustbench.api.task import Solved, Task
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result

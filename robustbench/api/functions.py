@@ -14,8 +14,8 @@ from robustbench.api.criteria import DEFAULT_TAIL
 from robustbench.api.frontier import trace
 from robustbench.api.holdout import Evaluation, Holdout
 from robustbench.api.plans import broken_rules, changes, plan_vector
-from robustbench.api.running import Task
 from robustbench.api.solution import Frontier, Origin, Solution, add_route, chosen_variables
+from robustbench.api.task import Task
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.result import Limits, Progress, Relaxation, Result

@@ -9,8 +9,8 @@ import numpy as np
 
 from robustbench.api.holdout import Evaluation, Holdout
 from robustbench.api.plans import broken_rules
-from robustbench.api.running import Solved, Task
 from robustbench.api.solution import chosen_variables
+from robustbench.api.task import Solved, Task
 from robustbench.core.arrays import Binary
 from robustbench.core.capabilities import offers
 from robustbench.core.result import Result

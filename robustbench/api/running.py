@@ -3,23 +3,19 @@
 import math
 import time
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from robustbench.api.alternatives import Ranking, one_by_one, ranking_search
-from robustbench.api.average import Average, solved
+from robustbench.api.average import solved
 from robustbench.api.compression import Compression, compressed
-from robustbench.api.criteria import Criterion
 from robustbench.api.regret import ScenarioOptima, any_solution
-from robustbench.core.arrays import Binary, Floats
+from robustbench.core.arrays import Binary
 from robustbench.core.capabilities import offers
-from robustbench.core.errors import InexactOracleError, InputError, OracleError
+from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.result import Limits, Progress, Result
-from robustbench.core.text import Note
 from robustbench.core.tolerance import ROUNDING
 from robustbench.inputs.build import LabelledInstance
 from robustbench.instances.instance import Instance
@@ -29,12 +25,14 @@ from robustbench.problems.model.domain import HasAmounts
 from robustbench.problems.model.mixed import ROW_TOLERANCE
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
-from robustbench.proofs.writer import ProofFile, Prover
+from robustbench.proofs.writer import Prover
 from robustbench.rules.conflict import conflicting_rules
-from robustbench.solvers.config import SolverConfig
 from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.base import HasScenarios, PricedByOracle, Uncertainty
 from robustbench.uncertainty.scenarios import Scenarios
+
+if TYPE_CHECKING:
+    from robustbench.api.task import Task
 
 _AVERAGE_SHARE = 0.25
 """The most of a time limit that finding the best solution on average may use."""
@@ -46,93 +44,13 @@ _NOTED_ROUNDING = 0.01
 """The user is told once rounding hides differences of this share of the cost scale."""
 
 
-@dataclass(frozen=True)
-class Solved:
-    result: Result
-    """In the user's sign."""
-    uncertainty: Uncertainty
-    """The set whose worst case was minimised."""
-    average: Binary | None = None
-    """The solution that is best on average, if it was asked for and proven."""
-    alternatives: list[Result] = field(default_factory=list)
-    """The next best solutions in order. Each is `optimal` if its place is proven."""
-    conflict: list[str] = field(default_factory=list)
-    """If the rules leave no solution, the names of a few that are enough for that."""
-    proof_error: str | None = None
-    """Why the proof that was asked for has not been written."""
-    proof_digest: str = ""
-
-
-@dataclass(frozen=True)
-class Task:
-    """What to minimise, and with which solver."""
-
-    user: LabelledInstance
-    criterion: Criterion
-    config: SolverConfig
-    note: Note
-
-    def __post_init__(self) -> None:
-        criterion, user = self.criterion.counted(self.user)
-        object.__setattr__(self, "criterion", criterion)
-        object.__setattr__(self, "user", user)
-
-    @property
-    def sign(self) -> float:
-        """Turns a worst case into the figure that the user sees."""
-        return -1.0 if self.user.maximize and not self.criterion.is_regret else 1.0
-
-    @property
-    def average(self) -> Average:
-        return Average(self.user.instance.problem, self._mean_costs[0], self.config.solver)
-
-    def mean(self, x: Binary) -> float:
-        """The mean cost of `x`, or its mean profit."""
-        costs, constant = self._mean_costs
-        return (-1.0 if self.user.maximize else 1.0) * (float(costs @ x) + constant) + 0.0
-
-    @cached_property
-    def _mean_costs(self) -> tuple[Floats, float]:
-        return self.criterion.mean_costs(self.user)
-
-    def run(
-        self,
-        limits: Limits,
-        compare: bool = False,
-        alternatives: int = 0,
-        proof: Path | None = None,
-    ) -> Solved:
-        """`compare` also asks for the best solution on average. The time limit is for all."""
-        if alternatives:
-            self.require_binary("a list of alternatives")
-        prover = self._prover(proof, limits) if proof else None
-        run = Run(self, limits, prover)
-        result, average = run.best(compare, alternatives)
-        others = [run.shown(other, is_best=False) for other in run.alternatives]
-        conflict = run.conflict() if result.status == "infeasible" else []
-        answer = Solved(run.shown(result), run.uncertainty, average, others, conflict)
-        if prover:
-            return replace(answer, proof_error=prover.file.failure(), proof_digest=prover.digest)
-        return answer
-
-    def _prover(self, path: Path, limits: Limits) -> Prover:
-        if self.user.closed:
-            raise InputError("a proof takes no cost of inf; leave those out, or exclude them")
-        instance, is_regret = self.user.instance, self.criterion.is_regret
-        return Prover(ProofFile(path), instance, self.config, limits, is_regret, self.user.maximize)
-
-    def require_binary(self, what: str) -> None:
-        if offers(problem := self.user.instance.problem, HasAmounts):
-            raise problem.needs_binary(what, "solve again with a rule of your own")
-
-
 class Run:
     """A task under way. It keeps the clock, and the instance in the form that solvers get.
 
     Its results are those of that instance, on this run's clock, until they are `shown`.
     """
 
-    def __init__(self, task: Task, limits: Limits, prover: Prover | None = None) -> None:
+    def __init__(self, task: "Task", limits: Limits, prover: Prover | None = None) -> None:
         self.task, self.limits, self.config, self._prover = task, limits, task.config, prover
         self.instance, self._compression = task.user.instance, Compression()
         self.spent = 0.0

@@ -12,7 +12,7 @@ from robustbench.api.criteria import CRITERIA, DEFAULT_TAIL, Criterion
 from robustbench.api.frontier import trace
 from robustbench.api.holdout import Holdout
 from robustbench.api.record import as_record
-from robustbench.api.running import Task
+from robustbench.api.task import Task
 from robustbench.cli.solve_options import FILE, as_request, problem_options, table_options
 from robustbench.cli.solve_plan import read_plan
 from robustbench.cli.solve_progress import ProgressLine, note, stdout_to_stderr
