@@ -13,6 +13,7 @@ from typing import NamedTuple
 import textbook
 from threadpoolctl import threadpool_limits
 
+import robustbench
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits
 from robustbench.instances.family import Family
@@ -55,6 +56,7 @@ CASES = [
     Case("assignment", "polytope", (9, 15, 25), (5, 5, 5), "Gurobi"),
     Case("mst", "cvar", (12, 20, 35), (500, 500, 500), "`gurobi`"),
     Case("knapsack", "interval-regret", (17, 50, 150), (100, 100, 100), "`gurobi`"),
+    Case("path", "interval-regret", (100, 300, 600), (2, 2, 2), "`gurobi`", "layered"),
 ]
 WITH_RULES = [
     Case("path", "scenarios", (9, 15, 22), (10, 10, 10), "Gurobi", "capped-path"),
@@ -81,6 +83,14 @@ def ours(solver, instance, limit):
     module.prepare(instance, options, lambda message: None)
     start = time.perf_counter()
     result = module.solve(instance, options, Limits(limit))
+    return result.objective if result.status == "optimal" else None, time.perf_counter() - start
+
+
+def whole_call(instance, limit):
+    """As a user calls it, so with the checks of the input."""
+    SOLVERS["auto"].prepare(instance, {}, lambda message: None, Limits())
+    start = time.perf_counter()
+    result = robustbench.solve(instance.problem, instance.uncertainty, time_limit=limit)
     return result.objective if result.status == "optimal" else None, time.perf_counter() - start
 
 
@@ -115,9 +125,10 @@ def best_rival(make, seconds):
 def measure(case, scale, arguments):
     own, peer, rival, stops = [], [], [], [0, 0]
     with threadpool_limits(1):
+        whole_call(build(case, 0, 1), 0.05)  # The first call also imports modules.
         for draw in arguments.draws:
             make = partial(build, case, scale, draw)
-            mine = timed(partial(ours, "auto"), make, arguments.limit)
+            mine = timed(whole_call, make, arguments.limit)
             theirs = timed(PEERS[case.peer], make, arguments.limit)
             if None not in (mine[0], theirs[0]):
                 assert math.isclose(mine[0], theirs[0], rel_tol=1e-5), (make().name, mine, theirs)
