@@ -6,6 +6,7 @@ import math
 import os
 import signal
 import threading
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -132,7 +133,8 @@ def test_a_full_disk_ends_the_proof_but_not_the_solve(tmp_path, monkeypatch):
         def compress(self, content):
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(writer.zlib, "compressobj", lambda *_, **__: Full())
+    failing = SimpleNamespace(compressobj=lambda *_, **__: Full(), Z_HUFFMAN_ONLY=None)
+    monkeypatch.setattr(writer, "zlib", failing)
     command = ["solve", "examples/network.csv", "--json", "--proof", str(tmp_path / "proof")]
     done = CliRunner().invoke(main, command)
     assert done.exit_code == 1 and "the proof was not written: No space" in done.stderr
