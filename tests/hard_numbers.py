@@ -188,7 +188,8 @@ def generated(kind, numbers, solutions):
     if isinstance(given, Movable):
         given = given.moved(given.anchors()[0] + abs(numbers.offset))
     numbers.style, numbers.spread = "real", 100
-    terms = [checks.WORST_TERMS[kind](given, np.flatnonzero(x).tolist()) for x in solutions]
+    worst_terms = checks.WORST_TERMS[kind]
+    terms = [worst_terms(given, np.flatnonzero(x).tolist(), x[x == 1] * 1.0) for x in solutions]
     return given, {}, np.array([sum(map(Fraction, each)) for each in terms])
 
 

@@ -118,3 +118,9 @@ def test_an_offset_does_not_slow_the_search():
 def test_rounding_that_hides_differences_is_noted(capsys):
     result = rb.solve(rb.Selection(4, 3), [[1.5, 2.5, np.pi * 1e20, np.e * 1e25]])
     assert result.chosen == [0, 1, 2] and "lost in rounding" in capsys.readouterr().err
+
+
+def test_a_set_without_an_exact_function_joins_by_its_generator(monkeypatch):
+    monkeypatch.setattr(hard_numbers, "BUILDERS", {})
+    monkeypatch.setattr(hard_numbers, "combination", lambda *_: ("mst", "budgeted", "cost", "auto"))
+    assert hard_numbers.judge(0) == "right"
