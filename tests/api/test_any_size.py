@@ -7,6 +7,7 @@ import hard_numbers
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from enumeration import listed_problem, problem_kinds
 
 import robustbench as rb
 from robustbench.cli.main import main
@@ -106,6 +107,19 @@ def test_an_answer_above_its_bound_is_no_optimum_for_a_regret():
 
     with pytest.raises(rb.InputError, match="no regret can be vouched for"):
         rb.solve(Vague([1, 1], 1), [[1, 5], [3, 1]], criterion="regret")
+
+
+@pytest.mark.parametrize("kind", problem_kinds())
+def test_every_oracle_is_exact_for_whole_costs_near_1e15(kind):
+    """A regret takes its answers for optima, also where the large costs are kept."""
+    for seed in range(5 if kind == "model" else 100):
+        problem, solutions = listed_problem(kind, seed % 3)
+        offset = 10**15 if problem.nonnegative or seed % 4 == 0 else -(10**15)
+        costs = np.random.default_rng(seed).integers(0, 21, problem.size) + offset
+        if abs(least := (solutions @ costs).min()) < 2**53:
+            free = np.full(problem.size, -1, np.int8)
+            x, bound = problem.oracle().minimize(rb.Query(costs.astype(float), free))
+            assert costs @ x == bound == least
 
 
 def test_an_offset_does_not_slow_the_search():

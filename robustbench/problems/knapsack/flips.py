@@ -10,7 +10,7 @@ import numpy as np
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.node.state import Node
 from robustbench.core.node.watch import out_of_time
-from robustbench.core.tolerance import ROUNDING
+from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
 from robustbench.problems.knapsack.packing import INSIDE, OUTSIDE, Packing, weight_times
 from robustbench.problems.knapsack.relaxation import bound_by_cardinality
 from robustbench.problems.knapsack.table import best_row, decide, is_full, list_flips, start_table
@@ -25,10 +25,24 @@ WORK_PER_LOOK = 100_000
 
 
 @kernel
-def _aim_above(packing: Packing, gain: float) -> None:
-    """Gains that differ only by rounding count as equal, or a full knapsack proves nothing."""
+def _least_improvement(packing: Packing, node: Node) -> float:
+    """Gains that differ only by rounding count as equal, or a full knapsack proves nothing.
+
+    But whole gains sum exactly, and near 1e15 the rounding of a bound exceeds their step of 1. The
+    result is then lower, or negative, so that no bound hides a better solution.
+    """
     noise = ROUNDING / 2 * packing.rate * share((packing.room_high, packing.room_low))
-    packing.best_gain, packing.target = gain, max(packing.target, gain + noise)
+    if noise <= 0.5 or packing.greedy_gain >= EXACT_SUMS:
+        return noise
+    for i in range(packing.usable_count):
+        if node.costs[packing.usable[i]] % 1 != 0:
+            return noise
+    return 1 - noise
+
+
+@kernel
+def _aim_above(packing: Packing, gain: float) -> None:
+    packing.best_gain, packing.target = gain, max(packing.target, gain + packing.improvement)
 
 
 @kernel
@@ -112,7 +126,8 @@ def find_best_flips(packing: Packing, node: Node, room: Wide) -> bool:
     """True if the search was complete, so that no solution gains more than `target`."""
     table, counts = packing.table, packing.undecided_counts
     packing.wanted = -node.threshold - packing.greedy_gain
-    packing.target = packing.wanted if node.threshold > -np.inf else 0.0
+    packing.target = packing.wanted if node.threshold > -np.inf else -np.inf
+    packing.improvement = _least_improvement(packing, node)
     packing.ceiling, packing.flip_count, packing.work = packing.gap, 0, 0
     packing.next_look = WORK_PER_LOOK
     _aim_above(packing, 0.0)

@@ -58,6 +58,8 @@ class Packing(State):
     """What `flips` gain."""
     wanted: float
     """The gain that beats the caller's threshold."""
+    improvement: float
+    """How far above `best_gain` a bound must be for the search to go on."""
     target: float
     """Only a solution that gains more than this is still of interest."""
     ceiling: float
