@@ -122,6 +122,15 @@ def test_every_oracle_is_exact_for_whole_costs_near_1e15(kind):
             assert costs @ x == bound == least
 
 
+@pytest.mark.parametrize("solver", ["scip", "highs"])
+def test_a_milp_solver_is_exact_for_whole_sums_up_to_2_to_the_53(solver):
+    for seed in range(10):
+        problem, solutions = listed_problem("knapsack", seed % 3)
+        costs = np.random.default_rng(seed).integers(0, 21, (3, problem.size)) - 10**15
+        result = hard_numbers.answer("run", problem, costs, solver, time_limit=60)
+        assert result.objective == (solutions @ costs.T).max(axis=1).min()
+
+
 def test_an_offset_does_not_slow_the_search():
     costs = np.random.default_rng(0).integers(0, 50, (5, 60))
     plain, offset = (rb.solve(rb.Selection(60, 8), costs + more) for more in (0, 10**15))

@@ -70,10 +70,11 @@ class Monitor:
         if objective < self.result.objective and problem.is_feasible(x):
             self.result.x, self.result.objective = x, objective
             costs = uncertainty.worst_costs(x)
-            size = float(np.abs(costs) @ np.abs(x)) + abs(objective)
+            terms = float(np.abs(costs) @ np.abs(x))
             slack = problem.slack(costs, x) if offers(problem, HasAmounts) else 0.0
-            rounded = uncertainty.tolerance + ROUNDING * size
-            self.tolerance = min(rounded, uncertainty.resolution(size)) + slack
+            rounded = uncertainty.tolerance + ROUNDING * (terms + abs(objective))
+            resolution = uncertainty.resolution(max(terms, abs(objective)))
+            self.tolerance = min(rounded, resolution) + slack
             self._record()
 
     def _rounded(self, point: Floats | Binary) -> Any:
