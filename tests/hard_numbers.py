@@ -186,7 +186,7 @@ def generated(kind, numbers, solutions):
     random = np.random.RandomState(numbers.rng.integers(2**31))
     given = SETS[kind].generate(solutions.shape[1], 1, min(SETS[kind].default_shape, 5), random)
     if isinstance(given, Movable):
-        given = given.moved(given.anchors()[0] + abs(numbers.offset))
+        given = given.moved(given.anchors()[0] + abs(numbers.offset)) or given
     numbers.style, numbers.spread = "real", 100
     worst_terms = checks.WORST_TERMS[kind]
     terms = [worst_terms(given, np.flatnonzero(x).tolist(), x[x == 1] * 1.0) for x in solutions]

@@ -68,9 +68,9 @@ def compressed(instance: Instance, is_regret: bool) -> tuple[Instance, Compressi
     if split := _split(anchors, reach, scale, instance.uncertainty.integer_step):
         anchors, large, level = split
         compression = replace(compression, large=large, level=level)
-    if compression == Compression():
-        return instance, compression
-    return replace(instance, uncertainty=uncertainty.moved(anchors)), compression
+    if compression == Compression() or (moved := uncertainty.moved(anchors)) is None:
+        return instance, Compression()
+    return replace(instance, uncertainty=moved), compression
 
 
 def _split(

@@ -143,8 +143,8 @@ class Movable(Protocol):
         The rows may have a last column of constants, which every solution pays.
         """
 
-    def moved(self, anchors: Floats) -> Uncertainty:
-        """The set of the same shape with these anchors."""
+    def moved(self, anchors: Floats) -> Uncertainty | None:
+        """The set of the same shape with these anchors, or None if rounding would change it."""
 
 
 @runtime_checkable

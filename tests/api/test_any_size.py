@@ -22,6 +22,16 @@ def test_every_result_is_right_or_a_clear_refusal():
     assert len(refusals) <= 0.05 * CASES, refusals
 
 
+@pytest.mark.parametrize("number", [13816, 19679])
+def test_a_polytope_is_not_moved_where_that_would_round_its_sides(number):
+    assert hard_numbers.judge(number) == "right"
+
+
+@pytest.mark.parametrize("number", [11124, 16684])
+def test_rounding_does_not_make_the_same_rival_join_again_and_again(number):
+    assert hard_numbers.judge(number) == "right"
+
+
 @pytest.mark.parametrize(
     ("arguments", "objective"),
     [

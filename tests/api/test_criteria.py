@@ -136,7 +136,7 @@ def test_bad_options_are_named(options, message):
 
 def test_held_out_labels_must_match():
     result = rb.solve(rb.Selection(3, 1), SEEN)
-    with pytest.raises(rb.InputError, match="there is no item 'd'"):
+    with pytest.raises(rb.InputError, match="there is no variable 'd'"):
         rb.evaluate(result, LATER.rename(columns={"c": "d"}))
     with pytest.raises(rb.InputError, match="has 3 variables, but the held-out scenarios have 2"):
         rb.evaluate(result, np.ones((3, 2)))

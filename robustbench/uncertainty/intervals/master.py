@@ -13,6 +13,7 @@ from robustbench.core.node.watch import out_of_time
 from robustbench.uncertainty.intervals.pool import (
     RivalPool,
     find_rival,
+    holds_rival,
     keep_rival,
     mark_working_rows,
 )
@@ -52,7 +53,10 @@ def _add_rival_of_point(pool: RivalPool, node: Node, margin: float) -> bool:
     for i in range(node.support_size):
         pool.x[node.support[i]] = min(node.point[node.support[i]], 1.0)
     wanted = node.value + margin + pool.tolerance
-    return find_rival(pool, wanted) > wanted and keep_rival(pool, node)
+    if not find_rival(pool, wanted) > wanted:
+        return False
+    # After an exact solve, only rounding can make a row of the pool seem violated.
+    return (margin > 0 or not holds_rival(pool)) and keep_rival(pool, node)
 
 
 @kernel

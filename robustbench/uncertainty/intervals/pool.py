@@ -96,6 +96,24 @@ def _free_row(pool: RivalPool) -> int:
 
 
 @kernel
+def holds_rival(pool: RivalPool) -> bool:
+    """Whether the rival just found has a row already. `pool.x` serves as scratch space."""
+    game, ones, count = pool.game, pool.rival.candidate, pool.rival.candidate_size
+    constant, costs = -sum_over(pool.lower, ones, count), pool.x
+    for variable in range(len(costs)):
+        costs[variable] = pool.upper[variable]
+    for i in range(count):
+        costs[ones[i]] = pool.lower[ones[i]]
+    for row in range(game.scenarios):
+        is_same = abs(game.constants[row] - constant) <= ROUNDING * abs(constant)
+        for variable in range(len(costs) if is_same else 0):
+            is_same &= game.costs[row, variable] == costs[variable]
+        if is_same:
+            return True
+    return False
+
+
+@kernel
 def keep_rival(pool: RivalPool, node: Node) -> bool:
     """Add the scenario of the rival just found, if there is room."""
     game, rival, row = pool.game, pool.rival, _free_row(pool)

@@ -23,6 +23,9 @@ from robustbench.uncertainty.polyhedral import PolyhedralSet, Polyhedron
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_LOST_BY_MOVING = 1e-12
+"""The share of a row's range by which its side may be rounded when the set is moved."""
+
 
 def _sparse_matrix(A: Any) -> "csr_array":
     from scipy.sparse import csr_array, issparse
@@ -163,11 +166,17 @@ class Polytope(PolyhedralSet):
         scaled, lp = self._scaled, self._lp
         return scaled.origin[None, :], float(scaled.units @ np.maximum(-lp.lower, lp.upper))
 
-    def moved(self, anchors: Floats) -> "Polytope":
+    def moved(self, anchors: Floats) -> "Polytope | None":
         from robustbench.uncertainty.polytope.scaled import residuals
 
         slack = residuals(self.A, self._scaled.b, self._scaled.origin)
-        return Polytope(self.A, residuals(self.A, slack, -anchors[0]))
+        sides = residuals(self.A, slack, -anchors[0])
+        lost = np.abs(residuals(self.A, sides, anchors[0]) - slack)
+        # Where the worst case is large, it is the last digits of a row's range that decide it.
+        ranges, has_several = abs(self.A) @ self._scaled.units, np.diff(self.A.indptr) > 1
+        if np.any(has_several & (lost > _LOST_BY_MOVING * ranges)):
+            return None
+        return Polytope(self.A, sides)
 
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.polytope.reformulation import reformulate
