@@ -14,7 +14,9 @@ _WIDE = 1e4
 
 def is_wide(uncertainty: UncertaintySet) -> TypeGuard[Cappable]:
     """Whether a search would lower some of its costs."""
-    return offers(uncertainty, Cappable) and np.ptp(uncertainty.costs) > _WIDE * uncertainty.scale
+    if not offers(uncertainty, Cappable):
+        return False
+    return bool(np.ptp(uncertainty.costs) > _WIDE * uncertainty.scale)
 
 
 def tame(
