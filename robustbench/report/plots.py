@@ -36,7 +36,7 @@ _MARKERS = "os^Dv<>p*hd"
 _GUIDE: dict[str, Any] = {"color": "#777777", "linewidth": 0.8, "zorder": 1.5}
 _WIDTHS = {1: 4.8, 2: 7.2, 3: 10.0}
 """In inches, by the number of panels across. One panel is as wide as the text of an article."""
-_PANEL_HEIGHT, _SQUARE, _LINE, _HANDLE, _CHARACTER = 2.7, 4.2, 0.2, 0.75, 0.06
+_PANEL_HEIGHT, _SQUARE, _LINE, _HANDLE, _CHARACTER = 2.7, 4.2, 0.2, 0.75, 0.075
 _LONGEST_LABEL = 60
 _MAX_STEPS = 400
 _MARKERS_PER_CURVE = 6
