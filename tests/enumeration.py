@@ -4,6 +4,7 @@ from functools import cache
 from itertools import combinations, product
 
 import numpy as np
+from scipy.optimize import linprog
 
 from robustbench.campaign import checks
 from robustbench.problems.base import Generates
@@ -74,3 +75,16 @@ def robust_optimum(solutions, scenarios):
     """The least worst case, summed in extended precision."""
     values = solutions.astype(np.longdouble) @ scenarios.costs.T + scenarios.constants
     return float(values.max(axis=1).min())
+
+
+def game_value(payoffs):
+    """The least worst case over mixtures of the columns, by HiGHS."""
+    scenarios, vertices = payoffs.shape
+    return linprog(
+        np.r_[np.zeros(vertices), 1],
+        np.c_[payoffs, -np.ones(scenarios)],
+        np.zeros(scenarios),
+        [np.r_[np.ones(vertices), 0]],
+        [1],
+        [(0, None)] * vertices + [(None, None)],
+    ).fun

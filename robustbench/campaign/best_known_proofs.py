@@ -58,9 +58,8 @@ def _states(statement: Statement, instance: Any) -> bool:
 
 def _solved_and_checked(instance: Instance, limits: Limits, note: Note) -> Verdict:
     def check_and_close() -> Verdict:
-        with open(
-            reading, "rb"
-        ) as source:  # After a refusal, the search must not wait for a reader.
+        # After a refusal, the search must not wait for a reader.
+        with open(reading, "rb") as source:
             return check(source)
 
     reading, writing = os.pipe()

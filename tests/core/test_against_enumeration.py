@@ -2,10 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from enumeration import all_trees, robust_optimum
+from enumeration import all_trees, game_value, robust_optimum
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import linprog
 from strategies import connected_graphs, scenario_sets
 
 from robustbench.core.arrays import FREE
@@ -105,15 +104,7 @@ def test_root_bound_is_the_lp_over_all_trees(variant, graph, seed, count):
     problem, rng = SpanningTree(graph), np.random.default_rng(seed)
     scenarios = Scenarios(rng.integers(-3, 4, (count, problem.size)), rng.integers(3, size=count))
     payoffs = scenarios.costs @ all_trees(graph).T + scenarios.constants[:, None]
-    trees = payoffs.shape[1]
-    value = linprog(
-        np.r_[np.zeros(trees), 1],
-        np.c_[payoffs, -np.ones(count)],
-        np.zeros(count),
-        [np.r_[np.ones(trees), 0]],
-        [1],
-        [(0, None)] * trees + [(None, None)],
-    ).fun
+    value = game_value(payoffs)
     result = relax(problem.oracle(), scenarios, VARIANTS[variant])
     assert result.status == "optimal"
     assert result.bound == pytest.approx(value, abs=2e-6)

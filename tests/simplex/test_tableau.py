@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from enumeration import game_value
 
 from robustbench.core.simplex import tableau as simplex
 
@@ -15,18 +15,6 @@ def random_game(seed):
     shape = rng.integers(2, 20, size=2)
     payoffs = rng.normal(size=shape) if seed % 3 == 0 else rng.integers(0, 1 + seed % 3, shape)
     return payoffs[rng.integers(shape[0], size=shape[0])].astype(float)
-
-
-def value_by_highs(payoffs):
-    scenarios, vertices = payoffs.shape
-    return linprog(
-        np.r_[np.zeros(vertices), 1],
-        np.c_[payoffs, -np.ones(scenarios)],
-        np.zeros(scenarios),
-        [np.r_[np.ones(vertices), 0]],
-        [1],
-        [(0, None)] * vertices + [(None, None)],
-    ).fun
 
 
 def tableau_at(payoffs, scenario, vertex):
@@ -63,7 +51,7 @@ def assert_optimal(tableau, payoffs):
     assert min(weights.min(), mixture.min()) > -1e-8
     assert [weights.sum(), mixture.sum()] == pytest.approx([1, 1])
     found = [tableau.entries[0, 0], (payoffs @ weights).max(), (mixture @ payoffs).min()]
-    assert found == pytest.approx([value_by_highs(payoffs)] * 3, abs=1e-7)
+    assert found == pytest.approx([game_value(payoffs)] * 3, abs=1e-7)
 
 
 def test_the_primal_method_solves_a_game():

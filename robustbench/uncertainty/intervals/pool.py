@@ -96,14 +96,21 @@ def _free_row(pool: RivalPool) -> int:
 
 
 @kernel
-def holds_rival(pool: RivalPool) -> bool:
-    """Whether the rival just found has a row already. `pool.x` serves as scratch space."""
-    game, ones, count = pool.game, pool.rival.candidate, pool.rival.candidate_size
-    constant, costs = -sum_over(pool.lower, ones, count), pool.x
-    for variable in range(len(costs)):
+def _write_scenario(pool: RivalPool, costs: Floats) -> float:
+    """Write the costs of the scenario of the rival just found, and return its constant."""
+    ones, count = pool.rival.candidate, pool.rival.candidate_size
+    for variable in range(len(pool.x)):
         costs[variable] = pool.upper[variable]
     for i in range(count):
         costs[ones[i]] = pool.lower[ones[i]]
+    return -sum_over(pool.lower, ones, count)
+
+
+@kernel
+def holds_rival(pool: RivalPool) -> bool:
+    """Whether the rival just found has a row already. `pool.x` serves as scratch space."""
+    game, costs = pool.game, pool.x
+    constant = _write_scenario(pool, costs)
     for row in range(game.scenarios):
         is_same = abs(game.constants[row] - constant) <= ROUNDING * abs(constant)
         for variable in range(len(costs) if is_same else 0):
@@ -116,17 +123,13 @@ def holds_rival(pool: RivalPool) -> bool:
 @kernel
 def keep_rival(pool: RivalPool, node: Node) -> bool:
     """Add the scenario of the rival just found, if there is room."""
-    game, rival, row = pool.game, pool.rival, _free_row(pool)
+    game, row = pool.game, _free_row(pool)
     if row == NONE:
         return False
     costs = game.costs[row]
-    for variable in range(len(pool.x)):
-        costs[variable] = pool.upper[variable]
-    for i in range(rival.candidate_size):
-        costs[rival.candidate[i]] = pool.lower[rival.candidate[i]]
+    game.constants[row] = _write_scenario(pool, costs)
     for variable in range(len(pool.x)):
         game.by_variable[variable, row] = costs[variable]
-    game.constants[row] = -sum_over(pool.lower, rival.candidate, rival.candidate_size)
     game.fixed_costs[row] = game.constants[row] + sum_over(costs, node.ones, node.one_count)
     pool.last_used[row] = pool.age
     return True
