@@ -18,7 +18,7 @@ from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasRoute, Problem
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
-from robustbench.solvers.auto import choose
+from robustbench.solvers.auto import choose, general_method
 from robustbench.solvers.config import SolverConfig, configure
 
 _SEARCHES = ("bb-sd", "bb-sd-plus")
@@ -38,6 +38,8 @@ def ranking_search(instance: Instance, config: SolverConfig, limits: Limits) -> 
     if config.solver in _SEARCHES:
         return config
     method = choose(instance, limits) if config.solver == "auto" else config.solver
+    if method == "path-sweep":
+        method = general_method(instance)
     return configure("bb-sd-plus", {}) if method in (*_SEARCHES, "bertsimas-sim") else None
 
 

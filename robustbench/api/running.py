@@ -27,6 +27,7 @@ from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.proofs.writer import Prover
 from robustbench.rules.conflict import conflicting_rules
+from robustbench.solvers.config import configure
 from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.base import HasScenarios, PricedByOracle, Uncertainty
 from robustbench.uncertainty.scenarios import Scenarios
@@ -146,6 +147,8 @@ class Run:
             self.alternatives = shortlist.others
             return best
         best = self.solve(self.instance)
+        if best.method == "path-sweep":
+            self.config = configure("auto", {})  # The further solves have rules.
         limits = replace(self.limits, time_limit=self.seconds_left, progress=None, checkpoint=None)
         with suppress(KeyboardInterrupt):  # The optimum must not be lost.
             note = self.task.note

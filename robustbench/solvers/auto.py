@@ -30,9 +30,29 @@ def choose(instance: Instance, limits: Limits) -> str:
         return "bertsimas-sim"
     if limits.checkpoint is not None or limits.scheduler is not None:
         return "bb-sd-plus"
-    if problem.has_milp_oracle and offers(uncertainty, HasScenarios):
+    return "path-sweep" if _suits_the_sweep(instance) else general_method(instance)
+
+
+def general_method(instance: Instance) -> str:
+    """For a 0/1 problem: the fastest of the solvers that also take any further rule."""
+    if instance.problem.has_milp_oracle and offers(instance.uncertainty, HasScenarios):
         return _milp_solver(instance)
     return "scip" if _is_beyond_the_search(instance) else "bb-sd-plus"
+
+
+def _suits_the_sweep(instance: Instance) -> bool:
+    """Labels stay few where each node leads to many of the open ones, as between full layers.
+
+    Across only a few wide layers, the search ends sooner.
+    """
+    if not (offers(instance.uncertainty, DependsOnProblem) and offers(instance.problem, HasRoute)):
+        return False
+    from robustbench.solvers.path_sweep.plan import plan_sweep
+
+    if (plan := plan_sweep(instance)) is None:
+        return False
+    nodes, width = len(plan.steps), plan.width
+    return 3 * len(plan.variables) >= nodes * width and 8 * nodes >= width**2
 
 
 def _is_beyond_the_search(instance: Instance) -> bool:
@@ -97,7 +117,9 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
     except OracleError:
         # The search works with the data as they are, and SCIP has other weaknesses than HiGHS.
         other = "scip" if offers(instance.problem, HasAmounts) else "bb-sd-plus"
-        if method not in _MILP_SOLVERS or method == other:
+        if method == "path-sweep":
+            other = general_method(instance)
+        elif method not in _MILP_SOLVERS or method == other:
             raise
     return _run_after(time.monotonic() - start, other, instance, limits)
 

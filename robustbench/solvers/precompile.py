@@ -10,6 +10,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.oracles import Compiles
 from robustbench.core.simplex.node_lp.oracle import FEWEST_VARIABLES
 from robustbench.core.text import Note
+from robustbench.instances.family import Family
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import Generates, Problem
 from robustbench.problems.black_box import BlackBox
@@ -32,6 +33,8 @@ def compile_everything(note: Note) -> None:
             with suppress(InputError):  # The solver's extra is missing, or it is for other kinds.
                 options = configure(name, {}).options
                 SOLVERS[name].load().prepare(instance, options, lambda _: None)
+    layers = Family("path", 4, "interval-regret", 2, 1, "layered").build()  # It has no cycle.
+    SOLVERS["path-sweep"].load().prepare(layers, {}, lambda _: None)
 
 
 def sample_problems() -> Iterator[Problem]:

@@ -77,6 +77,7 @@ SOLVERS = {
     "bb-sd": Solver("bb_sd", _SEARCH, always_shown=("drop", "warm_start")),
     "bb-sd-plus": Solver("bb_sd", asdict(PLUS)),
     "bertsimas-sim": Solver("bertsimas_sim", {}),
+    "path-sweep": Solver("path_sweep", {}),
     "auto": Solver("auto", {}, chooses_by_limits=True),
     "scip": Solver("scip", _MILP),
     "highs": Solver("highs", _MILP),

@@ -8,6 +8,7 @@ from robustbench.core.result import Limits
 from robustbench.instances.instance import Instance
 from robustbench.instances.suite import Suite
 from robustbench.problems.model import BinaryModel
+from robustbench.problems.path import ShortestPath
 from robustbench.solvers import scenario_generation
 from robustbench.solvers.auto import choose
 
@@ -55,11 +56,21 @@ def test_prepare_chooses_as_solve_does(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("size", "width", "method"), [(300, 2, "scip"), (100, 2, "bb-sd-plus"), (900, 10, "bb-sd-plus")]
+    ("size", "width", "directed", "method"),
+    [
+        (300, 2, True, "path-sweep"),
+        (900, 10, True, "path-sweep"),
+        (300, 50, True, "bb-sd-plus"),
+        (300, 2, False, "scip"),
+        (100, 2, False, "bb-sd-plus"),
+        (900, 10, False, "bb-sd-plus"),
+    ],
 )
-def test_the_regret_of_a_long_and_narrow_path_goes_to_scip(size, width, method):
+def test_the_shape_of_a_path_decides_who_gets_its_regret(size, width, directed, method):
     (family,) = Suite(class_name="layered", size=[size], shape=[width], draws=[1]).families()
-    assert choose(family.build(), Limits()) == method
+    layered = family.build()
+    path = ShortestPath(layered.problem.graph, 0, size + 1, directed)
+    assert choose(Instance("layered", path, layered.uncertainty), Limits()) == method
 
 
 def test_a_budgeted_set_needs_no_checkpoint(tmp_path):
