@@ -7,6 +7,7 @@ from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
+from robustbench.problems.model.domain import HasAmounts
 from robustbench.solvers import gurobi, scip
 from robustbench.solvers.milp import highs_model
 from robustbench.solvers.milp.attempt import Attempt, Backend, Ending
@@ -43,4 +44,12 @@ def _backend(instance: Instance, options: Mapping[str, Any]) -> Backend:
         return gurobi.backend()
     # HiGHS would have to start again for each new subtour.
     wants_scip = name == "scip" or (name == "auto" and instance.problem.has_lazy_rows)
-    return scip.run if wants_scip else highs_model.run
+    if wants_scip:
+        return scip.run
+    is_binary = not offers(instance.problem, HasAmounts)
+    return _scip_while_lean if name == "auto" and is_binary else highs_model.run
+
+
+def _scip_while_lean(attempt: Attempt) -> Ending:
+    """On 0/1 variables SCIP has the quicker plain nodes, and HiGHS the better settings beyond."""
+    return scip.run(attempt) if attempt.is_lean else highs_model.run(attempt)

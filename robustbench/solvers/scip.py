@@ -118,6 +118,9 @@ def _favour_nodes(model: Model) -> None:
 def _configure(model: Model, attempt: Attempt) -> None:
     if attempt.favours_nodes:
         _favour_nodes(model)
+    elif attempt.is_lean:
+        _favour_nodes(model)
+        model.setHeuristics(SCIP_PARAMSETTING.OFF)
     elif attempt.favours_branching:
         model.setParams({"separating/maxroundsroot": 3, "presolving/maxrestarts": 0})
     model.setParams(

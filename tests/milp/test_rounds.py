@@ -59,7 +59,7 @@ def test_generation_starts_from_the_mean_and_lists_few_scenarios(monkeypatch):
 
     monkeypatch.setattr(highs_model, "run", counting)
     costs = np.random.default_rng(0).lognormal(0, 0.3, (400, 10)) * np.arange(10, 20)
-    result = rb.solve(rb.Selection(10, 4), costs, solver="scenario-generation")
+    result = rb.solve(rb.Selection(10, 4), costs, solver="scenario-generation", milp="highs")
     on_average = costs[:, np.argsort(costs.mean(axis=0))[:4]].sum(axis=1).max()
     assert on_average in [pytest.approx(point.objective) for point in result.history]
     assert result.objective == pytest.approx(rb.solve(rb.Selection(10, 4), costs).objective)

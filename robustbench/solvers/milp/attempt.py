@@ -70,7 +70,7 @@ class Attempt:
     """No bound above this may be claimed, since the program leaves some solutions out."""
     node_limit: float
     is_lean: bool = False
-    """Asks HiGHS for plain branching, which solves an easy model several times sooner."""
+    """Asks for plain branching, which solves an easy model several times sooner."""
     is_outdated: Callable[[list[Floats]], bool] = lambda _: False
     """Says from `points` whether the run should give way to one with more rows."""
     points: list[Floats] = field(default_factory=list)
