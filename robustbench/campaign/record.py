@@ -152,7 +152,10 @@ def improvements(timed: Iterable[tuple[float, float]]) -> list[tuple[float, floa
 
 def read_record(path: Path | str, history: bool = True) -> Record:
     with open(path, "rb", buffering=0) as file:
-        text = file.read()
+        return parse_record(file.read(), str(path), history)
+
+
+def parse_record(text: bytes, where: str, history: bool = True) -> Record:
     try:
         content = json.loads(text)
         if content.pop("format") != FORMAT:
@@ -162,11 +165,11 @@ def read_record(path: Path | str, history: bool = True) -> Record:
             return _from_content(content, history)
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise InputError(
-            f"{path}: this stored run is damaged ({type(error).__name__}: {error}); "
+            f"{where}: this stored run is damaged ({type(error).__name__}: {error}); "
             "delete the file to have it run again"
         ) from None
     raise InputError(
-        f"{path}: this run has format version {version}, but this robustbench reads only "
+        f"{where}: this run has format version {version}, but this robustbench reads only "
         f"up to {VERSION}; upgrade robustbench"
     )
 

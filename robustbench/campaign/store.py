@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from filelock import FileLock
 
 from robustbench.campaign import rows
+from robustbench.campaign.archive import read_archive
 from robustbench.campaign.contradictions import judged
 from robustbench.campaign.record import Record, read_record
 from robustbench.core.errors import InputError
@@ -32,6 +33,8 @@ class Store:
         self.folder = folder
         self.runs = folder / "runs"
         self.table = folder / "runs.csv"
+        self.archive = folder / "runs.jsonl.gz"
+        """A published folder has this in place of `runs`."""
         self.names = folder / "names.json"
         self._refuted: set[str] = set()
         self._lock = FileLock(self.runs / ".lock")
@@ -40,11 +43,12 @@ class Store:
     def check_writable(self) -> None:
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder}: this is a file, but results need a folder")
-        if self.table.exists() and not self.runs.is_dir():
-            raise InputError(
-                f"{self.table}: its runs are not stored in {self.runs}, so new runs would replace "
-                "its rows; move the file away, or choose another --out"
-            )
+        for path in (self.table, self.archive):
+            if path.exists() and not self.runs.is_dir():
+                raise InputError(
+                    f"{path}: its runs are not stored in {self.runs}, so new runs would replace "
+                    "its rows; move the file away, or choose another --out"
+                )
 
     def create(self) -> None:
         self.check_writable()
@@ -88,6 +92,8 @@ class Store:
 
     def records(self, history: bool = False) -> list[Record]:
         """In the natural order of instance names, then by config."""
+        if self.archive.is_file() and not self.runs.is_dir():
+            return read_archive(self.archive)
         names = os.listdir(self.runs) if self.runs.is_dir() else []
         found = [
             record

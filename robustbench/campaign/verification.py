@@ -12,8 +12,10 @@ from robustbench.campaign.contradictions import BEST_KNOWN, BestChecked, contrad
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store, no_runs
 from robustbench.core.errors import InputError
+from robustbench.instances.content import checksum_of, content_of
 from robustbench.instances.files import InstanceFile, find_instances, read_header
 from robustbench.instances.instance import Instance
+from robustbench.instances.suite import build
 
 Stored = tuple[Path, Record]
 """A run with its results folder."""
@@ -56,7 +58,7 @@ def verify(runs: Sequence[Stored], instance_paths: Sequence[Path] = ()) -> Verdi
     for same in by_instance.values():
         records = [record for _, record in same]
         try:
-            instance = finder.find(same).load()
+            instance = finder.find(same)
         except InputError as error:
             verdict.failures += [(record, f"not checked: {error}") for record in records]
             continue
@@ -97,7 +99,10 @@ def _faults(instance: Instance, records: list[Record]) -> Iterator[tuple[Record,
 
 
 class _Finder:
-    """Finds an instance by its checksum: where the user says, where it was, or in the defaults."""
+    """Finds an instance by its checksum: where the user says, where it was, or in the defaults.
+
+    A published run names no place, so its instance may also be built from the paper's recipe.
+    """
 
     def __init__(self, given: Sequence[Path]) -> None:
         self.given = _index(find_instances(given)) if given else {}
@@ -109,7 +114,7 @@ class _Finder:
         except InputError:
             return {}
 
-    def find(self, runs: list[Stored]) -> InstanceFile:
+    def find(self, runs: list[Stored]) -> Instance:
         first = runs[0][1]
         places = (folder / path for folder, record in runs for path in record.paths)
         found = (
@@ -117,10 +122,14 @@ class _Finder:
             or _index(list(dict.fromkeys(places))).get(first.checksum)
             or self.default.get(first.checksum)
         )
-        if found is None:
-            where = first.paths[0] if first.paths else "its file"
-            raise InputError(f"{where} is gone or changed; name its folder with --instances")
-        return found
+        if found is not None:
+            return found.load()
+        if first.columns["paper"] and not first.paths:
+            instance = build(first.instance)
+            if checksum_of(content_of(instance)) == first.checksum:
+                return instance
+        where = first.paths[0] if first.paths else "its file"
+        raise InputError(f"{where} is gone or changed; name its folder with --instances")
 
 
 def _index(paths: Sequence[Path]) -> dict[str, InstanceFile]:

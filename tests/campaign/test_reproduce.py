@@ -31,7 +31,7 @@ def write(text):
 def test_the_full_protocol_is_the_five_tables_with_no_run_repeated():
     sizes = {name: len(runs_of(name)) for name in bundled_configs()}
     assert [sizes[f"table{k}"] for k in range(1, 6)] == [450, 900, 900, 900, 360]
-    assert (sizes["full"], sizes["grid"]) == (3510 - 450, 1350)
+    assert (sizes["full"], sizes["grid"]) == (3510 - 450, 6 * 450)
     full = runs_of("configs/full.toml")
     assert {budget.time_limit for budget in full.values()} == {3600}
     for figure in ("figure-dropping", "figure-warm-start", "figure-milp"):
