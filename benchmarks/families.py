@@ -24,7 +24,11 @@ from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.cvar import CVaR
 
 SCALES = ("third", "full", "triple")
-UNLICENSED = ("bb-sd-plus", "bertsimas-sim", "scip", "highs", "scenario-generation")
+UNLICENSED = [
+    name
+    for name, solver in SOLVERS.items()
+    if not (name == "auto" or solver.root_only or solver.extra)
+]
 REPEAT_BELOW = 0.1
 """A run of fewer seconds is timed five times, and the median counts."""
 
@@ -64,6 +68,13 @@ WITH_RULES = [
     Case("knapsack", "scenarios", (20, 60, 180), (10, 10, 10), "Gurobi", "multi-knapsack"),
     Case("selection", "scenarios", (40, 100, 300), (10, 10, 10), "Gurobi", "portfolio"),
     Case("mst", "scenarios", (14, 25, 43), (50, 50, 50), "Gurobi", "bounded-tree"),
+]
+FROM_THE_LITERATURE = [
+    Case("selection", "scenarios", (10, 30, 90), (30, 30, 30), "Gurobi", "uniform"),
+    Case("selection", "scenarios", (10, 30, 90), (30, 30, 30), "Gurobi", "two-level"),
+    Case("selection", "scenarios", (10, 30, 90), (30, 30, 30), "Gurobi", "mirrored"),
+    Case("path", "interval-regret", (34, 100, 300), (2, 2, 2), "`gurobi`", "layered"),
+    Case("mst", "interval-regret", (9, 15, 26), (10, 10, 10), "`gurobi`", "interval-tree"),
 ]
 
 
@@ -150,13 +161,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="a problem, a set, or both as problem/set")
     parser.add_argument("--rules", action="store_true", help="the families with side rules")
+    parser.add_argument("--classes", action="store_true", help="the classes from the literature")
     parser.add_argument("--scales", nargs="+", choices=SCALES, default=["full"])
     parser.add_argument("--draws", type=int, nargs="+", default=[11, 12, 13])
     parser.add_argument("--limit", type=float, default=20.0, help="seconds for each run")
     parser.add_argument("--rivals", action="store_true", help="compare auto with our other solvers")
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
-    cases = WITH_RULES if arguments.rules else CASES
+    cases = WITH_RULES if arguments.rules else FROM_THE_LITERATURE if arguments.classes else CASES
     cases = [case for case in cases if arguments.only in f"{case.problem}/{case.uncertainty}"]
     if not find_spec("gurobipy"):
         print("The families whose peer is Gurobi are left out; they need the extra `gurobi`.")

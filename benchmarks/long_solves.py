@@ -62,11 +62,11 @@ def solve(name: str, checkout: Path = HERE, **limits: float) -> dict:
 
 
 def hard_runs(release: Path, most: float) -> Iterator[tuple[str, dict]]:
-    """In each cell, the first draw beyond 10 that takes the release from 10 to `most` seconds."""
+    """In each cell, the first draw beyond 10 that takes the release from 5 to `most` seconds."""
     for cell in CELLS:
         for draw in range(11, 31):
             run = solve(name := f"mst-{cell}-d{draw}", release, time_limit=most)
-            if run["status"] == "optimal" and run["time"] >= 10:
+            if run["status"] == "optimal" and run["time"] >= 5:
                 yield name, run
                 break
 
