@@ -32,7 +32,8 @@ else:
     def __getattr__(name: str) -> object:
         for module, names in _EXPORTS.items():
             if name in names:
-                return getattr(import_module(f"robustbench.{module}"), name)
+                globals()[name] = getattr(import_module(f"robustbench.{module}"), name)
+                return globals()[name]
         raise AttributeError(f"module 'robustbench' has no attribute {name!r}")
 
 

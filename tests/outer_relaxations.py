@@ -2,15 +2,17 @@
 
 import math
 
-from robustbench.core.node.bindings import OPERATION, PROPOSED, REFINING, Callbacks
+from robustbench.core.node.bindings import OPERATION, PROPOSED, REFINING, Callbacks, Walk
 from robustbench.core.node.masters import mix
+from robustbench.core.node.python_oracles import bind_linear
 from robustbench.core.node.state import make_node, reserve_multipliers
 
 
 class Relaxation:
     def __init__(self, oracle, scenarios):
         self.node, self.callbacks = make_node(scenarios.size, scenarios.size), Callbacks()
-        self.outer = oracle.bind_outer(*scenarios.scenario_rows(), self.callbacks)
+        own = bind_linear(oracle, self.node, Walk(), self.callbacks)
+        self.outer = oracle.bind_outer(*scenarios.scenario_rows(), own, self.callbacks)
         reserve_multipliers(self.node, len(scenarios.costs))
 
     def call(self, binding, name):

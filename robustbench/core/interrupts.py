@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM while compiled code or a foreign solver runs."""
 
+import _signal
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -30,18 +31,19 @@ def on_ctrl_c(
     SIGTERM counts as Ctrl-C inside `sigterm_as_ctrl_c`. Elsewhere it ends the process at once, or
     with `before_ending` only after `action` has been called and the block has ended.
     """
+    # The module `signal` wraps `_signal` in enums, which would take a twentieth of a small solve.
     guard, replaced = _Guard(action), {}
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM):
-            outer = signal.getsignal(number)
+            outer = _signal.getsignal(number)
             is_ours = outer is signal.default_int_handler or isinstance(outer, _Guard)
-            if is_ours or (before_ending and number == signal.SIGTERM and outer is signal.SIG_DFL):
-                replaced[int(number)] = signal.signal(number, guard)
+            if is_ours or (before_ending and number == signal.SIGTERM and outer == signal.SIG_DFL):
+                replaced[int(number)] = _signal.signal(number, guard)
     try:
         yield
     finally:
         for each, outer in replaced.items():
-            signal.signal(each, outer)
+            _signal.signal(each, outer)
     if guard.received and (pass_on or replaced[guard.received] is not signal.default_int_handler):
         signal.raise_signal(guard.received)
 

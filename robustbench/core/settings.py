@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from robustbench.core.errors import InputError
@@ -63,13 +64,13 @@ class Settings:
     inherit_basis: bool = _part("Start a child from its parent's simplex basis.", default=True)
     round_bounds: bool = _part("Round a bound up to the next value that a solution can have.")
     weakest_first: bool = _part("Take the open subproblems with the least bounds first.")
-    outer_relaxation: bool = _part("Below the root, bound a node by an LP before trying SD.")
+    outer_relaxation: bool = _part("Bound a node by an LP before trying SD.")
     free_only: bool = _part("Has no effect, but stored runs and scripts may name it.")
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
         """From those of a solver's options that are settings."""
-        return cls(**{name: options[name] for name in SETTINGS if name in options})
+        return _checked(**{name: options[name] for name in SETTINGS if name in options})
 
     def __post_init__(self) -> None:
         for name, declared in SETTINGS.items():
@@ -80,6 +81,8 @@ class Settings:
 
 
 SETTINGS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
+_checked = lru_cache(maxsize=64, typed=True)(Settings)
+"""Each solve asks for its settings three times."""
 DROP_RULES = SETTINGS["drop"].choices
 PARTS = tuple(name for name, declared in SETTINGS.items() if declared.is_part)
 

@@ -16,6 +16,8 @@ _SAMPLE = 4096
 _JUMP = 1e4
 """Sizes that differ by this factor belong to different kinds of number."""
 _NOISE = 1e-14
+_COMPUTED = 1e-13
+"""Computed costs that differ by less than this share of their size count as equal."""
 _PROHIBITIVE = 1e12
 """Beside a cost of this size, a tiny one is ordinary, and is no 0 that was rounded."""
 _LARGEST_NOISE = 1e-6
@@ -34,12 +36,35 @@ def cost_scale(costs: Floats) -> float:
         sample = values[np.random.default_rng(0).integers(values.size, size=_SAMPLE)]
         # Where most costs are equal, the few others are the ones that matter.
         values = sample if np.unique(sample).size > _SAMPLE // 4 else values
-    values = _without_noise(np.sort(values))
+    values = np.sort(values)
+    if (distinct := _plainly_distinct(values)) is not None:
+        return _power_of_ten(_width_at_densest(distinct))
+    values = _without_noise(values)
     ordinary = _below_first_jump(values)
     width = _dense_width(values)
     if ordinary.size < values.size:
         width = min(width, _dense_width(ordinary))
+    return _power_of_ten(width)
+
+
+def _power_of_ten(width: float) -> float:
     return 10.0 ** min(max(round(math.log10(width)), -290), 290)
+
+
+def _plainly_distinct(ordered: Floats) -> Floats | None:
+    """The distinct values, if there is plainly no noise and no jump among them.
+
+    Most costs are like that, and a closer look would take a tenth of a small solve.
+    """
+    gaps = ordered[1:] - ordered[:-1]
+    is_new = gaps > 0
+    if not (gaps := gaps[is_new]).size:
+        return None
+    distinct = np.concatenate([ordered[:1], ordered[1:][is_new]])
+    sizes = abs(distinct[distinct != 0])
+    largest = max(-ordered[0], ordered[-1])
+    is_clean = gaps.min() > max(_LARGEST_NOISE, _COMPUTED * largest)
+    return distinct if is_clean and largest <= _JUMP * sizes.min() else None
 
 
 def _without_noise(ordered: Floats) -> Floats:
@@ -83,6 +108,10 @@ def _dense_width(ordered: Floats) -> float:
     distinct = _distinct(ordered, 1e-15)
     if distinct.size < 2:
         return float(np.abs(distinct).sum()) or 1.0
+    return _width_at_densest(distinct)
+
+
+def _width_at_densest(distinct: Floats) -> float:
     window = max(1, distinct.size // 20)
     return float((distinct[window:] - distinct[:-window]).min()) * (distinct.size - 1) / window
 
@@ -104,5 +133,8 @@ def _distinct(ordered: Floats, share: float, noise: float = 0.0) -> Floats:
 
 def computed_cost_scale(costs: Floats, noise: float = 0.0) -> float:
     """`cost_scale` for costs that come from a computation, and may be off by `noise`."""
-    values = _distinct(np.sort(costs, axis=None), 1e-13, noise)
+    values = np.sort(costs, axis=None)
+    if not noise and values.size <= _SAMPLE and (plain := _plainly_distinct(values)) is not None:
+        return _power_of_ten(_width_at_densest(plain))
+    values = _distinct(values, _COMPUTED, noise)
     return cost_scale(np.where(np.abs(values) > noise, values, 0.0))

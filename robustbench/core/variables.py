@@ -87,6 +87,13 @@ class Variables:
         return f"; the nearest names are {listed(nearest(label, names))}"
 
 
+def labelled_pairs(pairs: np.ndarray, *labels: Sequence[Any] | None) -> list[tuple[Any, ...]]:
+    """Each row of two numbers, with the labels of either side in their place if it has any."""
+    sides = zip(pairs.T.tolist(), labels, strict=True)
+    ends = [[names[k] for k in numbers] if names else numbers for numbers, names in sides]
+    return list(zip(*ends, strict=True))
+
+
 def shown(label: Any) -> str:
     """A variable's label in a message."""
     if isinstance(label, tuple):

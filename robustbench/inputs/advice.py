@@ -9,9 +9,8 @@ import numpy as np
 
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed, quoted
-from robustbench.core.variables import shown
+from robustbench.core.variables import Variables, shown
 from robustbench.inputs.grids import headings
-from robustbench.problems.base import Problem
 
 _LEAST_ROWS = 3
 """In fewer, any pattern may be chance."""
@@ -38,9 +37,9 @@ def note_similar_labels(table: Table, noun: str, note: Note) -> None:
             note(f"{pairs[0]} are read as two labels{more}")
 
 
-def note_pairs_from_one(problem: Problem, note: Note) -> None:
-    variables = problem.variables() if problem.noun == "pairs" else None
-    if variables and all(type(end) is int and end for pair in variables.labels for end in pair):
+def note_pairs_from_one(variables: Variables | None, note: Note) -> None:
+    pairs = variables.labels if variables and variables.noun == "pair" else None
+    if pairs and all(type(end) is int and end for pair in pairs for end in pair):
         note("each side's members are numbered from 0, and no pair names a member 0")
 
 

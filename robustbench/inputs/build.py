@@ -57,7 +57,7 @@ def build(
 ) -> LabelledInstance:
     """`structure` and `costs` may be one table. If not, the costs are matched by their labels.
 
-    `variables` are those of a `structure` that is a table, if it has more to say than its keys.
+    `variables` are those of `structure`, if they are at hand or say more than a table's keys.
     """
     if isinstance(costs, Table):  # The notes come first, since they may explain an error.
         kind = choice.problem_kind if isinstance(structure, Table) else type(structure)
@@ -68,7 +68,7 @@ def build(
         own = problem.variables() or Variables((), problem.noun.removesuffix("s"))
         variables = variables or replace(own, labels=structure.keys)
     else:
-        problem, variables = structure, structure.variables()
+        problem, variables = structure, variables or structure.variables()
     closed = rows = None
     given, certain = costs, certain_costs(variables, costs, choice.maximize, note)
     if isinstance(costs, Table):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.variables import Variables, shown
 from robustbench.problems.base import Problem
@@ -42,7 +43,7 @@ class Instance:
                 f"{self.name}: the problem has {self.problem.size} variables, "
                 f"but there are costs for {self.uncertainty.size}"
             )
-        if isinstance(self.uncertainty, DependsOnProblem):
+        if offers(self.uncertainty, DependsOnProblem):
             bound = self.uncertainty.bound_to(rivals_of(self.problem))
             object.__setattr__(self, "uncertainty", bound)
         if self.problem.nonnegative:

@@ -8,7 +8,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, texts
 from robustbench.core.table import Table, numbered
 from robustbench.core.text import Note
-from robustbench.core.variables import Variables, shown
+from robustbench.core.variables import Variables, labelled_pairs, shown
 from robustbench.problems.base import Problem
 from robustbench.problems.graph import Graph, complete_graph
 
@@ -23,8 +23,7 @@ class GraphProblem(Problem):
         self.graph, self.size = graph, len(graph.edges)
 
     def variables(self) -> Variables:
-        nodes = self.graph.labels or range(self.graph.nodes)
-        edges = [(nodes[u], nodes[v]) for u, v in self.graph.edges.tolist()]
+        edges = labelled_pairs(self.graph.edges, self.graph.labels, self.graph.labels)
         return Variables(edges, "edge", are_edges=True, undirected=not self.directed)
 
     def summary(self) -> str:

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InexactOracleError, InputError, OracleError
@@ -23,6 +22,9 @@ from robustbench.core.result import Limits, Progress, Result, Status, extend_his
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
 from robustbench.instances.instance import Instance
 from robustbench.uncertainty.thresholds import OffersThresholds, Range, RangeOracle
+
+_RECORD_EVERY = 0.001
+"""In seconds. A probe may take less time than it takes to record its bound."""
 
 
 def prepare(
@@ -56,7 +58,8 @@ class _ThresholdSearch:
         self.uncertainty, self.callbacks = instance.uncertainty, Callbacks()
         self.ranges = _range_oracle(instance, self.callbacks)
         self.open = [self.ranges.whole]
-        self.result = Result("error", bound=self.ranges.whole.bound)
+        self.result = Result("error", bound=self.open[0].bound)
+        self.sizes = np.abs(self.uncertainty.least_costs())
         self.closed_bound = math.inf
         """The least bound of the ranges that are done with."""
         self.cutoff = math.inf
@@ -75,10 +78,12 @@ class _ThresholdSearch:
             result.status = "memory_limit"
         except InexactOracleError as error:
             if result.x is not None:
-                error.best = Result("feasible", result.x, result.objective)
+                error.best = Result("feasible", result.x, self.uncertainty.worst_case(result.x))
             raise
         finally:
             self.callbacks.release()
+        if result.x is not None:  # The probes add in another order, and do not trim.
+            result.objective = self.uncertainty.worst_case(result.x)
         result.history.append(self._progress())
         result.time, result.bound, _ = result.history[-1]
         result.tree_nodes = result.iterations = result.oracle_calls
@@ -88,6 +93,7 @@ class _ThresholdSearch:
 
     def _search(self) -> Status:
         while self.open and self.open[0].bound < self.cutoff:
+            before = self.result.objective
             if self.callbacks.error is not None:
                 raise self.callbacks.error
             if self.result.oracle_calls and time.monotonic() >= self.deadline:
@@ -96,28 +102,28 @@ class _ThresholdSearch:
                 heapq.heappush(self.open, child)
             waiting = self.open[0].bound if self.open else math.inf
             self.result.bound = min(waiting, self.closed_bound)
-            self._report()
+            if self.limits.progress or self.result.objective < before or self._is_due():
+                self._report()
         return "infeasible" if self.result.x is None else "optimal"
 
     def _explore(self, span: Range) -> list[Range]:
         """Bound the range by one oracle call, and return what is left of it."""
         asked = time.monotonic()
-        bound, kinks, worst_case = self.ranges.probe(span, self.deadline)
+        bound, worst_case, middle = self.ranges.probe(span, self.deadline)
         self.result.oracle_calls += 1
         self.result.oracle_time += time.monotonic() - asked
         bound, (_, low, high, fixings) = max(bound, span.bound), span
         if worst_case < self.result.objective:
-            self._take_solution()
+            self._take_solution(worst_case)
         if bound >= self.cutoff:
             return self._close(bound)
-        if kinks is None:
+        if worst_case == math.inf:
             if time.monotonic() < self.start + 0.9 * self.limits.time_limit:
                 raise OracleError(
                     "the oracle gave neither a solution nor a proof that there is none"
                 )
             return [span._replace(bound=bound)]
-        middle = _median_between(kinks, low, high)
-        if middle is None:
+        if math.isnan(middle):
             return self._branch(span._replace(bound=bound))
         return [Range(bound, low, middle, fixings), Range(bound, middle, high, fixings)]
 
@@ -137,15 +143,16 @@ class _ThresholdSearch:
         self.closed_bound = min(self.closed_bound, bound)
         return []
 
-    def _take_solution(self) -> None:
-        result, x = self.result, self.ranges.solution()
-        objective = self.uncertainty.worst_case(x)
-        if objective < result.objective:
-            result.x, result.objective = x, objective
-            least = self.uncertainty.least_costs()
-            self.magnitude = max(float(np.abs(least) @ x), abs(objective))
-            rounding = min(ROUNDING * self.magnitude, self.uncertainty.resolution(self.magnitude))
-            self.cutoff = objective - max(rounding, self.limits.gap * abs(objective))
+    def _take_solution(self, objective: float) -> None:
+        self.result.x = x = self.ranges.solution()
+        self.result.objective = objective
+        self.magnitude = max(float(self.sizes @ x), abs(objective))
+        rounding = min(ROUNDING * self.magnitude, self.uncertainty.resolution(self.magnitude))
+        self.cutoff = objective - max(rounding, self.limits.gap * abs(objective))
+
+    def _is_due(self) -> bool:
+        history = self.result.history
+        return not history or time.monotonic() > self.start + history[-1].time + _RECORD_EVERY
 
     def _report(self) -> None:
         now = self._progress()
@@ -156,8 +163,3 @@ class _ThresholdSearch:
     def _progress(self) -> Progress:
         bound, objective = self.result.bound, self.result.objective
         return Progress(time.monotonic() - self.start, min(bound, objective), objective)
-
-
-def _median_between(ordered: Floats, low: float, high: float) -> float | None:
-    first, end = ordered.searchsorted(low, "right"), ordered.searchsorted(high)
-    return float(ordered[(first + end) // 2]) if first < end else None

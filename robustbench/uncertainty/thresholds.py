@@ -9,7 +9,7 @@ lines at `low`, which is a certain problem, bounds the optimum.
 import math
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-from robustbench.core.arrays import Binary, Floats
+from robustbench.core.arrays import Binary
 from robustbench.problems.base import Problem
 
 Fixings = tuple[tuple[int, int], ...]
@@ -29,14 +29,16 @@ class Probe(NamedTuple):
     """A range's bound, and what is known of the solution that gave it."""
 
     bound: float
-    kinks: Floats | None = None
-    """The thresholds at which its function bends, in rising order; None without a solution."""
     worst_case: float = math.inf
+    """Infinite without a solution."""
+    middle: float = math.nan
+    """The median of the thresholds inside the range at which its function bends; NaN if none."""
 
 
 class RangeOracle(Protocol):
-    whole: Range
-    """All thresholds, with a finite bound."""
+    @property
+    def whole(self) -> Range:
+        """All thresholds, with a finite bound."""
 
     def warm_up(self) -> None: ...
 

@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from enumeration import listed_problem, problem_kinds
+from hypothesis import given
+from hypothesis import strategies as st
 
 import robustbench as rb
 from robustbench.cli.main import main
+from robustbench.core import tolerance
 from robustbench.core.oracles import Answer
 from robustbench.core.tolerance import cost_scale
 
@@ -157,3 +160,17 @@ def test_a_set_without_an_exact_function_joins_by_its_generator(monkeypatch):
     monkeypatch.setattr(hard_numbers, "BUILDERS", {})
     monkeypatch.setattr(hard_numbers, "combination", lambda *_: ("mst", "budgeted", "cost", "auto"))
     assert hard_numbers.judge(0) == "right"
+
+
+@given(
+    seed=st.integers(0, 2**32),
+    offset=st.sampled_from([0, -50, 1e4, 1e9, 1e14]),
+    unit=st.sampled_from([1e-9, 1e-4, 0.1, 1, 1e6]),
+)
+def test_the_quick_look_at_plain_costs_finds_the_scale_of_the_closer_one(seed, offset, unit):
+    rng = np.random.default_rng(seed)
+    costs = (offset + rng.uniform(0, 100, 40).round(rng.integers(8))) * unit
+    quick = tolerance.cost_scale(costs), tolerance.computed_cost_scale(costs)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tolerance, "_plainly_distinct", lambda _: None)
+        assert (tolerance.cost_scale(costs), tolerance.computed_cost_scale(costs)) == quick

@@ -1,5 +1,7 @@
 """The LP over a node's free variables, which bb-sd-plus tries before SD."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import small_problems as small
@@ -27,9 +29,20 @@ def at_any_size():
         yield
 
 
+def sparse_assignment(rng):
+    """Five members a side. Some pairs are missing, and some occur twice."""
+    pairs = np.vstack([np.c_[range(5), range(5)], rng.integers(5, size=(14, 2))])
+    choices = product(*(np.flatnonzero(pairs[:, 0] == member) for member in range(5)))
+    solutions = [np.isin(range(19), each) for each in choices if len({*pairs[[*each], 1]}) == 5]
+    return rb.Assignment(pairs), np.array(solutions, dtype=np.int8)
+
+
 @st.composite
 def problems(draw):
-    kind, rng = draw(st.sampled_from(["mst", "selection", "knapsack"])), draw(seeds)
+    kind = draw(st.sampled_from(["mst", "selection", "knapsack", "assignment"]))
+    rng = draw(seeds)
+    if kind == "assignment":
+        return sparse_assignment(rng)
     if kind == "mst":
         graph = draw(connected_graphs())
         return SpanningTree(graph), all_trees(graph)
@@ -76,6 +89,21 @@ def test_bounds_agree_with_highs_at_nodes_in_any_order(rng):
             relaxation.solve(expected + 1e-6)
         assert relaxation.solve(expected + 1e-6) == (SOLVED, pytest.approx(expected, abs=1e-5))
         assert (costs @ (node.point + (node.fixed == 1))).max() == pytest.approx(expected, abs=1e-5)
+
+
+@settings(max_examples=10)
+@given(rng=seeds)
+def test_an_assignments_bound_is_that_of_its_lp(rng):
+    costs, problem = rng.normal(size=(4, 36)), rb.Assignment.generate(6, None)
+    relaxation = Relaxation(problem.oracle(), rb.Scenarios(costs))
+    fix(relaxation.node, 0, 1)
+    fix(relaxation.node, int(rng.integers(1, 36)), 0)
+    members = np.vstack([np.equal.outer(range(6), side) for side in problem.pairs.T])
+    bounds = [(0, 1) if value < 0 else (value, value) for value in relaxation.node.fixed]
+    inequalities = np.c_[costs, -np.ones(4)], np.zeros(4)
+    equations = np.c_[members, np.zeros(12)], np.ones(12)
+    expected = linprog(np.eye(37)[-1], *inequalities, *equations, [*bounds, (None, None)]).fun
+    assert relaxation.solve(expected + 1e-6) == (SOLVED, pytest.approx(expected, abs=1e-5))
 
 
 @given(graph=connected_graphs(), rng=seeds)

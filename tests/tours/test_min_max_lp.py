@@ -118,6 +118,7 @@ def test_ctrl_c_between_two_rounds_leaves_a_tour_and_a_bound(monkeypatch):
 
     pressed = []
     replace_lp(monkeypatch, never_done)
+    monkeypatch.setattr(min_max, "_MOST_NODES_FOR_THE_ROOT", 0)  # The root's bound comes first.
     result = solve(graph, scenarios, limits=Limits(progress=interrupt))
     assert result.status == "interrupted"
     assert 0.9 * optimum < result.bound < optimum <= result.objective

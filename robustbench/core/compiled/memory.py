@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+_DATA_OFFSET = object.__basicsize__
+"""NumPy's C interface fixes the data pointer as an array's first field after Python's header."""
+_pointer_at = ctypes.c_size_t.from_address
 
-def start_of(array: Any) -> int:
-    """`array.ctypes.data`, in a third of the time. A solve's set-up asks some hundred times."""
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
-    except (TypeError, ValueError):  # The array is read-only or empty.
-        return array.ctypes.data
+
+def start_of(array: np.ndarray) -> int:
+    """`array.ctypes.data`, in a tenth of the time. A solve's set-up asks some hundred times."""
+    return _pointer_at(id(array) + _DATA_OFFSET).value
 
 
 def reserved(*shape: int, dtype: DTypeLike = np.float64) -> Any:

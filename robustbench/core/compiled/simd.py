@@ -56,6 +56,10 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
 def _sum(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(a, b)
 
@@ -144,6 +148,11 @@ def zero_unless_above(_: Any, a: Any, b: Any) -> Any:
 @intrinsic
 def maximum(_: Any, a: Any, b: Any) -> Any:
     return _lanewise(_larger)
+
+
+@intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
+    return _lanewise(_smaller)
 
 
 @intrinsic

@@ -7,9 +7,10 @@ oracle. Python owns the memory of a `State`; compiled code only borrows it.
 
 import ctypes
 import hashlib
+import struct
 from collections.abc import Callable
 from functools import reduce
-from typing import Annotated, Any, ClassVar, TypeAlias, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias, get_args, get_origin
 
 import numpy as np
 from llvmlite import ir
@@ -23,6 +24,7 @@ from numba.extending import (
     lower_setattr_generic,
     models,
     register_model,
+    typeof_impl,
     unbox,
 )
 from numpy.typing import NDArray
@@ -54,6 +56,37 @@ class StateType(types.Type):
         super().__init__(f"{name}_{hashlib.sha256(repr(fields).encode()).hexdigest()[:8]}")
 
 
+class _ArrayField:
+    """Writes an array's address and shape into the record, which keeps the array alive.
+
+    It has no `__get__`, so Python reads the field straight from the record's `__dict__`.
+    """
+
+    def __init__(self, name: str, kind: types.Array, offset: int) -> None:
+        self._name, self._offset, self._dimensions = name, offset, kind.ndim
+        self._dtype = np.dtype(kind.dtype.name)
+        self._write = struct.Struct(f"Q{kind.ndim}q").pack_into
+
+    def __set__(self, state: Any, array: Any) -> None:
+        is_same_kind = array.dtype == self._dtype and array.ndim == self._dimensions
+        if not (is_same_kind and array.flags.c_contiguous):
+            wanted = f"{self._dtype} with {self._dimensions} dimension(s)"
+            raise TypeError(f"{self._name} must be a contiguous array of {wanted}")
+        state.__dict__[self._name] = array
+        self._write(state, self._offset, start_of(array), *array.shape)
+
+
+class _StateField:
+    """The same for a field that points to another record."""
+
+    def __init__(self, name: str, offset: int) -> None:
+        self._name, self._offset, self._write = name, offset, struct.Struct("Q").pack_into
+
+    def __set__(self, state: Any, other: "State") -> None:
+        state.__dict__[self._name] = other
+        self._write(state, self._offset, other.address)
+
+
 def _layout(hint: Any) -> tuple[types.Type, Any]:
     if hint in _SCALARS:
         return _SCALARS[hint]
@@ -66,54 +99,52 @@ def _layout(hint: Any) -> tuple[types.Type, Any]:
     return kind, ctypes.c_int64 * (1 + dimensions)
 
 
-class State:
+if TYPE_CHECKING:  # As a plain class, a state lets mypy find a misspelt field. ctypes takes any.
+    _Structure: TypeAlias = object
+    _StructureType: TypeAlias = type
+else:
+    _Structure, _StructureType = ctypes.Structure, type(ctypes.Structure)
+
+
+class _LaysOutFields(_StructureType):
+    """ctypes takes a structure's fields only once its class exists, so a metaclass gives them."""
+
+    def __init__(cls, name: str, bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
+        super().__init__(name, bases, namespace)
+        if ctypes.Structure in bases:
+            return
+        layout = {field: _layout(hint) for field, hint in cls.__annotations__.items()}
+        cls._fields_ = [(field, member) for field, (_, member) in layout.items()]
+        fields = {field: (kind, getattr(cls, field).offset) for field, (kind, _) in layout.items()}
+        cls._numba_type_ = StateType(name, fields)
+        for field, (kind, offset) in fields.items():
+            if isinstance(kind, types.Array):
+                setattr(cls, field, _ArrayField(field, kind, offset))
+            elif isinstance(kind, StateType):
+                setattr(cls, field, _StateField(field, offset))
+
+
+class State(_Structure, metaclass=_LaysOutFields):
     """Subclass it with annotated fields: numbers, arrays and other states. Numbers start at 0.
 
     Compiled code may set the numbers and the arrays' entries. Only Python may replace an array.
+    A solve sets some 200 fields, so the numbers are left to ctypes, which needs no Python for them.
     """
 
     _numba_type_: ClassVar[StateType]
-    _structure: ClassVar[type]
-    _arrays: ClassVar[dict[str, tuple[np.dtype, int]]]
     address: int
 
-    def __init_subclass__(cls) -> None:
-        layout = {name: _layout(hint) for name, hint in cls.__annotations__.items()}
-        members = [(name, member) for name, (_, member) in layout.items()]
-        cls._structure = type("Memory", (ctypes.Structure,), {"_fields_": members})
-        fields = {
-            name: (kind, getattr(cls._structure, name).offset) for name, (kind, _) in layout.items()
-        }
-        cls._numba_type_ = StateType(cls.__name__, fields)
-        cls._arrays = {
-            name: (np.dtype(kind.dtype.name), kind.ndim)
-            for name, (kind, _) in layout.items()
-            if isinstance(kind, types.Array)
-        }
-
     def __init__(self, **values: Any) -> None:
-        memory = self._structure()
-        self.__dict__.update(_memory=memory, address=ctypes.addressof(memory))
-        for name, value in values.items():
-            self._store(name, value)
+        if not values.keys() <= self._numba_type_.fields.keys():
+            raise AttributeError(min(values.keys() - self._numba_type_.fields.keys()))
+        super().__init__(**values)
+        self.address = ctypes.addressof(self)  # type: ignore[arg-type]
 
-    def _store(self, name: str, value: Any) -> None:
-        if name in self._arrays:
-            if (value.dtype, value.ndim) != self._arrays[name] or not value.flags.c_contiguous:
-                raise TypeError(f"{name} must be a contiguous array of {self._arrays[name]}")
-            self.__dict__[name] = value
-            value = (start_of(value), *value.shape)
-        elif isinstance(value, State):
-            self.__dict__[name] = value
-            value = value.address
-        elif name not in self._numba_type_.fields:
-            raise AttributeError(name)
-        setattr(self.__dict__["_memory"], name, value)
 
-    __setattr__ = _store
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.__dict__["_memory"], name)
+@typeof_impl.register(State)
+def _type_of(state: State, _: Any) -> StateType:
+    """Numba would otherwise take a structure for a buffer of numbers."""
+    return state._numba_type_
 
 
 register_model(StateType)(models.OpaqueModel)

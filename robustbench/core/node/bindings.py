@@ -89,6 +89,8 @@ class OuterBinding(State):
     constants: Floats
     oracle: LinearBinding
     """Bounds and prices the certain problem for a proposal."""
+    takes_root: bool
+    """On a large problem SD is worth its time there, for its prices and its good solutions."""
 
 
 class Recording(State):
@@ -206,6 +208,14 @@ class BindsLinear(Protocol):
 
 
 @runtime_checkable
+class BindsExchanges(Protocol):
+    """A LIN-O in Python whose moves, which a walk asks for at every step, come from a kernel."""
+
+    def bind_exchanges(self, callbacks: Callbacks) -> tuple[int, int]:
+        """The binding's `state` and `exchanges`."""
+
+
+@runtime_checkable
 class BindsSimplex(Protocol):
     """A SIM-O that does so. `node` is the search's `Node`."""
 
@@ -217,7 +227,8 @@ class BindsOuter(Protocol):
     """A LIN-O that has an outer relaxation for a set that `ListsScenarios`."""
 
     def bind_outer(
-        self, costs: Floats, constants: Floats, callbacks: Callbacks
-    ) -> OuterBinding: ...
+        self, costs: Floats, constants: Floats, own: LinearBinding, callbacks: Callbacks
+    ) -> OuterBinding:
+        """`own` is the binding that the search has of this oracle."""
 
     def compile_outer(self) -> None: ...

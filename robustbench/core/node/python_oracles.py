@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.errors import OracleError
 from robustbench.core.node.bindings import (
+    BindsExchanges,
     BindsLinear,
     BindsSimplex,
     Callbacks,
@@ -19,7 +20,7 @@ from robustbench.core.node.bindings import (
     Walk,
 )
 from robustbench.core.node.masters import master_binding, mix
-from robustbench.core.node.state import NONE, Node, reserve_multipliers, write_solution
+from robustbench.core.node.state import NONE, Node, make_node, reserve_multipliers, write_solution
 from robustbench.core.oracles import (
     HasNeighbourhood,
     LinearOracle,
@@ -110,7 +111,9 @@ def bind_linear(
     binding = LinearBinding(minimize=callbacks.address(minimize))
     if offers(oracle, PricesFixings):
         binding.price = callbacks.address(partial(price, oracle))
-    if offers(oracle, HasNeighbourhood):
+    if offers(oracle, BindsExchanges):
+        binding.state, binding.exchanges = oracle.bind_exchanges(callbacks)
+    elif offers(oracle, HasNeighbourhood):
         binding.exchanges = callbacks.address(partial(exchanges, oracle))
     return binding
 
@@ -153,9 +156,10 @@ def _propose(node: Node, weights: Floats) -> None:
     proposal.scenarios[:count], proposal.weights[:count] = used, weights[used]
 
 
-def compile_adapters(node: Node) -> None:
+@cache
+def compile_adapters() -> None:
     """Compile the kernels that Python calls in a solve, since a tiny one might not reach them."""
-    x = np.zeros(len(node.fixed), np.int8)
+    node, x = make_node(1, 1), np.zeros(1, np.int8)
     _write_costs(node, np.zeros(len(x)))
     _read_candidate(node, x)
     write_solution(node, node.candidate, 0, x)

@@ -117,8 +117,9 @@ class Node(State):
     """The master's answer: the candidate's worst case, or any value from `to_beat` up to that."""
 
 
-def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
-    node = Node(
+def make_node(size: int, most_ones: int, free_only: bool = True, vertices: int = 64) -> Node:
+    """With room for so many vertices at first."""
+    return Node(
         watch=make_watch(),
         fixed=np.full(size, FREE, np.int8),
         order=np.arange(size, dtype=np.uint32),
@@ -129,19 +130,20 @@ def make_node(size: int, most_ones: int, free_only: bool = True) -> Node:
         version=1,
         is_root=True,
         proposal=_make_multipliers(1),
-        vertices=np.zeros((64, max(most_ones, 1)), np.uint32),
-        sizes=np.zeros(64, np.int32),
-        keys=np.zeros(64, np.int64),
-        new_number=np.zeros(64, np.int32),
-        weights=np.zeros(64),
-        ascents=np.zeros(64),
+        vertices=np.zeros((vertices, max(most_ones, 1)), np.uint32),
+        sizes=np.zeros(vertices, np.int32),
+        keys=np.zeros(vertices, np.int64),
+        new_number=np.zeros(vertices, np.int32),
+        weights=np.zeros(vertices),
+        ascents=np.zeros(vertices),
         support=np.zeros(size + 1, np.uint32),
         costs=aligned_zeros(padded(size)),
         slopes=np.zeros((2, size)),
         candidate=np.zeros(size + 1, np.uint32),
+        point=np.zeros(size),
+        if_zero=np.zeros(size),
+        if_one=np.zeros(size),
     )
-    node.point, node.if_zero, node.if_one = np.zeros((3, size))
-    return node
 
 
 def reserve_multipliers(node: Node, scenarios: int) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numba import int8
@@ -103,14 +103,18 @@ class Job:
 def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
     """Compile, or load from the cache, all that this job will run."""
     with announcing(announce):
-        if not dive.signatures:  # type: ignore[attr-defined]
-            dive.compile((Search._numba_type_, int8[::1]))  # type: ignore[attr-defined]
-            compile_adapters(make_node(1, 1))
+        _compile_search()
         for part in (job.search_oracle, job.uncertainty):
             if offers(part, Compiles):
                 part.warm_up()
         if outer := job.outer():
             outer[0].compile_outer()
+
+
+@cache
+def _compile_search() -> None:
+    dive.compile((Search._numba_type_, int8[::1]))  # type: ignore[attr-defined]
+    compile_adapters()
 
 
 def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> Search:
@@ -145,7 +149,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         ),
         local_search=LocalSearch(
             walk=walk,
-            root_values=root_fixed.clip(min=0),
+            root_values=np.maximum(root_fixed, 0),
             root_flips=np.where(root_fixed == FREE, -math.inf, math.inf),
         ),
     )
@@ -155,7 +159,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         costs, constants = scenarios.scenario_rows()
         if job.rule_rows:
             costs, constants = job.rule_rows.after_scenarios(costs, constants)
-        search.outer = oracle.bind_outer(costs, constants, callbacks)
+        search.outer = oracle.bind_outer(costs, constants, search.oracle, callbacks)
         reserve_multipliers(node, len(costs))
     search.switches = _make_switches(search, job)
     node.free_only = search.switches.reduced_cost_fixing

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import call
 from robustbench.core.node.bindings import SimplexBinding
@@ -140,9 +141,8 @@ def try_candidate(search: Search) -> bool:
 
 
 @kernel
-def _find_first_vertex(search: Search) -> bool:
+def find_first_vertex(search: Search, objective: Floats) -> bool:
     node = search.node
-    objective = search.root_objective if node.is_root else search.center
     for i in range(node.free_count):
         node.costs[node.order[i]] = objective[node.order[i]]
     return add_any_vertex(search)
@@ -169,7 +169,8 @@ def add_any_vertex(search: Search) -> bool:
 def decompose(search: Search) -> int:
     """Raise `search.bound` to the relaxation's value, or far enough to prune the node."""
     node, master, watch = search.node, search.master, search.node.watch
-    if node.vertex_count == 0 and not _find_first_vertex(search):
+    objective = search.root_objective if node.is_root else search.center
+    if node.vertex_count == 0 and not find_first_vertex(search, objective):
         return PRUNED if search.bound == np.inf else STOPPED
     if search.switches.perturb:
         # The perturbed problem finds the vertices; the true one then has little left to do.

@@ -57,7 +57,7 @@ def plan_walk(
     # Walks grow longer and rarer: a long search pays for a better incumbent, but soon has it.
     effort = np.sqrt(iterations)
     walk.steps = int(10 + 4 * effort)
-    local.next_walk = iterations + int((2 + 0.08 * effort) * walk.steps)
+    local.next_walk = iterations + int((4 + 0.08 * effort) * walk.steps)
 
 
 @kernel

@@ -16,6 +16,7 @@ from robustbench.core.search.decomposition import (
     UNSETTLED,
     add_any_vertex,
     decompose,
+    find_first_vertex,
     try_candidate,
 )
 from robustbench.core.search.proving import price_variables, prove, raise_bound
@@ -25,9 +26,12 @@ from robustbench.core.search.state import Search
 @kernel
 def bound_node(search: Search) -> int:
     """Like `decompose`, to which it leaves every node that the outer relaxation does not settle."""
-    outcome = UNSETTLED
-    # At the root SD is worth its time, for its stronger bound and its many good solutions.
-    if search.outer.propose and not search.node.is_root and search.best.cutoff < np.inf:
+    outcome, outer, is_root = UNSETTLED, search.outer, search.node.is_root
+    # The relaxation steers by the cutoff, so it needs a solution first.
+    needs_solution = outer.propose != 0 and is_root and search.best.cutoff == np.inf
+    if needs_solution and not find_first_vertex(search, search.center):
+        return PRUNED if search.bound == np.inf else STOPPED
+    if outer.propose and (outer.takes_root or not is_root) and search.best.cutoff < np.inf:
         outcome = _relax(search)
     return decompose(search) if outcome == UNSETTLED else outcome
 

@@ -16,7 +16,8 @@ def is_wide(uncertainty: UncertaintySet) -> TypeGuard[Cappable]:
     """Whether a search would lower some of its costs."""
     if not offers(uncertainty, Cappable):
         return False
-    return bool(np.ptp(uncertainty.costs) > _WIDE * uncertainty.scale)
+    costs = uncertainty.costs
+    return bool(costs.max() - costs.min() > _WIDE * uncertainty.scale)
 
 
 def tame(

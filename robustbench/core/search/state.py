@@ -1,5 +1,7 @@
 """The state of one search, in parts. The module that works on a part defines it."""
 
+from typing import TYPE_CHECKING, Any
+
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.state import State, Variables
 from robustbench.core.node.bindings import LinearBinding, OuterBinding, Recording, SimplexBinding
@@ -20,6 +22,10 @@ class Switches(State):
         "epsilon": float,
         **dict.fromkeys(("warm_start", "perturb", "root_only", *PARTS), bool),
     }
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
 
 class Effort(State):

@@ -21,7 +21,10 @@ class Shelf(State):
     label_count: int
 
 
-def make_shelf(entries: int) -> Shelf:
+def make_shelf(entries: int = 0) -> Shelf:
+    """With this much room, which costs nothing until it is used. `grow_shelf` makes more."""
+    if not entries:
+        return Shelf(entries=np.zeros(1024), labels=np.zeros(256, np.int64))
     return Shelf(entries=reserved(entries), labels=reserved(entries // LANES, dtype=np.int64))
 
 

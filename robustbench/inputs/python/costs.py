@@ -9,7 +9,7 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.core.validation import LARGEST_COST, axis_labels, is_pandas
+from robustbench.core.validation import LARGEST_COST, axis_labels, dense_array, is_pandas
 from robustbench.core.variables import Variables, shown
 from robustbench.inputs.closed import cost_array
 from robustbench.inputs.grids.frame_grid import frame_grid
@@ -48,9 +48,10 @@ def python_costs(
         wanted = replace(_wanted(variables, size), rule_columns=rules)
         # A rule may also name an edge attribute, so the frame need not have its column.
         return _frame_table({"cost": data}, wanted, Dialect(strict=False), note)
-    costs = cost_array(data, "the scenario costs", 2)
+    costs = dense_array(data, "the scenario costs")
     if np.isfinite(costs).all():
         return Scenarios(costs)
+    costs = cost_array(costs, "the scenario costs", 2)
     labels = [(position,) for position in range(costs.shape[1])]
     names = tuple(str(row + 1) for row in range(len(costs)))
     return Table("", ("variable",), list(labels), names, costs.T, positional=True)

@@ -43,9 +43,9 @@ def from_objects(
         raise InputError(f"the scenarios must be an array, a table or a set, not {data!r}")
     elif isinstance(first, Problem):
         choice.refuse(PROBLEM_PARAMETERS, f"a {type(first).__name__}")
-        note_pairs_from_one(first, note)
-        costs = python_costs(data, first.variables(), note, first.size, choice.rule_columns)
-        user = build(first.kind, first, costs, choice, note)
+        note_pairs_from_one(variables := first.variables(), note)
+        costs = python_costs(data, variables, note, first.size, choice.rule_columns)
+        user = build(first.kind, first, costs, choice, note, variables)
     else:
         user = _from_oracle(first, data, choice, note)
     return user if constants is None else _with_constants(user, constants)

@@ -16,7 +16,7 @@ from robustbench.core.table import Table, numbered
 from robustbench.core.text import Note
 from robustbench.core.text import listed as listed
 from robustbench.core.text import quoted as quoted
-from robustbench.core.variables import Variables
+from robustbench.core.variables import Variables, labelled_pairs
 from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 
@@ -80,9 +80,7 @@ class Assignment(Problem):
         return {"pairs": self.pairs, **labels}
 
     def variables(self) -> Variables:
-        left = self.left_labels or range(self.sides[0])
-        right = self.right_labels or range(self.sides[1])
-        pairs = [(left[u], right[v]) for u, v in self.pairs.tolist()]
+        pairs = labelled_pairs(self.pairs, self.left_labels, self.right_labels)
         return Variables(pairs, "pair", are_edges=True)
 
     def summary(self) -> str:

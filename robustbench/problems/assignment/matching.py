@@ -49,20 +49,32 @@ class Matching(State):
 
 def make_matching(room: np.ndarray, columns: int) -> Matching:
     """A table without arcs, in which row r can take `room[r]` of them."""
-    first, arcs = np.r_[0, np.cumsum(room)].astype(np.uint32), int(room.sum())
-    matching = Matching(
+    first = starts_of(room)
+    arcs = int(first[-1])
+    return Matching(
         first=first,
         end=first[:-1].copy(),
-        row=np.repeat(np.arange(len(room), dtype=np.uint32), room),
-        held=np.zeros(len(room), np.uint32),
+        row=np.arange(len(room), dtype=np.uint32).repeat(room),
+        column=np.zeros(arcs, np.uint32),
+        variable=np.zeros(arcs, np.uint32),
+        cost=np.zeros(arcs + 1),
+        free_arcs=np.zeros(arcs, np.uint32),
         potential=np.zeros(columns),
+        holder=np.zeros(columns + 1, np.uint32),
+        held=np.zeros(len(room), np.uint32),
         distance=np.full(columns, np.inf),
+        via=np.zeros(columns + 1, np.uint32),
+        reached=np.zeros(columns + 1, np.uint32),
+        heap_distance=np.zeros(arcs + 1),
+        heap_column=np.zeros(arcs + 1, np.uint32),
     )
-    matching.column, matching.variable, matching.free_arcs = np.zeros((3, arcs), np.uint32)
-    matching.holder, matching.via, matching.reached = np.zeros((3, columns + 1), np.uint32)
-    matching.cost, matching.heap_distance = np.zeros((2, arcs + 1))
-    matching.heap_column = np.zeros(arcs + 1, np.uint32)
-    return matching
+
+
+def starts_of(lengths: np.ndarray) -> Variables:
+    """Where each stretch of these lengths starts if they are laid end to end, and where all end."""
+    starts = np.zeros(len(lengths) + 1, np.uint32)
+    starts[1:] = lengths.cumsum()
+    return starts
 
 
 def make_loops(room: np.ndarray) -> Matching:

@@ -1,10 +1,13 @@
 """LIN-O for assignments."""
 
+import numpy as np
+
 from robustbench.core.arrays import FREE, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.node.bindings import Callbacks, Walk
-from robustbench.core.node.compiled_oracle import CompiledOracle
 from robustbench.core.node.state import NONE
+from robustbench.core.simplex.node_lp.cuts import Cuts, grouped
+from robustbench.core.simplex.node_lp.oracle import OracleWithCuts
 from robustbench.problems.assignment.pairing import Pairing, make_pairing, minimize
 from robustbench.problems.assignment.pricing import price
 from robustbench.problems.moves import add_move
@@ -41,7 +44,7 @@ def exchanges(pairing: Pairing, walk: Walk) -> int:
     return 1
 
 
-class CheapestMatching(CompiledOracle):
+class CheapestMatching(OracleWithCuts):
     """It is exact for costs of any sign. The rows must be the smaller side."""
 
     state_type = Pairing
@@ -53,3 +56,12 @@ class CheapestMatching(CompiledOracle):
 
     def make_state(self, callbacks: Callbacks) -> Pairing:
         return make_pairing(self.rows, self.columns, self.shape)
+
+    @property
+    def has_lp(self) -> bool:
+        """Only where the sides are equal does every member have exactly one partner."""
+        return self.shape[0] == self.shape[1] and super().has_lp
+
+    def make_cuts(self, callbacks: Callbacks) -> Cuts:
+        members = np.column_stack([self.rows, self.columns + self.shape[0]])
+        return grouped(members.astype(np.int32), np.ones(sum(self.shape)))

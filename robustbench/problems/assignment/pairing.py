@@ -4,7 +4,9 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.state import IndexMatrix, State, VariableMatrix, Variables
+from robustbench.core.compiled.simd import aligned_zeros
+from robustbench.core.compiled.state import IndexMatrix, Matrix, State, VariableMatrix, Variables
+from robustbench.core.compiled.vectors import padded
 from robustbench.core.node.state import NONE, Node
 from robustbench.core.node.watch import out_of_time
 from robustbench.problems.assignment.matching import (
@@ -12,7 +14,6 @@ from robustbench.problems.assignment.matching import (
     Matching,
     add_arc,
     augment,
-    make_loops,
     make_matching,
     net_cost,
     read_costs,
@@ -20,6 +21,8 @@ from robustbench.problems.assignment.matching import (
 
 DRIFT = 4.0
 """Potentials may be this many times the matching's costs; larger ones would round those away."""
+MOST_CHAINED = 600
+"""The time for the chains between the open rows may grow with the cube of their number."""
 LONG_CALL = 100_000
 """From this many pairs on, a call looks at the clock."""
 
@@ -43,8 +46,10 @@ class Pairing(State):
     unmatched: Variables
     matching: Matching
 
-    chains: Matching
-    """Where prices are found. Its nodes are the columns and a spare row."""
+    place: Variables
+    """Of each open row in `open_rows`."""
+    chains: Matrix
+    """For prices: the cheapest chain from each open row to the column of each other one."""
 
     # For local search
     pair_at: IndexMatrix
@@ -57,9 +62,10 @@ def make_pairing(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Pai
     cells = np.column_stack([rows, columns]).astype(np.uint32)
     pairing = Pairing(rows=shape[0], columns=shape[1], cells=cells)
     pairing.row_taken, pairing.column_taken = (np.zeros(side, np.int8) for side in shape)
-    pairing.open_rows, pairing.unmatched = np.zeros((2, shape[0] + 1), np.uint32)
+    pairing.open_rows, pairing.unmatched, pairing.place = np.zeros((3, shape[0] + 1), np.uint32)
     pairing.matching = make_matching(np.bincount(rows, minlength=shape[0]), shape[1])
-    pairing.chains = make_loops(np.r_[np.bincount(columns, minlength=shape[1]) + 1, shape[1]])
+    chained = min(shape[0], MOST_CHAINED) + 1
+    pairing.chains = aligned_zeros(chained, padded(chained))
     pairing.pair_at = np.full(shape, NONE, np.int32)
     pairing.pair_at[rows, columns] = np.arange(len(rows))
     pairing.chosen_in_row, pairing.chosen_in_column = (np.zeros(side, np.int32) for side in shape)
@@ -82,7 +88,7 @@ def _lay_out_pairs(pairing: Pairing, node: Node) -> bool:
         row_taken[row] = column_taken[column] = 1
     pairing.open_count = matching.free_count = 0
     for row in range(pairing.rows):
-        pairing.open_rows[pairing.open_count] = row
+        pairing.open_rows[pairing.open_count], pairing.place[row] = row, pairing.open_count
         pairing.open_count += not row_taken[row]
     for i in range(node.free_count):
         pair = int64(node.order[i])

@@ -8,65 +8,73 @@ columns count as held by a spare row, which can move to any column at no cost.
 import numpy as np
 
 from robustbench.core.compiled.jit import int64, kernel
+from robustbench.core.compiled.simd import LANES, add, load, minimum, splat, store
+from robustbench.core.compiled.vectors import fill
 from robustbench.core.node.state import Node
-from robustbench.problems.assignment.matching import (
-    EMPTY,
-    add_arc,
-    clear_to_loops,
-    explore,
-    pricing_reach,
-    reduced_cost,
-)
+from robustbench.problems.assignment.matching import EMPTY, pricing_reach, reduced_cost
 from robustbench.problems.assignment.pairing import Pairing
 
-MOST_STEPS = 50_000_000
-"""If following the chains could take more, a price counts only the first step of its chain."""
+
+@kernel
+def _place_of_holder(pairing: Pairing, arc: np.uint32) -> int:
+    """The place in `chains` of the row that holds this arc's column. The spare row comes last."""
+    holder = pairing.matching.holder[pairing.matching.column[arc]]
+    return pairing.open_count if holder == EMPTY else int64(pairing.place[holder])
 
 
 @kernel
-def _lay_out_chains(pairing: Pairing, reach: float) -> int:
-    """Link each column to those from which a row could move into it. Return how many links."""
-    matching, chains, spare_row, links = pairing.matching, pairing.chains, pairing.columns, 0
-    clear_to_loops(chains)
-    for i in range(matching.free_count):
-        arc = matching.free_arcs[i]
-        held, cost = matching.held[matching.row[arc]], reduced_cost(matching, arc)
-        if cost < reach and arc != held:
-            new, old = int64(matching.column[arc]), int64(matching.column[held])
-            add_arc(chains, new, old, int64(EMPTY), cost)
-            links += 1
-    if pairing.rows < pairing.columns:
-        for column in range(pairing.columns):
-            if matching.holder[column] == EMPTY:
-                add_arc(chains, spare_row, column, int64(EMPTY), 0.0)
-            else:
-                add_arc(chains, column, spare_row, int64(EMPTY), -matching.potential[column])
-    return links
+def _lay_out_steps(pairing: Pairing, reach: float) -> None:
+    """Write the chains of one step, and `reach` for any that is dearer."""
+    matching, chains, spare = pairing.matching, pairing.chains, pairing.open_count
+    for i in range(spare + 1):
+        fill(chains[i], reach, spare + 1)
+    for i in range(spare):
+        row, steps = pairing.open_rows[i], chains[i]
+        for index in range(matching.first[row], matching.end[row]):
+            arc = np.uint32(index)
+            other = _place_of_holder(pairing, arc)
+            steps[other] = min(steps[other], reduced_cost(matching, arc))
+        if pairing.rows < pairing.columns:
+            chains[spare, i] = min(-matching.potential[matching.column[matching.held[row]]], reach)
 
 
 @kernel
-def _price_row(pairing: Pairing, node: Node, row: int, reach: float) -> None:
-    matching, chains, cheapest_other = pairing.matching, pairing.chains, np.inf
-    held, distance = matching.held[row], chains.distance
-    explore(chains, int64(matching.column[held]), reach)
-    for index in range(matching.first[row], matching.end[row]):
-        arc = np.uint32(index)
-        chain = reduced_cost(matching, arc) + min(distance[matching.column[arc]], reach)
-        node.if_one[matching.variable[arc]] = node.minimum + chain
-        cheapest_other = min(cheapest_other, np.inf if arc == held else chain)
-    node.if_zero[matching.variable[held]] = node.minimum + cheapest_other
-    for i in range(chains.reached_count):
-        distance[chains.reached[i]] = np.inf
+def _join_steps(pairing: Pairing, reach: float) -> None:
+    """Floyd and Warshall's method, which passes over the many chains that are out of reach."""
+    chains, count = pairing.chains, pairing.open_count + 1
+    for middle in range(count):
+        onward = chains[middle]
+        for start in range(count):
+            line = chains[start]
+            if line[middle] < reach:
+                first_part = splat(line[middle])
+                for i in range(0, count, LANES):
+                    store(line, i, minimum(load(line, i), add(first_part, load(onward, i))))
 
 
 @kernel
 def price(pairing: Pairing, node: Node) -> int:
-    """Call it after `minimize`, whose potentials it uses."""
+    """Call it after `minimize`, whose potentials it uses.
+
+    With more open rows than `chains` has room for, a price counts only its chain's first step.
+    """
+    matching, chains, least = pairing.matching, pairing.chains, node.minimum
+    if_zero, if_one = node.if_zero, node.if_one
     for i in range(node.free_count):
-        node.if_zero[node.order[i]], node.if_one[node.order[i]] = node.minimum, np.inf
-    reach = pricing_reach(node.minimum, node.threshold)
-    if _lay_out_chains(pairing, reach) * pairing.open_count > MOST_STEPS:
-        reach = 0.0
+        if_zero[node.order[i]], if_one[node.order[i]] = least, np.inf
+    has_chains = pairing.open_count < len(chains)
+    if has_chains:
+        reach = pricing_reach(least, node.threshold)
+        _lay_out_steps(pairing, reach)
+        _join_steps(pairing, reach)
     for i in range(pairing.open_count):
-        _price_row(pairing, node, int64(pairing.open_rows[i]), reach)
+        row, cheapest_other = pairing.open_rows[i], np.inf
+        held = matching.held[row]
+        for index in range(matching.first[row], matching.end[row]):
+            arc = np.uint32(index)
+            rest = chains[_place_of_holder(pairing, arc), i] if has_chains else 0.0
+            chain = reduced_cost(matching, arc) + rest
+            if_one[matching.variable[arc]] = least + chain
+            cheapest_other = min(cheapest_other, np.inf if arc == held else chain)
+        if_zero[matching.variable[held]] = least + cheapest_other
     return 1

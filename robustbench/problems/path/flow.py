@@ -22,6 +22,7 @@ from robustbench.problems.assignment.matching import (
     clear_to_loops,
     make_loops,
     read_costs,
+    starts_of,
 )
 from robustbench.problems.graph import Graph
 
@@ -83,7 +84,7 @@ def make_network(graph: Graph, source: int, target: int, directed: bool) -> Netw
     network.distances = np.zeros((2, nodes))
     tails = ends[:, 0] if directed else ends.T.ravel()
     network.stars = (np.argsort(tails, kind="stable") % len(ends)).astype(np.uint32)
-    network.star_start = np.r_[0, np.cumsum(leaving)].astype(np.uint32)
+    network.star_start = starts_of(leaving)
     network.chosen = np.zeros(len(ends), np.uint32)
     network.degree, network.touching = np.zeros(nodes, np.int32), np.zeros((nodes, 2), np.int32)
     return network

@@ -4,6 +4,22 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Indices
 from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.state import IndexMatrix, State
+from robustbench.core.node.bindings import Walk
+
+
+class Edges(State):
+    nodes: int
+    ends: IndexMatrix
+
+
+@kernel
+def exchanges(edges: Edges, walk: Walk) -> int:
+    """`two_opt_moves` as the search calls it."""
+    place, leaving, first, following = _lay_out(edges.nodes, edges.ends, walk.x, walk.fixed)
+    count = _list_moves(edges.ends, walk.fixed, place, leaving, first, following, walk.moves)
+    walk.move_count = min(count, len(walk.moves))
+    return 1
 
 
 @kernel
@@ -27,10 +43,11 @@ def _walk(nodes: int, ends: Indices, x: Binary) -> tuple[Indices, Indices]:
 
 
 @kernel
-def two_opt_moves(nodes: int, ends: Indices, x: Binary, fixed: Binary) -> Indices:
-    """All 2-opt moves on free edges, and all swaps of an edge for a parallel one."""
+def _lay_out(
+    nodes: int, ends: Indices, x: Binary, fixed: Binary
+) -> tuple[Indices, Indices, Indices, Indices]:
+    """As `_walk`, and the edges that may enter, chained by the pair of places that they join."""
     place, leaving = _walk(nodes, ends, x)
-    # The edges that may enter, chained by the pair of places that they join.
     first, following = np.empty((nodes, nodes), np.int32), np.empty(len(ends), np.int32)
     for p in range(nodes):
         for q in range(nodes):
@@ -40,9 +57,14 @@ def two_opt_moves(nodes: int, ends: Indices, x: Binary, fixed: Binary) -> Indice
             p, q = place[ends[edge, 0]], place[ends[edge, 1]]
             following[edge] = first[p, q]
             first[p, q] = first[q, p] = edge
-    count = _list_moves(ends, fixed, place, leaving, first, following, np.empty((0, 4), np.int32))
-    moves = np.empty((count, 4), np.int32)
-    _list_moves(ends, fixed, place, leaving, first, following, moves)
+    return place, leaving, first, following
+
+
+def two_opt_moves(nodes: int, ends: Indices, x: Binary, fixed: Binary) -> Indices:
+    """All 2-opt moves on free edges, and all swaps of an edge for a parallel one."""
+    layout = _lay_out(nodes, ends, x, fixed)
+    moves = np.empty((_list_moves(ends, fixed, *layout, np.empty((0, 4), np.int32)), 4), np.int32)
+    _list_moves(ends, fixed, *layout, moves)
     return moves
 
 
@@ -59,9 +81,11 @@ def _list_moves(
     """Count the moves, and write those for which `moves` has room."""
     nodes, count = len(place), 0
     for edge in range(len(ends)):
+        if fixed[edge] != FREE:
+            continue
         p, q = place[ends[edge, 0]], place[ends[edge, 1]]
         p, q = min(p, q), max(p, q)
-        if fixed[edge] != FREE or p == q or edge == leaving[p] or edge == leaving[q]:
+        if p == q or edge == leaving[p] or edge == leaving[q]:
             continue
         if q - p == 1 or q - p == nodes - 1:
             parallel = leaving[p if q - p == 1 else q]

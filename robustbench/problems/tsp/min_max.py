@@ -45,6 +45,7 @@ from robustbench.problems.tsp.simplex import (
 
 _COLUMNS_PER_NODE = 4
 _MOST_COLUMNS_PER_NODE = 20
+_MOST_NODES_FOR_THE_ROOT = 60
 _PATIENCE = 5
 _SCENARIOS_AT_ONCE = 3
 _SPARE_SCENARIO_ROWS = 40
@@ -116,6 +117,7 @@ def bind_min_max(
 ) -> OuterBinding:
     state = callbacks.keep(_make_min_max(graph, costs, constants))
     outer = OuterBinding(state=state, costs=costs, constants=constants)
+    outer.takes_root = graph.nodes <= _MOST_NODES_FOR_THE_ROOT
     outer.oracle = oracle = LinearBinding(state=state)
     outer.propose, outer.conclude, oracle.minimize, oracle.price = operations()
     return outer

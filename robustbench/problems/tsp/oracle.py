@@ -1,17 +1,19 @@
 """The project's own exact oracle for tours."""
 
 import math
+from functools import cache
 
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
+from robustbench.core.compiled.state import operation
 from robustbench.core.errors import InputError
-from robustbench.core.node.bindings import Callbacks, OuterBinding
+from robustbench.core.node.bindings import Callbacks, LinearBinding, OuterBinding, Walk
 from robustbench.core.oracles import Answer, Query
 from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.tsp.basis import reinvert
 from robustbench.problems.tsp.costs import check_size, reduce_costs
-from robustbench.problems.tsp.exchanges import two_opt_moves
+from robustbench.problems.tsp.exchanges import Edges, exchanges, two_opt_moves
 from robustbench.problems.tsp.lp import new_lp
 from robustbench.problems.tsp.min_max import bind_min_max, operations
 from robustbench.problems.tsp.search import ROOT_BLOSSOM_ROUNDS, BranchAndCut, Memory
@@ -73,20 +75,30 @@ class TourOracle:
             raise InputError("exchanges need a tour, and one fixing for each edge")
         return two_opt_moves(nodes, ends, x, fixed)
 
-    def bind_outer(self, costs: Floats, constants: Floats, callbacks: Callbacks) -> OuterBinding:
+    def bind_exchanges(self, callbacks: Callbacks) -> tuple[int, int]:
+        edges = Edges(nodes=self.graph.nodes, ends=self.graph.edges)
+        return callbacks.keep(edges), operation(exchanges, Edges, Walk)
+
+    def bind_outer(
+        self, costs: Floats, constants: Floats, own: LinearBinding, callbacks: Callbacks
+    ) -> OuterBinding:
         return bind_min_max(self.graph, costs, constants, callbacks)
 
     def compile_outer(self) -> None:
         operations()
 
     def warm_up(self) -> None:
-        """Compile all kernels, or load them from the cache."""
-        # The Petersen graph has no tour, and it takes branching to show that.
-        petersen = [[(k, (k + 1) % 5), (k, k + 5), (k + 5, (k + 2) % 5 + 5)] for k in range(5)]
-        for graph in (Graph(10, np.reshape(petersen, (-1, 2))), complete_graph(4)):
-            oracle, size = TourOracle(graph), len(graph.edges)
-            query = Query(np.arange(size, dtype=np.float64), np.full(size, FREE, np.int8))
-            x = oracle.minimize(query).x
-            if x is not None:
-                oracle.exchanges(x, query.fixed)
-        reinvert(new_lp(graph.nodes, graph.edges))
+        _compile()
+
+
+@cache
+def _compile() -> None:
+    """Compile all kernels, or load them from the cache."""
+    # The Petersen graph has no tour, and it takes branching to show that.
+    petersen = [[(k, (k + 1) % 5), (k, k + 5), (k + 5, (k + 2) % 5 + 5)] for k in range(5)]
+    for graph in (Graph(10, np.reshape(petersen, (-1, 2))), complete_graph(4)):
+        size = len(graph.edges)
+        query = Query(np.arange(size, dtype=np.float64), np.full(size, FREE, np.int8))
+        TourOracle(graph).minimize(query)
+    reinvert(new_lp(graph.nodes, graph.edges))
+    operation(exchanges, Edges, Walk)

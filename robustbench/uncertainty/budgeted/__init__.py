@@ -70,7 +70,7 @@ class Budgeted(PolyhedralSet):
     @cached_property
     def scale(self) -> float:
         highest = self.nominal + self.deviation * min(1.0, self.budget)
-        return computed_cost_scale(np.r_[self.nominal, highest])
+        return computed_cost_scale(np.concatenate([self.nominal, highest]))
 
     def worst_case(self, x: Floats | Binary) -> float:
         rises = self.deviation * x

@@ -7,19 +7,31 @@ A solution's worst case is the least, over thresholds t >= 0, of
 In a range of thresholds, its last piece leaves out the deviations below the range's upper end.
 """
 
+import math
+from functools import cache, cached_property
+
 import numpy as np
 from numba import float64
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.capabilities import offers
-from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import State, call
 from robustbench.core.errors import OracleError
 from robustbench.core.node.bindings import Callbacks, LinearBinding, Walk
 from robustbench.core.node.python_oracles import bind_linear, compile_adapters
-from robustbench.core.node.state import NONE, Node, fix, make_node, sum_over, unfix
+from robustbench.core.node.state import (
+    NONE,
+    Node,
+    fix,
+    make_node,
+    sum_over,
+    unfix,
+    write_solution,
+)
 from robustbench.core.oracles import Compiles, Trims
 from robustbench.problems.base import Problem
+from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 from robustbench.uncertainty.budgeted import Budgeted
 from robustbench.uncertainty.thresholds import Fixings, Probe, Range
 
@@ -27,34 +39,61 @@ from robustbench.uncertainty.thresholds import Fixings, Probe, Range
 class _Costs(State):
     nominal: Floats
     deviation: Floats
+    budget: float
     node: Node
     oracle: LinearBinding
-    rises: Floats
-    """The deviations of the answer's variables."""
+    rises: Ranking
+    """Its keys are minus the deviations of the answer's variables, so the largest come first."""
 
 
 @kernel
-def _solve(costs: _Costs, low: float, high: float, deadline: float) -> tuple[float, float, int]:
-    """The oracle's bound, and its answer's nominal cost and number of ones, or NONE.
+def _worst_case(costs: _Costs) -> float:
+    """That of the oracle's answer, whose deviations it leaves in `rises`."""
+    node, rises, total = costs.node, costs.rises, 0.0
+    free_ones = node.candidate_size
+    rises.count = free_ones + node.one_count
+    for i in range(rises.count):
+        variable = node.candidate[i] if i < free_ones else node.ones[i - free_ones]
+        total, rises.keys[i] = total + costs.nominal[variable], -costs.deviation[variable]
+    whole, rise = take_least(rises, int64(min(costs.budget, rises.count))), 0.0
+    for i in range(whole):
+        rise -= rises.keys[i]
+    if whole < rises.count:
+        rise -= (costs.budget - whole) * rises.keys[whole]
+    return total + rise
 
-    The bound is NaN if the oracle has failed.
-    """
+
+@kernel
+def _median_between(rises: Ranking, low: float, high: float) -> float:
+    keys, count = rises.keys, 0
+    for i in range(rises.count):
+        keys[count] = -keys[i]
+        count += (low < keys[count]) & (keys[count] < high)
+    rises.count = count
+    return keys[take_least(rises, count // 2)] if count else np.nan
+
+
+@kernel
+def _probe(costs: _Costs, low: float, high: float, deadline: float) -> tuple[float, float, float]:
+    """The fields of a `Probe`. The bound is NaN if the oracle has failed."""
     node, nominal, deviation = costs.node, costs.nominal, costs.deviation
+    question = node.costs
     for variable in range(len(nominal)):
         rise = deviation[variable] - low if deviation[variable] >= high else 0.0
-        node.costs[variable] = nominal[variable] + rise
+        question[variable] = nominal[variable] + rise
     node.threshold, node.watch.deadline = -np.inf, deadline
     if not call(costs.oracle.minimize, costs.oracle.state, node):
-        return np.nan, 0.0, NONE
-    bound = node.minimum + sum_over(node.costs, node.ones, node.one_count)
-    free_ones = node.candidate_size
-    if free_ones == NONE:
-        return bound, 0.0, NONE
-    base = 0.0
-    for i in range(free_ones + node.one_count):
-        variable = node.candidate[i] if i < free_ones else node.ones[i - free_ones]
-        base, costs.rises[i] = base + nominal[variable], deviation[variable]
-    return bound, base, free_ones + node.one_count
+        return np.nan, np.inf, np.nan
+    bound = node.minimum + sum_over(question, node.ones, node.one_count) + costs.budget * low
+    if node.candidate_size == NONE:
+        return bound, np.inf, np.nan
+    return bound, _worst_case(costs), _median_between(costs.rises, low, high)
+
+
+@cache
+def _compile() -> None:
+    _probe.compile((_Costs._numba_type_, float64, float64, float64))  # type: ignore[attr-defined]
+    compile_adapters()
 
 
 class BudgetedRanges:
@@ -62,45 +101,48 @@ class BudgetedRanges:
 
     def __init__(self, budgeted: Budgeted, problem: Problem, callbacks: Callbacks) -> None:
         self.budgeted, self.oracle, self.callbacks = budgeted, problem.oracle(), callbacks
-        # No solution gains more than every negative cost.
-        self.whole = Range(float(np.minimum(budgeted.nominal, 0).sum()), 0.0)
         self.fixings: Fixings = ()
-        self.node = node = make_node(budgeted.size, budgeted.size, free_only=False)
-        node.watch.report = callbacks.address(lambda: None)  # Any callback lets Python see Ctrl-C.
-        self.costs = _Costs(
-            nominal=budgeted.nominal,
-            deviation=budgeted.deviation,
-            node=node,
-            oracle=bind_linear(self.oracle, node, Walk(), callbacks),
-            rises=np.zeros(budgeted.size),
-        )
+
+    @property
+    def whole(self) -> Range:
+        """No solution gains more than every negative cost."""
+        return Range(float(np.minimum(self.budgeted.nominal, 0).sum()), 0.0)
 
     def warm_up(self) -> None:
-        _solve.compile((_Costs._numba_type_, float64, float64, float64))  # type: ignore[attr-defined]
-        compile_adapters(make_node(1, 1))
+        _compile()
         if offers(self.oracle, Compiles):
             self.oracle.warm_up()
 
     def probe(self, span: Range, deadline: float) -> Probe:
         """Raises what a callback has raised meanwhile."""
+        costs = self._costs
         if span.fixings != self.fixings:
             self.fixings = span.fixings
-            unfix(self.node, self.budgeted.size)
+            unfix(costs.node, self.budgeted.size)
             for variable, value in span.fixings:
-                fix(self.node, variable, value)
-        bound, base, count = _solve(self.costs, span.low, span.high, deadline)
+                fix(costs.node, variable, value)
+        probe = Probe(*_probe(costs, span.low, span.high, deadline))
         if self.callbacks.error is not None:
             raise self.callbacks.error
-        if np.isnan(bound):
+        if math.isnan(probe.bound):
             raise OracleError("the oracle has failed")
-        bound += self.budgeted.budget * span.low
-        if count == NONE:
-            return Probe(bound)
-        rises = self.costs.rises[:count]
-        rises.sort()
-        return Probe(bound, rises, base + self.budgeted.greatest_rise(rises))
+        return probe
 
     def solution(self) -> Binary:
-        x = (self.node.fixed == 1).astype(np.int8)
-        x[self.node.candidate[: self.node.candidate_size]] = 1
+        node, x = self._costs.node, np.empty(self.budgeted.size, np.int8)
+        write_solution(node, node.candidate, node.candidate_size, x)
         return self.oracle.trimmed(x) if offers(self.oracle, Trims) else x
+
+    @cached_property
+    def _costs(self) -> _Costs:
+        budgeted, callbacks = self.budgeted, self.callbacks
+        node = make_node(budgeted.size, budgeted.size, free_only=False, vertices=0)
+        node.watch.report = callbacks.address(lambda: None)  # Any callback lets Python see Ctrl-C.
+        return _Costs(
+            nominal=budgeted.nominal,
+            deviation=budgeted.deviation,
+            budget=budgeted.budget,
+            node=node,
+            oracle=bind_linear(self.oracle, node, Walk(), callbacks),
+            rises=make_ranking(np.ones(budgeted.size, np.int64)),
+        )

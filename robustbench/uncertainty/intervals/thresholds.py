@@ -35,7 +35,9 @@ class SelectionRanges:
         worst_costs = np.where(chosen, upper, lower)
         kinks = np.sort(worst_costs)
         excess = (worst_costs - kinks[self.last]) * np.where(chosen, 1, -1)
-        return Probe(float(np.where(chosen, if_in, if_out).sum()), kinks, excess.clip(0).sum())
+        first, end = kinks.searchsorted(span.low, "right"), kinks.searchsorted(span.high)
+        middle = float(kinks[(first + end) // 2]) if first < end else np.nan
+        return Probe(float(np.where(chosen, if_in, if_out).sum()), excess.clip(0).sum(), middle)
 
     def solution(self) -> Binary:
         return self.chosen.astype(np.int8)

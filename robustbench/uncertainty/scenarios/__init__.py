@@ -85,7 +85,7 @@ class Scenarios(Uncertainty):
 
     @cached_property
     def center(self) -> Floats:
-        return self.costs.mean(axis=0)
+        return self.costs.sum(axis=0) / len(self.costs)
 
     @cached_property
     def scale(self) -> float:
@@ -95,7 +95,7 @@ class Scenarios(Uncertainty):
     def integer_step(self) -> float:
         """The greatest common divisor of costs and constants, or 0 unless all are integers."""
         for numbers in (self.costs[0], self.constants, self.costs):  # Most fail on the first.
-            if not np.array_equal(numbers, np.rint(numbers)):
+            if np.count_nonzero(numbers != np.rint(numbers)):
                 return 0.0
         if _gcd(self.costs[0]) == 1:
             return 1.0
@@ -108,8 +108,9 @@ class Scenarios(Uncertainty):
 
     def values(self, x: Floats | Binary) -> Floats:
         """The cost of `x` under each scenario."""
-        support = np.flatnonzero(x)
-        return self.costs[:, support] @ np.asarray(x, dtype=np.float64)[support] + self.constants
+        amounts = np.asarray(x, dtype=np.float64)
+        (support,) = amounts.nonzero()
+        return self.costs[:, support] @ amounts[support] + self.constants
 
     def worst_case(self, x: Floats | Binary) -> float:
         return float(self.values(x).max())
@@ -205,7 +206,7 @@ class Scenarios(Uncertainty):
 def _gcd(integers: Floats) -> float:
     """Doubles beyond 2**53 are whole too, and count by their remainders, which are exact."""
     is_small = np.abs(integers) < EXACT_SUMS
-    step = np.gcd.reduce(integers[is_small].astype(np.int64))
-    if step and not is_small.all():
+    step = np.gcd.reduce(small := integers[is_small].astype(np.int64))
+    if step and small.size < integers.size:
         step = np.gcd.reduce(np.fmod(integers, step).astype(np.int64), initial=step)
     return float(step)

@@ -94,8 +94,8 @@ class Worker:
         bound = min(least_bound(self._rest.open), self._rest.pruned_bound, search.best.objective)
         if self._diving is None:
             return bound
-        diving = stack.bounds[: stack.count].min(initial=min(search.bound, search.pruned_bound))
-        return min(bound, max(float(diving), self._diving.bound))
+        diving = min(search.bound, search.pruned_bound, *stack.bounds[: stack.count].tolist())
+        return min(bound, max(diving, self._diving.bound))
 
     def best(self) -> Best:
         best, oracle = self.search.best, self.job.oracle

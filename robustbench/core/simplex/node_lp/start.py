@@ -1,6 +1,6 @@
 """A node's first tableau, which is dual feasible: an ancestor's if there is one, or a new one."""
 
-from robustbench.core.arrays import FREE
+from robustbench.core.arrays import FREE, Floats
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.vectors import fill
 from robustbench.core.node.state import NONE, Node, key_of, scramble, sum_over
@@ -11,8 +11,9 @@ from robustbench.core.simplex.node_lp.boxed import (
     is_variable,
     variable_of,
 )
-from robustbench.core.simplex.node_lp.rows import CUT, add_row
-from robustbench.core.simplex.node_lp.state import NodeLP
+from robustbench.core.simplex.node_lp.cuts import Groups
+from robustbench.core.simplex.node_lp.rows import CUT
+from robustbench.core.simplex.node_lp.state import MOST_GROUPS, NodeLP
 from robustbench.core.simplex.shelf import discard, load_top
 from robustbench.core.simplex.tableau import Tableau, delete_column, slack_label
 
@@ -62,23 +63,51 @@ def apply_fixings(tableau: Tableau, node: Node) -> bool:
 
 
 @kernel
+def _number_groups(groups: Groups, node: Node) -> int:
+    """Give a row to each group that has a free variable, and 0 to the rest. Count all rows."""
+    rows, count = groups.rows, 1
+    for group in range(len(rows)):
+        rows[group] = 0
+    for variable in node.order[: node.free_count]:
+        for group in groups.of_variable[variable]:
+            if group != NONE and not rows[group]:
+                rows[group] = count
+                count += 1
+    return count
+
+
+@kernel
+def _take_up_room(groups: Groups, variable: int, column: Floats) -> None:
+    """The variable lowers the slack of each of its groups that has a row."""
+    for group in groups.of_variable[variable]:
+        column[groups.rows[group]] -= groups.rows[group] > 0
+
+
+@kernel
 def start_afresh(lp: NodeLP, node: Node) -> bool:
-    """Start with the first scenario and the cardinality as rows. False if that is infeasible."""
-    tableau, costs, last, ones = lp.tableau, lp.costs[0], node.free_count + 1, node.one_count
-    entries, units = tableau.entries, lp.factors
-    tableau.rows, tableau.columns = 1, last + 1
+    """Start with the first scenario and the groups as rows. False if that fails."""
+    tableau, costs, groups = lp.tableau, lp.costs[0], lp.cuts.groups
+    entries, rows, last = tableau.entries, _number_groups(groups, node), node.free_count + 1
+    if rows > MOST_GROUPS:
+        tableau.rows = tableau.columns = 1  # An empty tableau proposes nothing.
+        return False
+    tableau.rows, tableau.columns = rows, last + 1
     for column in range(last + 1):
-        fill(entries[column], 0.0, int64(1))
-    entries[0, 0] = (lp.constants[0] + sum_over(costs, node.ones, ones)) / lp.unit
+        fill(entries[column], 0.0, rows)
+    for group in range(len(groups.ones)):
+        row = groups.rows[group]
+        entries[0, row], tableau.basic[row] = groups.ones[group], CUT
+    for variable in node.ones[: node.one_count]:
+        _take_up_room(groups, int64(variable), entries[0])
+    entries[0, 0] = (lp.constants[0] + sum_over(costs, node.ones, node.one_count)) / lp.unit
     entries[last, 0], tableau.nonbasic[last] = 1.0, slack_label(int64(0))
     for column in range(1, last):
         variable = node.order[column - 1]
         entries[column, 0], tableau.nonbasic[column] = costs[variable] / lp.unit, 2 * variable
-        units[variable] = 1.0
+        _take_up_room(groups, int64(variable), entries[column])
         if costs[variable] < 0.0:
             flip(tableau, column)
-            ones += 1
-    if lp.cuts.cardinality == NONE:
-        return True
-    add_row(tableau, int64(CUT), units, 1.0, float(lp.cuts.cardinality - ones))
-    return eliminate(tableau, int64(1), int64(0))
+    row = rows - 1
+    while row > 0 and eliminate(tableau, row, int64(0)):  # No group may keep a slack.
+        row -= 1
+    return row == 0

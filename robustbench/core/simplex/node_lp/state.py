@@ -18,6 +18,8 @@ MOST_FREE = 400
 """With more free variables than this, a dense tableau is slower than SD."""
 MOST_ROWS = 33 * LANES
 """With an odd number of cache lines, the columns do not compete for the same few cache sets."""
+MOST_GROUPS = 200
+"""The other rows are left to the scenarios and the cuts."""
 _SCENARIOS_AT_ONCE = 4
 _LARGEST_SINGLE = 1e30
 _SHELF_ENTRIES = 1 << 21

@@ -83,7 +83,7 @@ def make_game(costs: Floats, constants: Floats, unit: float, tolerance: float) -
         factors=np.zeros(max(size, scenarios) + 1),
         ones=np.ones(size),
         worst=np.zeros(max(SPARE_ROWS, CRITICAL), np.int32),
-        saved=make_shelf(16384),
+        saved=make_shelf(),
         screen=aligned_zeros(size + 1, CRITICAL),
         screen_values=np.zeros(CRITICAL),
         tabu_until=np.zeros(size + 1, np.int64),

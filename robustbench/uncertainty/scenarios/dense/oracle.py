@@ -39,7 +39,7 @@ class DenseMaster(ScenarioMaster):
         # Payoffs should be near 1: the usual spread of the costs, unless most are prohibitive.
         sample = np.sort(costs.ravel()[:: 1 + costs.size // 257])
         quartiles = sample[len(sample) * 3 // 4] - sample[len(sample) // 4]
-        super().__init__(costs, constants, float(np.clip(quartiles, scale, 1e3 * scale)))
+        super().__init__(costs, constants, min(max(float(quartiles), scale), 1e3 * scale))
         self.tolerance = max(1e-3 * tolerance / self.unit, 1e-12)
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
