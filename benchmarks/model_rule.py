@@ -23,7 +23,7 @@ from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.cvar import CVaR
 
 CONTENDERS = {
-    "generation": ("scenario-generation", {"milp": "highs"}),
+    "generation": ("scenario-generation", {}),
     "in SCIP": ("scenario-generation", {"milp": "scip"}),
     "scip": ("scip", {}),
     "highs": ("highs", {}),

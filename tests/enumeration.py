@@ -4,7 +4,6 @@ from functools import cache
 from itertools import combinations, product
 
 import numpy as np
-from scipy.optimize import linprog
 
 from robustbench.campaign import checks
 from robustbench.problems.base import Generates
@@ -79,6 +78,8 @@ def robust_optimum(solutions, scenarios):
 
 def game_value(payoffs):
     """The least worst case over mixtures of the columns, by HiGHS."""
+    from scipy.optimize import linprog  # Each process of a trial solver would wait for this.
+
     scenarios, vertices = payoffs.shape
     return linprog(
         np.r_[np.zeros(vertices), 1],
