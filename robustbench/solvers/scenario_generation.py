@@ -51,5 +51,9 @@ def _backend(instance: Instance, options: Mapping[str, Any]) -> Backend:
 
 
 def _scip_while_lean(attempt: Attempt) -> Ending:
-    """On 0/1 variables SCIP has the quicker plain nodes, and HiGHS the better settings beyond."""
-    return scip.run(attempt) if attempt.is_lean else highs_model.run(attempt)
+    """On 0/1 variables SCIP has the quicker plain nodes.
+
+    HiGHS finds the better first solution, and has the better settings for a hard model.
+    """
+    is_plain = attempt.is_lean and attempt.start is not None
+    return scip.run(attempt) if is_plain else highs_model.run(attempt)

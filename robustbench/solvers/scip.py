@@ -120,7 +120,8 @@ def _configure(model: Model, attempt: Attempt) -> None:
         _favour_nodes(model)
     elif attempt.is_lean:
         _favour_nodes(model)
-        model.setHeuristics(SCIP_PARAMSETTING.OFF)
+        if attempt.start is not None:  # Otherwise a time limit might leave no solution.
+            model.setHeuristics(SCIP_PARAMSETTING.OFF)
     elif attempt.favours_branching:
         model.setParams({"separating/maxroundsroot": 3, "presolving/maxrestarts": 0})
     model.setParams(
