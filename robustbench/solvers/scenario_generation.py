@@ -16,6 +16,9 @@ from robustbench.solvers.milp.rounds import Rounds
 from robustbench.solvers.milp.search import search
 from robustbench.uncertainty.base import HasScenarios
 
+_SMALL = 500
+"""With some thousand variables, SCIP's plain branching took twice as long as that of HiGHS."""
+
 
 def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
@@ -46,12 +49,12 @@ def _backend(instance: Instance, options: Mapping[str, Any]) -> Backend:
     wants_scip = name == "scip" or (name == "auto" and instance.problem.has_lazy_rows)
     if wants_scip:
         return scip.run
-    is_binary = not offers(instance.problem, HasAmounts)
-    return _scip_while_lean if name == "auto" and is_binary else highs_model.run
+    is_small = not offers(instance.problem, HasAmounts) and instance.problem.size <= _SMALL
+    return _scip_while_lean if name == "auto" and is_small else highs_model.run
 
 
 def _scip_while_lean(attempt: Attempt) -> Ending:
-    """On 0/1 variables SCIP has the quicker plain nodes.
+    """On a small 0/1 model SCIP has the quicker plain nodes.
 
     HiGHS finds the better first solution, and has the better settings for a hard model.
     """
