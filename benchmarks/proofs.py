@@ -21,6 +21,8 @@ CELLS = (
     *("mst-n50-m10-b3", "mst-n30-m100-b3", "mst-n50-m100-b2", "mst-n20-m1000-b3"),
     *("mst-n30-m1000-b2", "mst-n60-m1000-b1", "tsp-n40-m100-b3", "tsp-n30-m1000-b3"),
 )
+TURNS = 3
+"""The two solves differ by less than a busy machine varies, so the least time counts."""
 
 
 def timed(action: Callable[[], Any]) -> tuple[float, Any]:
@@ -44,6 +46,9 @@ def measure(name: str, path: Path, most: float) -> tuple[float, float] | None:
     if result.status != "optimal" or plain < 1:
         return None
     writing, result = timed(partial(solve, proof=path))
+    for _ in range(TURNS - 1):
+        plain = min(plain, timed(solve)[0])
+        writing = min(writing, timed(partial(solve, proof=path))[0])
     checking, verdict = timed(partial(checked, path))
     assert verdict.is_optimal, name
     size = path.stat().st_size
