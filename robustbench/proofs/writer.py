@@ -34,7 +34,8 @@ class ProofFile:
         self.is_complete = False
         self._file: Any = pipe
         # Multipliers repeat no long strings, so looking for those would only cost time.
-        self._stream = zlib.compressobj(1, wbits=31, strategy=zlib.Z_HUFFMAN_ONLY)
+        level = 0 if self._is_a_pipe else 1  # What goes straight to the checker takes no room.
+        self._stream = zlib.compressobj(level, wbits=31, strategy=zlib.Z_HUFFMAN_ONLY)
 
     def write(self, content: bytes) -> None:
         if self._file is None:
