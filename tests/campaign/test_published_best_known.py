@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from robustbench.campaign import best_known
+from robustbench.campaign import best_known, verification
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = ROOT / "results" / "published"
@@ -40,3 +40,10 @@ def test_the_docs_count_what_it_proves(entries):
     claim = f"{proven.count('mst')} of the 450 trees and {proven.count('tsp')} of the 90 tours"
     for page in ("README.md", "docs/benchmarks.md"):
         assert claim in " ".join((ROOT / page).read_text().split())
+
+
+def test_published_runs_hold_solutions_that_pass_verify():
+    runs = verification.stored_runs([PUBLISHED / "extended"])
+    assert len(runs) == len(pd.read_csv(PUBLISHED / "extended" / "runs.csv"))
+    verdict = verification.verify([run for run in runs if "mst-n20-m10-" in run[1].instance])
+    assert verdict.instances == 30 and verdict.solutions > 100 and verdict.failures == []
