@@ -97,8 +97,10 @@ def _compile() -> None:
     # The Petersen graph has no tour, and it takes branching to show that.
     petersen = [[(k, (k + 1) % 5), (k, k + 5), (k + 5, (k + 2) % 5 + 5)] for k in range(5)]
     for graph in (Graph(10, np.reshape(petersen, (-1, 2))), complete_graph(4)):
-        size = len(graph.edges)
+        oracle, size = TourOracle(graph), len(graph.edges)
         query = Query(np.arange(size, dtype=np.float64), np.full(size, FREE, np.int8))
-        TourOracle(graph).minimize(query)
+        x = oracle.minimize(query).x
+        if x is not None:
+            oracle.exchanges(x, query.fixed)
     reinvert(new_lp(graph.nodes, graph.edges))
     operation(exchanges, Edges, Walk)
