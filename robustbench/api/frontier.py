@@ -56,8 +56,7 @@ def trace(task: Task, limits: Limits, points: int) -> list[Solved]:
     if robust.x is None:
         conflict = run.conflict() if robust.status == "infeasible" else []
         return [Solved(run.shown(robust), run.uncertainty, conflict=conflict)]
-    if robust.method == "path-sweep":
-        run.config = configure("auto", {})  # The further solves have rules.
+    run.allow_rules_after(robust)
     if robust.method == "bertsimas-sim" and run.instance.uncertainty.criterion == "regret":
         run.config = configure("bb-sd-plus", {})  # That threshold search knows of no rule.
     front = _Tracer(run, robust).front(int(points))

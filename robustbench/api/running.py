@@ -147,8 +147,7 @@ class Run:
             self.alternatives = shortlist.others
             return best
         best = self.solve(self.instance)
-        if best.method == "path-sweep":
-            self.config = configure("auto", {})  # The further solves have rules.
+        self.allow_rules_after(best)
         limits = replace(self.limits, time_limit=self.seconds_left, progress=None, checkpoint=None)
         with suppress(KeyboardInterrupt):  # The optimum must not be lost.
             note = self.task.note
@@ -157,6 +156,11 @@ class Run:
             )
             self.spent += seconds
         return best
+
+    def allow_rules_after(self, first: Result) -> None:
+        """Further solves add rules of their own, and the sweep takes none."""
+        if first.method == "path-sweep":
+            self.config = configure("auto", {})
 
     def usable_part(self) -> Instance:
         """The instance with a rule against the variables that it merely makes very dear."""
