@@ -9,6 +9,7 @@ from robustbench.campaign import best_known, verification
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = ROOT / "results" / "published"
+CAMPAIGNS = ["grid", "extended"]
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,7 @@ def test_solutions_have_the_worst_cases_that_it_states(entries):
     assert list(best_known.faults(trees[::11])) == []
 
 
-@pytest.mark.parametrize("campaign", ["grid", "extended"])
+@pytest.mark.parametrize("campaign", CAMPAIGNS)
 def test_no_published_run_contradicts_it(entries, campaign):
     runs = pd.read_csv(PUBLISHED / campaign / "runs.csv")
     listed = pd.DataFrame(entries.values()).set_index("instance").loc[runs.instance].reset_index()
@@ -42,8 +43,15 @@ def test_the_docs_count_what_it_proves(entries):
         assert claim in " ".join((ROOT / page).read_text().split())
 
 
-def test_published_runs_hold_solutions_that_pass_verify():
-    runs = verification.stored_runs([PUBLISHED / "extended"])
-    assert len(runs) == len(pd.read_csv(PUBLISHED / "extended" / "runs.csv"))
+@pytest.mark.parametrize("campaign", CAMPAIGNS)
+def test_published_runs_hold_solutions_that_pass_verify(campaign):
+    runs = verification.stored_runs([PUBLISHED / campaign])
+    assert len(runs) == len(pd.read_csv(PUBLISHED / campaign / "runs.csv"))
     verdict = verification.verify([run for run in runs if "mst-n20-m10-" in run[1].instance])
     assert verdict.instances == 30 and verdict.solutions > 100 and verdict.failures == []
+
+
+@pytest.mark.parametrize("table", ["table2", "table3", "table4"])
+def test_the_grid_has_every_cell_of_the_paper(table):
+    rows = pd.read_csv(PUBLISHED / "grid" / "tables" / f"{table}.csv")
+    assert (rows.groupby("config").size() == 15).all() and (rows.runs == 30).all()
