@@ -115,6 +115,7 @@ def messages(name: str) -> None:
     Cluster.report = lambda crew, done: reports.append(report(crew, done)) or reports[-1]
     instance, options = build(name), SOLVERS["bb-sd-plus"].defaults
     bb_sd.prepare(instance, options, print)
+    alone = bb_sd.solve(instance, options, Limits())
     with two_dask_workers() as client:
         result = bb_sd.solve(instance, options, Limits(scheduler=client.scheduler.address))
         start, executor = time.process_time(), client.get_executor(pure=False)
@@ -124,6 +125,7 @@ def messages(name: str) -> None:
     sizes = [len(pickle.dumps(message)) for message in orders + reports]
     nodes, dives = [r.effort["tree_nodes"] for r in reports], sum(r.dives for r in reports)
     print(f"{name}: {result.tree_nodes} nodes, {dives} dives, {len(orders)} orders")
+    print(f"nodes, against one thread: {result.tree_nodes / alone.tree_nodes:.2f} times")
     print(f"nodes in an order: median {statistics.median(nodes):.0f}, most {max(nodes)}")
     print(f"bytes in a message: median {statistics.median(sizes):.0f}, most {max(sizes)}")
     print(f"CPU of the command and the scheduler: {1000 * cpu / len(orders):.1f} ms for an order")

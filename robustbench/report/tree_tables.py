@@ -40,9 +40,10 @@ def tree_tables(runs: pd.DataFrame) -> list[ReportTable]:
 def _dropping_rules(runs: pd.DataFrame) -> ReportTable:
     theirs = paper.published(1).assign(scenarios=1000, solved=paper.TREES_PER_CELL)
     theirs["config"] = "sd[" + theirs["drop"] + "]"
-    frame = _beside(runs[runs["config"].isin(paper.SD_RULES)], theirs)
+    runs = runs[runs["config"].isin(paper.SD_RULES)]
+    frame = _beside(runs, theirs)
     title = "Table 1. Dropping rules of SD at the root (r-MSTP)"
-    return ReportTable("table1", title, frame, _columns("iterations"), [_CONVENTIONS])
+    return ReportTable("table1", title, frame, _columns("iterations"), [_conventions(runs)])
 
 
 def _warm_start(runs: pd.DataFrame, number: int) -> ReportTable:
@@ -50,9 +51,10 @@ def _warm_start(runs: pd.DataFrame, number: int) -> ReportTable:
     configs = {"no": f"bb-sd[{drop},cold]", "yes": f"bb-sd[{drop},warm]"}
     theirs = paper.published(number)
     theirs["config"] = theirs["warm_start"].map(configs)
-    frame = _beside(runs[runs["config"].isin(configs.values())], theirs)
+    runs = runs[runs["config"].isin(configs.values())]
+    frame = _beside(runs, theirs)
     title = f"Table {number}. BB-SD with and without warm start, rule {drop} (r-MSTP)"
-    notes = [_CONVENTIONS, _ERRATA] if number == 2 else [_CONVENTIONS]
+    notes = [_conventions(runs), _ERRATA] if number == 2 else [_conventions(runs)]
     return ReportTable(f"table{number}", title, frame, _columns("tree_nodes", "iterations"), notes)
 
 
@@ -71,7 +73,13 @@ def _milp(runs: pd.DataFrame) -> ReportTable:
     frame.loc[other_solver & same_instances, "comparable"] = "no: other solver"
     frame.loc[other_solver, "tree_nodes_deviation"] = np.nan
     title = "Table 4. BB-SD against the MILP and other solvers (r-MSTP)"
-    return ReportTable("table4", title, frame, _columns("tree_nodes"), [_CONVENTIONS, _CPLEX])
+    return ReportTable("table4", title, frame, _columns("tree_nodes"), [_conventions(runs), _CPLEX])
+
+
+def _conventions(runs: pd.DataFrame) -> str:
+    """A table is quoted apart from its campaign, so it names the limit behind its counts."""
+    limits = [f"{s:g} s" if s < np.inf else "none" for s in sorted(set(runs["time_limit"]))]
+    return f"{_CONVENTIONS} Our limit: {' or '.join(limits)}."
 
 
 def _beside(runs: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:

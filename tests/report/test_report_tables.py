@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from robustbench.report import paper
+from robustbench.report.outputs import make_tables
 from robustbench.report.runs import caveats, distinct, normalise
 
 BB_SD = "bb-sd[d2,warm]"
@@ -45,6 +46,13 @@ def test_a_whole_cell_is_compared_with_the_paper(tree_cell, table_of):
     (row,) = table_of(tree_cell(BB_SD, tree_nodes=750.2, iterations=2195), "table3").itertuples()
     assert (row.paper_tree_nodes, row.paper_time, row.comparable) == (682, 0.88, "yes")
     assert (row.tree_nodes_deviation, row.iterations_deviation) == pytest.approx((0.1, -0.5))
+
+
+def test_a_table_names_the_limits_of_its_own_runs(tree_cell):
+    rows = tree_cell(BB_SD, time_limit=10) + tree_cell("scip", time_limit=math.inf)
+    notes = {table.name: table.notes[0] for table in make_tables(pd.DataFrame(rows)) if table.notes}
+    assert notes["table3"].endswith("Our limit: 10 s.")
+    assert notes["table4"].endswith("Our limit: 10 s or none.")
 
 
 def test_each_rule_and_start_meets_its_own_row_of_the_paper(tree_cell, table_of):
