@@ -3,7 +3,6 @@
 import hashlib
 import math
 import time
-import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -29,13 +28,14 @@ class ProofFile:
 
     def __init__(self, path: Path, pipe: IO[bytes] | None = None) -> None:
         """With a `pipe`, the path only names the proof in messages."""
+        from isal import isal_zlib
+
         self.path, self._is_a_pipe = path, pipe is not None
         self.error: str | None = None
         self.is_complete = False
         self._file: Any = pipe
-        # Multipliers repeat no long strings, so looking for those would only cost time.
-        level = 0 if self._is_a_pipe else 1  # What goes straight to the checker takes no room.
-        self._stream = zlib.compressobj(level, wbits=31, strategy=zlib.Z_HUFFMAN_ONLY)
+        # Even at its fastest, zlib takes four times as long, which is a quarter of a plain solve.
+        self._stream = isal_zlib.compressobj(wbits=31)
 
     def write(self, content: bytes) -> None:
         if self._file is None:

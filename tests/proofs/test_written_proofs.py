@@ -6,7 +6,6 @@ import math
 import os
 import signal
 import threading
-from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -21,7 +20,7 @@ from robustbench.checker.check import check
 from robustbench.cli.main import main
 from robustbench.core.search.pool import coordinator
 from robustbench.instances.suite import build
-from robustbench.proofs import recorder, writer
+from robustbench.proofs import recorder
 
 
 @pytest.mark.parametrize("has_rules", [False, True])
@@ -133,8 +132,7 @@ def test_a_full_disk_ends_the_proof_but_not_the_solve(tmp_path, monkeypatch):
         def compress(self, content):
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    failing = SimpleNamespace(compressobj=lambda *_, **__: Full(), Z_HUFFMAN_ONLY=None)
-    monkeypatch.setattr(writer, "zlib", failing)
+    monkeypatch.setattr("isal.isal_zlib.compressobj", lambda **_: Full())
     command = ["solve", "examples/network.csv", "--json", "--proof", str(tmp_path / "proof")]
     done = CliRunner().invoke(main, command)
     assert done.exit_code == 1 and "the proof was not written: No space" in done.stderr
