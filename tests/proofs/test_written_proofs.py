@@ -1,6 +1,7 @@
 """What the search writes, the checker accepts, and enumeration agrees with."""
 
 import errno
+import itertools
 import json
 import math
 import os
@@ -20,7 +21,9 @@ from robustbench.checker.check import check
 from robustbench.cli.main import main
 from robustbench.core.search.pool import coordinator
 from robustbench.instances.suite import build
+from robustbench.problems.tsp import min_max
 from robustbench.proofs import recorder
+from robustbench.proofs.tours import TourProver
 
 
 @pytest.mark.parametrize("has_rules", [False, True])
@@ -30,7 +33,22 @@ from robustbench.proofs import recorder
 @given(seed=st.integers(0, 2**32), solver=st.sampled_from(["auto", "auto", "bb-sd"]))
 def test_a_proof_shows_the_optimum(kind, criterion, has_rules, tmp_path_factory, seed, solver):
     case, path = random_case(kind, criterion, has_rules, seed), tmp_path_factory.getbasetemp() / "p"
-    result, verdict = case.solve(path, solver=solver), checked(path)
+    assert_proves_the_optimum(case, path, solver=solver)
+
+
+@pytest.mark.parametrize("has_rules", [False, True])
+@pytest.mark.parametrize("criterion", CRITERIA)
+@settings(max_examples=EXAMPLES)
+@given(seed=st.integers(0, 2**32))
+def test_so_it_does_with_the_root_of_a_large_tour(criterion, has_rules, tmp_path_factory, seed):
+    case = random_case("tsp", criterion, has_rules, seed)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(min_max, "_MOST_NODES_FOR_THE_ROOT", 0)
+        assert_proves_the_optimum(case, tmp_path_factory.getbasetemp() / "p")
+
+
+def assert_proves_the_optimum(case, path, **options):
+    result, verdict = case.solve(path, **options), checked(path)
     if len(case.solutions) == 0:
         assert result.status == "infeasible" and verdict.is_infeasible
         return
@@ -38,6 +56,43 @@ def test_a_proof_shows_the_optimum(kind, criterion, has_rules, tmp_path_factory,
     assert result.status == "optimal" and verdict.is_optimal
     assert verdict.bound - rounding <= optimum <= verdict.value + rounding
     assert verdict.chosen == np.flatnonzero(result.x).tolist()
+
+
+@pytest.fixture
+def little_second_proving(monkeypatch):
+    """Fails once `TourProver` solves many LPs, since it may branch for hours on a large tour."""
+    calls, solve = itertools.count(), TourProver._solve
+
+    def counted(self, costs, fixed):
+        assert next(calls) < 20
+        return solve(self, costs, fixed)
+
+    monkeypatch.setattr(TourProver, "_solve", counted)
+
+
+@pytest.mark.usefixtures("little_second_proving", "tsplib_folder")
+@pytest.mark.parametrize(("scenarios", "optimum"), [(100, 8472), (1, 8137)])
+def test_a_large_tour_is_proven_by_the_search_itself(scenarios, optimum, tmp_path):
+    instance = build("tsp-gr120-m100-b1")
+    rb.solve(instance.problem, instance.uncertainty.costs[:scenarios], proof=tmp_path / "proof")
+    verdict = checked(tmp_path / "proof")
+    assert verdict.is_optimal and verdict.value == optimum
+
+
+@pytest.mark.usefixtures("little_second_proving")
+@pytest.mark.parametrize(("seed", "optimum"), [(0, 170), (1, 170), (3, 164)])
+def test_so_is_a_node_that_has_no_tour_although_its_lp_has_a_point(seed, optimum, tmp_path):
+    # Without its one dear edge, this is a generalized Petersen graph that has no tour.
+    graph, half, dear = nx.Graph(), 17, (0, 18)
+    for k in range(half):
+        graph.add_edges_from([(k, (k + 1) % half), (k, half + k)])
+        graph.add_edge(half + k, half + (k + 2) % half)
+    graph.add_edge(*dear)
+    costs = np.random.default_rng(seed).integers(1, 4, (3, len(graph.edges)))
+    costs[:, list(graph.edges).index(dear)] += 100
+    rb.solve(graph, costs, problem="tsp", proof=tmp_path / "proof")
+    verdict = checked(tmp_path / "proof")
+    assert verdict.is_optimal and verdict.value == optimum
 
 
 @pytest.mark.parametrize(

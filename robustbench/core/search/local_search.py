@@ -54,10 +54,16 @@ def plan_walk(
             walk.fixed[variable] = FREE
             walk.movable[walk.movable_count] = variable
             walk.movable_count += 1
+    schedule_walks(local, iterations)
+
+
+@kernel
+def schedule_walks(local: LocalSearch, iterations: int) -> None:
+    """Set the length of the walk that is due, and the time of the next."""
     # Walks grow longer and rarer: a long search pays for a better incumbent, but soon has it.
     effort = np.sqrt(iterations)
-    walk.steps = int(10 + 4 * effort)
-    local.next_walk = iterations + int((4 + 0.08 * effort) * walk.steps)
+    local.walk.steps = int(10 + 4 * effort)
+    local.next_walk = iterations + int((4 + 0.08 * effort) * local.walk.steps)
 
 
 @kernel

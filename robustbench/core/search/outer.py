@@ -19,6 +19,7 @@ from robustbench.core.search.decomposition import (
     find_first_vertex,
     try_candidate,
 )
+from robustbench.core.search.local_search import schedule_walks
 from robustbench.core.search.proving import price_variables, prove, raise_bound
 from robustbench.core.search.state import Search
 
@@ -31,9 +32,29 @@ def bound_node(search: Search) -> int:
     needs_solution = outer.propose != 0 and is_root and search.best.cutoff == np.inf
     if needs_solution and not find_first_vertex(search, search.center):
         return PRUNED if search.bound == np.inf else STOPPED
-    if outer.propose and (outer.takes_root or not is_root) and search.best.cutoff < np.inf:
-        outcome = _relax(search)
+    if outer.propose and search.best.cutoff < np.inf:
+        if outer.takes_root or not is_root:
+            outcome = _relax(search)
+        elif search.recording.needs_outer:
+            outcome = _relax_around_sd(search)
     return decompose(search) if outcome == UNSETTLED else outcome
+
+
+@kernel
+def _relax_around_sd(search: Search) -> int:
+    """A proof cannot follow SD's bound at the root, so SD runs only for its good solutions.
+
+    The relaxation also comes before it, so that a search that is stopped there has a bound.
+    """
+    is_first_visit = search.bound == -np.inf
+    outcome = _relax(search)
+    if outcome != RELAXED or not is_first_visit:
+        return outcome
+    provable_bound = search.bound
+    if decompose(search) == STOPPED:
+        return STOPPED
+    search.bound = provable_bound
+    return _relax(search)
 
 
 @kernel
@@ -66,11 +87,18 @@ def _relax(search: Search) -> int:
 
 @kernel
 def _round_point(search: Search) -> bool:
-    """Add the solution that has most in common with the point."""
-    node = search.node
+    """Add the solution that has most in common with the point. False ends work on the node."""
+    node, bound = search.node, search.bound
     for i in range(node.free_count):
         node.costs[node.order[i]] = -node.point[node.order[i]]
-    return add_any_vertex(search)
+    is_found = add_any_vertex(search)
+    if search.bound == np.inf and search.recording.needs_outer:
+        # A proof cannot follow the oracle's reason why there is no solution, and finding another
+        # can take hours. Branching on from the relaxation's bound soon closes the node.
+        search.bound = bound
+        schedule_walks(search.local_search, search.effort.iterations)  # This skips the walk.
+        return True
+    return is_found
 
 
 @kernel
