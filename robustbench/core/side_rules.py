@@ -20,6 +20,10 @@ from robustbench.core.tolerance import ROUNDING
 STEEPNESS = 300.0
 """Breaking a rule by a typical amount costs this many times the scale of the costs. From 100 on,
 steeper rows give no smaller trees, and at 10,000 they upset the simplex."""
+GREATEST_MULTIPLIER = 1e5
+"""The simplex needs a finite box. A multiplier gets here only where the rule cannot hold."""
+GREATEST_IN_A_PROOF = 100.0
+"""A proof's weights share their bits, so a greater multiplier leaves too few for the scenarios."""
 _WIDEST = 1e5
 """No row is scaled to numbers beyond this many times the scale of the costs."""
 
@@ -31,6 +35,8 @@ class RuleRows(NamedTuple):
     sides: Floats
     factors: Floats
     """Row k is no stronger than rule k times its factor."""
+    greatest_multiplier: float = GREATEST_MULTIPLIER
+    """For a master that gives each row a multiplier of its own, and does not make it a scenario."""
 
     def after_scenarios(self, costs: Floats, constants: Floats) -> tuple[Floats, Floats]:
         """These scenarios, and then for each rule the first one plus `STEEPNESS` times its row."""

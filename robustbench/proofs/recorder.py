@@ -17,7 +17,7 @@ from robustbench.core.search.assembly import Job
 from robustbench.core.search.pool.messages import Part
 from robustbench.core.search.pool.subproblems import whole_problem
 from robustbench.core.search.state import Search
-from robustbench.core.side_rules import STEEPNESS
+from robustbench.core.side_rules import STEEPNESS, dearest_sum
 from robustbench.problems.base import Problem
 from robustbench.problems.tsp import Tour
 from robustbench.proofs import trail as kernels
@@ -64,8 +64,9 @@ class Section:
         self.rules, self.bits = rule_table(problem), entry_bits(problem.plain)
         self.exponents: list[int] = []
         """For the costs, and then for each rule."""
-        self.lost_by_weights = 0.0
-        """The most that a bound loses when its weights are rounded to whole numbers."""
+        self.loss = self.loss_per_rule = 0.0
+        """As in `Trail`."""
+        self._workers: list[Dives] = []
         self._numbers = {whole_problem(problem.size).fixings: 1}
         """Of the open subproblems, as the checker counts them."""
         self._opened, self._costs = 1, np.zeros(0)
@@ -73,7 +74,17 @@ class Section:
     def attach(self, job: Job, search: Search, callbacks: Callbacks) -> "Dives":
         if not self.exponents:
             self._begin(job)
-        return Dives(self, job, search, callbacks)
+        self._workers.append(dives := Dives(self, job, search, callbacks))
+        return dives
+
+    @property
+    def most_lost(self) -> float:
+        """How far rounding can have put the checker's bound below the search's."""
+        return max([self.loss, *(dives.most_lost for dives in self._workers)])
+
+    def greatest_worst_case(self, job: Job) -> float:
+        scenarios = scenarios_of(job.uncertainty)
+        return dearest_sum(scenarios.costs.max(axis=0), job.cardinality) + scenarios.constants.max()
 
     def add(self, part: Part) -> None:
         self._put([RESUME | self._numbers.pop(part.start) << 4])
@@ -81,15 +92,18 @@ class Section:
         for fixings in part.left_open:
             self._numbers[fixings] = self._opened = self._opened + 1
 
-    def finish(self, result: Result, doubt: float) -> None:
-        """The claim is the result's, but for a `doubt` that covers the checker's rounding."""
+    def finish(self, result: Result, doubt: float, lost: float) -> None:
+        """The claim is the result's, but for the search's `doubt` and what rounding has `lost`.
+
+        That loss is seldom near its worst, so the tolerance allows only for the usual one.
+        """
         chosen = None if result.x is None else np.flatnonzero(result.x).tolist()
         self._put([FINISH] if chosen is None else [FINISH | (len(chosen) + 1) << 4, *chosen])
         sizes = np.abs(self._costs)
         smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
         paid = sizes[:, chosen or []].max(initial=smallest)
-        tolerance = min(2 * doubt, _COARSEST_TOLERANCE * paid)
-        claim = [result.objective + doubt, result.bound - doubt, tolerance]
+        tolerance = min(2 * (doubt + self.loss), _COARSEST_TOLERANCE * paid)
+        claim = [result.objective + doubt + lost, result.bound - doubt - lost, tolerance]
         self._write(np.array(claim, "<f8").tobytes())
 
     def on_rule(self, rule: int, scenarios: int) -> list[int]:
@@ -102,13 +116,15 @@ class Section:
         self.exponents = [exponent_for(largest, self.bits)]
         self.exponents += [exponent_for(_size_that_matters(rule), self.bits) for rule in self.rules]
         terms = 1 + (problem.cardinality or problem.size)
-        if math.ldexp(_ROUNDINGS_PER_TERM * terms, -self.exponents[0]) > scenarios.tolerance / 2:
+        lost_by_costs = math.ldexp(_ROUNDINGS_PER_TERM * terms, -self.exponents[0])
+        if lost_by_costs > scenarios.tolerance / 2:
             raise InputError(
                 f"a proof has {self.bits} bits for each cost, and beside {largest:g} these do not "
                 "show the differences that matter; take off a common offset, or the largest costs"
             )
         self._costs = scenarios.costs
-        self.lost_by_weights = _lost_by_weights(job.uncertainty, terms)
+        self.loss = lost_by_costs + _lost_by_weights(job.uncertainty, terms)
+        self.loss_per_rule = math.ldexp(terms / ONE, self.bits - self.exponents[0])
         self._write(np.array(scenarios.costs.max(), "<f8").tobytes())
         self._put([*self.exponents, RESUME])
         for variable in np.flatnonzero(problem.rules.fixed != FREE).tolist():
@@ -178,9 +194,15 @@ class Dives:
             rule_rows=(count + 1 + rows).astype(np.int32),
             rule_factors=np.zeros(0),
             rules_hold_first_scenario=not is_cvar,
+            loss=section.loss,
+            loss_per_rule=section.loss_per_rule,
             grid=2.0 ** section.exponents[0],
             settle=callbacks.address(self._settle),
         )
+        self._limits = section.rules[:, -1].copy()
+        """Of the rules, rounded down as both the search and the checker have them."""
+        if job.rules:
+            self._limits[rows] = job.rules.sides
         if job.rule_rows:
             shifts = section.exponents[0] - np.array(section.exponents[1:])[rows]
             steepness = 1.0 if is_cvar else STEEPNESS
@@ -192,6 +214,10 @@ class Dives:
         search.recording = Recording(
             state=callbacks.keep(trail), needs_outer=self._is_tour, **operations()
         )
+
+    @property
+    def most_lost(self) -> float:
+        return self._trail.most_lost
 
     def start(self) -> None:
         trail = self._trail
@@ -265,8 +291,9 @@ class Dives:
         for word in words:
             row, weight = word >> WEIGHT_BITS, (word & ((1 << WEIGHT_BITS) - 1)) / ONE
             if row > count:
-                rule = section.rules[row - count - 1]
-                entries = np.ldexp(np.append(rule[:-1], -rule[-1]), section.exponents[row - count])
+                rule = row - count - 1
+                entries = np.append(section.rules[rule, :-1], -self._limits[rule])
+                entries = np.ldexp(entries, section.exponents[1 + rule])
                 mixed += weight * entries.clip(max=2.0**section.bits)
                 continue
             # The row of least costs has only the weight that rounding left, so any row will do.

@@ -49,6 +49,13 @@ class Trail(State):
     rules_hold_first_scenario: bool
     """Whether a weight on a rule is also one on the first scenario; see core/side_rules.py."""
 
+    loss: float
+    """The most that rounding takes off a bound whose scenarios have all the weight."""
+    loss_per_rule: float
+    """What the rounding of a rule's weight adds to that."""
+    most_lost: float
+    """The most that rounding can have taken off a leaf's bound, counted from the cutoff down."""
+
     # For tours
     lp: Lp
     offset: float
@@ -97,7 +104,7 @@ def _write_weights(trail: Trail, proposal: Multipliers) -> float:
     # What rounding has left over goes to the row of least costs, which may take any weight.
     _put_weight(trail, scenarios, left)
     trail.words[start] |= (trail.count - start - 1) << 4
-    return share / ONE
+    return scale * on_scenarios / ONE  # Rounded, it would scale large duals out of step.
 
 
 @kernel
@@ -139,9 +146,21 @@ def _write_duals(trail: Trail, share: float) -> bool:
 def _write_proposal(trail: Trail, recording: Recording) -> bool:
     """Return whether the checker can prove from it what the search has proven."""
     share = _write_weights(trail, trail.search.node.proposal)
+    _note_loss(trail, share, recording.bound)
     if not recording.needs_outer:
         return True
     return recording.is_by_outer and _write_duals(trail, share)
+
+
+@kernel
+def _note_loss(trail: Trail, share: float, bound: float) -> None:
+    """The checker divides by the scenarios' share, and so enlarges what rounding has lost."""
+    proposal, loss = trail.search.node.proposal, trail.loss
+    if len(trail.rule_factors) > 0:
+        for k in range(proposal.count):
+            loss += trail.loss_per_rule * (proposal.scenarios[k] >= len(trail.greatest_shares))
+    spare = bound - trail.search.best.cutoff if bound > trail.search.best.cutoff else 0.0
+    trail.most_lost = max(trail.most_lost, loss / max(share, 1 / ONE) - spare)
 
 
 @kernel

@@ -125,7 +125,7 @@ class Prover:
     def _sections(
         self, instance: Instance, options: Mapping[str, Any], limits: Limits
     ) -> tuple[Result, bool]:
-        deadline, doubt = time.monotonic() + limits.time_limit, 0.0
+        deadline, doubt, lost = time.monotonic() + limits.time_limit, 0.0, 0.0
 
         def seconds_left() -> float:
             return max(deadline - time.monotonic(), 0.0)
@@ -133,27 +133,37 @@ class Prover:
         rivals: Any = scenarios_of(instance.uncertainty).costs if self._is_regret else []
         for costs in rivals:
             certain = replace(instance, uncertainty=Scenarios(costs[None]))
-            optimum = self._section(certain, options, Limits(seconds_left()), 0.0)
+            optimum, own_loss = self._section(certain, options, Limits(seconds_left()))
             if optimum.status != "optimal":
                 is_infeasible = optimum.status == "infeasible"
                 bound = math.inf if is_infeasible else -math.inf
                 return Result(optimum.status, bound=bound), is_infeasible
             doubt = max(doubt, optimum.objective - optimum.bound + certain.uncertainty.tolerance)
+            lost = max(lost, own_loss)
         remaining = replace(limits, time_limit=seconds_left())
-        return self._section(instance, options, remaining, doubt), True
+        result, _ = self._section(instance, options, remaining, doubt, lost)
+        return result, True
 
     def _section(
-        self, instance: Instance, options: Mapping[str, Any], limits: Limits, doubt: float
-    ) -> Result:
-        """`doubt` is how far the constants may be from those that the checker finds."""
+        self,
+        instance: Instance,
+        options: Mapping[str, Any],
+        limits: Limits,
+        doubt: float = 0.0,
+        lost: float = 0.0,
+    ) -> tuple[Result, float]:
+        """The result, and the most that rounding can take off its bound in the checker.
+
+        The constants may be off from those that the checker finds: by `doubt` through their own
+        searches' tolerance, and by `lost` through rounding.
+        """
         from robustbench.proofs.recorder import Section
         from robustbench.solvers import bb_sd
 
         section = Section(instance.problem, self._write)
         result = bb_sd.search(instance, Settings.from_options(options), limits, section)
-        doubt += instance.uncertainty.tolerance + section.lost_by_weights
-        section.finish(result, doubt)
-        return result
+        section.finish(result, doubt + instance.uncertainty.tolerance, lost + section.most_lost)
+        return result, section.most_lost
 
     def _write(self, content: bytes) -> None:
         """The statement waits until the first search has accepted its costs."""

@@ -56,6 +56,7 @@ def assert_proves_the_optimum(case, path, **options):
     assert result.status == "optimal" and verdict.is_optimal
     assert verdict.bound - rounding <= optimum <= verdict.value + rounding
     assert verdict.chosen == np.flatnonzero(result.x).tolist()
+    assert result.objective - result.bound <= verdict.tolerance
 
 
 @pytest.fixture
@@ -152,6 +153,22 @@ def test_the_claim_allows_for_weights_that_are_coarser_than_the_tolerance(tmp_pa
     case = random_case("path", "cvar", False, 708)
     case.solve(tmp_path / "proof")
     assert checked(tmp_path / "proof").bound == pytest.approx(case.values().min(), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("kind", "criterion", "seed", "solver"),
+    [
+        pytest.param("knapsack", "cvar", 2, "auto", id="a rule takes nearly all weight"),
+        pytest.param("assignment", "cvar", 50, "bb-sd", id="and does so in bb-sd"),
+        pytest.param("tsp", "regret", 72462, "auto", id="a rule's weight is rounded"),
+        pytest.param("tsp", "cvar", 424, "auto", id="a rule's limit is rounded"),
+        pytest.param("mst", "cvar", 253, "auto", id="no solution, and a CVaR far below the worst"),
+    ],
+)
+def test_a_proof_holds_where_rules_weigh_much(kind, criterion, seed, solver, tmp_path, monkeypatch):
+    monkeypatch.setattr(min_max, "_MOST_NODES_FOR_THE_ROOT", 0)
+    case = random_case(kind, criterion, True, seed)
+    assert_proves_the_optimum(case, tmp_path / "proof", solver=solver)
 
 
 @pytest.mark.parametrize(("offset", "never"), [(0, 1e20), (1e9, 0), (-1e9, 0)])

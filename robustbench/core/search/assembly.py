@@ -41,7 +41,7 @@ from robustbench.core.search.pool.messages import Recorder
 from robustbench.core.search.smoothing import Smoothing
 from robustbench.core.search.state import Effort, Search, Switches
 from robustbench.core.settings import DROP_RULES, PARTS, Settings
-from robustbench.core.side_rules import RuleRows, SideRules, TakesRules
+from robustbench.core.side_rules import GREATEST_IN_A_PROOF, RuleRows, SideRules, TakesRules
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,8 @@ class Job:
         if self.rules is None or len(self.rules.sides) == 0:
             return None
         master, rows = self.master(), self.rules.rows(self.uncertainty.scale)
+        if self.recorder:
+            rows = rows._replace(greatest_multiplier=GREATEST_IN_A_PROOF)
         return rows if offers(master, TakesRules) and master.with_rules(rows) else None
 
     @property
@@ -205,6 +207,8 @@ def _bind_masters(search: Search, job: Job, callbacks: Callbacks) -> None:
     search.master = search.fallback = bind(master)
     if job.rule_rows and offers(master, TakesRules):
         greatest = master.greatest_worst_case(job.cardinality)
+        if job.recorder:
+            greatest = max(greatest, job.recorder.greatest_worst_case(job))
         search.best.cutoff = search.best.limit = greatest + 1e-6 * abs(greatest) + uncertainty.scale
     if offers(uncertainty, HasReferenceOracle):
         search.fallback = bind(uncertainty.reference_oracle())

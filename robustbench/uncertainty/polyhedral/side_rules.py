@@ -9,8 +9,6 @@ from robustbench.core.arrays import Floats
 from robustbench.core.side_rules import RuleRows, dearest_sum
 from robustbench.uncertainty.polyhedral import Polyhedron
 
-GREATEST_MULTIPLIER = 1e5
-"""The simplex needs a finite box. A multiplier gets here only where the rule cannot hold."""
 _MOST_DIAGONAL = 2000
 """Diagonal directions become a dense matrix, which for more variables is too large."""
 
@@ -43,24 +41,22 @@ def _greatest_products(polyhedron: Polyhedron, rows: Floats) -> Floats:
 
 
 def _extended(given: Polyhedron, rules: RuleRows) -> Polyhedron:
-    own, added = len(given.lower), len(rules.sides)
+    own, added, greatest = len(given.lower), len(rules.sides), rules.greatest_multiplier
     directions = given.directions if given.directions.ndim == 2 else np.diag(given.directions)
     rows = given.rows if isinstance(given.rows, np.ndarray) else given.rows.toarray()
 
     def repaired(z: Floats) -> Floats:
-        return np.append(given.repaired(z[:own]), z[own:].clip(0, GREATEST_MULTIPLIER))
+        return np.append(given.repaired(z[:own]), z[own:].clip(0, greatest))
 
     def worst_point(x: Floats) -> Floats:
-        return np.append(
-            given.worst_point(x), GREATEST_MULTIPLIER * (rules.matrix @ x > rules.sides)
-        )
+        return np.append(given.worst_point(x), greatest * (rules.matrix @ x > rules.sides))
 
     return replace(
         given,
         directions=np.vstack([directions, rules.matrix / given.unit]),
         constants=np.append(given.constants, -rules.sides / given.unit),
         lower=np.append(given.lower, np.zeros(added)),
-        upper=np.append(given.upper, np.full(added, GREATEST_MULTIPLIER)),
+        upper=np.append(given.upper, np.full(added, greatest)),
         rows=np.hstack([rows, np.zeros((len(rows), added))]),
         repaired=repaired,
         worst_point=worst_point,

@@ -69,6 +69,9 @@ class Recorder(Protocol):
     def attach(self, job: Any, search: Any, callbacks: Any) -> DiveRecorder:
         """Bind the search's `recording`. The job holds the costs as that search has them."""
 
+    def greatest_worst_case(self, job: Any) -> float:
+        """Only a bound above this shows the proof's checker that a node has no solution."""
+
     def add(self, part: Part) -> None:
         """It comes after the part that has left its start open."""
 
