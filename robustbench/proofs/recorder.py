@@ -66,7 +66,7 @@ class Section:
         """For the costs, and then for each rule."""
         self.loss = self.loss_per_rule = 0.0
         """As in `Trail`."""
-        self._workers: list[Dives] = []
+        self._trails: list[Trail] = []
         self._numbers = {whole_problem(problem.size).fixings: 1}
         """Of the open subproblems, as the checker counts them."""
         self._opened, self._costs = 1, np.zeros(0)
@@ -74,13 +74,14 @@ class Section:
     def attach(self, job: Job, search: Search, callbacks: Callbacks) -> "Dives":
         if not self.exponents:
             self._begin(job)
-        self._workers.append(dives := Dives(self, job, search, callbacks))
+        dives = Dives(self, job, search, callbacks)
+        self._trails.append(dives.trail)
         return dives
 
     @property
     def most_lost(self) -> float:
         """How far rounding can have put the checker's bound below the search's."""
-        return max([self.loss, *(dives.most_lost for dives in self._workers)])
+        return max([self.loss, *(trail.most_lost for trail in self._trails)])
 
     def greatest_worst_case(self, job: Job) -> float:
         scenarios = scenarios_of(job.uncertainty)
@@ -185,7 +186,7 @@ class Dives:
             per_bound += (4 * nodes + _SPARE_WORDS) * (2 + nodes // 64)
         # A node may hold a final bound, a draft, and the one that is about to replace the draft.
         round_room = size + 5 * per_bound
-        self._trail = trail = Trail(
+        self.trail = trail = Trail(
             search=search,
             words=reserved(WORDS_PER_DIVE + _MOST_ROUNDS * round_room, dtype=np.int64),
             round_room=round_room,
@@ -196,6 +197,7 @@ class Dives:
             rules_hold_first_scenario=not is_cvar,
             loss=section.loss,
             loss_per_rule=section.loss_per_rule,
+            last_weights=np.full(per_bound, WEIGH, np.int64),
             grid=2.0 ** section.exponents[0],
             settle=callbacks.address(self._settle),
         )
@@ -215,18 +217,14 @@ class Dives:
             state=callbacks.keep(trail), needs_outer=self._is_tour, **operations()
         )
 
-    @property
-    def most_lost(self) -> float:
-        return self._trail.most_lost
-
     def start(self) -> None:
-        trail = self._trail
+        trail = self.trail
         trail.count = trail.final = trail.depth = 0
         trail.bound, trail.has_latest = -math.inf, False
 
     def finish(self) -> bytes:
         """The dive's words. The current node keeps only as much of its bound as they prove."""
-        trail, search = self._trail, self._search
+        trail, search = self.trail, self._search
         if trail.depth > search.open.count:  # The last branching has failed for lack of memory.
             trail.count, trail.depth = trail.count - 1, trail.depth - 1
         if trail.depth >= 0:
@@ -245,7 +243,7 @@ class Dives:
         return np.array([by_amounts[(row + 0.0).tobytes()] for row in matrix], dtype=np.int64)
 
     def _settle(self) -> None:
-        trail, search = self._trail, self._search
+        trail, search = self.trail, self._search
         fixed = search.node.fixed
         if search.node.free_count == 0 and (rule := self._broken_rule(fixed)) is not None:
             weights = self._section.on_rule(rule, len(self._scenarios.costs))
@@ -268,10 +266,11 @@ class Dives:
 
     def _settle_tour(self) -> tuple[list[int], float]:
         """The draft holds the weights behind the node's bound, unless the node has no tour."""
-        trail, search = self._trail, self._search
-        weights = [WEIGH]
+        trail, search = self.trail, self._search
         if search.bound < math.inf:
             weights = trail.words[trail.final : trail.count].tolist()
+        else:  # Any good weights close the node far sooner than a proof that it has no tour.
+            weights = trail.last_weights[: 1 + (trail.last_weights[0] >> 4)].tolist()
         mixed, share = self._mixed(weights[1:])
         unit, offset = share * trail.grid, float(self._scenarios.constants.max())
         goal = -math.inf
@@ -298,7 +297,7 @@ class Dives:
                 continue
             # The row of least costs has only the weight that rounding left, so any row will do.
             row = min(row, count - 1)
-            mixed += weight * self._trail.grid * np.append(costs[row], constants[row])
+            mixed += weight * self.trail.grid * np.append(costs[row], constants[row])
             share += weight
         return mixed, share
 
@@ -309,7 +308,7 @@ class Dives:
         return TourProver(self._problem.graph, 2.0**self._section.bits)
 
     def _append(self, words: list[int]) -> None:
-        trail, end = self._trail, self._trail.count + len(words)
+        trail, end = self.trail, self.trail.count + len(words)
         trail.words = enlarged(trail.words, end + trail.round_room)
         trail.words[trail.count : end] = words
         trail.count = end

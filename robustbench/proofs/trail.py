@@ -57,6 +57,8 @@ class Trail(State):
     """The most that rounding can have taken off a leaf's bound, counted from the cutoff down."""
 
     # For tours
+    last_weights: Keys
+    """A copy of the last record of weights, which may be from another node."""
     lp: Lp
     offset: float
     """What the LP takes off every cost."""
@@ -145,10 +147,13 @@ def _write_duals(trail: Trail, share: float) -> bool:
 @kernel
 def _write_proposal(trail: Trail, recording: Recording) -> bool:
     """Return whether the checker can prove from it what the search has proven."""
+    start = trail.count
     share = _write_weights(trail, trail.search.node.proposal)
     _note_loss(trail, share, recording.bound)
     if not recording.needs_outer:
         return True
+    for k in range(trail.count - start):
+        trail.last_weights[k] = trail.words[start + k]
     return recording.is_by_outer and _write_duals(trail, share)
 
 
