@@ -1,12 +1,14 @@
 """What it costs to write and to check a proof, against a plain solve, on one thread.
 
 For each cell it takes the first draw beyond 10 whose plain solve needs over a second, and at most
-`--most`. The times are CPU seconds.
+`--most`. With `--paper`, it takes all such instances of the paper instead.
+The times are CPU seconds.
 """
 
 import argparse
 import time
 from collections.abc import Callable
+from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -14,6 +16,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import robustbench
+from robustbench.campaign.best_known import paper_instances
 from robustbench.checker.check import Verdict, check
 from robustbench.instances.suite import build
 
@@ -64,12 +67,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", nargs="+", default=CELLS)
     parser.add_argument("--most", type=float, default=6.0, help="seconds for a plain solve")
+    parser.add_argument("--paper", metavar="PATTERN", help="of names, such as 'tsp-*'")
     given, ratios = parser.parse_args(), []
+    choices = [[f"{cell}-d{draw}" for draw in range(11, 19)] for cell in given.cells]
+    if given.paper:
+        choices = [[name] for name in paper_instances() if fnmatch(name, given.paper)]
     with TemporaryDirectory() as folder:
-        for cell in given.cells:
-            tried = (
-                measure(f"{cell}-d{d}", Path(folder, "proof"), given.most) for d in range(11, 19)
-            )
+        for names in choices:
+            tried = (measure(name, Path(folder, "proof"), given.most) for name in names)
             if found := next(filter(None, tried), None):
                 ratios.append(found)
     writing, checking = map(geometric_mean, zip(*ratios, strict=True))

@@ -96,6 +96,22 @@ def test_so_is_a_node_that_has_no_tour_although_its_lp_has_a_point(seed, optimum
     assert verdict.is_optimal and verdict.value == optimum
 
 
+@pytest.mark.parametrize(("criterion", "seed"), [("cost", 15), ("cvar", 5)])
+def test_a_node_in_which_sd_finds_no_tour_is_closed_with_weights(
+    criterion, seed, tmp_path, monkeypatch
+):
+    has_costs, words = [], TourProver.words
+
+    def noted(self, weights, costs, *rest):
+        has_costs.append(costs.any())
+        return words(self, weights, costs, *rest)
+
+    monkeypatch.setattr(TourProver, "words", noted)
+    case = random_case("tsp", criterion, True, seed)
+    assert_proves_the_optimum(case, tmp_path / "proof", solver="bb-sd")
+    assert has_costs and all(has_costs)
+
+
 @pytest.mark.parametrize(
     ("name", "options"),
     [
