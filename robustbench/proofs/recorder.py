@@ -106,6 +106,9 @@ class Section:
         tolerance = min(2 * (doubt + self.loss), _COARSEST_TOLERANCE * paid)
         claim = [result.objective + doubt + lost, result.bound - doubt - lost, tolerance]
         self._write(np.array(claim, "<f8").tobytes())
+        # Reference cycles would keep these large buffers until Python next collects garbage.
+        for trail in self._trails:
+            trail.words = np.zeros(0, np.int64)
 
     def on_rule(self, rule: int, scenarios: int) -> list[int]:
         """The record of all weight on one rule."""

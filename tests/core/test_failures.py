@@ -203,7 +203,9 @@ def test_a_child_forked_beside_a_solve_can_solve(monkeypatch):
     thread.start()
     assert inside.wait(60)
     child = multiprocessing.get_context("fork").Process(target=solve_small, daemon=True)
-    child.start()
-    child.join(60)
-    may_leave.set()
+    try:
+        child.start()
+        child.join(60)
+    finally:  # Else every later test would wait for the lock.
+        may_leave.set()
     assert child.exitcode == 0

@@ -1,12 +1,14 @@
 """What the search writes, the checker accepts, and enumeration agrees with."""
 
 import errno
+import gc
 import itertools
 import json
 import math
 import os
 import signal
 import threading
+import weakref
 
 import networkx as nx
 import numpy as np
@@ -213,6 +215,22 @@ def test_what_cannot_be_proven_is_refused_at_once(problem, costs, options, cause
     with pytest.raises(rb.InputError, match=cause):
         rb.solve(problem, costs, proof=tmp_path / "proof", **options)
     assert (tmp_path / "proof").read_text() == "an older proof"
+
+
+def test_the_buffers_are_freed_without_the_garbage_collector(tmp_path, monkeypatch):
+    buffers, reserved = [], recorder.reserved
+
+    def noted(*shape, dtype):
+        buffers.append(weakref.ref(buffer := reserved(*shape, dtype=dtype)))
+        return buffer
+
+    monkeypatch.setattr(recorder, "reserved", noted)
+    gc.disable()
+    try:
+        random_case("mst", "regret", True, 1).solve(tmp_path / "proof")
+        assert buffers and all(buffer() is None for buffer in buffers)
+    finally:
+        gc.enable()
 
 
 def test_a_full_disk_ends_the_proof_but_not_the_solve(tmp_path, monkeypatch):
