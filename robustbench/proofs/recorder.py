@@ -17,7 +17,7 @@ from robustbench.core.search.assembly import Job
 from robustbench.core.search.pool.messages import Part
 from robustbench.core.search.pool.subproblems import whole_problem
 from robustbench.core.search.state import Search
-from robustbench.core.side_rules import STEEPNESS, dearest_sum
+from robustbench.core.side_rules import STEEPNESS
 from robustbench.problems.base import Problem
 from robustbench.problems.tsp import Tour
 from robustbench.proofs import trail as kernels
@@ -35,6 +35,7 @@ from robustbench.proofs.trail import (
     Trail,
 )
 from robustbench.uncertainty.cvar import CVaR
+from robustbench.uncertainty.scenarios.highs_master import ScenarioMaster
 
 if TYPE_CHECKING:
     from robustbench.proofs.tours import TourProver
@@ -85,7 +86,8 @@ class Section:
 
     def greatest_worst_case(self, job: Job) -> float:
         scenarios = scenarios_of(job.uncertainty)
-        return dearest_sum(scenarios.costs.max(axis=0), job.cardinality) + scenarios.constants.max()
+        master = ScenarioMaster(scenarios.costs, scenarios.constants, scenarios.scale)
+        return master.greatest_worst_case(job.cardinality)
 
     def add(self, part: Part) -> None:
         self._put([RESUME | self._numbers.pop(part.start) << 4])

@@ -13,7 +13,7 @@ from robustbench.report.claims import NOT_TESTED, SCOPE, claims
 from robustbench.report.close_ups import sample_progress
 from robustbench.report.plots import draw_chart
 from robustbench.report.profiles import Chart
-from robustbench.report.runs import caveats, described, distinct
+from robustbench.report.runs import caveats, described, distinct, shown_limits
 from robustbench.report.table import ReportTable
 from robustbench.solvers.registry import SOLVERS
 
@@ -50,7 +50,7 @@ def render_page(
         unsolved=_by_cause(runs[~runs["solved"] & ~runs["failed"]]),
         machines=_setups(runs["machine"]),
         versions=_setups(runs["versions"]),
-        time_limits=sorted(set(runs["time_limit"])),
+        time_limits=shown_limits(runs["time_limit"], "s"),
     )
 
 

@@ -183,6 +183,11 @@ def select(runs: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return runs[named.isin(names).any(axis=1)]
 
 
+def shown_limits(limits: pd.Series, unit: str) -> list[str]:
+    """Each limit that occurs, as text, with the lowest first."""
+    return [f"{each:g} {unit}" if each < np.inf else "none" for each in sorted(set(limits))]
+
+
 def caveats(runs: pd.DataFrame) -> list[str]:
     """What makes these runs less comparable with each other than they look."""
     found = [
@@ -197,7 +202,7 @@ def caveats(runs: pd.DataFrame) -> list[str]:
         limits = runs[column].fillna(np.inf)
         # Exact and root-bound runs are never compared, so their limits may differ.
         if limits.groupby(runs["root_only"]).nunique().max() > 1:
-            shown = [f"{x:g} {unit}" if x < np.inf else "none" for x in sorted(set(limits))]
+            shown = shown_limits(limits, unit)
             found.append(
                 f"The runs have different {column.replace('_', ' ')}s: {', '.join(shown)}."
             )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from robustbench.report import paper
-from robustbench.report.runs import SHIFT, cell_statistics
+from robustbench.report.runs import SHIFT, cell_statistics, shown_limits
 from robustbench.report.table import (
     CONFIG,
     Column,
@@ -78,7 +78,7 @@ def _milp(runs: pd.DataFrame) -> ReportTable:
 
 def _conventions(runs: pd.DataFrame) -> str:
     """A table is quoted apart from its campaign, so it names the limit behind its counts."""
-    limits = [f"{s:g} s" if s < np.inf else "none" for s in sorted(set(runs["time_limit"]))]
+    limits = shown_limits(runs["time_limit"], "s")
     return f"{_CONVENTIONS} Our limit: {' or '.join(limits)}."
 
 

@@ -178,7 +178,9 @@ def test_the_claim_allows_for_weights_that_are_coarser_than_the_tolerance(tmp_pa
     [
         pytest.param("knapsack", "cvar", 2, "auto", id="a rule takes nearly all weight"),
         pytest.param("assignment", "cvar", 50, "bb-sd", id="and does so in bb-sd"),
-        pytest.param("tsp", "regret", 72462, "auto", id="a rule's weight is rounded"),
+        pytest.param(
+            "tsp", "regret", 72462, "auto", id="a tour's duals dwarf the scenarios' share"
+        ),
         pytest.param("tsp", "cvar", 424, "auto", id="a rule's limit is rounded"),
         pytest.param("mst", "cvar", 253, "auto", id="no solution, and a CVaR far below the worst"),
     ],
