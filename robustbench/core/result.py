@@ -128,6 +128,8 @@ class Result:
     """The name of the solver that found it."""
     maximize: bool = field(default=False, kw_only=True)
     """Whether `objective` is a profit, so that `bound` lies above it. Only the API sets this."""
+    notes: list[str] = field(default_factory=list, kw_only=True, repr=False)
+    """What the user must know to read this result, such as why it is not proven."""
 
     @property
     def gap(self) -> float:
