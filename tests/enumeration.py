@@ -4,12 +4,9 @@ from functools import cache
 from itertools import combinations, product
 
 import numpy as np
+from internals import BINARY_PROBLEMS, BlackBox, ShortestPath, complete_graph
 
-from robustbench.campaign import checks
-from robustbench.problems.base import Generates
-from robustbench.problems.black_box import BlackBox
-from robustbench.problems.graph import complete_graph
-from robustbench.problems.path import ShortestPath
+from robustbench.campaign.checks import FEASIBLE
 from robustbench.problems.registry import PROBLEMS
 
 _MOST_VARIABLES = 12
@@ -17,8 +14,7 @@ _MOST_VARIABLES = 12
 
 def problem_kinds():
     """Each registered problem whose solutions are 0/1 vectors, and the user's own function."""
-    kinds = [name for name, kind in PROBLEMS.items() if issubclass(kind, Generates)]
-    return [*(name for name in kinds if not hasattr(_generated(name, 0), "domain")), BlackBox.kind]
+    return [*BINARY_PROBLEMS, BlackBox.kind]
 
 
 def _generated(name, seed):
@@ -42,7 +38,7 @@ def listed_problem(name, seed=0):
             return points[np.argmin((points - points[exact.argmin()]).astype(np.longdouble) @ cost)]
 
         return BlackBox(cheapest, 8), points
-    problem, (is_feasible, _) = _generated(name, seed), checks.FEASIBLE[name]
+    problem, (is_feasible, _) = _generated(name, seed), FEASIBLE[name]
     cube = np.array(list(product([0, 1], repeat=problem.size)), dtype=np.int8)
     if problem.cardinality is not None:
         cube = cube[cube.sum(axis=1) == problem.cardinality]

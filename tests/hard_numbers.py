@@ -18,16 +18,10 @@ from functools import cache
 
 import numpy as np
 from enumeration import listed_problem, problem_kinds
+from internals import SETS, CVaR, saved_instance, solve_as_a_run
 
 import robustbench as rb
-from robustbench.api.arguments import task_of
-from robustbench.api.average import solved
-from robustbench.api.criteria import CRITERIA
 from robustbench.campaign import checks
-from robustbench.solvers.registry import SOLVERS
-from robustbench.uncertainty.base import Movable
-from robustbench.uncertainty.cvar import CVaR
-from robustbench.uncertainty.registry import SETS
 
 exact = np.frompyfunc(Fraction, 1, 1)
 
@@ -185,7 +179,7 @@ def generated(kind, numbers, solutions):
     """For a kind without a function above: its own generator, and the check of `verify`."""
     random = np.random.RandomState(numbers.rng.integers(2**31))
     given = SETS[kind].generate(solutions.shape[1], 1, min(SETS[kind].default_shape, 5), random)
-    if isinstance(given, Movable):
+    if hasattr(given, "moved"):
         given = given.moved(given.anchors()[0] + abs(numbers.offset)) or given
     numbers.style, numbers.spread = "real", 100
     worst_terms = checks.WORST_TERMS[kind]
@@ -197,7 +191,12 @@ BUILDERS = {
     build.__name__.replace("_", "-"): build
     for build in (scenarios, cvar, budgeted, intervals, interval_regret, ellipsoid, polytope)
 }
-EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not (solver.root_only or solver.extra)]
+CRITERIA = ("cost", "regret", "cvar")
+EXACT_SOLVERS = [
+    *("bb-sd", "bb-sd-plus", "bertsimas-sim", "path-sweep"),
+    *("auto", "scip", "highs", "scenario-generation"),
+]
+"""All that need no licence. A case's number stands for the same case only in this order."""
 
 
 @cache
@@ -235,11 +234,8 @@ def answer(way, problem, given, solver, **keywords):
     if way != "run":
         return rb.solve(problem, given, solver=solver, **keywords)
     # As `solve --save-instance` and then `run` would.
-    limits, task = (
-        rb.Limits(keywords.pop("time_limit")),
-        task_of(problem, given, solver, **keywords),
-    )
-    return solved(task.criterion.applied(task.user, math.inf), task.config, limits, print)
+    seconds = keywords.pop("time_limit")
+    return solve_as_a_run(saved_instance(problem, given, **keywords), solver, seconds)
 
 
 def judge(number):

@@ -1,10 +1,9 @@
 """Small path problems with all their simple paths, and sets without negative costs."""
 
 import numpy as np
+from internals import Graph, ShortestPath
 
 import robustbench as rb
-from robustbench.problems.graph import Graph
-from robustbench.problems.path import ShortestPath
 
 
 def grid(side, directed):

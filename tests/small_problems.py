@@ -4,22 +4,12 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 from enumeration import all_trees
+from internals import BinaryModel, BlackBox, CVaR, SpanningTree, Tour, complete_graph
 from scipy.optimize import linprog
 from strategies import COST_KINDS
 
-from robustbench.problems.assignment import Assignment
-from robustbench.problems.black_box import BlackBox
-from robustbench.problems.graph import complete_graph
-from robustbench.problems.model import BinaryModel
-from robustbench.problems.mst import SpanningTree
+from robustbench import Assignment, Budgeted, Ellipsoid, Polytope, Scenarios, Selection
 from robustbench.problems.rows import Row
-from robustbench.problems.selection import Selection
-from robustbench.problems.tsp import Tour
-from robustbench.uncertainty.budgeted import Budgeted
-from robustbench.uncertainty.cvar import CVaR
-from robustbench.uncertainty.ellipsoid import Ellipsoid
-from robustbench.uncertainty.polytope import Polytope
-from robustbench.uncertainty.scenarios import Scenarios
 
 
 def cube(size):

@@ -6,13 +6,11 @@ from functools import partial
 import numpy as np
 import small_paths
 import small_problems
+from internals import BlackBox, DirectedTour
 from scipy.optimize import LinearConstraint
 
 import robustbench as rb
-from robustbench.problems.black_box import BlackBox
-from robustbench.problems.knapsack import Knapsack
-from robustbench.problems.tsp import DirectedTour
-from robustbench.rules.stated import Rule
+from robustbench import Knapsack, Rule
 
 
 def knapsack(rng):
@@ -60,7 +58,8 @@ def random_rules(rng, problem, solutions):
     Amounts may be tenths, whose sums meet a limit only up to rounding.
     """
     size, witness = problem.size, solutions[rng.integers(len(solutions))]
-    only_limits = (problem.nonnegative and not problem.takes_fixings) or rng.random() < 0.25
+    is_function = callable(getattr(problem, "function_or_object", None))
+    only_limits = (problem.nonnegative and is_function) or rng.random() < 0.25
     keywords, kept = {"constraints": []}, np.ones(len(solutions), bool)
     for key, value in (("include", 1), ("exclude", 0)):
         chances = np.where(witness == value, 1, 0.05) * rng.choice([0, 1]) / size

@@ -5,10 +5,10 @@ from itertools import permutations, product
 
 import numpy as np
 from hypothesis import strategies as st
+from internals import Graph, complete_graph
 from strategies import COST_KINDS
 
-from robustbench.core.arrays import FREE
-from robustbench.problems.graph import Graph, complete_graph
+FREE = -1
 
 
 def all_tours(graph):

@@ -2,9 +2,9 @@
 
 import numpy as np
 from hypothesis import strategies as st
+from internals import Graph, complete_graph
 
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.uncertainty.scenarios import Scenarios
+from robustbench import Scenarios
 
 COST_KINDS = {
     "real": lambda rng, shape: rng.uniform(1, 2, shape),

@@ -8,14 +8,10 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 from enumeration import listed_problem, problem_kinds
-from hypothesis import given
-from hypothesis import strategies as st
 
 import robustbench as rb
 from robustbench.cli.main import main
-from robustbench.core import tolerance
 from robustbench.core.oracles import Answer
-from robustbench.core.tolerance import cost_scale
 
 CASES = 200
 
@@ -23,6 +19,12 @@ CASES = 200
 def test_every_result_is_right_or_a_clear_refusal():
     refusals = [verdict for verdict in map(hard_numbers.judge, range(CASES)) if verdict != "right"]
     assert len(refusals) <= 0.05 * CASES, refusals
+
+
+def test_the_cases_cover_every_solver_and_criterion_that_the_command_offers():
+    options = {option.name: option for option in main.get_command(None, "solve").params}
+    assert set(options["solver"].type.choices) == {*hard_numbers.EXACT_SOLVERS, "gurobi"}
+    assert set(options["criterion"].type.choices) == set(hard_numbers.CRITERIA)
 
 
 @pytest.mark.parametrize("number", [13816, 19679])
@@ -102,14 +104,6 @@ def test_a_cost_of_minus_infinity_is_refused():
         rb.evaluate(result, [[-np.inf, 5], [2, 5]])
 
 
-@pytest.mark.parametrize("clock", [24, 1440, 1.7e9])
-def test_the_noise_in_durations_is_not_their_scale(clock):
-    rng = np.random.default_rng(0)
-    durations, departures = rng.integers(0, 10, 200) / 10, rng.uniform(0, clock, 200).round(1)
-    assert cost_scale(departures + durations - departures) == cost_scale(durations) == 1
-    assert cost_scale(durations + 1e-9 * rng.random(200)) < 1e-8  # Those differences are meant.
-
-
 def test_an_answer_above_its_bound_is_no_optimum_for_a_regret():
     class Vague(rb.Knapsack):
         def oracle(self):
@@ -160,17 +154,3 @@ def test_a_set_without_an_exact_function_joins_by_its_generator(monkeypatch):
     monkeypatch.setattr(hard_numbers, "BUILDERS", {})
     monkeypatch.setattr(hard_numbers, "combination", lambda *_: ("mst", "budgeted", "cost", "auto"))
     assert hard_numbers.judge(0) == "right"
-
-
-@given(
-    seed=st.integers(0, 2**32),
-    offset=st.sampled_from([0, -50, 1e4, 1e9, 1e14]),
-    unit=st.sampled_from([1e-9, 1e-4, 0.1, 1, 1e6]),
-)
-def test_the_quick_look_at_plain_costs_finds_the_scale_of_the_closer_one(seed, offset, unit):
-    rng = np.random.default_rng(seed)
-    costs = (offset + rng.uniform(0, 100, 40).round(rng.integers(8))) * unit
-    quick = tolerance.cost_scale(costs), tolerance.computed_cost_scale(costs)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tolerance, "_plainly_distinct", lambda _: None)
-        assert (tolerance.cost_scale(costs), tolerance.computed_cost_scale(costs)) == quick

@@ -3,10 +3,9 @@ import signal
 import numpy as np
 import pytest
 import small_problems as small
+from internals import BlackBox
 
 import robustbench as rb
-from robustbench.core.oracles import Query
-from robustbench.problems.black_box import BlackBox
 
 COSTS = np.random.default_rng(0).uniform(1, 2, (12, 16))
 
@@ -98,7 +97,7 @@ def test_an_object_can_say_that_there_is_no_solution():
 def test_offsets_keep_small_differences_beside_prohibitive_costs():
     points = np.array([[1, 1, 0, 0], [1, 0, 1, 0], [0, 0, 0, 1]])
     oracle = BlackBox(lambda cost: points[np.argmin(points @ cost)], 4).oracle()
-    query = Query(np.array([0, 1.001, 1, 1e15]), np.array([1, -1, -1, -1], np.int8))
+    query = rb.Query(np.array([0, 1.001, 1, 1e15]), np.array([1, -1, -1, -1], np.int8))
     assert oracle.minimize(query).x.tolist() == [1, 0, 1, 0]
 
 

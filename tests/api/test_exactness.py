@@ -6,10 +6,10 @@ import pytest
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import BinaryModel
 from scipy.optimize import linprog
 
 import robustbench as rb
-from robustbench.problems.model import BinaryModel
 from robustbench.problems.rows import Row
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)

@@ -8,10 +8,10 @@ import pytest
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import BlackBox
 from small_paths import nonnegative_set
 
 import robustbench as rb
-from robustbench.problems.black_box import BlackBox
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 

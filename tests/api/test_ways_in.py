@@ -5,10 +5,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from internals import PARTS
 from numba.core import event
 
 import robustbench as rb
-from robustbench.core.settings import PARTS
 
 EDGES = [("b", "a"), ("a", 7), (7, "b"), ("Zürich", "a"), (7, "Zürich")]
 TABLE = pd.DataFrame(

@@ -5,10 +5,10 @@ import zlib
 
 import numpy as np
 import pytest
+from internals import BlackBox
 from small_rules import CRITERIA, PROBLEMS, random_rules
 
 import robustbench as rb
-from robustbench.problems.base import HasRows
 
 DRAWS = int(os.environ.get("ROBUSTBENCH_RULE_DRAWS", 3))
 """For each problem and criterion. Raise it for a long run."""
@@ -20,7 +20,7 @@ def check(problem_kind, criterion, draw, solver):
     problem, solutions = PROBLEMS[problem_kind](rng)
     rules, allowed = random_rules(rng, problem, solutions)
     costs, keywords, values = CRITERIA[criterion](rng, problem, allowed)
-    if solver in ("scip", "highs") and not isinstance(problem, HasRows):
+    if solver in ("scip", "highs") and isinstance(problem, BlackBox):
         solver = "bb-sd"
     result = rb.solve(problem, costs, solver=solver, time_limit=60, **rules, **keywords)
     optimum, case = values.astype(float).min(initial=np.inf), (draw, solver)

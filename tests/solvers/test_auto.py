@@ -2,15 +2,10 @@
 
 import numpy as np
 import pytest
+from internals import BinaryModel, ShortestPath, generated_instance
 
 import robustbench as rb
-from robustbench.core.result import Limits
-from robustbench.instances.instance import Instance
-from robustbench.instances.suite import Suite
-from robustbench.problems.model import BinaryModel
-from robustbench.problems.path import ShortestPath
 from robustbench.solvers import scenario_generation
-from robustbench.solvers.auto import choose
 
 SELECTION = rb.Selection(3, 2)
 MODEL = BinaryModel(["a", "b", "c"], SELECTION.constraints())
@@ -45,12 +40,17 @@ def test_only_a_selections_regret_has_thresholds(problem, method):
     assert (result.method, result.objective) == (method, 2)
 
 
-@pytest.mark.parametrize("limits", [Limits(checkpoint="saved"), Limits(scheduler="address")])
-def test_a_checkpoint_or_scheduler_rules_out_a_milp_solver(limits):
-    assert choose(Instance("model", MODEL, SCENARIOS), limits) == "bb-sd-plus"
+def test_a_scheduler_rules_out_a_milp_solver(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", **options
+    ) as cluster:
+        result = rb.solve(MODEL, SCENARIOS, scheduler=cluster.scheduler_address)
+    assert (result.method, result.objective) == ("bb-sd-plus", 7)
 
 
-def test_prepare_chooses_as_solve_does(tmp_path, monkeypatch):
+def test_a_checkpoint_rules_out_a_milp_solver_before_that_is_prepared(tmp_path, monkeypatch):
     monkeypatch.setattr(scenario_generation, "prepare", None)
     assert rb.solve(MODEL, SCENARIOS, checkpoint=tmp_path / "saved").method == "bb-sd-plus"
 
@@ -67,10 +67,9 @@ def test_prepare_chooses_as_solve_does(tmp_path, monkeypatch):
     ],
 )
 def test_the_shape_of_a_path_decides_who_gets_its_regret(size, width, directed, method):
-    (family,) = Suite(class_name="layered", size=[size], shape=[width], draws=[1]).families()
-    layered = family.build()
+    layered = generated_instance(class_name="layered", size=size, shape=width)
     path = ShortestPath(layered.problem.graph, 0, size + 1, directed)
-    assert choose(Instance("layered", path, layered.uncertainty), Limits()) == method
+    assert rb.solve(path, layered.uncertainty, time_limit=0).method == method
 
 
 def test_a_budgeted_set_needs_no_checkpoint(tmp_path):

@@ -8,21 +8,18 @@ import pytest
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import BinaryModel, solve_as_a_run
 
 import robustbench as rb
 from robustbench.core.oracles import Answer
-from robustbench.core.result import Limits
-from robustbench.instances.instance import Instance
-from robustbench.problems.model import BinaryModel
 from robustbench.problems.rows import Row
-from robustbench.solvers import bertsimas_sim
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 SIZE, COUNT = 400, 150
 
 
 def solve(problem, uncertainty, **limits):
-    return bertsimas_sim.solve(Instance("test", problem, uncertainty), {}, Limits(**limits))
+    return rb.solve(problem, uncertainty, solver="bertsimas-sim", **limits)
 
 
 def large_set(budget=30.5):
@@ -64,7 +61,7 @@ def test_every_problem_matches_enumeration(build_problem, rng):
     budgeted, _ = small.budgeted(rng, problem.size, *small.random_units(rng))
     if problem.nonnegative:
         budgeted = rb.Budgeted(np.abs(budgeted.nominal), budgeted.deviation, budgeted.budget)
-    result = solve(problem, budgeted)
+    result = solve_as_a_run(rb.Instance("test", problem, budgeted), "bertsimas-sim")
     best = min(map(budgeted.worst_case, solutions))
     rounding = 1e-13 * (np.abs(budgeted.nominal) @ result.x + abs(best))
     assert result.status == "optimal"

@@ -8,18 +8,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import Graph, ShortestPath, generated_instance
 
 import robustbench as rb
-from robustbench.instances.family import Family
-from robustbench.problems.graph import Graph
-from robustbench.problems.path import ShortestPath
 from robustbench.solvers import path_sweep
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 
 
-def layered(nodes, width, draw=1):
-    instance = Family("path", nodes, "interval-regret", width, draw, "layered").build()
+def layered(nodes, width):
+    instance = generated_instance(class_name="layered", size=nodes, shape=width)
     return instance.problem, instance.uncertainty
 
 
