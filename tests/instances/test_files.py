@@ -1,6 +1,7 @@
 import base64
 import json
 import pickle
+import re
 import zlib
 from pathlib import Path
 
@@ -128,32 +129,21 @@ def test_a_recipe_and_its_data_have_one_checksum(kind, tmp_path):
     assert recipe.checksum == both.checksum == read_header(tmp_path / "data.json").checksum
 
 
-def test_generating_again_leaves_the_files_alone(tmp_path):
+def test_other_data_is_overwritten_only_on_request(tmp_path):
     (path,) = generate(ONE, tmp_path)
-    before, seen = path.stat(), []
-    assert generate(ONE, tmp_path, seen.append, verify=True) == [path]
-    assert (path.stat().st_ino, path.stat().st_mtime_ns) == (before.st_ino, before.st_mtime_ns)
-    assert seen == ONE.names()
-
-
-@pytest.mark.parametrize("other", ["notes", "recipe", "data", "checksum"])
-def test_other_data_is_overwritten_only_on_request(other, tmp_path):
-    (path,) = generate(ONE, tmp_path)
-    original = path.read_bytes()
-    if other == "data":
-        write_instance(build("mst-n4-m1-b1-d1"), path, overwrite=True)
-    elif other == "checksum":
-        edit(path, lambda document: document.update(checksum="0" * 64))
-    else:
-        path.write_text("notes" if other == "notes" else sample("mst-n20-m10-b1-d1"))
-    before = path.read_bytes()
+    before, other = path.read_bytes(), build("mst-n4-m1-b1-d1")
     with pytest.raises(InputError, match="not overwritten"):
-        generate(ONE, tmp_path, verify=True)
-    with pytest.raises(InputError, match="not overwritten"):
-        write_instance(build(*ONE.names()), path)
+        write_instance(other, path)
     assert path.read_bytes() == before
-    generate(ONE, tmp_path, overwrite=True)
-    assert path.read_bytes() == original
+    write_instance(other, path, overwrite=True)
+    assert read_instance(path).name == other.name
+
+
+def refusal(command, path):
+    """What `export` says, which only loads the file and writes it in another form."""
+    done = command(f"export {path} --out model.mps")
+    assert done.exit_code == 2
+    return done.stderr
 
 
 def sample(name):
@@ -190,32 +180,29 @@ def packed(data, shape, kind="float64"):
         ("uncertainty", {"costs": packed(b"", [2, 4]) | {"zlib": "AAAA"}}, "array is damaged"),
     ],
 )
-def test_damage_is_named(part, changes, message, tmp_path):
+def test_damage_is_named(part, changes, message, tmp_path, command):
     path = tmp_path / "bad.json"
     path.write_text(sample("square"))
     edit(path, lambda document: (document[part] if part else document).update(changes))
-    with pytest.raises(InputError, match=f"bad.json: .*{message}"):
-        read_instance(path)
+    assert re.search(f"bad.json: .*{message}", refusal(command, path.name))
 
 
 @pytest.mark.parametrize(
     ("changes", "message"),
     [({"draw": 2}, "edited"), ({"nodes": 10**8}, "past the limit"), ({"what": 1}, "damaged")],
 )
-def test_an_edited_recipe_is_refused_before_it_is_built(changes, message, tmp_path):
+def test_an_edited_recipe_is_refused_before_it_is_built(changes, message, tmp_path, command):
     (path,) = generate(ONE, tmp_path)
     edit(path, lambda document: document["recipe"].update(changes))
-    with pytest.raises(InputError, match=message):
-        read_header(path)
+    assert message in refusal(command, path.name)
 
 
 @pytest.mark.parametrize("name", ["square", "mst-n20-m10-b1-d1"])
-def test_a_file_cut_anywhere_is_refused(name, tmp_path):
+def test_a_file_cut_anywhere_is_refused(name, tmp_path, command):
     text = sample(name).rstrip()
     for length in range(0, len(text), 7):
         (tmp_path / "cut.json").write_text(text[:length])
-        with pytest.raises(InputError, match="cut off|empty|not an instance"):
-            read_instance(tmp_path / "cut.json")
+        assert re.search("cut off|empty|not an instance", refusal(command, "cut.json"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

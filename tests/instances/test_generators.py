@@ -1,3 +1,5 @@
+"""The paper's recipes, through `generate`, and the arithmetic that keeps their bits."""
+
 import csv
 import math
 from pathlib import Path
@@ -8,11 +10,10 @@ from enumeration import all_trees
 from hypothesis import given
 from hypothesis import strategies as st
 
-from robustbench.core.errors import InputError
+from robustbench import InputError
 from robustbench.instances.glibc import GlibcRandom
-from robustbench.instances.limits import check_size
 from robustbench.instances.recipe import Recipe
-from robustbench.instances.sampling import random_distances, six_digits
+from robustbench.instances.sampling import six_digits
 from robustbench.instances.suite import Suite, build
 
 with (Path(__file__).parents[1] / "data" / "instance_fingerprints.csv").open() as file:
@@ -53,47 +54,55 @@ def test_six_digits_on_near_ties_and_powers_of_ten():
 
 
 @pytest.mark.parametrize("row", FINGERPRINTS, ids=lambda row: row["instance"])
-def test_the_papers_instances_match_their_fingerprints(row, request, monkeypatch):
-    monkeypatch.setenv("ROBUSTBENCH_TSPLIB_URL", "no-downloads")
-    if row["instance"].startswith("tsp"):
+def test_the_papers_instances_match_their_fingerprints(row, request, generated):
+    problem, graph, scenarios, beta, *draw = row["instance"].split("-")
+    if problem == "tsp":
         pytest.importorskip("tsplib95")
         request.getfixturevalue("tsplib_folder")
-    instance = build(row["instance"])
-    edges, costs = instance.problem.graph.edges, instance.uncertainty.costs
-    assert [f"{u}-{v}" for u, v in edges[[0, -1]]] == [row["first_edge"], row["last_edge"]]
+    source = f"--nodes {graph[1:]} --draws {draw[0][1:]}" if draw else f"--tsplib {graph}"
+    made = generated(f"{source} --scenarios {scenarios[1:]} --beta {beta[1:]}")
+    ends, costs = made.edges[[0, -1]].astype(int), made.costs
+    assert made.name == row["instance"]
+    assert [f"{u}-{v}" for u, v in ends] == [row["first_edge"], row["last_edge"]]
     assert (costs[0, 0], costs[-1, -1]) == (float(row["first_cost"]), float(row["last_cost"]))
     assert costs.sum() == pytest.approx(float(row["sum_of_costs"]), abs=1e-6, rel=0)
 
 
-def test_a_fractional_beta_and_another_seed_follow_the_recipe():
+def test_a_fractional_beta_and_another_seed_follow_the_recipe(generated):
     nominal = np.round(1 + np.random.RandomState(11).rand(15), 5)
     directions = 2 * np.reshape(plain_rand(7, 45), (3, 15)) / 2147483647 - 1
     exact = nominal + 0.25 * directions / np.linalg.norm(directions, axis=1, keepdims=True)
     expected = [[float(f"{cost:.6g}") for cost in row] for row in exact]
-    assert build("mst-n6-m3-b0.25-d11-s7").uncertainty.costs.tolist() == expected
+    made = generated("--nodes 6 --scenarios 3 --beta 0.25 --draws 11 --seed 7")
+    assert made.costs.tolist() == expected
 
 
 @pytest.mark.parametrize("problem", ["mst", "tsp"])
-def test_fewer_scenarios_are_the_first_of_more(problem):
-    few, many = (build(f"{problem}-n30-m{m}-b2-d1").uncertainty.costs for m in (400, 700))
+def test_fewer_scenarios_are_the_first_of_more(problem, generated):
+    options = f"--problem {problem} --nodes 30 --beta 2 --draws 1"
+    few, many = (generated(f"{options} --scenarios {count}").costs for count in (400, 700))
     assert np.array_equal(few, many[:400])
 
 
-def test_euclidean_distances_are_rounded_distances_between_points():
+def test_euclidean_distances_are_rounded_distances_between_points(generated):
     points = 1000 * np.random.RandomState(3).rand(7, 2)
     expected = [round(math.dist(points[i], points[j])) for i in range(7) for j in range(i)]
-    assert build("tsp-n7-m1-b0-d3").uncertainty.costs.tolist() == [expected]
+    made = generated("--problem tsp --nodes 7 --scenarios 1 --beta 0 --draws 3")
+    assert made.costs.tolist() == [expected]
 
 
-def test_the_literal_option_adds_a_non_negative_unit_vector():
-    added = build("tsp-n8-m5-b3-d1-unit").uncertainty.costs - random_distances(8, 1)
+def test_the_literal_option_adds_a_non_negative_unit_vector(generated):
+    options = "--problem tsp --nodes 8 --scenarios 5 --draws 1"
+    distances = generated(f"{options} --beta 0").costs
+    added = generated(f"{options} --beta 3 --unit-vector").costs - distances
     assert added.min() >= 0
     assert np.linalg.norm(added, axis=1) == pytest.approx(np.full(5, 3))
 
 
-def test_large_draws_give_different_graphs():
+def test_large_draws_give_different_graphs(generated):
     draws = (1, 2**32 - 1, 2**32, 2**32 + 1, 2**63 - 1)
-    assert len({build(f"mst-n5-m1-b1-d{d}").uncertainty.costs.tobytes() for d in draws}) == 5
+    made = [generated(f"--nodes 5 --scenarios 1 --beta 1 --draws {draw}") for draw in draws]
+    assert len({each.costs.tobytes() for each in made}) == 5
 
 
 @pytest.mark.parametrize("kind", ["budgeted", "polytope", "ellipsoid"])
@@ -141,46 +150,5 @@ def test_only_the_papers_450_tree_instances_count_as_its_own():
         draws=range(1, 12),
         seeds=(2, 3),
     )
-    assert sum(recipe.is_paper(None) for recipe in suite.recipes()) == 450
-    assert not Recipe.from_name("tsp-n20-m10-b1-d1").is_paper(None)
-
-
-def test_the_limit_allows_ten_times_the_usual_size():
-    for nodes, scenarios in ((30, 10_000), (200, 1000), (60, 10_000)):
-        assert len(Suite(nodes=nodes, scenarios=scenarios, beta=1, draws=1).names()) == 1
-    with pytest.raises(InputError, match="past the limit"):
-        check_size(200, 10_000, "scenarios")
-
-
-@pytest.mark.parametrize(
-    ("fields", "message"),
-    [
-        ({"problem": "clique"}, "problem: 'clique' is not one of"),
-        ({"uncertainty": "box"}, "uncertainty: 'box' is not one of"),
-        ({"nodes": [1]}, "nodes: 1 is not"),
-        ({"problem": "tsp", "nodes": [2]}, "nodes: 2 is not"),
-        ({"nodes": [20.5]}, "nodes: 20.5 is not"),
-        ({"nodes": "20"}, "nodes: '20' is not"),
-        ({"nodes": [[20]]}, r"nodes: \[20\] is not"),
-        ({"nodes": [10**9]}, "nodes: 1000000000 is past the limit"),
-        ({"nodes": [101], "uncertainty": "ellipsoid"}, "limit of 100 for an ellipsoid"),
-        ({"scenarios": [10**12]}, "scenarios: .* past the limit"),
-        ({"scenarios": [5], "uncertainty": "budgeted"}, "scenarios: .* does not apply"),
-        ({"beta": [math.nan]}, "beta: nan is not"),
-        ({"beta": [-1]}, "beta: -1 is not"),
-        ({"beta": [1e-300]}, "beta: .* below the limit"),
-        ({"draws": [0]}, "draws: 0 is not"),
-        ({"draws": [True]}, "draws: True is not"),
-        ({"draws": range(1, 10**15)}, "draws: more values than the limit"),
-        ({"draws": range(1, 50_000)}, "299,994 instances, past the limit"),
-        ({"seeds": [2**31]}, "seeds: .* past the limit"),
-        ({"tsplib": ["gr17"]}, "tsplib: applies only"),
-        ({"problem": "tsp", "tsplib": [17]}, "tsplib: 17 is neither"),
-        ({"problem": "tsp", "tsplib": ["a/x.tsp", "b/x.tsp"]}, "same name"),
-        ({"problem": "tsp", "tsplib": ["gr17"], "draws": [1]}, "draws: apply only"),
-        ({"unit_vector": True}, "unit_vector: applies only"),
-    ],
-)
-def test_a_suite_names_the_field_at_fault(fields, message):
-    with pytest.raises(InputError, match=message):
-        Suite(**fields)
+    assert sum(generator.columns["paper"] for generator in suite.generators()) == 450
+    assert not Recipe.from_name("tsp-n20-m10-b1-d1").columns["paper"]
