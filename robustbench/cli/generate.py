@@ -9,8 +9,7 @@ import click
 
 from robustbench.core.errors import InputError
 from robustbench.instances import suite as suites
-from robustbench.instances.classes import CLASSES
-from robustbench.instances.family import FAMILY_PROBLEMS
+from robustbench.instances.classes import CLASSES, FAMILY_PROBLEMS
 from robustbench.instances.tsplib import Library
 from robustbench.uncertainty.registry import SETS
 

@@ -1,11 +1,15 @@
-"""Named classes of instances, each with its own recipe for both the problem and the set.
+"""Classes of instances: each draws a problem, a set and any rules from a size and a shape.
+
+Every problem under every set is a class, made of their own `generate` methods. To add a named one,
+write one function under `@_named`: `generate --class`, configs and files then know it.
 
 The rules of `sampling` on exact arithmetic hold here too. Stored files are rebuilt from these
 recipes, so not even the order of the random numbers may change.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,50 +17,102 @@ from numpy.random import RandomState
 
 from robustbench.core.errors import InputError
 from robustbench.instances import sampling
+from robustbench.instances.generator import check_choice
 from robustbench.instances.recipe import PAPER_SEED
-from robustbench.problems.assignment import Assignment
-from robustbench.problems.base import Problem
+from robustbench.problems.base import Generates, Problem
 from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.knapsack import Knapsack
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.path import ShortestPath
+from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.rows import Row
-from robustbench.problems.rules import Rules
 from robustbench.problems.selection import Selection
-from robustbench.rules.ruled import with_rules
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.registry import SETS
 from robustbench.uncertainty.scenarios import Scenarios
 
-Parts = tuple[Problem, Uncertainty]
+FAMILY_PROBLEMS: dict[str, Any] = {k: v for k, v in PROBLEMS.items() if issubclass(v, Generates)}
+LEAST_SIZE = 3
+_STARTER_VARIABLES = 100
+
+
+class Parts(NamedTuple):
+    problem: Problem
+    uncertainty: Uncertainty
+    rules: Mapping[str, Row] = {}
+    """The names enter the checksum, so they are not left to code that words messages."""
+
+
+Draw = Callable[[int, Any, RandomState], Parts]
+"""From a size, a shape and the random numbers."""
 
 
 class InstanceClass(NamedTuple):
     problem: str
     uncertainty: str
     size: int
-    shape: int
+    shape: float
     """With `size`, what it has unless the user says otherwise."""
-    build: Callable[[int, int, RandomState], Parts]
-    """From a size, a shape and the random numbers."""
+    draw: Draw
     credit: str = ""
-    variables: Callable[[int, int], int] | None = None
+    variables: Callable[[int, Any], int] | None = None
     """From a size and a shape, if the problem's own family has another number. It raises
     InputError for values that the recipe cannot take."""
 
 
+CLASSES: dict[str, InstanceClass] = {}
+
+
+def find_class(name: str | None, problem: str = "", uncertainty: str = "") -> InstanceClass:
+    """A named class, which must have the kinds that are given, or else the kinds' own class."""
+    if problem != "":
+        check_choice("problem", problem, tuple(FAMILY_PROBLEMS))
+    if uncertainty != "":
+        check_choice("uncertainty", uncertainty, tuple(SETS))
+    if name is None:
+        return _unnamed(problem or "mst", uncertainty or "scenarios")
+    check_choice("class", name, tuple(CLASSES))
+    for key, given in (("problem", problem), ("uncertainty", uncertainty)):
+        if given not in ("", own := getattr(CLASSES[name], key)):
+            raise InputError(f"{key}: the class {name} has {own}, not {given}")
+    return CLASSES[name]
+
+
+@cache
+def _unnamed(problem: str, uncertainty: str) -> InstanceClass:
+    """Its default is the least size with about a hundred variables."""
+    variables = FAMILY_PROBLEMS[problem].generated_variables
+    sizes = range(LEAST_SIZE, _STARTER_VARIABLES)
+    size = next((s for s in sizes if variables(s) >= _STARTER_VARIABLES), _STARTER_VARIABLES)
+    draw = partial(_family, problem, uncertainty)
+    return InstanceClass(problem, uncertainty, size, SETS[uncertainty].default_shape, draw)
+
+
+def _family(problem: str, uncertainty: str, size: int, shape: float, random: RandomState) -> Parts:
+    drawn = FAMILY_PROBLEMS[problem].generate(size, random)
+    least = drawn.least_generated_cost
+    return Parts(drawn, SETS[uncertainty].generate(drawn.size, least, shape, random))
+
+
+def _named(
+    name: str, problem: str, uncertainty: str, size: int, shape: int, **more: Any
+) -> Callable[[Draw], Draw]:
+    def register(draw: Draw) -> Draw:
+        CLASSES[name] = InstanceClass(problem, uncertainty, size, shape, draw, **more)
+        return draw
+
+    return register
+
+
+@_named("uniform", "selection", "scenarios", 30, 30, credit="MM-D-U of Goerigk and Khosravi")
 def _uniform(items: int, scenarios: int, random: RandomState) -> Parts:
-    return Selection(items, items // 2), Scenarios(random.randint(0, 101, (scenarios, items)))
+    return _half_of_the_items(random.randint(0, 101, (scenarios, items)))
 
 
+@_named("two-level", "selection", "scenarios", 30, 30, credit="MM-D-1 of Goerigk and Khosravi")
 def _two_level(items: int, scenarios: int, random: RandomState) -> Parts:
     low = random.randint(1, 11, (scenarios, items))
-    return Selection(items, items // 2), Scenarios(low + 90 * random.randint(0, 2, low.shape))
-
-
-def _mirrored(items: int, scenarios: int, random: RandomState) -> Parts:
-    first_half = random.randint(1, 101, (scenarios, items // 2))
-    return Selection(items, items // 2), Scenarios(np.hstack([first_half, 100 - first_half]))
+    return _half_of_the_items(low + 90 * random.randint(0, 2, low.shape))
 
 
 def _mirrored_variables(items: int, scenarios: int) -> int:
@@ -65,6 +121,27 @@ def _mirrored_variables(items: int, scenarios: int) -> int:
     return items
 
 
+@_named(
+    *("mirrored", "selection", "scenarios", 30, 30),
+    credit="MM-D-2 of Goerigk and Khosravi",
+    variables=_mirrored_variables,
+)
+def _mirrored(items: int, scenarios: int, random: RandomState) -> Parts:
+    first_half = random.randint(1, 101, (scenarios, items // 2))
+    return _half_of_the_items(np.hstack([first_half, 100 - first_half]))
+
+
+def _layered_variables(nodes: int, width: int) -> int:
+    if nodes % width:
+        raise InputError(f"size: {nodes} nodes do not fill layers of width {width}")
+    return (nodes - width + 2) * width
+
+
+@_named(
+    *("layered", "path", "interval-regret", 100, 2),
+    credit="in the style of Karaşan, Pınar and Yaman",
+    variables=_layered_variables,
+)
 def _layered(nodes: int, width: int, random: RandomState) -> Parts:
     """`nodes` leaves out the source before the first layer and the target after the last."""
     layers = [[0], *np.arange(1, nodes + 1).reshape(-1, width).tolist(), [nodes + 1]]
@@ -74,60 +151,62 @@ def _layered(nodes: int, width: int, random: RandomState) -> Parts:
     lower = middle * (0.1 + 1.8 * random.rand(len(arcs)))
     upper = lower + np.maximum(1.9 * middle - lower, 0) * random.rand(len(arcs))
     problem = ShortestPath(Graph(nodes + 2, arcs), 0, nodes + 1, directed=True)
-    return problem, IntervalRegret(lower, upper, problem)
+    return Parts(problem, IntervalRegret(lower, upper, problem))
 
 
-def _layered_variables(nodes: int, width: int) -> int:
-    if nodes % width:
-        raise InputError(f"size: {nodes} nodes do not fill layers of width {width}")
-    return (nodes - width + 2) * width
-
-
+@_named(
+    *("interval-tree", "mst", "interval-regret", 15, 10),
+    credit="in the style of Yaman, Karaşan and Pınar",
+)
 def _interval_tree(nodes: int, highest: int, random: RandomState) -> Parts:
     problem = SpanningTree(complete_graph(nodes))
     lower = highest * random.rand(problem.size)
     upper = lower + (highest - lower) * random.rand(problem.size)
-    return problem, IntervalRegret(lower, upper, problem)
+    return Parts(problem, IntervalRegret(lower, upper, problem))
 
 
+@_named("capped-path", "path", "scenarios", 15, 10)
 def _capped_path(side: int, scenarios: int, random: RandomState) -> Parts:
-    problem, costs = _family(ShortestPath, side, scenarios, random)
+    problem, costs, _ = _family("path", "scenarios", side, scenarios, random)
     fewest_arcs = 2 * (side - 1)
-    return _limited(problem, amount=_at_most(_amounts(problem, random), 35 * fewest_arcs)), costs
+    return Parts(problem, costs, {"amount": _at_most(_amounts(problem, random), 35 * fewest_arcs)})
 
 
+@_named("capped-assignment", "assignment", "scenarios", 25, 5)
 def _capped_assignment(members: int, scenarios: int, random: RandomState) -> Parts:
-    problem, costs = _family(Assignment, members, scenarios, random)
-    return _limited(problem, amount=_at_most(_amounts(problem, random), 30 * members)), costs
+    problem, costs, _ = _family("assignment", "scenarios", members, scenarios, random)
+    return Parts(problem, costs, {"amount": _at_most(_amounts(problem, random), 30 * members)})
 
 
+@_named("multi-knapsack", "knapsack", "scenarios", 60, 10)
 def _multi_knapsack(items: int, scenarios: int, random: RandomState) -> Parts:
-    problem, costs = _family(Knapsack, items, scenarios, random)
+    problem, costs, _ = _family("knapsack", "scenarios", items, scenarios, random)
     weights = {f"weight_{k}": _amounts(problem, random) for k in (2, 3, 4, 5)}
-    return _limited(problem, **{k: _at_most(w, w.sum() / 2) for k, w in weights.items()}), costs
+    return Parts(problem, costs, {name: _at_most(w, w.sum() / 2) for name, w in weights.items()})
 
 
+@_named("portfolio", "selection", "scenarios", 100, 10)
 def _portfolio(items: int, scenarios: int, random: RandomState) -> Parts:
-    problem, costs = _family(Selection, items, scenarios, random)
+    problem, costs, _ = _family("selection", "scenarios", items, scenarios, random)
     amounts = {f"amount_{k}": _amounts(problem, random) for k in (1, 2)}
-    rows = {name: _at_most(each, 42 * each.sum() / 100) for name, each in amounts.items()}
+    rules = {name: _at_most(each, 42 * each.sum() / 100) for name, each in amounts.items()}
     groups = np.arange(items) // 10
-    rows |= {f"group_{k + 1}": _at_most(groups == k, 6) for k in range(groups[-1] + 1)}
-    return _limited(problem, **rows), costs
+    rules |= {f"group_{k + 1}": _at_most(groups == k, 6) for k in range(groups[-1] + 1)}
+    return Parts(problem, costs, rules)
 
 
+@_named("bounded-tree", "mst", "scenarios", 25, 50)
 def _bounded_tree(nodes: int, scenarios: int, random: RandomState) -> Parts:
     """The paper's tree with beta 2."""
     graph, nominal = sampling.drawn_tree_costs(nodes, random)
     costs = Scenarios(sampling.tree_scenarios(nominal, scenarios, 2, PAPER_SEED))
-    rows = {f"degree_{v}": _at_most((graph.edges == v).any(axis=1), 3) for v in range(nodes)}
-    return _limited(SpanningTree(graph), **rows), costs
+    rules = {f"degree_{v}": _at_most((graph.edges == v).any(axis=1), 3) for v in range(nodes)}
+    return Parts(SpanningTree(graph), costs, rules)
 
 
-def _family(kind: Any, size: int, scenarios: int, random: RandomState) -> Parts:
-    """The problem's own random family under scenarios."""
-    problem = kind.generate(size, random)
-    return problem, Scenarios.generate(problem.size, kind.least_generated_cost, scenarios, random)
+def _half_of_the_items(costs: np.ndarray) -> Parts:
+    items = costs.shape[1]
+    return Parts(Selection(items, items // 2), Scenarios(costs))
 
 
 def _amounts(problem: Problem, random: RandomState) -> np.ndarray:
@@ -137,43 +216,3 @@ def _amounts(problem: Problem, random: RandomState) -> np.ndarray:
 def _at_most(amounts: np.ndarray, limit: float) -> Row:
     used = np.flatnonzero(amounts).astype(np.int32)
     return Row(used, amounts[used].astype(float), -math.inf, float(limit))
-
-
-def _limited(problem: Problem, **rows: Row) -> Problem:
-    """The rules' names enter the checksum, so they are not left to code that words messages."""
-    return with_rules(problem, Rules(problem.size, rows, rows.values()))
-
-
-CLASSES = {
-    "uniform": InstanceClass(
-        "selection", "scenarios", 30, 30, _uniform, "MM-D-U of Goerigk and Khosravi"
-    ),
-    "two-level": InstanceClass(
-        "selection", "scenarios", 30, 30, _two_level, "MM-D-1 of Goerigk and Khosravi"
-    ),
-    "mirrored": InstanceClass(
-        *("selection", "scenarios", 30, 30, _mirrored),
-        credit="MM-D-2 of Goerigk and Khosravi",
-        variables=_mirrored_variables,
-    ),
-    "layered": InstanceClass(
-        *("path", "interval-regret", 100, 2, _layered),
-        credit="in the style of Karaşan, Pınar and Yaman",
-        variables=_layered_variables,
-    ),
-    "interval-tree": InstanceClass(
-        *("mst", "interval-regret", 15, 10, _interval_tree),
-        credit="in the style of Yaman, Karaşan and Pınar",
-    ),
-    "capped-path": InstanceClass("path", "scenarios", 15, 10, _capped_path),
-    "capped-assignment": InstanceClass("assignment", "scenarios", 25, 5, _capped_assignment),
-    "multi-knapsack": InstanceClass("knapsack", "scenarios", 60, 10, _multi_knapsack),
-    "portfolio": InstanceClass("selection", "scenarios", 100, 10, _portfolio),
-    "bounded-tree": InstanceClass("mst", "scenarios", 25, 50, _bounded_tree),
-}
-
-
-def find_class(name: str) -> InstanceClass:
-    if name not in tuple(CLASSES):
-        raise InputError(f"class: {name!r} is not one of {', '.join(CLASSES)}")
-    return CLASSES[name]

@@ -2,16 +2,15 @@
 
 import json
 import re
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields
 from robustbench.instances.content import PARTS, checksum_of, content_of
 from robustbench.instances.family import Family
+from robustbench.instances.generator import Generator
 from robustbench.instances.instance import Instance
 from robustbench.instances.packing import pack, unpack
 from robustbench.instances.recipe import Recipe
@@ -27,36 +26,28 @@ Document = dict[str, Any]
 
 
 def describe(
-    instance: Instance,
-    recipe: Recipe | Family | None = None,
-    distances: Floats | None = None,
-    *,
-    explicit: bool = True,
+    instance: Instance, generator: Generator | None = None, *, explicit: bool = True
 ) -> Document:
     content = content_of(instance)
     document: Document = {
         "format": FORMAT,
-        "version": _least_version(content, recipe),
+        "version": _least_version(content, generator),
         "name": instance.name,
         "checksum": checksum_of(content),
     }
-    if recipe is not None:
-        key = "family" if isinstance(recipe, Family) else "recipe"
-        document[key] = {k: v for k, v in asdict(recipe).items() if v is not None}
-    if distances is not None:
-        document["distances"] = pack(distances)
+    if generator is not None:
+        document |= generator.stored()
     if explicit:
         for part, fields in content.items():
             document[part] = {key: _plain(value) for key, value in fields.items()}
     return document
 
 
-def _least_version(content: dict[str, Fields], recipe: Recipe | Family | None) -> int:
+def _least_version(content: dict[str, Fields], generator: Generator | None) -> int:
     """A file gets the oldest version that holds it, so that older releases read what they can."""
-    is_new_kind = content["problem"]["kind"] not in _FIRST_KINDS
-    if is_new_kind or "rules" in content or getattr(recipe, "class_name", None):
+    if content["problem"]["kind"] not in _FIRST_KINDS or "rules" in content:
         return 3
-    return 2 if isinstance(recipe, Family) else 1
+    return generator.version if generator else 1
 
 
 def render(document: Document) -> str:
@@ -94,31 +85,23 @@ def check_name(name: object) -> None:
         raise InputError(f"an instance's name must be printable text, not {name!r}")
 
 
-def recipe_in(document: Document) -> tuple[Recipe | None, Floats | None]:
-    """The recipe and its TSPLIB distances, where the document has them."""
-    if "recipe" not in document:
-        return None, None
-    recipe = Recipe(**document["recipe"])
-    _check_makes(recipe.name, document)
-    if recipe.tsplib is None:
-        return recipe, None
-    return recipe, unpack(document["distances"]).astype(np.float64).ravel()
-
-
-def family_in(document: Document) -> Family | None:
-    if "family" not in document:
+def generator_in(document: Document) -> Generator | None:
+    generator: Generator
+    if "family" in document:
+        generator = Family(**document["family"])
+    elif "recipe" in document:
+        distances = None
+        if document["recipe"].get("tsplib") is not None:
+            distances = unpack(document["distances"]).astype(np.float64).ravel()
+        generator = Recipe(**document["recipe"], distances=distances)
+    else:
         return None
-    family = Family(**document["family"])
-    _check_makes(family.name, document)
-    return family
-
-
-def _check_makes(name: str, document: Document) -> None:
-    if name != document["name"]:
+    if generator.name != document["name"]:
         raise InputError(
             f"damaged or edited: its name and checksum are those of {document['name']}, "
-            f"but its recipe makes {name!r}"
+            f"but its recipe makes {generator.name!r}"
         )
+    return generator
 
 
 def content_in(document: Document) -> dict[str, Fields]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from robustbench.core.decoding import decode
 from robustbench.core.errors import InputError
@@ -14,7 +14,6 @@ from robustbench.core.opening import read_bytes
 from robustbench.instances import document as documents
 from robustbench.instances.content import checksum_of, content_of, restore
 from robustbench.instances.document import Document
-from robustbench.instances.family import Family
 from robustbench.instances.instance import Instance
 from robustbench.instances.limits import MAX_FILE_BYTES
 
@@ -42,13 +41,12 @@ class InstanceFile:
 
     def load(self) -> Instance:
         with _blaming(self.path):
-            recipe, distances = documents.recipe_in(self.document)
-            family = documents.family_in(self.document)
-            if self.explicit or not (recipe or family):
+            generator = documents.generator_in(self.document)
+            if self.explicit or generator is None:
                 content = documents.content_in(self.document)
                 instance = restore(self.name, content)
             else:
-                instance = recipe.build(distances) if recipe else cast(Family, family).build()
+                instance = generator.build()
                 content = content_of(instance)
             if (actual := checksum_of(content)) != self.checksum:
                 raise InputError(
@@ -143,14 +141,8 @@ def _natural_order(path: Path) -> list[Any]:
 
 def _columns(document: Document) -> dict[str, Any]:
     columns: dict[str, Any] = dict.fromkeys(COLUMNS) | {"paper": False}
-    if family := documents.family_in(document):
-        return columns | family.columns
-    recipe, distances = documents.recipe_in(document)
-    if recipe is not None:
-        nodes = recipe.node_count(distances)
-        columns |= {key: value for key, value in vars(recipe).items() if key in COLUMNS}
-        edges = nodes * (nodes - 1) // 2
-        return columns | {"nodes": nodes, "edges": edges, "paper": recipe.is_paper(distances)}
+    if generator := documents.generator_in(document):
+        return columns | generator.columns
     problem, uncertainty = document["problem"], document["uncertainty"]
     return columns | {
         "problem": str(problem["kind"]),

@@ -1,9 +1,9 @@
-"""The few numbers from which a generated instance is rebuilt, and the name that spells them."""
+"""The generator of the paper's trees and tours, and of other sets on the same graphs."""
 
 import math
 import re
-from dataclasses import dataclass
-from numbers import Integral, Real
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.instances import sampling
+from robustbench.instances.generator import Generator, check_choice, whole_number
 from robustbench.instances.instance import Instance
 from robustbench.instances.limits import check_size
+from robustbench.instances.packing import pack
 from robustbench.instances.sets import SETS, random_set
 from robustbench.instances.tsplib import is_paper_matrix
 from robustbench.problems.base import Problem
@@ -33,7 +35,7 @@ _NAME = re.compile(
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Recipe(Generator):
     """Either `nodes` and `draw` pick a random graph, or `tsplib` names the distances."""
 
     problem: str
@@ -45,25 +47,23 @@ class Recipe:
     scenarios: int | None = None
     seed: int = PAPER_SEED
     unit_vector: bool = False
+    distances: Floats | None = field(default=None, compare=False, repr=False)
+    """Those of the TSPLIB file once it is read, in the order of `complete_graph`."""
 
     def __post_init__(self) -> None:
         check_kinds(self.problem, self.uncertainty, self.unit_vector, self.tsplib is not None)
-        checked: dict[str, Any] = {
-            "beta": checked_beta(self.beta),
-            "seed": whole_number("seed", self.seed, 1, MAX_SEED),
-        }
+        self._set(beta=checked_beta(self.beta), seed=whole_number("seed", self.seed, 1, MAX_SEED))
         if self.uncertainty == "scenarios":
-            checked["scenarios"] = whole_number("scenarios", self.scenarios, 1)
+            self._set(scenarios=whole_number("scenarios", self.scenarios, 1))
         elif self.scenarios is not None:
             raise InputError(f"scenarios: a count does not apply to {self.uncertainty} sets")
         if self.tsplib is None:
-            checked["nodes"] = whole_number("nodes", self.nodes, 3 if self.problem == "tsp" else 2)
-            checked["draw"] = whole_number("draw", self.draw, 1, MAX_DRAW)
-            check_size(checked["nodes"], checked.get("scenarios"), self.uncertainty)
+            self._set(nodes=whole_number("nodes", self.nodes, 3 if self.problem == "tsp" else 2))
+            self._set(draw=whole_number("draw", self.draw, 1, MAX_DRAW))
         elif not isinstance(self.tsplib, str) or (self.nodes, self.draw) != (None, None):
             raise InputError("tsplib: must be a name, and leaves no choice of nodes or draw")
-        for field, value in checked.items():
-            object.__setattr__(self, field, value)
+        if self.tsplib is None or self.distances is not None:
+            check_size(self._node_count(), self.scenarios, self.uncertainty)
 
     @classmethod
     def from_name(cls, name: str) -> "Recipe":
@@ -98,35 +98,50 @@ class Recipe:
         )
         return "-".join(part for part in parts if isinstance(part, str))
 
-    def node_count(self, distances: Floats | None) -> int:
-        """Also refuses TSPLIB distances that are no triangle, or too many for this recipe."""
+    @property
+    def columns(self) -> dict[str, Any]:
+        keys = ("problem", "scenarios", "beta", "draw", "uncertainty", "tsplib")
+        nodes = self._node_count()
+        sizes = {"nodes": nodes, "edges": nodes * (nodes - 1) // 2}
+        return {key: getattr(self, key) for key in keys} | sizes | {"paper": self._is_paper()}
+
+    @property
+    def version(self) -> int:
+        return 1
+
+    def stored(self) -> dict[str, Any]:
+        values = {key: value for key, value in vars(self).items() if value is not None}
+        distances = values.pop("distances", None)
+        if distances is None:
+            return {"recipe": values}
+        return {"recipe": values, "distances": pack(distances)}
+
+    def _node_count(self) -> int:
         if self.nodes is not None:
             return self.nodes
-        size = 0 if distances is None else len(distances)
+        size = 0 if self.distances is None else len(self.distances)
         nodes = math.isqrt(2 * size) + 1
         if nodes < 3 or nodes * (nodes - 1) // 2 != size:
             raise InputError(f"{size} distances do not make a complete graph")
-        check_size(nodes, self.scenarios, self.uncertainty)
         return nodes
 
-    def is_paper(self, distances: Floats | None) -> bool:
+    def _is_paper(self) -> bool:
         """Whether this is one of the paper's 540 instances."""
         if self.scenarios not in (10, 100, 1000) or self.beta not in (1, 2, 3):
             return False
         if self.seed != PAPER_SEED or self.unit_vector:
             return False
         if self.tsplib is not None:
-            return distances is not None and is_paper_matrix(self.tsplib, distances)
+            return self.distances is not None and is_paper_matrix(self.tsplib, self.distances)
         return (
             self.problem == "mst" and self.nodes in range(20, 61, 10) and self.draw in range(1, 11)
         )
 
-    def build(self, distances: Floats | None = None) -> Instance:
-        """`distances` are those of the TSPLIB file, in the order of `complete_graph`."""
+    def build(self) -> Instance:
         from robustbench.problems.mst import SpanningTree
         from robustbench.problems.tsp import Tour
 
-        nodes, draw = self.node_count(distances), self.draw or 0
+        nodes, draw, distances = self._node_count(), self.draw or 0, self.distances
         problem: Problem
         if self.problem == "mst":
             graph, nominal = sampling.random_tree_costs(nodes, draw)
@@ -151,24 +166,14 @@ class Recipe:
 
 
 def check_kinds(problem: str, uncertainty: str, unit_vector: bool, tsplib: bool) -> None:
-    if problem not in PROBLEMS:
-        raise InputError(f"problem: {problem!r} is not one of {', '.join(PROBLEMS)}")
-    if uncertainty not in UNCERTAINTIES:
-        raise InputError(f"uncertainty: {uncertainty!r} is not one of {', '.join(UNCERTAINTIES)}")
+    check_choice("problem", problem, PROBLEMS)
+    check_choice("uncertainty", uncertainty, UNCERTAINTIES)
     if not isinstance(unit_vector, bool):
         raise InputError(f"unit_vector: {unit_vector!r} is neither true nor false")
     if unit_vector and (problem, uncertainty) != ("tsp", "scenarios"):
         raise InputError("unit_vector: applies only to the problem tsp with scenarios")
     if tsplib and problem != "tsp":
         raise InputError(f"tsplib: applies only to the problem tsp, not {problem}")
-
-
-def whole_number(key: str, value: object, least: int, most: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{key}: {value!r} is not a whole number of at least {least}")
-    if int(value) > most:
-        raise InputError(f"{key}: {value} is past the limit of {most}")
-    return int(value)
 
 
 def checked_beta(value: object) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import islice, product
 from pathlib import Path
@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.instances import document as documents
 from robustbench.instances import files, tsplib
 from robustbench.instances.classes import find_class
-from robustbench.instances.family import Family, check_family_kinds, starter_size
+from robustbench.instances.family import Family
+from robustbench.instances.generator import Generator, whole_number
 from robustbench.instances.instance import Instance
 from robustbench.instances.limits import MAX_SUITE
 from robustbench.instances.recipe import (
@@ -26,7 +26,6 @@ from robustbench.instances.recipe import (
     UNCERTAINTIES,
     Recipe,
     check_kinds,
-    whole_number,
 )
 from robustbench.uncertainty.registry import SETS
 
@@ -59,34 +58,21 @@ class Suite:
     class_name: str | None = None
 
     def __post_init__(self) -> None:
-        named = None if self.class_name is None else find_class(self.class_name)
-        if self.problem == "":
-            object.__setattr__(self, "problem", named.problem if named else "mst")
-        if self.uncertainty == "":
-            object.__setattr__(self, "uncertainty", named.uncertainty if named else "scenarios")
+        found = find_class(self.class_name, self.problem, self.uncertainty)
+        object.__setattr__(self, "problem", found.problem)
+        object.__setattr__(self, "uncertainty", found.uncertainty)
         for key in _GRID:
             object.__setattr__(self, key, _distinct(key, getattr(self, key)))
-        check_family_kinds(self.problem, self.uncertainty)
-        if self.is_family:
-            self.families()
-            return
-        check_kinds(self.problem, self.uncertainty, self.unit_vector, bool(self.tsplib))
-        if self.draws and self.tsplib and not self.nodes:
-            raise InputError("draws: apply only to random graphs, not to TSPLIB files")
-        for key, most in (("draws", MAX_DRAW), ("seeds", MAX_SEED)):
-            for value in getattr(self, key):
-                whole_number(key, value, 1, most)
-        if len(self.sources()) < len(self.tsplib):
-            raise InputError("tsplib: two of the files have the same name; rename one")
-        self.recipes()
+        self.generators()
 
-    @property
-    def is_family(self) -> bool:
+    def generators(self) -> Sequence[Generator]:
         has_recipe = self.problem in PROBLEMS and self.uncertainty in UNCERTAINTIES
-        return bool(self.size or self.shape or self.class_name) or not has_recipe
+        if self.size or self.shape or self.class_name or not has_recipe:
+            return self.families()
+        return self.recipes()
 
     def names(self) -> list[str]:
-        return [member.name for member in (self.families() if self.is_family else self.recipes())]
+        return [generator.name for generator in self.generators()]
 
     def families(self) -> list[Family]:
         kind = SETS[self.uncertainty]
@@ -97,9 +83,9 @@ class Suite:
             raise InputError(
                 f"{key}: does not apply to a family; give size, {kind.shape.name} and draws"
             )
-        named = find_class(self.class_name) if self.class_name else None
-        sizes = self.size or self.nodes or (named.size if named else starter_size(self.problem),)
-        shapes = self.shape or self.scenarios or (named.shape if named else kind.default_shape,)
+        default = find_class(self.class_name, self.problem, self.uncertainty)
+        sizes = self.size or self.nodes or (default.size,)
+        shapes = self.shape or self.scenarios or (default.shape,)
         draws = self.draws or range(1, 11)
         _check_total(len(sizes) * len(shapes) * len(draws))
         return [
@@ -112,6 +98,14 @@ class Suite:
         return {tsplib.name_of(source): source for source in self.tsplib}
 
     def recipes(self) -> list[Recipe]:
+        check_kinds(self.problem, self.uncertainty, self.unit_vector, bool(self.tsplib))
+        if self.draws and self.tsplib and not self.nodes:
+            raise InputError("draws: apply only to random graphs, not to TSPLIB files")
+        for key, most in (("draws", MAX_DRAW), ("seeds", MAX_SEED)):
+            for value in getattr(self, key):
+                whole_number(key, value, 1, most)
+        if len(self.sources()) < len(self.tsplib):
+            raise InputError("tsplib: two of the files have the same name; rename one")
         finite = self.uncertainty == "scenarios"
         starter = (20, 30) if finite and self.problem == "mst" else (12,)
         sizes = self.nodes or (() if self.tsplib else starter)
@@ -121,18 +115,9 @@ class Suite:
         _check_total((len(sizes) * len(draws) + len(self.tsplib)) * math.prod(map(len, costs)))
         graphs: list[tuple[Any, Any, Sequence[Any]]] = [(size, None, draws) for size in sizes]
         graphs += [(None, name, [None]) for name in self.sources()]
+        shared: dict[str, Any] = {"uncertainty": self.uncertainty, "unit_vector": self.unit_vector}
         return [
-            Recipe(
-                self.problem,
-                beta,
-                nodes,
-                draw,
-                name,
-                self.uncertainty,
-                count,
-                seed,
-                self.unit_vector,
-            )
+            Recipe(self.problem, beta, nodes, draw, name, scenarios=count, seed=seed, **shared)
             for nodes, name, its_draws in graphs
             for count, beta, seed, draw in product(*costs, its_draws)
         ]
@@ -141,7 +126,9 @@ class Suite:
 def build(name: str) -> Instance:
     """The instance of a name such as mst-n20-m10-b1-d1 or tsp-gr17-m10-b1."""
     recipe = Recipe.from_name(name)
-    return recipe.build(tsplib.distances(recipe.tsplib) if recipe.tsplib else None)
+    if recipe.tsplib:
+        recipe = replace(recipe, distances=tsplib.distances(recipe.tsplib))
+    return recipe.build()
 
 
 def generate(
@@ -160,67 +147,47 @@ def generate(
     written. With `verify`, files that are there already are built again to test their checksums.
     `progress` is called with each instance's name once its file is done.
     """
-    if suite.is_family:
-        return [_write(family, out, progress, explicit, overwrite) for family in suite.families()]
     sources = suite.sources()
     read = cache(lambda name: tsplib.distances(sources[name], library))
 
-    def holds(header: files.InstanceFile, recipe: Recipe) -> bool:
-        found, distances = documents.recipe_in(header.document)
-        if found != recipe or distances is None:
-            return found == recipe
-        # The paper's matrices are known by their checksums, so no TSPLIB file is needed.
-        name = str(recipe.tsplib)
-        known = sources[name] == name and tsplib.is_paper_matrix(name, distances)
-        return known or np.array_equal(distances, read(name))
+    def completed(generator: Generator) -> Generator:
+        if isinstance(generator, Recipe) and generator.tsplib:
+            return replace(generator, distances=read(generator.tsplib))
+        return generator
 
-    def is_missing(recipe: Recipe, path: Path) -> bool:
+    def has_its_distances(found: Generator) -> bool:
+        if not isinstance(found, Recipe) or found.distances is None:
+            return True
+        # The paper's matrices are known by their checksums, so no TSPLIB file is needed.
+        name = str(found.tsplib)
+        is_known = sources[name] == name and tsplib.is_paper_matrix(name, found.distances)
+        return is_known or np.array_equal(found.distances, read(name))
+
+    def is_missing(generator: Generator, path: Path) -> bool:
         if overwrite or not path.exists():
             return True
         with files.keeping():
             header = files.read_header(path)
-        if holds(header, recipe):
-            return explicit and not header.explicit
-        if "recipe" in header.document:
+        found = documents.generator_in(header.document)
+        if found is None:
+            return True  # Data without a generator is compared by its checksum when it is written.
+        if found != generator or not has_its_distances(found):
             with files.keeping():
                 raise InputError(f"{path} already holds different data")
-        return True  # Data without a recipe is compared by its checksum when it is written.
+        return explicit and not header.explicit
 
-    paths = {recipe: Path(out) / f"{recipe.name}{files.SUFFIX}" for recipe in suite.recipes()}
-    missing: dict[Recipe, Floats | None] = {}
-    for recipe, path in paths.items():
-        if is_missing(recipe, path):
-            missing[recipe] = read(recipe.tsplib) if recipe.tsplib else None
-            recipe.node_count(missing[recipe])
-    for recipe, path in paths.items():
-        if recipe in missing:
-            instance = recipe.build(missing[recipe])
-            document = documents.describe(instance, recipe, missing[recipe], explicit=explicit)
+    planned = {Path(out) / f"{each.name}{files.SUFFIX}": each for each in suite.generators()}
+    missing = {path: completed(each) for path, each in planned.items() if is_missing(each, path)}
+    for path, generator in (planned | missing).items():
+        if path in missing:
+            document = documents.describe(generator.build(), generator, explicit=explicit)
             files.write_document(document, path, overwrite=overwrite)
         elif verify:
             with files.keeping():
                 files.read_instance(path)
         if progress is not None:
-            progress(recipe.name)
-    return list(paths.values())
-
-
-def _write(
-    family: Family,
-    out: Path,
-    progress: Callable[[str], object] | None,
-    explicit: bool,
-    overwrite: bool,
-) -> Path:
-    path = Path(out) / f"{family.name}{files.SUFFIX}"
-    if not explicit and path.exists() and not overwrite:
-        with files.keeping():
-            explicit = files.read_header(path).explicit
-    document = documents.describe(family.build(), family, explicit=explicit)
-    files.write_document(document, path, overwrite=overwrite)
-    if progress is not None:
-        progress(family.name)
-    return path
+            progress(generator.name)
+    return list(planned)
 
 
 def _check_total(total: int) -> None:
