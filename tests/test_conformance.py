@@ -5,19 +5,17 @@ from functools import cache
 
 import numpy as np
 import pytest
+from internals import BINARY_PROBLEMS, SETS, read_instance, write_instance
 from small_problems import cube, obeying
 
 import robustbench as rb
+from robustbench import Query
 from robustbench.campaign import checks
-from robustbench.core.oracles import HasNeighbourhood, PricesFixings, Query, Trims
-from robustbench.instances.files import read_instance, write_instance
-from robustbench.problems.base import Generates
+from robustbench.core.oracles import HasNeighbourhood, PricesFixings, Trims
 from robustbench.problems.registry import PROBLEMS
 from robustbench.uncertainty.base import Describable
-from robustbench.uncertainty.registry import SETS
 
-GENERATED = [name for name, kind in PROBLEMS.items() if issubclass(kind, Generates)]
-each_problem = pytest.mark.parametrize("problem_kind", GENERATED)
+each_problem = pytest.mark.parametrize("problem_kind", BINARY_PROBLEMS)
 each_set = pytest.mark.parametrize("set_kind", SETS)
 
 

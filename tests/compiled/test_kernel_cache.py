@@ -7,17 +7,15 @@ import sys
 import numba
 import pytest
 from click.testing import CliRunner
-from numba.core import caching
+from numba.core import caching, event
 from numba.core.codegen import CPUCodegen
 
+import robustbench as rb
+from robustbench import InputError
 from robustbench.cli.main import main
 from robustbench.core.compiled import cache, jit
 from robustbench.core.compiled.jit import announcing
-from robustbench.core.errors import InputError
-from robustbench.core.result import Limits
 from robustbench.solvers import precompile
-from robustbench.solvers.config import configure
-from robustbench.solvers.registry import SOLVERS
 
 KERNEL = """from robustbench.core.compiled.jit import kernel
 {}
@@ -181,10 +179,8 @@ def test_compile_says_when_it_can_store_nothing(tmp_path, monkeypatch):
 
 def test_after_compile_no_solve_compiles():
     precompile.compile_everything(lambda _: None)
-    announced = []
-    with announcing(announced.append):
+    with event.install_recorder("numba:compile") as recorder:
         for problem in precompile.sample_problems():
             for instance in precompile.sample_instances(problem):
-                options = configure("auto", {}).options
-                SOLVERS["auto"].load().solve(instance, options, Limits(time_limit=0.02))
-                assert not announced, f"{problem.kind} with {instance.name}"
+                rb.solve(instance.problem, instance.uncertainty, time_limit=0.02)
+                assert not recorder.buffer, f"{problem.kind} with {instance.name}"

@@ -5,15 +5,14 @@ import pytest
 from enumeration import all_trees, game_value, robust_optimum
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import SpanningTree
 from strategies import connected_graphs, scenario_sets
 
+from robustbench import Limits, Query, Scenarios, relax
 from robustbench.core.arrays import FREE
-from robustbench.core.oracles import Answer, Query
-from robustbench.core.result import Limits
-from robustbench.core.search.engine import branch_and_bound, relax
+from robustbench.core.oracles import Answer
+from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import DROP_RULES, PARTS, PLUS, Settings
-from robustbench.problems.mst import SpanningTree
-from robustbench.uncertainty.scenarios import Scenarios
 
 VARIANTS = {
     **{rule: Settings(drop=rule) for rule in DROP_RULES},

@@ -14,16 +14,13 @@ import types
 
 import numpy as np
 import pytest
+from internals import build, write_instance
 from small_problems import ListOracle, cube
 
 import robustbench as rb
 from robustbench.core import scheduler
 from robustbench.core.search.pool import cluster, crew
 from robustbench.core.validation import dense_array
-from robustbench.instances.files import write_instance
-from robustbench.instances.suite import build
-from robustbench.solvers import bb_sd
-from robustbench.solvers.config import configure
 
 POINTS = cube(12)[cube(12).sum(axis=1) == 6]
 COSTS = np.random.default_rng(0).integers(1, 50, (9, 12))
@@ -37,7 +34,8 @@ def header(path):
 
 
 def solve(name, **limits):
-    return bb_sd.solve(build(name), configure("bb-sd-plus", {}).options, rb.Limits(**limits))
+    instance = build(name)
+    return rb.solve(instance.problem, instance.uncertainty, solver="bb-sd-plus", **limits)
 
 
 def test_an_oracles_exception_keeps_the_work_so_far(tmp_path):

@@ -1,4 +1,4 @@
-"""Threads, checkpoints and Dask, through the solver and the command line."""
+"""Threads, checkpoints and Dask, through `solve` and the command line."""
 
 import errno
 import gzip
@@ -15,20 +15,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import BINARY_PROBLEMS, SETS, build, write_instance
 from small_problems import ListOracle, cube
 
 import robustbench as rb
-from robustbench.core.errors import InputError
-from robustbench.core.result import Limits
+from robustbench import InputError
 from robustbench.core.search.pool import coordinator, crew
-from robustbench.instances.files import write_instance
-from robustbench.instances.suite import build
-from robustbench.problems.base import Generates
-from robustbench.problems.black_box import BlackBox
 from robustbench.problems.registry import PROBLEMS
-from robustbench.solvers import bb_sd
-from robustbench.solvers.config import configure
-from robustbench.uncertainty.registry import SETS
 
 NAME, OPTIMUM = "mst-n20-m100-b3-d2", pytest.approx(21.539435, abs=2e-6)
 POINTS = cube(8)[cube(8).sum(axis=1) == 4]
@@ -36,7 +29,8 @@ COSTS = np.random.default_rng(0).integers(1, 50, (9, 8))
 
 
 def solve(instance=None, solver="bb-sd-plus", **limits):
-    return bb_sd.solve(instance or build(NAME), configure(solver, {}).options, Limits(**limits))
+    instance = instance or build(NAME)
+    return rb.solve(instance.problem, instance.uncertainty, solver=solver, **limits)
 
 
 def after(reports, action):
@@ -64,7 +58,7 @@ def test_threads_share_the_work_and_find_the_same_optimum(solver, monkeypatch):
 @pytest.mark.parametrize(
     ("problem_kind", "set_kind"),
     [
-        *((name, "scenarios") for name, kind in PROBLEMS.items() if issubclass(kind, Generates)),
+        *((name, "scenarios") for name in BINARY_PROBLEMS),
         *(("selection", kind) for kind in SETS),
     ],
 )
@@ -246,6 +240,5 @@ def test_on_dask_a_lost_worker_loses_no_subproblem(tmp_path):
 
 
 def test_a_scheduler_is_refused_for_a_users_oracle():
-    instance = rb.Instance("mine", BlackBox(ListOracle(POINTS), 8), rb.Scenarios(COSTS))
     with pytest.raises(InputError, match="scheduler cannot be used with your own oracle"):
-        solve(instance, scheduler="unused")
+        rb.solve(ListOracle(POINTS), COSTS, scheduler="unused")

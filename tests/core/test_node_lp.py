@@ -8,6 +8,7 @@ import small_problems as small
 from enumeration import all_trees, robust_optimum
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import SpanningTree, build
 from outer_relaxations import Relaxation
 from scipy.optimize import linprog
 from strategies import connected_graphs, scenario_sets
@@ -16,8 +17,6 @@ import robustbench as rb
 from robustbench.core.node.bindings import OPERATION, SOLVED, Callbacks
 from robustbench.core.node.state import fix, make_node, unfix
 from robustbench.core.simplex.node_lp import oracle as node_lp
-from robustbench.instances.suite import build
-from robustbench.problems.mst import SpanningTree
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 

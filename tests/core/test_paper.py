@@ -4,14 +4,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from internals import build
 
+from robustbench import Limits, Scenarios, relax
 from robustbench.core.arrays import FREE
 from robustbench.core.oracles import Answer, SimplexSolution
-from robustbench.core.result import Limits
-from robustbench.core.search.engine import branch_and_bound, relax
+from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import DROP_RULES, PLUS, Settings
-from robustbench.instances.suite import build
-from robustbench.uncertainty.scenarios import Scenarios
 
 with (Path(__file__).parents[1] / "data" / "mst_optima.csv").open() as file:
     OPTIMA = list(csv.DictReader(file))

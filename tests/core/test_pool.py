@@ -8,8 +8,10 @@ import pytest
 from enumeration import all_trees
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import SpanningTree, build, complete_graph
 from strategies import connected_graphs, scenario_sets
 
+from robustbench import Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.search.assembly import Job
 from robustbench.core.search.engine import branch_and_bound
@@ -18,10 +20,6 @@ from robustbench.core.search.pool.messages import Findings, Order
 from robustbench.core.search.pool.subproblems import Pool, Subproblem, whole_problem
 from robustbench.core.search.pool.worker import Worker
 from robustbench.core.settings import PAPER, PLUS
-from robustbench.instances.suite import build
-from robustbench.problems.graph import complete_graph
-from robustbench.problems.mst import SpanningTree
-from robustbench.uncertainty.scenarios import Scenarios
 
 VARIANTS = [PAPER, PLUS, replace(PLUS, inherit_basis=False, perturbation=0.01)]
 

@@ -5,20 +5,19 @@ import math
 
 import numpy as np
 import pytest
+from internals import CVaR
 
 import robustbench as rb
+from robustbench import OracleError, Query
 from robustbench.core.arrays import FREE
 from robustbench.core.compiled.jit import kernel
-from robustbench.core.errors import OracleError
 from robustbench.core.node.bindings import OPERATION
-from robustbench.core.oracles import Query
 from robustbench.core.search.assembly import Job
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.search.pool.worker import Worker
 from robustbench.core.settings import PAPER, PLUS, Settings
 from robustbench.problems.selection.oracle import CheapestItems
-from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.scenarios.dense import oracle as dense
 

@@ -7,18 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import Graph, SpanningTree, build, complete_graph
 
+from robustbench import InputError, Limits, OracleError, Query, Scenarios, relax
 from robustbench.core.arrays import FREE
-from robustbench.core.errors import InputError, OracleError
-from robustbench.core.oracles import Answer, Query, SimplexSolution
-from robustbench.core.result import Limits
-from robustbench.core.search.engine import branch_and_bound, relax
+from robustbench.core.oracles import Answer, SimplexSolution
+from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PLUS, Settings
 from robustbench.core.tolerance import cost_scale
-from robustbench.instances.suite import build
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.mst import SpanningTree
-from robustbench.uncertainty.scenarios import Scenarios
 from robustbench.uncertainty.scenarios.dense import oracle as dense
 
 NAME, OPTIMUM = "mst-n20-m100-b2-d1", 20.860304

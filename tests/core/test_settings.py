@@ -5,15 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from internals import SpanningTree, complete_graph
 
-from robustbench.core.result import Limits
+import robustbench as rb
+from robustbench import Scenarios
 from robustbench.core.settings import PAPER, PLUS, SETTINGS, Settings
-from robustbench.instances.instance import Instance
-from robustbench.problems.graph import complete_graph
-from robustbench.problems.mst import SpanningTree
-from robustbench.solvers import bb_sd
 from robustbench.solvers.config import configure
-from robustbench.uncertainty.scenarios import Scenarios
 
 FOR_TOURS = ("oracle",)
 OTHER_VALUES = {"drop": "d1", "epsilon": 1e-3, "perturbation": 0.01, "seed": 1, "master": "highs"}
@@ -23,8 +20,7 @@ OTHER_VALUES = {"drop": "d1", "epsilon": 1e-3, "perturbation": 0.01, "seed": 1, 
 def solve(nodes=9, **options):
     trees = SpanningTree(complete_graph(nodes))
     scenarios = Scenarios(np.random.default_rng(3).integers(20, size=(30, trees.size)))
-    options = configure("bb-sd-plus", options).options
-    return bb_sd.solve(Instance("small", trees, scenarios), options, Limits())
+    return rb.solve(trees, scenarios, solver="bb-sd-plus", **options)
 
 
 @pytest.mark.parametrize(("solver", "settings"), [("bb-sd", PAPER), ("bb-sd-plus", PLUS)])
@@ -62,5 +58,5 @@ def test_no_kernel_leaves_its_arrays():
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | checked, capture_output=True, text=True
     )
-    assert done.stderr == ""
+    assert all(line.startswith("Compiling") for line in done.stderr.splitlines()), done.stderr
     assert done.stdout.split() == [str(solve().objective)] * 2

@@ -7,22 +7,17 @@ import pytest
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import ShortestPath, complete_graph, generated_instance, saved_instance
 
 import robustbench as rb
-from robustbench.core.result import Limits
 from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PAPER, PLUS, Settings
 from robustbench.core.side_rules import SideRules
 from robustbench.core.simplex.node_lp import oracle as node_lp
-from robustbench.instances.family import Family
-from robustbench.problems.graph import complete_graph
-from robustbench.problems.path import ShortestPath
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.rules.ruled import with_rules
-from robustbench.solvers.config import configure
 from robustbench.solvers.decomposition import make_job
-from robustbench.solvers.registry import SOLVERS
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 SETTINGS = [PLUS, PLUS, PLUS, PAPER, Settings(master="highs")]
@@ -90,15 +85,11 @@ def test_optima_agree_with_enumeration(build, rng):
 
 def limited(problem, size, uncertainty, shape, share):
     """Two amounts, each at most a share of what an average solution has."""
-    instance = Family(problem, size, uncertainty, shape, 1).build()
+    instance = generated_instance(size, shape, problem=problem, uncertainty=uncertainty)
     size, ones = instance.problem.size, instance.problem.cardinality
     amounts = np.random.default_rng(0).uniform(1, 100, (2, size))
-    rows = [Row(np.arange(size), each, -math.inf, share * 50 * ones) for each in amounts]
-    return instance.with_rules(Rules(size, "ab", rows))
-
-
-def solve(solver, instance):
-    return SOLVERS[solver].load().solve(instance, configure(solver, {}).options, Limits())
+    rules = [rb.Rule(each, at_most=share * 50 * ones) for each in amounts]
+    return instance.problem, instance.uncertainty, rules
 
 
 @pytest.mark.parametrize(
@@ -106,25 +97,27 @@ def solve(solver, instance):
     [("mst", 10, "scenarios", 5), ("tsp", 9, "scenarios", 5), ("selection", 30, "cvar", 20)],
 )
 def test_rows_give_the_optimum_that_scip_finds(family):
-    instance = limited(*family, 0.8)
-    assert make_job(instance, PLUS).rule_rows is not None
-    ours, theirs = solve("bb-sd-plus", instance), solve("scip", instance)
+    *given, rules = limited(*family, 0.8)
+    assert make_job(saved_instance(*given, constraints=rules), PLUS).rule_rows is not None
+    ours, theirs = (rb.solve(*given, constraints=rules, solver=s) for s in ("bb-sd-plus", "scip"))
     assert ours.status == theirs.status == "optimal"
     assert ours.objective == pytest.approx(theirs.objective)
 
 
 @pytest.mark.parametrize("uncertainty", ["scenarios", "cvar", "budgeted"])
 def test_multipliers_prove_at_once_that_two_rules_conflict(uncertainty):
-    instance = Family("selection", 100, uncertainty, 10, 1).build()
-    halves = [Row(np.arange(50) + first, np.ones(50), -math.inf, 24) for first in (0, 50)]
-    result = solve("bb-sd-plus", instance.with_rules(Rules(100, "ab", halves)))
+    instance = generated_instance(100, 10, problem="selection", uncertainty=uncertainty)
+    halves = [rb.Rule(half.repeat(50), at_most=24) for half in np.eye(2)]
+    given = instance.problem, instance.uncertainty
+    result = rb.solve(*given, constraints=halves, solver="bb-sd-plus")
     assert (result.status, result.bound, result.tree_nodes) == ("infeasible", math.inf, 1)
 
 
 def test_a_master_without_rows_gets_the_oracle_that_obeys_the_rules():
-    instance = limited("selection", 10, "ellipsoid", 5, 0.9)
-    job = make_job(instance, PLUS)
+    problem, ellipsoid, rules = limited("selection", 10, "ellipsoid", 5, 0.9)
+    job = make_job(saved_instance(problem, ellipsoid, constraints=rules), PLUS)
     assert job.rule_rows is None and job.search_oracle is job.oracle
-    allowed = filter(instance.problem.is_feasible, small.cube(10))
-    optimum = min(map(instance.uncertainty.worst_case, allowed))
-    assert solve("bb-sd-plus", instance).objective == pytest.approx(optimum)
+    solutions = filter(problem.is_feasible, small.cube(10))
+    allowed = [x for x in solutions if all(rule.amounts @ x <= rule.at_most for rule in rules)]
+    result = rb.solve(problem, ellipsoid, constraints=rules, solver="bb-sd-plus")
+    assert result.objective == pytest.approx(min(map(ellipsoid.worst_case, allowed)))

@@ -12,15 +12,15 @@ import small_paths
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import BinaryModel, BlackBox
 from scipy.optimize import linprog
 
 import robustbench as rb
+from robustbench import Intervals
 from robustbench.core.oracles import Answer
-from robustbench.problems.black_box import BlackBox
-from robustbench.problems.model import BinaryModel
 from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.rows import Row
-from robustbench.uncertainty.intervals import Intervals, master
+from robustbench.uncertainty.intervals import master
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 MILP_SOLVERS = ["scip", *(["gurobi"] if find_spec("gurobipy") else [])]

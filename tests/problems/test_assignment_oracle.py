@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 from strategies import COST_KINDS
 
-from robustbench.core.oracles import Query
-from robustbench.problems.assignment import Assignment
+from robustbench import Assignment, Query
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
+from internals import Graph, SpanningTree
 from strategies import COST_KINDS
 
+from robustbench import Query
 from robustbench.core.arrays import FREE
-from robustbench.core.oracles import Query
-from robustbench.problems.graph import Graph
-from robustbench.problems.mst import SpanningTree
 
 
 def least_cost(graph, cost, fixed):

@@ -4,11 +4,8 @@ import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from robustbench.core.errors import InputError
-from robustbench.core.oracles import Query
+from robustbench import Assignment, InputError, Query, Selection
 from robustbench.core.tolerance import cost_scale
-from robustbench.problems.assignment import Assignment
-from robustbench.problems.selection import Selection
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 

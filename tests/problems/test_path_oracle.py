@@ -3,16 +3,15 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import Graph
 from small_paths import all_paths, grid, random_path
 from strategies import COST_KINDS
 
-from robustbench.core.oracles import Query
+from robustbench import Query, Scenarios
 from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PLUS, Settings
-from robustbench.problems.graph import Graph
 from robustbench.problems.path.oracle import PathOracle
 from robustbench.problems.path.route import simple_path
-from robustbench.uncertainty.scenarios import Scenarios
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 both_ways = pytest.mark.parametrize("directed", [True, False])

@@ -6,11 +6,11 @@ import pytest
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import ShortestPath
 from scipy.optimize import linprog
 from small_paths import all_paths, grid, nonnegative_set, random_path
 
 import robustbench as rb
-from robustbench.problems.path import ShortestPath
 from robustbench.uncertainty.milp.formulation import stack
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)

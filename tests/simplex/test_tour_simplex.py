@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from internals import complete_graph
 from scipy.optimize import linprog
 
-from robustbench.problems.graph import complete_graph
 from robustbench.problems.tsp import simplex
 from robustbench.problems.tsp.lp import add_columns, add_cut, new_lp, reserve_columns
 from robustbench.problems.tsp.pricing import certify

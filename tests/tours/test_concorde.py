@@ -11,16 +11,13 @@ import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import Graph, Tour, build, complete_graph
 from small_tours import awkward_costs, graphs_with_tours, obeying, some_fixings
 
+from robustbench import InputError, OracleError, Query, relax
 from robustbench.core.arrays import FREE
-from robustbench.core.errors import InputError, OracleError
-from robustbench.core.oracles import Query
-from robustbench.core.search.engine import branch_and_bound, relax
+from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PLUS, Settings
-from robustbench.instances.suite import build
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.tsp import Tour
 from robustbench.problems.tsp.concorde import ConcordeOracle
 from robustbench.problems.tsp.concorde_process import VARIABLE, find_concorde
 from robustbench.problems.tsp.oracle import TourOracle

@@ -4,12 +4,11 @@ from itertools import permutations, product
 
 import numpy as np
 import pytest
+from internals import DirectedTour, Graph
 from small_problems import obeying
 
 import robustbench as rb
-from robustbench.core.oracles import Query
-from robustbench.problems.graph import Graph
-from robustbench.problems.tsp import DirectedTour
+from robustbench import Query
 
 
 def random_problem(rng):
@@ -50,8 +49,8 @@ def test_the_robust_tour_is_the_best_one_and_is_given_in_order(solver):
         assert result.status == ("optimal" if len(tours) else "infeasible")
         if len(tours):
             assert result.objective == (tours @ costs.T).max(axis=1).min()
-            tails, heads = problem.graph.edges[problem.route(result.x)].T
-            assert problem.stops(result.x) == [*map(str, tails), "0"] == ["0", *map(str, heads)]
+            tails, heads = np.array([edge[:2] for edge in result.chosen], int).T.tolist()
+            assert [*map(int, result.tour), 0] == [*tails, 0] == [0, *heads]
 
 
 def test_an_atsp_file_gives_each_direction_its_own_distance():

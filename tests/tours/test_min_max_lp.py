@@ -8,23 +8,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import build, complete_graph, solve_as_a_run
 from outer_relaxations import Relaxation
 from small_tours import graphs_with_tours, obeying, some_fixings
 from strategies import scenario_sets
 
+import robustbench as rb
+from robustbench import Limits, Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.node.bindings import DECLINED, OPERATION, REFINING, SOLVED
 from robustbench.core.node.state import fix, unfix
-from robustbench.core.result import Limits
 from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PLUS
-from robustbench.instances.suite import build
-from robustbench.problems.graph import complete_graph
 from robustbench.problems.tsp import min_max
 from robustbench.problems.tsp.oracle import TourOracle
-from robustbench.solvers.config import configure
-from robustbench.solvers.registry import SOLVERS
-from robustbench.uncertainty.scenarios import Scenarios
 
 WITHOUT = replace(PLUS, outer_relaxation=False)
 
@@ -69,8 +66,7 @@ def test_bounds_and_prices_hold_under_any_fixings(problem, data):
 def test_the_bound_is_that_of_the_subtour_lp(name):
     instance = build(name)
     graph, costs = instance.problem.graph, instance.uncertainty.costs
-    reference = SOLVERS["lp-subtour"].load()
-    expected = reference.solve(instance, configure("lp-subtour", {}).options, Limits()).bound
+    expected = solve_as_a_run(instance, "lp-subtour").bound
     status, bound = Relaxation(TourOracle(graph), Scenarios(costs)).solve(2 * expected)
     assert status == SOLVED
     assert bound == pytest.approx(expected, rel=1e-7)
@@ -125,6 +121,6 @@ def test_ctrl_c_between_two_rounds_leaves_a_tour_and_a_bound(monkeypatch):
 
 
 def test_two_threads_prove_the_same_optimum():
-    instance, solver = build("tsp-n20-m100-b3-d2"), SOLVERS["bb-sd-plus"].load()
-    result = solver.solve(instance, configure("bb-sd-plus", {}).options, Limits(threads=2))
+    instance = build("tsp-n20-m100-b3-d2")
+    result = rb.solve(instance.problem, instance.uncertainty, solver="bb-sd-plus", threads=2)
     assert (result.status, result.objective) == ("optimal", 7235)  # as Gurobi proves

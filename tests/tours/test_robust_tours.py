@@ -8,16 +8,11 @@ import pytest
 from enumeration import robust_optimum
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import Tour, build
 from small_tours import graphs_with_tours
 from strategies import scenario_sets
 
-from robustbench.core.result import Limits
-from robustbench.core.search.engine import branch_and_bound, relax
-from robustbench.core.settings import PLUS, Settings
-from robustbench.instances.suite import build
-from robustbench.problems.tsp.oracle import TourOracle
-from robustbench.solvers.config import configure
-from robustbench.solvers.registry import SOLVERS
+import robustbench as rb
 
 
 @pytest.fixture
@@ -26,12 +21,12 @@ def paper_instance(tsplib_folder):
     return lambda name, scenarios, beta: build(f"tsp-{name}-m{scenarios}-b{beta}")
 
 
-@pytest.mark.parametrize("settings", [Settings(), PLUS], ids=["bb-sd", "bb-sd-plus"])
+@pytest.mark.parametrize("solver", ["bb-sd", "bb-sd-plus"])
 @given(problem=graphs_with_tours(), data=st.data())
-def test_the_robust_optimum_agrees_with_enumeration(settings, problem, data):
+def test_the_robust_optimum_agrees_with_enumeration(solver, problem, data):
     graph, tours = problem
     scenarios = data.draw(scenario_sets(len(graph.edges)))
-    result = branch_and_bound(TourOracle(graph), scenarios, settings, cardinality=graph.nodes)
+    result = rb.solve(Tour(graph), scenarios, solver=solver)
     if not len(tours):
         assert result.status == "infeasible"
         return
@@ -48,7 +43,7 @@ def test_the_robust_optimum_agrees_with_enumeration(settings, problem, data):
 def test_bb_sd_and_scip_agree(name, beta, paper_instance):
     instance = paper_instance(name, 10, beta)
     results = [
-        SOLVERS[solver].load().solve(instance, configure(solver, {}).options, Limits())
+        rb.solve(instance.problem, instance.uncertainty, solver=solver)
         for solver in ("bb-sd", "bb-sd-plus", "scip")
     ]
     assert {result.status for result in results} == {"optimal"}
@@ -67,6 +62,6 @@ def table_5():
 @pytest.mark.parametrize(("name", "scenarios", "published"), table_5())
 def test_the_sd_bound_is_that_of_table_5(name, scenarios, published, paper_instance):
     instances = [paper_instance(name, scenarios, beta) for beta in (1, 2, 3)]
-    results = [relax(i.problem.oracle(), i.uncertainty, Settings(drop="d0")) for i in instances]
+    results = [rb.relax(i.problem, i.uncertainty, drop="d0") for i in instances]
     assert {result.status for result in results} == {"optimal"}
     assert np.mean([result.bound for result in results]) == pytest.approx(published, rel=1e-3)

@@ -7,15 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import Graph, Tour, complete_graph
 from scipy.optimize import Bounds, LinearConstraint, milp
 from small_tours import awkward_costs, graphs_with_tours, obeying, some_fixings
 
+from robustbench import InputError, Query
 from robustbench.core.arrays import FREE
-from robustbench.core.errors import InputError
-from robustbench.core.oracles import Query
 from robustbench.instances.tsplib import distances
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.tsp import Tour, relaxation
+from robustbench.problems.tsp import relaxation
 from robustbench.problems.tsp.oracle import TourOracle
 from robustbench.problems.tsp.simplex import CUT_OFF
 

@@ -5,13 +5,13 @@ import pytest
 import small_problems as small
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import CVaR
 
 import robustbench as rb
 from robustbench.core.arrays import FREE
 from robustbench.core.node.bindings import OPERATION, Callbacks
 from robustbench.core.node.masters import renumber
 from robustbench.core.node.state import NONE, grow_node, make_node
-from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.polyhedral.oracle import MOST_ROWS
 from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
 

@@ -3,11 +3,12 @@ import pytest
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from internals import CVaR
+from internals import build as paper_instance
 from small_paths import all_paths, random_path
 
 import robustbench as rb
-from robustbench.instances.recipe import Recipe
-from robustbench.uncertainty.cvar import CVaR, tail_mean
+from robustbench.uncertainty.cvar import tail_mean
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 THREE = rb.Scenarios(np.eye(3))
@@ -80,7 +81,7 @@ def test_costs_that_say_never_leave_the_optimum_exact(build, rng):
 
 @pytest.mark.parametrize("tail", [0.13, 1])
 def test_a_mid_sized_tree_agrees_with_scip(tail):
-    instance = Recipe("mst", beta=2, nodes=12, draw=1, scenarios=60).build()
+    instance = paper_instance("mst-n12-m60-b2-d1")
     rng = np.random.default_rng(0)
     scenarios = rb.Scenarios(instance.uncertainty.costs, rng.random(60) / 4)
     cvar = CVaR(scenarios, tail, rng.dirichlet(np.ones(60)))
