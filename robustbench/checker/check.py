@@ -32,8 +32,6 @@ LONGEST_HEADER = 4096
 LONGEST_RECORD = 1 << 24
 OPEN_BYTES = 1 << 30
 """The most memory that the subproblems which wait for their turn may take."""
-COARSEST_TOLERANCE = 1e-4
-"""A proof may not call a solution optimal with a wider gap, as a share of a cost that it pays."""
 _WORDS_AT_ONCE = 1 << 17
 
 Number = Fraction | float
@@ -49,7 +47,7 @@ class Verdict:
     value: Number
     bound: Number
     tolerance: float
-    """The gap within which the proof calls a solution optimal."""
+    """The gap within which a solution is optimal: the proof's, if the instance allows so much."""
     leaves: int
 
     @property
@@ -138,12 +136,8 @@ class _Proof:
         most, at_least, tolerance = self._take(3).view("<f8").tolist()
         require(value <= most, f"it claims a value of {most!r}, but has {_shown(value)}")
         require(bound >= at_least, f"it claims a bound of {at_least!r}, but shows {_shown(bound)}")
-        sizes = np.abs(costs)
-        smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
-        is_fine = (
-            0 <= tolerance <= COARSEST_TOLERANCE * sizes[:, chosen or []].max(initial=smallest)
-        )
-        require(is_fine, f"a tolerance of {tolerance!r} is too coarse for its costs")
+        require(tolerance >= 0, f"it claims a tolerance of {tolerance!r}")
+        tolerance = min(tolerance, statement.greatest_tolerance(chosen or []))
         return Verdict(statement, chosen, value, bound, tolerance, int(self._now[LEAVES]))
 
     def _cover(self, tree: Tree) -> tuple[int, int]:

@@ -5,6 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -17,6 +18,13 @@ MOST_NUMBERS = 1 << 27
 MOST_VARIABLES = MOST_ROWS = 1 << 22
 ROW_ROUNDING = Fraction(1, 2**51)
 """A row holds if it would with each of its numbers moved by this share, so 0.1 + 0.2 = 0.3."""
+COARSEST_TOLERANCE = 1e-4
+"""The widest gap at which a solution is optimal, as a share of the costs' size and spread."""
+WHOLE_TOLERANCE = 1e-8
+"""With whole costs only the rounding of weights leaves a gap, of this share of their spread."""
+NOISE = 1e-6
+"""A gap below this, both absolutely and as a share of a cost paid, is always allowed. Durations
+taken from time stamps differ by such noise, which would otherwise pass for their spread."""
 
 
 class ProofError(ValueError):
@@ -66,7 +74,9 @@ class Statement:
         self.greatest_shares = [Fraction(1)] * scenarios
         """For each scenario, the most that it can weigh in a worst case."""
         if self.criterion == "cvar":
-            self._read_tail(table("probabilities", scenarios), table("tails", 1)[0])
+            self.probabilities = table("probabilities", scenarios)
+            self.tail = float(table("tails", 1)[0])
+            self.greatest_shares = _shares_in_tail(self.probabilities, self.tail)
         self.nodes = self.count = self.source = self.target = self.left = self.directed = 0
         self.ends, self.capacity_row = np.zeros((0, 2), np.int64), np.zeros(size + 1)
         if self.kind == "selection":
@@ -82,12 +92,6 @@ class Statement:
         value = self._header.get(name)
         require(type(value) is int and least <= value <= most, f"`{name}` is not {least} to {most}")
         return value
-
-    def _read_tail(self, probabilities: np.ndarray, tail: float) -> None:
-        require(0 < tail <= 1, "its tail is not above 0 and at most 1")
-        require(probabilities.min() >= 0 < probabilities.max(), "its probabilities are none")
-        in_tail = Fraction(tail) * sum(map(Fraction, probabilities))
-        self.greatest_shares = [min(Fraction(p) / in_tail, Fraction(1)) for p in probabilities]
 
     def _read_graph(self, ends: np.ndarray) -> None:
         self.nodes = self._whole("nodes", 3 if self.kind == "tsp" else 1, 2 * MOST_VARIABLES)
@@ -142,6 +146,43 @@ class Statement:
         for value, most in sorted(zip(values, self.greatest_shares, strict=True), reverse=True):
             total, left = total + min(left, most) * value, left - min(left, most)
         return total
+
+    def greatest_tolerance(self, chosen: list[int]) -> float:
+        """The widest gap at which this solution may be called optimal, whatever the proof says.
+
+        It is small beside the costs that the solution pays, so prohibitive ones do not widen it.
+        It is small beside the differences between costs, so a common offset does not either.
+        """
+        costs, constants = self._distinct_costs, self.constants
+        sizes = np.abs(costs[costs != 0])
+        paid = np.abs(self.costs[:, chosen]).max(initial=sizes.min() if sizes.size else 1.0)
+        spread = _spread(costs) or paid
+        tolerance = COARSEST_TOLERANCE * min(paid, spread)
+        if self.criterion != "cvar" and not (costs % 1).any() and not (constants % 1).any():
+            tolerance = min(tolerance, max(0.5, WHOLE_TOLERANCE * spread))
+        return float(max(tolerance, NOISE * min(paid, 1.0)))
+
+    @cached_property
+    def _distinct_costs(self) -> np.ndarray:
+        return np.unique(self.costs)
+
+
+def _spread(ordered: np.ndarray) -> float:
+    """The width of the shortest interval that holds half of these values, or 0 for one value.
+
+    Values that differ only in their last bits, as 0.1 + 0.2 and 0.3 do, count as one.
+    """
+    with np.errstate(over="ignore"):
+        values = ordered[np.diff(ordered, prepend=-np.inf) > 2.0**-48 * np.abs(ordered)]
+        steps = max((len(values) - 1) // 2, 1)
+        return float((values[steps:] - values[:-steps]).min()) if len(values) > 1 else 0.0
+
+
+def _shares_in_tail(probabilities: np.ndarray, tail: float) -> list[Fraction]:
+    require(0 < tail <= 1, "its tail is not above 0 and at most 1")
+    require(probabilities.min() >= 0 < probabilities.max(), "its probabilities are none")
+    in_tail = Fraction(tail) * sum(map(Fraction, probabilities))
+    return [min(Fraction(p) / in_tail, Fraction(1)) for p in probabilities]
 
 
 def _holds(row: np.ndarray, chosen: list[int]) -> bool:

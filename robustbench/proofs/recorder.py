@@ -48,7 +48,7 @@ _SPARE_WORDS = 100
 _ROUNDINGS_PER_TERM = 4
 """By how many of its units the checker may round each cost of a solution down."""
 _COARSEST_TOLERANCE = 1e-4
-"""As a share of a cost that the solution pays. The checker refuses a coarser claim."""
+"""As a share of a cost that the solution pays. The checker grants no coarser claim."""
 
 
 def operations() -> dict[str, int]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from provable import CRITERIA, EXAMPLES, KINDS, checked, checked_bytes, random_case
@@ -28,7 +29,7 @@ from robustbench.checker.replay import (
     WEIGH,
 )
 from robustbench.checker.statement import ProofError
-from robustbench.cli.verify_proof import described
+from robustbench.cli.main import main
 from robustbench.core.search import assembly
 
 COSTS = [[4, 0, 3], [0, 4, 3]]
@@ -62,20 +63,35 @@ def by_hand(tree=TREE, chosen=(2,), claim=(3, 3, 0), costs=COSTS, tables=(), exp
     return json.dumps(header).encode() + b"\n" + b"".join(part.tobytes() for part in parts)
 
 
+def verified(content, code=0):
+    """What `verify` prints for a proof that is not yet compressed."""
+    done = CliRunner().invoke(main, ["verify", "-"], gzip.compress(content), catch_exceptions=False)
+    assert done.exit_code == code, done.output
+    return done.stderr if code else done.stdout
+
+
 def test_a_proof_written_by_hand_holds():
-    verdict = checked_bytes(by_hand())
-    assert (verdict.bound, verdict.value, verdict.leaves, verdict.is_optimal) == (3, 3, 3, True)
+    lines = verified(by_hand()).splitlines()
+    assert lines[1:4] + lines[5:] == [
+        "Instance:  a selection of 1 of 3 items",
+        "Criterion: the worst case over 2 scenario(s) of costs",
+        "Rules:     none",
+        "Leaves:    3",
+        "Solution:  x2",
+        "Proven:    no solution's worst case is below 3.",
+        "Proven:    the worst case of the proof's solution is at most 3.",
+        "So that solution is optimal, exactly.",
+    ]
 
 
 def test_a_value_beyond_all_doubles_is_no_optimum():
     huge = {"costs": np.full((2, 3), 1e308), "count": 2, "chosen": (0, 1), "exponent": -1000}
-    verdict = checked_bytes(by_hand([CLOSE], claim=(math.inf, -math.inf, 0), **huge))
-    assert not verdict.is_optimal and "does not show" in described(verdict)
+    assert "does not show" in verified(by_hand([CLOSE], claim=(math.inf, -math.inf, 0), **huge))
 
 
 def test_the_example_in_the_repository_holds():
-    verdict = checked(Path("examples/network.proof"))
-    assert verdict.is_optimal and verdict.value == pytest.approx(61.4)
+    shown = verified(gzip.decompress(Path("examples/network.proof").read_bytes()))
+    assert "that solution is optimal" in shown and "is at most 61.4" in shown
 
 
 CVAR = {"criterion": "cvar", "tables": (0.5, 0.5, 1.0), "claim": (3, 2, 0)}
@@ -87,11 +103,7 @@ TRIANGLE = {"problem": "tsp", "nodes": 3, "tables": (0, 1, 1, 2, 2, 0), "chosen"
     [
         ({"chosen": (0,), "claim": (4, 4, 0)}, "claims a bound of 4.0, but shows 3.0"),
         ({"chosen": (0,)}, "claims a value of 3.0, but has 4.0"),
-        ({"chosen": (0,), "claim": (4, 3, 1)}, "tolerance of 1.0 is too coarse"),
-        (
-            {"costs": [[4, 1e20, 3], [0, 4, 3]], "claim": (3, 0, 1e15), "exponent": -20},
-            "too coarse",
-        ),
+        ({"claim": (3, 3, math.nan)}, "claims a tolerance of nan"),
         ({"chosen": ()}, "its solution is none"),
         ({"chosen": (2, 2)}, "its solution is damaged"),
         ({"claim": (3, 3.5, 0)}, "claims a bound of 3.5"),
@@ -120,8 +132,32 @@ TRIANGLE = {"problem": "tsp", "nodes": 3, "tables": (0, 1, 1, 2, 2, 0), "chosen"
     ],
 )
 def test_a_forgery_is_refused(forgery, cause):
-    with pytest.raises(ProofError, match=cause):
-        checked_bytes(by_hand(**forgery))
+    assert cause in verified(by_hand(**forgery), code=1)
+
+
+@pytest.mark.parametrize("unit", [1, 2**-30, 2**30])
+@pytest.mark.parametrize(
+    ("costs", "gap"),
+    [
+        pytest.param([4, 3, 5], 1, id="ordinary"),
+        pytest.param([4, 3, 2**66], 1, id="prohibitive"),
+        pytest.param([1_000_099, 1_000_000, 1_000_200], 99, id="offset"),
+        pytest.param([1_000_099, 1_000_000, 2**66], 99, id="both"),
+    ],
+)
+def test_a_proof_cannot_choose_its_tolerance(costs, gap, unit):
+    costs, exponent = np.array([costs, costs], float) * unit, 20 - int(math.log2(unit))
+    claim = (math.inf, -math.inf, math.inf)
+    shown = verified(by_hand([*weigh(ONE), BOUND, CLOSE], (0,), claim, costs, exponent=exponent))
+    verdict, _, shown_gap = shown.splitlines()[-1].partition(": the gap is ")
+    assert verdict == "It does not show a solution to be optimal"
+    assert float(shown_gap[:-1]) == pytest.approx(gap * unit, rel=0.1)
+
+
+def test_whole_costs_leave_no_room_for_a_whole_step():
+    facts = {"variables": 6, "costs": [[10**6 + 1, *range(10**6, 6 * 10**6, 10**6)]] * 2}
+    forged = by_hand([*weigh(ONE), BOUND, CLOSE], (0,), (math.inf, 0, 50), **facts)
+    assert "does not show a solution to be optimal: the gap is 1." in verified(forged)
 
 
 def test_a_file_that_is_cut_or_damaged_anywhere_is_refused():

@@ -219,6 +219,15 @@ def test_what_cannot_be_proven_is_refused_at_once(problem, costs, options, cause
     assert (tmp_path / "proof").read_text() == "an older proof"
 
 
+def test_noise_in_the_costs_does_not_pass_for_their_spread(tmp_path):
+    rng = np.random.default_rng(0)
+    starts = 1e6 * rng.random((5, 12))
+    durations = (starts + rng.integers(1, 3, starts.shape) / 10) - starts
+    rb.solve(rb.Selection(12, 5), durations, criterion="cvar", tail=0.5, proof=tmp_path / "proof")
+    verdict = checked(tmp_path / "proof")
+    assert verdict.is_optimal and verdict.value > verdict.bound
+
+
 def test_the_buffers_are_freed_without_the_garbage_collector(tmp_path, monkeypatch):
     buffers, reserved = [], recorder.reserved
 
@@ -269,6 +278,38 @@ def test_verify_says_what_was_proven(tmp_path):
         content = file.read()
     done = runner.invoke(main, ["verify", "-"], input=content)
     assert done.exit_code == 0 and f"a profit of at least {profit:g}" in done.stdout
-    assert "optimal" in done.stdout and f"SHA-256:  {digest}" in done.stdout
+    assert "optimal" in done.stdout and f"SHA-256:   {digest}" in done.stdout
     cut = runner.invoke(main, ["verify", "-"], input=content[:-9])
     assert cut.exit_code == 1 and "PROOF REFUSED: standard input" in cut.stderr
+
+
+def test_verify_shows_the_criterion_the_rules_and_the_solution(tmp_path):
+    def shown(*arguments, **options):
+        rb.solve(*arguments, proof=tmp_path / "proof", **options)
+        return " ".join(
+            CliRunner().invoke(main, ["verify", str(tmp_path / "proof")]).stdout.split()
+        )
+
+    text = shown(
+        rb.Knapsack([1, 2, 3], 4),
+        [[5, 1, 2], [4, 3, 3]],
+        maximize=True,
+        constants=[0, 7],
+        criterion="cvar",
+        tail=0.5,
+        probabilities=[0.25, 0.75],
+        constraints=[rb.Rule([0, 2, 1], at_least=1), rb.Rule([1, -1.5, 0], at_most=3)],
+    )
+    for fact in (
+        "the CVaR over 2 scenario(s) of profits; tail 0.5; probabilities in the ratio 0.25, 0.75",
+        "constants 0, 7",
+        "Rule: 2*x1 +1*x2 >= 1 Rule: 1*x0 -1.5*x1 <= 3 Capacity: 1*x0 +2*x1 +3*x2 <= 4",
+        "Solution: x0 x2 ",
+    ):
+        assert fact in text
+    text = shown(nx.path_graph(3), [[1, 2]], problem="path", source=0, target=2, criterion="regret")
+    assert "from node 0 to node 2 in an undirected graph" in text and "worst regret" in text
+    assert "Solution: x0(0,1) x1(1,2)" in text
+    rules = [rb.Rule(np.arange(1, 31), at_most=100 + k) for k in range(23)]
+    text = shown(rb.Selection(30, 2), [range(30)], constraints=rules)
+    assert "+20*x19 (and 10 more) <= 100" in text and "3 more are not shown" in text
