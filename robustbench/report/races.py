@@ -10,6 +10,8 @@ from robustbench.core.arrays import Floats
 from robustbench.report.runs import TIME_FLOOR
 
 CONFIDENCE = 0.95
+_ROUNDING = 1e-12
+"""Means over different numbers of equal times may differ by this share."""
 
 
 class Entrant(NamedTuple):
@@ -52,20 +54,25 @@ class Race:
         from scipy import stats
 
         logs = np.log(self.ratios)
-        if len(logs) < 2:
+        if self.solved.any(axis=0).sum() < 2:  # Equal limits do not show equal speeds.
             return np.nan, np.nan
         error = logs.std(ddof=1) / np.sqrt(len(logs))
         reach = stats.t.ppf((1 + CONFIDENCE) / 2, len(logs) - 1) * error
         return float(np.exp(logs.mean() - reach)), float(np.exp(logs.mean() + reach))
 
     def p_value(self) -> float:
-        """Of Wilcoxon's two-sided signed-rank test on the logarithms of the ratios."""
+        """Of Wilcoxon's two-sided signed-rank test on the logarithms of the ratios.
+
+        An unsolved run's time is censored: the true one is longer by an unknown amount. So an
+        instance has a winner only if the faster of the two solved it, and is a tie otherwise.
+        """
         from scipy import stats
 
         logs = np.log(self.ratios)
         if len(logs) < 2:
             return np.nan
-        return float(stats.wilcoxon(logs[logs != 0]).pvalue) if logs.any() else 1.0
+        decided = logs[np.where(logs > 0, *self.solved) & (np.abs(logs) > _ROUNDING)]
+        return float(stats.wilcoxon(decided).pvalue) if decided.size else 1.0
 
 
 def entrants(runs: pd.DataFrame) -> dict[str, Entrant]:

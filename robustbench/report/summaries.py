@@ -147,7 +147,8 @@ def speed_ups(runs: pd.DataFrame) -> ReportTable:
     notes = [
         "A speed-up is the geometric mean of the baseline's time over the config's, on their "
         "common instances. An unsolved run is charged the limit, the shorter one if they differ. "
-        "The interval is Student's, and p is that of Wilcoxon's signed-rank test. “Slower” counts "
+        "The interval is Student's, and p is that of Wilcoxon's signed-rank test, in which an "
+        "instance is a tie unless the faster of the two solved it. “Slower” counts "
         f"the instances on which the config lost and took over {_NOTICEABLE:g} s."
     ]
     if runs["root_only"].any():

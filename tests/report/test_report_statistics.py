@@ -144,3 +144,34 @@ def test_a_solver_keeps_its_look_and_its_name_in_every_figure(run, heuristic, tm
     assert "bb: time (s)" in drawn("--scatter", "aa", "bb")
     assert "the nearest are 'a'" in drawn("--progress", "aaa", code=2)
     assert "must differ" in drawn("--scatter", "aa", "aa", code=2)
+
+
+@pytest.mark.parametrize(("limit", "repeats"), [(60.0, 10), (10.0, 6)])
+def test_two_that_always_meet_the_limit_do_not_differ(run, table_of, limit, repeats):
+    """The mean over so many repeats rounds the limit, in the same direction on every instance."""
+    rows = [
+        run(f"i{k}", config, 1.01 * limit, "time_limit", time_limit=limit, repeat=repeat)
+        for k in range(15)
+        for config, repeat in [("once", 0), *(("often", r) for r in range(repeats))]
+    ]
+    (row,) = table_of(rows, "speedup").itertuples()
+    assert row.p_value == 1 and math.isnan(row.speed_up_low)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "p_value"),
+    [
+        pytest.param([None], [61], 1, id="solved just after the other's limit"),
+        pytest.param([1, None], [None, None], 1, id="neither solved every repeat"),
+        pytest.param([1, None], [50, 50], 1, id="the unsolved repeat may take any time"),
+        pytest.param([59], [None], 2 / 2**8, id="solved before the other's limit"),
+    ],
+)
+def test_only_a_solved_run_wins_an_instance(run, table_of, first, second, p_value):
+    rows = [
+        run(f"i{k}", config, time or 60, "optimal" if time else "time_limit", repeat=repeat)
+        for k in range(8)
+        for config, times in (("first", first), ("second", second))
+        for repeat, time in enumerate(times)
+    ]
+    assert table_of(rows, "speedup")["p_value"].tolist() == pytest.approx([p_value])
