@@ -3,24 +3,24 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, cast
 
 import numpy as np
 
+import robustbench
 from robustbench.campaign import checks
 from robustbench.core.errors import InputError
 from robustbench.core.files import FileInUse, write_atomically
-from robustbench.core.result import Limits, Result, relative_gap
+from robustbench.core.result import Result, relative_gap
 from robustbench.instances.content import checksum_of, content_of
 from robustbench.instances.instance import Instance
 from robustbench.instances.suite import Suite, build
 from robustbench.instances.tsplib_checksums import PAPER_MATRICES
-from robustbench.solvers.registry import SOLVERS
 
 FORMAT, VERSION = "robustbench-best-known", 2
 
@@ -37,7 +37,7 @@ class Entry:
     """All that searches have spent on it."""
     solution: list[int]
     proof_checked: bool = False
-    """Whether the exact checker has accepted a proof of this optimum. Version 1 has no such key."""
+    """Whether its writer had a proof of this optimum checked. Version 1 has no such key."""
     root_only: ClassVar[bool] = False
 
     def __str__(self) -> str:
@@ -63,7 +63,8 @@ def read(path: Path) -> dict[str, Entry]:
         for each in entries:
             is_finite = all(map(math.isfinite, (each.objective, each.bound, each.seconds)))
             statuses = ("optimal", "open") if each.proof_checked is False else ("optimal",)
-            if not (is_finite and each.status in statuses and type(each.instance) is str):
+            has_types = type(each.instance) is str and type(each.proof_checked) is bool
+            if not (is_finite and each.status in statuses and has_types):
                 raise ValueError
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
@@ -93,15 +94,61 @@ def write(path: Path, entries: Iterable[Entry]) -> None:
     write_atomically(path, f'{{{head}, "entries": [\n{lines}\n]}}\n')
 
 
-def faults(entries: Iterable[Entry]) -> Iterator[str]:
-    """Each instance is built from its name. A bound can be checked against the solution only."""
+@dataclass
+class Audit:
+    """What has been checked of a list of entries. Only a proof would confirm their bounds."""
+
+    faults: list[str] = field(default_factory=list)
+    solutions: int = 0
+    """Those that are feasible, and have the stated worst case."""
+    searched: int = 0
+    optima_reached: int = 0
+    """The entries listed as optimal whose search has ended, with the same optimum."""
+
+
+def audit(entries: Iterable[Entry], seconds: float) -> Audit:
+    """Check each solution on the instance of its name, and try to refute each bound.
+
+    Any better solution refutes one. A search finds the optimum long before it has proven it, so
+    one of a few `seconds` is asked for a solution, and so is the list that the package ships.
+    """
+    found = Audit()
     for entry in entries:
         try:
-            check_entry(entry, build(entry.instance))
+            check_entry(entry, instance := build(entry.instance))
+            found.solutions += 1
+            if listed := shipped().get(entry.checksum):
+                check_bound(entry, instance, listed.solution, "robustbench's own list")
+            if seconds:
+                result = search(instance, time_limit=seconds)
+                found.searched += 1
+                if result.x is not None:
+                    check_bound(entry, instance, np.flatnonzero(result.x).tolist(), "a search")
+                found.optima_reached += result.status == entry.status == "optimal"
         except InputError as error:
-            yield f"{entry.instance}: not checked: {error}"
+            found.faults.append(f"{entry.instance}: not checked: {error}")
         except checks.WrongAnswer as fault:
-            yield f"{entry.instance}: {fault}"
+            found.faults.append(f"{entry.instance}: {fault}")
+    return found
+
+
+def search(instance: Instance, **options: Any) -> Result:
+    """A solve that is told nothing of any entry. Ctrl-C ends more than this one search."""
+    result = robustbench.solve(instance.problem, instance.uncertainty, **options)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
+
+
+def check_bound(entry: Entry, instance: Instance, solution: list[int], source: str) -> None:
+    """Raises WrongAnswer if this solution, which is checked and priced here, is below the bound."""
+    value, tolerance = checks.evaluate(instance, solution)
+    if entry.bound > value + tolerance:
+        claim = "its solution is not optimal" if entry.status == "optimal" else "its bound is wrong"
+        raise checks.WrongAnswer(
+            f"{claim}: it claims that none is below {entry.bound:.9g}, "
+            f"but {source} has one with the worst case {value:.9g}"
+        )
 
 
 def check_entry(entry: Entry, instance: Instance) -> None:
@@ -143,7 +190,6 @@ def improve(
     The one that has had the least time goes next, for as long again, and from its checkpoint.
     """
     entries, end = read(path) if path.exists() else {}, time.monotonic() + budget
-    solver = SOLVERS["bb-sd-plus"]
     proven = {name for name, entry in entries.items() if entry.status == "optimal"}
     spent = {n: entries[n].seconds if n in entries else 0.0 for n in names if n not in proven}
     checkpoints.mkdir(parents=True, exist_ok=True)
@@ -155,10 +201,15 @@ def improve(
             note(f"{name}: left out: {error}")
             del spent[name]
             continue
-        solver.load().prepare(instance, solver.defaults, note)
         turn = min(max(first_turn, spent[name]), max(end - time.monotonic(), 0.0))
-        limits = Limits(turn, threads=threads, checkpoint=checkpoints / f"{name}.checkpoint")
-        result = solver.load().solve(instance, solver.defaults, limits)
+        checkpoint = checkpoints / f"{name}.checkpoint"
+        result = robustbench.solve(
+            instance.problem,
+            instance.uncertainty,
+            time_limit=turn,
+            threads=threads,
+            checkpoint=checkpoint,
+        )
         spent[name] += result.time
         if entry := merged(entries.get(name), result, instance):
             entries[name] = entry
@@ -167,7 +218,7 @@ def improve(
             note(str(entry))
         if result.status == "optimal" or (entry and entry.status == "optimal"):
             del spent[name]
-            (checkpoints / f"{name}.checkpoint").unlink()
+            checkpoint.unlink()
         if result.status == "interrupted":
             break
     if entries:

@@ -1,5 +1,6 @@
-"""Proving a best known optimum again. The proof goes through a pipe, and is never stored."""
+"""Proving a best known optimum again. The proof goes through a pipe, and is not kept."""
 
+import math
 import os
 import time
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -20,28 +22,30 @@ from robustbench.core.result import Limits
 from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
 from robustbench.instances.suite import build
-from robustbench.proofs.writer import ProofFile, Prover
-from robustbench.solvers.config import configure
+
+_OPEN_FILES = Path("/dev/fd")
+"""Here a pipe has a path. Windows has no such folder, so there the proof is a temporary file."""
 
 
-def is_proven_again(entry: Entry, limits: Limits, note: Note) -> bool:
-    """Whether a search that is told nothing of the entry proves its solution optimal in time.
+def prove(entry: Entry, time_limit: float = math.inf, threads: int = 1) -> Verdict:
+    """What a new search proves in this time about the entry's own solution.
 
-    Raises WrongAnswer if the checker refuses the proof, or if the optimum is another.
+    Raises WrongAnswer if the checker refuses the proof, or if its solution refutes the entry.
     """
     instance = build(entry.instance)
     best_known.check_entry(entry, instance)
-    verdict = _solved_and_checked(instance, limits, note)
-    if not verdict.is_optimal:
-        return False
+    try:
+        verdict = _solved_and_checked(instance, time_limit=time_limit, threads=threads)
+    except ProofError as error:
+        raise WrongAnswer(f"its proof is refused {error}") from None
     statement = verdict.statement
-    if not _states(statement, instance):
+    if not (_states(statement, instance) and statement.is_solution(entry.solution)):
         raise WrongAnswer("its proof is about another instance")
+    if verdict.chosen is not None:
+        best_known.check_bound(entry, instance, verdict.chosen, "the proof")
     # It is the entry's own solution that must reach the bound, by the checker's arithmetic.
     value = statement.worst_case(entry.solution, list(map(Fraction, statement.constants)))
-    if not statement.is_solution(entry.solution) or value - verdict.bound > verdict.tolerance:
-        raise WrongAnswer(f"its solution is not optimal: the optimum is {float(verdict.value):.9g}")
-    return True
+    return replace(verdict, chosen=entry.solution, value=value)
 
 
 def _states(statement: Statement, instance: Any) -> bool:
@@ -56,23 +60,21 @@ def _states(statement: Statement, instance: Any) -> bool:
     )
 
 
-def _solved_and_checked(instance: Instance, limits: Limits, note: Note) -> Verdict:
-    def check_and_close() -> Verdict:
-        # After a refusal, the search must not wait for a reader.
-        with open(reading, "rb") as source:
-            return check(source)
+def _solved_and_checked(instance: Instance, **limits: Any) -> Verdict:
+    def checked(source: Path | int) -> Verdict:
+        # Closing it after a refusal keeps the search from waiting for a reader.
+        with open(source, "rb") as file:
+            return check(file)
 
+    if not _OPEN_FILES.is_dir():
+        with TemporaryDirectory() as folder:
+            best_known.search(instance, proof=Path(folder, "proof"), **limits)
+            return checked(Path(folder, "proof"))
     reading, writing = os.pipe()
-    with ThreadPoolExecutor(1) as checker, open(writing, "wb") as pipe:
-        verdict = checker.submit(check_and_close)
-        file, config = ProofFile(Path(instance.name), pipe), configure("bb-sd-plus", {})
-        result = Prover(file, instance, config, limits).solve(instance, limits, note)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    try:
-        return verdict.result()
-    except ProofError as error:
-        raise WrongAnswer(f"its proof is refused {error}") from None
+    with ThreadPoolExecutor(1) as checker, open(writing, "wb"):
+        verdict = checker.submit(checked, reading)
+        best_known.search(instance, proof=_OPEN_FILES / str(writing), **limits)
+    return verdict.result()
 
 
 def prove_all(
@@ -85,8 +87,7 @@ def prove_all(
     for entry in sorted(waiting, key=lambda entry: entry.seconds):
         if (left := end - time.monotonic()) <= 0:
             break
-        own_limits = replace(limits, time_limit=min(limits.time_limit, left))
-        if is_proven_again(entry, own_limits, note):
+        if prove(entry, min(limits.time_limit, left), limits.threads).is_optimal:
             entries[entry.instance] = replace(entry, proof_checked=True)
             best_known.write(path, entries.values())
         note(str(entries[entry.instance]))

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from campaign.support import ROOT, invoke
 
 from robustbench.campaign import best_known, verification
 
-ROOT = Path(__file__).parents[2]
 PUBLISHED = ROOT / "results" / "published"
 CAMPAIGNS = ["grid", "extended"]
 
@@ -23,7 +23,8 @@ def test_it_lists_every_instance_of_the_paper(entries):
 
 def test_solutions_have_the_worst_cases_that_it_states(entries):
     trees = [entry for name, entry in entries.items() if name.startswith("mst")]
-    assert list(best_known.faults(trees[::11])) == []
+    best_known.write(Path("some.json"), trees[::11])
+    assert "41 of 41 solutions" in invoke("verify", "some.json", "--time-limit", 0).stdout
 
 
 @pytest.mark.parametrize("campaign", CAMPAIGNS)
