@@ -29,5 +29,5 @@ def export(instance: Path, out: Path | None, force: bool) -> None:
     if out.exists() and not force and not is_export(out):
         raise InputError(f"{out} exists and is no earlier export; give --force to overwrite it")
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_milp(loaded, out)
+    write_milp(loaded, out, lambda message: click.echo(message, err=True))
     click.echo(printable(str(out)))

@@ -6,18 +6,22 @@ variable 7, and those called `y` belong to the worst case or to a flow.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from robustbench.core.arrays import Floats
+from robustbench.core.arrays import FREE, Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.files import write_atomically
+from robustbench.core.oracles import Query
+from robustbench.core.text import Note, listed
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasRows
-from robustbench.problems.model.domain import Domain
+from robustbench.problems.model.domain import Domain, HasAmounts
+from robustbench.problems.model.mixed import NO_LIMIT
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.flows import connecting_flows, path_flows, tree_lp
 from robustbench.solvers.milp.options import require_linear
@@ -28,6 +32,12 @@ from robustbench.uncertainty.milp.scaling import Frame
 
 _TERMS_IN_A_LINE = 5
 _SIGNATURE = "Exported by robustbench"
+_LARGE = 1e8
+"""Beside a larger coefficient, a solver's tolerances hide the costs of ordinary size."""
+_UNREADABLE = 1e15
+"""HiGHS refuses a file with such a coefficient in a row."""
+_PROHIBITIVE = 1e4
+"""A cost is prohibitive if it is so many times that of a solution, or of any other variable."""
 
 
 class _Model(NamedTuple):
@@ -39,12 +49,12 @@ class _Model(NamedTuple):
     """Each has one side, or two equal ones, since LP files have no common form for a range."""
 
 
-def write_milp(instance: Instance, path: Path) -> None:
+def write_milp(instance: Instance, path: Path, note: Note) -> None:
     """In the format that the name's ending asks for."""
     writers = {".mps": _mps_lines, ".lp": _lp_lines}
     if path.suffix.lower() not in writers:
         raise InputError(f"{path}: the name must end in .mps or .lp")
-    lines = writers[path.suffix.lower()](_model(instance))
+    lines = writers[path.suffix.lower()](_model(instance, note))
     write_atomically(path, "".join(f"{line}\n" for line in lines))
 
 
@@ -54,13 +64,12 @@ def is_export(path: Path) -> bool:
         return _SIGNATURE.encode() in file.readline(100)
 
 
-def _model(instance: Instance) -> _Model:
+def _model(instance: Instance, note: Note) -> _Model:
     problem = instance.problem
     if not offers(problem, HasRows):
         raise InputError(f"{instance.name}: a black-box oracle has no constraints to write")
     require_linear(instance, "it cannot be written as a MILP")
-    domain = domain_of(problem)
-    formulation = _formulation(instance, domain)
+    formulation, domain, changes = _readable(instance)
     rows, flows = path_flows(problem, len(formulation.objective))
     if problem.rules or not flows:
         rows += problem.constraints()
@@ -68,23 +77,78 @@ def _model(instance: Instance) -> _Model:
         more_rows, more_flows = connecting_flows(problem.plain, len(formulation.objective) + flows)
         rows, flows = rows + more_rows, flows + more_flows
     program = Program.of(formulation, domain, rows, flows)
-    costs, domain = program.costs, program.domain
+    costs, domain = program.costs * formulation.units.unit, program.domain
     names = [f"x{k}" for k in range(problem.size)]
     names += [f"y{k}" for k in range(len(costs) - problem.size)]
     if formulation.units.offset:  # Programs disagree on the sign of a constant in an MPS file.
         costs, names = np.append(costs, formulation.units.offset), [*names, "Constant"]
         domain = domain.with_continuous(np.ones(1)).within(len(costs) - 1, 1.0, 1.0)
-    comments = [f"{_SIGNATURE} from {ascii(instance.name)}"]
+    if np.abs(costs).max() >= NO_LIMIT:
+        raise InputError(
+            f"{instance.name}: its costs cannot be written below {NO_LIMIT:g}, which MILP solvers "
+            "take for infinite, as good solutions may have to pay them; change their unit"
+        )
+    for change in changes:
+        note(change)
+    comments = [f"{_SIGNATURE} from {ascii(instance.name)}", *changes]
     if variables := problem.variables():
         comments += [f"x{k} is {ascii(label)[:200]}" for k, label in enumerate(variables.labels)]
     sides = [side for row in program.rows for side in _one_sided(row)]
     return _Model(comments, names, costs, domain, sides)
 
 
-def _formulation(instance: Instance, domain: Domain) -> Formulation:
+def _readable(instance: Instance) -> tuple[Formulation, Domain, list[str]]:
+    """The worst case in numbers that solvers take, the variables' domain, and what was changed."""
+    problem, changes = instance.problem, []
+    domain = domain_of(problem)
+    frame = Frame(1.0, None, np.ones(problem.size, dtype=bool), is_signed=domain.lower < 0)
+    formulation = _formulation(instance, frame)
+    sizes = formulation.column_sizes()[: problem.size]
+    sizes = np.maximum(sizes, np.abs(instance.uncertainty.center))
+    if offers(problem, HasAmounts):
+        # No cost rules out an amount, of which a solution may take a tiny one.
+        cap = _PROHIBITIVE * sizes[sizes < _UNREADABLE].max(initial=0.0)
+        capped = formulation.capped(cap, domain.with_continuous(formulation.lower).lower >= 0)
+        if cap and max(cap, _largest(capped)) < _UNREADABLE <= formulation.largest:
+            names = _names(sizes >= _UNREADABLE)
+            change = (
+                f"The costs of {names} are lowered to {cap:g}; the optimum holds if these are 0"
+            )
+            return capped, domain, [change]
+    elif sizes.max() > _LARGE and (unused := _prohibited(instance, sizes)).any():
+        frame, domain = replace(frame, allowed=~unused), Domain.binary(~unused)
+        formulation = _formulation(instance, frame)
+        changes.append(f"For their prohibitive costs, {_names(unused)} are fixed to 0")
+    if (largest := _largest(formulation)) >= _UNREADABLE:
+        unit = 2.0 ** math.ceil(math.log2(largest / _LARGE))
+        formulation = _formulation(instance, replace(frame, unit=unit))
+        changes.append(f"The worst case's variables count in units of {unit:.17g}")
+    return formulation, domain, changes
+
+
+def _prohibited(instance: Instance, sizes: Floats) -> np.ndarray:
+    """The variables that alone cost far more than some solution, so that no optimum has them."""
+    problem, uncertainty = instance.problem, instance.uncertainty
+    x = problem.oracle().minimize(Query(sizes, np.full(problem.size, FREE, np.int8))).x
+    if x is None:  # Without any solution, no cost matters.
+        return sizes > _LARGE
+    budget = _PROHIBITIVE * max(abs(uncertainty.worst_case(x)), uncertainty.scale)
+    return ~uncertainty.affordable(problem.cardinality, budget) & (x == 0)
+
+
+def _largest(formulation: Formulation) -> float:
+    sides = np.abs(np.append(formulation.row_lower, formulation.row_upper))
+    return max(formulation.largest, sides[np.isfinite(sides)].max(initial=0.0))
+
+
+def _names(marked: np.ndarray) -> str:
+    names = [f"x{k}" for k in np.flatnonzero(marked)]
+    return f"{len(names)} variable(s) ({listed(names, quote=str)})"
+
+
+def _formulation(instance: Instance, frame: Frame) -> Formulation:
     problem = instance.problem
     uncertainty: Any = instance.uncertainty
-    frame = Frame(1.0, None, np.ones(problem.size, dtype=bool), is_signed=domain.lower < 0)
     formulation = uncertainty.reformulate(frame)
     if formulation.separate is None:
         return formulation
@@ -141,7 +205,8 @@ def _lp_lines(model: _Model) -> Iterator[str]:
 
 def _mps_lines(model: _Model) -> Iterator[str]:
     yield from (f"* {comment}" for comment in model.comments)
-    yield "NAME robust\nROWS\n N  cost"
+    # Without FREE, CBC reads fixed columns if the first variable is continuous.
+    yield "NAME robust FREE\nROWS\n N  cost"
     yield from (f" {_sense(row, 'L', 'E', 'G')}  r{k}" for k, row in enumerate(model.rows))
     yield "COLUMNS"
     matrix, in_integers = stack(model.rows, len(model.names))[0].tocsc(), False
