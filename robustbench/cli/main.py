@@ -1,6 +1,7 @@
 """The `robustbench` command. Each subcommand's module imports its heavy libraries when it runs."""
 
 import atexit
+import copy
 import gc
 import importlib
 from functools import cache
@@ -11,6 +12,7 @@ import click
 from robustbench._version import __version__
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.interrupts import sigterm_as_ctrl_c
+from robustbench.core.text import listed, printable
 
 COMMANDS = {
     "generate": "generate",
@@ -39,6 +41,22 @@ def _collect_garbage_rarely() -> None:
     atexit.register(gc.freeze)  # Python would look through them all once more as it exits.
 
 
+def _note_overridden_options(command: click.Command, args: list[str]) -> None:
+    """Click takes the last value. A script may rely on that to override one, so it is no error."""
+    single = [p for p in command.params if isinstance(p, click.Option) and not p.multiple]
+    collecting = [copy.copy(parameter) for parameter in command.params]
+    for parameter in collecting:
+        parameter.multiple = isinstance(parameter, click.Option)
+    probe = click.Command(command.name, params=collecting)
+    given, _, _ = probe.make_parser(click.Context(probe, resilient_parsing=True)).parse_args(args)
+    for option in single:
+        found = given.get(option.name or "", ())
+        values = [" ".join(value) if option.nargs > 1 else str(value) for value in found]
+        if len(set(values)) > 1:
+            message = f"{option.opts[0]} takes one value, but is given {listed(values)}"
+            click.echo(printable(f"{message}; only the last one counts"), err=True)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -48,6 +66,14 @@ class _Commands(click.Group):
             return None
         _collect_garbage_rarely()
         return getattr(importlib.import_module(f"robustbench.cli.{COMMANDS[cmd_name]}"), cmd_name)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command and not ctx.resilient_parsing:
+            _note_overridden_options(command, list(rest))
+        return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
