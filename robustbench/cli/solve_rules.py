@@ -41,7 +41,7 @@ rule_options = stacked(
         _repeated(
             "--at-most",
             "COLUMN=VALUE",
-            "Limit the sum of this column, or the count of each word in it. May be repeated.",
+            "Limit the sum of this column, or its count of yes or of each word. May be repeated.",
             callback=_limits,
         ),
         _repeated("--at-least", "COLUMN=VALUE", "The same from below.", callback=_limits),
@@ -85,8 +85,6 @@ class StatedRules:
             exclude=self.exclude,
             constraints=limits,
             max_degree=self.max_degree,
+            note=note,
         )
-        for column in dict.fromkeys(self.columns):
-            if words := {cell for cell in columns[column.casefold()] if cell and type(cell) is str}:
-                note(f"The rule on {quoted(column)} is one for each of its {len(words)} word(s)")
         return replace(user, instance=user.instance.with_rules(rules))

@@ -9,6 +9,7 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.text import listed
+from robustbench.core.validation import check_values
 from robustbench.core.variables import Variables, shown
 
 
@@ -91,6 +92,8 @@ class Table:
         """With a further row for each name, which has its number in every column."""
         if not numbers:
             return self
+        count = (len(self.labels) + len(numbers)) * len(self.columns)
+        check_values(f"{self.source or 'the costs'}, with the model's other variables", count)
         values = np.repeat([[number] for number in numbers.values()], len(self.columns), axis=1)
         nothing: list[Any] = [None] * len(numbers)
         return replace(

@@ -13,6 +13,14 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 
 LARGEST_COST = 1e100
+MAX_VALUES = 100_000_000
+"""Entries of one array, such as scenarios times edges: 800 MB."""
+_ANSWERS = {
+    **dict.fromkeys(("1", "yes", "y", "true", "x", "✓", "✔"), True),
+    **dict.fromkeys(("ja", "wahr", "oui", "vrai", "sí", "si", "verdadero"), True),
+    **dict.fromkeys(("0", "no", "n", "false", "", "-"), False),
+    **dict.fromkeys(("nein", "falsch", "non", "faux", "falso"), False),
+}
 
 
 def if_imported(name: str) -> Any:
@@ -23,8 +31,23 @@ def if_imported(name: str) -> Any:
     return import_module(name) if name in sys.modules else None
 
 
+def check_values(name: object, count: int) -> None:
+    if count > MAX_VALUES:
+        raise InputError(f"{name}: there are {count:,} values, and the limit is {MAX_VALUES:,}")
+
+
+def count_values(values: Any) -> int:
+    """Without building the array, of which a view or a list of one repeated row holds little."""
+    if isinstance(shape := getattr(values, "shape", None), tuple):
+        return math.prod(shape)
+    if isinstance(values, list | tuple | range) and values:
+        return len(values) * count_values(values[0])
+    return 1
+
+
 def dense_array(values: Any, name: str) -> Floats:
     """`values` as a contiguous array of doubles. What a sparse matrix leaves out is 0."""
+    check_values(name, count_values(values))
     if (sparse := if_imported("scipy.sparse")) and sparse.issparse(values):
         values = values.toarray()
     if if_imported("numpy.ma"):
@@ -97,6 +120,11 @@ def require_non_negative(values: Floats, name: str) -> None:
     if values.min() < 0:
         place = int(values.argmin())
         raise InputError(f"{name} must be at least 0, but entry {place} is {values[place]:g}")
+
+
+def yes_or_no(cell: str) -> bool | None:
+    """What a cell says, or None if it says neither. An empty one says no."""
+    return _ANSWERS.get(cell.strip().casefold())
 
 
 def is_pandas(data: Any) -> bool:

@@ -1,8 +1,11 @@
 """The user's names for a problem's variables."""
 
+import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +13,10 @@ import numpy as np
 
 from robustbench.core.errors import InputError
 from robustbench.core.text import listed, nearest, quoted
+
+_NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d\d?)?", re.ASCII)
+_PUNCTUATION = re.compile(r"(?<!\d)[{0}]|[{0}](?!\d)".format(r"\s.,;:!?'\"`´‘’“”()_/‐–—-"))
+"""Between two digits it tells labels apart, as in 1-11 and 11-1."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +99,25 @@ def labelled_pairs(pairs: np.ndarray, *labels: Sequence[Any] | None) -> list[tup
     sides = zip(pairs.T.tolist(), labels, strict=True)
     ends = [[names[k] for k in numbers] if names else numbers for numbers, names in sides]
     return list(zip(*ends, strict=True))
+
+
+def similar_labels(labels: Iterable[object], noun: str) -> str:
+    """A note on those that are probably meant to be the same, or an empty text."""
+    seen: dict[object, str] = {}
+    texts = (label for label in dict.fromkeys(labels) if isinstance(label, str))
+    firsts = ((seen.setdefault(_skeleton(label), label), label) for label in texts)
+    if not (pairs := [f"{quoted(a)} and {quoted(b)}" for a, b in firsts if a != b]):
+        return ""
+    more = f"; so are {listed(pairs[1:], quote=str)}" if pairs[1:] else ""
+    return f"{pairs[0]} are read as two {noun}s{more}"
+
+
+def _skeleton(label: str) -> object:
+    """What is left of a label without its case, spacing, punctuation and leading zeros."""
+    text = unicodedata.normalize("NFKC", label).casefold()
+    if _NUMBER.fullmatch(text):
+        return Decimal(text)
+    return text.lstrip("0") if text.isalnum() else _PUNCTUATION.sub("", text.lstrip("0"))
 
 
 def shown(label: Any) -> str:

@@ -1,15 +1,10 @@
 """Notes on a table that can be solved as it is, but is perhaps not what its author meant."""
 
-import re
-import unicodedata
-from collections.abc import Iterable
-from decimal import Decimal
-
 import numpy as np
 
 from robustbench.core.table import Table
-from robustbench.core.text import Note, listed, quoted
-from robustbench.core.variables import Variables, shown
+from robustbench.core.text import Note, quoted
+from robustbench.core.variables import Variables, shown, similar_labels
 from robustbench.inputs.grids import headings
 
 _LEAST_ROWS = 3
@@ -19,9 +14,6 @@ _OTHER_SCALE = 4
 """A column is of another scale if its numbers are so many times larger or smaller than usual."""
 _MOST_ODD = 12
 """Where more columns stand out, they are more likely scenarios that differ widely."""
-_NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d\d?)?", re.ASCII)
-_PUNCTUATION = re.compile(r"(?<!\d)[{0}]|[{0}](?!\d)".format(r"\s.,;:!?'\"`´‘’“”()_/‐–—-"))
-"""Between two digits it tells labels apart, as in 1-11 and 11-1."""
 
 
 def note_similar_labels(table: Table, noun: str, note: Note) -> None:
@@ -30,11 +22,8 @@ def note_similar_labels(table: Table, noun: str, note: Note) -> None:
     if noun == "edges":  # Both ends of an edge are nodes, whereas a pair's sides are apart.
         sides = [sum(sides, ())]
     for labels in sides:
-        seen: dict[object, str] = {}
-        firsts = ((seen.setdefault(_skeleton(label), label), label) for label in _texts(labels))
-        if pairs := [f"{quoted(a)} and {quoted(b)}" for a, b in firsts if a != b]:
-            more = f"; so are {listed(pairs[1:], quote=str)}" if pairs[1:] else ""
-            note(f"{pairs[0]} are read as two labels{more}")
+        if message := similar_labels(labels, "label"):
+            note(message)
 
 
 def note_pairs_from_one(variables: Variables | None, note: Note) -> None:
@@ -107,15 +96,3 @@ def _odd_columns(table: Table) -> dict[int, str]:
 
 def _are_shares(row: np.ndarray) -> bool:
     return bool(row.min() > 0 and abs(row.sum() - 1) < 1e-6)
-
-
-def _texts(labels: Iterable[object]) -> list[str]:
-    return [label for label in dict.fromkeys(labels) if isinstance(label, str)]
-
-
-def _skeleton(label: str) -> object:
-    """What two labels have in common if they are probably meant to be the same."""
-    text = unicodedata.normalize("NFKC", label).casefold()
-    if _NUMBER.fullmatch(text):
-        return Decimal(text)
-    return text.lstrip("0") if text.isalnum() else _PUNCTUATION.sub("", text.lstrip("0"))

@@ -11,6 +11,7 @@ from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed
+from robustbench.core.validation import check_values
 from robustbench.core.variables import Variables, shown
 from robustbench.inputs import advice
 from robustbench.inputs.closed import Closed, close, refuse_infinite
@@ -177,10 +178,11 @@ def certain_costs(
     """A model's variables that labelled costs leave out, with the numbers of its objective."""
     if not isinstance(variables, ModelVariables):
         return {}
-    if not isinstance(costs, Table):
-        return variables.left_out(costs.variables, maximize, note) if costs.variables else {}
-    if costs.positional:
+    if costs.positional if isinstance(costs, Table) else not costs.variables:
+        variables.note_replaced(range(len(variables.labels)), maximize, note)
         return {}
+    if not isinstance(costs, Table):
+        return variables.left_out(costs.variables or (), maximize, note)
     try:
         return variables.left_out(costs.keys, maximize, _about(costs, note))
     except InputError as error:
@@ -198,6 +200,9 @@ def ordered_set(
         return uncertainty
     order = variables.order_in([*labels, *certain])
     if certain:
+        if isinstance(uncertainty, Scenarios):
+            count = len(uncertainty.costs) * len(order)
+            check_values("the costs, with the model's other variables", count)
         assert offers(uncertainty, Describable)
         uncertainty = uncertainty.extended(np.array(list(certain.values())))
     if np.array_equal(order, np.arange(len(order))):

@@ -2,10 +2,9 @@
 
 from robustbench.core.errors import InputError
 from robustbench.core.opening import check_size
-from robustbench.instances.limits import MAX_COSTS, MAX_FILE_BYTES
+from robustbench.instances.limits import MAX_FILE_BYTES
 
 MAX_BYTES = MAX_FILE_BYTES
-MAX_VALUES = MAX_COSTS
 MAX_LINES = 2_000_000
 MAX_WORKBOOK_CELLS = 20_000_000
 """Its reader needs 70 bytes for each cell up to the last one that is used."""
@@ -13,11 +12,6 @@ MAX_WORKBOOK_CELLS = 20_000_000
 
 def check_bytes(name: object, size: int) -> None:
     check_size(name, size, MAX_BYTES)
-
-
-def check_values(name: object, count: int) -> None:
-    if count > MAX_VALUES:
-        raise InputError(f"{name}: there are {count:,} values, and the limit is {MAX_VALUES:,}")
 
 
 def check_variables(name: object, count: int) -> None:

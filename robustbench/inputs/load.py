@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from robustbench.core.errors import InputError
 from robustbench.core.opening import STANDARD_INPUT, Source, check_file
 from robustbench.core.table import Table
@@ -10,6 +12,7 @@ from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance, build
 from robustbench.inputs.closed import refuse_infinite
 from robustbench.inputs.formats.arrays import read_array_table, read_matrix
+from robustbench.inputs.formats.delimited import tntp_facts
 from robustbench.inputs.formats.graphs import is_atsp, is_authors_file, read_authors, read_tsplib
 from robustbench.inputs.formats.sources import format_of, open_source
 from robustbench.inputs.formats.tables import read_table
@@ -25,6 +28,9 @@ from robustbench.inputs.roles.record import Wanted
 from robustbench.instances.files import parse_header
 from robustbench.problems.base import Problem
 from robustbench.problems.model import LinearModel
+from robustbench.problems.path import ShortestPath
+from robustbench.problems.rows import Row
+from robustbench.problems.rules import Rules
 from robustbench.problems.tsp import Tour
 
 _STRUCTURE_OPTIONS = ("problem", "label_columns", *PROBLEM_PARAMETERS)
@@ -52,7 +58,10 @@ def load(request: Request, note: Note) -> LabelledInstance:
         # Edges may be parallel, also where the user's oracle gets them under several labels.
         if request.problem_kind.noun in ("items", "pairs") or len(costs.headings) == 1:
             costs.require_distinct()
-    return build(name, structure, costs, _with_side_tables(request, costs, note), note)
+    user = build(name, structure, costs, _with_side_tables(request, costs, note), note)
+    if structure is costs and format_of(source) == "tntp":
+        return _without_zones(user, source, request, note)
+    return user
 
 
 def read_costs(path: Path, user: LabelledInstance, request: Request, note: Note) -> Table:
@@ -121,6 +130,30 @@ def _for_tsplib(source: Source, request: Request) -> Request:
     return replace(request, parameters={**request.parameters, "directed": True})
 
 
+def _without_zones(
+    user: LabelledInstance, source: Source, request: Request, note: Note
+) -> LabelledInstance:
+    """The nodes below a TNTP file's FIRST THRU NODE are zones, where a route only starts or ends.
+
+    A rule keeps it from their links. These stay variables, so a plan or a holdout may name them.
+    """
+    if (first := tntp_facts(source).get("FIRST THRU NODE", 1)) <= 1:
+        return user
+    zones = f"{source}: the nodes below {first} are zones"
+    if request.problem_kind is not ShortestPath:
+        note(f"{zones}, but only a path is kept from passing them")
+        return user
+    note(f"{zones}, which a route may start or end in, but not pass")
+    ends = request.parameters["source"], request.parameters["target"]
+    rows = [
+        Row(np.array([link], np.int32), np.ones(1), 0, 0)
+        for link, label in enumerate(user.variables.labels)
+        if any(node.isdecimal() and float(node) < first and node not in ends for node in label[:2])
+    ]
+    rules = Rules(user.instance.problem.size, ["pass no zone"] * len(rows), rows)
+    return replace(user, instance=user.instance.with_rules(rules))
+
+
 def _instance(source: Source, request: Request, note: Note) -> LabelledInstance:
     options = ("costs", "uncertainty", *_STRUCTURE_OPTIONS, *SET_PARAMETERS)
     request.refuse(options, f"{source}, an instance that is complete as it is")
@@ -136,7 +169,7 @@ def _model(source: Source, request: Request, note: Note) -> tuple[Problem, Table
     request.refuse(_STRUCTURE_OPTIONS, f"{request.path}, a model that is the problem itself")
     if request.costs is None:
         raise InputError(f"{request.path}: a model needs --costs, a table with a row per variable")
-    model = model_from(source, request.dialect.encoding)
+    model = model_from(source, request.dialect.encoding, note)
     if model.maximizes and not request.maximize:
         note(
             f"{request.path} maximises, but the table's numbers are minimised as costs; "

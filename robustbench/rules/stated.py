@@ -1,6 +1,8 @@
 """Rules as a user states them: by labels, columns and keywords."""
 
 import math
+import re
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,14 +15,20 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
-from robustbench.core.text import nearest, quoted
-from robustbench.core.validation import allowing_for_rounding, dense_array, is_pandas
-from robustbench.core.variables import Variables, shown
+from robustbench.core.text import Note, listed, nearest, quoted
+from robustbench.core.validation import allowing_for_rounding, dense_array, is_pandas, yes_or_no
+from robustbench.core.variables import Variables, shown, similar_labels
 from robustbench.problems.base import LimitsDegrees, Problem
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 
 Named = tuple[str, Row]
+
+_GROUP_HEADING = re.compile(
+    r"(.*[\W_])?(team|group|crew|class|category|cluster|department|dept|region|zone|sector|type)"
+    r"[\W_]?(id|no|nr|number|code)?|(.*[\W_])?id",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +39,7 @@ class Rule:
         amounts: A dict or Series by label, in which a variable that is left out counts 0; one
             number for each variable, in the order of `x`; or the name of an edge attribute or of a
             column beside the costs. If they are words, such as departments, the limits hold for
-            the count of each word.
+            the count of each word. If all are yes or no, the limits hold for the count of yes.
         at_least: The lower limit, if there is one.
         at_most: The upper limit, if there is one.
         name: What messages call the rule.
@@ -50,6 +58,10 @@ class Rule:
                 raise InputError(f"a Rule's {key} must be a number, not {limit!r}")
 
 
+def _to_stderr(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
 def stated_rules(
     problem: Problem,
     variables: Variables | None = None,
@@ -59,10 +71,12 @@ def stated_rules(
     constraints: Any = (),
     max_degree: Any = None,
     columns: Mapping[Any, Any] | None = None,
+    note: Note = _to_stderr,
 ) -> Rules:
     """`columns` holds what a `Rule` may name: one cell for each variable, in the order of x."""
     lookup = Lookup(variables or problem.variables() or Variables(range(problem.size)))
     named: list[Named] = []
+    notes: list[str] = []
     for label in _each(include):
         found = lookup.find(label, "include")
         name = f"include {lookup.name(label, found)}"
@@ -73,11 +87,13 @@ def stated_rules(
         named += [(name, _count_of([variable], 0, 0)) for variable in found]
     for number, rule in enumerate(_each(constraints), 1):
         if isinstance(rule, Rule):
-            named += _rule_rows(rule, f"constraint {number}", lookup, columns or {})
+            named += _rule_rows(rule, f"constraint {number}", lookup, columns or {}, notes.append)
         else:
             named += _matrix_rows(rule, f"constraint {number}", problem.size)
     if max_degree is not None:
         named += _degree_rows(problem.plain, max_degree)
+    for message in dict.fromkeys(notes):  # Two rules on one column have the same to say.
+        note(message)
     return Rules(problem.size, [name for name, _ in named], [row for _, row in named])
 
 
@@ -152,7 +168,7 @@ def _unknown(complaint: str, text: str, known: Mapping[str, str]) -> InputError:
 
 
 def _rule_rows(
-    rule: Rule, place: str, lookup: Lookup, columns: Mapping[Any, Any]
+    rule: Rule, place: str, lookup: Lookup, columns: Mapping[Any, Any], note: Note
 ) -> Iterator[Named]:
     amounts, size = rule.amounts, len(lookup.variables.labels)
     name = rule.name or (amounts if isinstance(amounts, str) else getattr(amounts, "name", None))
@@ -160,23 +176,67 @@ def _rule_rows(
     cells = _cells(amounts, name, lookup, columns)
     if cells.shape != (size,):
         raise InputError(f"{name} needs one amount for each of {size} variables, not {cells.shape}")
-    lower = -math.inf if rule.at_least is None else rule.at_least
-    upper = math.inf if rule.at_most is None else rule.at_most
-    if cells.dtype.kind in "biuf":
-        yield from _limits(name, np.where(np.isnan(cells), 0, cells), lower, upper)
+
+    def note_on_rule(message: str) -> None:
+        note(f"The rule on {quoted(name)} {message}")
+
+    if groups := _groups(cells, name):
+        for title, members in _counted(groups, name, note_on_rule):
+            yield from _limits(title, np.array(members), np.ones(len(members)), rule)
         return
-    values = [None if _is_empty(cell) else cell for cell in cells.tolist()]
-    words = [cell for cell in values if isinstance(cell, str)]
-    numbers = [cell for cell in values if cell is not None and not isinstance(cell, str)]
-    if words and numbers:
-        raise InputError(
-            f"{name} holds both numbers and words, such as {numbers[0]} and {quoted(words[0])}"
+    if cells.dtype.kind in "biuf":
+        numbers = np.where(np.isnan(cells), 0, cells)
+    else:
+        numbers = dense_array([0 if _is_empty(cell) else cell for cell in cells.tolist()], name)
+    if _may_number_groups(numbers, name):
+        note_on_rule(
+            "limits the sum of its numbers; if they stand for groups, "
+            "write them as words, such as 'group 1', to limit the count in each"
         )
-    if not words:
-        yield from _limits(name, dense_array([cell or 0 for cell in values], name), lower, upper)
-    cells = np.array(values, dtype=object)
-    for word in dict.fromkeys(words):
-        yield from _limits(f"{name} {quoted(word)}", cells == word, lower, upper)
+    yield from _limits(name, np.arange(size), numbers, rule)
+
+
+def _groups(cells: np.ndarray, name: str) -> dict[str, list[int]]:
+    """The variables that have each word. It is empty if the cells hold numbers."""
+    groups, numbers = defaultdict(list), []
+    for variable, cell in enumerate(cells.tolist()):
+        if _is_empty(cell):
+            continue
+        if isinstance(cell, str):
+            groups[cell].append(variable)
+        else:
+            numbers.append(cell)
+    if groups and numbers:
+        word = quoted(next(iter(groups)))
+        raise InputError(f"{name} holds both numbers and words, such as {numbers[0]} and {word}")
+    return groups
+
+
+def _counted(groups: dict[str, list[int]], name: str, note: Note) -> list[tuple[str, list[int]]]:
+    """Each set of variables whose count is limited, with a name for that limit."""
+    yes, no, others = (
+        [word for word in groups if yes_or_no(word) is answer] for answer in (True, False, None)
+    )
+    are_axes = {"x", "y"} <= {word.strip().casefold() for word in yes}
+    if not others and not are_axes:
+        note(f"counts those with {listed(yes)}" if yes else f"counts none, as all are {listed(no)}")
+        return [(name, sorted(variable for word in yes for variable in groups[word]))]
+    message = f"is one for each of its {len(groups)} word(s)"
+    if yes and no and others:
+        message += f", also for {quoted(no[0])}, since {quoted(others[0])} is neither yes nor no"
+    if similar := similar_labels(groups, "group"):
+        message += f"; {similar}"
+    note(message)
+    return [(f"{name} {quoted(word)}", members) for word, members in groups.items()]
+
+
+def _may_number_groups(numbers: np.ndarray, name: str) -> bool:
+    """Whole numbers may, by their heading, or if they count up from 0 or 1 and often repeat."""
+    distinct = np.unique(numbers.astype(np.float64))
+    if len(distinct) < 2 or distinct[0] < 0 or np.any(distinct != np.rint(distinct)):
+        return False
+    count_up = distinct[0] <= 1 < distinct[-1] and np.all(np.diff(distinct) == 1)
+    return bool(_GROUP_HEADING.fullmatch(name) or (count_up and len(numbers) > 1.5 * len(distinct)))
 
 
 def _cells(amounts: Any, name: str, lookup: Lookup, columns: Mapping[Any, Any]) -> np.ndarray:
@@ -211,16 +271,16 @@ def _is_empty(cell: Any) -> bool:
     return cell is None or type(cell).__name__ == "NAType" or (cell != cell) is True
 
 
-def _limits(name: str, amounts: Any, lower: float, upper: float) -> Iterator[Named]:
+def _limits(name: str, variables: np.ndarray, amounts: np.ndarray, rule: Rule) -> Iterator[Named]:
     """A rule for each finite side, so that a message can say which one is at fault."""
-    for side, limit, outwards in (("at least", lower, -1), ("at most", upper, 1)):
-        if limit != outwards * math.inf:
+    for side, limit, outwards in (("at least", rule.at_least, -1), ("at most", rule.at_most, 1)):
+        if limit is not None and limit != outwards * math.inf:
             values: Floats = allowing_for_rounding(amounts, name, -outwards)
             used, wide = np.flatnonzero(values), float(allowing_for_rounding(limit, name, outwards))
             sides = (wide, math.inf) if outwards < 0 else (-math.inf, wide)
             yield (
                 f"{name} {side} {float(limit):.15g}",
-                Row(used.astype(np.int32), values[used], *sides),
+                Row(variables[used].astype(np.int32), values[used], *sides),
             )
 
 

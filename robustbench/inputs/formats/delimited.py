@@ -10,6 +10,7 @@ from typing import Self, TypeVar
 from robustbench.core.errors import InputError
 from robustbench.core.opening import Source
 from robustbench.core.text import Note, quoted
+from robustbench.core.validation import MAX_VALUES
 from robustbench.inputs.formats.header import split_header
 from robustbench.inputs.formats.rows import (
     COMMENT_MARKS,
@@ -21,10 +22,11 @@ from robustbench.inputs.formats.rows import (
 from robustbench.inputs.grids.cells import is_amount
 from robustbench.inputs.grids.grid import Grid
 from robustbench.inputs.grids.headings import is_label
-from robustbench.inputs.limits import MAX_LINES, MAX_VALUES
+from robustbench.inputs.limits import MAX_LINES
 from robustbench.inputs.request import Dialect
 
 _STREAMED_BYTES = 2**20
+_TNTP_HEAD_BYTES = 2**16
 Item = TypeVar("Item")
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 
@@ -72,7 +74,6 @@ def tntp_grid(source: Source, dialect: Dialect, note: Note) -> tuple[Grid, Diale
     start = next((k for k, line in enumerate(lines) if line.lstrip().startswith("~")), None)
     if start is None:
         raise InputError("only networks are read among TNTP files, and this lists no links")
-    facts = dict(re.findall(r"<([A-Z ]+)>\s*(\d{1,18})", "\n".join(lines[:start])))
     header = lines[start].strip("~; \t")
     links = ["" if "~" in line else _with_tabs(line.strip("; \t")) for line in lines[start + 1 :]]
     names = (header if "\t" in header else _with_tabs(header)).split("\t")
@@ -80,15 +81,19 @@ def tntp_grid(source: Source, dialect: Dialect, note: Note) -> tuple[Grid, Diale
     names += [f"column {k + 1}" for k in range(len(names), width)]  # Some headers are too short.
     lines = [""] * start + ["\t".join(names), *links]
     grid = _grid(lines, "\t", 2, replace(dialect, header_row=start + 1, decimal="."), note)
-    if int(count := facts.get("NUMBER OF LINKS", len(grid.rows))) != len(grid.rows):
+    if (count := tntp_facts(source).get("NUMBER OF LINKS", len(grid.rows))) != len(grid.rows):
         raise InputError(f"this TNTP file announces {count} links, but has {len(grid.rows)}")
-    if int(first := facts.get("FIRST THRU NODE", 1)) > 1:
-        note(f"the nodes below {first} are zones, and a route may pass them like any other node")
     times = [name for name in grid.names if re.match("(?i)free.?flow|fftt", name)]
     if times and not dialect.only:
         note(f"the cost is {quoted(times[0])}; --only can choose other columns")
     ends, only = dialect.ends or tuple(grid.names[:2]), dialect.only or tuple(times[:1])
     return grid, replace(dialect, ends=ends, only=only, layout="wide")
+
+
+def tntp_facts(source: Source) -> dict[str, int]:
+    """The numbers at the top of a TNTP file, by their names."""
+    facts = re.findall(r"(?m)^\s*<([A-Z ]+)>\s*(\d{1,18})", source.first_text(_TNTP_HEAD_BYTES))
+    return {name: int(number) for name, number in facts}
 
 
 def _with_tabs(line: str) -> str:
@@ -118,7 +123,7 @@ def _plain_header(lines: list[str], label_columns: int, note: Note) -> int | Non
 def _grid(
     lines: list[str], separator: str, label_columns: int, dialect: Dialect, note: Note
 ) -> TextGrid:
-    rows, margin = _without_margin(list(split_rows(_drained(lines), separator)))
+    rows, margin = without_margin(list(split_rows(_drained(lines), separator)))
     header, rows = split_header(rows, label_columns, dialect, note)
     width = header.width
     if len(rows) * width > MAX_VALUES:
@@ -153,7 +158,7 @@ def _utf8_lines(source: Source) -> list[str] | None:
     return None if any("\0" in line for line in lines) else lines
 
 
-def _without_margin(rows: list[TextRow]) -> tuple[list[TextRow], int]:
+def without_margin(rows: list[TextRow]) -> tuple[list[TextRow], int]:
     """Drop empty columns on the left, and say how many there were."""
     margin = 0
     while rows and all(row.text.startswith("\n") for row in rows):

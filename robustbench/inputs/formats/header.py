@@ -35,13 +35,19 @@ def split_header(
     return rows[index], rows[index + 1 :]
 
 
-def _find_header(rows: list[TextRow], label_columns: int, dialect: Dialect, note: Note) -> int:
-    """The index of the first row that is as wide as the table."""
+def table_start(rows: list[TextRow], label_columns: int) -> int:
+    """The index of the first row that is as wide as the table, below any titles and comments."""
     sample = rows[:SAMPLE_ROWS]
     width = usual_width(sample, label_columns + 1)
     index = next(k for k, row in enumerate(sample) if row.width >= width)
     while _is_comment(rows, index, label_columns):
         index += 1
+    return index
+
+
+def _find_header(rows: list[TextRow], label_columns: int, dialect: Dialect, note: Note) -> int:
+    """The index of the table's first row, unless that looks like data."""
+    index = table_start(rows, label_columns)
     numeric = _like_data(rows[index : index + 2], label_columns)
     stated = {name for name in dialect.ends + dialect.label + dialect.long if not name.isdigit()}
     if (

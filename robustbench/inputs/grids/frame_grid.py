@@ -12,9 +12,9 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.opening import Source
 from robustbench.core.text import Note
-from robustbench.core.validation import allowing_for_rounding
+from robustbench.core.validation import allowing_for_rounding, check_values
 from robustbench.inputs.grids.grid import Grid, text_of
-from robustbench.inputs.limits import check_bytes, check_values, check_variables
+from robustbench.inputs.limits import check_bytes, check_variables
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,9 +10,10 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, quoted
+from robustbench.core.validation import MAX_VALUES
 from robustbench.core.variables import Variables, shown
 from robustbench.inputs.grids.grid import CellGrid, Grid, text_of
-from robustbench.inputs.limits import MAX_LINES, MAX_VALUES
+from robustbench.inputs.limits import MAX_LINES
 from robustbench.inputs.roles.record import Roles, Wanted
 from robustbench.inputs.roles.survey import is_distinct
 

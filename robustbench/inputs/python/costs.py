@@ -9,7 +9,14 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.core.validation import LARGEST_COST, axis_labels, dense_array, is_pandas
+from robustbench.core.validation import (
+    LARGEST_COST,
+    axis_labels,
+    check_values,
+    count_values,
+    dense_array,
+    is_pandas,
+)
 from robustbench.core.variables import Variables, shown
 from robustbench.inputs.closed import cost_array
 from robustbench.inputs.grids.frame_grid import frame_grid
@@ -32,6 +39,8 @@ def python_costs(
     """An array has a row for each scenario. So has a DataFrame, unless its labels say otherwise."""
     if isinstance(data, Uncertainty):
         return data
+    parts = data.values() if isinstance(data, Mapping) else [data]
+    check_values("the scenario costs", sum(map(count_values, parts)))
     if (
         isinstance(data, Mapping)
         and data

@@ -9,6 +9,7 @@ import numpy as np
 
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
+from robustbench.core.validation import check_values, count_values
 from robustbench.core.variables import Variables
 from robustbench.inputs.closed import cost_array
 from robustbench.problems.base import Problem
@@ -33,8 +34,12 @@ def edge_table(graph: nx.Graph, kind: type[Problem]) -> Table:
 
 def with_attributes(table: Table, graph: nx.Graph, names: str | Sequence[str]) -> Table:
     """One column for each attribute that holds a number; several for one that holds a list."""
+    names = [names] if isinstance(names, str) else names
+    first = next(iter(graph.edges.values()))
+    scenarios = sum(count_values(first.get(name)) for name in names)
+    check_values("the edges' attributes", len(table.labels) * scenarios)
     blocks, columns = [], []
-    for name in [names] if isinstance(names, str) else names:
+    for name in names:
         blocks.append(_attribute(graph, name))
         width = blocks[-1].shape[1]
         columns += [name] if width == 1 else [f"{name}[{k}]" for k in range(width)]

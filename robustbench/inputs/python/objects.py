@@ -54,7 +54,7 @@ def from_objects(
 def _model_in(path: Any, choice: Choice, note: Note) -> Problem:
     from robustbench.problems.model.reader import read_model
 
-    model = read_model(path)
+    model = read_model(path, note=note)
     if model.maximizes and not choice.maximize:
         note(f"{path} maximises, but the numbers given are minimised as costs; see maximize=True")
     return model

@@ -4,16 +4,19 @@ import math
 import re
 from collections.abc import Callable
 
-from robustbench.core.errors import InputError
+from robustbench.core.text import listed
 from robustbench.problems.model.draft import (
     INFINITY,
     Constraint,
     Draft,
     Variable,
+    is_from_or_tools,
     limit,
+    negative_upper_bound,
     not_linear,
     number,
     plus,
+    semi_continuous,
     syntax_error,
 )
 from robustbench.problems.model.lp_tokens import Tokens, declared_names, split_sections
@@ -32,7 +35,27 @@ def read_lp(lines: list[str]) -> Draft:
         tokens = Tokens(section, names)
         while tokens:
             _STATEMENTS[section.kind](tokens, draft)
+    _settle_lower_bounds(draft, is_from_or_tools(lines))
     return draft
+
+
+def _settle_lower_bounds(draft: Draft, from_or_tools: bool) -> None:
+    """A lone upper bound leaves the lower one at 0. OR-Tools writes it where there is none."""
+    lone = {
+        name: variable
+        for name, variable in draft.variables.items()
+        if variable.upper < math.inf and not (name in draft.with_lower_bound or variable.is_binary)
+    }
+    for name, variable in lone.items():
+        if from_or_tools:
+            variable.lower = -math.inf
+        elif variable.upper < 0:
+            raise negative_upper_bound(variable.line, name, "write -inf <= before it in Bounds")
+    if lone and from_or_tools:
+        draft.notes.append(
+            f"{listed(list(lone))} can be negative, since OR-Tools wrote this file "
+            "and states each lower bound that there is"
+        )
 
 
 def _objective_part(tokens: Tokens, draft: Draft) -> None:
@@ -78,7 +101,8 @@ def _constraint(tokens: Tokens, draft: Draft) -> None:
     has_left_side = tokens.next.kind != "sense"
     constant = _sum(tokens, draft, constraint, name)
     sense = _sense(tokens)
-    if has_left_side and not constraint.terms:
+    # JuMP writes a row without variables as `0 <= 5`, which is no range.
+    if has_left_side and not constraint.terms and not tokens.ends_in_a_number():
         _restrict(constraint, _MIRRORED[sense], constant)
         constant = _sum(tokens, draft, constraint, name)
         # Otherwise `1 <= a` and a next line `- b <= 0` would pass for one range.
@@ -112,6 +136,9 @@ def _sum(tokens: Tokens, draft: Draft, constraint: Constraint, name: str) -> flo
             constant = plus(constant, value)
             continue
         _, variable, line = tokens.expect("name", "a variable")
+        is_alone = tokens.next.kind == "sense" and not (factor or constraint.terms)
+        if is_alone and INFINITY.fullmatch(variable) and variable not in draft.variables:
+            return value * math.inf  # The open side of a range.
         draft.variable(variable, line)
         terms = constraint.terms
         terms[variable] = plus(terms[variable], value) if variable in terms else value
@@ -120,7 +147,7 @@ def _sum(tokens: Tokens, draft: Draft, constraint: Constraint, name: str) -> flo
 
 def _bound(tokens: Tokens, draft: Draft) -> None:
     """`[number sense] name [sense number]`, or `name free`."""
-    first = None
+    first, senses = None, set()
     if tokens.next.kind != "name" or INFINITY.fullmatch(tokens.next.text):
         first = _side(tokens), _MIRRORED[_sense(tokens)]
     _, name, line = tokens.expect("name", "a variable")
@@ -128,14 +155,19 @@ def _bound(tokens: Tokens, draft: Draft) -> None:
     if first is None and tokens.next.text.lower() == "free":
         tokens.take()
         variable.lower, variable.upper = -math.inf, math.inf
+        draft.with_lower_bound.add(name)
         return
     if first is not None:
         _restrict(variable, first[1], first[0])
+        senses.add(first[1])
     if first is None or tokens.next.kind == "sense":
         sense = _sense(tokens)
         if first is not None and {sense, first[1]} != {"<", ">"}:
             raise syntax_error(line, f"the two bounds of {name!r} must be a lower and an upper one")
         _restrict(variable, sense, _side(tokens))
+        senses.add(sense)
+    if senses != {"<"}:
+        draft.with_lower_bound.add(name)
 
 
 def _binary(tokens: Tokens, draft: Draft) -> None:
@@ -150,7 +182,7 @@ def _integer(tokens: Tokens, draft: Draft) -> None:
 
 def _semi_continuous(tokens: Tokens, draft: Draft) -> None:
     _, name, line = tokens.next
-    raise InputError(f"line {line}: variable {name!r} is semi-continuous, which is not read")
+    raise semi_continuous(line, name, draft.variable(name, line).is_integer)
 
 
 def _special_ordered_set(tokens: Tokens, draft: Draft) -> None:

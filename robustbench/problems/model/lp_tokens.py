@@ -17,15 +17,15 @@ _HEADINGS = {
     "bounds": r"bounds?",
     "binaries": r"bin(ary|aries)?",
     "integers": r"gen(erals?)?|int(egers?)?",
-    "semi_continuous": r"semi(s|-continuous)?",
+    "semi_continuous": r"semi(s|-?continuous)?",
     "sos": r"sos",
     "piecewise_objective": r"pwlobj",
     "end": r"end",
 }
 _HEADING = re.compile(
     r"\s*(" + "|".join(f"(?P<{kind}>{words})" for kind, words in _HEADINGS.items()) + ")"
-    # Before a colon or a comparison, the same word is a name.
-    r"(?!\S)(?!\s*[:<>=])",
+    # Before a colon, a comparison or `free`, the same word is a name.
+    r"(?!\S)(?!\s*[:<>=])(?!\s+free\s*$)",
     re.IGNORECASE,
 )
 _ONLY_WORDS = re.compile(r"[A-Za-z][\w -]*")
@@ -39,6 +39,7 @@ _TOKEN = re.compile(
     r"|(?P<arrow>->)|(?P<sign>[+-])|(?P<sense>[<>]=?|=[<>=]?)|(?P<other>\S)"
 )
 _LABEL = re.compile(r"\s*(\S+(?=:(\s|$))|[^\s:]+)\s*:")
+_NUMBERS_COMPARED = re.compile(r"[^<>=]*[<>=]+\s*[+-]?\s*[0-9.]+([eE][+-]?[0-9]+)?\s*")
 _WHOLE_NAME = re.compile(rf"{_FIRST_LETTER}[^<>=:]*")
 
 
@@ -139,6 +140,10 @@ class Tokens:
 
     def take_if(self, kind: str) -> Token | None:
         return self.take() if self.next.kind == kind else None
+
+    def ends_in_a_number(self) -> bool:
+        """Whether the line's only comparison has been taken, and just a number follows it."""
+        return bool(_NUMBERS_COMPARED.fullmatch(self._texts[self.last.line]))
 
     def expect(self, kind: str, what: str) -> Token:
         if self.next.kind != kind:

@@ -9,10 +9,13 @@ from robustbench.core.errors import InputError
 from robustbench.problems.model.draft import (
     Constraint,
     Draft,
+    is_from_or_tools,
     limit,
+    negative_upper_bound,
     not_linear,
     number,
     plus,
+    semi_continuous,
     syntax_error,
 )
 
@@ -65,6 +68,7 @@ def _fixed_fields(text: str) -> list[str]:
 
 class _Reader:
     def __init__(self) -> None:
+        self.from_or_tools = False
         self.draft = Draft()
         self.line = 0
         self.section = ""
@@ -90,6 +94,7 @@ class _Reader:
         }
 
     def read(self, lines: list[str], split: Callable[[str], list[str]]) -> Draft:
+        self.from_or_tools = is_from_or_tools(lines)
         for self.line, text in enumerate(lines, start=1):
             if text.startswith("*") or not text.strip():
                 self.draft.maximizes |= bool(_SENSE_COMMENT.match(text))
@@ -196,12 +201,17 @@ class _Reader:
 
     def _bound(self, fields: list[str]) -> None:
         kind = fields[0].upper()
+        if kind in ("SC", "SI"):
+            raise self._semi_continuous(kind, fields[1:3])
         if kind not in (*_WITH_VALUE, *_IMPLIED_BOUNDS):
             raise self._error(f"{fields[0]!r} is not a bound of a continuous or integer variable")
         self._expect(fields, (3, 4) if kind in _WITH_VALUE else (2, 3, 4), "a bound on a column")
         has_value = kind in _WITH_VALUE or len(fields) == 4
         value = limit(fields.pop(), self.line) if has_value else math.nan
         self._vector(fields[1] if len(fields) == 3 else "")
+        # OR-Tools names an unused variable only here. In another file, that is a mistyped name.
+        if self.from_or_tools:
+            self.draft.variable(fields[-1], self.line)
         name = self._known_column(fields[-1])
         variable, bounds = self.draft.variables[name], self.bounds.setdefault(name, {})
         variable.is_binary |= kind == "BV"
@@ -211,6 +221,13 @@ class _Reader:
             # Some readers keep the first of two such bounds, and some the last.
             if bounds.setdefault(side, bound) != bound:
                 raise self._error(f"column {name!r} has a second, different {side} bound")
+
+    def _semi_continuous(self, kind: str, names: list[str]) -> InputError:
+        """The column is the first of `names`, or the second if the vector is named before it."""
+        for name in names:
+            if variable := self.draft.variables.get(name):
+                return semi_continuous(self.line, name, kind == "SI" or variable.is_integer)
+        return self._error(f"the semi-continuous bound {kind} names no column")
 
     def _vector(self, name: str) -> None:
         first = self.vectors.setdefault(self.section, name)
@@ -234,11 +251,7 @@ class _Reader:
             variable.lower = self.bounds.get(name, {}).get("lower", 0.0)
             variable.upper = self.bounds.get(name, {}).get("upper", math.inf)
             if variable.upper < 0 and "lower" not in self.bounds[name] and not variable.is_binary:
-                # Some readers then drop the lower bound of 0, and others find no solution.
-                raise InputError(
-                    f"line {variable.line}: column {name!r} has a negative upper bound and no "
-                    "lower one, which programs read differently; add a bound MI or LO"
-                )
+                raise negative_upper_bound(variable.line, name, "add a bound MI or LO")
         if self.senses.get(self.objective) == "N":
             for name, cost in self.rows[self.objective].terms.items():
                 self.draft.variables[name].cost = cost

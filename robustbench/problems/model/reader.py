@@ -5,10 +5,12 @@ drop small coefficients and entries for unknown rows without an error; see docs/
 """
 
 import re
+import warnings
 from pathlib import Path
 
 from robustbench.core.errors import InputError
 from robustbench.core.opening import Source, open_source
+from robustbench.core.text import Note
 from robustbench.problems.model import LinearModel
 from robustbench.problems.model.lp_format import read_lp
 from robustbench.problems.model.mps_format import read_mps
@@ -23,19 +25,24 @@ _LONGEST_CAUSE = 300
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f\x7f]")
 
 
-def read_model(path: str | Path, encoding: str | None = None) -> LinearModel:
+def read_model(
+    path: str | Path, encoding: str | None = None, note: Note = warnings.warn
+) -> LinearModel:
     """The model in an LP or MPS file, which may be gzipped under any name."""
-    return model_from(open_source(Path(path), LARGEST_FILE), encoding)
+    return model_from(open_source(Path(path), LARGEST_FILE), encoding, note)
 
 
-def model_from(source: Source, encoding: str | None = None) -> LinearModel:
+def model_from(source: Source, encoding: str | None, note: Note) -> LinearModel:
     if not (_extension(source) in _READERS or _has_no_telling_name(source)):
         raise InputError(f"{source}: a model's file name must end in .lp or .mps")
     text = source.text(encoding)
     by_content = read_mps if _is_mps(text) else read_lp
     read = by_content if _has_no_telling_name(source) else _READERS[_extension(source)]
     try:
-        return read(_lines(text)).model()
+        draft = read(_lines(text))
+        for message in draft.notes:
+            note(f"{source}: {message}")
+        return draft.model()
     except InputError as error:
         cause = str(error)
     if len(cause) > _LONGEST_CAUSE:

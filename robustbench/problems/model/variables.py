@@ -24,6 +24,12 @@ _LIKENESSES: tuple[Callable[[str], Hashable], ...] = (
 Writers replace each sign that the format forbids, as from `y[DC 0]` to `y(DC_0)`. Some also add
 brackets and quotes, and some replace letters outside ASCII.
 """
+_SERIAL_NUMBER = re.compile(r"#[0-9]+$")
+
+
+def _linopy_likeness(name: str) -> Hashable:
+    """linopy ends each name with a number, and drops spaces: `p[nat gas]` is `p(natgas)#1`."""
+    return tuple(re.findall(r"[^\W_]+", _SERIAL_NUMBER.sub("", name).replace(" ", "")))
 
 
 class _Lookup(dict[Hashable, set[int]]):
@@ -31,12 +37,14 @@ class _Lookup(dict[Hashable, set[int]]):
 
     def __init__(self, names: Sequence[str]) -> None:
         super().__init__({name: {number} for number, name in enumerate(names)})
-        self.names = names
+        self.names, self.likenesses = names, _LIKENESSES
+        if all(map(_SERIAL_NUMBER.search, names)):
+            self.likenesses = (_linopy_likeness, *_LIKENESSES)
 
     @cached_property
     def _alike(self) -> dict[Hashable, set[int]]:
         alike: dict[Hashable, set[int]] = defaultdict(set)
-        for rank, likeness in enumerate(_LIKENESSES):
+        for rank, likeness in enumerate(self.likenesses):
             for number, name in enumerate(self.names):
                 alike[rank, likeness(name)].add(number)
         return alike
@@ -44,7 +52,7 @@ class _Lookup(dict[Hashable, set[int]]):
     def __missing__(self, label: Hashable) -> set[int]:
         if not (isinstance(label, str) and re.search(r"[^\W_]", label)):
             return set()
-        keys = ((rank, likeness(label)) for rank, likeness in enumerate(_LIKENESSES))
+        keys = ((rank, likeness(label)) for rank, likeness in enumerate(self.likenesses))
         return next((self._alike[key] for key in keys if key in self._alike), set())
 
     def __contains__(self, label: object) -> bool:
@@ -76,6 +84,19 @@ class ModelVariables(Variables):
                 raise InputError(where(position) + cause)
         return super().order_in(given, where)
 
+    def note_replaced(self, variables: Sequence[int], maximize: bool, note: Note) -> None:
+        """A user who gives prices may expect them to be set against the model's own costs."""
+        costs = self.own_costs
+        if costs is None or not (replaced := [k for k in variables if costs[k]]):
+            return
+        own = (
+            f"profit of {-costs[replaced[0]]:g}" if maximize else f"cost of {costs[replaced[0]]:g}"
+        )
+        note(
+            f"the numbers given replace the model's objective for {len(replaced)} variable(s), "
+            f"and are not added to it: {quoted(self.labels[replaced[0]])} loses its {own}"
+        )
+
     def left_out(self, given: Sequence[Any], maximize: bool, note: Note) -> dict[str, float]:
         """The variables that `given` does not name, each with its number from the objective.
 
@@ -89,7 +110,9 @@ class ModelVariables(Variables):
         if changed := [pair for pair in zip(given, names, strict=True) if pair[0] != pair[1]]:
             label, name = map(quoted, changed[0])
             note(f"{len(changed)} name(s) are spelt otherwise in the model, as {label} is {name}")
-        missing = np.setdiff1d(np.arange(len(self.labels)), [min(numbers) for numbers in found])
+        named = [min(numbers) for numbers in found]
+        self.note_replaced(named, maximize, note)
+        missing = np.setdiff1d(np.arange(len(self.labels)), named)
         if not missing.size:
             return {}
         names = [self.labels[number] for number in missing]
