@@ -1,8 +1,10 @@
 """Reading the plan that `robustbench solve --compare` sets beside its own."""
 
-import csv
 import json
+import re
 from collections import defaultdict
+from contextlib import suppress
+from itertools import compress, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +15,29 @@ from robustbench.core.arrays import Binary
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note, listed, quoted, spreadsheet_cell
-from robustbench.core.validation import finite_number
+from robustbench.core.validation import finite_number, yes_or_no
 from robustbench.core.variables import shown
 from robustbench.inputs.build import LabelledInstance
+from robustbench.inputs.formats.delimited import without_margin
+from robustbench.inputs.formats.header import table_start
+from robustbench.inputs.formats.rows import TextRow, split_rows
 from robustbench.inputs.formats.sources import open_source
+from robustbench.inputs.grids.cells import SAMPLE_ROWS
+from robustbench.inputs.grids.headings import is_label, is_profit, words
 from robustbench.problems.model.domain import HasAmounts
 from robustbench.report.solution import AMOUNT_HEADING, PLAN_HEADING
+from robustbench.uncertainty.base import HasScenarios
+
+_CHOICE_HEADING = re.compile(
+    r"(is )?(chosen|choose|selected|select|included?|taken?|used?|picked|funded|in plan)\W*"
+)
+_COST_HEADING = re.compile(r".*\b(cost|price)s?\b.*")
+_NEARLY_WHOLE = 1e-6
+"""A plan may come from a MILP solver, whose zeros and ones are off by this much."""
 
 
 def read_plan(path: Path, user: LabelledInstance, encoding: str | None, note: Note) -> Binary:
-    """From a file as `--out` writes it, or from a bare list of the chosen labels."""
+    """From a file as `--out` writes it, a list of the chosen labels, or a table that marks them."""
     source = open_source(path)
     text, plan = source.text(encoding), _Plan(user)
     try:
@@ -30,7 +45,7 @@ def read_plan(path: Path, user: LabelledInstance, encoding: str | None, note: No
             _read_json(text, plan)
         else:
             _read_csv(text, plan, lambda message: note(f"{source}: {message}"))
-    except (InputError, csv.Error) as error:
+    except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return plan.x
 
@@ -50,6 +65,18 @@ class _Plan:
             # A CSV file of --out guards the labels that a spreadsheet would run.
             for spelling in (parts, tuple(map(spreadsheet_cell, parts))):
                 self.numbers[spelling] |= numbers
+        uncertainty = user.instance.uncertainty
+        self._data_columns = {
+            *map(words, user.table.attributes if user.table else ()),
+            *map(words, uncertainty.names() if offers(uncertainty, HasScenarios) else ()),
+            *user.instance.problem.plain.own_columns,
+            *(column for layout in uncertainty.telltale_columns for column in layout),
+        }
+
+    def is_data(self, heading: str) -> bool:
+        """Costs, and the other columns of their table, do not say what is chosen."""
+        name = words(heading)
+        return name in self._data_columns or is_profit(name) or bool(_COST_HEADING.fullmatch(name))
 
     def add(self, where: str, label: tuple[str, ...], key: str, amount: Any) -> None:
         """`key` is the identifier that tells parallel edges apart."""
@@ -90,36 +117,112 @@ def _read_json(text: str, plan: _Plan) -> None:
 
 
 def _read_csv(text: str, plan: _Plan, note: Note) -> None:
-    first_line = text.lstrip().partition("\n")[0]
-    separator = max(",;\t|", key=first_line.count)
-    reader = csv.reader(text.split("\n"), delimiter=separator, skipinitialspace=True)
-    rows = {number: row for number, row in enumerate(reader, 1) if "".join(row).strip()}
+    lines = text.split("\n")
+    separator = _separator(lines, plan)
+    rows, _ = without_margin(list(split_rows(lines, separator)))
+    header, rows = _split_header(rows, plan, note)
+    names, cells = [name.casefold() for name in header], [row.cells() for row in rows]
+
+    def place(heading: str) -> int | None:
+        name = spreadsheet_cell(heading).casefold()
+        return names.index(name) if name and name in names else None
+
+    def column(place: int | None) -> list[str]:
+        return [row[place] if place is not None and place < len(row) else "" for row in cells]
+
+    places = [place(heading) for heading in plan.headings]
+    if None in places:
+        places = list(range(len(places)))
+    key, amount, numbering = map(place, (plan.id_heading or "", AMOUNT_HEADING, PLAN_HEADING))
+    plans = set(column(None if numbering in places else numbering))
+    if len(plans) > 1 and None in map(_answer, plans):
+        raise InputError(f"it holds several plans; keep the rows of one {PLAN_HEADING!r}")
+    used = {*places, key, amount if plan.has_amounts else None}
+    if names[:1] == [""]:  # pandas writes its index there.
+        used.add(0)
+    width = max((row.width for row in rows), default=0)
+    titles = [*header, *[""] * width]
+    others = {titles[k] or f"column {k + 1}": column(k) for k in range(width) if k not in used}
+    chosen = _chosen_rows(others, plan, note) or [True] * len(rows)
+    labels = zip(*map(column, places), strict=True)
+    entries = zip(rows, labels, column(key), column(amount), strict=True)
+    for row, label, identifier, number in compress(entries, chosen):
+        # A spreadsheet that writes semicolons has decimal commas.
+        number = number.replace(",", ".") if separator == ";" else number
+        plan.add(f"row {row.number}", label, identifier, number)
+
+
+def _separator(lines: list[str], plan: _Plan) -> str:
+    """The one that lays bare the most labels. A plan may have one column, and so no other sign."""
+    parts = {part for label in plan.numbers for part in label}
+
+    def rows_with_labels(separator: str) -> int:
+        with suppress(InputError):
+            rows = islice(split_rows(lines, separator), SAMPLE_ROWS)
+            return sum(not parts.isdisjoint(row.cells()) for row in rows)
+        return 0
+
+    return max(",;\t|", key=rows_with_labels)
+
+
+def _split_header(rows: list[TextRow], plan: _Plan, note: Note) -> tuple[list[str], list[TextRow]]:
+    """The headings, of which a bare list has none, and the rows below them."""
     if not rows:
         raise InputError("the file is empty")
-    first = min(rows)
-    header = [cell.strip().casefold() for cell in rows[first]]
+    count = len(plan.headings)
+    own = {spreadsheet_cell(heading).casefold() for heading in plan.headings}
+    sample = list(enumerate(rows[:SAMPLE_ROWS]))
+    data = next((k for k, row in sample if tuple(row.cells(count)) in plan.numbers), len(rows))
+    named = [k for k, row in sample[: data + 1] if own <= {*map(str.casefold, row.cells())}]
+    named += [
+        k for k, row in sample[:data] if row.width >= count and all(map(is_label, row.cells(count)))
+    ]
+    start = named[0] if named else min(table_start(rows, count), data)
+    if start:
+        note(f"the table starts in row {rows[start].number}; the text above it is skipped")
+    if not named:
+        if start == data:
+            return [], rows[start:]
+        note(f"row {rows[start].number} is read as the header, since it names no {plan.noun}")
+    return rows[start].cells(), rows[start + 1 :]
 
-    def column(heading: str) -> int | None:
-        name = spreadsheet_cell(heading).casefold()
-        return header.index(name) if name in header else None
 
-    def cell(row: list[str], place: int | None) -> str:
-        return row[place].strip() if place is not None and place < len(row) else ""
+def _chosen_rows(columns: dict[str, list[str]], plan: _Plan, note: Note) -> list[bool | None]:
+    """By the column that says yes or no in each row. The list is empty if there is none."""
+    columns = {name: cells for name, cells in columns.items() if not plan.is_data(name)}
+    named = {name: columns[name] for name in columns if _CHOICE_HEADING.fullmatch(words(name))}
+    marks = {}
+    for name, cells in (named or columns).items():
+        answers = list(map(_answer, cells))
+        if None not in answers:
+            if named or any(cells):
+                marks[name] = answers
+        elif named or _nearly_marks(name, cells):
+            raise InputError(
+                f"the column {quoted(name)} seems to say which rows are chosen, but "
+                f"{quoted(cells[answers.index(None)])} is none of 1, 0, yes and no"
+            )
+    if len(set(map(tuple, marks.values()))) > 1:
+        raise InputError(
+            f"each of the columns {listed(list(marks))} may say which rows are chosen; "
+            "call just one 'chosen'"
+        )
+    name, answers = next(iter(marks.items()), ("", []))
+    if False in answers:
+        note(f"the column {quoted(name)} chooses {answers.count(True)} of its {len(answers)} rows")
+    return answers
 
-    places = [column(heading) for heading in plan.headings]
-    if None not in places:
-        del rows[first]
-    else:
-        places = list(range(len(places)))
-        if tuple(cell(rows[first], place) for place in places) not in plan.numbers:
-            note(f"row {first} is read as the header, since it names no {plan.noun}")
-            del rows[first]
-    numbering = column(PLAN_HEADING)
-    if numbering not in places and len({cell(row, numbering) for row in rows.values()}) > 1:
-        raise InputError(f"it holds several plans; keep the rows of one {PLAN_HEADING!r}")
-    key = column(plan.id_heading) if plan.id_heading else None
-    for number, row in rows.items():
-        label, amount = tuple(cell(row, k) for k in places), cell(row, column(AMOUNT_HEADING))
-        if separator == ";":  # A spreadsheet that writes semicolons has decimal commas.
-            amount = amount.replace(",", ".")
-        plan.add(f"row {number}", label, cell(row, key), amount)
+
+def _nearly_marks(name: str, cells: list[str]) -> bool:
+    """Whether a column with other cells too has a no, which it would be wrong to pass over."""
+    answers = [_answer(cell) for cell in cells if cell]
+    are_rare = 2 * answers.count(None) < len(answers)
+    return False in answers and (are_rare or words(name) == AMOUNT_HEADING)
+
+
+def _answer(cell: str) -> bool | None:
+    try:
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return yes_or_no(cell)
+    return next((bool(bit) for bit in (0, 1) if abs(number - bit) <= _NEARLY_WHOLE), None)
