@@ -6,6 +6,7 @@ from typing import Any
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
+from robustbench.solvers import scip
 from robustbench.solvers.milp.attempt import Backend
 from robustbench.solvers.milp.options import Options, prepare_milp
 from robustbench.solvers.milp.search import search
@@ -19,7 +20,7 @@ def prepare(
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    return search(backend(), instance, Options(**options), limits)
+    return search(backend(), instance, Options(**options), limits, other=scip.run)
 
 
 def backend() -> Backend:

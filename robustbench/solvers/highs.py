@@ -23,8 +23,15 @@ def prepare(
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
     require_linear(instance, _REMEDY)
-    return search(_run, instance, Options(**options), limits)
+    return search(run, instance, Options(**options), limits, other=_in_scip)
 
 
-def _run(attempt: Attempt) -> Ending:
+def run(attempt: Attempt) -> Ending:
     return Rounds(highs_model.run, attempt, generates=False).run()
+
+
+def _in_scip(attempt: Attempt) -> Ending:
+    """Most solves never need it, nor the time that importing it takes."""
+    from robustbench.solvers import scip
+
+    return scip.run(attempt)

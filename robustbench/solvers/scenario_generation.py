@@ -8,7 +8,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
 from robustbench.problems.model.domain import HasAmounts
-from robustbench.solvers import gurobi, scip
+from robustbench.solvers import gurobi, highs, scip
 from robustbench.solvers.milp import highs_model
 from robustbench.solvers.milp.attempt import Attempt, Backend, Ending
 from robustbench.solvers.milp.options import Options, prepare_milp
@@ -33,7 +33,8 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
     def in_rounds(attempt: Attempt) -> Ending:
         return Rounds(backend, attempt, generates=True).run()
 
-    return search(in_rounds, instance, Options(seed=options.get("seed", 0)), limits)
+    other = highs.run if backend is scip.run else scip.run
+    return search(in_rounds, instance, Options(seed=options.get("seed", 0)), limits, other)
 
 
 def _backend(instance: Instance, options: Mapping[str, Any]) -> Backend:

@@ -37,7 +37,15 @@ def prepare(
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    return search(run, instance, Options(**options), limits)
+    other = _in_highs if instance.uncertainty.is_polyhedral else None
+    return search(run, instance, Options(**options), limits, other)
+
+
+def _in_highs(attempt: Attempt) -> Ending:
+    """Most solves never need it, nor the time that importing it takes."""
+    from robustbench.solvers import highs
+
+    return highs.run(attempt)
 
 
 def run(attempt: Attempt) -> Ending:

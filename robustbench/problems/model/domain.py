@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 
+NO_LIMIT = 1e20
+"""Programs write this, or more, for a bound or side that does not exist."""
+
 
 class Domain(NamedTuple):
     """The bounds of each variable, which may be infinite, and whether it must be whole."""
@@ -36,12 +39,25 @@ class Domain(NamedTuple):
         narrower.lower[variable], narrower.upper[variable] = lower, upper
         return narrower
 
+    def split_at(self, variable: int, value: float) -> list["Domain"]:
+        """The parts in which an integer variable is below `value`, above it, and equal to it."""
+        spans = (self.lower[variable], value - 1), (value + 1, self.upper[variable]), (value, value)
+        return [self.within(variable, low, high) for low, high in spans if low <= high]
+
 
 @runtime_checkable
 class HasAmounts(Protocol):
     """A problem with integer or continuous variables. Its solutions are doubles of any sign."""
 
     domain: Domain
+
+    @property
+    def typical_amounts(self) -> Floats:
+        """About how large each continuous variable is where it is not 0. The others have 1."""
+
+    @property
+    def units(self) -> Floats:
+        """For each variable, the power of two that is 1 to a solver."""
 
     def needs_binary(self, what: str, remedy: str) -> InputError:
         """The refusal of something that works on 0/1 variables only."""

@@ -6,24 +6,29 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields
 from robustbench.core.oracles import LinearOracle
 from robustbench.core.text import quoted
+from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.model import LinearModel
-from robustbench.problems.model.domain import Domain
-from robustbench.problems.rows import Row, pack_rows, unpack_rows
+from robustbench.problems.model.domain import NO_LIMIT, Domain
+from robustbench.problems.model.ranges import Entries, typical_amounts
+from robustbench.problems.rows import Row, unpack_rows
 
 ROW_TOLERANCE = 1e-6
-"""By how much a row with a continuous variable may be off, as a share of its terms' sizes."""
+"""By how much a row with a continuous variable may be off, as a share of its continuous terms."""
 AMOUNT_TOLERANCE = 1e-7
 """The share of the continuous variables' costs that joins the tolerance of optimality."""
-NO_LIMIT = 1e20
-"""Programs write this, or more, for a bound or side that does not exist."""
-_NOISE = 1e-11
+_NOISES = (1e-11, 0.0, 1e-8, 1e-6)
+"""How near to a whole number of units an amount is taken for that number, in the order of trial."""
+_ORDINARY_AMOUNTS = (2.0**-4, 2.0**18)
+"""A model whose typical amounts all lie in this range keeps its units."""
+_SCALED_AMOUNT = 64
+"""What a typical amount of any other model becomes."""
 
 
 class MixedModel(LinearModel):
@@ -62,8 +67,20 @@ class MixedModel(LinearModel):
 
     def with_rows(self, rows: list[Row]) -> Self:
         extended = super().with_rows(rows)
-        vars(extended).pop("_checker", None)
+        for cached in ("_checker", "typical_amounts", "units"):
+            vars(extended).pop(cached, None)
         return extended
+
+    @cached_property
+    def typical_amounts(self) -> Floats:
+        return typical_amounts(Entries(self.rows), self.domain)
+
+    @cached_property
+    def units(self) -> Floats:
+        amounts, (least, most) = self.typical_amounts, _ORDINARY_AMOUNTS
+        if least <= amounts.min() and amounts.max() <= most:
+            return np.ones(self.size)
+        return np.where(self.domain.integer, 1.0, 2.0 ** np.rint(np.log2(amounts / _SCALED_AMOUNT)))
 
     def summary(self) -> str:
         binary, whole = self.domain.is_binary, self.domain.integer
@@ -93,8 +110,9 @@ class MixedModel(LinearModel):
 
     def solution_near(self, point: Floats) -> Floats | None:
         lower, upper, integer = self.domain
-        whole = np.rint(point)
-        for rounded in (integer | (np.abs(point - whole) <= _NOISE), integer):
+        whole = np.rint(point / self.units) * self.units
+        for noise in _NOISES:
+            rounded = integer | (np.abs(point - whole) <= noise * self.units)
             x = np.clip(np.where(rounded, whole, point), lower, upper) + 0.0
             if self.is_feasible(x):
                 return x
@@ -118,39 +136,49 @@ class MixedModel(LinearModel):
         if not blame.any():
             return None
         variable = int(blame.argmax())
-        value, least, most = whole[variable], part.lower[variable], part.upper[variable]
-        spans = (least, value - 1), (value + 1, most), (value, value)
-        return [part.within(variable, low, high) for low, high in spans if low <= high]
+        return part.split_at(variable, whole[variable])
 
     @cached_property
     def _checker(self) -> "_RowChecker":
-        return _RowChecker(self.rows, self.domain.integer)
+        return _RowChecker(self)
 
 
 class _RowChecker:
     """Checks all rows at once, since a solver offers many solutions."""
 
-    def __init__(self, rows: list[Row], integer: NDArray[np.bool_]) -> None:
+    def __init__(self, model: MixedModel) -> None:
         from scipy.sparse import csr_array
 
-        packed, self.rows = pack_rows(rows), rows
-        entries = packed["coefficients"], packed["indices"], packed["starts"]
-        self.matrix = csr_array(entries, shape=(len(rows), len(integer)))
-        self.lower, self.upper = packed["lower"], packed["upper"]
+        self.rows, self.integer = model.rows, model.domain.integer
+        entries = Entries(self.rows)
+        shape = len(self.rows), model.size
+        self.matrix = csr_array((entries.value, (entries.row, entries.column)), shape=shape)
+        self.lower, self.upper = entries.lower, entries.upper
         self.sizes = abs(self.matrix)
-        self.is_exact = self.sizes @ ~integer == 0
+        self.is_exact = self.sizes @ ~self.integer == 0
         self.heaviest = self.sizes.sum(axis=0) + 1
-        self.floors = np.array([min(1, np.abs(row.coefficients).max(initial=0)) for row in rows])
+        small_amounts = np.minimum(model.units, 1) * ~self.integer
+        terms = np.abs(entries.value) * small_amounts[entries.column]
+        self.floors = np.minimum(entries.largest(terms), 1)
+        """The size of a row whose continuous terms are all near 0."""
 
     def broken_row(self, x: Floats) -> Row | None:
+        """The integer variables' terms count as part of the side, so a big M allows nothing."""
         sums, sizes = self.matrix @ x, self.sizes @ np.abs(x)
         excess = np.maximum(sums - self.upper, self.lower - sums)
-        allowed = ROW_TOLERANCE * np.maximum(sizes, self.floors)
-        if (is_broken := excess > allowed).any():
+        allowed = ROW_TOLERANCE * np.maximum(self.sizes @ np.abs(x * ~self.integer), self.floors)
+        # These sums are rounded, so a row that is near its limit is added up again exactly.
+        rounding = ROUNDING * np.diff(self.matrix.indptr) * sizes
+        if (is_broken := excess > allowed + rounding).any():
             return self.rows[is_broken.argmax()]
-        for number in np.flatnonzero(self.is_exact & (excess >= -allowed)):
+        for number in np.flatnonzero(excess > allowed - rounding):
             row = self.rows[number]
             terms = row.coefficients * x[row.indices]
-            if not row._replace(coefficients=terms).holds(x):
+            if self.is_exact[number]:
+                holds = row._replace(coefficients=terms).holds(x)
+            else:
+                over, under = math.fsum([*terms, -row.upper]), math.fsum([*-terms, row.lower])
+                holds = max(over, under) <= allowed[number]
+            if not holds:
                 return row
         return None

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from robustbench.problems.rows import Row
 from robustbench.solvers.milp.flows import path_flows
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.program import Program, domain_of, within_range
-from robustbench.solvers.milp.units import Scaled, scaled_for_amounts, scaled_for_binaries
+from robustbench.solvers.milp.program import Program, domain_of
+from robustbench.solvers.milp.units import Scaled, in_range
 from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation
 
 _GAP_SHARE = 0.9
@@ -134,7 +135,16 @@ class Attempt:
     @property
     def start(self) -> Binary | Floats | None:
         """The incumbent, unless a careful attempt may have to exclude it."""
-        return None if self.careful else self.monitor.result.x
+        return None if self.careful else self.incumbent
+
+    @property
+    def incumbent(self) -> Binary | Floats | None:
+        """In the solver's units."""
+        x = self.monitor.result.x
+        return None if x is None else x / self.scaled.amounts
+
+    def in_users_units(self, point: Floats) -> Floats:
+        return point[: self.problem.size] * self.scaled.amounts
 
     @property
     def gap(self) -> float:
@@ -144,7 +154,7 @@ class Attempt:
 
     def offer(self, point: Floats) -> None:
         self.points.append(point)
-        self.monitor.offer(point[: self.problem.size])
+        self.monitor.offer(self.in_users_units(point))
 
     def report(self, solver_bound: float) -> float:
         """Pass a bound on to the monitor. The result is what it proves for this program alone."""
@@ -173,21 +183,21 @@ Backend = Callable[[Attempt], Ending]
 def plan_attempt(monitor: Monitor, options: Options, caution: Caution) -> Attempt:
     """The finest model that a solver can be trusted with."""
     problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
-    if offers(problem, HasAmounts):
-        scaled = scaled_for_amounts(monitor, caution.part, caution.paid)
-    else:
-        scaled = scaled_for_binaries(monitor)
-    formulation, is_binary = scaled.formulation, domain_of(problem).is_binary
+    is_binary = domain_of(problem).is_binary
+    listed = problem_rows(problem, options) if offers(problem, HasAmounts) else []
+    has_amounts = [row.coefficients[~is_binary[row.indices]].any() for row in listed]
+    scaled = in_range(monitor, list(compress(listed, has_amounts)), caution.part, caution.paid)
+    in_units = iter(scaled.rows)
+    formulation = scaled.formulation
     flow_rows, flows = path_flows(problem, len(formulation.objective))
     rows, checked = [*map(_anything_but, caution.seen), *flow_rows], []
     # Two half flows can satisfy a rule with an edge that is on no path, so rules need both forms.
-    needs_own_rows = not flows or problem.rules
-    own_rows = problem_rows(problem, options) if needs_own_rows else []
+    own_rows = problem_rows(problem, options) if not flows or problem.rules else []
     for row in own_rows:
         if monitor.must_stop:
             break
         if row.coefficients[~is_binary[row.indices]].any():
-            rows.append(within_range(row))
+            rows.append(next(in_units))
             continue
         parts, admit_more = integer_rows(row)
         rows += parts

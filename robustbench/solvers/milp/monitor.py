@@ -14,10 +14,13 @@ from robustbench.core.capabilities import offers
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.oracles import Trims, cheapest_sum
 from robustbench.core.result import Limits, Progress, Result, Status
-from robustbench.core.tolerance import ROUNDING
+from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, computed_cost_scale
 from robustbench.instances.instance import Instance
 from robustbench.problems.model.domain import HasAmounts
 from robustbench.uncertainty.base import DependsOnProblem
+
+_FINER = 0.1
+"""A scale from only two cost vectors is rough, so the tolerance that follows from it is lowered."""
 
 
 class Monitor:
@@ -33,7 +36,10 @@ class Monitor:
         self.limits = limits
         self.target = math.inf if target is None else target
         self.result = Result("error")
-        self.tolerance = instance.uncertainty.tolerance
+        self.unit_tolerance = _tolerance_in_units(instance)
+        """What the set's tolerance would be if the variables had the units that a solver sees."""
+        self.least_tolerance = min(self.unit_tolerance, instance.uncertainty.tolerance)
+        self.tolerance = self.least_tolerance
         """Grows by the rounding error of the incumbent's cost."""
         self.is_regret = offers(instance.uncertainty, DependsOnProblem)
         """If so, pricing a solution takes an oracle call, which has no deadline."""
@@ -64,20 +70,23 @@ class Monitor:
         x = self._rounded(point)
         if x is None or (self.is_regret and (self.interrupted or not self.remaining)):
             return
+        if not (offers(problem, HasAmounts) or problem.is_feasible(x)):
+            return
         objective = uncertainty.worst_case(x)
         if self.is_regret and self.interrupted:  # The oracle was cut short, so this is too low.
             return
-        if objective < self.result.objective and problem.is_feasible(x):
+        if objective < self.result.objective:
             self.result.x, self.result.objective = x, objective
             costs = uncertainty.worst_costs(x)
             terms = float(np.abs(costs) @ np.abs(x))
             slack = problem.slack(costs, x) if offers(problem, HasAmounts) else 0.0
-            rounded = uncertainty.tolerance + ROUNDING * (terms + abs(objective))
+            rounded = self.least_tolerance + ROUNDING * (terms + abs(objective))
             resolution = uncertainty.resolution(max(terms, abs(objective)))
             self.tolerance = min(rounded, resolution) + slack
             self._record()
 
     def _rounded(self, point: Floats | Binary) -> Any:
+        """A point with amounts is checked on the way, and is None if it is no solution."""
         problem = self.instance.problem
         if offers(problem, HasAmounts):
             return problem.solution_near(np.asarray(point, dtype=np.float64))
@@ -89,6 +98,12 @@ class Monitor:
             self.result.bound = bound
             if time.monotonic() - self._started >= self._next_record:
                 self._record()
+
+    def forget_bounds(self) -> None:
+        """For a solver that has proved unreliable."""
+        result = self.result
+        result.bound = -math.inf
+        result.history = [point._replace(bound=-math.inf) for point in result.history]
 
     def _record(self) -> None:
         result = self.result
@@ -144,3 +159,12 @@ class Monitor:
             self.interrupted = True
         except BaseException as error:
             self.failure = self.failure or error
+
+
+def _tolerance_in_units(instance: Instance) -> float:
+    """A cost for each millionth of a typical amount says little about what solutions cost."""
+    problem, uncertainty = instance.problem, instance.uncertainty
+    if not offers(problem, HasAmounts) or np.all(problem.units == 1):
+        return uncertainty.tolerance
+    costs = np.array([uncertainty.center, uncertainty.worst_costs(problem.units)]) * problem.units
+    return _FINER * RELATIVE_TOLERANCE * computed_cost_scale(costs)

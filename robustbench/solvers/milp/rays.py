@@ -41,6 +41,7 @@ def has_falling_ray(backend: Backend, attempt: Attempt) -> bool:
     uncertainty, ray = attempt.monitor.instance.uncertainty, point[: len(lower)]
     if np.abs(ray).max() < 0.5:  # A direction that falls is best at the edge of the box.
         return False
+    ray = attempt.in_users_units(ray)
     costs = uncertainty.worst_costs(_FAR * ray if offers(uncertainty, HasScenarios) else ray)
     sizes = np.abs(costs) + np.abs(uncertainty.center)
     return bool(costs @ ray < -_LEAST_FALL * (sizes @ np.abs(ray)))

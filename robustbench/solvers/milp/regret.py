@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits
 from robustbench.core.text import quoted
@@ -22,15 +23,27 @@ def mixed_regret(problem: Any, scenarios: Uncertainty, deadline: float) -> Scena
     if not isinstance(scenarios, Scenarios):
         what = "a regret over intervals, whose worst case sets each cost by whether it is paid,"
         raise problem.needs_binary(what, "give scenarios")
-    optima = []
-    for name, costs in zip(scenarios.names(), scenarios.costs, strict=True):
+    optima = np.full(len(scenarios.costs), np.nan)
+    if not find_mixed_optima(scenarios, problem, optima, deadline):
+        return scenarios
+    return Scenarios(scenarios.costs, -optima, scenarios.labels)
+
+
+def find_mixed_optima(scenarios: Scenarios, problem: Any, optima: Floats, deadline: float) -> bool:
+    """Fill in those `optima` that are NaN. False if the problem has no solution.
+
+    Raises TimeoutError at `deadline`, and leaves what it has found by then.
+    """
+    names = scenarios.names()
+    for number in np.flatnonzero(np.isnan(optima)).tolist():
+        name, costs = names[number], scenarios.costs[number]
         certain = Scenarios(costs[None, :])
         certain.tolerance = min(certain.tolerance, _FINER * scenarios.tolerance)
         limits = Limits(max(deadline - time.monotonic(), 0.0))
         instance = Instance(f"scenario {quoted(name)}", problem, certain)
         result = scenario_generation.solve(instance, {}, limits)
         if result.status == "infeasible":
-            return scenarios
+            return False
         if result.status == "unbounded":
             raise InputError(
                 f"the model is unbounded in the scenario {quoted(name)}, so the regret of every "
@@ -40,7 +53,9 @@ def mixed_regret(problem: Any, scenarios: Uncertainty, deadline: float) -> Scena
             raise KeyboardInterrupt
         if result.status == "memory_limit":
             raise MemoryError
+        if result.status == "feasible":
+            raise InputError(f"no regret can be vouched for. {result.notes[-1]}")
         if result.status != "optimal":
             raise TimeoutError("the time limit passed before each scenario's optimum was known")
-        optima.append(result.objective)
-    return Scenarios(scenarios.costs, -np.array(optima), scenarios.labels)
+        optima[number] = result.objective
+    return True

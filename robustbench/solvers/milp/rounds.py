@@ -87,7 +87,7 @@ class Rounds:
                 is_outdated=lambda points: bool(points) and time.monotonic() > deadline,
             )
             trial.take(self.backend(trial))
-        x = monitor.result.x
+        x = self.attempt.incumbent
         heights = self.formulation.heights(np.zeros(self.attempt.problem.size) if x is None else x)
         self._list_worst(heights, -math.inf)
 

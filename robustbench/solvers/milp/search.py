@@ -1,12 +1,18 @@
 """Runs a MILP solver until its claim holds for the data itself.
 
-A solver works to tolerances, on scaled costs. Nearly always its first answer passes the check. If
-not, it runs again with its tightest tolerances. If that fails too, a 0/1 problem loses each
-solution that the solver has priced too low, and a problem with amounts is split at the integer
-variable that is to blame. If a solution breaks a row, every later point is checked and cut off.
+A solver works to tolerances, on the scaled model of units.py. Nearly always its first answer passes
+the check. If not, it runs again with its tightest tolerances. If that fails too, a 0/1 problem
+loses each solution that the solver has priced too low, and a problem with amounts is split at the
+integer variable that is to blame. If a solution breaks a row, every later point is checked and cut
+off.
+
+A wrong bound cannot be seen in the data, so no solver is believed on rows whose terms are too far
+apart. A first solution usually shrinks them. Else a few heavy variables are tried at each of their
+values, or two libraries are asked and the lower bound counts.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -30,24 +36,68 @@ from robustbench.solvers.milp.monitor import Monitor
 from robustbench.solvers.milp.options import Options
 from robustbench.solvers.milp.program import domain_of
 from robustbench.solvers.milp.rays import has_falling_ray
+from robustbench.solvers.milp.units import TRUSTED_SPAN
 
 _MOST_ATTEMPTS, _MOST_PARTS = 25, 500
+_FEW_SETTINGS = 64
+"""So many settings of the heavy variables are solved one by one."""
+_NEARBY = 256
+"""A first solution is sought within so many typical amounts of 0, where no M need be big."""
+_WIDEST_SPAN = 1e9
+"""Beyond this, two libraries may well make the same mistake."""
+_REFUTED = 10
+"""A solution that uses the rows' tolerance may lie so many of ours below a true bound."""
 
 
-def search(backend: Backend, instance: Instance, options: Options, limits: Limits) -> Result:
+def search(
+    backend: Backend,
+    instance: Instance,
+    options: Options,
+    limits: Limits,
+    other: Backend | None = None,
+) -> Result:
+    """`other` is another library, for a model with amounts on which `backend` is not enough."""
     monitor = Monitor(instance, limits, options.stop_at_bound)
-    return monitor.run(_Attempts(backend, monitor, options).run)
+    if not offers(instance.problem, HasAmounts):
+        return monitor.run(_Attempts(backend, None, monitor, options).run)
+    return monitor.run(lambda: _search_amounts(backend, other, monitor, options))
+
+
+def _search_amounts(
+    backend: Backend, other: Backend | None, monitor: Monitor, options: Options
+) -> Status:
+    """If the solver fails, the other starts afresh. If that fails too, the plan is still good."""
+    result = monitor.result
+    try:
+        return _Attempts(backend, other, monitor, options).run()
+    except OracleError as error:
+        failure = error
+    if other is not None:
+        monitor.failure = None
+        monitor.forget_bounds()
+        with suppress(OracleError):
+            status = _Attempts(other, backend, monitor, options).run()
+            result.notes.append("The MILP solver failed on this model, so another one took over")
+            return status
+    if result.x is None:
+        raise failure
+    monitor.forget_bounds()
+    result.notes.append(f"The plan is not proven optimal: {failure}")
+    return "feasible"
 
 
 class _Attempts:
-    def __init__(self, backend: Backend, monitor: Monitor, options: Options) -> None:
-        self.backend, self.monitor, self.options = backend, monitor, options
+    def __init__(
+        self, backend: Backend, other: Backend | None, monitor: Monitor, options: Options
+    ) -> None:
+        self.backend, self.other, self.monitor, self.options = backend, other, monitor, options
         self.problem, self.result = monitor.instance.problem, monitor.result
         self.caution = Caution(domain_of(self.problem))
         self.waiting: list[tuple[float, Domain]] = [(-math.inf, self.caution.part)]
         """The parts that are still open, each with a bound. A 0/1 problem stays in one piece."""
         self.settled = math.inf
         """A bound on the other parts."""
+        self.has_looked_nearby = self.result.x is not None
 
     def run(self) -> Status:
         monitor, caution = self.monitor, self.caution
@@ -79,15 +129,15 @@ class _Attempts:
         """Run the solver on one part. Unless that ends the solve, note what is left to do."""
         monitor, result = self.monitor, self.result
         attempt = plan_attempt(monitor, self.options, self.caution)
-        # Solvers fail on a cone program that is unbounded, so its directions are tried first.
-        if attempt.formulation.cone and has_falling_ray(self.backend, attempt):
-            ending = Ending("unbounded")
-        else:
-            ending = self.backend(attempt)
-        if ending.reason == "unbounded":
-            ending = self._without_costs(attempt)
+        if attempt.scaled.span > TRUSTED_SPAN and not self.has_looked_nearby:
+            self._look_nearby()
+            attempt = plan_attempt(monitor, self.options, self.caution)
+        if self._splits_at_heavy(attempt):
+            return None
+        ending = self._ending(attempt)
         bound = attempt.take(ending)
-        if not self.caution.seen and result.bound > result.objective + monitor.tolerance:
+        allowed = monitor.tolerance * (_REFUTED if offers(self.problem, HasAmounts) else 1)
+        if not self.caution.seen and result.bound > result.objective + allowed:
             raise self._untrusted("gave a bound above the cost of a known solution")
         if ending.reason == "memory_limit":
             return "memory_limit"
@@ -102,14 +152,67 @@ class _Attempts:
         self._learn(attempt, ending.point, bound)
         return None
 
-    def _without_costs(self, attempt: Attempt) -> Ending:
+    def _look_nearby(self) -> None:
+        """Find a solution with moderate amounts, whose cost then limits those of better ones."""
+        assert offers(self.problem, HasAmounts)
+        self.has_looked_nearby, (lower, upper, integer) = True, self.caution.part
+        middle, reach = np.clip(0.0, lower, upper), _NEARBY * self.problem.typical_amounts
+        box = Domain(np.maximum(lower, middle - reach), np.minimum(upper, middle + reach), integer)
+        trial = plan_attempt(self.monitor, self.options, Caution(box, elsewhere=-math.inf))
+        with suppress(OracleError):
+            trial.take(self.backend(replace(trial, node_limit=1)))
+
+    def _splits_at_heavy(self, attempt: Attempt) -> bool:
+        """Once such a variable is fixed, its coefficient is no longer in the model."""
+        part, heavy = self.caution.part, attempt.scaled.heavy
+        counts = (part.upper - part.lower + 1)[heavy]
+        if not heavy.size or np.log2(counts).sum() > math.log2(_FEW_SETTINGS):
+            return False
+        parts = part.split_at(heavy[0], part.upper[heavy[0]])
+        self.waiting += [(self.result.bound, smaller) for smaller in parts]
+        return True
+
+    def _ending(self, attempt: Attempt) -> Ending:
+        """What can be believed about the attempt's program."""
+        span = attempt.scaled.span
+        if span <= TRUSTED_SPAN:
+            ending = self._run(self.backend, attempt)
+            # No solution will ever refute this claim, and both libraries have made it wrongly.
+            if ending.reason != "infeasible" or self.result.x is not None or self.other is None:
+                return ending
+            attempt.take(ending._replace(reason="stopped", bound=-math.inf))
+            return self._run(self.other, replace(attempt, careful=True, points=[]))
+        endings = []
+        for backend in filter(None, (self.backend, self.other)):
+            unheard = replace(attempt, ceiling=-math.inf, points=[])
+            ending = self._run(backend, unheard)
+            endings.append((unheard.take(ending), ending._replace(nodes=0, iterations=0)))
+        if self.monitor.must_stop:
+            return Ending("stopped")
+        if self.other is None or span > _WIDEST_SPAN:
+            raise OracleError(
+                f"{self.monitor.instance.name}: the terms of one row are a factor of {span:.0e} "
+                "apart, on which no MILP solver's bound can be trusted. Give its variables bounds, "
+                "or lower its largest coefficient."
+            )
+        return min(endings, key=lambda pair: pair[0])[1]
+
+    def _run(self, backend: Backend, attempt: Attempt) -> Ending:
+        # Solvers fail on a cone program that is unbounded, so its directions are tried first.
+        if attempt.formulation.cone and has_falling_ray(backend, attempt):
+            ending = Ending("unbounded")
+        else:
+            ending = backend(attempt)
+        return self._without_costs(backend, attempt) if ending.reason == "unbounded" else ending
+
+    def _without_costs(self, backend: Backend, attempt: Attempt) -> Ending:
         """A solver may call a model unbounded that has no solution at all, so look for one."""
         has_amounts = offers(self.problem, HasAmounts)
         if has_amounts and self.result.x is not None:
             return Ending("unbounded")
         program = attempt.program._replace(costs=np.zeros_like(attempt.program.costs))
         trial = replace(attempt, program=program, ceiling=-math.inf)
-        trial.take(found := self.backend(trial))
+        trial.take(found := backend(trial))
         if not has_amounts and found.point is not None:
             raise self._untrusted("calls a problem of 0/1 variables unbounded")
         if has_amounts and self.result.x is not None:
@@ -147,7 +250,7 @@ class _Attempts:
         elif (paid := _dearest_capped(attempt, point)) > caution.paid:
             caution.paid = paid
         elif attempt.careful:
-            parts = problem.split(caution.part, point[: self.problem.size])
+            parts = problem.split(caution.part, attempt.in_users_units(point))
         if parts is None:
             raise self._untrusted("cannot close the gap")
         self.waiting += [(bound, part) for part in parts]
@@ -161,7 +264,7 @@ class _Attempts:
 
     def _untrusted(self, what: str) -> OracleError:
         monitor, result = self.monitor, self.result
-        other = "change the units" if offers(self.problem, HasAmounts) else "use bb-sd-plus"
+        other = "narrow them" if offers(self.problem, HasAmounts) else "use bb-sd-plus"
         return OracleError(
             f"{monitor.instance.name}: the MILP solver {what} (objective {result.objective!r}, "
             f"bound {float(result.bound)!r}, tolerance {monitor.tolerance:.3g}). The numbers "

@@ -12,8 +12,8 @@ def reformulate(budgeted: Budgeted, frame: Frame) -> Formulation:
     """min nominal @ x + budget * t + sum(p) subject to deviation_i * x_i <= t + p_i; t, p >= 0."""
     cost, units = frame.certain_part(budgeted.nominal)
     size = len(cost)
-    can_rise = frame.allowed & (budgeted.budget > 0)
-    deviation = diags_array(budgeted.deviation * can_rise / frame.unit)
+    can_rise = budgeted.budget > 0
+    deviation = diags_array(can_rise * budgeted.deviation * frame.factors / frame.unit)
     return Formulation(
         objective=np.r_[cost, min(budgeted.budget, size), np.ones(size)],
         lower=np.zeros(size + 1),

@@ -11,7 +11,7 @@ from robustbench.uncertainty.milp.scaling import Frame
 def reformulate(ellipsoid: Ellipsoid, frame: Frame) -> Formulation:
     """min center @ x + t subject to radius * F @ x = y and |y| <= t."""
     cost, units = frame.certain_part(ellipsoid.center)
-    factor = ellipsoid.factor @ diags_array(frame.allowed * ellipsoid.radius / frame.unit)
+    factor = ellipsoid.factor @ diags_array(frame.factors * ellipsoid.radius / frame.unit)
     rank = factor.shape[0]
     return Formulation(
         objective=np.r_[cost, 1.0, np.zeros(rank)],

@@ -25,11 +25,18 @@ class Frame:
     """Costs above this may be compressed, which changes the relaxation."""
     is_signed: NDArray[np.bool_] | bool = False
     """Which variables can be negative."""
+    amounts: Floats | float = 1.0
+    """For each variable, the amount that is 1 to the solver. There is no cardinality beside it."""
+
+    @property
+    def factors(self) -> Floats:
+        """What each variable's costs are multiplied by."""
+        return self.allowed * self.amounts
 
     def centre(self, costs: Floats) -> tuple[Floats, Floats]:
         """Each row less its median, and what that takes from the cost of every solution."""
         if self.cardinality is None or not self.allowed.any():
-            return costs * self.allowed, np.zeros(len(costs))
+            return costs * self.factors, np.zeros(len(costs))
         middle = np.count_nonzero(self.allowed) // 2
         kept = np.compress(self.allowed, costs, axis=1)
         kept.partition(middle, axis=1)

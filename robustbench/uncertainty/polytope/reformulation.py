@@ -16,7 +16,7 @@ def reformulate(polytope: Polytope, frame: Frame) -> Formulation:
     """
     given, size = polytope.polyhedron(), polytope.size
     cost, units = frame.certain_part(given.origin)
-    widths = given.unit * given.directions * frame.allowed
+    widths = given.unit * given.directions * frame.factors
     widest = widths.max() or given.unit
     faces = vstack([eye_array(size), -eye_array(size), given.rows])
     sides = np.r_[given.upper, -given.lower, given.limits]
