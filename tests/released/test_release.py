@@ -156,8 +156,8 @@ def test_an_unfinished_search_keeps_its_solution_and_its_bound(name, offset):
     first = rb.solve(*arguments, checkpoint=path, time_limit=0)
     assert bounds.min() <= first.bound <= first.objective <= (costs @ incumbent).max() + shift
     last = rb.solve(*arguments, checkpoint=path)
-    assert last.status == "optimal"
-    assert last.objective == last.bound == rb.solve(rb.Selection(26, 13), costs).objective + shift
+    assert last.status == "optimal" and 0 <= last.objective - last.bound < 1  # Costs are whole.
+    assert last.objective == rb.solve(rb.Selection(26, 13), costs).objective + shift
 
 
 @pytest.mark.parametrize(
