@@ -9,8 +9,7 @@ import highspy
 import numpy as np
 from scipy.sparse import csc_array
 
-from robustbench.core.errors import InputError
-from robustbench.problems.model.reader import read_model
+from robustbench import InputError, read_model
 
 _MODELS = Path(__file__).parent / "models"
 _ORIGINALS = [

@@ -121,6 +121,12 @@ def test_prohibitive_costs_keep_the_optimum(name, huge, tmp_path):
         assert_exported(rb.Instance("a", problem, uncertainty), optimum, tmp_path)
 
 
+@pytest.mark.parametrize("huge", [1e18, 1e30])
+def test_a_prohibitive_interval_keeps_the_least_regret(huge, tmp_path):
+    regret = IntervalRegret([1, 3, huge], [9, 5, 2 * huge])
+    assert_exported(rb.Instance("a", rb.Selection(3, 1), regret), 4, tmp_path)
+
+
 def test_a_cost_that_must_be_paid_is_scaled_or_refused(tmp_path):
     def instance(huge):
         return rb.Instance(

@@ -8,10 +8,7 @@ import pandas as pd
 import pytest
 
 import robustbench as rb
-from robustbench.core.oracles import Query
-from robustbench.problems.model import BinaryModel
-from robustbench.problems.model.reader import read_model
-from robustbench.problems.rows import Row
+from robustbench import read_model
 
 LP = """Minimize
  obj: 100 z + y
@@ -88,9 +85,16 @@ def test_a_fixed_variable_of_the_users_keeps_its_cost(tmp_path):
     assert rb.solve(model, COSTS.assign(fee=10), solver="scip").objective == 15
 
 
-def test_a_model_that_needs_cuts_gets_them():
+def binary_model(folder, weights, sense, sides):
+    names = [f"x{k}" for k in range(len(weights[0]))]
+    sums = (" + ".join(map("{} {}".format, row, names)) for row in weights)
+    rows = "".join(f" {terms} {sense} {side}\n" for terms, side in zip(sums, sides, strict=True))
+    return read_model(written(folder, "a.lp", f"Min\nst\n{rows}Binaries\n {' '.join(names)}\nEnd"))
+
+
+def test_a_model_that_needs_cuts_gets_them(tmp_path):
     """Branching alone takes exponentially many nodes to see that 41 is odd."""
-    model = BinaryModel(map(str, range(41)), [Row(np.arange(41), np.full(41, 2), -np.inf, 41)])
+    model = binary_model(tmp_path, [[2] * 41], "<=", [41])
     result = rb.solve(
         model,
         -1 - 1e-3 * np.random.default_rng(0).random((1, 41)),
@@ -140,27 +144,27 @@ def test_what_is_not_a_linear_model_is_refused_by_name(tmp_path, capfd, name, te
     assert capfd.readouterr() == ("", "")
 
 
-def market_split():
+@pytest.fixture
+def market_split(tmp_path):
     """Far too hard for SCIP to finish."""
     weights = np.random.default_rng(0).integers(100, size=(8, 70))
-    rows = [Row(np.arange(70), row, row.sum() // 2, row.sum() // 2) for row in weights]
-    return BinaryModel([f"x{k}" for k in range(70)], rows)
+    return binary_model(tmp_path, weights, "=", weights.sum(axis=1) // 2)
 
 
-def test_the_deadline_stops_scip_with_a_valid_bound():
-    query = Query(np.ones(70), np.full(70, -1, np.int8), deadline=time.monotonic() + 0.1)
-    x, bound = market_split().oracle().minimize(query)
+def test_the_deadline_stops_scip_with_a_valid_bound(market_split):
+    query = rb.Query(np.ones(70), np.full(70, -1, np.int8), deadline=time.monotonic() + 0.1)
+    x, bound = market_split.oracle().minimize(query)
     assert x is None and bound <= 70
-    assert rb.solve(market_split(), np.ones((1, 70)), time_limit=0.1).status == "time_limit"
+    assert rb.solve(market_split, np.ones((1, 70)), time_limit=0.1).status == "time_limit"
 
 
 @pytest.mark.parametrize("solver", ["bb-sd-plus", "scip"])
-def test_ctrl_c_stops_scip(solver):
-    rb.solve(market_split(), np.ones((1, 70)), solver=solver, time_limit=0)
+def test_ctrl_c_stops_scip(solver, market_split):
+    rb.solve(market_split, np.ones((1, 70)), solver=solver, time_limit=0)
     previous = signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0.2)
-        result = rb.solve(market_split(), np.ones((1, 70)), solver=solver, time_limit=60)
+        result = rb.solve(market_split, np.ones((1, 70)), solver=solver, time_limit=60)
         assert result.status == "interrupted"
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)

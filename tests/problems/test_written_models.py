@@ -7,11 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from damaged_models import damaged, verdict
 
 import robustbench as rb
-from robustbench.core.opening import open_source
-from robustbench.problems.model.reader import is_model, read_model
+from robustbench import read_model
+from robustbench.cli.main import main
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* maximises")
 
 WRITTEN = Path(__file__).parents[1] / "models" / "written"
 COSTS = np.array([[4, -2, -7, 3, 1, 5], [-1, 6, -3, -4, 8, 2]])
@@ -41,13 +44,13 @@ def test_each_library_in_each_format(path):
 @pytest.mark.parametrize("name", ["pulp.lp", "pyomo.mps", "gurobipy.lp"])
 def test_a_gzipped_model_may_have_any_name(tmp_path, name):
     (path := tmp_path / "download").write_bytes(gzip.compress((WRITTEN / name).read_bytes()))
-    assert is_model(open_source(path, 10**6))
+    assert "a model needs --costs" in CliRunner().invoke(main, ["solve", str(path)]).stderr
     assert read_model(path).names == read_model(WRITTEN / name).names
 
 
 def test_a_gzipped_table_is_no_model(tmp_path):
     (path := tmp_path / "costs.gz").write_bytes(gzip.compress(b"name dry wet\nmax 1 2\n"))
-    assert not is_model(open_source(path, 10**6))
+    assert CliRunner().invoke(main, ["solve", str(path), "--count", "1"]).exit_code == 0
 
 
 def test_a_damaged_file_is_refused_or_read_as_highs_and_gurobi_read_it(tmp_path):

@@ -122,7 +122,10 @@ def _readable(instance: Instance) -> tuple[Formulation, Domain, list[str]]:
     if (largest := _largest(formulation)) >= _UNREADABLE:
         unit = 2.0 ** math.ceil(math.log2(largest / _LARGE))
         formulation = _formulation(instance, replace(frame, unit=unit))
-        changes.append(f"The worst case's variables count in units of {unit:.17g}")
+        changes.append(
+            f"The worst case's variables count in units of {unit:.17g}, "
+            "and a solver may overlook costs that are far smaller"
+        )
     return formulation, domain, changes
 
 
@@ -137,8 +140,9 @@ def _prohibited(instance: Instance, sizes: Floats) -> np.ndarray:
 
 
 def _largest(formulation: Formulation) -> float:
-    sides = np.abs(np.append(formulation.row_lower, formulation.row_upper))
-    return max(formulation.largest, sides[np.isfinite(sides)].max(initial=0.0))
+    """A side counts only if it forces large values. A row with a far side is merely slack."""
+    sides = np.append(formulation.row_lower, -formulation.row_upper)
+    return max(formulation.largest, sides.max(initial=0.0))
 
 
 def _names(marked: np.ndarray) -> str:
