@@ -233,7 +233,7 @@ class Case:
         try:
             costs, options, optimum = self.question()
             with redirect_stderr(StringIO()):
-                result = rb.solve(path, costs, solver=self.solver, time_limit=60, **options)
+                result = rb.solve(path, costs, solver=self.solver, time_limit=10, **options)
         except (rb.InputError, rb.OracleError) as error:
             return "wrong" if "--inexact" in str(error) else "refused", str(error)
         found = f"{result.status}, {result.bound} to {result.objective}, for {optimum}"

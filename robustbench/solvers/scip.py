@@ -145,6 +145,9 @@ def _configure(model: Model, attempt: Attempt) -> None:
     if attempt.careful or attempt.checked_rows:
         # Hard numbers may leave nodes without an LP, and there this propagator loses optima.
         model.setParam("propagating/pseudoobj/freq", -1)
+    if attempt.formulation.cone and not attempt.scaled.domain.is_binary.all():
+        # SCIP loses optima once it has replaced the cone's entries by multiples of amounts.
+        model.setParam("presolving/donotaggr", True)
     if attempt.careful:
         model.setParam("numerics/feastol", 1e-7)
 

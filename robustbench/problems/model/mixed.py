@@ -16,7 +16,7 @@ from robustbench.core.text import quoted
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.model import LinearModel
 from robustbench.problems.model.domain import NO_LIMIT, Domain
-from robustbench.problems.model.ranges import Entries, typical_amounts
+from robustbench.problems.model.ranges import Entries, typical_amounts, uncertain_digits
 from robustbench.problems.rows import Row, unpack_rows
 
 ROW_TOLERANCE = 1e-6
@@ -177,8 +177,9 @@ class _RowChecker:
             if self.is_exact[number]:
                 holds = row._replace(coefficients=terms).holds(x)
             else:
+                side = row.upper if sums[number] - row.upper >= excess[number] else row.lower
                 over, under = math.fsum([*terms, -row.upper]), math.fsum([*-terms, row.lower])
-                holds = max(over, under) <= allowed[number]
+                holds = max(over, under) <= allowed[number] + uncertain_digits(np.r_[terms, side])
             if not holds:
                 return row
         return None

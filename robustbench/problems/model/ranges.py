@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.tolerance import ROUNDING
+from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
 from robustbench.problems.model.domain import NO_LIMIT, Domain
-from robustbench.problems.rows import Row, pack_rows
+from robustbench.problems.rows import ROW_ROUNDING, Row, pack_rows
 
 _MOST_SWEEPS = 100
 """Each sweep carries what is known one row further."""
@@ -47,6 +47,15 @@ class Entries:
         """The least and the greatest term of each entry, within these bounds."""
         terms = self.value * lower[self.column], self.value * upper[self.column]
         return np.minimum(*terms), np.maximum(*terms)
+
+
+def uncertain_digits(numbers: Floats) -> float:
+    """How far their sum may be from the one that was meant. Whole numbers are as they were meant.
+
+    Where a big M cancels, as in `0.1 - M` plus M, this is all that it adds to a row's tolerance.
+    """
+    is_rounded = (numbers != np.rint(numbers)) | (np.abs(numbers) >= EXACT_SUMS)
+    return ROW_ROUNDING / 2 * float(np.abs(numbers).sum(where=is_rounded & np.isfinite(numbers)))
 
 
 def implied_bounds(entries: Entries, domain: Domain) -> Domain:

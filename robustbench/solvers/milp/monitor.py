@@ -19,9 +19,6 @@ from robustbench.instances.instance import Instance
 from robustbench.problems.model.domain import HasAmounts
 from robustbench.uncertainty.base import DependsOnProblem
 
-_FINER = 0.1
-"""A scale from only two cost vectors is rough, so the tolerance that follows from it is lowered."""
-
 
 class Monitor:
     """Checks and prices each solution from the data, and keeps the history."""
@@ -36,10 +33,7 @@ class Monitor:
         self.limits = limits
         self.target = math.inf if target is None else target
         self.result = Result("error")
-        self.unit_tolerance = _tolerance_in_units(instance)
-        """What the set's tolerance would be if the variables had the units that a solver sees."""
-        self.least_tolerance = min(self.unit_tolerance, instance.uncertainty.tolerance)
-        self.tolerance = self.least_tolerance
+        self.tolerance = self.least_tolerance = _tolerance_in_units(instance)
         """Grows by the rounding error of the incumbent's cost."""
         self.is_regret = offers(instance.uncertainty, DependsOnProblem)
         """If so, pricing a solution takes an oracle call, which has no deadline."""
@@ -79,10 +73,12 @@ class Monitor:
             self.result.x, self.result.objective = x, objective
             costs = uncertainty.worst_costs(x)
             terms = float(np.abs(costs) @ np.abs(x))
-            slack = problem.slack(costs, x) if offers(problem, HasAmounts) else 0.0
-            rounded = self.least_tolerance + ROUNDING * (terms + abs(objective))
-            resolution = uncertainty.resolution(max(terms, abs(objective)))
-            self.tolerance = min(rounded, resolution) + slack
+            self.tolerance = self.least_tolerance + ROUNDING * (terms + abs(objective))
+            if offers(problem, HasAmounts):
+                self.tolerance += problem.slack(costs, x)
+            else:
+                resolution = uncertainty.resolution(max(terms, abs(objective)))
+                self.tolerance = min(self.tolerance, resolution)
             self._record()
 
     def _rounded(self, point: Floats | Binary) -> Any:
@@ -167,4 +163,7 @@ def _tolerance_in_units(instance: Instance) -> float:
     if not offers(problem, HasAmounts) or np.all(problem.units == 1):
         return uncertainty.tolerance
     costs = np.array([uncertainty.center, uncertainty.worst_costs(problem.units)]) * problem.units
-    return _FINER * RELATIVE_TOLERANCE * computed_cost_scale(costs)
+    sizes = np.abs(costs).max(axis=0)
+    smallest = sizes.min(where=sizes > ROUNDING * sizes.max(), initial=math.inf)
+    # Two cost vectors show less of the costs' range than the whole set does.
+    return RELATIVE_TOLERANCE * min(float(smallest), 10 * computed_cost_scale(costs))

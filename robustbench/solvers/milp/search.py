@@ -72,13 +72,14 @@ def _search_amounts(
         return _Attempts(backend, other, monitor, options).run()
     except OracleError as error:
         failure = error
-    if other is not None:
-        monitor.failure = None
-        monitor.forget_bounds()
-        with suppress(OracleError):
-            status = _Attempts(other, backend, monitor, options).run()
-            result.notes.append("The MILP solver failed on this model, so another one took over")
-            return status
+    monitor.failure = None
+    monitor.forget_bounds()
+    with suppress(OracleError):
+        if other is None:  # With a solution in hand, the model gets easier units.
+            return _Attempts(backend, None, monitor, options).run()
+        status = _Attempts(other, backend, monitor, options).run()
+        result.notes.append("The MILP solver failed on this model, so another one took over")
+        return status
     if result.x is None:
         raise failure
     monitor.forget_bounds()

@@ -17,7 +17,7 @@ from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.model.domain import NO_LIMIT, Domain, HasAmounts
-from robustbench.problems.model.ranges import Entries, implied_bounds
+from robustbench.problems.model.ranges import Entries, implied_bounds, uncertain_digits
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.monitor import Monitor
 from robustbench.uncertainty.milp.formulation import (
@@ -150,10 +150,17 @@ def _without_fixed(row: Row, part: Domain) -> Row:
     """The terms of fixed integer variables move to the sides, where a big M cancels exactly."""
     values = part.lower[row.indices]
     is_fixed = part.integer[row.indices] & (values == part.upper[row.indices])
-    terms = (-row.coefficients[is_fixed] * values[is_fixed]).tolist()
+    terms = row.coefficients[is_fixed] * values[is_fixed]
     is_kept = ~is_fixed & (row.coefficients != 0)
-    sides = math.fsum([row.lower, *terms]), math.fsum([row.upper, *terms])
+    sides = -_less(-row.lower, -terms), _less(row.upper, terms)
     return Row(row.indices[is_kept], row.coefficients[is_kept], *sides)
+
+
+def _less(side: float, terms: Floats) -> float:
+    """An upper side less these terms, with their rounding in the solutions' favour."""
+    if not terms.any():
+        return side
+    return math.fsum([side, *(-terms).tolist()]) + uncertain_digits(np.append(terms, side))
 
 
 def _shrunk(row: Row, domain: Domain, size: float) -> Row:
@@ -174,7 +181,7 @@ def _shrunk(row: Row, domain: Domain, size: float) -> Row:
     if not (is_big := is_whole & (np.abs(weights) > 2 * enough)).any():
         return row
     small = np.where(is_big, np.sign(weights) * 2.0 ** math.ceil(math.log2(enough)), weights)
-    side = math.fsum([side, *(-terms[is_big]).tolist(), *(small * worst)[is_big].tolist()])
+    side = _less(side, terms[is_big]) + float(small[is_big] @ worst[is_big])
     return Row(row.indices, small, -math.inf, side)
 
 
@@ -214,14 +221,10 @@ def _costs_of_binaries(monitor: Monitor) -> Scaled:
 def _costs_of_amounts(monitor: Monitor, domain: Domain, amounts: Floats, paid: float) -> Scaled:
     """No cost rules a variable out here, since a tiny amount of it might still be worth having."""
     uncertainty = monitor.instance.uncertainty
-    # Until a solution shows how large the tolerance is, it is taken from the costs in these units.
-    tolerance = monitor.unit_tolerance
-    if monitor.result.x is not None and tolerance > monitor.least_tolerance:
-        tolerance = min(tolerance, max(_COARSE_SHARE * monitor.tolerance, monitor.least_tolerance))
-    unit = usual = tolerance / SOLVER_TOLERANCE
+    unit = usual = monitor.least_tolerance / SOLVER_TOLERANCE
     sizes = np.maximum(np.abs(uncertainty.center), np.abs(uncertainty.worst_costs(amounts)))
     sizes *= amounts
-    unit_costs = sizes[~domain.is_binary & (sizes > 1e-6 * monitor.unit_tolerance)]
+    unit_costs = sizes[~domain.is_binary & (sizes > 1e-6 * monitor.least_tolerance)]
     largest_unit = unit_costs.min(initial=math.inf) / _SMALLEST_UNIT_COST
     unit = min(unit, largest_unit)
     frame = Frame(
@@ -230,7 +233,7 @@ def _costs_of_amounts(monitor: Monitor, domain: Domain, amounts: Floats, paid: f
     formulation = uncertainty.reformulate(frame)
     # The amounts of a known solution widen the tolerance, and so allow a coarser unit.
     coarse = min(_COARSE_SHARE * monitor.tolerance / SOLVER_TOLERANCE, largest_unit)
-    if coarse > unit and formulation.largest > _FIRST_CAP:
+    if coarse > unit and (formulation.largest > _FIRST_CAP or formulation.cone):
         unit, usual = coarse, max(usual, coarse)
         formulation = uncertainty.reformulate(replace(frame, unit=unit))
     can_cap = domain.with_continuous(formulation.lower).lower >= 0

@@ -17,6 +17,7 @@ def reformulate(polytope: Polytope, frame: Frame) -> Formulation:
     given, size = polytope.polyhedron(), polytope.size
     cost, units = frame.certain_part(given.origin)
     widths = given.unit * given.directions * frame.factors
+    widths[(given.lower == 0) & (given.upper == 0)] = 0.0  # A certain cost's unit means nothing.
     widest = widths.max() or given.unit
     faces = vstack([eye_array(size), -eye_array(size), given.rows])
     sides = np.r_[given.upper, -given.lower, given.limits]
