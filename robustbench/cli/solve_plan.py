@@ -32,6 +32,7 @@ _CHOICE_HEADING = re.compile(
     r"(is )?(chosen|choose|selected|select|included?|taken?|used?|picked|funded|in plan)\W*"
 )
 _COST_HEADING = re.compile(r".*\b(cost|price)s?\b.*")
+_UNIT = re.compile(r"^[$€£]|(?<=\d)\s*[$€£%]$|(?<=\d)\s+[^\W\d]+$")
 _NEARLY_WHOLE = 1e-6
 """A plan may come from a MILP solver, whose zeros and ones are off by this much."""
 
@@ -195,7 +196,8 @@ def _chosen_rows(columns: dict[str, list[str]], plan: _Plan, note: Note) -> list
     for name, cells in (named or columns).items():
         answers = list(map(_answer, cells))
         if None not in answers:
-            if named or any(cells):
+            # Any column may be empty or all 0, so without a yes its heading has to tell.
+            if named or any(answers) or (any(cells) and words(name) == AMOUNT_HEADING):
                 marks[name] = answers
         elif named or _nearly_marks(name, cells):
             raise InputError(
@@ -222,7 +224,7 @@ def _nearly_marks(name: str, cells: list[str]) -> bool:
 
 def _answer(cell: str) -> bool | None:
     try:
-        number = float(cell.replace(",", "."))
+        number = float(_UNIT.sub("", cell).replace(",", "."))
     except ValueError:
         return yes_or_no(cell)
     return next((bool(bit) for bit in (0, 1) if abs(number - bit) <= _NEARLY_WHOLE), None)

@@ -137,7 +137,7 @@ def _without_zones(
 
     A rule keeps it from their links. These stay variables, so a plan or a holdout may name them.
     """
-    if (first := tntp_facts(source).get("FIRST THRU NODE", 1)) <= 1:
+    if (first := tntp_facts(source).get("FIRSTTHRUNODE", 1)) <= 1:
         return user
     zones = f"{source}: the nodes below {first} are zones"
     if request.problem_kind is not ShortestPath:

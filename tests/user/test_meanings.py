@@ -139,7 +139,8 @@ def test_each_command_notes_a_repeated_option(line, values):
 def write_network(links, first):
     rows = "".join(f"\t{u}\t{v}\t{time}\t{time + u}\t;\n" for (u, v), time in links.items())
     header = "~\tinit_node\tterm_node\tfree_flow_time\tpeak\t;"
-    Path("net.tntp").write_text(f"<FIRST THRU NODE> {first}\n<END OF METADATA>\n{header}\n{rows}")
+    facts = f"<NUMBER OF ZONES> {first - 1}\n<FIRST THRU NODE> {first}\n<END OF METADATA>"
+    Path("net.tntp").write_text(f"{facts}\n{header}\n{rows}")
 
 
 @settings(max_examples=12)
@@ -149,7 +150,7 @@ def test_a_route_passes_no_zone(seed, first, directed):
     graph = nx.relabel_nodes(nx.gnp_random_graph(6, 0.8, seed, directed), lambda node: node + 1)
     graph.add_edges_from([(1, 3), (3, 2)])
     write_network({edge: int(random.integers(1, 9)) ** 2 for edge in graph.edges}, first)
-    table = pd.read_csv("net.tntp", sep="\t", skiprows=2, index_col=[1, 2]).iloc[:, 1:3]
+    table = pd.read_csv("net.tntp", sep="\t", skiprows=3, index_col=[1, 2]).iloc[:, 1:3]
     routes = [
         sum(table.loc[link if link in table.index else link[::-1]] for link in pairwise(path))
         for path in nx.all_simple_paths(graph, 1, 2)
@@ -171,6 +172,8 @@ def test_a_zone_binds_only_a_path_and_shows_in_a_compared_plan():
     answer, notes = solve("net.tntp --source 1 --target 2 --directed --compare plan.csv")
     assert answer["objective"] == 9 and "below 4 are zones" in notes
     assert "pass no zone" in answer["compared"]["broken"][0]
+    Path("old.tntp").write_text(Path("net.tntp").read_text(), newline="\r")
+    assert solve("old.tntp --source 1 --target 2")[0]["objective"] == 9
     answer, notes = solve("net.tntp")
     assert answer["objective"] == 6 and "only a path" in notes
 
@@ -182,6 +185,7 @@ def test_a_zone_binds_only_a_path_and_shows_in_a_compared_plan():
         "item,x\na,-0.0\nb,0.9999999\nd,1.0\n",
         "Chosen;item\nno;a\nYes;b\nyes;d\n",
         "item;value\na;0,0\nb;1,0\nd;1,0\n",
+        "item,amount\na,0 units\nb,1 unit\nd,1 unit\n",
         "project,plan\na,\nb,x\nc,\nd,x\n",
         "b,x\na\nd,x\nc\ne\n",
         "a,FALSE\nb,TRUE\nd,TRUE\n",
@@ -195,6 +199,7 @@ def test_a_zone_binds_only_a_path_and_shows_in_a_compared_plan():
         ",item\n0,b\n1,d\n",
         "item,cost in dry\nb,0\nd,1\n",
         "item,dry,remark\nb,0,\nd,1,\n",
+        "item,toll\nb,0\nd,-\n",
         "item,amount\nb,5000\nd,1\n",
     ],
 )

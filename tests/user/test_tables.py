@@ -2,20 +2,22 @@
 
 import csv
 import io
+import json
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from robustbench.core.errors import InputError
+from robustbench import InputError
+from robustbench.cli.main import main
 from robustbench.inputs.formats import delimited
 from robustbench.inputs.formats.sources import open_source
 from robustbench.inputs.formats.tables import read_table
 from robustbench.inputs.grids.numbers import Cells, parse_numbers
-from robustbench.inputs.limits import MAX_BYTES
 from robustbench.inputs.request import Dialect
 from robustbench.inputs.roles.record import Wanted
 
@@ -35,14 +37,38 @@ def each_line(template):
     return "".join(template.format(line) + "\n" for line in LINES)
 
 
+@pytest.fixture
+def solve(tmp_path):
+    """With an oracle that takes every row, the answer shows the whole table."""
+
+    def solve(content, options="", labels=2, code=0):
+        path = tmp_path / "table.csv"
+        if content is not None:
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        line = f"--oracle numpy:ones_like --label-columns {labels} --json {options}"
+        done = CliRunner().invoke(main, ["solve", str(path), *line.split()], catch_exceptions=False)
+        assert done.exit_code == code, done.output
+        notes = [line for line in done.stderr.splitlines() if line.startswith(str(path))]
+        return done.stderr if code else (json.loads(done.stdout), notes)
+
+    return solve
+
+
+def assert_values(answer, values):
+    """The answer has each scenario's sum, and each cost of the worst scenario."""
+    sums = np.sum(values, axis=0)
+    assert answer["values"] == pytest.approx(sums, rel=1e-14)
+    assert answer["worst_costs"] == [row[sums.argmax()] for row in values]
+
+
 @pytest.fixture(scope="module")
 def read(tmp_path_factory):
+    """The reader alone, for tests of the last digit of every number."""
     path = tmp_path_factory.mktemp("tables") / "table.csv"
 
-    def read(content, labels=2, notes=None, **dialect):
+    def read(content, labels=2, **dialect):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        note = ([] if notes is None else notes).append
-        return read_table(open_source(path), Wanted(labels), Dialect(**dialect), note)
+        return read_table(open_source(path), Wanted(labels), Dialect(**dialect), print)
 
     return read
 
@@ -92,18 +118,19 @@ SAME = {
 
 
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
-def test_variant_gives_the_clean_table(read, content):
-    table = read(content)
-    assert (table.labels, table.columns, table.values.tolist()) == (LABELS, ("dry", "wet"), VALUES)
+def test_variant_gives_the_clean_table(solve, content):
+    answer, _ = solve(content)
+    assert (list(map(tuple, answer["solution"])), answer["scenarios"]) == (LABELS, ["dry", "wet"])
+    assert_values(answer, VALUES)
 
 
 @pytest.mark.parametrize(
     "name",
     ["title", "totals row", "totals column", "pandas index", "remarks", "units", "numbered rows"],
 )
-def test_what_is_skipped_is_reported(read, name):
-    notes = []
-    read(SAME[name], notes=notes)
+def test_what_is_skipped_is_reported(solve, name):
+    _, notes = solve(SAME[name])
+    notes = [note for note in notes if "far smaller numbers" not in note]
     assert len(notes) == 1 and "skipped" in notes[0]
 
 
@@ -152,47 +179,41 @@ def test_what_is_skipped_is_reported(read, name):
         ("\n,,\n", "empty"),
     ],
 )
-def test_fault_is_named(read, content, message):
-    with pytest.raises(InputError, match="table.csv: .*" + message):
-        read(content)
+def test_fault_is_named(solve, content, message):
+    assert re.search("table.csv: .*" + message, solve(content, code=2))
 
 
-def test_options_settle_what_is_ambiguous(read):
+def test_options_settle_what_is_ambiguous(solve):
     content = "u;v;a;b\nx;y;1.234;987\n"
-    assert read(content, decimal=",").values.tolist() == [[1234, 987]]
-    assert read(content, decimal=".").values.tolist() == [[1.234, 987]]
-    assert read("\n".join(ROWS), header_row=0).values.tolist() == VALUES
-    assert read("a,b,c,d\n" + CLEAN, header_row=2).values.tolist() == VALUES
+    assert_values(solve(content, "--decimal comma")[0], [[1234, 987]])
+    assert_values(solve(content, "--decimal point")[0], [[1.234, 987]])
+    assert_values(solve("\n".join(ROWS), "--header-row 0")[0], VALUES)
+    assert_values(solve("a,b,c,d\n" + CLEAN, "--header-row 2")[0], VALUES)
 
 
-def test_three_decimals_throughout_follow_the_separator_and_say_so(read):
-    notes = []
-    assert read("u;v;a\nx;y;1,234\ny;z;2,000\n", notes=notes).values.tolist() == [[1.234], [2]]
+def test_three_decimals_throughout_follow_the_separator_and_say_so(solve):
+    answer, notes = solve("u;v;a\nx;y;1,234\ny;z;2,000\n")
+    assert_values(answer, [[1.234], [2]])
     assert "decimal comma" in notes[0]
 
 
 @pytest.mark.parametrize("header", ["from,to,2023,2024", "a,b,0,1", "u,v,0.1,0.9"])
-def test_scenarios_may_be_named_by_numbers(read, header):
-    assert read(CLEAN.replace(HEADER, header)).values.tolist() == VALUES
+def test_scenarios_may_be_named_by_numbers(solve, header):
+    assert_values(solve(CLEAN.replace(HEADER, header))[0], VALUES)
 
 
-def test_an_item_called_total_stays(read):
-    notes = []
-    table = read("firm,a\nShell,1\nEni,2\nTotal,7\n", labels=1, notes=notes)
-    assert table.labels[-1] == ("Total",) and "read as data" in notes[0]
+def test_an_item_called_total_stays(solve):
+    answer, notes = solve("firm,a\nShell,1\nEni,2\nTotal,7\n", labels=1)
+    assert answer["solution"][-1] == "Total" and "read as data" in notes[0]
 
 
-def test_limits(read, tmp_path, monkeypatch):
-    path = tmp_path / "huge.csv"
-    with path.open("wb") as file:
-        file.truncate(MAX_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 1,500,000,000 bytes"):
-        open_source(path)
-    with pytest.raises(InputError, match="limit of 2,000,000 rows"):
-        read("x\n" * 2_000_001)
+def test_limits(solve, tmp_path, monkeypatch):
+    with (tmp_path / "table.csv").open("wb") as file:
+        file.truncate(1_500_000_001)
+    assert "limit of 1,500,000,000 bytes" in solve(None, code=2)
+    assert "limit of 2,000,000 rows" in solve("x\n" * 2_000_001, code=2)
     monkeypatch.setattr(delimited, "MAX_VALUES", 5)
-    with pytest.raises(InputError, match="limit of 5 cells"):
-        read(CLEAN)
+    assert "limit of 5 cells" in solve(CLEAN, code=2)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])

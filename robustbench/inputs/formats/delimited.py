@@ -81,7 +81,7 @@ def tntp_grid(source: Source, dialect: Dialect, note: Note) -> tuple[Grid, Diale
     names += [f"column {k + 1}" for k in range(len(names), width)]  # Some headers are too short.
     lines = [""] * start + ["\t".join(names), *links]
     grid = _grid(lines, "\t", 2, replace(dialect, header_row=start + 1, decimal="."), note)
-    if (count := tntp_facts(source).get("NUMBER OF LINKS", len(grid.rows))) != len(grid.rows):
+    if (count := tntp_facts(source).get("NUMBEROFLINKS", len(grid.rows))) != len(grid.rows):
         raise InputError(f"this TNTP file announces {count} links, but has {len(grid.rows)}")
     times = [name for name in grid.names if re.match("(?i)free.?flow|fftt", name)]
     if times and not dialect.only:
@@ -91,9 +91,9 @@ def tntp_grid(source: Source, dialect: Dialect, note: Note) -> tuple[Grid, Diale
 
 
 def tntp_facts(source: Source) -> dict[str, int]:
-    """The numbers at the top of a TNTP file, by their names."""
-    facts = re.findall(r"(?m)^\s*<([A-Z ]+)>\s*(\d{1,18})", source.first_text(_TNTP_HEAD_BYTES))
-    return {name: int(number) for name, number in facts}
+    """The numbers at the top of a TNTP file, by their names without spaces."""
+    facts = re.findall(r"<([A-Z ]+)>\s*(\d{1,18})", source.first_text(_TNTP_HEAD_BYTES))
+    return {name.replace(" ", ""): int(number) for name, number in facts}
 
 
 def _with_tabs(line: str) -> str:

@@ -37,9 +37,12 @@ class _Lookup(dict[Hashable, set[int]]):
 
     def __init__(self, names: Sequence[str]) -> None:
         super().__init__({name: {number} for number, name in enumerate(names)})
-        self.names, self.likenesses = names, _LIKENESSES
-        if all(map(_SERIAL_NUMBER.search, names)):
-            self.likenesses = (_linopy_likeness, *_LIKENESSES)
+        self.names = names
+        self.are_numbered = all(map(_SERIAL_NUMBER.search, names))
+
+    @property
+    def likenesses(self) -> tuple[Callable[[str], Hashable], ...]:
+        return (_linopy_likeness, *_LIKENESSES) if self.are_numbered else _LIKENESSES
 
     @cached_property
     def _alike(self) -> dict[Hashable, set[int]]:
