@@ -32,8 +32,8 @@ grid: $(READY)
 	$(BIN)/robustbench reproduce configs/grid.toml --jobs $(JOBS) --out results/grid
 
 bench: $(READY)
-	$(BIN)/python benchmarks/peers.py --jobs $(JOBS) $(BENCH_OPTIONS)
-	$(BIN)/python benchmarks/families.py --jobs $(JOBS) $(FAMILY_OPTIONS)
+	$(BIN)/python -m benchmarks trees --jobs $(JOBS) $(BENCH_OPTIONS)
+	$(BIN)/python -m benchmarks families $(FAMILY_OPTIONS)
 
 best-known: $(READY)
-	$(BIN)/python benchmarks/best_known.py $(BEST_KNOWN_OPTIONS)
+	$(BIN)/python -m benchmarks best-known $(BEST_KNOWN_OPTIONS)

@@ -1,190 +1,268 @@
-"""The default solver on every family, each beside what a user would write instead, in one run."""
+"""The generated families: beside their peers, with alternatives, and with a part switched off."""
 
-import argparse
-import math
-import time
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
-from functools import partial
-from importlib.util import find_spec
-from statistics import geometric_mean, median
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from statistics import geometric_mean
+from typing import Any, NamedTuple
 
-import textbook
-from threadpoolctl import threadpool_limits
+import click
 
-import robustbench
-from robustbench.core.errors import InputError
-from robustbench.core.result import Limits
-from robustbench.instances.family import Family
-from robustbench.instances.recipe import Recipe
-from robustbench.solvers.auto import choose
-from robustbench.solvers.config import configure
-from robustbench.solvers.registry import SOLVERS
-from robustbench.uncertainty.cvar import CVaR
+import robustbench as rb
+from benchmarks.peers import free_milps, gurobi, scipy_loop
+from benchmarks.timing import (
+    HAS_GUROBI,
+    Arguments,
+    Method,
+    Run,
+    compare_answers,
+    draws_option,
+    generated,
+    limit_option,
+    matching,
+    numbers_option,
+    race,
+    solver_alone,
+    timed,
+    whole_call,
+)
 
 SCALES = ("third", "full", "triple")
-UNLICENSED = [
-    name
-    for name, solver in SOLVERS.items()
-    if not (name == "auto" or solver.root_only or solver.extra)
-]
-REPEAT_BELOW = 0.1
-"""A run of fewer seconds is timed five times, and the median counts."""
+CVAR = {"criterion": "cvar", "tail": 0.1}
+UNLICENSED = (
+    *("bb-sd", "bb-sd-plus", "bertsimas-sim", "path-sweep"),
+    *("scip", "highs", "scenario-generation"),
+)
+
+
+def our_gurobi(arguments: Arguments, **keywords: Any) -> dict[str, Method]:
+    """Where the textbook model would be far slower, or does not exist."""
+    return {"our gurobi solver": solver_alone(arguments, "gurobi", **keywords)}
 
 
 class Case(NamedTuple):
-    problem: str
-    uncertainty: str
+    options: str
+    """For `generate`. The size and the budget are filled in."""
     sizes: tuple[int, int, int]
     """With a third, once and three times the variables, within Gurobi's free licence."""
-    shapes: tuple[float, float, float]
-    peer: str
-    class_name: str | None = None
-    """For a class of `generate --class`, such as those with side rules."""
+    peers: Callable[..., dict[str, Method]]
+    budgets: tuple[int, int, int] = (0, 0, 0)
+    keywords: Mapping[str, Any] = {}
+    """For `solve`."""
+
+    def instance(self, draw: int, scale: str = "full") -> str:
+        size, budget = self.sizes[SCALES.index(scale)], self.budgets[SCALES.index(scale)]
+        return f"{self.options.format(size=size, budget=budget)} --draws {draw}"
 
 
-CASES = [
-    Case("selection", "scenarios", (34, 100, 300), (10, 10, 10), "Gurobi"),
-    Case("assignment", "scenarios", (14, 25, 43), (5, 5, 5), "Gurobi"),
-    Case("knapsack", "scenarios", (33, 100, 300), (10, 10, 10), "Gurobi"),
-    Case("path", "scenarios", (9, 15, 22), (10, 10, 10), "Gurobi"),
-    Case("model", "scenarios", (50, 150, 450), (10, 10, 10), "free MILP"),
-    Case("tsp", "scenarios", (17, 30, 52), (100, 100, 100), "`gurobi`"),
-    Case("selection", "budgeted", (166, 500, 1500), (17, 50, 150), "SciPy loop"),
-    Case("assignment", "budgeted", (14, 25, 43), (5, 8, 14), "SciPy loop"),
-    Case("mst", "budgeted", (17, 30, 52), (6, 10, 17), "SciPy loop"),
-    Case("path", "budgeted", (9, 15, 26), (5, 8, 14), "SciPy loop"),
-    Case("selection", "ellipsoid", (30, 90, 190), (5, 5, 5), "Gurobi"),
-    Case("mst", "ellipsoid", (8, 14, 20), (0, 0, 0), "Gurobi"),
-    Case("assignment", "polytope", (9, 15, 25), (5, 5, 5), "Gurobi"),
-    Case("mst", "cvar", (12, 20, 35), (500, 500, 500), "`gurobi`"),
-    Case("knapsack", "interval-regret", (17, 50, 150), (100, 100, 100), "`gurobi`"),
-    Case("path", "interval-regret", (100, 300, 600), (2, 2, 2), "`gurobi`", "layered"),
-]
-WITH_RULES = [
-    Case("path", "scenarios", (9, 15, 22), (10, 10, 10), "Gurobi", "capped-path"),
-    Case("assignment", "scenarios", (14, 25, 43), (5, 5, 5), "Gurobi", "capped-assignment"),
-    Case("knapsack", "scenarios", (20, 60, 180), (10, 10, 10), "Gurobi", "multi-knapsack"),
-    Case("selection", "scenarios", (40, 100, 300), (10, 10, 10), "Gurobi", "portfolio"),
-    Case("mst", "scenarios", (14, 25, 43), (50, 50, 50), "Gurobi", "bounded-tree"),
-]
-FROM_THE_LITERATURE = [
-    Case("selection", "scenarios", (10, 30, 90), (30, 30, 30), "Gurobi", "uniform"),
-    Case("selection", "scenarios", (10, 30, 90), (30, 30, 30), "Gurobi", "two-level"),
-    Case("selection", "scenarios", (10, 30, 90), (30, 30, 30), "Gurobi", "mirrored"),
-    Case("path", "interval-regret", (34, 100, 300), (2, 2, 2), "`gurobi`", "layered"),
-    Case("mst", "interval-regret", (9, 15, 26), (10, 10, 10), "`gurobi`", "interval-tree"),
-]
+def family(problem: str, uncertainty: str = "scenarios", shape: str = "") -> str:
+    return f"--problem {problem} --size {{size}} --uncertainty {uncertainty} {shape}"
 
 
-def build(case, scale, draw):
-    """Tours and CVaR's trees come from the paper's recipes."""
-    size, shape = case.sizes[scale], case.shapes[scale]
-    if case.problem == "tsp":
-        return Recipe("tsp", beta=3, nodes=size, draw=draw, scenarios=shape).build()
-    if case.uncertainty == "cvar":
-        trees = Recipe("mst", beta=2, nodes=size, draw=draw, scenarios=shape).build()
-        return replace(trees, uncertainty=CVaR(trees.uncertainty, 0.1))
-    return Family(case.problem, size, case.uncertainty, shape, draw, case.class_name).build()
+def budgeted(problem: str, sizes: tuple[int, int, int], budgets: tuple[int, int, int]) -> Case:
+    return Case(family(problem, "budgeted", "--budget {budget}"), sizes, scipy_loop, budgets)
 
 
-def ours(solver, instance, limit):
-    module, options = SOLVERS[solver].load(), configure(solver, {}).options
-    module.prepare(instance, options, lambda message: None)
-    start = time.perf_counter()
-    result = module.solve(instance, options, Limits(limit))
-    return result.objective if result.status == "optimal" else None, time.perf_counter() - start
+def named(name: str, sizes: tuple[int, int, int], peers: Any = gurobi) -> Case:
+    return Case(f"--class {name} --size {{size}}", sizes, peers)
 
 
-def whole_call(instance, limit):
-    """As a user calls it, so with the checks of the input."""
-    SOLVERS["auto"].prepare(instance, {}, lambda message: None, Limits())
-    start = time.perf_counter()
-    result = robustbench.solve(instance.problem, instance.uncertainty, time_limit=limit)
-    return result.objective if result.status == "optimal" else None, time.perf_counter() - start
-
-
-PEERS = {
-    "Gurobi": textbook.gurobi,
-    "free MILP": textbook.best_free,
-    "SciPy loop": textbook.scipy_loop,
-    "`gurobi`": partial(ours, "gurobi"),
+FAMILIES = {
+    "selection/scenarios": Case(family("selection"), (34, 100, 300), gurobi),
+    "assignment/scenarios": Case(family("assignment", shape="--scenarios 5"), (14, 25, 43), gurobi),
+    "knapsack/scenarios": Case(family("knapsack"), (33, 100, 300), gurobi),
+    "path/scenarios": Case(family("path"), (9, 15, 22), gurobi),
+    "cover/scenarios": Case(family("model"), (50, 150, 450), free_milps),
+    "tour/scenarios": Case(
+        "--problem tsp --nodes {size} --scenarios 100 --beta 3", (17, 30, 52), our_gurobi
+    ),
+    "selection/budgeted": budgeted("selection", (166, 500, 1500), (17, 50, 150)),
+    "assignment/budgeted": budgeted("assignment", (14, 25, 43), (5, 8, 14)),
+    "tree/budgeted": budgeted("mst", (17, 30, 52), (6, 10, 17)),
+    "path/budgeted": budgeted("path", (9, 15, 26), (5, 8, 14)),
+    "selection/ellipsoid": Case(
+        family("selection", "ellipsoid", "--factors 5"), (30, 90, 190), gurobi
+    ),
+    "tree/ellipsoid": Case(family("mst", "ellipsoid"), (8, 14, 20), gurobi),
+    "assignment/polytope": Case(family("assignment", "polytope"), (9, 15, 25), gurobi),
+    "tree/cvar": Case(
+        "--nodes {size} --scenarios 500 --beta 2", (12, 20, 35), our_gurobi, keywords=CVAR
+    ),
+    "knapsack/regret": Case(family("knapsack", "interval-regret"), (17, 50, 150), our_gurobi),
+    "path/regret": named("layered", (100, 300, 600), our_gurobi),
 }
+WITH_RULES = {
+    "capped-path": named("capped-path", (9, 15, 22)),
+    "capped-assignment": named("capped-assignment", (14, 25, 43)),
+    "multi-knapsack": named("multi-knapsack", (20, 60, 180)),
+    "portfolio": named("portfolio", (40, 100, 300)),
+    "bounded-tree": named("bounded-tree", (14, 25, 43)),
+}
+FROM_THE_LITERATURE = {
+    "uniform": named("uniform", (10, 30, 90)),
+    "two-level": named("two-level", (10, 30, 90)),
+    "mirrored": named("mirrored", (10, 30, 90)),
+    "layered": named("layered", (34, 100, 300), our_gurobi),
+    "interval-tree": named("interval-tree", (9, 15, 26), our_gurobi),
+}
+GROUPS = {"families": FAMILIES, "rules": WITH_RULES, "literature": FROM_THE_LITERATURE}
+only_option = click.option("--only", default="", help="A part of a family's name.")
 
 
-def timed(method, make, limit):
-    """Each run gets a fresh instance, so that nothing is kept from an earlier one."""
-    value, seconds = method(make(), limit)
-    if seconds < REPEAT_BELOW and value is not None:
-        seconds = median(method(make(), limit)[1] for _ in range(5))
-    return value, seconds
+@click.command()
+@click.option("--group", type=click.Choice(GROUPS), default="families")
+@only_option
+@click.option("--scale", type=click.Choice(SCALES), default="full", help="Of the variables.")
+@click.option("--rivals", is_flag=True, help="Also compare auto with our other solvers.")
+@draws_option
+@limit_option(20)
+def families(
+    group: str, only: str, scale: str, rivals: bool, draws: list[int], limit: float
+) -> None:
+    """The default solver on every family, beside what a user would write instead.
 
-
-def best_rival(make, seconds):
-    """The least time of the solvers that `auto` passed over, if one takes at most `seconds`."""
-    times = [math.inf]
-    for solver in set(UNLICENSED) - {choose(make(), Limits())}:
-        try:
-            value, spent = timed(partial(ours, solver), make, seconds)
-        except InputError:
+    The ratio is the time of the fastest peer on each instance over that of the whole call of
+    `solve`. All figures are geometric means over the draws.
+    """
+    ratios = []
+    for name in matching(GROUPS[group], only):
+        case = GROUPS[group][name]
+        if case.peers in (gurobi, our_gurobi) and not HAS_GUROBI:
+            print(f"{name} is left out, since its peer needs the extra `gurobi`.")
             continue
-        times += [] if value is None else [spent]
-    return min(times)
+        races, own_ratios, over_rivals = [], [], []
+        for draw in draws:
+            arguments = generated(case.instance(draw, scale))
+            peers = case.peers(arguments, **case.keywords)
+            methods = {"auto": whole_call(arguments, **case.keywords), **peers}
+            runs = race(f"{name}, draw {draw}", methods, limit, tolerance=1e-5)
+            races.append(runs)
+            own_ratios.append(min(runs[peer].seconds for peer in peers) / runs["auto"].seconds)
+            if rivals:
+                over_rivals.append(_over_best_rival(name, arguments, case, runs["auto"]))
+        ratios.append(geometric_mean(own_ratios))
+        size = case.sizes[SCALES.index(scale)]
+        print(f"{name}, size {size}: auto is {ratios[-1]:.3g} times as fast")
+        print_times(races)
+        if rivals:
+            print(f"    auto takes {geometric_mean(over_rivals):.2f} times our best solver's time")
+    if ratios:
+        print(f"The geometric mean of the {len(ratios)} ratios is {geometric_mean(ratios):.3g}.")
 
 
-def measure(case, scale, arguments):
-    own, peer, rival, stops = [], [], [], [0, 0]
-    with threadpool_limits(1):
-        whole_call(build(case, 0, 1), 0.05)  # The first call also imports modules.
-        for draw in arguments.draws:
-            make = partial(build, case, scale, draw)
-            mine = timed(whole_call, make, arguments.limit)
-            theirs = timed(PEERS[case.peer], make, arguments.limit)
-            if None not in (mine[0], theirs[0]):
-                assert math.isclose(mine[0], theirs[0], rel_tol=1e-5), (make().name, mine, theirs)
-            own.append(mine[1])
-            peer.append(theirs[1])
-            stops = [stops[0] + (mine[0] is None), stops[1] + (theirs[0] is None)]
-            if arguments.rivals:
-                rival.append(min(best_rival(make, 2 * mine[1]), mine[1]))
-    own, peer = geometric_mean(own), geometric_mean(peer)
-    name = case.class_name or case.problem
-    family = f"{name} {case.sizes[scale]}, {case.uncertainty} {case.shapes[scale]}"
-    line = (
-        f"{family:36}{case.peer:11}{own:9.3g}{peer:9.3g}{peer / own:8.3g}{stops[0]:6}{stops[1]:3}"
-    )
-    return line + (f"{own / geometric_mean(rival):12.2f}" if rival else ""), peer / own
+def print_times(races: list[dict[str, Run]]) -> None:
+    for label in races[0]:
+        seconds = geometric_mean(runs[label].seconds for runs in races)
+        stopped = sum(not runs[label].is_proven for runs in races)
+        note = f", {stopped} of {len(races)} stopped at the limit" if stopped else ""
+        print(f"    {label:26}{seconds:9.3g} s{note}", flush=True)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="a problem, a set, or both as problem/set")
-    parser.add_argument("--rules", action="store_true", help="the families with side rules")
-    parser.add_argument("--classes", action="store_true", help="the classes from the literature")
-    parser.add_argument("--scales", nargs="+", choices=SCALES, default=["full"])
-    parser.add_argument("--draws", type=int, nargs="+", default=[11, 12, 13])
-    parser.add_argument("--limit", type=float, default=20.0, help="seconds for each run")
-    parser.add_argument("--rivals", action="store_true", help="compare auto with our other solvers")
-    parser.add_argument("--jobs", type=int, default=1)
-    arguments = parser.parse_args()
-    cases = WITH_RULES if arguments.rules else FROM_THE_LITERATURE if arguments.classes else CASES
-    cases = [case for case in cases if arguments.only in f"{case.problem}/{case.uncertainty}"]
-    if not find_spec("gurobipy"):
-        print("The families whose peer is Gurobi are left out; they need the extra `gurobi`.")
-        cases = [case for case in cases if "gurobi" not in case.peer.lower()]
-    header = f"{'family':36}{'peer':11}{'auto, s':>9}{'peer, s':>9}{'ratio':>8}{'stopped':>9}"
-    print(header + "  auto / best" * arguments.rivals)
-    with ProcessPoolExecutor(arguments.jobs) as pool:
-        grid = ((case, SCALES.index(scale)) for scale in arguments.scales for case in cases)
-        futures = [pool.submit(measure, *cell, arguments) for cell in grid]
-        for future in futures:
-            print(future.result()[0], flush=True)
-    if arguments.rules and futures:
-        print(
-            f"The ratios' geometric mean is {geometric_mean(f.result()[1] for f in futures):.3g}."
-        )
+def _over_best_rival(name: str, arguments: Arguments, case: Case, auto: Run) -> float:
+    """A solver that `auto` passed over gets twice its time."""
+    chosen = rb.solve(*arguments(), time_limit=auto.seconds, **case.keywords).method
+    runs = {"auto": auto}
+    for solver in set(UNLICENSED) - {chosen}:
+        with suppress(rb.InputError):  # This solver does not take the instance.
+            method = solver_alone(arguments, solver, **case.keywords)
+            runs[solver] = timed(method, 2 * auto.seconds)
+    compare_answers(name, runs, tolerance=1e-5)
+    return auto.seconds / min(run.seconds for run in runs.values())
 
 
-if __name__ == "__main__":
-    main()
+@click.command()
+@only_option
+@draws_option
+@limit_option(60)
+def alternatives(only: str, draws: list[int], limit: float) -> None:
+    """Ten alternatives beside one solve, on the families with scenarios."""
+    for name in matching((name for name in FAMILIES if name.endswith("/scenarios")), only):
+        races = []
+        for draw in draws:
+            arguments = generated(FAMILIES[name].instance(draw))
+            methods = {"one": whole_call(arguments), "ten": whole_call(arguments, alternatives=10)}
+            races.append(race(name, methods, limit))
+        ratio = geometric_mean(runs["ten"].seconds / runs["one"].seconds for runs in races)
+        print(f"{name}: ten take {ratio:.1f} times one solve")
+        print_times(races)
+
+
+@click.command()
+@numbers_option("--beta", "1,2,3")
+@draws_option
+@limit_option(10)
+def cvar(beta: list[int], draws: list[int], limit: float) -> None:
+    """A CVaR of 500 scenarios on the paper's 20-node trees, beside our MILP solvers."""
+    for value in beta:
+        names = [f"mst-n20-m500-b{value}-d{draw}" for draw in draws]
+        print(f"beta {value}")
+        print_times([race(name, our_solvers(generated(name), **CVAR), limit) for name in names])
+
+
+def our_solvers(arguments: Arguments, **keywords: Any) -> dict[str, Method]:
+    solvers = ["auto", "scip", "highs", *(["gurobi"] if HAS_GUROBI else [])]
+    return {solver: solver_alone(arguments, solver, **keywords) for solver in solvers}
+
+
+PARTS = (
+    *("outer_relaxation", "reduced_cost_fixing", "pseudo_costs", "local_search"),
+    *("lazy_scenarios", "round_bounds", "inherit_basis", "smoothing", "weakest_first"),
+)
+FOR_PARTS = {
+    "tree 20, 100 scenarios": "--nodes 20 --scenarios 100 --beta 2",
+    "tour 15, 100 scenarios": "--problem tsp --nodes 15 --scenarios 100 --beta 3",
+    "selection 100, 5 scenarios": "--problem selection --size 100 --scenarios 5",
+    "selection 500, 2 scenarios": "--problem selection --size 500 --scenarios 2",
+    "assignment 25, 5 scenarios": "--problem assignment --size 25 --scenarios 5",
+    "assignment 7, 500 scenarios": "--problem assignment --size 7 --scenarios 500",
+    "path 15, 10 scenarios": "--problem path --size 15 --scenarios 10",
+    "path 8, 500 scenarios": "--problem path --size 8 --scenarios 500",
+    "assignment 7, CVaR": "--problem assignment --size 7 --uncertainty cvar --scenarios 50",
+    "assignment 15, polytope": "--problem assignment --size 15 --uncertainty polytope",
+    "selection 90, ellipsoid": "--problem selection --size 90 --uncertainty ellipsoid --factors 5",
+    "assignment 15, regret": "--problem assignment --size 15 --uncertainty interval-regret",
+    "selection 40, 10 scenarios, as a black box": "--problem selection --size 40",
+    "path 10, 10 scenarios, as a black box": "--problem path --size 10",
+}
+BLACK_BOX = {"reduced_cost_fixing": False, "local_search": False, "outer_relaxation": False}
+"""The parts that need more of an oracle than a user's function offers."""
+
+
+@click.command()
+@click.option("--part", "chosen", type=click.Choice(PARTS), multiple=True, help="[default: all]")
+@only_option
+@click.option("--master", is_flag=True, help="Also put HiGHS in place of the dense simplex.")
+@draws_option
+@limit_option(1)
+def parts(chosen: tuple[str, ...], only: str, master: bool, draws: list[int], limit: float) -> None:
+    """What each part of bb-sd-plus gains.
+
+    An entry is the time without the part over the time with it, and in brackets the same for the
+    tree nodes. A run that reaches the limit understates its ratio. `weakest_first` acts only in
+    long searches, so it is judged by the gap that is left after twice the limit.
+    """
+    chosen = chosen or PARTS
+    variants: dict[str, dict[str, Any]] = {
+        f"without {part}": {part: False} for part in chosen if part != "weakest_first"
+    }
+    if master:
+        variants["with HiGHS"] = {"master": "highs"}
+    for name in matching(FOR_PARTS, only) if variants else ():
+        shared = BLACK_BOX if name.endswith("black box") else {}
+        races = []
+        for draw in draws:
+            arguments = generated(f"{FOR_PARTS[name]} --draws {draw}")
+            methods = {
+                label: solver_alone(arguments, "bb-sd-plus", **(shared | options))
+                for label, options in ({"all": {}} | variants).items()
+            }
+            races.append(race(name, methods, limit, tolerance=1e-6))
+        print(f"{name}: {geometric_mean(runs['all'].seconds for runs in races):.3f} s")
+        for label in variants:
+            seconds = geometric_mean(runs[label].seconds / runs["all"].seconds for runs in races)
+            nodes = geometric_mean(runs[label].nodes / runs["all"].nodes for runs in races)
+            print(f"    {label:28} x{seconds:.2f} (x{nodes:.2f})", flush=True)
+    if "weakest_first" in chosen:
+        name = f"mst-n40-m100-b3-d{draws[0]}"
+        for is_on in (True, False):
+            run = timed(solver_alone(generated(name), "bb-sd-plus", weakest_first=is_on), 2 * limit)
+            print(f"{name}, weakest_first={is_on}: a gap of {1 - run.bound / run.objective:.2%}")

@@ -1,6 +1,5 @@
 """Kill a campaign with `kill -9` at random moments, and compare it with an undisturbed one."""
 
-import argparse
 import random
 import subprocess
 import sys
@@ -9,10 +8,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import click
 import pandas as pd
 import psutil
-
-from robustbench.instances.suite import Suite, generate
 
 MEASURED = ["time", "cpu_time", "peak_memory", "oracle_time", "master_time", "incumbents"]
 
@@ -51,24 +49,25 @@ def kill_once(command: list[str], out: Path, rng: random.Random) -> bool:
     return True
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=20)
-    parser.add_argument("--solver", action="append")
-    arguments, rng = parser.parse_args(), random.Random(0)
+@click.command()
+@click.option("--kills", default=20)
+@click.option("--solver", "solvers", multiple=True, default=["bb-sd", "sd"])
+def kill_campaign(kills: int, solvers: tuple[str, ...]) -> None:
+    """Kill a campaign at random moments, and compare its rows with an undisturbed one's."""
+    robustbench, rng = [sys.executable, "-m", "robustbench"], random.Random(0)
     with tempfile.TemporaryDirectory() as scratch:
         instances, calm, killed = (Path(scratch, name) for name in ("instances", "calm", "killed"))
-        draws = tuple(range(1, 4 * arguments.kills + 1))
-        generate(Suite(nodes=(14,), scenarios=(10,), beta=(1, 2, 3), draws=draws), instances)
-        command = [sys.executable, "-m", "robustbench", "run", str(instances), "--jobs", "2"]
-        command += [f"--solver={name}" for name in arguments.solver or ("bb-sd", "sd")] + ["--out"]
+        generate = ["generate", "--nodes=14", f"--draws=1-{4 * kills}", f"--out={instances}"]
+        subprocess.run([*robustbench, *generate], check=True, capture_output=True)
+        command = [*robustbench, "run", str(instances), "--jobs", "2"]
+        command += [f"--solver={name}" for name in solvers] + ["--out"]
         subprocess.run([*command, str(calm)], check=True, capture_output=True)
-        kills = sum(kill_once([*command, str(killed)], killed, rng) for _ in range(arguments.kills))
+        done = sum(kill_once([*command, str(killed)], killed, rng) for _ in range(kills))
         subprocess.run([*command, str(killed)], check=True, capture_output=True)
         expected, got = (pd.read_csv(f / "runs.csv").drop(columns=MEASURED) for f in (calm, killed))
         pd.testing.assert_frame_equal(got, expected, check_exact=True)
-        print(f"{kills} kills: the same {len(got)} rows as undisturbed, and no process left behind")
+        print(f"{done} kills: the same {len(got)} rows as undisturbed, and no process left behind")
 
 
-if __name__ == "__main__":
-    main()
+if __name__ == "__main__":  # The tests run this file.
+    kill_campaign()

@@ -1,0 +1,32 @@
+"""`python -m benchmarks NAME`"""
+
+import click
+from threadpoolctl import threadpool_limits
+
+from benchmarks import against, families, kill_resume, long_solves, models, overheads, paper, public
+from robustbench import InputError
+
+TOPICS = (against, families, kill_resume, long_solves, models, overheads, paper, public)
+
+
+@click.group(context_settings={"show_default": True, "terminal_width": 100})
+def main() -> None:
+    """Measure robustbench. Every benchmark ends with exit code 1 if it meets a wrong answer.
+
+    Those that are only instances and solvers are configs in benchmarks/configs, for
+    `robustbench reproduce`.
+    """
+
+
+for topic in TOPICS:
+    for command in vars(topic).values():
+        if isinstance(command, click.Command):
+            main.add_command(command)
+
+if __name__ == "__main__":
+    try:
+        with threadpool_limits(1):
+            main(prog_name="python -m benchmarks")
+    except InputError as error:
+        click.echo(f"Error: {error}", err=True)
+        raise SystemExit(2) from None

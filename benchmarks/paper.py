@@ -1,0 +1,252 @@
+"""The paper's trees and tours: solvers, oracles, proofs, and the results that are published."""
+
+import math
+import shutil
+import subprocess
+import sys
+import time
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+import click
+import highspy
+import numpy as np
+import pandas as pd
+
+import robustbench as rb
+from benchmarks.peers import run_highs
+from benchmarks.timing import (
+    COMMAND,
+    FOLDER,
+    HAS_GUROBI,
+    ROOT,
+    Run,
+    cpu_seconds,
+    generated,
+    in_this_process,
+    limit_option,
+    race,
+    scratch_file,
+)
+from robustbench.campaign.archive import write_archive
+from robustbench.campaign.best_known import improve, paper_instances
+from robustbench.campaign.best_known_proofs import prove_all
+from robustbench.campaign.store import Store
+
+PROOF_CELLS = (
+    *("mst-n50-m10-b3", "mst-n30-m100-b3", "mst-n50-m100-b2", "mst-n20-m1000-b3"),
+    *("mst-n30-m1000-b2", "mst-n60-m1000-b1", "tsp-n40-m100-b3", "tsp-n30-m1000-b3"),
+)
+PUBLISHED_TABLES = ("table?", "speedup", "summary", "totals")
+PUBLISHED = (
+    *(f"tables/{name}.{suffix}" for name in PUBLISHED_TABLES for suffix in ("csv", "md")),
+    *("profiles/*.png", "report.html", "runs.csv"),
+)
+
+
+@click.command()
+@click.option(
+    "--config",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    default=ROOT / "benchmarks/configs/trees.toml",
+    show_default="benchmarks/configs/trees.toml",
+)
+@click.option("--jobs", default=1, help="How many runs to make at once.")
+def trees(config: Path, jobs: int) -> None:
+    """BB-SD beside our MILP solvers, on the 20 sizes of the reference trees.
+
+    It runs the config in a new folder, adds gurobi if that is installed, and verifies all runs.
+    """
+    out = scratch_file("results")
+
+    def robustbench(*words: object) -> None:
+        if code := subprocess.run([*COMMAND, *map(str, words)], stdout=subprocess.PIPE).returncode:
+            raise SystemExit(code)
+
+    robustbench("reproduce", config, "--jobs", jobs, "--out", out)
+    limit = pd.read_csv(out / "runs.csv")["time_limit"].max()
+    if HAS_GUROBI:
+        options = ("--solver", "gurobi", "--time-limit", limit, "--jobs", jobs, "--out", out)
+        robustbench("run", out / "instances", *options)
+    robustbench("verify", out)
+    runs = pd.read_csv(out / "runs.csv")
+    runs["solved"] = runs["status"] == "optimal"
+    runs["charged"] = runs["time"].where(runs["solved"], limit)
+    summary = runs.groupby("solver").agg(
+        solved=("solved", "sum"), seconds=("charged", geometric_mean), slowest=("charged", "max")
+    )
+    print(summary.to_string(float_format="{:.3g}".format))
+    times = runs.pivot(index="instance", columns="solver", values="charged")
+    times["the better of scip and highs"] = times.filter(["scip", "highs"]).min(axis=1)
+    for ours in times.filter(["bb-sd", "bb-sd-plus"]):
+        for other in times.columns.difference([ours, "bb-sd-plus"]):
+            ratios = times[other] / times[ours]
+            line = f"{ours} is {geometric_mean(ratios):.1f} times as fast as {other}"
+            if (is_slow := times[other] > 0.1).any():
+                line += f"; at least {ratios[is_slow].min():.1f} times where that takes over 0.1 s"
+            print(line)
+
+
+class HighsTours:
+    """An oracle that keeps its cuts and basis. It separates on the LP, and then on the MILP."""
+
+    def __init__(self, problem: Any) -> None:
+        self.problem, self.highs = problem, highspy.Highs()
+        self.columns = np.arange(problem.size, dtype=np.int32)
+        for option, value in (("output_flag", False), ("threads", 1), ("mip_rel_gap", 0.0)):
+            self.highs.setOptionValue(option, value)
+        self.highs.addVars(problem.size, np.zeros(problem.size), np.ones(problem.size))
+        self._add(problem.constraints())
+
+    def _add(self, rows: list[Any]) -> bool:
+        for row in rows:
+            self.highs.addRow(row.lower, row.upper, len(row.indices), row.indices, row.coefficients)
+        return bool(rows)
+
+    def __call__(self, cost: np.ndarray) -> np.ndarray:
+        size = len(self.columns)
+        self.highs.changeColsCost(size, self.columns, cost)
+        for integer in (0, 1):
+            self.highs.changeColsIntegrality(size, self.columns, np.full(size, integer, np.uint8))
+            while True:
+                run_highs(self.highs)
+                x = np.array(self.highs.getSolution().col_value)
+                if not self._add(self.problem.separate(x)):
+                    break
+            if np.allclose(x, x.round(), atol=1e-6):
+                break
+        return x.round()
+
+
+@click.command()
+@click.argument("names", nargs=-1)
+@limit_option(120)
+def tour_oracles(names: tuple[str, ...], limit: float) -> None:
+    """SD's root bound with the built-in tour oracle, and with branch and cut over HiGHS.
+
+    NAMES are tsp-gr24-m100-b2 and tsp-gr48-m100-b2 unless given, which need the TSPLIB files.
+    """
+
+    def root(name: str, in_highs: bool, limit: float) -> Run:
+        problem, scenarios = generated(name)()
+        oracle, start = HighsTours(problem) if in_highs else problem, time.perf_counter()
+        result = rb.relax(oracle, scenarios, drop="d0", time_limit=limit)
+        seconds, is_proven = time.perf_counter() - start, result.status == "optimal"
+        return Run(result.bound if is_proven else math.inf, result.bound, is_proven, seconds)
+
+    for name in names or ("tsp-gr24-m100-b2", "tsp-gr48-m100-b2"):
+        methods = {"built-in": partial(root, name, False), "HiGHS": partial(root, name, True)}
+        ours, theirs = race(name, methods, limit, tolerance=1e-6).values()
+        ratio = f"{'' if theirs.is_proven else 'over '}{theirs.seconds / ours.seconds:.0f}"
+        print(f"{name}: {ours.bound:.2f} in {ours.seconds:.3f} s, and {ratio} times that in HiGHS")
+
+
+@click.command()
+@click.option("--cell", "cells", multiple=True, default=PROOF_CELLS, show_default="eight")
+@click.option("--paper", metavar="PATTERN", help="All of the paper's instances such as 'tsp-*'.")
+@click.option("--least", default=1.0, help="Seconds of a plain solve.")
+@click.option("--most", default=6.0, help="Seconds of a plain solve.")
+def proofs(cells: tuple[str, ...], paper: str | None, least: float, most: float) -> None:
+    """The CPU time of writing and of checking a proof, as multiples of a plain solve's.
+
+    In each cell it takes the first draw beyond 10 whose plain solve needs from --least to --most.
+    """
+    choices = [[f"{cell}-d{draw}" for draw in range(11, 19)] for cell in cells]
+    if paper:
+        choices = [[name] for name in paper_instances() if fnmatch(name, paper)]
+    ratios = []
+    for names in choices:
+        if found := next(filter(None, (_proof_costs(name, least, most) for name in names)), None):
+            ratios.append(found)
+    if not ratios:
+        raise click.UsageError(f"no instance takes from {least} to {most} s")
+    writing, checking = map(geometric_mean, zip(*ratios, strict=True))
+    print(f"in the geometric mean: writing x{writing:.2f}, checking x{checking:.2f}")
+
+
+def _proof_costs(name: str, least: float, most: float) -> tuple[float, float] | None:
+    solve, path = partial(rb.solve, *generated(name)()), scratch_file("proof")
+    check = partial(in_this_process, "verify", path)
+    solve(proof=path, time_limit=0.1)  # This and the check load all compiled code.
+    check()
+    result = solve(time_limit=most)
+    if result.status != "optimal" or result.time < least:
+        return None
+    # The two solves differ by less than a busy machine varies, so the least of three counts.
+    proven, turns = [], []
+    for _ in range(3):
+        turns.append((cpu_seconds(solve), cpu_seconds(lambda: proven.append(solve(proof=path)))))
+    plain, writing = np.min(turns, axis=0)
+    checking, size = cpu_seconds(check), path.stat().st_size
+    if "optimal" not in (verdict := check()):
+        raise click.ClickException(f"{name}: {verdict}")
+    print(
+        f"{name}: {plain:.1f} s, writing x{writing / plain:.2f}, checking x{checking / plain:.2f}, "
+        f"{size / 1e6:.1f} MB, {size / proven[-1].tree_nodes:.0f} bytes for each node",
+        flush=True,
+    )
+    return writing / plain, checking / plain
+
+
+@click.command()
+@click.option(
+    "--file", type=click.Path(path_type=Path), default="results/published/best_known.json"
+)
+@click.option("--checkpoints", type=click.Path(path_type=Path), default="results/checkpoints")
+@click.option("--minutes", default=math.inf, help="In all.")
+@click.option("--first-turn", default=1.0, help="Seconds; later turns double.")
+@click.option("--threads", default=0, help="0 takes all cores.")
+@click.option("--only", default="*", help="A pattern of names, such as 'mst-n60-*'.")
+@click.option(
+    "--prove",
+    type=float,
+    metavar="SECONDS",
+    help="Check a proof of each optimum that has none, with this limit for each.",
+)
+def best_known(
+    file: Path,
+    checkpoints: Path,
+    minutes: float,
+    first_turn: float,
+    threads: int,
+    only: str,
+    prove: float | None,
+) -> None:
+    """Improve the best known solutions and bounds of the paper's instances.
+
+    It can be stopped at any time, and goes on from its checkpoints.
+    """
+    names = [name for name in paper_instances() if fnmatch(name, only)]
+    note = partial(print, file=sys.stderr)
+    if prove:
+        entries = prove_all(file, names, 60 * minutes, rb.Limits(prove, threads=threads), note)
+    else:
+        entries = improve(file, names, checkpoints, 60 * minutes, first_turn, threads, note)
+    for problem in ("mst", "tsp"):
+        own = [entry for name, entry in entries.items() if name.startswith(problem)]
+        proven, checked = sum(e.status == "optimal" for e in own), sum(e.proof_checked for e in own)
+        print(f"{problem}: {proven} proven, {checked} of them checked, {len(own) - proven} open")
+
+
+@click.command()
+@click.argument("results", type=FOLDER)
+def publish(results: Path) -> None:
+    """Copy a finished campaign's runs, main tables and figures to results/published.
+
+    RESULTS is a folder such as results/grid, which keeps its name.
+    """
+    if not Store(results).runs.is_dir():
+        raise click.UsageError(f"{results} has no folder of runs")
+    target = Path("results/published") / results.resolve().name
+    target.mkdir(parents=True, exist_ok=True)
+    write_archive(Store(target).archive, Store(results).records())
+    for pattern in PUBLISHED:
+        for old in target.glob(pattern):
+            old.unlink()
+        for path in results.glob(pattern):
+            copy = target / path.relative_to(results)
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copyfile(path, copy)
