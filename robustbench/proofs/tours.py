@@ -7,11 +7,11 @@ search has relied on it, this small branch and bound in HiGHS proves the bound a
 import math
 import time
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.highs import Highs, HighsModelStatus
 from robustbench.problems.graph import Graph
 from robustbench.problems.tsp.min_cut import light_cuts
 from robustbench.proofs.trail import BOUND, BRANCH, CLOSE, DUALS, WEIGH
@@ -29,11 +29,8 @@ class TourProver:
         self._edges = np.arange(self._size, dtype=np.int32)
         self._cuts: list[NDArray[np.bool_]] = []
         self._rows: list[Floats] = []
-        self._highs = highspy.Highs()
-        for name, value in (("output_flag", False), ("presolve", "off")):
-            self._highs.setOptionValue(name, value)
-        self._highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
-        self._highs.addVars(self._size, np.zeros(self._size), np.ones(self._size))
+        self._highs = Highs(presolve="off", dual_feasibility_tolerance=1e-10)
+        self._highs.add_variables(np.zeros(self._size), np.ones(self._size))
         for node in range(graph.nodes):
             self._add_row((graph.edges == node).sum(axis=1), 2)
 
@@ -70,7 +67,7 @@ class TourProver:
         )
         unit = float(np.abs(costs).max()) or 1.0
         while is_feasible := self._run(costs / unit, has_slacks=False):
-            point = np.array(self._highs.getSolution().col_value[: self._size])
+            point = self._highs.point()[: self._size]
             if not self._add_cuts(point):
                 break
         if not is_feasible:
@@ -80,7 +77,7 @@ class TourProver:
                 self._greatest_entry / 8,
             )
             self._run(costs, has_slacks=True)
-        duals = unit * np.array(self._highs.getSolution().row_dual)
+        duals = unit * self._highs.duals()
         duals[self._graph.nodes :] = duals[self._graph.nodes :].clip(min=0)
         used = np.flatnonzero(duals)
         reduced = costs - sum(duals[k] * self._rows[k] for k in used)
@@ -92,11 +89,10 @@ class TourProver:
     def _run(self, costs: Floats, has_slacks: bool) -> bool:
         count = 2 * len(self._rows)
         slacks = np.arange(self._size, self._size + count, dtype=np.int32)
-        self._highs.changeColsCost(self._size, self._edges, costs)
+        self._highs.set_costs(costs)
         most = np.full(count, math.inf if has_slacks else 0.0)
         self._highs.changeColsBounds(count, slacks, np.zeros(count), most)
-        self._highs.run()
-        return self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return self._highs.run_to_end() == HighsModelStatus.kOptimal
 
     def _add_cuts(self, point: Floats) -> bool:
         graph, support = self._graph, np.flatnonzero(point > _INTEGRAL).astype(np.int32)

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from highspy import HighsModelStatus
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats
 from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError, OracleError
+from robustbench.core.highs import HighsModelStatus
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import HasRows

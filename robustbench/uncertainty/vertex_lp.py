@@ -1,12 +1,13 @@
-"""The LP beneath the reference SIM-Os of scenarios and of polyhedral sets, kept warm in HiGHS."""
+"""The LP beneath the reference SIM-O, kept warm in HiGHS."""
 
 from collections.abc import Callable
 
-import highspy
 import numpy as np
+from highspy import HighsBasisStatus, ObjSense
 from scipy.sparse import csr_array
 
 from robustbench.core.arrays import Floats
+from robustbench.core.highs import Highs, HighsModelStatus
 
 LP_TOLERANCE = 1e-9
 DUAL, PRIMAL = 1, 4
@@ -20,32 +21,29 @@ _DRIFT = 1e3
 
 def box_lp(
     lower: Floats, upper: Floats, rows: Floats | csr_array, limits: Floats, equations: bool = False
-) -> highspy.Highs:
+) -> Highs:
     """A silent LP that maximises over a box and rows. It has no objective yet."""
-    lp = highspy.Highs()
-    lp.setOptionValue("output_flag", False)
-    lp.setOptionValue("presolve", "off")
-    lp.setOptionValue("solver", "simplex")
-    # Devex pricing: steepest-edge weights cost more to set up than the few pivots of a call.
-    lp.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-    lp.setOptionValue("simplex_iteration_limit", 1_000_000)
-    lp.setOptionValue("primal_feasibility_tolerance", LP_TOLERANCE)
-    lp.setOptionValue("dual_feasibility_tolerance", LP_TOLERANCE)
-    lp.setOptionValue("small_matrix_value", 1e-12)
-    lp.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    rows, count = csr_array(rows), len(limits)
-    lowest = limits if equations else np.full(count, -np.inf)
-    lp.addVars(len(lower), lower, upper)
-    lp.addRows(count, lowest, limits, rows.nnz, rows.indptr, rows.indices, rows.data)
+    lp = Highs(
+        presolve="off",
+        solver="simplex",
+        # Devex pricing: steepest-edge weights cost more to set up than the few pivots of a call.
+        simplex_dual_edge_weight_strategy=1,
+        simplex_iteration_limit=1_000_000,
+        primal_feasibility_tolerance=LP_TOLERANCE,
+        dual_feasibility_tolerance=LP_TOLERANCE,
+        small_matrix_value=1e-12,
+    )
+    lp.changeObjectiveSense(ObjSense.kMaximize)
+    lp.add_variables(lower, upper)
+    lp.add_rows(csr_array(rows), limits if equations else np.full(len(limits), -np.inf), limits)
     return lp
 
 
-def run_lp(lp: highspy.Highs, first_method: int = DUAL) -> bool:
+def run_lp(lp: Highs, first_method: int = DUAL) -> bool:
     """Solve from the last basis, then from scratch if need be. True if it found an optimum."""
     for method in (first_method, DUAL, PRIMAL):
         lp.setOptionValue("simplex_strategy", method)
-        lp.run()
-        if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        if lp.run_to_end() == HighsModelStatus.kOptimal:
             return True
         lp.clearSolver()
     return False
@@ -64,7 +62,7 @@ class VertexLP:
     with the columns z and the rows that describe their set.
     """
 
-    def __init__(self, lp: highspy.Highs, payoffs: Callable[[Floats], Floats]) -> None:
+    def __init__(self, lp: Highs, payoffs: Callable[[Floats], Floats]) -> None:
         self.lp = lp
         self.payoffs = payoffs
         self.first_row = lp.getNumRow()
@@ -119,8 +117,7 @@ class VertexLP:
         idle = {
             row
             for key, row in self.rows.items()
-            if key not in wanted
-            and (not basis.valid or statuses[row] == highspy.HighsBasisStatus.kBasic)
+            if key not in wanted and (not basis.valid or statuses[row] == HighsBasisStatus.kBasic)
         }
         self.lp.deleteRows(len(idle), np.array(sorted(idle), dtype=np.int32) + self.first_row)
         kept = {key: row for key, row in self.rows.items() if row not in idle}

@@ -3,15 +3,16 @@
 import math
 from typing import Any
 
-import highspy
 import numpy as np
-from highspy import HighsModelStatus, HighsStatus
+from highspy import kSolutionStatusFeasible
 
 from robustbench.core.errors import OracleError
+from robustbench.core.highs import Highs, HighsModelStatus
 from robustbench.problems.model.background import run_in_background
-from robustbench.problems.rows import Row, pack_rows
+from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Ending
 from robustbench.solvers.milp.program import Program
+from robustbench.uncertainty.milp.formulation import stack
 
 FEASIBILITY = 1e-6
 """The default tolerance of HiGHS for a MILP."""
@@ -44,14 +45,13 @@ class HighsModel:
     """A program in HiGHS, solved in a thread so that this one sees the clock and Ctrl-C."""
 
     def __init__(self, attempt: Attempt, program: Program) -> None:
-        self.attempt, self.highs = attempt, highspy.Highs()
-        self.is_left_running = False
-        self._set(self._options())
+        self.attempt, self.is_left_running = attempt, False
+        self.highs = Highs(**self._options())
         lower, upper, integer = program.domain
-        columns, whole = np.arange(len(lower)), np.flatnonzero(integer)
+        whole = np.flatnonzero(integer)
         self.is_milp = bool(whole.size)
-        self._check(self.highs.addVars(len(columns), lower, upper))
-        self._check(self.highs.changeColsCost(len(columns), columns, program.costs))
+        self.highs.add_variables(lower, upper)
+        self.highs.set_costs(program.costs)
         self.highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
         self.add_rows(program.rows)
         if self.is_milp:
@@ -61,8 +61,6 @@ class HighsModel:
     def _options(self) -> dict[str, Any]:
         attempt = self.attempt
         options = {
-            "output_flag": False,
-            "threads": 1,
             "random_seed": attempt.options.solver_seed,
             "mip_rel_gap": 0.0,
             "mip_abs_gap": attempt.gap,
@@ -75,21 +73,12 @@ class HighsModel:
             options["mip_max_nodes"] = int(attempt.node_limit)
         return options | (_LEAN if attempt.is_lean else {}) | (_CAREFUL if attempt.careful else {})
 
-    def _set(self, options: dict[str, Any]) -> None:
-        """An older HiGHS ignores the options that it lacks, which only cost time."""
-        for name, value in options.items():
-            self.highs.setOptionValue(name, value)
-
     def add_rows(self, rows: list[Row]) -> None:
-        packed = pack_rows(rows)
-        entries = packed["starts"][:-1], packed["indices"], packed["coefficients"]
-        sides = packed["lower"], packed["upper"]
-        self._check(self.highs.addRows(len(rows), *sides, len(entries[1]), *entries))
+        self.highs.add_rows(*stack(rows, self.highs.getNumCol()))
 
     def solve(self) -> Ending:
         highs, monitor = self.highs, self.attempt.monitor
-        # HiGHS measures its limit over all runs together.
-        self._set({"time_limit": highs.getRunTime() + monitor.remaining})
+        highs.limit_time(monitor.remaining)
         if not run_in_background(self._run, lambda: monitor.must_stop, self._stop):
             self.is_left_running = True
             return Ending("stopped")
@@ -99,8 +88,8 @@ class HighsModel:
         if status not in _REASONS:
             raise OracleError(f"HiGHS ended with the status {status.name[1:]}")
         reason, iterations = _REASONS[status], max(info.simplex_iteration_count, 0)
-        has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible
-        point = np.array(highs.getSolution().col_value) if has_point or reason == "solved" else None
+        has_point = info.primal_solution_status == kSolutionStatusFeasible
+        point = highs.point() if has_point or reason == "solved" else None
         if not self.is_milp:
             bound = info.objective_function_value if reason == "solved" else -math.inf
             return Ending(reason, bound, point, 0, iterations)
@@ -109,13 +98,11 @@ class HighsModel:
 
     def _run(self) -> None:
         with self.attempt.monitor.guard():
-            # An earlier LP in this thread may have set HiGHS up for another number of threads.
-            highspy.Highs.resetGlobalScheduler(True)
-            self.highs.run()
+            self.highs.run_to_end()
 
     def _stop(self) -> None:
         """HiGHS looks at its time limit in more places than it calls back from."""
-        self._set({"time_limit": 0.0})
+        self.highs.set_options({"time_limit": 0.0})
 
     def _at_solution(self, event: Any) -> None:
         if not self.is_left_running:
@@ -127,11 +114,6 @@ class HighsModel:
             with self.attempt.monitor.guard():
                 self.attempt.report(_finite(event.data_out.mip_dual_bound))
         event.data_in.user_interrupt = self.is_left_running or self.attempt.must_stop
-
-    @staticmethod
-    def _check(status: HighsStatus) -> None:
-        if status == HighsStatus.kError:
-            raise OracleError("HiGHS refuses the model, since its numbers are too large")
 
 
 def run(attempt: Attempt) -> Ending:

@@ -1,11 +1,11 @@
 """An LP in HiGHS that holds only the rows and columns that have mattered so far."""
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from robustbench.core.arrays import Floats
+from robustbench.core.highs import Highs, HighsModelStatus
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.rows import Row
 from robustbench.uncertainty.milp.formulation import Formulation, stack
@@ -22,11 +22,7 @@ class LazyLP:
         self.columns = np.zeros(0, dtype=np.intp)
         self.matrix, self.row_lower, self.row_upper = stack([], len(self._lower))
         self.iterations = 0
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("presolve", "off")
-        self.highs.setOptionValue("solver", "simplex")
-        self.highs.setOptionValue("large_matrix_value", np.inf)
+        self.highs = Highs(presolve="off", solver="simplex", large_matrix_value=np.inf)
 
     @property
     def absent(self) -> NDArray[np.intp]:
@@ -37,8 +33,7 @@ class LazyLP:
         self.matrix = csr_array(vstack([self.matrix, matrix], format="csr"))
         self.row_lower = np.r_[self.row_lower, lower]
         self.row_upper = np.r_[self.row_upper, upper]
-        part = matrix[:, self.columns]
-        self.highs.addRows(len(rows), lower, upper, part.nnz, part.indptr, part.indices, part.data)
+        self.highs.add_rows(matrix[:, self.columns], lower, upper)
 
     def add_columns(self, columns: NDArray[np.intp]) -> None:
         self.columns = np.r_[self.columns, columns]
@@ -46,21 +41,20 @@ class LazyLP:
         data = self.formulation.objective[columns], self._lower[columns], self._upper[columns]
         self.highs.addCols(len(columns), *data, part.nnz, part.indptr, part.indices, part.data)
 
-    def run(self, seconds: float) -> highspy.HighsModelStatus:
-        # HiGHS measures its limit over all runs together.
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + seconds)
-        self.highs.run()
+    def run(self, seconds: float) -> HighsModelStatus:
+        self.highs.limit_time(seconds)
+        status = self.highs.run_to_end()
         self.iterations += max(0, self.highs.getInfo().simplex_iteration_count)
-        return self.highs.getModelStatus()
+        return status
 
     def point(self) -> Floats:
         point = np.zeros(len(self._lower))
-        point[self.columns] = self.highs.getSolution().col_value
+        point[self.columns] = self.highs.point()
         return point
 
     def price(self) -> tuple[Floats, float]:
         """The reduced costs, and the Lagrangian bound that the duals give on the whole LP."""
-        duals = np.array(self.highs.getSolution().row_dual)
+        duals = self.highs.duals()
         sides = np.where(duals > 0, self.row_lower, self.row_upper)
         duals[np.isinf(sides)] = 0.0
         if self.formulation.epigraph:

@@ -23,11 +23,28 @@ class ReferenceMaster(MasterOfPolyhedron):
 
         given = self.polyhedron
         lp = box_lp(given.lower, given.upper, given.rows, given.limits, given.equations)
-        return VertexLP(lp, given.payoffs)
+        return VertexLP(lp, self._payoffs)
+
+    def _payoffs(self, vertex: Floats) -> Floats:
+        given = self.polyhedron
+        payoffs = given.payoffs(vertex)
+        return payoffs - self._floors(vertex) * given.rows[0] if given.equations else payoffs
+
+    def _floors(self, vertices: Floats) -> Floats:
+        """Where z holds shares that sum to 1, a vertex pays at least the least of their payoffs.
+
+        That goes into its level, so that the LP sees only how its scenarios differ.
+        """
+        given = self.polyhedron
+        if not given.equations:
+            return np.zeros(len(vertices))
+        payoffs = vertices @ given.directions.T + given.constants
+        return payoffs[..., given.rows[0] > 0].min(axis=-1)
 
     def minimize(self, vertices: Floats) -> SimplexSolution:
         polyhedron, uncertainty = self.polyhedron, self.polyhedron.uncertainty
-        solution = self.lp.solve(vertices, vertices @ polyhedron.origin / polyhedron.unit)
+        levels = vertices @ polyhedron.origin / polyhedron.unit + self._floors(vertices)
+        solution = self.lp.solve(vertices, levels)
         if solution is None:
             # That is no minimiser, but its worst costs give a valid bound, and the search branches.
             best = np.argmin([uncertainty.worst_case(vertex) for vertex in vertices])

@@ -41,13 +41,13 @@ class PolytopeLP:
     def maximizer(self, direction: Floats) -> Floats:
         if not self._run(direction / _divisor(direction)):
             raise InputError(BADLY_SCALED)
-        return np.array(self.lp.getSolution().col_value)
+        return self.lp.point()
 
     def maximum(self, direction: Floats) -> float:
         """The value, raised by what the multipliers leave unproven."""
         z, divisor = self.maximizer(direction), _divisor(direction)
         direction = direction / divisor
-        multipliers = np.maximum(self.lp.getSolution().row_dual, 0)
+        multipliers = np.maximum(self.lp.duals(), 0)
         reduced = direction - self.transposed @ multipliers
         reduced[np.abs(reduced) < 1e-13] = 0.0
         unproven = multipliers @ (self.scaled.limits - self.scaled.rows @ z)
@@ -68,7 +68,7 @@ class PolytopeLP:
         return self.inside + share.min() * (z - self.inside)
 
     def _run(self, direction: Floats) -> bool:
-        self.lp.changeColsCost(len(self.columns), self.columns, direction)
+        self.lp.set_costs(direction)
         # The dual simplex moves many costs to their other end in one step, and the primal only one.
         return run_lp(self.lp, DUAL)
 

@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
+from robustbench.core.highs import Highs
 from robustbench.core.tolerance import ROUNDING
 from robustbench.uncertainty.vertex_lp import LP_TOLERANCE, box_lp, run_lp
 
@@ -55,7 +55,7 @@ class ScaledPolytope:
         self.rounding = np.full(len(norms), LP_TOLERANCE / 100)
         """By how much a point may break each row and still count as inside."""
 
-    def lp(self) -> highspy.Highs:
+    def lp(self) -> Highs:
         return box_lp(self.lower, self.upper, self.rows, self.limits)
 
     def faint_rows(self) -> np.ndarray:
@@ -83,7 +83,7 @@ def scaled_polytope(A: csr_array, b: Floats) -> ScaledPolytope:
                 break
         else:
             raise scaled.refusal(EMPTY)
-        origin = origin + scaled.units * np.array(lp.getSolution().col_value)
+        origin = origin + scaled.units * lp.point()
         if np.array_equal(origin, scaled.origin):
             break
     return scaled
