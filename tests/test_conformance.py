@@ -22,7 +22,8 @@ each_set = pytest.mark.parametrize("set_kind", SETS)
 @cache
 def small_problem(kind):
     """The largest with at most ten variables, and its solutions by the check of `verify`."""
-    size = max(s for s in range(2, 11) if PROBLEMS[kind].generated_variables(s) <= 10)
+    most = 8 if kind == "model" else 10  # Each call of a model's oracle is a MILP.
+    size = max(s for s in range(2, 11) if PROBLEMS[kind].generated_variables(s) <= most)
     problem = PROBLEMS[kind].generate(size, np.random.RandomState(1))
     assert problem.size == problem.generated_variables(size)
     is_feasible, _ = checks.FEASIBLE[kind]

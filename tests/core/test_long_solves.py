@@ -13,6 +13,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from internals import BINARY_PROBLEMS, SETS, build, write_instance
@@ -20,6 +21,7 @@ from small_problems import ListOracle, cube
 
 import robustbench as rb
 from robustbench import InputError
+from robustbench.cli.main import main
 from robustbench.core.search.pool import coordinator, crew
 from robustbench.problems.registry import PROBLEMS
 
@@ -213,8 +215,9 @@ def test_the_same_command_goes_on_after_a_kill(tmp_path):
             if path.exists() and b'"has_incumbent": true' in gzip.decompress(path.read_bytes()):
                 first.kill()
             time.sleep(0.01)
-    result = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    assert result["status"] == "optimal"
+    again = CliRunner().invoke(main, list(map(str, command[3:])))
+    result = json.loads(again.stdout)
+    assert (again.exit_code, result["status"]) == (0, "optimal")
     assert result["objective"] == pytest.approx(solve(instance).objective, abs=1e-6)
 
 

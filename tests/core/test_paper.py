@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from internals import build
 
-from robustbench import Limits, Scenarios, relax
+from robustbench import Limits, Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.oracles import Answer, SimplexSolution
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import DROP_RULES, PLUS, Settings
 
 with (Path(__file__).parents[1] / "data" / "mst_optima.csv").open() as file:

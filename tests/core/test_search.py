@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from internals import Graph, SpanningTree, build, complete_graph
 
-from robustbench import InputError, Limits, OracleError, Query, Scenarios, relax
+from robustbench import InputError, Limits, OracleError, Query, Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.oracles import Answer, SimplexSolution
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import PLUS, Settings
 from robustbench.core.tolerance import cost_scale
 from robustbench.uncertainty.scenarios.dense import oracle as dense

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from internals import Graph, Tour, build, complete_graph
 from small_tours import awkward_costs, graphs_with_tours, obeying, some_fixings
 
-from robustbench import InputError, OracleError, Query, relax
+from robustbench import InputError, OracleError, Query
 from robustbench.core.arrays import FREE
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import PLUS, Settings
 from robustbench.problems.tsp.concorde import ConcordeOracle
 from robustbench.problems.tsp.concorde_process import VARIABLE, find_concorde
