@@ -1,17 +1,19 @@
 """Driving the command line, in this process or another."""
 
+import json
 import os
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
+import pandas as pd
 import psutil
 from click.testing import CliRunner
 
 from robustbench.cli.main import main
-from robustbench.instances.suite import Suite, generate
 
 ROOT = Path(__file__).parents[2]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), str(ROOT)])}
@@ -28,8 +30,9 @@ def invoke(*arguments, code=0):
 
 
 def make_instances(count, folder="instances", nodes=5):
-    suite = Suite(nodes=(nodes,), scenarios=(4,), beta=(2,), draws=tuple(range(1, count + 1)))
-    return generate(suite, Path(folder))
+    recipe = ("--nodes", nodes, "--scenarios", 4, "--beta", 2, "--draws", f"1-{count}")
+    invoke("generate", *recipe, "--out", folder)
+    return [Path(folder, f"mst-n{nodes}-m4-b2-d{draw}.json") for draw in range(1, count + 1)]
 
 
 @contextmanager
@@ -67,3 +70,24 @@ def all_gone(pids):
 
 def stored_files(folder="results"):
     return {path.name: path.read_bytes() for path in Path(folder).glob("runs/*.json")}
+
+
+def runs_csv(folder="results"):
+    return pd.read_csv(Path(folder, "runs.csv"))
+
+
+def table_csv(name, folder="results"):
+    return pd.read_csv(Path(folder, "tables", f"{name}.csv"))
+
+
+def stored_runs(folder="results"):
+    """The run files, in the order in which they were written."""
+    paths = sorted(Path(folder).glob("runs/*.json"), key=lambda path: path.stat().st_mtime_ns)
+    return [SimpleNamespace(**json.loads(path.read_text())) for path in paths]
+
+
+def run_each(solver, *options, code=0):
+    """Runs a trial solver on one instance, once for each value of a repeated `--set`."""
+    make_instances(1)
+    invoke("run", "--solver", trial(solver), *options, code=code)
+    return stored_runs()

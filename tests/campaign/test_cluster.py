@@ -14,12 +14,11 @@ from campaign.support import (
     hung_processes,
     invoke,
     make_instances,
+    runs_csv,
     started,
     trial,
     wait_for,
 )
-
-from robustbench.campaign.store import read_runs
 
 distributed = pytest.importorskip("distributed")
 
@@ -55,7 +54,7 @@ def test_limits_hold_on_the_cluster(scheduler, tmp_path):
     ]
     limits = ("--time-limit", 2, "--memory-limit", 350)
     invoke("run", *solvers, *options, *limits, "--scheduler", scheduler, code=1)
-    statuses = read_runs(["results"])["status"].tolist()
+    statuses = runs_csv()["status"].tolist()
     assert statuses == ["optimal", "error", "time_limit", "memory_limit"]
     assert wait_for(lambda: all_gone(hung_processes()))
 
@@ -123,7 +122,7 @@ def test_a_workers_os_error_is_not_a_lost_scheduler(scheduler):
                 assert "Too many open files" in done.stderr and "lost" not in done.stderr
         finally:
             client.run(fail, None)
-    assert read_runs(["results"])["status"].tolist() == ["error"]
+    assert runs_csv()["status"].tolist() == ["error"]
 
 
 def test_runs_stop_when_the_command_dies(scheduler, tmp_path):
@@ -146,7 +145,7 @@ def test_a_killed_worker_loses_no_run_and_workers_read_no_files(scheduler, tmp_p
     assert wait_for(lambda: all_gone(hung))
     make_instances(8)
     invoke("run", "--solver", trial("exact"), "--out", "local")
-    cluster, local = read_runs([Path("results")]), read_runs([Path("local")])
+    cluster, local = runs_csv(), runs_csv("local")
     columns = ["instance", "status", "objective", "bound"]
     assert len(cluster) == 8 and cluster[columns].equals(local[columns])
     invoke("verify", "results", "local")

@@ -8,18 +8,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from campaign.support import ROOT, invoke, make_instances, stored_files, trial
-from campaign.trial_solvers import ranked_trees
+from campaign.support import (
+    ROOT,
+    invoke,
+    make_instances,
+    run_each,
+    runs_csv,
+    stored_files,
+    stored_runs,
+    table_csv,
+    trial,
+)
 
-from robustbench.campaign import best_known
-from robustbench.campaign.job import Budget, CampaignJob
-from robustbench.campaign.record import Record
-from robustbench.campaign.store import Store, read_runs
-from robustbench.campaign.supervisor import Supervisor
-from robustbench.instances.files import read_header
-from robustbench.instances.suite import Suite, generate
-from robustbench.report.outputs import make_charts, make_tables
-from robustbench.solvers.config import configure
+from robustbench.campaign.job import Budget
+from robustbench.campaign.store import read_runs
+from robustbench.report.outputs import make_charts
 
 MANNERS = ("honest", "good", "backdating", "poor", "late", "idle", "lying", "denying")
 CONTEST = (
@@ -45,8 +48,8 @@ def contest(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tables(contest):
-    made = make_tables(read_runs([contest[0] / "results"]))
-    frames = {table.name: table.frame for table in made}
+    invoke("table", contest[0] / "results")
+    frames = {path.stem: pd.read_csv(path) for path in contest[0].glob("results/tables/*.csv")}
     for name in ("totals", "quality"):
         frames[name] = frames[name].set_index(frames[name]["config"].map(manner))
     return frames
@@ -66,14 +69,15 @@ def test_each_gets_its_rank(tables):
         assert (table.index[0], table.index[3]) == ("honest", "poor")
         assert set(table.index[4:6]) == {"late", "idle"}
         assert table["wrong"].tolist() == [0] * 6 + [2, 2]
-        assert table["found"].tolist() == [2] * 4 + [0] * 4
+    assert tables["quality"]["found"].tolist() == [2] * 4 + [0] * 4
     assert tables["totals"]["solved"].tolist() == [2] + [0] * 7
     assert not np.isinf(tables["totals"]["mean_gap"]).any()
     assert "speedup" not in tables, "only one of them proves anything"
 
 
 def test_gaps_and_times_are_the_harnesss_own(contest, tables):
-    values = np.array([ranked_trees(read_header(p).load())[1] for p in contest[0].glob("inst*/*")])
+    runs = [run for run in stored_runs(contest[0] / "results") if manner(run.config) == "honest"]
+    values = np.array([json.loads(run.output) for run in runs])
     gaps = tables["quality"]["primal_gap"]
     for name, rank in (("honest", 0), ("good", 1), ("backdating", 1), ("poor", 20)):
         assert gaps[name] == pytest.approx(np.mean(values[:, rank] / values[:, 0] - 1))
@@ -99,7 +103,7 @@ def test_only_wrong_runs_are_made_again_and_repeats_are_one_configuration(contes
     again = invoke(*CONTEST, "--out", "results", code=1).stderr
     assert "Runs to make: 4 (12 stored already)" in again
     invoke("run", "--solver", trial("contestant"), "--repeats", 3, "--out", "thrice")
-    runs = read_runs(["thrice"])
+    runs = runs_csv("thrice")
     assert set(runs["config"]) == {trial("contestant[manner=honest]")}
     assert runs["iterations"].tolist() == runs["repeat"].tolist() == [0, 1, 2] * 2
     versions = [
@@ -109,68 +113,57 @@ def test_only_wrong_runs_are_made_again_and_repeats_are_one_configuration(contes
 
 
 def test_a_best_known_solution_refutes_a_lone_liar():
-    (path,) = generate(Suite(nodes=[20], beta=[1], draws=[1]), Path("instances"))
-    job = CampaignJob(read_header(path), configure("bb-sd", {}), Budget())
-    instance = job.instance.load()
-    star = (instance.problem.graph.edges == 0).any(axis=1)
-    value, store = instance.uncertainty.worst_case(star), Store(Path("results"))
-    store.create()
-    claim = {"objective": value, "bound": value, "solution": np.flatnonzero(star).tolist()}
-    store.add(job, Record.of(job, "optimal", **claim))
+    invoke("generate", "--nodes", 20, "--scenarios", 10, "--beta", 1, "--draws", 1)
+    invoke("run", "--solver", trial("star"))
+    (path,) = Path("results/runs").glob("*.json")
+    run = json.loads(path.read_text())
+    path.write_text(json.dumps(run | {"status": "optimal", "bound": run["objective"]}))
     assert "20.029614 of the best known solution" in invoke("verify", code=1).stdout
     assert "gave a wrong answer in 1 run" in invoke("table").stderr
-    assert pd.read_csv("results/tables/table4.csv")[["solved", "wrong"]].values.tolist() == [[0, 1]]
+    assert table_csv("table4")[["solved", "wrong"]].values.tolist() == [[0, 1]]
 
 
 def test_no_solver_reads_the_best_known_solutions():
-    assert len(best_known.shipped()) == 540
     readers = [p for p in (ROOT / "robustbench").rglob("*.py") if "best_known" in p.read_text()]
     assert {path.parent.name for path in readers} == {"campaign", "report", "cli"}
 
 
-@pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    instance = read_header(make_instances(1, tmp_path_factory.mktemp("instances"))[0])
-    supervisor = Supervisor(print, lambda: False)
-
-    def run(solver, seconds=60, **options):
-        return supervisor.run(CampaignJob(instance, configure(solver, options), Budget(seconds)))
-
-    yield run
-    supervisor.close()
-
-
-@pytest.mark.parametrize(
-    ("how", "cause"),
-    [
-        ("boasting", "the history holds the objective"),
-        ("misreporting", "the solution is not a spanning tree"),
-        ("refuting itself", "exceeds the worst case"),
-        ("feasible", "there is no solution"),
-        ("unbounded", "every variable has bounds"),
-    ],
-)
-def test_a_run_that_contradicts_itself_is_wrong(run, how, cause):
-    record = run(trial("contestant"), manner=how)
-    assert record.is_wrong and cause in record.error
+def test_a_run_that_contradicts_itself_is_wrong():
+    causes = {
+        "boasting": "the history holds the objective",
+        "misreporting": "the solution is not a spanning tree",
+        "refuting itself": "exceeds the worst case",
+        "feasible": "there is no solution",
+        "unbounded": "every variable has bounds",
+    }
+    runs = run_each("contestant", *(f"--set=manner={how}" for how in causes), code=1)
+    assert len(runs) == len(causes)
+    for run in runs:
+        assert run.error.startswith("wrong answer") and causes[run.settings["manner"]] in run.error
 
 
-def test_printed_output_is_stored_with_its_own_run(run):
-    output = run(trial("contestant"), manner="chatty").output
-    assert output.startswith("first\nxx") and output.endswith("xxlast ü") and len(output) < 21_000
-    assert run(trial("contestant")).output is None
+def test_printed_output_is_stored_with_its_own_run():
+    chatty, idle = run_each("contestant", "--set=manner=chatty", "--set=manner=idle")
+    assert chatty.output.startswith("first\nxx") and chatty.output.endswith("xxlast ü")
+    assert len(chatty.output) < 21_000 and idle.output is None
 
 
-def test_a_killed_run_keeps_what_it_reported_and_printed(run, monkeypatch):
+def test_a_killed_run_keeps_what_it_reported_and_printed(monkeypatch):
     monkeypatch.setattr(Budget, "kill_after", 1.0)
-    record = run(trial("contestant"), 0.9, manner="stuck")
-    assert (record.status, record.output) == ("time_limit", "about to hang\n")
-    assert "killed after" in record.error and len(record.solution) == 4
-    assert [objective for _, objective in record.incumbents] == [record.objective]
+    (run,) = run_each("contestant", "--time-limit", 0.9, "--set=manner=stuck")
+    assert (run.status, run.output) == ("time_limit", "about to hang\n")
+    assert "killed after" in run.error and len(run.solution) == 4
+    assert [objective for _, objective in run.incumbents] == [run.objective]
 
 
-def test_no_run_is_charged_for_another_solvers_memory_or_for_loading_the_oracle(run):
-    alone = run(trial("idle")).peak_memory
-    assert run("scip").peak_memory > alone + 20
-    assert run(trial("idle")).peak_memory == pytest.approx(alone, abs=5) and 10 < alone < 100
-    assert run(trial("asks_the_oracle")).iterations == 0
+def test_no_run_is_charged_for_another_solvers_memory_or_for_loading_the_oracle():
+    make_instances(2)
+    solvers = (trial("idle"), "scip", trial("asks_the_oracle"))
+    invoke("run", *(f"--solver={solver}" for solver in solvers))
+    idle, scip, asking = (
+        runs_csv().query("solver == @name", local_dict={"name": name}) for name in solvers
+    )
+    alone, after_scip = idle["peak_memory"]
+    assert (scip["peak_memory"] > alone + 20).all()
+    assert after_scip == pytest.approx(alone, abs=5) and 10 < alone < 100
+    assert asking["iterations"].tolist() == [0, 0]

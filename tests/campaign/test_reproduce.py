@@ -1,16 +1,11 @@
+import json
 import re
 import socket
 from collections import Counter
 from pathlib import Path
 
-import pandas as pd
 import pytest
-from campaign.support import ROOT, invoke, make_instances, trial
-
-from robustbench.campaign import planning
-from robustbench.campaign.experiments import bundled_configs, find_config, read_config
-from robustbench.campaign.store import Store, read_runs
-from robustbench.report import outputs
+from campaign.support import ROOT, invoke, make_instances, runs_csv, stored_runs, trial
 
 SMALL = """version = 1
 [[experiment]]
@@ -20,7 +15,11 @@ instances = { nodes = [5], scenarios = [4], beta = [2], draws = "1-2" }
 
 
 def runs_of(name):
-    return planning.list_runs(read_config(find_config(name)))
+    """The time limit of each pair of an instance and a configuration."""
+    *lines, _ = invoke("reproduce", name, "--dry-run").stdout.splitlines()
+    return {
+        (instance, config): float(limit) for instance, config, limit, *_ in map(str.split, lines)
+    }
 
 
 def write(text):
@@ -29,11 +28,11 @@ def write(text):
 
 
 def test_the_full_protocol_is_the_five_tables_with_no_run_repeated():
-    sizes = {name: len(runs_of(name)) for name in bundled_configs()}
+    sizes = {path.stem: len(runs_of(path.stem)) for path in ROOT.glob("configs/*.toml")}
     assert [sizes[f"table{k}"] for k in range(1, 6)] == [450, 900, 900, 900, 360]
     assert (sizes["full"], sizes["grid"]) == (3510 - 450, 6 * 450)
     full = runs_of("configs/full.toml")
-    assert {budget.time_limit for budget in full.values()} == {3600}
+    assert set(full.values()) == {3600}
     for figure in ("figure-dropping", "figure-warm-start", "figure-milp"):
         assert runs_of(figure).keys() < full.keys()
 
@@ -52,7 +51,7 @@ def test_a_dry_run_lists_the_runs_and_writes_nothing():
 
 def test_an_including_config_replaces_the_limits():
     runs = runs_of(write('version = 1\ninclude = ["table1"]\ntime_limit = 5'))
-    assert {budget.time_limit for budget in runs.values()} == {5}
+    assert set(runs.values()) == {5}
 
 
 def test_the_config_in_the_docs_opens():
@@ -110,14 +109,14 @@ def test_reproduce_reports_its_own_runs_and_fails_loudly():
     printed = invoke("reproduce", write(SMALL)).stdout
     report = Path(re.search("Report: (.*)", printed)[1]).read_text()
     assert "bb-sd[d2,warm]" in report and "trial_solvers" not in report
+    assert 'alt="Bound and incumbent' in report
     assert "no faults" in printed and list(Path("results").rglob("*.png"))
-    assert len(pd.read_csv("results/runs.csv")) == 3
+    assert len(runs_csv()) == 3
     assert "2 runs, 0 still to make" in invoke("reproduce", "mine.toml", "--dry-run").stdout
 
-    store = Store(Path("results"))
-    record = store.records()[-1]
-    record.objective -= 0.01
-    (store.runs / f"{record.run_id}.json").write_text(record.to_json())
+    run = stored_runs()[-1]
+    run.objective -= 0.01
+    Path("results/runs", f"{run.run_id}.json").write_text(json.dumps(vars(run)))
     assert "VERIFICATION FAILED" in invoke("reproduce", "mine.toml", code=1).stderr
     assert "verification failed" in Path("results/report.html").read_text()
 
@@ -134,15 +133,14 @@ def offline(monkeypatch, tmp_path):
         yield
 
 
-def test_without_tsplib_table_5_runs_on_euclidean_tours(offline, monkeypatch):
-    monkeypatch.setattr(outputs, "write_profiles", lambda *_: [])
+def test_without_tsplib_table_5_runs_on_euclidean_tours(offline):
     config = """version = 1
         [[experiment]]
         solvers = [{ name = "scip", stop_at_bound = "sd" }, "lp-degree"]
         instances = { problem = "tsp", tsplib = ["gr8"], scenarios = [5], beta = [1, 2] }"""
     messages = invoke("reproduce", write(config)).stderr
     assert "Table 5 was not compared" in messages and "ROBUSTBENCH_TSPLIB" in messages
-    runs = read_runs(["results"])
+    runs = runs_csv()
     assert set(runs["status"]) == {"optimal"} and runs["root_only"].all()
     bounds = runs.pivot(index="instance", columns="config", values="bound")
     assert bounds.index.tolist() == ["tsp-n8-m5-b1-d1", "tsp-n8-m5-b2-d1"]
@@ -156,7 +154,7 @@ def test_the_example_plug_ins_bracket_the_optimum(monkeypatch):
     make_instances(3, nodes=9)
     plugins = ("examples.multiplicative_weights:solve", "from_the_docs:solve")
     invoke("run", *(f"--solver={name}" for name in ("bb-sd", *plugins)), "--set", "rounds=100")
-    runs = read_runs(["results"]).set_index("instance")
+    runs = runs_csv().set_index("instance")
     optimum, example = (runs[runs["solver"] == name] for name in ("bb-sd", plugins[0]))
     assert (example["bound"] / optimum["objective"]).between(0.9, 1 + 1e-9).all()
     assert (example["objective"] / optimum["objective"]).between(1 - 1e-9, 1.1).all()

@@ -1,11 +1,8 @@
 import json
+import re
 from pathlib import Path
 
-import pandas as pd
-from campaign.support import invoke, make_instances, stored_files, trial
-
-from robustbench.campaign.store import read_runs
-from robustbench.report.outputs import make_charts, make_tables
+from campaign.support import invoke, make_instances, runs_csv, stored_files, table_csv, trial
 
 
 def test_each_count_is_run_stored_and_tabled_apart():
@@ -17,21 +14,21 @@ def test_each_count_is_run_stored_and_tabled_apart():
     stored = map(json.loads, stored_files().values())
     assert {(run["threads"], run["version"]) for run in stored} == {(1, 1), (3, 2)}
 
-    runs = read_runs(["results"])
+    runs = runs_csv()
     counting = runs[runs["solver"] == trial("counts_threads")]
     assert counting["iterations"].tolist() == counting["threads"].tolist() == [1, 3, 1, 3]
     assert set(counting["method"]) == {"exact"}
-    tables = {table.name: table.frame for table in make_tables(runs)}
-    assert tables["totals"][["threads", "runs"]].values.tolist() == [[1, 2]] * 2 + [[3, 2]] * 2
-    assert tables["speedup"][["threads", "instances"]].values.tolist() == [[1, 2], [3, 2]]
-    (chart,) = make_charts(runs)
-    assert [panel.title for panel in chart.panels] == ["mst", "mst, 3 threads"]
+    invoke("table")
+    assert table_csv("totals")[["threads", "runs"]].values.tolist() == [[1, 2]] * 2 + [[3, 2]] * 2
+    assert table_csv("speedup")[["threads", "instances"]].values.tolist() == [[1, 2], [3, 2]]
+    picture = Path(invoke("profile", "--format", "svg").stdout.strip()).read_text()
+    assert re.findall(r">(mst(?:, \d threads)?)\b", picture) == ["mst", "mst, 3 threads"]
 
 
 def test_a_table_from_before_threads_counts_as_one():
     make_instances(1)
     invoke("run", "--solver", trial("exact"))
-    old = pd.read_csv("results/runs.csv").drop(columns=["threads", "method"])
+    old = runs_csv().drop(columns=["threads", "method"])
     old.assign(error="two\nlines").to_csv("old.csv", index=False)
-    assert read_runs([Path("old.csv")])[["threads", "error"]].values.tolist() == [[1, "two\nlines"]]
     assert "threads" not in invoke("table", "old.csv").stdout
+    assert table_csv("totals", ".")[["threads", "runs"]].values.tolist() == [[1, 1]]

@@ -1,3 +1,5 @@
+"""The checks of a run share no code with the solvers, so they are also tested directly."""
+
 import itertools
 import json
 import os
@@ -6,17 +8,24 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from campaign.support import invoke, make_instances, trial
+from campaign.support import invoke, make_instances, runs_csv, trial
 from hypothesis import given
 from hypothesis import strategies as st
 from small_problems import cube
 from strategies import connected_graphs, scenario_sets
 
+from robustbench import (
+    Assignment,
+    Budgeted,
+    Ellipsoid,
+    Instance,
+    Intervals,
+    Polytope,
+    Scenarios,
+    Selection,
+)
 from robustbench.campaign.checks import WrongAnswer, evaluate, solution_of
-from robustbench.campaign.store import read_runs
 from robustbench.instances.files import write_instance
-from robustbench.instances.instance import Instance
-from robustbench.problems.assignment import Assignment
 from robustbench.problems.graph import complete_graph
 from robustbench.problems.model import BinaryModel
 from robustbench.problems.model.mixed import MixedModel
@@ -24,16 +33,10 @@ from robustbench.problems.mst import SpanningTree
 from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
-from robustbench.problems.selection import Selection
 from robustbench.problems.tsp import Tour
 from robustbench.rules.ruled import with_rules
-from robustbench.uncertainty.budgeted import Budgeted
 from robustbench.uncertainty.cvar import CVaR
-from robustbench.uncertainty.ellipsoid import Ellipsoid
-from robustbench.uncertainty.intervals import Intervals
 from robustbench.uncertainty.intervals.regret import IntervalRegret
-from robustbench.uncertainty.polytope import Polytope
-from robustbench.uncertainty.scenarios import Scenarios
 
 
 def accepts(problem, chosen):
@@ -195,7 +198,7 @@ def test_mixed_models_and_rules_go_through_run_and_verify():
         write_instance(instance, f"instances/{name}.json")
     invoke("generate", "--class", "portfolio", "--size", 20, "--draws", 1)
     invoke("run", "--solver", "highs")
-    runs = read_runs(["results"])
+    runs = runs_csv()
     assert runs["status"].tolist() == ["optimal", "unbounded", "optimal"]
     assert runs["objective"][0] == pytest.approx(-9 + 1.5 * 5.5)
     assert "3 runs with 2 solutions on 3 instances: no faults" in invoke("verify").stdout

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 from enumeration import all_trees
 
-from robustbench.core.errors import InputError
-from robustbench.core.result import Result
+from robustbench import InputError, Query, Result
 
 
 def exact(instance, limits, pause=0.0):
@@ -127,6 +126,7 @@ def contestant(instance, limits, manner="honest", seed=0):
     match manner:
         case "honest":
             time.sleep(0.01)
+            print(values.tolist())  # The tests compute the gaps that they expect from these.
             return Result("optimal", trees[0], bound=values[0], iterations=seed)
         case "lying":
             return Result("optimal", trees[9], bound=values[9])
@@ -170,8 +170,6 @@ def idle(instance, limits):
 
 def asks_the_oracle(instance, limits):
     """`iterations` counts the modules that the first call had to import."""
-    from robustbench import Query
-
     before, free = len(sys.modules), np.full(instance.problem.size, -1, np.int8)
     x, _ = instance.problem.oracle().minimize(Query(instance.uncertainty.center, free))
     return Result("feasible", x, iterations=len(sys.modules) - before)

@@ -3,13 +3,16 @@ import math
 
 import pandas as pd
 import pytest
+from click.testing import CliRunner
+
+from robustbench.cli.main import main
 
 MACHINE = json.dumps({"cpu": "Test CPU", "cores": 2})
 
 
 @pytest.fixture(scope="session")
 def run():
-    """Makes one row of `read_runs`: by default a solved run on an instance of the user's own."""
+    """Makes one row of a runs.csv: by default a solved run on an instance of the user's own."""
 
     def make(instance, config, time=1.0, status="optimal", **columns):
         solver = config.partition("[")[0]
@@ -73,10 +76,30 @@ def tour_cell(run):
 
 
 @pytest.fixture(scope="session")
-def table_of():
-    from robustbench.report.outputs import make_tables
+def command_on(tmp_path_factory):
+    """Runs a command on a new folder with these rows. Gives the folder, and what was printed."""
 
-    def make(rows, name):
-        return next(table for table in make_tables(pd.DataFrame(rows)) if table.name == name).frame
+    def call(rows, command, *options):
+        folder = tmp_path_factory.mktemp("results")
+        pd.DataFrame(rows).to_csv(folder / "runs.csv", index=False)
+        done = CliRunner().invoke(main, [command, str(folder), *options], catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        return folder, done
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def tables_of(command_on):
+    """The CSV files that `table` saves, by their names."""
+
+    def make(rows, *options):
+        folder, _ = command_on(rows, "table", *options)
+        return {path.stem: pd.read_csv(path) for path in folder.glob("tables/*.csv")}
 
     return make
+
+
+@pytest.fixture(scope="session")
+def table_of(tables_of):
+    return lambda rows, name: tables_of(rows)[name]

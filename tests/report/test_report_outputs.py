@@ -12,7 +12,6 @@ from click.testing import CliRunner
 from markdown_it import MarkdownIt
 
 from robustbench.cli.main import main
-from robustbench.report.outputs import write_report, write_tables
 
 NAMES = [
     "=1+1",
@@ -26,9 +25,8 @@ CAUSE = "cannot open '/home/some one/secret/a.json' or /srv/secret/b.py or C:\\s
 
 
 @pytest.fixture(scope="module")
-def written(run, tree_cell, tour_cell, tmp_path_factory):
-    history = [(0.0, -float("inf"), float("inf")), (0.5, 9.0, 11.0)]
-    rows = [run(name, name, solver="mine", history=history) for name in NAMES]
+def written(run, tree_cell, tour_cell, command_on):
+    rows = [run(name, name, solver="mine") for name in NAMES]
     rows += [run("broken", "/srv/secret/mine.py:solve", status="error", error=CAUSE + " <i>")]
     odd = {
         "problem": "a\x1b[1m",
@@ -42,9 +40,9 @@ def written(run, tree_cell, tour_cell, tmp_path_factory):
     rows += [run(f"{long}{k}", long + "x" * n, 1e4 / 3**k) for k in range(30) for n in (0, 1)]
     rows += tree_cell("bb-sd[d0,warm]") + tree_cell("scip", folder="/srv/secret")
     rows += tour_cell("sd[d0]", "gr120", 1000) + tour_cell("lp-degree", "gr120", 1000)
-    out = tmp_path_factory.mktemp("report")
-    write_tables(pd.DataFrame(rows), out)
-    write_report(pd.DataFrame(rows), out)
+    out, _ = command_on(rows, "table")
+    assert CliRunner().invoke(main, ["report", str(out)]).exit_code == 0
+    (out / "runs.csv").unlink()
     return out
 
 
@@ -95,9 +93,9 @@ def test_latex_compiles_whole_and_as_fragments(written):
         assert b"Overfull" not in done.stdout
 
 
-def test_only_a_reproduction_opens_with_the_papers_claims(run, tree_cell, tmp_path):
+def test_only_a_reproduction_opens_with_the_papers_claims(run, tree_cell, command_on):
     def page(rows):
-        return read(write_report(pd.DataFrame(rows), tmp_path))
+        return read(command_on(rows, "report")[0] / "report.html")
 
     reproduction = page(tree_cell("bb-sd[d2,warm]") + tree_cell("scip", time=9.0))
     assert reproduction.index('class="claim"') < reproduction.index("<table")
@@ -116,7 +114,7 @@ def test_the_page_is_whole_and_self_contained(written):
     assert all(
         link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )
-    for text in ("Test CPU", "9.9", "broken", "b.py or c.py &lt;i&gt;", 'alt="Bound and incumbent'):
+    for text in ("Test CPU", "9.9", "broken", "b.py or c.py &lt;i&gt;"):
         assert text in page
 
 

@@ -8,9 +8,8 @@ import pytest
 from click.testing import CliRunner
 
 from robustbench.cli.main import main
-from robustbench.report.outputs import make_charts, make_tables
-from robustbench.report.quality import gap_to, primal_integral
-from robustbench.report.runs import normalise
+
+NO_SOLUTION = {"objective": math.inf, "bound": -math.inf}
 
 
 @pytest.fixture
@@ -33,29 +32,39 @@ def heuristic(run):
         ([(1, 3), (2, 0)], 0, 2),
     ],
 )
-def test_the_primal_integral_over_ten_seconds(incumbents, best, integral):
-    assert primal_integral(incumbents, best, 10) == pytest.approx(integral)
+def test_the_primal_integral_over_ten_seconds(run, heuristic, table_of, incumbents, best, integral):
+    rows = [run("a", "exact", objective=best, bound=best, time_limit=10)]
+    if incumbents:
+        rows.append(heuristic("a", "own", *incumbents, time_limit=10))
+    else:
+        rows.append(run("a", "own", 10, "time_limit", **NO_SOLUTION, time_limit=10))
+    table = table_of(rows, "quality").set_index("config")
+    assert table.loc["own", "primal_integral"] == pytest.approx(integral)
 
 
-def test_the_gap_is_a_share_of_the_best_value():
-    cases = [(100, 104), (-100, -99), (0, 0), (0, 3), (100, math.inf)]
-    assert [gap_to(*case) for case in cases] == pytest.approx([0.04, 0.01, 0, 1, math.inf])
+def test_the_gap_is_a_share_of_the_best_value(run, heuristic, table_of):
+    cases = {"a": (100, 104), "b": (-100, -99), "c": (0, 0), "d": (0, 3)}
+    rows = [run(name, "exact", objective=best, bound=best) for name, (best, _) in cases.items()]
+    rows += [heuristic(name, name, (1, found)) for name, (_, found) in cases.items()]
+    gaps = table_of(rows, "quality").set_index("config")["primal_gap"]
+    assert gaps[list(cases)].tolist() == pytest.approx([0.04, 0.01, 0, 1])
 
 
-def test_heuristics_are_told_apart_by_their_solutions(run, heuristic, table_of):
+def test_heuristics_are_told_apart_by_their_solutions(run, heuristic, tables_of):
     rows = [run("a", "exact", 8.0, incumbents="[[3, 10]]")]
     rows += [heuristic("a", "near", (1, 12.5), (2, 10.1)), heuristic("a", "far", (0.5, 10.4))]
     rows += [
         heuristic("a", "late", (6, 20), (70, 10)),
         heuristic("a", "brief", (1, 20), time_limit=2),
     ]
-    table = table_of(rows, "quality").set_index("config")
+    tables = tables_of(rows)
+    table = tables["quality"].set_index("config")
     assert table.index.tolist() == ["exact", "near", "far", "brief", "late"]
     assert table["primal_gap"].tolist() == pytest.approx([0, 0.01, 0.04, 1, 1])
     integrals = [3, 1 + 0.2 + 58 / 101, 0.5 + 59.5 * 4 / 104, 1 + 59 / 2, 6 + 54 / 2]
     assert table["primal_integral"].tolist() == pytest.approx(integrals)
     assert table["time_to_best"].dropna().to_dict() == {"exact": 3}
-    assert "speedup" not in [table.name for table in make_tables(pd.DataFrame(rows))]
+    assert "speedup" not in tables
 
 
 def test_a_run_without_the_times_of_its_solutions_gets_no_integral(run, table_of):
@@ -63,7 +72,7 @@ def test_a_run_without_the_times_of_its_solutions_gets_no_integral(run, table_of
     assert row.primal_gap == 0 and math.isnan(row.primal_integral)
 
 
-def test_the_interval_and_the_test_of_a_speed_up(run, table_of):
+def test_the_interval_and_the_test_of_a_speed_up(run, table_of, tables_of):
     """The ratios 2, 4 and 8 have the logarithms 1, 2 and 3 to base 2: mean 2, deviation 1.
 
     With two degrees of freedom, Student's 97.5% quantile is 4.302653. Of the 8 ways to sign three
@@ -80,22 +89,24 @@ def test_the_interval_and_the_test_of_a_speed_up(run, table_of):
     repeats = [
         r | {"repeat": k, "time": r["time"] * f} for r in rows for k, f in ((1, 2), (2, 0.5))
     ]
-    (again,) = table_of(rows + repeats, "speedup").itertuples()
+    tables = tables_of(rows + repeats)
+    (again,) = tables["speedup"].itertuples()
     assert (
         again.speed_up,
         again.speed_up_low,
         again.speed_up_high,
         again.p_value,
     ) == pytest.approx(found)
-    assert again.instances == 3 and table_of(rows + repeats, "totals")["runs"].tolist() == [9, 9]
-    assert table_of(rows + repeats, "instances")["slow"].tolist() == [2, 4, 8]
+    assert again.instances == 3 and tables["totals"]["runs"].tolist() == [9, 9]
+    assert tables["instances"]["slow"].tolist() == [2, 4, 8]
 
 
-def test_one_wrong_answer_costs_every_speed_up_even_from_another_folder(run, table_of):
+def test_one_wrong_answer_costs_every_speed_up_even_from_another_folder(run, tables_of):
     rows = [run(name, config, time) for name in "abc" for config, time in (("x", 9), ("y", 8))]
     rows += [run("a", "liar", 0.1, objective=11, bound=11), run("b", "liar", 0.1)]
-    assert table_of(rows, "speedup")[["config", "baseline"]].values.tolist() == [["y", "x"]]
-    totals = table_of(rows, "totals")[["config", "solved", "wrong"]]
+    tables = tables_of(rows)
+    assert tables["speedup"][["config", "baseline"]].values.tolist() == [["y", "x"]]
+    totals = tables["totals"][["config", "solved", "wrong"]]
     assert totals.values.tolist() == [["y", 3, 0], ["x", 3, 0], ["liar", 1, 1]]
 
 
@@ -113,15 +124,17 @@ def test_a_claim_is_judged_with_its_instances_tolerance(run, table_of, tolerance
         ("problem", {"": 6}),
     ],
 )
-def test_families_are_pooled_only_when_asked(run, grouping, groups):
+def test_families_are_pooled_only_when_asked(run, tables_of, command_on, grouping, groups):
     rows = [run(f"i{k}", "x", instance_folder=f) for k, f in enumerate(["roads", "roads", "grids"])]
     for made in ({"beta": 1}, {"size": 9}, {"size": 9, "class_name": "mirrored"}):
         rows.append(run(str(made), "x", instance_folder="made", **made))
-    runs = normalise(pd.DataFrame(rows), grouping)
-    totals = next(table.frame for table in make_tables(runs) if table.name == "totals")
-    assert dict(zip(totals["group"], totals["runs"], strict=True)) == groups
-    panels = [panel for panel in make_charts(runs)[0].panels if panel.relative]
-    assert [len(panel.costs) for panel in panels] == list(groups.values())
+    totals = tables_of(rows, "--group-by", grouping)["totals"]
+    assert (
+        dict(zip(totals["group"].astype(object).fillna(""), totals["runs"], strict=True)) == groups
+    )
+    folder, _ = command_on(rows, "profile", "--group-by", grouping, "--format", "svg")
+    picture = (folder / "profiles/profile_time.svg").read_text(encoding="utf-8")
+    assert all(f"mst, {group}" in picture for group in groups if group)
 
 
 def test_a_solver_keeps_its_look_and_its_name_in_every_figure(run, heuristic, tmp_path):

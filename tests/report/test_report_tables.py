@@ -1,14 +1,12 @@
 import math
 import statistics
 
-import pandas as pd
 import pytest
 
 from robustbench.report import paper
-from robustbench.report.outputs import make_tables
-from robustbench.report.runs import caveats, distinct, normalise
 
 BB_SD = "bb-sd[d2,warm]"
+WARM_AND_COLD = ("bb-sd[d0,cold]", "bb-sd[d0,warm]", "bb-sd[d2,cold]", BB_SD)
 
 
 def test_the_shipped_tables_agree_with_the_papers_text():
@@ -48,19 +46,20 @@ def test_a_whole_cell_is_compared_with_the_paper(tree_cell, table_of):
     assert (row.tree_nodes_deviation, row.iterations_deviation) == pytest.approx((0.1, -0.5))
 
 
-def test_a_table_names_the_limits_of_its_own_runs(tree_cell):
+def test_a_table_names_the_limits_of_its_own_runs(tree_cell, command_on):
     rows = tree_cell(BB_SD, time_limit=10) + tree_cell("scip", time_limit=math.inf)
-    notes = {table.name: table.notes[0] for table in make_tables(pd.DataFrame(rows)) if table.notes}
-    assert notes["table3"].endswith("Our limit: 10 s.")
-    assert notes["table4"].endswith("Our limit: 10 s or none.")
+    folder, _ = command_on(rows, "table")
+    assert "Our limit: 10 s." in (folder / "tables/table3.md").read_text(encoding="utf-8")
+    assert "Our limit: 10 s or none." in (folder / "tables/table4.md").read_text(encoding="utf-8")
 
 
-def test_each_rule_and_start_meets_its_own_row_of_the_paper(tree_cell, table_of):
-    rows = [row for config in paper.SD_RULES for row in tree_cell(config, 30, 1000)]
-    rows += [row for config in paper.WARM_AND_COLD for row in tree_cell(config)]
-    assert table_of(rows, "table1")["paper_iterations"].tolist() == [111.1, 184.4, 110.6]
-    assert table_of(rows, "table2")["paper_iterations"].tolist() == [8000, 4230]
-    assert table_of(rows, "table3")["paper_iterations"].tolist() == [8250, 4390]
+def test_each_rule_and_start_meets_its_own_row_of_the_paper(tree_cell, tables_of):
+    rows = [row for config in ("sd[d0]", "sd[d1]", "sd[d2]") for row in tree_cell(config, 30, 1000)]
+    rows += [row for config in WARM_AND_COLD for row in tree_cell(config)]
+    tables = tables_of(rows)
+    assert tables["table1"]["paper_iterations"].tolist() == [111.1, 184.4, 110.6]
+    assert tables["table2"]["paper_iterations"].tolist() == [8000, 4230]
+    assert tables["table3"]["paper_iterations"].tolist() == [8250, 4390]
 
 
 @pytest.mark.parametrize(
@@ -153,19 +152,22 @@ def test_best_known_combines_runs_and_trusts_only_exact_proofs(run, table_of):
     assert first[["objective", "bound", "gap", "bound_config"]].tolist() == [10, 9, 0.1, "sd[d0]"]
 
 
-def test_repeats_keep_the_most_telling_run_and_never_the_fastest(run):
+def test_copies_keep_the_most_telling_run_and_never_the_fastest(run, table_of):
     rows = [run("a", "x", 1), run("a", "x", 2), run("a", "x", 3, "error")]
     rows += [run("b", "x", 60, "time_limit"), run("b", "x", 5, "time_limit", time_limit=5)]
-    assert distinct(normalise(pd.DataFrame(rows)))["time"].tolist() == [2, 60]
+    (row,) = table_of(rows, "totals").itertuples()
+    assert (row.runs, row.time) == (2, 2)
+    assert row.shifted_time == pytest.approx(statistics.geometric_mean([3, 61]) - 1)
 
 
-def test_different_data_under_one_name_are_different_instances(run):
+def test_different_data_under_one_name_are_different_instances(run, table_of):
     rows = [run("a", "x", checksum="1"), run("a", "x", checksum="2"), run("a", "y", checksum="2")]
-    assert distinct(normalise(pd.DataFrame(rows)))["instance"].tolist() == ["a", "a #2", "a #2"]
+    table = table_of(rows, "instances").set_index("instance")
+    assert table[["x", "y"]].count(axis=1).to_dict() == {"a": 1, "a #2": 2}
 
 
-def test_caveats_name_machines_and_limits(run):
-    assert caveats(normalise(pd.DataFrame([run("a", "x"), run("b", "x")]))) == []
+def test_warnings_name_machines_and_limits(run, command_on):
+    assert "Warning" not in command_on([run("a", "x"), run("b", "x")], "table")[1].stderr
     rows = [run("a", "x"), run("b", "x", time_limit=10, machine='{"cpu": "other"}')]
-    machines, limits = caveats(normalise(pd.DataFrame(rows)))
+    machines, limits, _ = command_on(rows, "table")[1].stderr.splitlines()
     assert "2 machines" in machines and "10 s, 60 s" in limits
