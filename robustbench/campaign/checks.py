@@ -182,25 +182,31 @@ def _is_path(problem: Any, chosen: list[int]) -> bool:
 
 
 def _holds(row: Row, x: Floats, problem: "Problem") -> bool:
-    """The rules of docs/models.md, in exact arithmetic."""
+    """The rules of docs/models.md. A row without continuous variables is added up exactly."""
     values = x[row.indices]
+    if offers(problem, HasAmounts):
+        is_continuous = ~problem.domain.integer[row.indices] & (row.coefficients != 0)
+        if is_continuous.any():
+            return _holds_within_tolerance(row, values, is_continuous)
     pairs = zip(row.coefficients[values != 0].tolist(), values[values != 0].tolist(), strict=True)
     terms = [Fraction(coefficient) * Fraction(value) for coefficient, value in pairs]
     total, size = sum(terms), sum(map(abs, terms))
-    is_exact = not offers(problem, HasAmounts) or (
-        problem.domain.integer[row.indices[row.coefficients != 0]].all()
+    return all(
+        sign * (total - Fraction(side)) <= Fraction(ROW_ROUNDING) * (size + abs(Fraction(side)))
+        for sign, side in ((1, row.upper), (-1, row.lower))
+        if math.isfinite(side)
     )
-    for sign, side in (1, row.upper), (-1, row.lower):
-        if not math.isfinite(side):
-            continue
-        if is_exact:
-            allowed = Fraction(ROW_ROUNDING) * (size + abs(Fraction(side)))
-        else:
-            least_size = Fraction(min(1.0, float(np.abs(row.coefficients).max())))
-            allowed = Fraction(ROW_TOLERANCE) * max(size, least_size)
-        if sign * (total - Fraction(side)) > allowed:
+
+
+def _holds_within_tolerance(row: Row, values: Floats, is_continuous: np.ndarray) -> bool:
+    """The integer variables' terms count as part of the side, so a big M allows nothing."""
+    with np.errstate(over="ignore"):
+        terms = row.coefficients * values
+        if not np.isfinite(np.abs(terms).sum()):
             return False
-    return True
+    least_size = min(1.0, np.abs(row.coefficients[is_continuous]).max())
+    allowed = ROW_TOLERANCE * max(np.abs(terms[is_continuous]).sum(), least_size)
+    return max(math.fsum([*terms, -row.upper]), math.fsum([*-terms, row.lower])) <= allowed
 
 
 def _obeys(problem: Any, rows: list[Row], chosen: list[int]) -> bool:

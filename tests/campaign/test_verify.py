@@ -116,8 +116,8 @@ def mixed_model(most=10.0):
     ("amounts", "is_right"),
     [
         ([-2, 0.25, 0.25], True),
-        ([-2, 0.25, 0.25 - 2e-6], True),
-        ([-2, 0.25, 0.25 - 3e-6], False),
+        ([-2, 0.25, 0.25 - 9e-7], True),
+        ([-2, 0.25, 0.25 - 2e-6], False),
         ([-2.5, 1, 1], False),
         ([-4, 1, 1], False),
         ([1, 4, -1e-12], False),
@@ -130,6 +130,17 @@ def test_only_a_row_with_continuous_variables_has_a_tolerance(amounts, is_right)
     instance = Instance("", mixed_model(), Scenarios(np.ones((1, 3))))
     with nullcontext() if is_right else pytest.raises(WrongAnswer):
         assert evaluate(instance, [0, 1, 2], amounts)[0] == pytest.approx(sum(amounts))
+
+
+@pytest.mark.parametrize("big", [1e2, 1e5, 1e9, 1e14])
+@pytest.mark.parametrize(("start", "is_right"), [(5, True), (5 - 1e-6, True), (4.95, False)])
+def test_a_big_m_does_not_let_jobs_overlap(big, start, is_right):
+    """If `first` is 1, then b starts at least 4 after a."""
+    row = Row(np.arange(3), np.array([big, 1, -1]), -np.inf, big - 4)
+    model = MixedModel(["first", "a", "b"], [row], [0, 0, 0], [1, 9, 9], [True, False, False])
+    with nullcontext() if is_right else pytest.raises(WrongAnswer):
+        value, _ = evaluate(Instance("", model, Scenarios([[0, 0, 1]])), [0, 1, 2], [1, 1, start])
+        assert value == start
 
 
 def test_worst_cases_of_amounts_of_either_sign():
