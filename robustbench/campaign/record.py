@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
+from robustbench.campaign.columns import INSTANCE_COLUMNS
 from robustbench.core.errors import InputError
 from robustbench.solvers.registry import SOLVERS
 
@@ -25,10 +26,6 @@ BAD_INPUT = "bad input: "
 """How `error` begins when the instance or an option is at fault, and not the solver."""
 WRONG_ANSWER = "wrong answer: "
 """How `error` begins when the run failed a check, or a checked solution refutes it."""
-INSTANCE_COLUMNS = (
-    *("problem", "nodes", "edges", "scenarios", "beta", "draw"),
-    *("uncertainty", "tsplib", "paper", "size", "shape", "class_name"),
-)
 _MAY_BE_INFINITE = ("objective", "bound", "time_limit", "memory_limit")
 
 

@@ -7,32 +7,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from robustbench.campaign.columns import COLUMNS
 from robustbench.campaign.record import STATUSES, Record
 from robustbench.core.errors import InputError
 from robustbench.core.result import relative_gap
 from robustbench.core.text import spreadsheet_cell
+from robustbench.solvers.registry import SOLVERS
 
 if TYPE_CHECKING:
     import pandas as pd
-
-CONTRACT = (
-    *("instance", "problem", "nodes", "edges", "scenarios", "beta", "draw", "solver", "config"),
-    *("status", "objective", "bound", "gap", "time", "tree_nodes", "iterations", "oracle_calls"),
-)
-COLUMNS = (
-    *CONTRACT,
-    *("uncertainty", "tsplib", "paper", "checksum", "drop", "warm_start", "settings", "root_only"),
-    *("time_limit", "memory_limit", "cpu_time", "peak_memory", "oracle_time", "master_time"),
-    *("error", "machine", "versions", "run_id", "threads", "method", "size", "shape"),
-    *("repeat", "class_name", "instance_folder", "tolerance", "incumbents"),
-)
-_NUMBERS = (
-    *("nodes", "edges", "scenarios", "beta", "draw", "objective", "bound", "gap", "time"),
-    *("tree_nodes", "iterations", "oracle_calls", "time_limit", "memory_limit", "cpu_time"),
-    *("peak_memory", "oracle_time", "master_time", "threads", "size", "shape", "repeat"),
-    "tolerance",
-)
-_FLAGS = ("paper", "warm_start", "root_only")
 
 RunRow = dict[str, Any]
 
@@ -44,7 +27,6 @@ def to_row(record: Record) -> RunRow:
         "gap": relative_gap(record.objective, record.bound),
         "drop": record.settings.get("drop"),
         "warm_start": record.settings.get("warm_start"),
-        "instance_folder": record.instance_folder or None,
         "incumbents": json.dumps(record.incumbents, separators=(",", ":")),
         "settings": json.dumps(record.settings),
         "machine": json.dumps(record.machine),
@@ -53,14 +35,21 @@ def to_row(record: Record) -> RunRow:
     return {column: values[column] for column in COLUMNS}
 
 
-def to_frame(rows: list[RunRow]) -> "pd.DataFrame":
+def to_frame(rows: "list[RunRow] | pd.DataFrame") -> "pd.DataFrame":
+    """Every column in its type. An empty cell without a default is "", NaN or False."""
     import pandas as pd
 
-    frame = pd.DataFrame(rows)
-    for column in _NUMBERS:
-        frame[column] = pd.to_numeric(frame[column])
-    for column in ("paper", "root_only"):
-        frame[column] = frame[column].astype(bool)
+    frame = pd.DataFrame(rows).reset_index(drop=True)
+    frame = frame.reindex(columns=list(dict.fromkeys([*COLUMNS, *frame.columns])))
+    for name, column in COLUMNS.items():
+        cells = frame[name]
+        if column.kind is str:
+            frame[name] = cells.astype(object).fillna(column.default or "").astype(str)
+        elif column.kind is bool:
+            frame[name] = cells.astype(str).str.lower().isin(["true", "1", "1.0"])
+        else:
+            cells = cells.astype(float)
+            frame[name] = cells if column.default is None else cells.fillna(column.default)
     return frame
 
 
@@ -74,13 +63,13 @@ def to_csv(records: Iterable[Record]) -> bytes:
 
 
 def read_csv(path: Path) -> list[RunRow]:
-    """Only the columns of the contract must be there."""
+    """Only the required columns must be there."""
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             reader = csv.DictReader(file)
-            missing = [column for column in CONTRACT if column not in (reader.fieldnames or ())]
-            if missing:
-                raise InputError(f"{path}: the column {missing[0]!r} is missing")
+            for name, column in COLUMNS.items():
+                if column.is_required and name not in (reader.fieldnames or ()):
+                    raise InputError(f"{path}: the column {name!r} is missing")
             return [_parse(cells, f"{path}, line {reader.line_num}") for cells in reader]
     except (UnicodeDecodeError, csv.Error) as error:
         raise InputError(f"{path}: not a CSV file in UTF-8 ({error})") from None
@@ -92,22 +81,12 @@ def _parse(cells: dict[str, str], where: str) -> RunRow:
     row: RunRow = {column: cells.get(column, "").removeprefix("'") or None for column in COLUMNS}
     if row["status"] not in STATUSES:
         raise InputError(f"{where}: unknown status {row['status']!r}")
-    for column in _NUMBERS:
-        if (cell := row[column]) is not None:
+    for name, column in COLUMNS.items():
+        if column.kind is float and (cell := row[name]) is not None:
             try:
-                row[column] = int(cell) if cell.isdecimal() else float(cell)
+                row[name] = float(cell)
             except ValueError:
-                raise InputError(f"{where}: {column} must be a number, not {cell!r}") from None
-    for column in _FLAGS:
-        row[column] = row[column] and row[column].lower() == "true"
-    absent = {
-        "uncertainty": "scenarios",
-        "threads": 1,
-        "repeat": 0,
-        "tolerance": 0.0,
-        "checksum": row["instance"],
-        "run_id": f"{row['instance']} {row['config']}",
-        "root_only": row["solver"] in ("sd", "lp-degree", "lp-subtour"),
-        **dict.fromkeys(("settings", "machine", "versions"), "{}"),
-    }
-    return row | {column: value for column, value in absent.items() if row[column] is None}
+                raise InputError(f"{where}: {name} must be a number, not {cell!r}") from None
+    if row["root_only"] is None and row["solver"] in SOLVERS:
+        row["root_only"] = SOLVERS[row["solver"]].root_only
+    return row

@@ -159,7 +159,7 @@ def _read_rows(folder: Path, history: bool) -> list[rows.RunRow]:
         raise no_runs(folder)
     names = Store(table.parent).display_names()
     for row in found:
-        row["folder"], row["display_name"] = str(folder), names.get(row["config"])
+        row["folder"], row["display_name"] = str(folder), names.get(row["config"], "")
     return found
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from robustbench.campaign import contradictions
+from robustbench.campaign import contradictions, rows
 from robustbench.campaign.record import SOLVED, WRONG_ANSWER
 from robustbench.core.errors import InputError
 from robustbench.core.text import printable
@@ -28,16 +28,6 @@ _EARLY = 0.9
 _IDENTITY = ["instance", "config", "threads", "repeat"]
 _FIRST_STYLES = ("bb-sd[d2,warm]", "scip", "bb-sd-plus", "gurobi")
 """These look the same in every figure, whatever else was run."""
-_TEXTS = (
-    *("instance", "problem", "uncertainty", "tsplib", "checksum", "solver", "config", "status"),
-    *("error", "machine", "versions", "class_name", "instance_folder", "display_name"),
-    "incumbents",
-)
-_NUMBERS = (
-    *("nodes", "edges", "scenarios", "beta", "objective", "bound", "gap", "time", "tree_nodes"),
-    *("iterations", "time_limit", "memory_limit", "peak_memory", "threads", "size", "shape"),
-    *("repeat", "tolerance"),
-)
 _FOLDERS = re.compile(
     r"""(?<=["'])(?:[A-Za-z]:|~)?[\\/][^"'\n]*[\\/]"""  # Only a quoted path can hold spaces.
     r"""|(?<![\w.:/\\])(?:[A-Za-z]:|~)?[\\/]+(?:[^\s\\/"'<>]+[\\/]+)+"""
@@ -53,7 +43,7 @@ def normalise(runs: pd.DataFrame, grouping: str = "class") -> pd.DataFrame:
         raise InputError("there are no runs; make some with `robustbench run`")
     if "charged" in runs:
         return runs
-    runs = _typed(runs)
+    runs = _cleaned(runs)
     _refute(runs)
     _judge(runs)
     runs[list(quality.MEASURES)] = quality.measures(runs)
@@ -62,21 +52,10 @@ def normalise(runs: pd.DataFrame, grouping: str = "class") -> pd.DataFrame:
     return runs
 
 
-def _typed(runs: pd.DataFrame) -> pd.DataFrame:
-    given = runs.reset_index(drop=True)
-    runs = given.reindex(columns=[*_TEXTS, *_NUMBERS, "paper", "root_only", "history"])
-    for name in _TEXTS:
-        runs[name] = runs[name].astype(object).fillna("").astype(str)
-    for name in _NUMBERS:
-        runs[name] = pd.to_numeric(runs[name], errors="coerce").astype(float)
-    for name in ("paper", "root_only"):
-        runs[name] = runs[name].astype(str).str.lower().isin(["true", "1", "1.0"])
-    runs["uncertainty"] = runs["uncertainty"].replace("", "scenarios")
-    # What a runs.csv does not say arrives as a placeholder.
-    runs["checksum"] = runs["checksum"].mask(runs["checksum"] == runs["instance"], "")
+def _cleaned(runs: pd.DataFrame) -> pd.DataFrame:
+    runs = rows.to_frame(runs)
+    runs["display_name"], runs["history"] = runs.get("display_name", ""), runs.get("history")
     runs[["machine", "versions"]] = runs[["machine", "versions"]].replace("{}", "")
-    runs["time_limit"] = runs["time_limit"].fillna(np.inf)
-    runs = runs.fillna({"threads": 1, "repeat": 0, "tolerance": 0})
     # A run that stops at a target bound proves no optimum either.
     runs["root_only"] |= runs["config"].str.contains("to-sd-bound|stop_at_bound=")
     runs["instance"] = _told_apart(_mapped(runs["instance"], _public), runs["checksum"])
@@ -199,7 +178,7 @@ def caveats(runs: pd.DataFrame) -> list[str]:
     if len(machines) > 1:
         found.append(f"The runs come from {len(machines)} machines: times may not be comparable.")
     for column, unit in (("time_limit", "s"), ("memory_limit", "MB")):
-        limits = runs[column].fillna(np.inf)
+        limits = runs[column]
         # Exact and root-bound runs are never compared, so their limits may differ.
         if limits.groupby(runs["root_only"]).nunique().max() > 1:
             shown = shown_limits(limits, unit)
