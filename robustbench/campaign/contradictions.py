@@ -8,7 +8,7 @@ judged each time it is read.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from robustbench.campaign import best_known
 from robustbench.campaign.record import WRONG_ANSWER, Record
@@ -17,8 +17,8 @@ BEST_KNOWN = "the best known solution"
 _FAR_BEYOND_ROUNDING = 1e-5
 
 
-class Claimant(Protocol):
-    """A record, or a row of the table of runs. Its objective is that of a checked solution."""
+class Claim(NamedTuple):
+    """What a run says. Its objective is that of a checked solution."""
 
     checksum: str
     config: str
@@ -28,6 +28,10 @@ class Claimant(Protocol):
     tolerance: float
     """0 if the run does not say."""
 
+    @classmethod
+    def of(cls, record: Record) -> "Claim":
+        return cls(*(getattr(record, name) for name in cls._fields))
+
 
 class BestChecked(NamedTuple):
     objective: float
@@ -35,7 +39,7 @@ class BestChecked(NamedTuple):
     holder: str
 
 
-def best_solutions(runs: Iterable[Claimant]) -> dict[str, BestChecked]:
+def best_solutions(runs: Iterable[Claim]) -> dict[str, BestChecked]:
     """For each instance's checksum, the best of these runs and of the best known solutions."""
     best: dict[str, BestChecked] = {}
     listed = best_known.shipped()
@@ -51,7 +55,7 @@ def best_solutions(runs: Iterable[Claimant]) -> dict[str, BestChecked]:
     return best
 
 
-def contradiction(run: Claimant, best: BestChecked | None) -> str | None:
+def contradiction(run: Claim, best: BestChecked | None) -> str | None:
     """What is wrong with the run's claim, if `best` refutes it."""
     if best is None or run.status == "error":
         return None
@@ -65,10 +69,10 @@ def contradiction(run: Claimant, best: BestChecked | None) -> str | None:
 
 def judged(records: Sequence[Record]) -> list[Record]:
     """The records, with each one that is refuted as an error."""
-    best = best_solutions(records)
+    best = best_solutions(map(Claim.of, records))
     return [
         replace(record, status="error", error=WRONG_ANSWER + fault)
-        if (fault := contradiction(record, best.get(record.checksum)))
+        if (fault := contradiction(Claim.of(record), best.get(record.checksum)))
         else record
         for record in records
     ]
@@ -82,5 +86,5 @@ def slack(objective: float, *tolerances: float) -> float:
     return max(tolerances) or _FAR_BEYOND_ROUNDING * (abs(objective) + 1)
 
 
-def _exceeds(run: Claimant, best: BestChecked) -> bool:
+def _exceeds(run: Claim, best: BestChecked) -> bool:
     return run.bound > best.objective + slack(best.objective, run.tolerance, best.tolerance)

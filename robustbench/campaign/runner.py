@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from robustbench.campaign.contradictions import judged
 from robustbench.campaign.job import CampaignJob
+from robustbench.campaign.progress import CampaignProgress
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store
 from robustbench.core.files import FileInUse
@@ -21,17 +22,6 @@ if TYPE_CHECKING:
 
 SD_REFERENCE = configure("sd", {"drop": "d0"})
 """The run whose bound `stop_at_bound = "sd"` aims at."""
-
-
-class Observer(Protocol):
-    def begin(self, to_run: int, stored: int) -> None: ...
-
-    def announce(self, message: str) -> None: ...
-
-    def finished(self, record: Record) -> None: ...
-
-    def refuted(self, records: list[Record]) -> None:
-        """At the end: the folder's runs on these instances that a better solution shows wrong."""
 
 
 def _reference(job: CampaignJob) -> CampaignJob:
@@ -59,7 +49,7 @@ def plan(jobs: Iterable[CampaignJob]) -> list[CampaignJob]:
 def run_campaign(
     jobs: list[CampaignJob],
     store: Store,
-    observer: Observer,
+    progress: CampaignProgress,
     workers: int = 1,
     scheduler: str | None = None,
 ) -> list[Record]:
@@ -68,16 +58,16 @@ def run_campaign(
     store.reopen_refuted()
     stored = {job.run_id: record for job in jobs if (record := store.settled(job))}
     pending = [job for job in jobs if job.run_id not in stored]
-    observer.begin(len(pending), len(stored))
-    recorder = _Recorder(store, observer, stored)
+    progress.begin(len(pending), len(stored))
+    recorder = _Recorder(store, progress, stored)
     try:
         if pending:
-            with closing(_start(min(workers, len(pending)), scheduler, observer)) as pool:
+            with closing(_start(min(workers, len(pending)), scheduler, progress)) as pool:
                 pool.preflight(_one_of_each_kind(pending))
                 store.create()
                 first = [job for job in pending if not job.config.needs_sd_bound]
                 pool.execute(first, store.settled, recorder.finish)
-                pool.execute(_aimed(pending, store, observer), store.settled, recorder.finish)
+                pool.execute(_aimed(pending, store, progress), store.settled, recorder.finish)
     except BaseException:
         if store.runs.is_dir():
             with suppress(OSError):  # On a full disk, the first error is the one to show.
@@ -87,13 +77,15 @@ def run_campaign(
     instances = {job.instance.checksum for job in jobs}
     stored = {r.run_id: r for r in store.records() if r.checksum in instances} | recorder.records
     records = judged(list(stored.values()))
-    observer.refuted([r for r in records if r.is_wrong and not stored[r.run_id].is_wrong])
+    progress.refuted([r for r in records if r.is_wrong and not stored[r.run_id].is_wrong])
     return [record for record in records if record.run_id in recorder.records]
 
 
 class _Recorder:
-    def __init__(self, store: Store, observer: Observer, records: dict[str, Record]) -> None:
-        self.store, self.observer, self.records = store, observer, records
+    def __init__(
+        self, store: Store, progress: CampaignProgress, records: dict[str, Record]
+    ) -> None:
+        self.store, self.progress, self.records = store, progress, records
         self._lock = threading.Lock()
         self._held_up: list[tuple[CampaignJob, Record]] = []
         """Runs whose earlier file is open in another program."""
@@ -106,7 +98,7 @@ class _Recorder:
             self._held_up.append((job, record))
         with self._lock:
             self.records[job.run_id] = record
-            self.observer.finished(record)
+            self.progress.finished(record)
             if (start := time.monotonic()) >= self._table_due:
                 # Keep runs.csv fresh, but spend no more than 1% of the time on it.
                 with suppress(FileInUse):
@@ -122,19 +114,21 @@ class _Recorder:
         try:
             write()
         except FileInUse as error:
-            self.observer.announce(
+            self.progress.announce(
                 f"Warning: {error.filename} is open in another program, and is out of date. "
                 "Close it, and the same command brings it up to date."
             )
 
 
-def _start(workers: int, scheduler: str | None, observer: Observer) -> "LocalWorkers | DaskWorkers":
+def _start(
+    workers: int, scheduler: str | None, progress: CampaignProgress
+) -> "LocalWorkers | DaskWorkers":
     from robustbench.campaign.cluster import DaskWorkers
     from robustbench.campaign.local import LocalWorkers
 
     if scheduler is None:
-        return LocalWorkers(workers, observer.announce)
-    return DaskWorkers(scheduler, observer.announce)
+        return LocalWorkers(workers, progress.announce)
+    return DaskWorkers(scheduler, progress.announce)
 
 
 def _one_of_each_kind(jobs: list[CampaignJob]) -> list[CampaignJob]:
@@ -145,7 +139,7 @@ def _one_of_each_kind(jobs: list[CampaignJob]) -> list[CampaignJob]:
     return list(kinds.values())
 
 
-def _aimed(jobs: list[CampaignJob], store: Store, observer: Observer) -> list[CampaignJob]:
+def _aimed(jobs: list[CampaignJob], store: Store, progress: CampaignProgress) -> list[CampaignJob]:
     """The jobs that stop at SD's bound, now that it is known."""
     aimed = []
     for job in jobs:
@@ -155,7 +149,7 @@ def _aimed(jobs: list[CampaignJob], store: Store, observer: Observer) -> list[Ca
         if reference and reference.status == "optimal":
             aimed.append(replace(job, target=reference.bound))
         else:
-            observer.announce(
+            progress.announce(
                 f"{job.config.label} was not run on {job.instance.name}, "
                 f"because {SD_REFERENCE.label} did not finish there."
             )

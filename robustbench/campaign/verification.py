@@ -3,12 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from robustbench.campaign import best_known, checks
-from robustbench.campaign.contradictions import BEST_KNOWN, BestChecked, contradiction
+from robustbench.campaign.contradictions import BEST_KNOWN, BestChecked, Claim, contradiction
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store, no_runs
 from robustbench.core.errors import InputError
@@ -86,7 +86,7 @@ def _faults(instance: Instance, records: list[Record]) -> Iterator[tuple[Record,
                     f"the worst case {value!r} is below the best known bound {entry.bound!r}, "
                     "so robustbench's list of best known solutions is wrong; please report this"
                 )
-            sound.append((record, replace(record, objective=value, tolerance=tolerance)))
+            sound.append((record, Claim.of(record)._replace(objective=value, tolerance=tolerance)))
         except checks.WrongAnswer as fault:
             yield record, str(fault)
     best = min(witnesses, default=None)

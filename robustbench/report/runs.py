@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustbench.campaign import contradictions, rows
+from robustbench.campaign.contradictions import Claim
 from robustbench.campaign.record import SOLVED, WRONG_ANSWER
 from robustbench.core.errors import InputError
 from robustbench.core.text import printable
@@ -70,14 +71,13 @@ def _cleaned(runs: pd.DataFrame) -> pd.DataFrame:
 def _refute(runs: pd.DataFrame) -> None:
     """Make each refuted run an error, and add the columns `best` and `slack` of its instance."""
     checksums = _first_said(runs, "checksum", "instance")
-    fields = ["config", "status", "objective", "bound", "tolerance"]
-    claims = runs[fields].assign(checksum=checksums.where(checksums != "", runs["instance"]))
-    claimants = list(claims.itertuples())
-    best = contradictions.best_solutions(claimants)
-    for run in claimants:
-        if fault := contradictions.contradiction(run, best.get(run.checksum)):
-            runs.loc[run.Index, ["status", "error"]] = ["error", WRONG_ANSWER + fault]
-    runs["best"] = [best[key].objective if key in best else np.inf for key in claims["checksum"]]
+    identified = runs.assign(checksum=checksums.where(checksums != "", runs["instance"]))
+    claims = list(map(Claim._make, identified[list(Claim._fields)].itertuples(index=False)))
+    best = contradictions.best_solutions(claims)
+    for row, claim in enumerate(claims):
+        if fault := contradictions.contradiction(claim, best.get(claim.checksum)):
+            runs.loc[row, ["status", "error"]] = ["error", WRONG_ANSWER + fault]
+    runs["best"] = [best[c.checksum].objective if c.checksum in best else np.inf for c in claims]
     tolerances = runs.groupby("instance")["tolerance"].transform("max")
     runs["slack"] = list(map(contradictions.slack, runs["best"].replace(np.inf, 0), tolerances))
 
