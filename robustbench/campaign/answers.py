@@ -43,7 +43,7 @@ def checked(
     timed = _priced(instance, reports, record)
     if result.x is not None:
         returned = checks.solution_of(result.x, instance.problem)
-        value = _consider(instance, returned, record)
+        value = _keep_if_best(instance, returned, record)
         timed.append((seconds, value))
     else:
         value = record.objective
@@ -54,12 +54,12 @@ def checked(
 
     history = [Progress(*map(float, point)) for point in result.history]
     if job.config.is_plugin:
-        history = _believable(history, record, seconds)
+        history = _checked_history(history, record, seconds)
     else:
         # Our solvers start their own clocks after setting up, and keep their incumbents' values.
         late = max(seconds - result.time, 0.0)
         history = [point._replace(time=min(point.time + late, seconds)) for point in history]
-        timed += [(point.time, _settled(point.objective, record)) for point in history]
+        timed += [(point.time, _as_evaluated(point.objective, record)) for point in history]
     record.incumbents = _thinned(improvements(timed))
     record.history = _thinned(_with_incumbents(history, record) if reports else history)
     return record
@@ -74,13 +74,13 @@ def _priced(
         if (key := repr(solution)) not in seen:
             seen.add(key)
             try:
-                timed.append((seconds, _consider(instance, solution, record)))
+                timed.append((seconds, _keep_if_best(instance, solution, record)))
             except WrongAnswer as fault:
                 raise WrongAnswer(f"in a report after {seconds:.3g} s, {fault}") from None
     return timed
 
 
-def _consider(instance: "Instance", solution: checks.Solution, record: Record) -> float:
+def _keep_if_best(instance: "Instance", solution: checks.Solution, record: Record) -> float:
     """The solution's worst case. The record keeps the best solution, and of equals the last."""
     value, tolerance = checks.evaluate(instance, *solution)
     if value <= record.objective:
@@ -89,12 +89,12 @@ def _consider(instance: "Instance", solution: checks.Solution, record: Record) -
     return value
 
 
-def _settled(objective: float, record: Record) -> float:
+def _as_evaluated(objective: float, record: Record) -> float:
     """The final solution's value as we computed it, in place of the solver's own rounding."""
     return record.objective if objective <= record.objective + record.tolerance else objective
 
 
-def _believable(history: list[Progress], record: Record, seconds: float) -> list[Progress]:
+def _checked_history(history: list[Progress], record: Record, seconds: float) -> list[Progress]:
     """A plug-in's own history, within the run's time and under its final bound."""
     for time, bound, objective in history:
         if math.isnan(time) or math.isnan(bound) or math.isnan(objective):

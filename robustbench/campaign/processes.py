@@ -1,6 +1,6 @@
 """Starting a worker process so that it uses one thread and never outlives its command.
 
-Run as a program, this is a worker's guardian. It waits until its standard input closes, which
+Run as a program, this is a worker's watchdog. It waits until its standard input closes, which
 the system sees to even if the command dies by `kill -9`, and then kills the worker and removes
 its scratch folder. A thread in the worker could not do that while a solver holds the
 interpreter's lock.
@@ -37,7 +37,7 @@ def allow_children() -> None:
     multiprocessing.current_process().daemon = False
 
 
-def start_guardian(pid: int, scratch: Path) -> "subprocess.Popen[bytes]":
+def start_watchdog(pid: int, scratch: Path) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(
         [sys.executable, "-P", __file__, str(pid), str(scratch)],
         stdin=subprocess.PIPE,

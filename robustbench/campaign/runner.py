@@ -67,7 +67,9 @@ def run_campaign(
                 store.create()
                 first = [job for job in pending if not job.config.needs_sd_bound]
                 pool.execute(first, store.settled, recorder.finish)
-                pool.execute(_aimed(pending, store, progress), store.settled, recorder.finish)
+                pool.execute(
+                    _with_targets(pending, store, progress), store.settled, recorder.finish
+                )
     except BaseException:
         if store.runs.is_dir():
             with suppress(OSError):  # On a full disk, the first error is the one to show.
@@ -139,18 +141,20 @@ def _one_of_each_kind(jobs: list[CampaignJob]) -> list[CampaignJob]:
     return list(kinds.values())
 
 
-def _aimed(jobs: list[CampaignJob], store: Store, progress: CampaignProgress) -> list[CampaignJob]:
+def _with_targets(
+    jobs: list[CampaignJob], store: Store, progress: CampaignProgress
+) -> list[CampaignJob]:
     """The jobs that stop at SD's bound, now that it is known."""
-    aimed = []
+    targeted = []
     for job in jobs:
         if not job.config.needs_sd_bound:
             continue
         reference = store.get(_reference(job).run_id)
         if reference and reference.status == "optimal":
-            aimed.append(replace(job, target=reference.bound))
+            targeted.append(replace(job, target=reference.bound))
         else:
             progress.announce(
                 f"{job.config.label} was not run on {job.instance.name}, "
                 f"because {SD_REFERENCE.label} did not finish there."
             )
-    return aimed
+    return targeted

@@ -24,7 +24,7 @@ from robustbench.core.text import Note
 UNTIMED_SECONDS = 1800.0
 """Far more than loading, compiling or checking take. It keeps a hang from stopping the campaign."""
 _POLL_SECONDS = 0.05
-_POLLS_PER_CENSUS = 5
+_POLLS_PER_CHILD_SCAN = 5
 _MOST_RETAINED_MB = 100
 _MOST_JOURNAL_BYTES = 10**7
 
@@ -58,7 +58,7 @@ class _Process:
             shutil.rmtree(self.journal.folder, ignore_errors=True)
             raise _Stopped("error", f"the worker process did not start: {error}") from None
         self.sender = sender  # While it is open, `messages` never reports an end of file.
-        self.guardian = processes.start_guardian(self.process.pid, self.journal.folder)
+        self.watchdog = processes.start_watchdog(self.process.pid, self.journal.folder)
 
     def is_alive(self) -> bool:
         with suppress(psutil.Error):
@@ -76,7 +76,7 @@ class _Process:
             raise _Stopped("error", "the worker process died") from None
         while not wait([future], _POLL_SECONDS).done:
             polls += 1
-            self._watch(census=polls % _POLLS_PER_CENSUS == 0)
+            self._watch(scan_children=polls % _POLLS_PER_CHILD_SCAN == 0)
             if budget and not self.answered:
                 self.elapsed = time.monotonic() - start
                 self.cpu_time = max(self.cpu_time, self._cpu_time() - cpu_start)
@@ -101,18 +101,18 @@ class _Process:
     def close(self) -> None:
         self.kill()
         shutil.rmtree(self.journal.folder, ignore_errors=True)
-        self.guardian.kill()
-        self.guardian.communicate()
+        self.watchdog.kill()
+        self.watchdog.communicate()
         self.messages.close()
         self.sender.close()
 
-    def _watch(self, census: bool) -> None:
+    def _watch(self, scan_children: bool) -> None:
         if self.cancelled():
             raise CancelledError
         self._relay()
         if self.journal.printed_bytes() > _MOST_JOURNAL_BYTES:
             self.printed = self.journal.take_printed(self.printed)
-        if census:  # It reads the whole process table.
+        if scan_children:  # It reads the whole process table.
             living = {child for child in self.children if child.is_running()}
             self.children = living.union(processes.descendants(self.process))
 

@@ -142,7 +142,7 @@ def profile(
     """
     runs = load_runs(results, grouping, history=bool(instances))
 
-    from robustbench.report.close_ups import progress_chart, scatter_chart
+    from robustbench.report.instance_charts import progress_chart, scatter_chart
     from robustbench.report.outputs import make_charts, save_charts
     from robustbench.report.runs import distinct, select
 

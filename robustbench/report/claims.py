@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from robustbench.report import paper
-from robustbench.report.races import entrants, race
+from robustbench.report.comparisons import compare, timings_by_config
 from robustbench.report.table import rounded
 from robustbench.report.tour_table import sd_config
 
@@ -72,7 +72,9 @@ def claims(runs: pd.DataFrame) -> list[Claim]:
             "Against every MILP configuration that was run, BB-SD solves at least as many "
             "instances and is faster in the geometric mean, with unsolved runs charged the limit. "
             "The paper's MILP solver is CPLEX.",
-            _tested([_race(trees, config) for config in sorted(set(milp["config"])) or ["scip"]]),
+            _tested(
+                [_against_milp(trees, config) for config in sorted(set(milp["config"])) or ["scip"]]
+            ),
         ),
         Claim(
             "SD's root bound is stronger than the LP's",
@@ -109,12 +111,12 @@ def _iterations(
     return _finding(holds(ratio), f"{text}, on {len(pairs)} instances that both solved.")
 
 
-def _race(runs: pd.DataFrame, milp: str) -> Finding:
+def _against_milp(runs: pd.DataFrame, milp: str) -> Finding:
     pairs = _whole_cells(runs, paper.BB_SD, milp, paper.TREES_PER_CELL)
     if not (pairs["solved"] | pairs["solved_other"]).any():
         return _untested(paper.BB_SD, milp)
-    entered = entrants(runs[runs["instance"].isin(pairs["instance"])])
-    result = race(entered[paper.BB_SD], entered[milp])
+    timings = timings_by_config(runs[runs["instance"].isin(pairs["instance"])])
+    result = compare(timings[paper.BB_SD], timings[milp])
     ours, theirs = result.solved.sum(axis=1)
     return _finding(
         ours >= theirs and result.speed_up > 1,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from robustbench.report import paper
 from robustbench.report.claims import NOT_TESTED, SCOPE, claims
-from robustbench.report.close_ups import sample_progress
+from robustbench.report.instance_charts import sample_progress
 from robustbench.report.plots import draw_chart
 from robustbench.report.profiles import Chart
 from robustbench.report.runs import caveats, described, distinct, shown_limits

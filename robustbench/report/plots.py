@@ -22,9 +22,9 @@ from matplotlib.ticker import (
 
 from robustbench.core.arrays import Floats
 from robustbench.core.text import Note
-from robustbench.report.close_ups import Scatter, Timeline
 from robustbench.report.drawing import noting_missing_glyphs
-from robustbench.report.profiles import METRICS, Chart, Look, Profile
+from robustbench.report.instance_charts import Scatter, Timeline
+from robustbench.report.profiles import METRICS, Chart, LegendEntry, Profile
 from robustbench.report.table import counted
 
 _COLOURS = (
@@ -56,15 +56,15 @@ _SETTINGS: dict[Any, Any] = {
 # Without a date, the same runs give the same bytes.
 _METADATA: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
-Looks = Mapping[str, Look]
+Legend = Mapping[str, LegendEntry]
 
 
 def draw_chart(chart: Chart, image_format: str, note: Note | None = None) -> bytes:
     panels = chart.panels
     columns = 3 if len(panels) == 3 else min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
-    shown = [chart.looks[c] for c in sorted({c for panel in panels for c in panel.configs})]
-    labels = [textwrap.fill(look.label, _LONGEST_LABEL) for look in shown]
+    shown = [chart.legend[c] for c in sorted({c for panel in panels for c in panel.configs})]
+    labels = [textwrap.fill(entry.label, _LONGEST_LABEL) for entry in shown]
     width, longest = _WIDTHS[columns], min(_LONGEST_LABEL, max(map(len, labels), default=0))
     across = max(1, min(len(labels), int(width / (_HANDLE + _CHARACTER * longest))))
     # A scatter plot has no curves, and is square.
@@ -76,9 +76,9 @@ def draw_chart(chart: Chart, image_format: str, note: Note | None = None) -> byt
         figure = Figure(figsize=(width, height), layout="constrained")
         figure.suptitle(chart.title, fontweight="bold")
         for number, panel in enumerate(panels, 1):
-            _PANELS[type(panel)](figure.add_subplot(rows, columns, number), panel, chart.looks)
+            _PANELS[type(panel)](figure.add_subplot(rows, columns, number), panel, chart.legend)
         if shown:
-            handles = [Line2D([], [], **_style(look.style)) for look in shown]
+            handles = [Line2D([], [], **_style(entry.style)) for entry in shown]
             # Matplotlib would hide a label that starts with an underscore.
             labels = [f" {label}" if label.startswith("_") else label for label in labels]
             place: Any = "outside lower center"
@@ -99,7 +99,7 @@ def _style(index: int) -> dict[str, Any]:
     }
 
 
-def _profile_panel(axes: Axes, profile: Profile, looks: Looks) -> None:
+def _profile_panel(axes: Axes, profile: Profile, legend: Legend) -> None:
     values, metric = profile.values, METRICS[profile.metric]
     finite = values.to_numpy()[np.isfinite(values.to_numpy())]
     if profile.metric == "quality":
@@ -119,7 +119,7 @@ def _profile_panel(axes: Axes, profile: Profile, looks: Looks) -> None:
         if steps.size > _MAX_STEPS:
             steps = np.r_[low, _spread(axes, np.linspace(0, 1, _MAX_STEPS)[1:])]
         shares = np.searchsorted(ordered, steps, side="right") / ordered.size
-        _staircase(axes, steps, shares, looks[config], (place + 0.5) / values.shape[1])
+        _staircase(axes, steps, shares, legend[config], (place + 0.5) / values.shape[1])
     left_out = f"\n({profile.left_out} more were not run by all)" if profile.left_out else ""
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set(
@@ -130,14 +130,14 @@ def _profile_panel(axes: Axes, profile: Profile, looks: Looks) -> None:
     )
 
 
-def _scatter_panel(axes: Axes, scatter: Scatter, looks: Looks) -> None:
-    times, solved = scatter.race.times, scatter.race.solved.all(axis=0)
-    errors = scatter.race.errors.any(axis=0)
+def _scatter_panel(axes: Axes, scatter: Scatter, legend: Legend) -> None:
+    times, solved = scatter.comparison.times, scatter.comparison.solved.all(axis=0)
+    errors = scatter.comparison.errors.any(axis=0)
     ends = times.min() / 1.6, times.max() * 1.6
     axes.set(xscale="log", yscale="log", xlim=ends, ylim=ends, aspect="equal")
     for axis, config in ((axes.xaxis, scatter.across), (axes.yaxis, scatter.up)):
         _plain_ticks(axis, ends[1] / ends[0])
-        axis.set_label_text(textwrap.fill(f"{looks[config].label}: time (s)", 45))
+        axis.set_label_text(textwrap.fill(f"{legend[config].label}: time (s)", 45))
     axes.plot(ends, ends, label="equally fast", **_GUIDE)
     for label, chosen, style in (
         ("both solved", solved, {"marker": "o", "alpha": 0.6}),
@@ -157,7 +157,7 @@ def _scatter_panel(axes: Axes, scatter: Scatter, looks: Looks) -> None:
     axes.set_title(f"{scatter.title}: {counted(times.shape[1], 'instance')}")
 
 
-def _timeline_panel(axes: Axes, timeline: Timeline, looks: Looks) -> None:
+def _timeline_panel(axes: Axes, timeline: Timeline, legend: Legend) -> None:
     times = np.concatenate([history[:, 0] for history in timeline.histories.values()])
     high = times.max() * 1.3
     low = max(times.min(), high * 1e-5) / 1.3
@@ -170,7 +170,7 @@ def _timeline_panel(axes: Axes, timeline: Timeline, looks: Looks) -> None:
         for values in (history[:, 1], history[:, 2]):
             if (known := np.isfinite(values)).any():
                 offset = (place + 0.5) / len(timeline.histories)
-                _staircase(axes, history[known, 0], values[known], looks[config], offset)
+                _staircase(axes, history[known, 0], values[known], legend[config], offset)
     if math.isfinite(timeline.best):
         axes.axhline(timeline.best, **_GUIDE)
     axes.set(title=timeline.title, xlabel="time (s)", ylabel="worst-case cost")
@@ -195,9 +195,9 @@ def _zoom(axes: Axes, histories: Iterable[Floats], best: float) -> None:
         axes.set_ylim(max(bottom, tails.min() - spread), min(top, tails.max() + spread))
 
 
-def _staircase(axes: Axes, x: Floats, y: Floats, look: Look, offset: float) -> None:
+def _staircase(axes: Axes, x: Floats, y: Floats, entry: LegendEntry, offset: float) -> None:
     """Each curve has its markers at another `offset`, so that equal curves can be told apart."""
-    style = _style(look.style)
+    style = _style(entry.style)
     axes.step(x, y, where="post", **{**style, "marker": None})
     marked = _spread(axes, (np.arange(_MARKERS_PER_CURVE) + offset) / _MARKERS_PER_CURVE)
     marked = marked[(x[0] <= marked) & (marked <= x[-1])]

@@ -60,7 +60,7 @@ class Profile:
         return self.costs.div(self.costs.min(axis=1), axis=0).fillna(np.inf)
 
 
-class Look(NamedTuple):
+class LegendEntry(NamedTuple):
     label: str
     style: int
 
@@ -72,16 +72,16 @@ class Chart:
     name: str
     title: str
     panels: Sequence[Any]
-    looks: dict[str, Look]
+    legend: dict[str, LegendEntry]
 
 
-def looks(runs: pd.DataFrame) -> dict[str, Look]:
+def legend_of(runs: pd.DataFrame) -> dict[str, LegendEntry]:
     """A legend says of a configuration how often it was wrong."""
     wrong = runs.groupby("config")["wrong"].sum()
     found = {}
     for run in runs.drop_duplicates("config").itertuples():
         warning = f" (wrong in {counted(wrong[run.config], 'run')})" if wrong[run.config] else ""
-        found[run.config] = Look(run.label + warning, run.style)
+        found[run.config] = LegendEntry(run.label + warning, run.style)
     return found
 
 
@@ -120,7 +120,7 @@ def general_charts(runs: pd.DataFrame, metric: str = "time", split: bool = False
         name += "_by_scenarios" if split else ""
         title = "Root-bound solvers" if root_only else "Exact solvers"
         title = "Solutions within the time limit" if METRICS[metric].reached else title
-        charts.append(Chart(name, title, panels, looks(group)))
+        charts.append(Chart(name, title, panels, legend_of(group)))
     return [chart for chart in charts if chart.panels]
 
 
@@ -138,7 +138,9 @@ def paper_charts(runs: pd.DataFrame) -> list[Chart]:
         ("warm_start", "BB-SD with and without warm start", _compared(starts, "time")),
         ("bb_sd_vs_milp", "BB-SD against the MILP", against_milp),
     ]
-    return [Chart(name, title, panels, looks(trees)) for name, title, panels in figures if panels]
+    return [
+        Chart(name, title, panels, legend_of(trees)) for name, title, panels in figures if panels
+    ]
 
 
 def family_title(

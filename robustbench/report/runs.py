@@ -59,8 +59,8 @@ def _cleaned(runs: pd.DataFrame) -> pd.DataFrame:
     runs[["machine", "versions"]] = runs[["machine", "versions"]].replace("{}", "")
     # A run that stops at a target bound proves no optimum either.
     runs["root_only"] |= runs["config"].str.contains("to-sd-bound|stop_at_bound=")
-    runs["instance"] = _told_apart(_mapped(runs["instance"], _public), runs["checksum"])
-    runs["config"] = _told_apart(_mapped(runs["config"], _public_config), runs["config"])
+    runs["instance"] = _made_unique(_mapped(runs["instance"], _public), runs["checksum"])
+    runs["config"] = _made_unique(_mapped(runs["config"], _public_config), runs["config"])
     for name in ("error", "tsplib", "problem", "uncertainty", "class_name"):
         runs[name] = _mapped(runs[name], _public)
     for name in ("instance_folder", "display_name"):
@@ -70,7 +70,7 @@ def _cleaned(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _refute(runs: pd.DataFrame) -> None:
     """Make each refuted run an error, and add the columns `best` and `slack` of its instance."""
-    checksums = _first_said(runs, "checksum", "instance")
+    checksums = _first_given(runs, "checksum", "instance")
     identified = runs.assign(checksum=checksums.where(checksums != "", runs["instance"]))
     claims = list(map(Claim._make, identified[list(Claim._fields)].itertuples(index=False)))
     best = contradictions.best_solutions(claims)
@@ -99,7 +99,7 @@ def _judge(runs: pd.DataFrame) -> None:
         return condition.groupby(keys).transform("sum")
 
     runs["discredited"] = count(runs["wrong"]) > 0
-    # Before there was a status `feasible`, a heuristic said `time_limit` whenever it ended.
+    # Before there was a status `feasible`, a heuristic given `time_limit` whenever it ended.
     ended_early = (status == "time_limit") & (runs["time"] < _EARLY * runs["time_limit"])
     gives_up = count((status == "feasible") | ended_early) > count(runs["solved"])
     never_bounds = (count(has_bound | runs["solved"]) == 0) & (count(~runs["failed"]) > 0)
@@ -108,7 +108,7 @@ def _judge(runs: pd.DataFrame) -> None:
 
 def _groups(runs: pd.DataFrame, grouping: str) -> pd.Series:
     """By class, the paper's recipes have no name, and a user's own files take their folder's."""
-    folders = _first_said(runs, "instance_folder", "instance")
+    folders = _first_given(runs, "instance_folder", "instance")
     if grouping != "class":
         return folders if grouping == "folder" else pd.Series("", runs.index)
     groups = folders.mask(runs["beta"].notna(), "").mask(runs["size"].notna(), "random")
@@ -118,8 +118,8 @@ def _groups(runs: pd.DataFrame, grouping: str) -> pd.Series:
 
 
 def _labels(runs: pd.DataFrame) -> pd.Series:
-    names = _first_said(runs, "display_name", "config")
-    return _told_apart(names.where(names != "", runs["config"]), runs["config"])
+    names = _first_given(runs, "display_name", "config")
+    return _made_unique(names.where(names != "", runs["config"]), runs["config"])
 
 
 def _styles(runs: pd.DataFrame) -> pd.Series:
@@ -129,10 +129,10 @@ def _styles(runs: pd.DataFrame) -> pd.Series:
     return runs["config"].map({config: number for number, config in enumerate(order)})
 
 
-def _first_said(runs: pd.DataFrame, column: str, about: str) -> pd.Series:
+def _first_given(runs: pd.DataFrame, column: str, about: str) -> pd.Series:
     """For each run, the first text that any run with the same `about` has in this column."""
-    said = runs[runs[column] != ""].drop_duplicates(about).set_index(about)[column]
-    return runs[about].map(said).astype(object).fillna("").astype(str)
+    given = runs[runs[column] != ""].drop_duplicates(about).set_index(about)[column]
+    return runs[about].map(given).astype(object).fillna("").astype(str)
 
 
 def distinct(runs: pd.DataFrame) -> pd.DataFrame:
@@ -246,7 +246,7 @@ def _mapped(texts: pd.Series, change: Callable[[str], str]) -> pd.Series:
     return texts.map({text: change(text) for text in texts.unique()})
 
 
-def _told_apart(names: pd.Series, identities: pd.Series) -> pd.Series:
+def _made_unique(names: pd.Series, identities: pd.Series) -> pd.Series:
     """Numbers the different things that bear one name."""
     known = pd.DataFrame({"name": names, "identity": identities})
     things = known[identities != ""].drop_duplicates()

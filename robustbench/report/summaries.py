@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robustbench.campaign.contradictions import BEST_KNOWN
-from robustbench.report.races import CONFIDENCE, Race, entrants, race
+from robustbench.report.comparisons import CONFIDENCE, Comparison, compare, timings_by_config
 from robustbench.report.runs import SHIFT, cell_statistics, median_runs
 from robustbench.report.table import (
     CONFIG,
@@ -134,13 +134,13 @@ def speed_ups(runs: pd.DataFrame) -> ReportTable:
     """Every two configurations that have instances and a family in common, the faster first."""
     keys, rows = _keys(_FAMILY), []
     for family, group in _with_goal(runs[~runs["heuristic"] & ~runs["discredited"]]).groupby(keys):
-        entered = entrants(group)
-        for first, second in itertools.combinations(entered, 2):
-            result = race(entered[first], entered[second])
+        timings = timings_by_config(group)
+        for first, second in itertools.combinations(timings, 2):
+            result = compare(timings[first], timings[second])
             if not result.times.size:
                 continue
             if result.speed_up < 1:
-                first, second, result = second, first, race(entered[second], entered[first])
+                first, second, result = second, first, compare(timings[second], timings[first])
             names = dict(zip(keys, family, strict=True), config=first, baseline=second)
             rows.append(names | _speed_up(result))
     frame = pd.DataFrame(rows, columns=_keys(_FAMILY + _SPEED_UP))
@@ -224,7 +224,7 @@ def _ranked(frame: pd.DataFrame, *faults: pd.Series) -> pd.DataFrame:
     return frame.loc[order.sort_values(list(order.columns)).index].reset_index(drop=True)
 
 
-def _speed_up(result: Race) -> dict[str, Any]:
+def _speed_up(result: Comparison) -> dict[str, Any]:
     ratios, (low, high) = result.ratios, result.interval()
     return {
         "instances": ratios.size,

@@ -92,7 +92,7 @@ def test_no_liar_and_no_heuristic_tops_a_profile_of_proofs(contest):
     charts = {chart.name: chart for chart in make_charts(read_runs([contest[0] / "results"]))}
     ratios = charts["profile_time"].panels[0].values.rename(columns=manner).max()
     assert ratios.to_dict() == {"honest": 1, "lying": np.inf, "denying": np.inf}
-    labels = {manner(key): look.label for key, look in charts["profile_time"].looks.items()}
+    labels = {manner(key): entry.label for key, entry in charts["profile_time"].legend.items()}
     assert labels["lying"].endswith("(wrong in 2 runs)")
     gaps = charts["profile_quality"].panels[0].values.rename(columns=manner).mean()
     assert 0 == gaps["honest"] < gaps["good"] < gaps["poor"] < gaps["late"] == gaps["lying"]

@@ -12,9 +12,9 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.text import listed
 from robustbench.report import paper
-from robustbench.report.profiles import Chart, family_title, looks
+from robustbench.report.comparisons import Comparison, compare, timings_by_config
+from robustbench.report.profiles import Chart, family_title, legend_of
 from robustbench.report.quality import parse_incumbents
-from robustbench.report.races import Race, entrants, race
 from robustbench.report.runs import FAMILY, select
 
 _PROGRESS_TITLE = "Incumbent (falling) and bound (rising)"
@@ -26,7 +26,7 @@ class Scatter:
     title: str
     across: str
     up: str
-    race: Race
+    comparison: Comparison
     configs = ()
     """It has no curves."""
 
@@ -51,13 +51,13 @@ def scatter_chart(runs: pd.DataFrame, first_name: str, second_name: str) -> Char
     proven = both["solved"] & ~both["discredited"]
     both, panels = both.assign(solved=proven), []
     for key, family in both.groupby(FAMILY):
-        entered = entrants(family)
-        if len(entered) == 2 and (result := race(entered[first], entered[second])).times.size:
+        timings = timings_by_config(family)
+        if len(timings) == 2 and (result := compare(timings[first], timings[second])).times.size:
             panels.append(Scatter(family_title(*key), first, second, result))
     if not panels:
         raise InputError(f"{first} and {second} must differ, and have an instance in common")
     name = f"scatter_{_file_name(first)}_vs_{_file_name(second)}"
-    return Chart(name, "Time to solve each instance", panels, looks(both))
+    return Chart(name, "Time to solve each instance", panels, legend_of(both))
 
 
 def progress_chart(runs: pd.DataFrame, instance: str) -> Chart:
@@ -72,7 +72,9 @@ def progress_chart(runs: pd.DataFrame, instance: str) -> Chart:
     its_runs = runs[runs["instance"] == name]
     if (drawn := _drawable(its_runs)).empty:
         raise InputError(f"no run on {name} has a solution or a bound to draw")
-    return Chart(f"progress_{_file_name(name)}", _PROGRESS_TITLE, [_timeline(drawn)], looks(runs))
+    return Chart(
+        f"progress_{_file_name(name)}", _PROGRESS_TITLE, [_timeline(drawn)], legend_of(runs)
+    )
 
 
 def sample_progress(runs: pd.DataFrame) -> Chart | None:
@@ -89,7 +91,7 @@ def sample_progress(runs: pd.DataFrame) -> Chart | None:
     variant = (drawn["config"] != drawn["solver"]) & (drawn["config"] != paper.BB_SD)
     drawn = drawn.iloc[variant.argsort(kind="stable")].drop_duplicates(["instance", "solver"])
     panels = [_timeline(drawn[drawn["instance"] == name]) for name in chosen.head(_SAMPLES)]
-    return Chart("progress", _PROGRESS_TITLE, panels, looks(runs)) if panels else None
+    return Chart("progress", _PROGRESS_TITLE, panels, legend_of(runs)) if panels else None
 
 
 def _one_config(runs: pd.DataFrame, name: str) -> str:

@@ -14,7 +14,7 @@ _ROUNDING = 1e-12
 """Means over different numbers of equal times may differ by this share."""
 
 
-class Entrant(NamedTuple):
+class Timings(NamedTuple):
     """One configuration's runs."""
 
     instance: np.ndarray
@@ -24,11 +24,11 @@ class Entrant(NamedTuple):
     solved: np.ndarray
     error: np.ndarray
     shortest_limit: Floats
-    """For each instance of all entrants. It is NaN for one that this entrant did not run."""
+    """For each instance of all configurations. It is NaN for those that this one did not run."""
 
 
 @dataclass(frozen=True)
-class Race:
+class Comparison:
     """Arrays have a row for each of the two configurations, and a column for each instance."""
 
     times: Floats
@@ -75,7 +75,7 @@ class Race:
         return float(stats.wilcoxon(decided).pvalue) if decided.size else 1.0
 
 
-def entrants(runs: pd.DataFrame) -> dict[str, Entrant]:
+def timings_by_config(runs: pd.DataFrame) -> dict[str, Timings]:
     positions, instances = pd.factorize(runs["instance"])
     columns = [runs[key].to_numpy() for key in ("charged", "time_limit", "solved")]
     errors = (runs["status"] == "error").to_numpy()
@@ -84,24 +84,26 @@ def entrants(runs: pd.DataFrame) -> dict[str, Entrant]:
         charged, limit, solved, error = (column[rows] for column in (*columns, errors))
         shortest = np.full(len(instances), np.nan)
         np.fmin.at(shortest, positions[rows], limit)
-        found[config] = Entrant(positions[rows], charged, limit, solved, error, shortest)
+        found[config] = Timings(positions[rows], charged, limit, solved, error, shortest)
     return found
 
 
-def race(first: Entrant, second: Entrant) -> Race:
+def compare(first: Timings, second: Timings) -> Comparison:
     """Both are cut off at the shorter limit: otherwise giving up early would count as speed."""
     limits = np.minimum(first.shortest_limit, second.shortest_limit)
-    return Race(*map(np.stack, zip(_cut_off(first, limits), _cut_off(second, limits), strict=True)))
+    return Comparison(
+        *map(np.stack, zip(_cut_off(first, limits), _cut_off(second, limits), strict=True))
+    )
 
 
-def _cut_off(entrant: Entrant, limits: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
-    """One row of each array of a `Race`, for the instances whose limit is not NaN."""
+def _cut_off(timings: Timings, limits: Floats) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """One row of each array of a `Comparison`, for the instances whose limit is not NaN."""
 
     def by_instance(values: np.ndarray) -> np.ndarray:
-        return np.bincount(entrant.instance, values, len(limits))[~np.isnan(limits)]
+        return np.bincount(timings.instance, values, len(limits))[~np.isnan(limits)]
 
-    limit = limits[entrant.instance]
-    in_time = entrant.solved & ~((entrant.limit > limit) & (entrant.charged > limit))
-    times = np.where(in_time | np.isinf(limit), entrant.charged, limit)
+    limit = limits[timings.instance]
+    in_time = timings.solved & ~((timings.limit > limit) & (timings.charged > limit))
+    times = np.where(in_time | np.isinf(limit), timings.charged, limit)
     logs = by_instance(np.log(np.maximum(times, TIME_FLOOR))) / by_instance(np.ones(len(times)))
-    return np.exp(logs), by_instance(~in_time) == 0, by_instance(entrant.error) > 0
+    return np.exp(logs), by_instance(~in_time) == 0, by_instance(timings.error) > 0
