@@ -21,6 +21,7 @@ from benchmarks.timing import (
     matching,
     numbers_option,
     race,
+    rules_of,
     solver_alone,
     timed,
     whole_call,
@@ -131,14 +132,17 @@ def families(
             continue
         races, own_ratios, over_rivals = [], [], []
         for draw in draws:
-            arguments = generated(case.instance(draw, scale))
-            peers = case.peers(arguments, **case.keywords)
-            methods = {"auto": whole_call(arguments, **case.keywords), **peers}
+            options, keywords = case.instance(draw, scale), dict(case.keywords)
+            if rules := rules_of(options):
+                keywords["constraints"] = rules
+            arguments = generated(options)
+            peers = case.peers(arguments, **keywords)
+            methods = {"auto": whole_call(arguments, **keywords), **peers}
             runs = race(f"{name}, draw {draw}", methods, limit, tolerance=1e-5)
             races.append(runs)
             own_ratios.append(min(runs[peer].seconds for peer in peers) / runs["auto"].seconds)
             if rivals:
-                over_rivals.append(_over_best_rival(name, arguments, case, runs["auto"]))
+                over_rivals.append(_over_best_rival(name, arguments, keywords, runs["auto"]))
         ratios.append(geometric_mean(own_ratios))
         size = case.sizes[SCALES.index(scale)]
         print(f"{name}, size {size}: auto is {ratios[-1]:.3g} times as fast")
@@ -157,13 +161,13 @@ def print_times(races: list[dict[str, Run]]) -> None:
         print(f"    {label:26}{seconds:9.3g} s{note}", flush=True)
 
 
-def _over_best_rival(name: str, arguments: Arguments, case: Case, auto: Run) -> float:
+def _over_best_rival(name: str, arguments: Arguments, keywords: dict[str, Any], auto: Run) -> float:
     """A solver that `auto` passed over gets twice its time."""
-    chosen = rb.solve(*arguments(), time_limit=auto.seconds, **case.keywords).method
+    chosen = rb.solve(*arguments(), time_limit=auto.seconds, **keywords).method
     runs = {"auto": auto}
     for solver in set(UNLICENSED) - {chosen}:
         with suppress(rb.InputError):  # This solver does not take the instance.
-            method = solver_alone(arguments, solver, **case.keywords)
+            method = solver_alone(arguments, solver, **keywords)
             runs[solver] = timed(method, 2 * auto.seconds)
     compare_answers(name, runs, tolerance=1e-5)
     return auto.seconds / min(run.seconds for run in runs.values())

@@ -181,7 +181,7 @@ def _proof_costs(name: str, least: float, most: float) -> tuple[float, float] | 
         turns.append((cpu_seconds(solve), cpu_seconds(lambda: proven.append(solve(proof=path)))))
     plain, writing = np.min(turns, axis=0)
     checking, size = cpu_seconds(check), path.stat().st_size
-    if "optimal" not in (verdict := check()):
+    if "solution is optimal" not in (verdict := check()):
         raise click.ClickException(f"{name}: {verdict}")
     print(
         f"{name}: {plain:.1f} s, writing x{writing / plain:.2f}, checking x{checking / plain:.2f}, "

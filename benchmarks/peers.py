@@ -13,7 +13,7 @@ import click
 import highspy
 import numpy as np
 import pyscipopt
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import LinearConstraint, linear_sum_assignment
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 
@@ -26,8 +26,11 @@ GUROBI_SETTINGS = {
 """Plain branching is often several times as fast on these models."""
 
 
-def gurobi(arguments: Arguments) -> dict[str, Method]:
-    return {name: partial(_gurobi, arguments, each) for name, each in GUROBI_SETTINGS.items()}
+def gurobi(arguments: Arguments, constraints: LinearConstraint | None = None) -> dict[str, Method]:
+    return {
+        name: partial(_gurobi, arguments, constraints, settings)
+        for name, settings in GUROBI_SETTINGS.items()
+    }
 
 
 def free_milps(arguments: Arguments) -> dict[str, Method]:
@@ -44,7 +47,12 @@ def scipy_loop(arguments: Arguments) -> dict[str, Method]:
     return {"SciPy loop": partial(_bertsimas_sim, arguments)}
 
 
-def _gurobi(arguments: Arguments, settings: Mapping[str, float], limit: float) -> Run:
+def _gurobi(
+    arguments: Arguments,
+    rules: LinearConstraint | None,
+    settings: Mapping[str, float],
+    limit: float,
+) -> Run:
     import gurobipy as gp
 
     problem, uncertainty = arguments()
@@ -64,6 +72,11 @@ def _gurobi(arguments: Arguments, settings: Mapping[str, float], limit: float) -
 
         for row in problem.constraints():
             add(row, model.addConstr)
+        if rules is not None:
+            matrix = csr_array(rules.A)
+            for sense, side in (("<", rules.ub), (">", rules.lb)):
+                if (is_limited := np.isfinite(side)).any():
+                    model.addMConstr(matrix[is_limited], x, sense, side[is_limited])
         model.setObjective(_WORST_CASES[uncertainty.kind](model, x, uncertainty))
         shared = {"Threads": 1, "MIPGap": 0, "LazyConstraints": int(problem.has_lazy_rows)}
         if uncertainty.kind == "scenarios" and not np.any(uncertainty.costs % 1):

@@ -19,7 +19,9 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import click
+import numpy as np
 from click.testing import CliRunner
+from scipy.optimize import LinearConstraint
 
 import robustbench as rb
 from robustbench.cli.main import main
@@ -157,11 +159,23 @@ def instance_file(options: str) -> Path:
 
 
 def generated(options: str) -> Arguments:
+    """The problem comes without any rules, which `rules_of` has."""
+
     def arguments() -> tuple[Any, Any]:
         instance = read_instance(instance_file(options))
-        return instance.problem, instance.uncertainty
+        return instance.problem.plain, instance.uncertainty
 
     return arguments
+
+
+def rules_of(options: str) -> LinearConstraint | None:
+    problem = read_instance(instance_file(options)).problem
+    if not (rows := problem.rules.rows):
+        return None
+    matrix = np.zeros((len(rows), problem.size))
+    for dense, row in zip(matrix, rows, strict=True):
+        dense[row.indices] = row.coefficients
+    return LinearConstraint(matrix, [row.lower for row in rows], [row.upper for row in rows])
 
 
 def numbers_option(name: str, default: str, help: str = "") -> Any:
