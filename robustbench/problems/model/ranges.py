@@ -16,8 +16,8 @@ _MOST_SWEEPS = 100
 """Each sweep carries what is known one row further."""
 _NOISE = 1e-9
 """A variable that the rows limit to this share of its typical amount is one that they set to 0."""
-_LARGEST_OFFSET = 1e3
-"""A variable that stays far from 0, such as a time stamp, is at most so many typical amounts."""
+_WIDEST_RANGE = 1e3
+"""A value that a variable is likely to take is at most so many typical amounts."""
 
 
 class Entries:
@@ -91,20 +91,36 @@ def typical_amounts(entries: Entries, domain: Domain) -> Floats:
     A demand says more about that than a capacity does, since the capacity may be a big M.
     """
     lower, upper, integer = domain
-    implied = implied_bounds(entries, domain)
-    reach = np.maximum(np.abs(implied.lower), np.abs(implied.upper))
-    offsets = np.abs(np.clip(0.0, lower, upper))
-    amounts = _spread(entries, np.where(integer, 1.0, 0.0), _demands(entries, domain), integer)
+    reach, offsets = _reach(entries, domain), np.abs(np.clip(0.0, lower, upper))
+    demands, sides = _demands(entries, domain), np.abs([entries.lower, entries.upper])
+    sides = sides.max(axis=0, where=sides < math.inf, initial=0)
+    amounts = _spread(entries, 1.0 * integer, demands * (sides > 0), integer)
+    if not amounts.all():
+        # A least batch, as in `x >= 0.001 y`, says little beside a limit that is no big M.
+        batches = _spread(entries, amounts, demands, integer)
+        limits = _reach(entries, _unlimited(domain)) / _WIDEST_RANGE
+        is_limited = (amounts == 0) & (batches > 0) & (limits < math.inf)
+        amounts = np.where(is_limited, np.maximum(batches, limits), batches)
     # The variables that no demand reaches take what their bounds, or else their rows, allow.
-    no_sizes, sides = np.zeros(len(entries.lower)), np.abs([entries.lower, entries.upper])
-    capacities = entries.largest(np.abs(entries.value) * integer[entries.column])
-    capacities = np.maximum(capacities, sides.max(axis=0, where=sides < math.inf, initial=0))
+    no_sizes = np.zeros(len(sides))
+    capacities = np.maximum(entries.largest(np.abs(entries.value) * integer[entries.column]), sides)
     for seeds, sizes in ((offsets, no_sizes), (reach, no_sizes), (0 * offsets, capacities)):
         is_new = (amounts == 0) & (seeds < math.inf)
         amounts = _spread(entries, np.where(is_new, seeds, amounts), sizes, integer)
     amounts = np.where(reach > _NOISE * amounts, np.minimum(amounts, reach), amounts)
-    amounts = np.maximum(amounts, offsets / _LARGEST_OFFSET)
+    amounts = np.maximum(amounts, offsets / _WIDEST_RANGE)
     return np.where(integer | (amounts == 0), 1.0, amounts)
+
+
+def _reach(entries: Entries, domain: Domain) -> Floats:
+    implied = implied_bounds(entries, domain)
+    return np.maximum(np.abs(implied.lower), np.abs(implied.upper))
+
+
+def _unlimited(domain: Domain) -> Domain:
+    """With only the variables' signs, so that neither a big M nor a loose bound limits anything."""
+    lower, upper, integer = domain
+    return Domain(np.where(lower < 0, -np.inf, 0), np.where(upper > 0, np.inf, 0), integer)
 
 
 def _demands(entries: Entries, domain: Domain) -> Floats:

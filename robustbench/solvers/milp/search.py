@@ -45,6 +45,8 @@ _NEARBY = 256
 """A first solution is sought within so many typical amounts of 0, where no M need be big."""
 _WIDEST_SPAN = 1e9
 """Beyond this, two libraries may well make the same mistake."""
+_LARGEST_AMOUNT = 1e7
+"""Beside larger values in its own units, one library's tolerances are lost in rounding."""
 _REFUTED = 10
 """A solution that uses the rows' tolerance may lie so many of ours below a true bound."""
 
@@ -99,6 +101,8 @@ class _Attempts:
         self.settled = math.inf
         """A bound on the other parts."""
         self.has_looked_nearby = self.result.x is not None
+        self.doubts_units = False
+        """If set, a solution has shown that the variables' typical amounts were misjudged."""
 
     def run(self) -> Status:
         monitor, caution = self.monitor, self.caution
@@ -137,6 +141,11 @@ class _Attempts:
             return None
         ending = self._ending(attempt)
         bound = attempt.take(ending)
+        if not self.doubts_units and self._has_outgrown_units():
+            self.doubts_units = True
+            monitor.forget_bounds()
+            self.waiting, self.settled = [(-math.inf, domain_of(self.problem))], math.inf
+            return None
         allowed = monitor.tolerance * (_REFUTED if offers(self.problem, HasAmounts) else 1)
         if not self.caution.seen and result.bound > result.objective + allowed:
             raise self._untrusted("gave a bound above the cost of a known solution")
@@ -173,10 +182,16 @@ class _Attempts:
         self.waiting += [(self.result.bound, smaller) for smaller in parts]
         return True
 
+    def _has_outgrown_units(self) -> bool:
+        problem, x = self.problem, self.result.x
+        if x is None or self.other is None or not offers(problem, HasAmounts):
+            return False
+        return bool(self.monitor.remaining) and np.abs(x / problem.units).max() > _LARGEST_AMOUNT
+
     def _ending(self, attempt: Attempt) -> Ending:
         """What can be believed about the attempt's program."""
         span = attempt.scaled.span
-        if span <= TRUSTED_SPAN:
+        if span <= TRUSTED_SPAN and not self.doubts_units:
             ending = self._run(self.backend, attempt)
             # No solution will ever refute this claim, and both libraries have made it wrongly.
             if ending.reason != "infeasible" or self.result.x is not None or self.other is None:
