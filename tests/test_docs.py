@@ -29,14 +29,14 @@ def run(command, folder):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "python") and page.name != "cluster.md"],
+    [page for page in PAGES if blocks(page, "python")],
     ids=lambda page: page.name,
 )
 def test_python_examples(page, tmp_path):
     run([sys.executable, "-c", "\n".join(blocks(page, "python"))], tmp_path)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/solve.md", "docs/guide.md", "docs/tsp.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/solve.md", "docs/guide.md", "docs/solvers.md"])
 def test_shell_examples(name, tmp_path):
     printed = run(["bash", "-e", "-c", "\n".join(blocks(ROOT / name, "sh"))], tmp_path)
     assert re.search(r"Status: +optimal|solved, 0 at a limit, 0 failed", printed)
