@@ -2,24 +2,17 @@
 
 import compileall
 import csv
-import json
-import os
 import shutil
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from itertools import islice, product
 from pathlib import Path
 from statistics import geometric_mean, median
-from tempfile import TemporaryFile
-from typing import Any
 
 import click
 import numpy as np
 
-from benchmarks import against_worker
 from benchmarks.families import GROUPS as FAMILY_GROUPS
 from benchmarks.models import MIXED_TAILS, criterion_of, mixed_location
 from benchmarks.public import miplib_models, miplib_option
@@ -27,22 +20,24 @@ from benchmarks.timing import (
     FOLDER,
     ROOT,
     WARM_UP,
+    Answer,
+    Request,
     Run,
+    Worker,
     compare_answers,
+    file_request,
     instance_file,
     limit_option,
+    new_worker,
     numbers_option,
     scratch_file,
 )
+from benchmarks.worker import SHORT_SOLVES
 
 GROUPS = (*FAMILY_GROUPS, "trees", "bb-sd", "tours", "mixed", "miplib", "short", "first-solve")
 MIPLIB_MODELS = 16
 FEWEST_TURNS, MOST_TURNS, ENOUGH_SECONDS = 2, 200, 0.4
 """A case gets further turns until both sides together have had these seconds."""
-
-Request = dict[str, Any]
-Answer = dict[str, Any]
-Worker = Callable[[Request, float], Answer]
 
 
 @click.command()
@@ -90,18 +85,22 @@ def _cases(group: str, draws: list[int], miplib: Path | None) -> Iterator[tuple[
     if group in FAMILY_GROUPS:
         for (name, case), draw in product(FAMILY_GROUPS[group].items(), draws):
             flags = (f"--{key}={value}" for key, value in case.keywords.items())
-            yield f"{name} d{draw}", _file(case.instance(draw), *flags)
+            yield f"{name} d{draw}", file_request(instance_file(case.instance(draw)), *flags)
     elif group in ("trees", "bb-sd"):
         with (ROOT / "tests/data/mst_optima.csv").open() as file:
             names = [row["instance"] for row in csv.DictReader(file)]
         if group == "trees":
-            yield from ((name, _file(name)) for name in names)
+            yield from ((name, file_request(instance_file(name))) for name in names)
         else:
-            yield from ((name, _file(name, "--solver=bb-sd")) for name in names if "-d1" in name)
+            yield from (
+                (name, file_request(instance_file(name), "--solver=bb-sd"))
+                for name in names
+                if "-d1" in name
+            )
     elif group == "tours":
         for nodes, scenarios, draw in product((20, 30, 40), (10, 100), draws):
             name = f"tsp-n{nodes}-m{scenarios}-b3-d{draw}"
-            yield name, _file(name)
+            yield name, file_request(instance_file(name))
     elif group == "mixed":
         for seed in draws:
             model, costs = mixed_location(seed), scratch_file(f"location{seed}.npy")
@@ -113,36 +112,7 @@ def _cases(group: str, draws: list[int], miplib: Path | None) -> Iterator[tuple[
         for name, path, _ in islice(miplib_models(miplib), MIPLIB_MODELS):
             yield name, {"kind": "model", "path": path.resolve(), "costs": None}
     else:
-        yield from ((name, {"kind": "short", "name": name}) for name in against_worker.SHORT_SOLVES)
-
-
-def _file(instance: str, *flags: str) -> Request:
-    return {"kind": "file", "words": [instance_file(instance), *flags]}
-
-
-@contextmanager
-def _worker(checkout: Path, **variables: str) -> Iterator[Worker]:
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    environment = os.environ | threads | {"PYTHONPATH": str(checkout)} | variables
-    command = [sys.executable, "-P", against_worker.__file__]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with (
-        TemporaryFile("w+") as errors,
-        subprocess.Popen(command, cwd=checkout, env=environment, stderr=errors, **pipes) as process,
-    ):
-
-        def ask(request: Request, limit: float) -> Answer:
-            line = json.dumps(request | {"limit": limit}, default=str)
-            print(line, file=process.stdin, flush=True)
-            if not (reply := process.stdout.readline()):
-                errors.seek(0)
-                raise click.ClickException(f"{checkout} failed on {line}:\n{errors.read()}")
-            answer = json.loads(reply)
-            if not Path(answer["package"]).is_relative_to(checkout):
-                raise click.ClickException(f"{answer['package']} ran in place of {checkout}")
-            return answer
-
-        yield ask
+        yield from ((name, {"kind": "short", "name": name}) for name in SHORT_SOLVES)
 
 
 def _compare(
@@ -150,12 +120,12 @@ def _compare(
 ) -> None:
     # Compiling takes much memory, so it gets processes of its own.
     for checkout in checkouts:
-        with _worker(checkout) as ask:
+        with new_worker(checkout) as ask:
             for request in cases.values():
                 ask(request, WARM_UP)
     pairs = {}
     with ExitStack() as stack:
-        workers = [stack.enter_context(_worker(checkout)) for checkout in checkouts]
+        workers = [stack.enter_context(new_worker(checkout)) for checkout in checkouts]
         for name, request in cases.items():
             pairs[name] = _in_turns(name, workers, request, limit)
             if each:
@@ -232,6 +202,6 @@ def _installed(checkout: Path, folder: Path) -> Path:
 
 def _whole_process(copy: Path) -> Answer:
     start = time.perf_counter()
-    with _worker(copy, NUMBA_CACHE_DIR=str(copy / "kernels")) as ask:
-        answer = ask({"kind": "file", "words": [ROOT / "examples/network.csv"]}, 60)
+    with new_worker(copy, NUMBA_CACHE_DIR=str(copy / "kernels")) as ask:
+        answer = ask(file_request(ROOT / "examples/network.csv"), 60)
     return answer | {"whole": time.perf_counter() - start}

@@ -18,16 +18,15 @@ from unittest.mock import patch
 import click
 
 import robustbench as rb
-from benchmarks.against_worker import peak_megabytes
 from benchmarks.timing import (
     COMMAND,
     Run,
     compare_answers,
     generated,
-    in_a_new_process,
     instance_file,
     limit_option,
     scratch_file,
+    solved_apart,
 )
 from robustbench.core.search.pool.cluster import Cluster
 
@@ -89,12 +88,9 @@ def _hard_trees(limit: float) -> Iterator[tuple[str, rb.Solution]]:
 @limit_option(600)
 def long_memory(limit: float) -> None:
     """The peak memory of a long search, on 60 nodes with 1000 scenarios."""
-    # Compiling takes much memory, so it gets a process of its own.
-    in_a_new_process("solve", instance_file(HUGE), "--time-limit", 0.1)
-    result = _solve(HUGE, time_limit=limit)
-    peak, closed = peak_megabytes(), _root_gap_closed(HUGE, result, result.time)
-    print(f"{HUGE} after {result.time:.0f} s and {result.tree_nodes} nodes:")
-    print(f"{peak:.0f} MB at the peak, and {closed:.0%} of the root gap closed")
+    answer = solved_apart(instance_file(HUGE), limit)
+    print(f"{HUGE} after {answer['time']:.0f} s and {answer['tree_nodes']} nodes:")
+    print(f"{answer['bound']} to {answer['objective']}, {answer['megabytes']:.0f} MB at the peak")
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -13,20 +12,19 @@ from python_calamine import CalamineWorkbook
 from scipy.sparse import eye_array, random_array, vstack
 
 import robustbench as rb
-from benchmarks.against_worker import peak_megabytes
 from benchmarks.timing import (
     cpu_seconds,
-    generated,
     in_a_new_process,
     in_this_process,
+    instance_file,
     limit_option,
     numbers_option,
     scratch_file,
-    timed,
-    whole_call,
+    solved_apart,
 )
 from robustbench.inputs.load import load
 from robustbench.inputs.request import Request
+from robustbench.instances.files import write_instance
 from robustbench.problems.graph import Graph
 from robustbench.problems.mst import SpanningTree
 
@@ -127,46 +125,43 @@ def polytopes(sizes: list[int]) -> None:
         print(f"{size:8} variables{seconds:8.2f} s", flush=True)
 
 
-def _sparse_tree() -> tuple[SpanningTree, rb.Budgeted]:
+def _sparse_tree() -> Path:
     """A random tree on 20,000 nodes, and random edges up to five for each node."""
     nodes, random = 20_000, np.random.RandomState(1)
     later = np.arange(1, nodes)
     backbone = np.column_stack([later, random.randint(later)])
     edges = np.vstack([backbone, random.randint(nodes, size=(4 * nodes + 1, 2))])
     nominal, deviation = random.uniform(1, 100, len(edges)), random.uniform(0, 100, len(edges))
-    return SpanningTree(Graph(nodes, edges)), rb.Budgeted(nominal, deviation, 1000)
+    return _tree_file("sparse", Graph(nodes, edges), rb.Budgeted(nominal, deviation, 1000))
 
 
-def _anti_correlated() -> tuple[SpanningTree, np.ndarray]:
+def _anti_correlated() -> Path:
     edges = np.column_stack(np.tril_indices(150, -1))
     costs = np.random.default_rng(0).integers(1, 101, len(edges))
-    return SpanningTree(Graph(150, edges)), np.array([costs, 101 - costs])
+    return _tree_file("anti-correlated", Graph(150, edges), rb.Scenarios([costs, 101 - costs]))
 
 
-_BUDGETED = "--uncertainty budgeted --draws 1 --budget"
-LARGE_GRAPHS = {
-    "complete tree, 100,128 edges, budget 100": generated(f"--size 448 {_BUDGETED} 100"),
-    "sparse tree, 100,000 edges, budget 1000": _sparse_tree,
-    "path, 300 by 300 grid, budget 50": generated(f"--problem path --size 300 {_BUDGETED} 50"),
-    "tree, 150 nodes, 2 anti-correlated scenarios": _anti_correlated,
-}
+def _tree_file(name: str, graph: Graph, costs: rb.Budgeted | rb.Scenarios) -> Path:
+    path = scratch_file(f"{name}.json")
+    write_instance(rb.Instance(name, SpanningTree(graph), costs), path)
+    return path
 
 
 @click.command()
 @limit_option(60)
 def large_graphs(limit: float) -> None:
     """Time and peak memory of the default solver on large trees and paths."""
-    with ProcessPoolExecutor(1, max_tasks_per_child=1) as new_processes:
-        for name in LARGE_GRAPHS:
-            # Compiling takes much memory, so it gets a process of its own.
-            new_processes.submit(_large_graph, name, 0.01).result()
-            print(new_processes.submit(_large_graph, name, limit).result(), flush=True)
-
-
-def _large_graph(name: str, limit: float) -> str:
-    run = timed(whole_call(LARGE_GRAPHS[name]), limit)
-    outcome = "proven" if run.is_proven else "stopped"
-    return f"{name:46}{outcome:8}{run.seconds:6.2f} s{peak_megabytes():6.0f} MB"
+    budget = "--uncertainty budgeted --draws 1 --budget"
+    files = {
+        "complete tree, 100,128 edges, budget 100": instance_file(f"--size 448 {budget} 100"),
+        "sparse tree, 100,000 edges, budget 1000": _sparse_tree(),
+        "path, 300 by 300 grid, budget 50": instance_file(f"--problem path --size 300 {budget} 50"),
+        "tree, 150 nodes, 2 anti-correlated scenarios": _anti_correlated(),
+    }
+    for name, path in files.items():
+        answer = solved_apart(path, limit)
+        figures = f"{answer['time']:6.2f} s{answer['megabytes']:6.0f} MB"
+        print(f"{name:46}{answer['status']:11}{figures}", flush=True)
 
 
 @click.command()

@@ -5,17 +5,20 @@ clock starts, so that nothing is compiled or imported on it. Their answers are c
 """
 
 import gc
+import json
 import math
+import os
 import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryDirectory, TemporaryFile
 from typing import Any, NamedTuple
 
 import click
@@ -135,6 +138,50 @@ def in_a_new_process(*words: object) -> float:
     if done.returncode:
         raise click.ClickException(f"robustbench {words[0]} failed: {done.stderr}")
     return time.perf_counter() - start
+
+
+Request = dict[str, Any]
+Answer = dict[str, Any]
+Worker = Callable[[Request, float], Answer]
+"""It passes a request and a time limit to a process of worker.py."""
+
+
+def file_request(path: Path, *flags: str) -> Request:
+    return {"kind": "file", "words": [path, *flags]}
+
+
+@contextmanager
+def new_worker(checkout: Path = ROOT, **variables: str) -> Iterator[Worker]:
+    """A process that has loaded nothing but robustbench, so that its peak memory is a user's."""
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    environment = os.environ | threads | {"PYTHONPATH": str(checkout)} | variables
+    command = [sys.executable, "-P", ROOT / "benchmarks/worker.py"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        TemporaryFile("w+") as errors,
+        subprocess.Popen(command, cwd=checkout, env=environment, stderr=errors, **pipes) as process,
+    ):
+
+        def ask(request: Request, limit: float) -> Answer:
+            line = json.dumps(request | {"limit": limit}, default=str)
+            print(line, file=process.stdin, flush=True)
+            if not (reply := process.stdout.readline()):
+                errors.seek(0)
+                raise click.ClickException(f"{checkout} failed on {line}:\n{errors.read()}")
+            answer = json.loads(reply)
+            if not Path(answer["package"]).is_relative_to(checkout):
+                raise click.ClickException(f"{answer['package']} ran in place of {checkout}")
+            return answer
+
+        yield ask
+
+
+def solved_apart(path: Path, limit: float) -> Answer:
+    # Compiling takes much memory, so it gets a process of its own.
+    with new_worker() as ask:
+        ask(file_request(path), WARM_UP)
+    with new_worker() as ask:
+        return ask(file_request(path), limit)
 
 
 @cache

@@ -1,6 +1,6 @@
-"""One checkout's side of `against`: it answers a line of JSON with a line of JSON.
+"""A process that solves on request, and answers each line of JSON with its time and memory.
 
-It runs as a script, with that checkout on the PYTHONPATH. So it uses only what every release has:
+It runs as a script, with any checkout on the PYTHONPATH. So it uses only what every release has:
 the public names and the command line.
 """
 
