@@ -11,18 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from internals import BinaryModel, solve_as_a_run
 from wide_models import WideModel
 
 import robustbench as rb
 from robustbench.cli.main import main
-from robustbench.core.errors import OracleError
-from robustbench.core.result import Limits
-from robustbench.instances.instance import Instance
-from robustbench.problems.knapsack import Knapsack
-from robustbench.problems.model import BinaryModel
 from robustbench.problems.rows import Row
-from robustbench.solvers.lp_bounds import lp_degree
-from robustbench.uncertainty.scenarios import Scenarios
 
 FOLDER = Path(__file__).parents[1] / "models" / "cases"
 CASES = tomllib.loads((FOLDER / "cases.toml").read_text())["case"]
@@ -71,7 +65,7 @@ def test_a_knapsack_that_is_full_to_the_last_digit(solver, unit):
     values, sums = (points @ costs.T).max(axis=1), points @ weights
     best = sums[np.where(sums <= sums.max() / 2, values, 0).argmin()]
     for capacity in (best, best - 1):
-        result = rb.solve(Knapsack(weights * unit, capacity * unit), costs, solver=solver)
+        result = rb.solve(rb.Knapsack(weights * unit, capacity * unit), costs, solver=solver)
         assert (result.status, result.objective) == ("optimal", values[sums <= capacity].min())
 
 
@@ -92,8 +86,10 @@ def test_the_lp_bound_is_never_above_the_optimum():
     for seed in range(60):
         wide = WideModel(seed)
         model = BinaryModel(map(str, range(wide.size)), [row.row() for row in wide.constraints])
-        with contextlib.suppress(OracleError):
-            result = lp_degree.solve(Instance("wide", model, Scenarios(wide.costs)), {}, Limits())
+        with contextlib.suppress(rb.OracleError):
+            result = solve_as_a_run(
+                rb.Instance("wide", model, rb.Scenarios(wide.costs)), "lp-degree"
+            )
             statuses.add(result.status)
             assert all(result.bound <= (wide.costs @ x).max() + 1e-9 for x in wide.solutions)
     assert statuses == {"optimal", "infeasible"}

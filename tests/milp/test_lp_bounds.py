@@ -10,20 +10,11 @@ import small_problems
 from enumeration import all_trees, robust_optimum
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import Graph, SpanningTree, Tour, build, complete_graph, solve_as_a_run
 from scipy.optimize import linprog
 from strategies import connected_graphs, scenario_sets
 
-from robustbench.core.errors import InputError, OracleError
-from robustbench.core.result import Limits
-from robustbench.instances.instance import Instance
-from robustbench.instances.suite import build
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.mst import SpanningTree
-from robustbench.problems.selection import Selection
-from robustbench.problems.tsp import Tour
-from robustbench.solvers.lp_bounds import lp_degree, lp_subtour
-from robustbench.uncertainty.ellipsoid import Ellipsoid
-from robustbench.uncertainty.scenarios import Scenarios
+from robustbench import Ellipsoid, InputError, Instance, OracleError, Scenarios, Selection
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -33,7 +24,7 @@ def reference(name):
 
 
 def bound(solver, instance):
-    result = solver.solve(instance, {}, Limits())
+    result = solve_as_a_run(instance, solver)
     assert result.status == "optimal"
     return result.bound
 
@@ -47,7 +38,7 @@ def mean_bound(solver, name, scenarios):
     "row", reference("tsp_subtour_bounds.csv")[:12], ids=lambda r: r["instance"]
 )
 def test_both_bounds_match_the_reference(row):
-    for solver, column in ((lp_degree, "degree_lp_bound"), (lp_subtour, "subtour_lp_bound")):
+    for solver, column in (("lp-degree", "degree_lp_bound"), ("lp-subtour", "subtour_lp_bound")):
         mean = mean_bound(solver, row["instance"], row["scenarios"])
         assert mean == pytest.approx(float(row[column]), abs=0.06)
 
@@ -58,12 +49,12 @@ def test_both_bounds_match_the_reference(row):
     [("gr17", 1000, 3925.4), ("gr24", 1000, 2318.3), ("gr48", 100, 7668.2), ("gr120", 10, 9564.9)],
 )
 def test_the_degree_bound_is_the_papers_cplex_root(name, scenarios, paper):
-    assert mean_bound(lp_degree, name, scenarios) == pytest.approx(paper, rel=1e-4)
+    assert mean_bound("lp-degree", name, scenarios) == pytest.approx(paper, rel=1e-4)
 
 
 @pytest.mark.parametrize("row", reference("mst_optima.csv")[:20:2], ids=lambda r: r["instance"])
 def test_the_subtour_bound_of_a_tree_is_the_convex_hulls(row):
-    found = bound(lp_subtour, build(row["instance"]))
+    found = bound("lp-subtour", build(row["instance"]))
     assert found == pytest.approx(float(row["root_bound"]), abs=2e-6)
 
 
@@ -84,7 +75,7 @@ def test_the_subtour_bound_equals_the_lp_with_every_cut(seed):
         np.full(10, 2),
     )
     instance = Instance("tour", Tour(graph), Scenarios(costs))
-    assert bound(lp_subtour, instance) == pytest.approx(whole.fun, abs=1e-6)
+    assert bound("lp-subtour", instance) == pytest.approx(whole.fun, abs=1e-6)
 
 
 @given(connected_graphs(), st.data())
@@ -94,7 +85,7 @@ def test_awkward_costs_give_ordered_bounds(graph, data):
     optimum = robust_optimum(all_trees(graph), scenarios)
     slack = scenarios.tolerance + 1e-9 * abs(optimum)
     try:
-        degree, subtour = bound(lp_degree, instance), bound(lp_subtour, instance)
+        degree, subtour = bound("lp-degree", instance), bound("lp-subtour", instance)
     except OracleError:
         # Beside a cost of 1e9, a variable's value of 1e-9 counts, which HiGHS cannot resolve.
         assert np.ptp(scenarios.costs) > 1e7 * scenarios.scale
@@ -108,7 +99,7 @@ def test_convex_sets_give_a_bound_below_the_optimum(make, seed):
     rng = np.random.default_rng(seed)
     problem, solutions = small_problems.selection(rng)
     uncertainty, worst_case = make(rng, problem.size, 1, 0)
-    found = bound(lp_degree, Instance("convex", problem, uncertainty))
+    found = bound("lp-degree", Instance("convex", problem, uncertainty))
     assert found <= min(map(worst_case, solutions)) + 1e-5
     assert found >= (solutions @ uncertainty.center).min() - 1e-5
 
@@ -116,12 +107,12 @@ def test_convex_sets_give_a_bound_below_the_optimum(make, seed):
 def test_a_graph_without_a_tour_is_infeasible():
     bridged = Graph(6, np.array([[0, 1], [1, 2], [2, 0], [3, 4], [4, 5], [5, 3], [2, 3]]))
     instance = Instance("bridged", Tour(bridged), Scenarios(np.ones((2, 7))))
-    assert bound(lp_degree, instance) == pytest.approx(6)
-    assert lp_subtour.solve(instance, {}, Limits()).status == "infeasible"
+    assert bound("lp-degree", instance) == pytest.approx(6)
+    assert solve_as_a_run(instance, "lp-subtour").status == "infeasible"
 
 
 def test_no_time_gives_no_claim():
-    result = lp_subtour.solve(build("mst-n20-m10-b1-d1"), {}, Limits(time_limit=0))
+    result = solve_as_a_run(build("mst-n20-m10-b1-d1"), "lp-subtour", time_limit=0)
     assert result.status == "time_limit"
     assert -np.inf < result.bound < 19.7
 
@@ -129,4 +120,4 @@ def test_no_time_gives_no_claim():
 def test_an_ellipsoid_is_refused():
     instance = Instance("round", Selection(3, 1), Ellipsoid(np.ones(3), np.ones(3)))
     with pytest.raises(InputError, match="round.*cone program"):
-        lp_degree.prepare(instance, {}, print)
+        solve_as_a_run(instance, "lp-degree")

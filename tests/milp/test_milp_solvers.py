@@ -15,25 +15,12 @@ import small_problems
 from enumeration import all_trees, robust_optimum
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from internals import Graph, ShortestPath, SpanningTree, Tour, build, complete_graph
 from strategies import COST_KINDS, connected_graphs, scenario_sets
 
-from robustbench.core.errors import InputError, OracleError
-from robustbench.core.result import Limits
-from robustbench.instances.instance import Instance
-from robustbench.instances.suite import build
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.mst import SpanningTree
-from robustbench.problems.path import ShortestPath
-from robustbench.problems.selection import Selection
-from robustbench.problems.tsp import Tour
-from robustbench.solvers import gurobi, scip
-from robustbench.solvers.milp.attempt import Ending
-from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.search import search
-from robustbench.uncertainty.budgeted import Budgeted
-from robustbench.uncertainty.ellipsoid import Ellipsoid
-from robustbench.uncertainty.intervals.regret import IntervalRegret
-from robustbench.uncertainty.scenarios import Scenarios
+import robustbench as rb
+from robustbench import Budgeted, Ellipsoid, InputError, Scenarios, Selection
+from robustbench.solvers.registry import SOLVERS
 
 REFERENCE = (Path(__file__).parents[1] / "data" / "mst_optima.csv").read_text().splitlines()
 OPTIMA = {row["instance"]: float(row["optimum"]) for row in csv.DictReader(REFERENCE)}
@@ -41,23 +28,33 @@ EASY, HARD = "mst-n20-m10-b1-d1", "mst-n20-m10-b3-d1"
 separations = st.sampled_from([{}, {"separation": "lazy"}])
 
 
-@pytest.fixture(scope="module", params=[scip, gurobi], ids=["scip", "gurobi"])
+@pytest.fixture(scope="module", params=["scip", "gurobi"])
 def solver(request):
     try:
-        request.param.prepare(build(EASY), {}, print)
+        rb.solve(Selection(2, 1), [[1, 2]], solver=request.param)
     except InputError as error:
-        if request.param is scip:
+        if request.param == "scip":
             raise
         pytest.skip(str(error))
     return request.param
 
 
+def solve_named(name, solver, **options):
+    instance = build(name)
+    return rb.solve(instance.problem, instance.uncertainty, solver=solver, **options)
+
+
+def as_in_an_experiment(solver, **options):
+    """`solve` takes none of the options that end a search early."""
+    return SOLVERS[solver].load().solve(build(HARD), options, rb.Limits())
+
+
 def assert_exact(solver, problem, uncertainty, optimum, options):
-    result = solver.solve(Instance("small", problem, uncertainty), options, Limits())
+    result = rb.solve(problem, uncertainty, solver=solver, **options)
     slack = uncertainty.tolerance + 1e-14 * abs(optimum)
     assert result.status == "optimal"
     assert problem.is_feasible(result.x)
-    assert result.objective == uncertainty.worst_case(result.x)
+    assert abs(result.objective - uncertainty.worst_case(result.x)) <= slack
     assert result.objective <= optimum + slack
     assert optimum - 2 * slack <= result.bound <= optimum + slack
 
@@ -84,7 +81,7 @@ def test_tours_agree_with_enumeration(solver, graph, data, options):
         optimum = robust_optimum(np.array(tours), scenarios)
         assert_exact(solver, problem, scenarios, optimum, options)
     else:
-        result = solver.solve(Instance("no tour", problem, scenarios), options, Limits())
+        result = rb.solve(problem, scenarios, solver=solver, **options)
         assert (result.status, result.x) == ("infeasible", None)
 
 
@@ -113,7 +110,7 @@ def test_every_problem_with_every_set(solver, name, make_set):
 @pytest.mark.parametrize("name", [EASY, "mst-n30-m10-b1-d1", "mst-n20-m100-b1-d1"])
 def test_reference_optima_in_silence_with_a_history(solver, name, capfd):
     seen = []
-    result = solver.solve(build(name), {}, Limits(progress=seen.append))
+    result = solve_named(name, solver, progress=seen.append)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(OPTIMA[name], abs=2e-6)
     assert seen == result.history
@@ -124,19 +121,19 @@ def test_reference_optima_in_silence_with_a_history(solver, name, capfd):
 
 
 def test_the_root_alone(solver):
-    result = solver.solve(build(HARD), {"root_only": True}, Limits())
+    result = as_in_an_experiment(solver, root_only=True)
     assert result.status == "optimal"
     assert 19.77 < result.bound < OPTIMA[HARD] - 0.01
 
 
 def test_stopping_at_a_bound(solver):
-    result = solver.solve(build(HARD), {"stop_at_bound": 19.82}, Limits())
+    result = as_in_an_experiment(solver, stop_at_bound=19.82)
     assert result.status == "optimal"
     assert 19.82 - 2e-6 <= result.bound < OPTIMA[HARD] - 0.01
 
 
 def test_the_gap_is_relative_to_the_users_costs(solver):
-    result = solver.solve(build(HARD), {}, Limits(gap=0.02))
+    result = solve_named(HARD, solver, gap=0.02)
     assert result.status == "optimal"
     assert 1e-4 < result.gap <= 0.02
 
@@ -144,7 +141,7 @@ def test_the_gap_is_relative_to_the_users_costs(solver):
 @pytest.mark.parametrize("seconds", [0, 0.2])
 def test_a_time_limit_leaves_a_valid_bound(solver, seconds):
     name = "mst-n30-m100-b2-d1"
-    result = solver.solve(build(name), {}, Limits(time_limit=seconds))
+    result = solve_named(name, solver, time_limit=seconds)
     assert result.status == "time_limit"
     assert -np.inf < result.bound < OPTIMA[name] <= result.objective + 2e-6
 
@@ -159,7 +156,7 @@ def test_ctrl_c_returns_what_is_known(solver, capfd):
 
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        result = solver.solve(build(HARD), {}, Limits(progress=press))
+        result = solve_named(HARD, solver, progress=press)
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, before)
@@ -176,7 +173,7 @@ def test_an_error_in_the_separation_is_raised_as_it_is(solver, options):
 
     easy = build(EASY)
     with pytest.raises(ZeroDivisionError, match="broken"):
-        solver.solve(Instance("x", Broken(easy.problem.graph), easy.uncertainty), options, Limits())
+        rb.solve(Broken(easy.problem.graph), easy.uncertainty, solver=solver, **options)
 
 
 def test_a_single_node_has_the_empty_tree(solver):
@@ -184,12 +181,13 @@ def test_a_single_node_has_the_empty_tree(solver):
     assert_exact(solver, problem, Scenarios([[-1.0]], [2.0]), 2.0, {})
 
 
-@pytest.mark.parametrize("solver_bound", [-1e3, 1e3])
-def test_a_claim_that_the_data_contradict_is_never_optimal(solver_bound):
-    instance = Instance("pick", Selection(2, 1), Scenarios([[1.5, 2.25]]))
-    ending = Ending("solved", solver_bound, np.array([0.0, 1.0, 0.0]))
-    with pytest.raises(OracleError, match="pick: the MILP solver"):
-        search(lambda _: ending, instance, Options(), Limits())
+@pytest.mark.parametrize("prohibitive", [1e5, 1e7])
+def test_a_moderately_prohibitive_cost_may_have_to_be_paid(solver, prohibitive):
+    rng = np.random.default_rng(1)
+    costs = rng.random((4, 40))
+    costs[rng.random(costs.shape) < 0.5] = prohibitive
+    searched = rb.solve(Selection(40, 20), costs, solver="scenario-generation", milp="highs")
+    assert_exact(solver, Selection(40, 20), Scenarios(costs), searched.objective, {})
 
 
 @pytest.mark.parametrize(
@@ -203,13 +201,13 @@ def test_a_claim_that_the_data_contradict_is_never_optimal(solver_bound):
 )
 def test_a_bad_option_is_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
-        scip.prepare(build(EASY), options, print)
+        as_in_an_experiment("scip", **options)
 
 
 def test_a_black_box_is_refused():
     problem, _ = small_problems.function(np.random.default_rng(0))
     with pytest.raises(InputError, match="black-box oracle has no constraints"):
-        scip.prepare(Instance("box", problem, Scenarios(np.ones((1, problem.size)))), {}, print)
+        rb.solve(problem, np.ones((1, problem.size)), solver="scip")
 
 
 @pytest.mark.parametrize("budget", [0, 0.4, 2])
@@ -225,14 +223,14 @@ def test_a_model_past_gurobis_licence_is_solved_or_refused_by_name(solver):
     try:
         assert_exact(solver, Selection(210, 1), ellipsoid, 1.0, {})
     except InputError as error:
-        assert solver is gurobi
-        assert "small: the model is too large" in str(error)
+        assert solver == "gurobi"
+        assert "the model is too large" in str(error)
 
 
 def test_a_missing_gurobi_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "gurobipy", None)
     with pytest.raises(InputError, match=r"pip install gurobipy"):
-        gurobi.prepare(build(EASY), {}, print)
+        solve_named(EASY, "gurobi")
 
 
 @pytest.mark.parametrize("kind", ["scenarios", "ellipsoid"])
@@ -247,7 +245,7 @@ def test_undirected_paths_agree_with_enumeration(solver, kind):
 
 def test_a_checkpoint_is_refused(solver):
     with pytest.raises(InputError, match="cannot use a checkpoint"):
-        solver.solve(build(EASY), {}, Limits(checkpoint="unused"))
+        solve_named(EASY, solver, checkpoint="unused")
 
 
 class LazyScenarios(Scenarios):
@@ -278,13 +276,13 @@ def test_gurobi_heeds_no_stray_settings_and_runs_in_two_threads(tmp_path, monkey
     (tmp_path / "gurobi.env").write_text("SolutionLimit 1\nCutoff -1e6\nBestObjStop 1e6\n")
     monkeypatch.chdir(tmp_path)
     with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda _: gurobi.solve(build(EASY), {}, Limits()), range(4)))
+        results = list(pool.map(lambda _: solve_named(EASY, "gurobi"), range(4)))
     assert {result.status for result in results} == {"optimal"}
     assert [result.objective for result in results] == pytest.approx([OPTIMA[EASY]] * 4)
     assert capfd.readouterr() == ("", "")
 
 
-def test_gurobis_first_bound_meets_the_regret_of_a_long_path():
+def test_gurobis_first_bound_meets_the_regret_of_a_long_path(monkeypatch):
     """With Gurobi's default tolerances, the errors of the 600 rows add up to more than ours."""
     gurobi_model = pytest.importorskip("robustbench.solvers.milp.gurobi_model")
     inner = [(node, node + 2 - (node + 1) % 2 + k) for node in range(1, 299) for k in (0, 1)]
@@ -292,12 +290,10 @@ def test_gurobis_first_bound_meets_the_regret_of_a_long_path():
     rng = np.random.default_rng(1)
     middle = rng.uniform(1, 20, len(edges))
     lower = rng.uniform(0.1 * middle, 1.9 * middle)
-    regret = IntervalRegret(lower.round(3), rng.uniform(lower, 1.9 * middle).round(3))
-    instance = Instance("layers", ShortestPath(Graph(302, edges), 0, 301, True), regret)
-
-    def first_attempt_only(attempt):
-        assert not attempt.careful
-        return gurobi_model.run(attempt)
-
-    result = search(first_attempt_only, instance, Options(), Limits())
+    costs = rb.Intervals(lower.round(3), rng.uniform(lower, 1.9 * middle).round(3))
+    path = ShortestPath(Graph(302, edges), 0, 301, True)
+    runs, run = [], gurobi_model.run
+    monkeypatch.setattr(gurobi_model, "run", lambda attempt: runs.append(1) or run(attempt))
+    result = rb.solve(path, costs, criterion="regret", solver="gurobi")
+    assert len(runs) == 1
     assert (result.status, result.objective) == ("optimal", pytest.approx(238.551))

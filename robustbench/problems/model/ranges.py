@@ -94,7 +94,7 @@ def typical_amounts(entries: Entries, domain: Domain) -> Floats:
     reach, offsets = _reach(entries, domain), np.abs(np.clip(0.0, lower, upper))
     demands, sides = _demands(entries, domain), np.abs([entries.lower, entries.upper])
     sides = sides.max(axis=0, where=sides < math.inf, initial=0)
-    amounts = _spread(entries, 1.0 * integer, demands * (sides > 0), integer)
+    amounts = _spread(entries, integer.astype(np.float64), demands * (sides > 0), integer)
     if not amounts.all():
         # A least batch, as in `x >= 0.001 y`, says little beside a limit that is no big M.
         batches = _spread(entries, amounts, demands, integer)

@@ -69,19 +69,19 @@ def _search_amounts(
     backend: Backend, other: Backend | None, monitor: Monitor, options: Options
 ) -> Status:
     """If the solver fails, the other starts afresh. If that fails too, the plan is still good."""
-    result = monitor.result
+    result, first = monitor.result, _Attempts(backend, other, monitor, options)
     try:
-        return _Attempts(backend, other, monitor, options).run()
+        return first.run()
     except OracleError as error:
-        failure = error
-    monitor.failure = None
+        failure, monitor.failure = error, None
     monitor.forget_bounds()
     with suppress(OracleError):
         if other is None:  # With a solution in hand, the model gets easier units.
             return _Attempts(backend, None, monitor, options).run()
-        status = _Attempts(other, backend, monitor, options).run()
-        result.notes.append("The MILP solver failed on this model, so another one took over")
-        return status
+        if not first.has_asked_both:
+            status = _Attempts(other, backend, monitor, options).run()
+            result.notes.append("The MILP solver failed on this model, so another one took over")
+            return status
     if result.x is None:
         raise failure
     monitor.forget_bounds()
@@ -101,6 +101,7 @@ class _Attempts:
         self.settled = math.inf
         """A bound on the other parts."""
         self.has_looked_nearby = self.result.x is not None
+        self.has_asked_both = False
         self.doubts_units = False
         """If set, a solution has shown that the variables' typical amounts were misjudged."""
 
@@ -203,6 +204,7 @@ class _Attempts:
             unheard = replace(attempt, ceiling=-math.inf, points=[])
             ending = self._run(backend, unheard)
             endings.append((unheard.take(ending), ending._replace(nodes=0, iterations=0)))
+        self.has_asked_both = True
         if self.monitor.must_stop:
             return Ending("stopped")
         if self.other is None or span > _WIDEST_SPAN:

@@ -31,7 +31,7 @@ class Frame:
     @property
     def factors(self) -> Floats:
         """What each variable's costs are multiplied by."""
-        return self.allowed * self.amounts
+        return np.where(self.allowed, self.amounts, 0.0)
 
     def centre(self, costs: Floats) -> tuple[Floats, Floats]:
         """Each row less its median, and what that takes from the cost of every solution."""
