@@ -110,6 +110,9 @@ def _refine(search: Search) -> int:
     search.effort.iterations += status > 0
     if status == PROPOSED:
         bound = prove(search, outer.costs, outer.constants, outer.oracle)
+        if outer.oracle.state == search.oracle.state:  # A tour's LP answers by its own duals.
+            search.effort.oracle_calls += 1
+            search.effort.oracle_time += tick(node.watch)
         raise_bound(search, bound, np.bool_(True))
         if search.bound < node.cutoff:
             status = call(outer.conclude, outer.state, node)

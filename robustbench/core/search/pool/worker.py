@@ -13,7 +13,7 @@ from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.pool.leftovers import left_by_dive, left_by_probe
 from robustbench.core.search.pool.messages import Best, Findings, Order, Part, Report
 from robustbench.core.search.pool.subproblems import Subproblem, least_bound, whole_problem
-from robustbench.core.search.prohibitive import tame
+from robustbench.core.search.prohibitive import is_wide, tame
 from robustbench.core.search.proving import early_bound
 from robustbench.core.search.state import Effort
 
@@ -42,6 +42,8 @@ class Worker:
 
     def __init__(self, job: Job, gap: float, deadline: float) -> None:
         known = None
+        self._uncounted_calls = int(not job.root_only and is_wide(job.uncertainty))
+        """Lowering prohibitive costs takes an oracle call, which the first report includes."""
         if not job.root_only:
             uncertainty, known = tame(job.oracle, job.uncertainty, deadline)
             job = replace(job, uncertainty=uncertainty)
@@ -64,6 +66,8 @@ class Worker:
         watch.deadline = time.monotonic() + order.seconds
         self.adopt(order.best)
         self._rest, before = Findings(list(order.subproblems)), self._effort()
+        search.effort.oracle_calls += self._uncounted_calls
+        self._uncounted_calls = 0
         self._last_iteration = before["iterations"] + order.iterations
         if before["tree_nodes"] == 0:
             self._visit_root(order.subproblems[-1])
