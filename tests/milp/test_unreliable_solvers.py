@@ -65,7 +65,7 @@ def test_an_m_that_nothing_limits_gives_no_false_claim(tmp_path, big, solver):
 @pytest.mark.parametrize("answer", [fail, lambda _: Ending("infeasible")], ids=["fails", "denies"])
 def test_a_second_library_takes_over(tmp_path, monkeypatch, answer):
     monkeypatch.setattr(scip, "run", answer)
-    result = rb.solve(two_jobs(tmp_path), COSTS, solver="scip")
+    result = rb.solve(two_jobs(tmp_path, big=5e4), COSTS, solver="scip")
     assert (result.status, result.objective) == ("optimal", pytest.approx(20))
 
 

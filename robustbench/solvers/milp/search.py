@@ -194,8 +194,9 @@ class _Attempts:
         span = attempt.scaled.span
         if span <= TRUSTED_SPAN and not self.doubts_units:
             ending = self._run(self.backend, attempt)
-            # No solution will ever refute this claim, and both libraries have made it wrongly.
-            if ending.reason != "infeasible" or self.result.x is not None or self.other is None:
+            # No solution will ever refute this claim, and it is the one that fails first.
+            is_doubtful = ending.reason == "infeasible" and not attempt.scaled.is_plain
+            if not is_doubtful or self.result.x is not None or self.other is None:
                 return ending
             attempt.take(ending._replace(reason="stopped", bound=-math.inf))
             return self._run(self.other, replace(attempt, careful=True, points=[]))

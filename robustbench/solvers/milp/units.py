@@ -29,6 +29,7 @@ from robustbench.uncertainty.milp.scaling import Frame
 
 TRUSTED_SPAN = 1e5
 """Solvers take 1e-6 for a whole number. Times a larger coefficient, that decides a row."""
+_PLAIN_SPAN = 1e3
 _BIG_M = 1e4
 """An integer variable's coefficient is shrunk if it is this many times its row's typical term."""
 _FAINT = 10
@@ -66,6 +67,11 @@ class Scaled(NamedTuple):
     """How far the terms of one such row are apart, to be held against TRUSTED_SPAN."""
     heavy: Indices = np.zeros(0, np.int32)
     """The integer variables whose coefficients are beyond that, the heaviest first."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the model was well within range as the user wrote it."""
+        return not self.is_wide and self.span <= _PLAIN_SPAN and bool(np.all(self.amounts == 1))
 
 
 def in_range(monitor: Monitor, rows: list[Row], part: Domain, paid: float) -> Scaled:
