@@ -148,8 +148,8 @@ def _no_dearer(monitor: Monitor) -> list[Row]:
     if (best := monitor.result.x) is None:
         return []
     costs = monitor.instance.uncertainty.worst_costs(best)
-    margin = 1e-3 * float(np.abs(costs) @ np.abs(best)) + 2 * monitor.tolerance
-    return [Row(np.arange(len(best), dtype=np.int32), costs, -math.inf, costs @ best + margin)]
+    most = float(costs @ best + 1e-3 * np.abs(costs) @ np.abs(best)) + 2 * monitor.tolerance
+    return [Row(np.arange(len(best), dtype=np.int32), costs, -math.inf, most)]
 
 
 def _without_fixed(row: Row, part: Domain) -> Row:
