@@ -210,16 +210,16 @@ def generated(options: str) -> Arguments:
 
     def arguments() -> tuple[Any, Any]:
         instance = read_instance(instance_file(options))
-        return instance.problem.plain, instance.uncertainty
+        return instance.problem, instance.uncertainty
 
     return arguments
 
 
 def rules_of(options: str) -> LinearConstraint | None:
-    problem = read_instance(instance_file(options)).problem
-    if not (rows := problem.rules.rows):
+    instance = read_instance(instance_file(options))
+    if not (rows := instance.rules.rows):
         return None
-    matrix = np.zeros((len(rows), problem.size))
+    matrix = np.zeros((len(rows), instance.problem.size))
     for dense, row in zip(matrix, rows, strict=True):
         dense[row.indices] = row.coefficients
     return LinearConstraint(matrix, [row.lower for row in rows], [row.upper for row in rows])

@@ -9,6 +9,9 @@ so a change inside the package is followed here alone.
 import math
 
 import robustbench as rb
+from robustbench.api.arguments import task_of
+from robustbench.api.route import solve_instance, stored_form
+from robustbench.api.task import Task
 from robustbench.core.settings import PARTS
 from robustbench.instances.files import read_instance, write_instance
 from robustbench.instances.suite import Suite, build
@@ -19,6 +22,7 @@ from robustbench.problems.mst import SpanningTree
 from robustbench.problems.path import ShortestPath
 from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.tsp import DirectedTour, Tour
+from robustbench.solvers.config import configure
 from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.registry import SETS
 
@@ -34,15 +38,9 @@ def generated_instance(size, shape, **options):
 
 def saved_instance(problem, given, **keywords):
     """What `solve --save-instance` would write, from the arguments of `robustbench.solve`."""
-    from robustbench.api.arguments import task_of
-
-    task = task_of(problem, given, "auto", **keywords)
-    return task.criterion.applied(task.user, math.inf)
+    return stored_form(task_of(problem, given, "auto", **keywords))
 
 
 def solve_as_a_run(instance, solver, time_limit=math.inf):
     """The result that `robustbench run` would get, without the seconds that its process takes."""
-    from robustbench.api.average import solved
-    from robustbench.solvers.config import configure
-
-    return solved(instance, configure(solver, {}), rb.Limits(time_limit), print)
+    return solve_instance(Task.of(instance, configure(solver, {}), print), rb.Limits(time_limit))

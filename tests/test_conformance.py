@@ -11,9 +11,7 @@ from small_problems import cube, obeying
 import robustbench as rb
 from robustbench import Query
 from robustbench.campaign import checks
-from robustbench.core.oracles import HasNeighbourhood, PricesFixings, Trims
 from robustbench.problems.registry import PROBLEMS
-from robustbench.uncertainty.base import Describable
 
 each_problem = pytest.mark.parametrize("problem_kind", BINARY_PROBLEMS)
 each_set = pytest.mark.parametrize("set_kind", SETS)
@@ -51,7 +49,7 @@ def test_feasibility_and_rows_agree_with_the_independent_check(problem_kind):
     for x in cube(problem.size):
         obeys = all(row.holds(x) for row in problem.constraints())
         obeys = obeys and not problem.separate(x.astype(float))
-        if obeys and isinstance(problem, Trims):
+        if obeys and problem.admits_cycles:
             assert bytes(problem.trimmed(x)) in known and (problem.trimmed(x) <= x).all()
         else:
             assert obeys == (bytes(x) in known)
@@ -68,17 +66,17 @@ def test_the_oracle_agrees_with_enumeration(problem_kind):
         fixed = np.where(random.random(problem.size) < 0.3, witness, -1).astype(np.int8)
         allowed, query = obeying(solutions, fixed), Query(cost, fixed)
         x, bound = oracle.minimize(query)
-        if isinstance(oracle, Trims):
+        if hasattr(oracle, "trimmed"):
             assert bound <= (allowed @ cost).min() + 1e-9
             assert bytes(oracle.trimmed(x)) in set(map(bytes, solutions))
         else:
             assert bound == pytest.approx((allowed @ cost).min(), abs=1e-6)
             assert bytes(x) in set(map(bytes, allowed))
         assert cost @ x == pytest.approx(bound, abs=1e-6)
-        if isinstance(oracle, PricesFixings):
+        if hasattr(oracle, "price"):
             prices = np.where(allowed, *oracle.price(query)[::-1])[:, fixed < 0]
             assert (prices <= (allowed @ cost)[:, None] + 1e-6).all()
-        if isinstance(oracle, HasNeighbourhood):
+        if hasattr(oracle, "exchanges"):
             for move in oracle.exchanges(witness, fixed):
                 moved = witness.copy()
                 moved[move[move >= 0]] ^= 1
@@ -93,7 +91,7 @@ def test_a_set_agrees_with_itself(set_kind):
     found = uncertainty.simplex_oracle().minimize(solutions[:6].astype(float))
     assert (solutions[:6] @ found.subgradient + found.constant <= worst_cases + 1e-6).all()
     assert (uncertainty.least_costs() <= uncertainty.worst_costs(x) + 1e-9).all()
-    if isinstance(uncertainty, Describable):
+    if uncertainty.defines("from_table"):
         order = np.roll(np.arange(len(x)), 3)
         same = pytest.approx(uncertainty.worst_case(x))
         assert uncertainty.reordered(order).worst_case(x[order]) == same

@@ -1,7 +1,6 @@
 """The keywords of the public functions, checked and turned into a task and its limits."""
 
 import math
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
@@ -11,19 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustbench.api.criteria import DEFAULT_TAIL, Criterion
-from robustbench.api.task import Task
+from robustbench.api.task import DEFAULT_TAIL, Criterion, Task, with_probabilities
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Progress
+from robustbench.core.text import to_stderr
 from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.python.objects import from_objects, is_graph
 from robustbench.inputs.request import PROBLEM_PARAMETERS, Choice
 from robustbench.problems.base import Problem
 from robustbench.rules.stated import Rule, stated_rules
-from robustbench.solvers.config import SolverConfig, configure
-from robustbench.solvers.registry import SOLVERS
+from robustbench.solvers.config import AUTO, SEARCH, SolverConfig, configure, default_config
+from robustbench.solvers.registry import EXACT_SOLVERS, SOLVERS
 
-_EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_only]
 _FOR_EXPERIMENTS = ("root_only", "stop_at_bound")
 """With these options `optimal` speaks of a bound alone, so `solve` does not offer them."""
 _RULES = ("include", "exclude", "constraints", "max_degree")
@@ -55,14 +53,14 @@ def task_of(
         rules["constraints"] = given = list(given) if isinstance(given, Iterable) else [given]
         amounts = (rule.amounts for rule in given if isinstance(rule, Rule))
         choice = replace(choice, rule_columns=tuple(a for a in amounts if isinstance(a, str)))
-    if solver == "auto" and options:  # They are settings of the search, so that is what is meant.
-        solver = "bb-sd-plus"
-    user = from_objects(oracle, scenarios, constants, choice, announce)
+    if solver == AUTO.solver and options:
+        solver = SEARCH.solver
+    user = from_objects(oracle, scenarios, constants, choice, to_stderr)
     if rules:
         user = _with_rules(user, oracle, rules)
-    return Task(
-        user, _criterion(criterion, tail, probabilities), _config(solver, options), announce
-    )
+    if probabilities is not None:
+        user = with_probabilities(user, probabilities)
+    return Task(user, _criterion(criterion, tail), _config(solver, options), to_stderr)
 
 
 def limits_of(
@@ -83,8 +81,8 @@ def limits_of(
 
 
 def exact_solver(solver: str) -> str:
-    if solver not in _EXACT_SOLVERS:
-        raise InputError(f"solver must be one of {', '.join(_EXACT_SOLVERS)}, not {solver!r}")
+    if solver not in EXACT_SOLVERS:
+        raise InputError(f"solver must be one of {', '.join(EXACT_SOLVERS)}, not {solver!r}")
     return solver
 
 
@@ -92,10 +90,6 @@ def whole_number(value: Any, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
         raise InputError(f"{name} must be a whole number of at least 0, not {value!r}")
     return int(value)
-
-
-def announce(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
 
 
 def _flag(value: Any, name: str) -> bool:
@@ -112,14 +106,16 @@ def _with_rules(user: LabelledInstance, first: Any, keywords: dict[str, Any]) ->
         columns = {name: [attributes.get(name) for attributes in edges] for name in names}
     if user.table:
         columns |= {name: cells.tolist() for name, cells in user.table.attributes.items()}
-    rules = stated_rules(user.instance.problem, user.variables, columns=columns, **keywords)
+    rules = stated_rules(
+        user.instance.problem, user.variables, columns=columns, note=to_stderr, **keywords
+    )
     return replace(user, instance=user.instance.with_rules(rules))
 
 
-def _criterion(name: str, tail: float | None, probabilities: ArrayLike | None) -> Criterion:
-    criterion = Criterion(name, DEFAULT_TAIL if tail is None else tail, probabilities)
-    if name != "cvar" and (tail is not None or probabilities is not None):
-        raise InputError(f"tail and probabilities go with criterion='cvar', not {name!r}")
+def _criterion(name: str, tail: float | None) -> Criterion:
+    criterion = Criterion(name, DEFAULT_TAIL if tail is None else tail)
+    if name != "cvar" and tail is not None:
+        raise InputError(f"a tail does not go with criterion={name!r}, only with 'cvar'")
     return criterion
 
 
@@ -131,6 +127,8 @@ def _choice(problem: str | None, maximize: bool, options: dict[str, Any]) -> Cho
 
 
 def _config(solver: str, options: Mapping[str, Any]) -> SolverConfig:
+    if not options:
+        return default_config(solver)
     # The option `oracle` has another name here, since the first argument is called that.
     keys = (key for key in SOLVERS[solver].defaults if key not in _FOR_EXPERIMENTS)
     known = {"tour_oracle" if key == "oracle" else key: key for key in keys}

@@ -4,18 +4,21 @@ from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from typing import Any
 
-from robustbench.core.text import printable
-from robustbench.core.tolerance import EXACT_SUMS
+from robustbench.core.text import digits_for, figure, printable
 
+_DIGITS = 8
 _MOST_LABELS = 8
 _MOST_IN_A_TABLE = 100
 
 
-def number(value: float | None) -> str:
-    """Whole numbers in full, since their last digit may be what differs."""
-    if value is None:
-        return ""
-    return f"{value:.0f}" if abs(value) < EXACT_SUMS and value == int(value) else f"{value:.8g}"
+def number(value: float | None, digits: int = _DIGITS) -> str:
+    return "" if value is None else figure(value, digits)
+
+
+def column(values: Sequence[float | None]) -> list[str]:
+    """Numbers that differ read differently."""
+    digits = digits_for(values, _DIGITS)
+    return [number(value, digits) for value in values]
 
 
 def brief(labels: Sequence[Any]) -> str:

@@ -6,25 +6,25 @@ that the first found, shows whether that was its corner.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from robustbench.api.running import Run
-from robustbench.api.task import Solved, Task
-from robustbench.core.capabilities import offers
+from robustbench.api.route import Outcome, Run
+from robustbench.api.task import Task
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result
 from robustbench.core.tolerance import ROUNDING
-from robustbench.problems.model.domain import HasAmounts
 from robustbench.problems.model.mixed import ROW_TOLERANCE
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
-from robustbench.solvers.config import configure
 
 _SHARE = 1 / 3
 """The most of the remaining time that one solve may take, so that a limit leaves several points."""
+_FLAT = 0.01
+"""The share of the tolerance by which the worst case may vary along one step."""
 
 
 @dataclass(eq=False)
@@ -39,10 +39,13 @@ class _Point:
         return self.result.objective
 
 
-def trace(task: Task, limits: Limits, points: int) -> list[Solved]:
+def trace(
+    task: Task, limits: Limits, points: int, on_limit: Callable[[float], object] = lambda _: None
+) -> Outcome:
     """From the best mean to the most robust. Only a proven point has the status `optimal`.
 
-    Without a solution, the one result says why.
+    Without a solution, the one result says why. `on_limit` hears of the mean to which the next
+    solve is held, and so of what its progress is about.
     """
     if isinstance(points, bool) or not isinstance(points, int | np.integer) or points < 2:
         raise InputError(f"a frontier needs at least 2 points, one for each end, not {points!r}")
@@ -51,23 +54,21 @@ def trace(task: Task, limits: Limits, points: int) -> list[Solved]:
     run = Run(task, limits)
     robust, _ = run.best(share=_SHARE)
     if robust.x is None and robust.status == "time_limit" and run.seconds_left > 0:
-        run = Run(task, replace(limits, time_limit=run.seconds_left))
         robust, _ = run.best()  # One point is better than none.
-    if robust.x is None:
-        conflict = run.conflict() if robust.status == "infeasible" else []
-        return [Solved(run.shown(robust), run.uncertainty, conflict=conflict)]
-    run.allow_rules_after(robust)
-    if robust.method == "bertsimas-sim" and run.instance.uncertainty.criterion == "regret":
-        run.config = configure("bb-sd-plus", {})  # That threshold search knows of no rule.
-    front = _Tracer(run, robust).front(int(points))
-    return [Solved(run.shown(point.result, is_best=False), run.uncertainty) for point in front]
+    if robust.x is None or not run.is_posed:
+        return Outcome(only := run.answer(robust), run.postsolve, frontier=[only])
+    *others, end = (point.result for point in _Tracer(run, robust, on_limit).front(int(points)))
+    # The last point is the answer to the plain question too, so its bound is for all solutions.
+    best = run.answer(replace(end, bound=min(robust.bound, end.objective)))
+    front = [run.postsolve.solution(result, beside=best) for result in others]
+    return Outcome(best, run.postsolve, frontier=[*front, best])
 
 
 class _Tracer:
-    def __init__(self, run: Run, robust: Result) -> None:
+    def __init__(self, run: Run, robust: Result, on_limit: Callable[[float], object]) -> None:
         assert robust.x is not None
-        self.run, self.instance = run, run.usable_part()
-        self.costs = run.task.average.costs
+        self.run, self.instance, self.on_limit = run, run.instance, on_limit
+        self.costs, self.constant = run.task.mean_scenario
         """The true mean costs, also where the instance holds smaller ones."""
         self.is_interrupted = robust.status == "interrupted"
         self.known = [self._point(robust)]
@@ -75,11 +76,9 @@ class _Tracer:
         self.tolerance = uncertainty.resolution(abs(robust.objective))
         """Worst cases this close are equal."""
         self.mean_tolerance = given.tolerance
-        self.has_amounts = offers(self.instance.problem, HasAmounts)
+        self.has_amounts = self.instance.problem.has_amounts
         if self.has_amounts:
-            costs = uncertainty.worst_costs(robust.x)
-            size = float(np.abs(costs) @ np.abs(robust.x))
-            self.tolerance = uncertainty.tolerance + ROW_TOLERANCE * size
+            self.tolerance = uncertainty.tolerance + run.row_slack(robust.x)
         self.least_mean = -math.inf
 
     def front(self, count: int) -> list[_Point]:
@@ -104,11 +103,11 @@ class _Tracer:
     def _cheapest(self) -> _Point | None:
         if self.is_interrupted:
             return None
-        average, closed = self.run.best_on_average(_SHARE), self.run.task.user.closed
+        average = self.run.best_on_average(_SHARE * self.run.seconds_left)
         self.is_interrupted = average.status == "interrupted"
         if average.status == "unbounded":
             raise InputError("the frontier has no end: the mean cost is unbounded")
-        if average.x is None or (closed and closed.uses_any(average.x)):
+        if average.x is None:
             return None
         value = self.instance.uncertainty.worst_case(average.x)
         self.known.append(self._point(Result("time_limit", average.x, value)))
@@ -118,27 +117,29 @@ class _Tracer:
 
     def _corner(self, point: _Point) -> _Point:
         """The solution with the least mean among those that are as robust as this one."""
+        # Measured from the latest point, a shallow slope would pass for one endless step.
+        level = point
         while self._just_below(point) >= self.least_mean:
             below = self._best_within(self._just_below(point))
-            if below.result.x is not None and not self._beats(point, below):
-                point = self._end_of_step(below) if self.has_amounts else below
+            if below.result.x is not None and self._is_level(below, level):
+                point = self._end_of_step(below, level) if self.has_amounts else below
                 continue
             point.below = None if below.result.x is None else below
             is_settled = below.result.status in ("optimal", "infeasible")
-            if not is_settled and below.result.bound <= point.value + self.tolerance:
+            if not is_settled and below.result.bound <= level.value + self.tolerance:
                 point.result = replace(point.result, status=below.result.status)
             break
         return point
 
-    def _end_of_step(self, point: _Point) -> _Point:
+    def _end_of_step(self, point: _Point, level: _Point) -> _Point:
         """With continuous variables, the least mean at this worst case is found by bisection."""
-        level, too_low = point, self.least_mean
+        too_low = self.least_mean
         while -math.inf < too_low < self._just_below(point) and self._may_go_on():
             other = self._best_within(middle := (too_low + point.mean) / 2)
-            if self._beats(level, other):
-                too_low = middle
-            else:
+            if self._is_level(other, level):
                 point = other
+            else:
+                too_low = middle
         return point
 
     def _widest_gap(self, points: list[_Point]) -> tuple[_Point, _Point] | None:
@@ -155,8 +156,10 @@ class _Tracer:
         """The most robust solution whose mean is at most `limit`, or the best that is known."""
         result = Result("interrupted" if self.is_interrupted else "time_limit")
         if self._may_go_on():
+            self.on_limit(self.run.task.cost_sign * (limit + self.constant))
+            instance = self.instance.with_rules(self._rule(limit))
             try:
-                result = self.run.solve(self.instance.with_rules(self._rule(limit)), _SHARE)
+                result = self.run.solve(instance, _SHARE, self.run.solver_for(instance))
             except KeyboardInterrupt:
                 result = Result("interrupted")
         self.is_interrupted |= result.status == "interrupted"
@@ -189,6 +192,11 @@ class _Tracer:
 
     def _just_below(self, point: _Point) -> float:
         return point.mean - 2 * self._step(point)
+
+    def _is_level(self, point: _Point, level: _Point) -> bool:
+        """With continuous variables, a slope would use up all the tolerance that it is given."""
+        share = _FLAT if self.has_amounts else 1.0
+        return point.value <= level.value + share * self.tolerance
 
     def _beats(self, point: _Point, other: _Point) -> bool:
         return point.value < other.value - self.tolerance

@@ -9,22 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from robustbench.api.arguments import announce, exact_solver, limits_of, task_of, whole_number
-from robustbench.api.criteria import DEFAULT_TAIL
+from robustbench.api.arguments import exact_solver, limits_of, task_of, whole_number
 from robustbench.api.frontier import trace
-from robustbench.api.holdout import Evaluation, Holdout
-from robustbench.api.plans import broken_rules, changes, plan_vector
-from robustbench.api.solution import Frontier, Origin, Solution, add_route, chosen_variables
-from robustbench.api.task import Task
-from robustbench.core.capabilities import offers
+from robustbench.api.holdout import Basis, Evaluation, Holdout
+from robustbench.api.plans import faults, plan_vector
+from robustbench.api.route import Run, solve_instance, solve_task
+from robustbench.api.solution import Frontier, Origin, Solution
+from robustbench.api.task import DEFAULT_TAIL, Task
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.result import Limits, Progress, Relaxation, Result
 from robustbench.core.table import Table
+from robustbench.core.text import to_stderr
 from robustbench.core.variables import Variables
 from robustbench.inputs.python.costs import python_costs
 from robustbench.inputs.python.objects import are_names, is_graph
-from robustbench.problems.model.domain import HasAmounts
 from robustbench.problems.mst import SpanningTree
+from robustbench.proofs.writer import ProofFile
+from robustbench.solvers.config import RELAXATION
 from robustbench.uncertainty.base import Uncertainty
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ def solve(
         criterion: `regret` measures each cost from the scenario's own optimum, and `cvar` is the
             mean cost over the worst `tail` of the probability.
         tail: Above 0 and at most 1; 0.1 unless given.
-        probabilities: One for each scenario; equal unless given.
+        probabilities: One for each scenario, for the mean and the CVaR; equal unless given.
         include: Variables that must be chosen, by label, else by position. An edge is a pair.
         exclude: Variables that must not be chosen.
         constraints: Linear rules. Each is a `Rule`, or SciPy's `LinearConstraint` on `x`.
@@ -101,22 +102,18 @@ def solve(
     options.update(include=include, exclude=exclude, constraints=constraints, max_degree=max_degree)
     options.update(criterion=criterion, tail=tail, probabilities=probabilities, exact=exact)
     task = task_of(oracle, scenarios, exact_solver(solver), problem, constants, maximize, **options)
-    origin = _origin(task, oracle)
+    origin, proof = _origin(task, oracle), _path(proof, "proof")
+    file = None if proof is None else ProofFile(proof)
     try:
-        solved = task.run(limits, alternatives=alternatives, proof=_path(proof, "proof"))
+        best = solve_task(task, limits, alternatives=alternatives, proof=file).best
     except OracleError as error:
-        error.best = error.best and _labelled(error.best, task, origin)
+        if error.best:
+            error.best.origin = origin
         raise
-    if solved.proof_error:  # The answer is sound, and must not be lost for a full disk.
-        warnings.warn(solved.proof_error, RuntimeWarning, stacklevel=2)
-    best = _labelled(solved.result, task, origin)
-    best.conflict = solved.conflict
-    for result in solved.alternatives:
-        assert best.x is not None and result.x is not None
-        other = _labelled(result, task, origin)
-        other.adds, other.drops = changes(origin.variables, best.x, result.x)
-        other.loss = task.sign * (other.objective - best.objective) + 0.0
-        best.alternatives.append(other)
+    if file and (failure := file.failure()):  # The answer must not be lost for a full disk.
+        warnings.warn(failure, RuntimeWarning, stacklevel=2)
+    for solution in (best, *best.alternatives):
+        solution.origin = origin
     return best
 
 
@@ -146,7 +143,8 @@ def frontier(
         holdout: Other scenarios. Each result's `holdout` then says how it fares on them.
         time_limit: For all points together.
         gap: As for `solve`, for each point.
-        progress: As for `solve`. Its bound and objective start afresh with each solve.
+        progress: As for `solve`. The first solve is the plain one. In each later one, the bound
+            and the objective are of the solutions within a limit on the mean.
         solver: As for `solve`.
         threads: As for `solve`.
         scheduler: As for `solve`.
@@ -158,13 +156,18 @@ def frontier(
     task = task_of(oracle, scenarios, exact_solver(solver), **keywords)
     origin, held_out = _origin(task, oracle), None
     if holdout is not None:  # Before solving, so that a long search never ends in a complaint.
-        held_out = Holdout.of(_held_out(holdout, origin), origin.variables, origin.maximize)
-    front = Frontier()
-    for solved in trace(task, limits, points):
-        front.append(point := _labelled(solved.result, task, origin))
-        point.conflict = solved.conflict
+        held_out = Holdout.of(_held_out(holdout, origin), origin.basis)
+        for note in held_out.notes:
+            to_stderr(note)
+    front = Frontier(trace(task, limits, points).frontier)
+    for point in front:
+        point.origin = origin
         if held_out and point.x is not None:
-            point.holdout = held_out.evaluate(point.x, origin.tail)
+            try:
+                point.holdout = held_out.evaluate(point.x, origin.tail)
+            except InputError as error:  # The points themselves must not be lost.
+                point.notes.append(str(error))
+                to_stderr(str(error))
     return front
 
 
@@ -188,8 +191,13 @@ def relax(
     """
     limits = limits_of(time_limit, 0.0, progress)
     options.update(criterion=criterion, tail=tail, probabilities=probabilities)
-    task = task_of(oracle, scenarios, "sd", problem, constants, maximize, **options)
-    return Relaxation(**vars(task.run(limits).result))
+    task = task_of(oracle, scenarios, RELAXATION.solver, problem, constants, maximize, **options)
+    run = Run(task, limits)
+    found, _ = run.best()
+    answer = run.answer(found)
+    return Relaxation(
+        **vars(found) | {name: getattr(answer, name) for name in Result.__annotations__}
+    )
 
 
 def evaluate(
@@ -200,6 +208,7 @@ def evaluate(
     maximize: bool | None = None,
     tail: float | None = None,
     probabilities: ArrayLike | None = None,
+    constants: ArrayLike | None = None,
     time_limit: float | None = None,
 ) -> Evaluation:
     """The mean, CVaR and worst case of a plan on some scenarios.
@@ -211,6 +220,7 @@ def evaluate(
         maximize: The numbers are profits. Unless given, this is as in the solve, or False.
         tail: Of the CVaR. Unless given, this is as in the solve, or 0.1.
         probabilities: One for each of these scenarios; equal unless given.
+        constants: What each of these scenarios adds to the cost of every plan.
         time_limit: For finding the solution that is best on average, to compare with.
     """
     seconds = limits_of(time_limit).time_limit
@@ -223,24 +233,30 @@ def evaluate(
         if each.x is None:
             raise InputError(f"there is no solution to evaluate; the status is {each.status}")
     if results and (origin := results[0].origin):
-        if maximize not in (None, origin.maximize):
-            raise InputError(f"the result was solved with maximize={origin.maximize}")
+        if maximize not in (None, origin.basis.maximize):
+            raise InputError(f"the result was solved with maximize={origin.basis.maximize}")
         data = _held_out(scenarios, origin)
     else:
-        data = python_costs(scenarios, None, announce)
-        origin = Origin(_variables_of(data), bool(maximize), DEFAULT_TAIL)
-    holdout = Holdout.of(data, origin.variables, origin.maximize, probabilities)
-    problem, tail = origin.average and origin.average.problem, origin.tail if tail is None else tail
+        data = python_costs(scenarios, None, to_stderr)
+        origin = Origin(Basis(_variables_of(data), bool(maximize)), DEFAULT_TAIL)
+    holdout = Holdout.of(data, origin.basis, probabilities, constants)
+    for note in holdout.notes:
+        to_stderr(note)
+    if tail is None:
+        tail = origin.tail
+    instance = origin.average.user.instance if origin.average else None
     if isinstance(result, Solution) and beside is None:
         x: Any = result.x
     else:  # Another solve may have had its variables in another order.
         plan = result.amounts if isinstance(result, Solution) else result
-        x = plan_vector(plan, origin.variables, offers(problem, HasAmounts))
-    best = origin.average and origin.average.solve(seconds, announce)
+        x = plan_vector(
+            plan, origin.basis.variables, bool(instance and instance.problem.has_amounts)
+        )
+    best = solve_instance(origin.average, Limits(seconds)) if origin.average else None
     evaluation = holdout.evaluate(x, tail, best.x if best and best.status == "optimal" else None)
     if beside is None or beside.x is None:
         return evaluation
-    breaks = broken_rules(problem, x) if problem else []
+    breaks = faults(instance, x) if instance else []
     return replace(evaluation, ours=holdout.evaluate(beside.x, tail), breaks=breaks)
 
 
@@ -258,9 +274,9 @@ def read_model(path: str | Path, encoding: str | None = None) -> "LinearModel":
 def _held_out(scenarios: Any, origin: Origin) -> Table | Uncertainty:
     if not are_names(scenarios):
         rules = tuple(
-            name for name in origin.rule_columns if name in getattr(scenarios, "columns", ())
+            name for name in origin.basis.rule_columns if name in getattr(scenarios, "columns", ())
         )
-        return python_costs(scenarios, origin.variables, announce, rules=rules)
+        return python_costs(scenarios, origin.basis.variables, to_stderr, rules=rules)
     if (graph := origin.graph and origin.graph()) is None:
         raise InputError("names of attributes need the graph that was solved; pass a table")
     from robustbench.inputs.python.networks import edge_table, with_attributes
@@ -280,21 +296,7 @@ def _variables_of(data: Table | Uncertainty) -> Variables:
 
 def _origin(task: Task, first: Any) -> Origin:
     graph = weakref.ref(first) if is_graph(first) else None
-    user, tail = task.user, task.criterion.tail
-    rule_columns = tuple(user.table.attributes) if user.table else ()
-    return Origin(user.variables, user.maximize, tail, task.average, graph, rule_columns)
-
-
-def _labelled(result: Result, task: Task, origin: Origin) -> Solution:
-    problem, labels = task.user.instance.problem, origin.variables.labels
-    solution = Solution(
-        **vars(result),
-        chosen=[labels[k] for k in chosen_variables(problem, result.x)],
-        mean=None if result.x is None else task.mean(result.x),
-    )
-    solution.origin = origin
-    add_route(solution, problem, origin.variables)
-    return solution
+    return Origin(Basis.of(task.user), task.criterion.tail, task.on_average(), graph)
 
 
 def _path(given: Any, name: str) -> Path | None:

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from robustbench.api.display import html_table, number, text_table
+from robustbench.api.display import column, html_table, text_table
+from robustbench.api.plans import scenario_values
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
-from robustbench.core.text import printable
+from robustbench.core.text import listed, printable
 from robustbench.core.variables import Variables
-from robustbench.inputs.build import certain_costs, ordered_set
+from robustbench.inputs.build import LabelledInstance, certain_costs, ordered_set
 from robustbench.inputs.closed import refuse_infinite
-from robustbench.inputs.python.costs import by_scenario
+from robustbench.inputs.python.costs import by_scenario, with_constants
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.cvar import tail_mean
+from robustbench.uncertainty.cvar.tail import checked_probabilities
 from robustbench.uncertainty.scenarios import Scenarios
 
 
@@ -36,25 +38,48 @@ class Evaluation:
     """The same for the result that a plan was put beside."""
     breaks: list[str] = field(default_factory=list)
     """Why that plan is no solution of the result's problem, if it is none."""
+    notes: list[str] = field(default_factory=list)
+    """What these figures leave out, or take from the solve."""
 
     def __str__(self) -> str:
-        return "\n".join([text_table(*self._figures()), *map(printable, self._faults())])
+        return "\n".join([text_table(*self._figures()), *map(printable, self._remarks())])
 
     def _repr_html_(self) -> str:
-        faults = html_table([fault] for fault in self._faults()) if self.breaks else ""
-        return html_table(*self._figures()) + faults
+        remarks = [[remark] for remark in self._remarks()]
+        return html_table(*self._figures()) + (html_table(remarks) if remarks else "")
 
     def _figures(self) -> tuple[list[list[str]], list[str]]:
-        plans = {"this plan": self, "ours": self.ours, "best on average": self.best_on_average}
-        rows = [
-            [name, *map(number, (plan.mean, plan.cvar, plan.worst))]
-            for name, plan in plans.items()
-            if plan
-        ]
+        named = {"this plan": self, "ours": self.ours, "best on average": self.best_on_average}
+        plans = {name: (plan.mean, plan.cvar, plan.worst) for name, plan in named.items() if plan}
+        columns = map(column, zip(*plans.values(), strict=True))
+        rows = list(map(list, zip(plans, *columns, strict=True)))
         return rows, ["", "mean", f"CVaR {100 * self.tail:g}%", "worst"]
 
-    def _faults(self) -> list[str]:
-        return [f"This plan is not allowed: {fault}" for fault in self.breaks]
+    def _remarks(self) -> list[str]:
+        return [*(f"This plan is not allowed: {fault}" for fault in self.breaks), *self.notes]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What held-out scenarios must agree with in the data that were solved."""
+
+    variables: Variables
+    maximize: bool
+    rule_columns: tuple[str, ...] = ()
+    """Those of the solve's DataFrame that held a rule's amounts, and so are no scenarios."""
+    certain: frozenset[str] | None = None
+    """The variables that kept their costs from a model's objective. None without a solve."""
+    constants: Scenarios | None = None
+    """If the scenarios had constants: those, in the user's sign, with no costs but a zero."""
+
+    @classmethod
+    def of(cls, user: LabelledInstance) -> "Basis":
+        rule_columns = tuple(user.table.attributes) if user.table else ()
+        scenarios, constants = user.instance.uncertainty.scenarios, None
+        if scenarios and scenarios.constants.any():
+            given = -scenarios.constants if user.maximize else scenarios.constants
+            constants = Scenarios(np.zeros((len(given), 1)), given, scenarios.labels)
+        return cls(user.variables, user.maximize, rule_columns, user.certain, constants)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,23 +88,27 @@ class Holdout:
 
     scenarios: Scenarios
     probabilities: Any
-    maximize: bool
+    basis: Basis
     infinite: Any = None
     """Marks the costs that were infinite, for which `scenarios` holds 0."""
+    lacking: tuple[int, ...] = ()
+    """The variables that had uncertain costs in the solve, and have none here."""
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
         cls,
         data: Table | Uncertainty,
-        variables: Variables,
-        maximize: bool,
+        basis: Basis,
         probabilities: Any = None,
+        constants: Any = None,
     ) -> "Holdout":
-        infinite, certain = None, certain_costs(variables, data, maximize, lambda _: None)
+        variables, infinite = basis.variables, None
+        certain = certain_costs(variables, data, basis.maximize, lambda _: None)
         if isinstance(data, Table):
             probabilities = data.probabilities if probabilities is None else probabilities
             data = data.with_rows(certain).ordered(variables)
-            if not maximize:
+            if not basis.maximize:
                 refuse_infinite(data, "but a cost can only be inf", data.values == -np.inf)
             infinite = np.isinf(data.values.T)
             data = Scenarios.from_table(replace(data, values=np.where(infinite.T, 0, data.values)))
@@ -94,16 +123,31 @@ class Holdout:
                 f"have {data.size}; scenarios are rows, and variables columns"
             )
         probabilities = by_scenario(probabilities, data.labels, "probabilities")
-        tail_mean(np.zeros(len(data.costs)), 1.0, probabilities)  # This checks the probabilities.
-        return cls(data, probabilities, maximize, infinite)
+        if probabilities is not None:
+            probabilities = checked_probabilities(probabilities, len(data.costs))
+        data, notes = _with_constants(data, constants, basis)
+        left_out = set() if basis.certain is None else certain.keys() - basis.certain
+        lacking = tuple(k for k, label in enumerate(variables.labels) if label in left_out)
+        return cls(data, probabilities, basis, infinite, lacking if left_out else (), notes)
+
+    def can_price(self, x: Binary) -> bool:
+        return not x[list(self.lacking)].any()
 
     def evaluate(self, x: Binary, tail: float, average: Binary | None = None) -> Evaluation:
-        values, sign = self.scenarios.values(x), -1.0 if self.maximize else 1.0
+        """Raises InputError if the scenarios lack a variable of `x`."""
+        if not self.can_price(x):
+            names = listed([self.basis.variables.labels[k] for k in self.lacking if x[k]])
+            raise InputError(
+                f"the held-out scenarios have no costs for {names}, which the plan uses, and "
+                "which had costs of their own in the solve"
+            )
+        values = scenario_values(self.scenarios.costs, self.scenarios.constants, x)
+        sign = -1.0 if self.basis.maximize else 1.0
         mean = tail_mean(values, 1.0, self.probabilities)
         cvar = sign * tail_mean(sign * values, tail, self.probabilities)
         if self.infinite is not None and (unusable := self.infinite[:, x != 0].any(axis=1)).any():
             values[unusable] = sign * np.inf
-            if self.probabilities is None or np.asarray(self.probabilities)[unusable].any():
+            if self.probabilities is None or self.probabilities[unusable].any():
                 mean = cvar = sign * np.inf
         return Evaluation(
             mean=mean,
@@ -111,5 +155,26 @@ class Holdout:
             worst=sign * float((sign * values).max()),
             tail=tail,
             values=values,
-            best_on_average=None if average is None else self.evaluate(average, tail),
+            best_on_average=(
+                self.evaluate(average, tail)
+                if average is not None and self.can_price(average)
+                else None
+            ),
+            notes=list(self.notes),
         )
+
+
+def _with_constants(
+    held_out: Scenarios, given: Any, basis: Basis
+) -> tuple[Scenarios, tuple[str, ...]]:
+    """The scenarios with the constants that belong to them, and what to tell the user of that."""
+    if given is not None:
+        return with_constants(held_out, given), ()
+    if (solved := basis.constants) is None or held_out.constants.any():
+        return held_out, ()
+    by_name = dict(zip(solved.labels or (), solved.constants.tolist(), strict=False))
+    if held_out.labels and all(name in by_name for name in held_out.labels):
+        constants = [by_name[name] for name in held_out.labels]
+        note = "The held-out scenarios get the constants that their names had in the solve"
+        return with_constants(held_out, constants), (note,)
+    return held_out, ("The held-out figures leave out the constants, which only the solve had",)

@@ -1,5 +1,6 @@
-"""A plan that the user has, and how it differs from a solution."""
+"""Any plan, ours or the user's: reading it, checking it, and its cost in each scenario."""
 
+import math
 from collections.abc import Iterable, Mapping, Set
 from numbers import Real
 from typing import Any
@@ -10,13 +11,13 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.validation import axis_labels, finite_array, is_pandas
 from robustbench.core.variables import Variables, shown
-from robustbench.problems.base import Problem
-from robustbench.problems.black_box import is_heuristic
-from robustbench.rules import ruled
+from robustbench.instances.instance import Instance
 from robustbench.rules.stated import Lookup
 
-_NEARLY_WHOLE = 1e-6
+NEARLY_WHOLE = 1e-6
 """A plan may come from a MILP solver, whose zeros and ones are off by this much."""
+_LARGE, _CANCELLED = 1e9, 1e4
+"""A sum is added up exactly if its terms' sizes pass the first, or the second times the sum."""
 
 
 def plan_vector(plan: Any, variables: Variables, has_amounts: bool = False) -> Binary:
@@ -51,7 +52,7 @@ def plan_vector(plan: Any, variables: Variables, has_amounts: bool = False) -> B
 
 
 def _are_bits(numbers: Floats) -> np.ndarray:
-    return np.abs(numbers - (numbers > 0.5)) <= _NEARLY_WHOLE
+    return np.abs(numbers - (numbers > 0.5)) <= NEARLY_WHOLE
 
 
 def _is_by_label(series: Any) -> bool:
@@ -84,15 +85,30 @@ def _positions(labels: list[Any], variables: Variables) -> list[int]:
     return list(positions)
 
 
-def broken_rules(problem: Problem, x: Binary) -> list[str]:
-    """What keeps `x` from being a solution, as sentences. A heuristic cannot tell a solution."""
-    plain, faults = problem.plain, []
-    if not is_heuristic(plain) and not plain.is_feasible(x):
-        faults.append(f"it is no solution of the problem ({plain.summary()})")
-    return faults + [f"it breaks the rule: {name}" for name in ruled.broken_rules(problem, x)]
+def faults(instance: Instance, x: Binary, is_an_answer: bool = False) -> list[str]:
+    """What keeps `x` from being a solution, as sentences.
+
+    A user's oracle is not asked about an answer of its own, and a heuristic is never asked.
+    """
+    problem, found = instance.problem, []
+    if not problem.is_black_box and instance.is_feasible(x):
+        return []
+    is_known = problem.is_heuristic or (problem.is_black_box and is_an_answer)
+    if not is_known and not problem.is_feasible(x):
+        found.append(f"it is no solution of the problem ({problem.summary()})")
+    return found + [f"it breaks the rule: {name}" for name in instance.broken_rules(x)]
 
 
-def changes(variables: Variables, x: Binary, other: Binary) -> tuple[list[Any], list[Any]]:
-    """The labels that `other` adds to `x`, and those that it drops."""
-    adds, drops = np.flatnonzero(other > x).tolist(), np.flatnonzero(other < x).tolist()
-    return [variables.labels[k] for k in adds], [variables.labels[k] for k in drops]
+def scenario_values(costs: Floats, constants: Floats | float, x: Binary) -> Floats:
+    """`costs @ x + constants`, in which huge terms do not hide the others."""
+    (used,) = x.nonzero()
+    terms = costs[:, used] * x[used]
+    values, sizes = terms.sum(axis=1) + constants, np.abs(terms).sum(axis=1)
+    for row in (sizes > np.minimum(_LARGE, _CANCELLED * np.abs(values))).nonzero()[0].tolist():
+        values[row] = math.fsum([*terms[row], np.broadcast_to(constants, len(costs))[row]])
+    return values
+
+
+def changes(x: Binary, other: Binary) -> tuple[list[int], list[int]]:
+    """The variables that `other` adds to `x` or raises, and those that it drops or lowers."""
+    return np.flatnonzero(other > x).tolist(), np.flatnonzero(other < x).tolist()

@@ -1,23 +1,16 @@
 """An answer in the user's own terms: what `solve --json` prints, and other output is made of."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from robustbench.api.holdout import Evaluation, Holdout
-from robustbench.api.plans import broken_rules
-from robustbench.api.solution import chosen_variables
-from robustbench.api.task import Solved, Task
+from robustbench.api.plans import changes
+from robustbench.api.route import Outcome
+from robustbench.api.solution import Solution
+from robustbench.api.task import Task
 from robustbench.core.arrays import Binary
-from robustbench.core.capabilities import offers
-from robustbench.core.result import Result
 from robustbench.inputs.build import LabelledInstance
-from robustbench.problems.base import HasRoute
-from robustbench.problems.model.domain import HasAmounts
-from robustbench.uncertainty.base import HasScenarios
 
 RECORD_VERSION = 1
 """Keys may be added within a version, but none is removed or given another meaning."""
@@ -29,43 +22,39 @@ _ABOUT_A_SOLUTION = (
 
 
 def as_record(
-    task: Task,
-    solved: Solved,
-    holdout: Holdout | None = None,
-    *,
-    frontier: Sequence[Solved] = (),
-    compared: tuple[str, Binary] | None = None,
+    outcome: Outcome, holdout: Holdout | None = None, compared: tuple[str, Binary] | None = None
 ) -> dict[str, Any]:
     """`compared` is the name of another plan, and that plan."""
-    user, result, uncertainty = task.user, solved.result, solved.uncertainty
-    plans = _Plans(task, solved, holdout, *identifiers(user))
-    found = None if result.x is None else plans.described(result.x)
-    name = task.criterion.name  # A stored instance may hold a criterion in its set.
+    task, best = outcome.postsolve.task, outcome.best
+    user, uncertainty = task.user, task.user.instance.uncertainty
+    plans, has_x = _Plans(outcome, holdout, *identifiers(user)), best.x is not None
     return {
         "version": RECORD_VERSION,
-        "status": result.status,
-        "objective": _finite(result.objective),
-        "bound": _finite(result.bound),
-        "gap": _finite(result.gap) if found else None,
+        "status": best.status,
+        "objective": _finite(best.objective),
+        "bound": _finite(best.bound),
+        "gap": _finite(best.gap) if has_x else None,
         "problem": user.instance.problem.kind,
-        "uncertainty": user.instance.uncertainty.kind,
-        "criterion": uncertainty.criterion if name == "cost" else name,
-        "tail": task.criterion.tail if name == "cvar" else uncertainty.tail,
+        "uncertainty": uncertainty.kind,
+        "criterion": task.criterion_name,
+        "tail": task.tail,
         "maximize": user.maximize,
-        "method": result.method or None,
-        "time": result.time,
-        "tree_nodes": int(result.tree_nodes),
+        "method": best.method or None,
+        "time": best.time,
+        "tree_nodes": int(best.tree_nodes),
+        "notes": [*best.notes, *(holdout.notes if holdout else ())],
         "headings": list(user.headings),
         "id_heading": plans.id_heading,
-        "scenarios": uncertainty.names() if offers(uncertainty, HasScenarios) else None,
-        "rules": list(dict.fromkeys(user.instance.problem.rules.names)),
-        "conflict": solved.conflict or None,
-        **(found or dict.fromkeys(_ABOUT_A_SOLUTION)),
-        "best_on_average": None if solved.average is None else plans.beside(solved.average),
+        "scenarios": uncertainty.scenarios.names() if uncertainty.scenarios else None,
+        "rules": list(dict.fromkeys(user.instance.rules.names)),
+        "conflict": best.conflict or None,
+        **(plans.described(best) if has_x else dict.fromkeys(_ABOUT_A_SOLUTION)),
+        "best_on_average": outcome.average and plans.beside(outcome.average),
         "holdout": plans.held_out(),
         "compared": compared and plans.compared(*compared),
-        "alternatives": [plans.ranked(other) for other in solved.alternatives],
-        "frontier": [plans.ranked(point.result) for point in frontier if found],
+        "alternatives": list(map(plans.ranked, best.alternatives)),
+        "alternatives_status": best.alternatives_status,
+        "frontier": list(map(plans.ranked, outcome.frontier)) if has_x else [],
     }
 
 
@@ -82,71 +71,63 @@ def identifiers(user: LabelledInstance) -> tuple[str | None, list[Any] | None]:
 
 @dataclass(frozen=True)
 class _Plans:
-    """Describes the solution, and other plans beside it."""
+    """Spells out the solution, and other plans beside it. The postsolve has made every figure."""
 
-    task: Task
-    solved: Solved
+    outcome: Outcome
     holdout: Holdout | None
     id_heading: str | None
     ids: list[Any] | None
 
-    def described(self, x: Binary, is_solution: bool = True) -> dict[str, Any]:
-        user, uncertainty = self.task.user, self.solved.uncertainty
-        problem, table = user.instance.problem.plain, user.table
-        chosen = chosen_variables(problem, x) if is_solution else np.flatnonzero(x).tolist()
-        costs, worst = uncertainty.worst_costs(x)[chosen], uncertainty.worst_case(x)
+    @property
+    def task(self) -> Task:
+        return self.outcome.postsolve.task
+
+    def described(self, plan: Solution) -> dict[str, Any]:
+        assert plan.x is not None
+        chosen, table = plan.positions, self.task.user.table
         about: dict[str, Any] = dict.fromkeys(_ABOUT_A_SOLUTION)
         about["solution"] = list(map(self._label, chosen))
-        if offers(problem, HasAmounts):
-            about["amounts"] = dict(zip(about["solution"], x[chosen].tolist(), strict=True))
-        about["mean"] = _finite(self.task.mean(x))
-        about["worst_costs"] = (0.0 - costs if user.maximize else costs).tolist()
+        about["mean"], about["worst_scenario"] = _finite(plan.mean), plan.worst_scenario
+        if self.task.user.instance.problem.has_amounts:
+            about["amounts"] = dict(zip(about["solution"], plan.x[chosen].tolist(), strict=True))
+        if plan.worst_costs is not None:
+            about["worst_costs"] = plan.worst_costs[chosen].tolist()
+        if plan.values is not None:
+            about["values"] = list(map(_finite, plan.values.tolist()))
         if table and table.rows and not table.transposed:
             about["rows"] = [table.rows[variable] for variable in chosen]
         if self.ids:
             about["ids"] = [self.ids[variable] for variable in chosen]
-        if offers(uncertainty, HasScenarios):
-            values = uncertainty.values(x)
-            about["values"] = (self.task.sign * values + 0.0).tolist()
-            # A worst case may also be a mixture of scenarios, which is less than the worst of them.
-            if values.max() <= worst:
-                about["worst_scenario"] = uncertainty.names()[int(values.argmax())]
-        if is_solution and offers(problem, HasRoute):
-            stops = problem.stops(x)
-            closed = len(stops) > 1 and stops[0] == stops[-1]
-            about |= {"tour": stops[:-1]} if closed else {"path": stops}
+        for name, nodes in (("tour", plan.tour), ("path", plan.path)):
+            about[name] = nodes and list(map(str, nodes))
         return about
 
-    def beside(self, x: Binary, is_solution: bool = True) -> dict[str, Any]:
+    def beside(self, plan: Solution) -> dict[str, Any]:
         """Another plan, with what it adds to the solution and drops from it."""
-        own = x if self.solved.result.x is None else self.solved.result.x
-        tail = self.task.criterion.tail
+        assert plan.x is not None
+        own, holdout = self.outcome.best.x, self.holdout
+        adds, drops = ([], []) if own is None else changes(own, plan.x)
         return {
-            "objective": _finite(self.task.sign * self.solved.uncertainty.worst_case(x)),
-            **self.described(x, is_solution),
-            "adds": [self._label(k, with_id=True) for k in np.flatnonzero(x > own).tolist()],
-            "drops": [self._label(k, with_id=True) for k in np.flatnonzero(x < own).tolist()],
-            "holdout": self.holdout and _figures(self.holdout.evaluate(x, tail)),
+            "objective": _finite(plan.objective),
+            "loss": None if own is None else _finite(plan.loss),
+            **self.described(plan),
+            "adds": [self._label(k, with_id=True) for k in adds],
+            "drops": [self._label(k, with_id=True) for k in drops],
+            "holdout": holdout and _figures(holdout.evaluate(plan.x, self.task.criterion.tail)),
         }
 
-    def ranked(self, result: Result) -> dict[str, Any]:
-        assert result.x is not None
-        return {"status": result.status, **self.beside(result.x)}
+    def ranked(self, plan: Solution) -> dict[str, Any]:
+        return {"status": plan.status, **self.beside(plan)}
 
     def compared(self, name: str, x: Binary) -> dict[str, Any]:
-        user = self.task.user
-        about = self.beside(x, is_solution=user.instance.problem.plain.is_feasible(x))
-        broken = broken_rules(user.instance.problem, x)
-        if user.closed and user.closed.uses_any(x):  # Its figures hold a prohibitive cost.
-            about |= dict.fromkeys(("objective", "mean", "worst_scenario", "worst_costs", "values"))
-            broken.append("it uses what costs inf in some scenario")
-        return {"name": name, "broken": broken, **about}
+        plan = self.outcome.postsolve.plan(x, beside=self.outcome.best)
+        return {"name": name, "broken": plan.breaks, **self.beside(plan)}
 
     def held_out(self) -> dict[str, Any] | None:
-        holdout, x = self.holdout, self.solved.result.x
+        holdout, x, average = self.holdout, self.outcome.best.x, self.outcome.average
         if holdout is None or x is None:
             return None
-        evaluation = holdout.evaluate(x, self.task.criterion.tail, self.solved.average)
+        evaluation = holdout.evaluate(x, self.task.criterion.tail, average.x if average else None)
         probabilities = holdout.probabilities
         return {
             "scenarios": holdout.scenarios.names(),
@@ -168,6 +149,6 @@ def _figures(evaluation: Evaluation) -> dict[str, Any]:
     return {**{name: _finite(figure) for name, figure in figures.items()}, "values": values}
 
 
-def _finite(value: float) -> float | None:
+def _finite(value: float | None) -> float | None:
     """JSON has no infinity."""
-    return float(value) + 0.0 if math.isfinite(value) else None
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None

@@ -6,31 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from robustbench.api.average import Average
-from robustbench.api.display import brief, html_table, joined, number, text_table
-from robustbench.api.holdout import Evaluation
-from robustbench.core.arrays import Binary
-from robustbench.core.capabilities import offers
+from robustbench.api.display import brief, column, html_table, joined, number, text_table
+from robustbench.api.holdout import Basis, Evaluation
+from robustbench.api.task import Task
+from robustbench.core.arrays import Floats
 from robustbench.core.result import Result
-from robustbench.core.variables import Variables
-from robustbench.problems.base import HasRoute, Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
     """What `evaluate` needs to know of a solve. It keeps no scenarios alive."""
 
-    variables: Variables
-    maximize: bool
+    basis: Basis
     tail: float
-    average: Average | None = None
+    average: Task | None = None
+    """The same problem and rules, with the mean costs."""
     graph: "weakref.ref[Any] | None" = None
-    rule_columns: tuple[str, ...] = ()
-    """Those of the solve's DataFrame that held a rule's amounts, and so are no scenarios."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A user's oracle may not survive pickling, and a result must."""
-        return Origin, (self.variables, self.maximize, self.tail, None, None, self.rule_columns)
+        return Origin, (self.basis, self.tail)
 
 
 @dataclass(repr=False)
@@ -38,7 +33,7 @@ class Solution(Result):
     """A result that also names what it chose."""
 
     # A slot is no field, so comparing, printing and `asdict` pass it by.
-    __slots__ = ("origin",)
+    __slots__ = ("origin", "positions")
 
     chosen: list[Any] = field(default_factory=list)
     """The variables that are not 0 in `x`: edges, names or column labels, else positions."""
@@ -51,8 +46,14 @@ class Solution(Result):
     """The nodes in the order of travel, each once."""
     conflict: list[str] = field(default_factory=list)
     """If the rules leave no solution, a few of them that are enough for that."""
-    alternatives: list["Solution"] = field(default_factory=list)
-    """The next best solutions in order. Each is `optimal` if its place is proven."""
+    values: Floats | None = None
+    """Its cost, profit or regret in each scenario, if the set has scenarios."""
+    worst_costs: Floats | None = None
+    """The costs or profits at which its worst case is attained, one for each entry of `x`."""
+    worst_scenario: str | None = None
+    """The name of that scenario, unless the worst case is a mixture or the set has none."""
+    breaks: list[str] = field(default_factory=list)
+    """For a plan that no solver has found, why it is no solution, if it is none."""
     adds: list[Any] = field(default_factory=list)
     """For an alternative, what it chooses and the optimum does not."""
     drops: list[Any] = field(default_factory=list)
@@ -64,6 +65,8 @@ class Solution(Result):
 
     def __post_init__(self) -> None:
         self.origin: Origin | None = None
+        self.positions: list[int] = []
+        """Of the `chosen` variables. Labels need not tell parallel edges apart."""
 
     @property
     def amounts(self) -> dict[Any, float]:
@@ -86,6 +89,8 @@ class Solution(Result):
             parts.append(f"conflict={brief(self.conflict)}")
         if self.alternatives:
             parts.append(f"alternatives=<{len(self.alternatives)}>")
+        if self.alternatives_status not in (None, "optimal"):
+            parts.append(f"alternatives_status={self.alternatives_status!r}")
         return f"Solution({', '.join(parts)})"
 
     def _repr_html_(self) -> str:
@@ -105,12 +110,14 @@ class Solution(Result):
             "adds": joined(self.adds),
             "drops": joined(self.drops),
             "conflict": joined(self.conflict, "; "),
+            "notes": joined(self.notes, ". "),
             "method": self.method and f"{self.method}, {self.time:.2g} s",
         }
         tables = html_table(fact for fact in facts.items() if fact[1])
         if self.alternatives:
+            objectives = column([each.objective for each in (self, *self.alternatives)])[1:]
             rows = [
-                [str(k), each.status, *map(number, (each.objective, each.loss))]
+                [str(k), each.status, objectives[k], number(each.loss)]
                 + [joined(each.adds), joined(each.drops)]
                 for k, each in enumerate(self.alternatives)
             ]
@@ -132,32 +139,9 @@ class Frontier(list[Solution]):
         return html_table(rows, [*headings, "solution"])
 
     def _figures(self) -> tuple[list[list[str]], list[str]]:
-        rows, headings = [], ["point", "status", "mean", "objective"]
-        held_out = ("mean", "cvar", "worst") if any(point.holdout for point in self) else ()
-        for k, point in enumerate(self):
-            figures = [point.mean, point.objective]
-            figures += [getattr(point.holdout, name, None) for name in held_out]
-            rows.append([str(k), point.status, *map(number, figures)])
-        return rows, headings + [f"held-out {name}" for name in held_out]
-
-
-def chosen_variables(problem: Problem, x: Binary | None) -> list[int]:
-    """The variables that are not 0 in `x`; those of a path in the order of travel."""
-    if x is None:
-        return []
-    plain = problem.plain
-    return plain.route(x) if offers(plain, HasRoute) else np.flatnonzero(x).tolist()
-
-
-def add_route(solution: Solution, problem: Problem, variables: Variables) -> None:
-    """Set its `path` or `tour`, in the user's own nodes."""
-    if solution.x is None or not offers(plain := problem.plain, HasRoute):
-        return
-    edges = solution.chosen or variables.labels  # A path may end where it starts.
-    ends = (end for edge in edges if isinstance(edge, tuple) for end in edge[:2])
-    by_text = {str(end): end for end in ends}
-    stops = [by_text.get(stop, stop) for stop in plain.stops(solution.x)]
-    if len(stops) > 1 and stops[0] == stops[-1]:
-        solution.tour = stops[:-1]
-    else:
-        solution.path = stops
+        columns = {name: [getattr(point, name) for point in self] for name in ("mean", "objective")}
+        for name in ("mean", "cvar", "worst") if any(point.holdout for point in self) else ():
+            columns[f"held-out {name}"] = [getattr(point.holdout, name, None) for point in self]
+        figures = zip(*map(column, columns.values()), strict=True)
+        rows = [[str(k), self[k].status, *row] for k, row in enumerate(figures)]
+        return rows, ["point", "status", *columns]

@@ -1,99 +1,143 @@
-"""What is to be solved, and what a solve gives."""
+"""What is to be solved: the user's instance, the criterion and the solver."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
+from itertools import compress
+from typing import Any
 
-from robustbench.api.average import Average
-from robustbench.api.criteria import Criterion
-from robustbench.api.running import Run
-from robustbench.core.arrays import Binary, Floats
-from robustbench.core.capabilities import offers
+import numpy as np
+
+from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
-from robustbench.core.result import Limits, Result
 from robustbench.core.text import Note
+from robustbench.core.variables import Variables
 from robustbench.inputs.build import LabelledInstance
-from robustbench.problems.model.domain import HasAmounts
-from robustbench.proofs.writer import ProofFile, Prover
-from robustbench.solvers.config import SolverConfig
-from robustbench.uncertainty.base import Uncertainty
+from robustbench.inputs.python.costs import by_scenario
+from robustbench.instances.instance import Instance
+from robustbench.solvers import dispatch
+from robustbench.solvers.config import AUTO, SolverConfig, default_config
+from robustbench.uncertainty.budgeted import Budgeted
+from robustbench.uncertainty.cvar import CVaR
+from robustbench.uncertainty.cvar.tail import checked_probabilities, checked_tail
+from robustbench.uncertainty.scenarios import Scenarios
+
+CRITERIA = ("cost", "regret", "cvar")
+DEFAULT_TAIL = 0.1
 
 
 @dataclass(frozen=True)
-class Solved:
-    result: Result
-    """In the user's sign."""
-    uncertainty: Uncertainty
-    """The set whose worst case was minimised."""
-    average: Binary | None = None
-    """The solution that is best on average, if it was asked for and proven."""
-    alternatives: list[Result] = field(default_factory=list)
-    """The next best solutions in order. Each is `optimal` if its place is proven."""
-    conflict: list[str] = field(default_factory=list)
-    """If the rules leave no solution, the names of a few that are enough for that."""
-    proof_error: str | None = None
-    """Why the proof that was asked for has not been written."""
-    proof_digest: str = ""
+class Criterion:
+    """What is minimised. Each criterion is the worst case over a set derived from the user's."""
+
+    name: str = "cost"
+    tail: float = DEFAULT_TAIL
+
+    def __post_init__(self) -> None:
+        if self.name not in CRITERIA:
+            raise InputError(f"criterion must be one of {', '.join(CRITERIA)}, not {self.name!r}")
+        object.__setattr__(self, "tail", checked_tail(self.tail))
+
+    @property
+    def is_regret(self) -> bool:
+        """A regret is at least 0, and is minimised even where the numbers are profits."""
+        return self.name == "regret"
 
 
 @dataclass(frozen=True)
 class Task:
-    """What to minimise, and with which solver."""
-
     user: LabelledInstance
     criterion: Criterion
     config: SolverConfig
     note: Note
 
     def __post_init__(self) -> None:
-        criterion, user = self.criterion.counted(self.user)
-        object.__setattr__(self, "criterion", criterion)
-        object.__setattr__(self, "user", user)
+        if self.criterion.name != "cvar":
+            return
+        if not isinstance(uncertainty := self.user.instance.uncertainty, Scenarios):
+            raise InputError(f"cvar needs scenarios, not {uncertainty.summary()}")
+        object.__setattr__(self, "user", _without_impossible_closures(self.user, uncertainty))
+
+    @classmethod
+    def of(cls, instance: Instance, config: SolverConfig, note: Note) -> "Task":
+        """For a stored instance, whose set holds the criterion and the sign already."""
+        user = LabelledInstance(instance, Variables(range(instance.problem.size)), ("variable",))
+        return cls(user, Criterion(), config, note)
 
     @property
     def sign(self) -> float:
         """Turns a worst case into the figure that the user sees."""
-        return -1.0 if self.user.maximize and not self.criterion.is_regret else 1.0
+        return 1.0 if self.criterion.is_regret else self.cost_sign
 
     @property
-    def average(self) -> Average:
-        return Average(self.user.instance.problem, self._mean_costs[0], self.config.solver)
+    def cost_sign(self) -> float:
+        """Turns a cost of the instance into the user's number."""
+        return -1.0 if self.user.maximize else 1.0
 
-    def mean(self, x: Binary) -> float:
-        """The mean cost of `x`, or its mean profit."""
-        costs, constant = self._mean_costs
-        return (-1.0 if self.user.maximize else 1.0) * (float(costs @ x) + constant) + 0.0
+    @property
+    def criterion_name(self) -> str:
+        """A stored instance may hold a criterion in its set."""
+        name = self.criterion.name
+        return self.user.instance.uncertainty.criterion if name == "cost" else name
+
+    @property
+    def tail(self) -> float | None:
+        """Of the CVaR, if that is minimised."""
+        is_asked_for = self.criterion.name == "cvar"
+        return self.criterion.tail if is_asked_for else self.user.instance.uncertainty.tail
 
     @cached_property
-    def _mean_costs(self) -> tuple[Floats, float]:
-        return self.criterion.mean_costs(self.user)
+    def mean_scenario(self) -> tuple[Floats, float]:
+        """The mean costs and their constant. A set without scenarios has its centre."""
+        uncertainty = self.user.instance.uncertainty
+        if self.user.probabilities is not None and isinstance(uncertainty, Scenarios):
+            uncertainty = CVaR(uncertainty, 1.0, self.user.probabilities)
+        if (scenarios := uncertainty.scenarios) is None or not scenarios.constants.any():
+            return uncertainty.center, 0.0
+        weights = uncertainty.probabilities if isinstance(uncertainty, CVaR) else None
+        return uncertainty.center, float(np.average(scenarios.constants, weights=weights))
 
-    def run(
-        self,
-        limits: Limits,
-        compare: bool = False,
-        alternatives: int = 0,
-        proof: Path | None = None,
-    ) -> Solved:
-        """`compare` also asks for the best solution on average. The time limit is for all."""
-        if alternatives:
-            self.require_binary("a list of alternatives")
-        prover = self._prover(proof, limits) if proof else None
-        run = Run(self, limits, prover)
-        result, average = run.best(compare, alternatives)
-        others = [run.shown(other, is_best=False) for other in run.alternatives]
-        conflict = run.conflict() if result.status == "infeasible" else []
-        answer = Solved(run.shown(result), run.uncertainty, average, others, conflict)
-        if prover:
-            return replace(answer, proof_error=prover.file.failure(), proof_digest=prover.digest)
-        return answer
+    def on_average(self) -> "Task":
+        """What a user solves who ignores the uncertainty. It keeps no scenarios alive."""
+        user, costs = self.user, self.mean_scenario[0]
+        # With a budget of 0, `auto` needs one oracle call.
+        certain = Budgeted(costs, np.zeros(len(costs)), 0)
+        instance = replace(user.instance, name="average", uncertainty=certain)
+        if user.closed:
+            instance = user.closed.ruled_out(instance)
+        # A user who has named a MILP solver should not wait for an oracle to compile.
+        config = AUTO
+        if not self.config.uses_oracle and dispatch.takes(self.config, instance):
+            config = default_config(self.config.solver)
+        return Task.of(instance, config, self.note)
 
-    def _prover(self, path: Path, limits: Limits) -> Prover:
-        if self.user.closed:
-            raise InputError("a proof takes no cost of inf; leave those out, or exclude them")
-        instance, is_regret = self.user.instance, self.criterion.is_regret
-        return Prover(ProofFile(path), instance, self.config, limits, is_regret, self.user.maximize)
 
-    def require_binary(self, what: str) -> None:
-        if offers(problem := self.user.instance.problem, HasAmounts):
-            raise problem.needs_binary(what, "solve again with a rule of your own")
+def with_probabilities(user: LabelledInstance, probabilities: Any) -> LabelledInstance:
+    """They replace any that the user's table holds."""
+    if not isinstance(scenarios := user.instance.uncertainty, Scenarios):
+        raise InputError(f"probabilities go with scenarios, not with {scenarios.summary()}")
+    in_order = by_scenario(probabilities, scenarios.labels, "probabilities")
+    return replace(user, probabilities=checked_probabilities(in_order, len(scenarios.costs)))
+
+
+def _without_impossible_closures(user: LabelledInstance, given: Scenarios) -> LabelledInstance:
+    """A CVaR never sees a scenario that has no chance, so an `inf` in one closes nothing."""
+    if user.closed is None or user.probabilities is None:
+        return user
+    closed = user.closed
+    kept = (user.probabilities > 0) | ~closed.infinite.any(axis=1)
+    if kept.all():
+        return user
+    costs, infinite = closed.costs[kept], closed.infinite[kept]
+    unusable = np.logical_or.reduce(infinite)
+    scenarios = Scenarios(
+        np.where(unusable, closed.costs.max(), costs),
+        given.constants[kept],
+        list(compress(given.names(), kept)),
+    )
+    still_closed = replace(closed, variables=unusable, costs=costs, infinite=infinite)
+    return replace(
+        user,
+        instance=replace(user.instance, uncertainty=scenarios),
+        probabilities=user.probabilities[kept],
+        closed=still_closed if unusable.any() else None,
+    )

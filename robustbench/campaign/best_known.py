@@ -12,15 +12,19 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-import robustbench
+from robustbench.api.route import solve_task
+from robustbench.api.task import Task
 from robustbench.campaign import checks
 from robustbench.core.errors import InputError
 from robustbench.core.files import FileInUse, write_atomically
-from robustbench.core.result import Result, relative_gap
+from robustbench.core.result import Limits, Result, relative_gap
+from robustbench.core.text import to_stderr
 from robustbench.instances.content import checksum_of, content_of
 from robustbench.instances.instance import Instance
 from robustbench.instances.suite import Suite, build
 from robustbench.instances.tsplib_checksums import PAPER_MATRICES
+from robustbench.proofs.writer import ProofFile
+from robustbench.solvers.config import AUTO
 
 FORMAT, VERSION = "robustbench-best-known", 2
 
@@ -120,7 +124,7 @@ def audit(entries: Iterable[Entry], seconds: float) -> Audit:
             if listed := shipped().get(entry.checksum):
                 check_bound(entry, instance, listed.solution, "robustbench's own list")
             if seconds:
-                result = search(instance, time_limit=seconds)
+                result = search(instance, Limits(seconds))
                 found.searched += 1
                 if result.x is not None:
                     check_bound(entry, instance, np.flatnonzero(result.x).tolist(), "a search")
@@ -132,9 +136,10 @@ def audit(entries: Iterable[Entry], seconds: float) -> Audit:
     return found
 
 
-def search(instance: Instance, **options: Any) -> Result:
+def search(instance: Instance, limits: Limits, proof: Path | None = None) -> Result:
     """A solve that is told nothing of any entry. Ctrl-C ends more than this one search."""
-    result = robustbench.solve(instance.problem, instance.uncertainty, **options)
+    file = None if proof is None else ProofFile(proof)
+    result = solve_task(Task.of(instance, AUTO, to_stderr), limits, proof=file).best
     if result.status == "interrupted":
         raise KeyboardInterrupt
     return result
@@ -203,13 +208,8 @@ def improve(
             continue
         turn = min(max(first_turn, spent[name]), max(end - time.monotonic(), 0.0))
         checkpoint = checkpoints / f"{name}.checkpoint"
-        result = robustbench.solve(
-            instance.problem,
-            instance.uncertainty,
-            time_limit=turn,
-            threads=threads,
-            checkpoint=checkpoint,
-        )
+        limits = Limits(turn, threads=threads, checkpoint=checkpoint)
+        result = solve_task(Task.of(instance, AUTO, note), limits).best
         spent[name] += result.time
         if entry := merged(entries.get(name), result, instance):
             entries[name] = entry

@@ -35,7 +35,7 @@ def prove(entry: Entry, time_limit: float = math.inf, threads: int = 1) -> Verdi
     instance = build(entry.instance)
     best_known.check_entry(entry, instance)
     try:
-        verdict = _solved_and_checked(instance, time_limit=time_limit, threads=threads)
+        verdict = _solved_and_checked(instance, Limits(time_limit, threads=threads))
     except ProofError as error:
         raise WrongAnswer(f"its proof is refused {error}") from None
     statement = verdict.statement
@@ -60,7 +60,7 @@ def _states(statement: Statement, instance: Any) -> bool:
     )
 
 
-def _solved_and_checked(instance: Instance, **limits: Any) -> Verdict:
+def _solved_and_checked(instance: Instance, limits: Limits) -> Verdict:
     def checked(source: Path | int) -> Verdict:
         # Closing it after a refusal keeps the search from waiting for a reader.
         with open(source, "rb") as file:
@@ -68,12 +68,12 @@ def _solved_and_checked(instance: Instance, **limits: Any) -> Verdict:
 
     if not _OPEN_FILES.is_dir():
         with TemporaryDirectory() as folder:
-            best_known.search(instance, proof=Path(folder, "proof"), **limits)
+            best_known.search(instance, limits, Path(folder, "proof"))
             return checked(Path(folder, "proof"))
     reading, writing = os.pipe()
     with ThreadPoolExecutor(1) as checker, open(writing, "wb"):
         verdict = checker.submit(checked, reading)
-        best_known.search(instance, proof=_OPEN_FILES / str(writing), **limits)
+        best_known.search(instance, limits, _OPEN_FILES / str(writing))
     return verdict.result()
 
 

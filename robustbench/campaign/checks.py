@@ -21,14 +21,12 @@ import numpy as np
 
 from robustbench.campaign.record import Record
 from robustbench.core.arrays import Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.tolerance import ROUNDING
-from robustbench.problems.model.domain import HasAmounts
-from robustbench.problems.model.mixed import ROW_TOLERANCE
+from robustbench.instances.instance import Instance
+from robustbench.problems.model.mixed import ROW_TOLERANCE, MixedModel
 from robustbench.problems.rows import ROW_ROUNDING, Row
 
 if TYPE_CHECKING:
-    from robustbench.instances.instance import Instance
     from robustbench.problems.base import Problem
 
 
@@ -45,7 +43,7 @@ class Solution(NamedTuple):
 
 def solution_of(x: Any, problem: "Problem") -> Solution:
     x, size = np.asarray(x), problem.size
-    if offers(problem, HasAmounts):
+    if isinstance(problem, MixedModel):
         if x.shape != (size,) or x.dtype.kind not in "biuf":
             raise WrongAnswer(f"the solution is not a vector of {size} numbers")
         return Solution(np.flatnonzero(x).tolist(), x[x != 0].astype(float).tolist())
@@ -55,22 +53,22 @@ def solution_of(x: Any, problem: "Problem") -> Solution:
 
 
 def evaluate(
-    instance: "Instance", chosen: list[int], amounts: list[float] | None = None
+    instance: Instance, chosen: list[int], amounts: list[float] | None = None
 ) -> tuple[float, float]:
     """The solution's worst case, and by how much a value may differ from it and still be equal."""
     problem, uncertainty = instance.problem, instance.uncertainty
     x = _vector(problem, chosen, amounts)
     is_feasible, description = FEASIBLE[problem.kind]
     solution = (chosen,) if amounts is None else (chosen, amounts)
-    if not is_feasible(problem.plain, *solution):
+    if not is_feasible(problem, *solution):
         raise WrongAnswer(f"the solution is not {description}")
-    for name, row in zip(problem.rules.names, problem.rules.rows, strict=True):
+    for name, row in zip(instance.rules.names, instance.rules.rows, strict=True):
         if not _holds(row, x, problem):
             raise WrongAnswer(f"the solution breaks the rule {name}")
     terms = WORST_TERMS[uncertainty.kind](uncertainty, chosen, x[chosen])
     # Cancellation in a sum loses digits in proportion to its terms, not to its result.
     tolerance = uncertainty.tolerance + ROUNDING * float(np.abs(terms).sum())
-    if offers(problem, HasAmounts):
+    if isinstance(problem, MixedModel):
         # A solution that uses the rows' tolerance may lie this far below a true bound.
         tolerance += ROW_TOLERANCE * float(np.abs(uncertainty.worst_costs(x) * x).sum())
     return math.fsum(terms), tolerance
@@ -84,7 +82,7 @@ def _vector(problem: "Problem", chosen: list[int], amounts: list[float] | None) 
     if not in_range or len(set(chosen)) != len(chosen):
         raise WrongAnswer(f"the solution is not a set of variables from 0 to {problem.size - 1}")
     if amounts is not None:
-        if not offers(problem, HasAmounts):
+        if not isinstance(problem, MixedModel):
             raise WrongAnswer("the solution has amounts, but the variables are 0/1")
         are_numbers = isinstance(amounts, list) and all(type(a) in (int, float) for a in amounts)
         if not are_numbers or len(amounts) != len(chosen):
@@ -111,7 +109,7 @@ def check_claims(record: Record, problem: "Problem", value: float, tolerance: fl
         raise WrongAnswer("the status is infeasible, but there is a feasible solution")
     if record.status == "feasible" and record.solution is None:
         raise WrongAnswer("the status is feasible, but there is no solution")
-    is_open = offers(problem, HasAmounts) and np.isinf(problem.domain[:2]).any()
+    is_open = isinstance(problem, MixedModel) and np.isinf(problem.domain[:2]).any()
     if record.status == "unbounded" and not is_open:
         raise WrongAnswer("the status is unbounded, but every variable has bounds")
     if record.status != "optimal":
@@ -184,7 +182,7 @@ def _is_path(problem: Any, chosen: list[int]) -> bool:
 def _holds(row: Row, x: Floats, problem: "Problem") -> bool:
     """The rules of docs/models.md. A row without continuous variables is added up exactly."""
     values = x[row.indices]
-    if offers(problem, HasAmounts):
+    if isinstance(problem, MixedModel):
         is_continuous = ~problem.domain.integer[row.indices] & (row.coefficients != 0)
         if is_continuous.any():
             return _holds_within_tolerance(row, values, is_continuous)
@@ -307,16 +305,18 @@ def _interval_terms(intervals: Any, chosen: list[int], amounts: Floats) -> list[
 def _regret_terms(regret: Any, chosen: list[int], amounts: Floats) -> list[float]:
     costs = regret.lower.copy()
     costs[chosen] = regret.upper[chosen]
-    best = _certain_optimum(regret.problem, 1000 * costs / regret.scale)
+    problem, rules, _ = regret.rivals
+    best = _certain_optimum(Instance("rivals", problem, regret, rules), 1000 * costs / regret.scale)
     return [*costs[chosen].tolist(), *(-costs[best]).tolist()]
 
 
-def _certain_optimum(problem: Any, costs: np.ndarray) -> list[int]:
+def _certain_optimum(instance: Instance, costs: np.ndarray) -> list[int]:
     """By HiGHS on the problem's rows, since the solvers measure regret with its oracle."""
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import lil_array
 
-    rows, everything = list(problem.constraints()), np.arange(problem.size, dtype=np.int32)
+    problem = instance.problem
+    rows, everything = instance.constraints(), np.arange(problem.size, dtype=np.int32)
     while True:
         matrix = lil_array((len(rows), problem.size))
         for number, row in enumerate(rows):
@@ -327,7 +327,7 @@ def _certain_optimum(problem: Any, costs: np.ndarray) -> list[int]:
         if not found.success:
             raise WrongAnswer(f"the regret could not be computed: {found.message}")
         x = np.rint(found.x)
-        chosen, cuts = np.flatnonzero(x).tolist(), problem.separate(x)
+        chosen, cuts = np.flatnonzero(x).tolist(), instance.separate(x)
         if not cuts and _obeys(problem, rows, chosen):
             return chosen
         rows += cuts or [Row(everything, 2 * x - 1, -math.inf, len(chosen) - 1)]

@@ -8,10 +8,11 @@ from pathlib import Path
 from robustbench.campaign.experiments import Experiment
 from robustbench.campaign.job import Budget, CampaignJob
 from robustbench.campaign.record import Record, with_repeat
-from robustbench.campaign.runner import SD_REFERENCE, plan
+from robustbench.campaign.runner import plan
 from robustbench.instances.files import read_header
 from robustbench.instances.suite import Suite, generate
 from robustbench.instances.tsplib import TsplibUnavailable
+from robustbench.solvers.config import SD_REFERENCE
 
 _STAND_IN_NODES = 20
 

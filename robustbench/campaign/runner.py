@@ -14,14 +14,11 @@ from robustbench.campaign.progress import CampaignProgress
 from robustbench.campaign.record import Record
 from robustbench.campaign.store import Store
 from robustbench.core.files import FileInUse
-from robustbench.solvers.config import configure
+from robustbench.solvers.config import SD_REFERENCE
 
 if TYPE_CHECKING:
     from robustbench.campaign.cluster import DaskWorkers
     from robustbench.campaign.local import LocalWorkers
-
-SD_REFERENCE = configure("sd", {"drop": "d0"})
-"""The run whose bound `stop_at_bound = "sd"` aims at."""
 
 
 def _reference(job: CampaignJob) -> CampaignJob:

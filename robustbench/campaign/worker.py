@@ -1,26 +1,26 @@
 """What happens inside a worker process: load, prepare, time one solve, and check its answer."""
 
-import copy
 import os
 import time
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
+from robustbench.api.route import Run, solve_instance
+from robustbench.api.task import Task
 from robustbench.campaign import answers, checks, memory, processes
 from robustbench.campaign.job import CampaignJob
 from robustbench.campaign.journal import Journal, Report, flush_output
 from robustbench.campaign.record import WRONG_ANSWER, Record
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
-from robustbench.core.oracles import Compiles
+from robustbench.core.oracles import compile_oracle
 from robustbench.core.result import Limits, Result
-from robustbench.problems.model.domain import HasAmounts
-from robustbench.solvers.plugins import find_solver
+from robustbench.solvers import dispatch
+from robustbench.solvers.plugins import for_a_plugin
 
 if TYPE_CHECKING:
     from robustbench.instances.files import InstanceFile
@@ -41,7 +41,7 @@ class _State:
     instance: "Instance | None" = None
     given: "Instance | None" = None
     """What the solver gets."""
-    oracles: set[tuple[str, type]] = field(default_factory=set)
+    oracles: set[tuple[str, bool]] = field(default_factory=set)
     """The kinds of problem whose oracles were loaded for a plug-in."""
     unasked_mb: float = 0.0
     """The memory that those take. The plug-in did not ask for them, so it is not charged."""
@@ -78,13 +78,13 @@ def prepare(job: CampaignJob) -> tuple[Record | None, float]:
     """
     try:
         _state.given = instance = _load(job)
-        if job.config.loads_oracle:
-            _load_oracle(instance.problem)
         if job.config.is_plugin:
-            # The instance is reused, and it is what answers are checked against.
-            _state.given = copy.deepcopy(instance)
-        solver, limits = find_solver(job.config.solver), _limits(job)
-        solver.prepare(_state.given, _options(job), _state.messages.send, limits)
+            if job.config.uses_oracle:
+                _load_oracle(instance)
+            _state.given = for_a_plugin(instance)
+            dispatch.prepare(job.config, _state.given, _limits(job), _state.messages.send)
+        else:
+            Run(_task(job, instance), _limits(job)).prepare()
     except InputError:
         raise
     except BaseException as error:
@@ -118,18 +118,13 @@ def _load(job: CampaignJob) -> "Instance":
     return _state.instance
 
 
-def _load_oracle(problem: "Problem") -> None:
+def _load_oracle(instance: "Instance") -> None:
     """Loading the kernels takes about a second, which would fall on a plug-in's first run."""
-    kind = problem.kind, type(problem)
-    if kind in _state.oracles or offers(problem, HasAmounts):  # A mixed model has no oracle.
+    kind = instance.problem.kind, bool(instance.rules)
+    if kind in _state.oracles or instance.problem.has_amounts:  # A mixed model has no oracle.
         return
     before = memory.resident()
-    from robustbench.core.compiled.jit import announcing
-
-    with announcing(_state.messages.send):
-        if offers(oracle := problem.oracle(), Compiles):
-            oracle.warm_up()
-    del oracle
+    compile_oracle(instance.oracle(), _state.messages.send)
     memory.release()
     _state.oracles.add(kind)
     _state.unasked_mb += max(memory.resident() - before, 0.0)
@@ -139,24 +134,32 @@ def _limits(job: CampaignJob) -> Limits:
     return Limits(job.budget.time_limit, threads=job.threads)
 
 
-def _options(job: CampaignJob) -> dict[str, Any]:
-    target = {"stop_at_bound": job.target} if job.config.needs_sd_bound else {}
-    return {**job.config.options, **target}
+def _task(job: CampaignJob, instance: "Instance") -> Task:
+    config = job.config
+    if config.needs_sd_bound:
+        config = replace(config, options={**config.options, "stop_at_bound": job.target})
+    return Task.of(instance, config, _state.messages.send)
+
+
+def _answer(job: CampaignJob, given: "Instance", limits: Limits) -> Result:
+    """A plug-in is promised the instance as it is stored. Our own solvers take the usual route."""
+    if job.config.is_plugin:
+        return dispatch.call(job.config, given, limits)
+    return solve_instance(_task(job, given), limits)
 
 
 def _timed(job: CampaignJob) -> Record:
     instance, given, journal = _state.instance, _state.given, _state.journal
     assert instance and given
-    solver, options = find_solver(job.config.solver).load(), _options(job)
     peak_is_known = memory.reset_peak()
     measured: dict[str, float] = {}
 
     def answer() -> Record:
         cpu_start, start = _cpu_time(), time.perf_counter()
-        listener = _Listener(journal, given.problem, start)
+        listener = _Listener(journal, instance.problem, start)
         limits = replace(_limits(job), on_solution=listener)
         try:
-            result = solver.solve(given, options, limits)
+            result = _answer(job, given, limits)
         finally:
             measured.update(time=time.perf_counter() - start, cpu_time=_cpu_time() - cpu_start)
             peak = memory.peak() if peak_is_known else memory.resident()

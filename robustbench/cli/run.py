@@ -14,7 +14,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.machines import usable_cores
 from robustbench.core.result import MOST_THREADS
 from robustbench.core.settings import DROP_RULES
-from robustbench.solvers.registry import CHOICES, SOLVERS
+from robustbench.solvers.registry import CHOICES, PAPER_SOLVERS, SOLVERS
 
 _setting = partial(click.option, multiple=True)
 
@@ -34,7 +34,7 @@ _limit = partial(click.option, type=float, multiple=True, callback=_last_value, 
     "--solver",
     "solvers",
     multiple=True,
-    default=("bb-sd", "scip"),
+    default=PAPER_SOLVERS,
     show_default=True,
     metavar="NAME",
     help=f"{', '.join(SOLVERS)}, or your own as module:function. May be repeated.",

@@ -8,16 +8,15 @@ from typing import Any
 
 import click
 
-from robustbench.api.criteria import CRITERIA, DEFAULT_TAIL, Criterion
 from robustbench.api.frontier import trace
-from robustbench.api.holdout import Holdout
+from robustbench.api.holdout import Basis, Holdout
 from robustbench.api.record import as_record
-from robustbench.api.task import Task
+from robustbench.api.route import Outcome, solve_task, stored_form
+from robustbench.api.task import CRITERIA, DEFAULT_TAIL, Criterion, Task
 from robustbench.cli.solve_options import FILE, as_request, problem_options, table_options
 from robustbench.cli.solve_plan import read_plan
 from robustbench.cli.solve_progress import ProgressLine, note, stdout_to_stderr
 from robustbench.cli.solve_rules import StatedRules, rule_options
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.opening import Source
 from robustbench.core.result import Limits
@@ -25,15 +24,14 @@ from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.load import load, read_costs
 from robustbench.inputs.request import Request
 from robustbench.instances.files import SUFFIX, write_instance
+from robustbench.proofs.writer import ProofFile
 from robustbench.report import solution_files as files
 from robustbench.report.solution import as_json, as_text
-from robustbench.solvers.config import configure
-from robustbench.solvers.registry import SOLVERS
-from robustbench.uncertainty.base import HasScenarios
+from robustbench.solvers.config import AUTO, default_config
+from robustbench.solvers.registry import EXACT_SOLVERS
 
 _INTERRUPTED = 130
 _LIMITS = ("time_limit", "gap", "threads", "scheduler", "checkpoint", "checkpoint_every")
-_EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_only]
 
 
 @click.command(short_help="Solve one problem from your own data.")
@@ -63,7 +61,7 @@ _EXACT_SOLVERS = [name for name, solver in SOLVERS.items() if not solver.root_on
     metavar="N",
     help="Find up to N solutions, from the best on average to the most robust.",
 )
-@click.option("--solver", type=click.Choice(_EXACT_SOLVERS), default="auto", show_default=True)
+@click.option("--solver", type=click.Choice(EXACT_SOLVERS), default=AUTO.solver, show_default=True)
 @click.option(
     "--time-limit", default=math.inf, metavar="SECONDS", help="Then return the best so far."
 )
@@ -112,7 +110,7 @@ def solve(
 
     Ctrl-C stops the search and prints the best solution so far.
     """
-    line = ProgressLine(options["maximize"] and criterion != "regret")
+    line = ProgressLine()
     limits = Limits(progress=line, **{name: options.pop(name) for name in _LIMITS})
     if tail is not None and criterion != "cvar" and not holdout:
         raise InputError("--tail goes with --criterion cvar or --holdout")
@@ -149,10 +147,11 @@ def solve(
         request = replace(as_request(options), rule_columns=rules.columns)
         user = rules.applied(load(request, note), note)
         note(f"Read {Source(request.path)}: {user.summary()}")
+        task = Task(user, measure, default_config(solver), note)
         if save_instance:
-            _save(user, measure, save_instance, force)
+            _save(task, save_instance, force)
             return
-        if plot and not (holdout or frontier or offers(user.instance.uncertainty, HasScenarios)):
+        if plot and not (holdout or frontier or user.instance.uncertainty.scenarios):
             raise InputError(f"--plot needs scenarios, not {user.instance.uncertainty.summary()}")
         held_out = _read_holdout(holdout, request, user) if holdout else None
         today = (
@@ -160,14 +159,19 @@ def solve(
             if compare
             else None
         )
-        task = Task(user, measure, configure(solver, {}), note)
+        proof_file = ProofFile(proof) if proof else None
+        line.follow(task)
         try:
-            points = trace(task, limits, frontier) if frontier else []
-            solved = points[-1] if points else task.run(limits, True, alternatives, proof)
-            record = as_record(task, solved, held_out, frontier=points, compared=today)
+            if frontier:
+                outcome = trace(task, limits, frontier, line.limit_mean)
+            else:
+                outcome = solve_task(task, limits, True, alternatives, proof_file)
+            record, unpriced = _record(outcome, held_out, today)
         finally:
             line.close()
-        if solver == "auto" and record["method"]:
+        for remark in held_out.notes if held_out else ():
+            note(remark)
+        if task.config is AUTO and record["method"]:
             note(f"The solver was {record['method']}")
     try:
         click.echo(as_json(record) if prints_json else _encodable(record), nl=False)
@@ -175,12 +179,14 @@ def solve(
         for target in filter(None, (out, plot)):
             written = files.write_solution(record, target, force, note)
             note(f"Wrote {written}" if written else f"There is no solution to write to {target}")
-    if solved.proof_error:
-        raise click.ClickException(solved.proof_error)
-    if proof:
-        note(f"Wrote {proof}, for `robustbench verify`. Its instance is {solved.proof_digest}")
-    plans = (record, *record["alternatives"], *record["frontier"])
-    if any(plan["status"] == "interrupted" for plan in plans):
+    if proof_file and (failure := proof_file.failure()):
+        raise click.ClickException(failure)
+    if proof_file:
+        note(f"Wrote {proof}, for `robustbench verify`. Its instance is {proof_file.digest}")
+    if unpriced:
+        raise InputError(f"{holdout}: {unpriced}")
+    statuses = [plan["status"] for plan in (record, *record["alternatives"], *record["frontier"])]
+    if "interrupted" in (*statuses, record["alternatives_status"]):
         raise click.exceptions.Exit(_INTERRUPTED)
     if record["status"] == "error":
         raise click.ClickException(f"{solver} failed")
@@ -190,15 +196,24 @@ def _read_holdout(path: Path, request: Request, user: LabelledInstance) -> Holdo
     """Before solving, so that a long search never ends in a complaint about this file."""
     table = read_costs(path, user, request, note)
     try:
-        return Holdout.of(table, user.variables, user.maximize)
+        return Holdout.of(table, Basis.of(user))
     except InputError as error:
         raise error if str(error).startswith(table.source) else table.error(error) from None
 
 
-def _save(user: LabelledInstance, criterion: Criterion, path: Path, force: bool) -> None:
-    criterion.prepare(user, note)
-    instance = replace(criterion.applied(user, math.inf), name=path.stem)
-    write_instance(instance, path, overwrite=force)
+def _record(
+    outcome: Outcome, holdout: Holdout | None, compared: Any
+) -> tuple[dict[str, Any], InputError | None]:
+    """Only now does it show if the holdout lacks what a plan uses. The answer is then kept."""
+    try:
+        return as_record(outcome, holdout, compared), None
+    except InputError as error:
+        return as_record(outcome, None, compared), error
+
+
+def _save(task: Task, path: Path, force: bool) -> None:
+    user = task.user
+    write_instance(replace(stored_form(task), name=path.stem), path, overwrite=force)
     negated = "; it holds the profits as negative costs" if user.maximize else ""
     closed = "; it holds what cannot be used at a prohibitive cost" if user.closed else ""
     note(f"Wrote {path}, for `robustbench run`{negated}{closed}")

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from robustbench.api.plans import NEARLY_WHOLE
 from robustbench.api.record import identifiers
 from robustbench.core.arrays import Binary
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note, listed, quoted, spreadsheet_cell
 from robustbench.core.validation import finite_number, yes_or_no
@@ -24,17 +24,13 @@ from robustbench.inputs.formats.rows import TextRow, split_rows
 from robustbench.inputs.formats.sources import open_source
 from robustbench.inputs.grids.cells import SAMPLE_ROWS
 from robustbench.inputs.grids.headings import is_label, is_profit, words
-from robustbench.problems.model.domain import HasAmounts
 from robustbench.report.solution import AMOUNT_HEADING, PLAN_HEADING
-from robustbench.uncertainty.base import HasScenarios
 
 _CHOICE_HEADING = re.compile(
     r"(is )?(chosen|choose|selected|select|included?|taken?|used?|picked|funded|in plan)\W*"
 )
 _COST_HEADING = re.compile(r".*\b(cost|price)s?\b.*")
 _UNIT = re.compile(r"^[$€£]|(?<=\d)\s*[$€£%]$|(?<=\d)\s+[^\W\d]+$")
-_NEARLY_WHOLE = 1e-6
-"""A plan may come from a MILP solver, whose zeros and ones are off by this much."""
 
 
 def read_plan(path: Path, user: LabelledInstance, encoding: str | None, note: Note) -> Binary:
@@ -57,7 +53,7 @@ class _Plan:
     def __init__(self, user: LabelledInstance) -> None:
         self.noun, self.headings = user.variables.noun, user.headings
         self.id_heading, self.ids = identifiers(user)
-        self.has_amounts = offers(user.instance.problem, HasAmounts)
+        self.has_amounts = user.instance.problem.has_amounts
         dtype = np.float64 if self.has_amounts else np.int8
         self.x: Any = np.zeros(len(user.variables.labels), dtype)
         self.numbers: dict[tuple[str, ...], set[int]] = defaultdict(set)
@@ -69,8 +65,8 @@ class _Plan:
         uncertainty = user.instance.uncertainty
         self._data_columns = {
             *map(words, user.table.attributes if user.table else ()),
-            *map(words, uncertainty.names() if offers(uncertainty, HasScenarios) else ()),
-            *user.instance.problem.plain.own_columns,
+            *map(words, uncertainty.scenarios.names() if uncertainty.scenarios else ()),
+            *user.instance.problem.own_columns,
             *(column for layout in uncertainty.telltale_columns for column in layout),
         }
 
@@ -227,4 +223,4 @@ def _answer(cell: str) -> bool | None:
         number = float(_UNIT.sub("", cell).replace(",", "."))
     except ValueError:
         return yes_or_no(cell)
-    return next((bool(bit) for bit in (0, 1) if abs(number - bit) <= _NEARLY_WHOLE), None)
+    return next((bool(bit) for bit in (0, 1) if abs(number - bit) <= NEARLY_WHOLE), None)

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 
 import click
 
+from robustbench.api.task import Task
 from robustbench.core.result import Progress, relative_gap
 from robustbench.core.text import printable
-from robustbench.report.solution import number, percent
+from robustbench.report.solution import criterion_name, mean_name, number, percent
 
 
 def note(message: str) -> None:
@@ -21,11 +22,27 @@ def note(message: str) -> None:
 class ProgressLine:
     """One line that a terminal redraws; in a log, a line a second while the figures move."""
 
-    def __init__(self, maximize: bool) -> None:
-        self.sign = -1.0 if maximize else 1.0
+    def __init__(self) -> None:
+        self.sign, self.criterion, self.mean, self.subject = 1.0, "", "", ""
         self.redraws = sys.stderr.isatty()
         self.shown: Progress | None = None
         self.latest: Progress | None = None
+
+    def follow(self, task: Task) -> None:
+        """Each line says what its figures are of."""
+        about = {
+            "criterion": task.criterion_name,
+            "tail": task.tail,
+            "maximize": task.user.maximize,
+        }
+        self.sign, self.criterion = task.sign, criterion_name(about)
+        mean = mean_name({**about, "scenarios": task.user.instance.uncertainty.scenarios})
+        self.mean = f"{mean} at {'least' if task.user.maximize else 'most'}"
+        self.subject = self.criterion
+
+    def limit_mean(self, limit: float) -> None:
+        """A frontier's next solve is among fewer solutions, so its figures start afresh."""
+        self.subject, self.latest = f"{self.criterion}, with {self.mean} {number(limit, 6)}", None
 
     def __call__(self, point: Progress) -> None:
         if self.sign * point.bound == math.inf:  # The result says that there is no solution.
@@ -49,7 +66,7 @@ class ProgressLine:
         bound, incumbent, gap = (value if math.isfinite(value) else None for value in figures)
         line = (
             f"{point.time:6.1f} s  bound {number(bound)}  incumbent {number(incumbent)}  "
-            f"gap {percent(gap)}"
+            f"gap {percent(gap)}  ({self.subject})"
         )
         if self.redraws:
             width = shutil.get_terminal_size().columns - 1

@@ -37,6 +37,11 @@ class Kind:
         """The inverse of `stored`. The fields come from a file, so they may be anything."""
         return cls(**fields)
 
+    @classmethod
+    def defines(cls, method: str) -> bool:
+        """Whether it has a method of its own, in place of the base's that is not implemented."""
+        return sum(method in vars(each) for each in cls.__mro__) > 1
+
 
 def texts(labels: Iterable[Any] | None) -> tuple[str, ...] | None:
     return None if labels is None else tuple(map(str, labels))

@@ -1,12 +1,19 @@
-"""The paper's two oracles, LIN-O and SIM-O, and what else an oracle may offer."""
+"""The paper's two oracles, LIN-O and SIM-O, and the set that SIM-O minimises over."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from robustbench.core.arrays import Binary, Floats, Indices
+from robustbench.core.arrays import Binary, Floats
+from robustbench.core.errors import InputError
+from robustbench.core.text import Note
+from robustbench.core.tolerance import RELATIVE_TOLERANCE
+
+if TYPE_CHECKING:
+    from robustbench.core.side_rules import RuleRows
 
 
 @dataclass(slots=True)
@@ -35,54 +42,38 @@ class Answer(NamedTuple):
 
 
 class LinearOracle(Protocol):
-    """LIN-O: solves the certain problem."""
+    """LIN-O: solves the certain problem.
+
+    A user's class needs no base, so its further abilities are found by their names:
+
+    - `price(query)` gives, for each free variable, lower bounds on the minimum with it fixed to 0
+      and to 1. That allows reduced-cost fixing.
+    - `exchanges(x, fixed)` gives moves to other solutions that change free variables only, as rows
+      `(leaving, entering, leaving, entering)` with `(-1, -1)` for an unused pair. That allows
+      local search.
+    - `trimmed(x)` gives a true solution among the ones of an answer, which may have needless ones
+      beside it. That is allowed only where no cost is negative.
+    - `inexactness` is how far the last answer's cost was above its bound, if costs are rounded.
+    - `warm_up()` compiles its kernels, which must be ready before any clock starts.
+    """
 
     def minimize(self, query: Query) -> Answer: ...
 
 
-@runtime_checkable
-class PricesFixings(Protocol):
-    """An optional capability of a LIN-O, which allows reduced-cost fixing."""
-
-    def price(self, query: Query) -> tuple[Floats, Floats]:
-        """For each free variable, lower bounds on the minimum with it fixed to 0, and to 1."""
+def trimmed(oracle: LinearOracle, x: Binary) -> Binary:
+    return oracle.trimmed(x) if hasattr(oracle, "trimmed") else x
 
 
-@runtime_checkable
-class HasNeighbourhood(Protocol):
-    """An optional capability of a LIN-O, which allows local search."""
-
-    def exchanges(self, x: Binary, fixed: Binary) -> Indices:
-        """Moves from `x` to other solutions that change free variables only.
-
-        One row `(leaving, entering, leaving, entering)` each; an unused pair is `(-1, -1)`.
-        """
+def warm_up(oracle: LinearOracle) -> None:
+    if hasattr(oracle, "warm_up"):
+        oracle.warm_up()
 
 
-@runtime_checkable
-class Trims(Protocol):
-    """A LIN-O or a MILP model whose answer may be a solution with needless ones beside it.
+def compile_oracle(oracle: LinearOracle, announce: Note) -> None:
+    from robustbench.core.compiled.jit import announcing
 
-    That is allowed only where no cost is negative, so that leaving them out costs nothing.
-    """
-
-    def trimmed(self, x: Binary) -> Binary:
-        """A true solution among the ones of `x`."""
-
-
-@runtime_checkable
-class RoundsCosts(Protocol):
-    """A LIN-O that is exact only for rounded costs."""
-
-    inexactness: float
-    """How far the last answer's cost was above its bound."""
-
-
-@runtime_checkable
-class Compiles(Protocol):
-    """An oracle, problem or set with kernels, which must be ready before any clock starts."""
-
-    def warm_up(self) -> None: ...
+    with announcing(announce):
+        warm_up(oracle)
 
 
 class SimplexSolution(NamedTuple):
@@ -100,49 +91,95 @@ class SimplexSolution(NamedTuple):
     """c0"""
 
 
-class SimplexOracle(Protocol):
+class SimplexOracle(ABC):
     """SIM-O: minimises the worst case over the convex hull of the rows of `vertices`."""
 
+    @abstractmethod
     def minimize(self, vertices: Floats) -> SimplexSolution: ...
 
+    def scenario_weights(self) -> Floats | None:
+        """Each scenario's weight in the latest subgradient, if that is a mixture of scenarios."""
+        return None
 
-@runtime_checkable
-class WeighsScenarios(Protocol):
-    """A SIM-O whose subgradient is a mixture of scenarios."""
+    def with_rules(self, rows: "RuleRows") -> "SimplexOracle | None":
+        """The master with side rules as rows. None if it takes none, or not so many."""
+        return None
 
-    def scenario_weights(self) -> Floats:
-        """Each scenario's weight in the latest subgradient."""
+    def greatest_worst_case(self, cardinality: int | None) -> float:
+        """For a master that takes rules: an upper bound for every 0/1 vector with so many ones."""
+        return math.inf
 
 
-@runtime_checkable
-class UncertaintySet(Protocol):
-    """The set U of cost vectors."""
+class UncertaintySet(ABC):
+    """The set U of cost vectors, as the search sees it. `Uncertainty` adds the rest."""
+
+    kind: ClassVar[str]
+    """Its name in the registry and in files."""
 
     @property
-    def kind(self) -> str:
-        """Its name in the registry and in files."""
-
-    @property
+    @abstractmethod
     def size(self) -> int:
         """The number of variables, n."""
 
     @property
+    @abstractmethod
     def center(self) -> Floats:
         """A typical cost vector, such as the mean scenario."""
 
     @property
+    @abstractmethod
     def scale(self) -> float:
         """The size of the cost differences that matter; see `core.tolerance.cost_scale`."""
+
+    @abstractmethod
+    def worst_case(self, x: Floats | Binary) -> float:
+        """f(x), exact up to rounding and never too low. Its numbers are costs, never profits."""
+
+    @abstractmethod
+    def simplex_oracle(self) -> SimplexOracle:
+        """A fresh SIM-O for one solve."""
+
+    def reference_oracle(self) -> SimplexOracle | None:
+        """A second SIM-O, slower and sturdier, for nodes on which the first has trouble."""
+        return None
 
     @property
     def tolerance(self) -> float:
         """The absolute gap at which every solver calls a solution optimal."""
+        return RELATIVE_TOLERANCE * self.scale
 
-    def worst_case(self, x: Floats | Binary) -> float:
-        """f(x), exact up to rounding and never too low."""
+    @property
+    def integer_step(self) -> float:
+        """If not 0, every worst case is a multiple of this."""
+        return 0.0
 
-    def simplex_oracle(self) -> SimplexOracle:
-        """A fresh SIM-O for one solve."""
+    def value_step(self, cardinality: int | None) -> tuple[float, float]:
+        """A step that divides the difference of any two worst cases, or 0; and its rounding."""
+        return 0.0, 0.0
+
+    @property
+    def first_costs(self) -> Floats:
+        """The paper's "arbitrary objective", which gives the root its first vertex."""
+        return self.center
+
+    def scenario_rows(self) -> tuple[Floats, Floats] | None:
+        """Costs and constants, if the worst case is the largest of `costs @ x + constants`."""
+        return None
+
+    def cappable_costs(self) -> Floats | None:
+        """A row for each cost vector, if the set is one in which a cost may only say "never"."""
+        return None
+
+    def capped(self, upper_bound: float) -> "UncertaintySet":
+        """With moderate costs, and the same worst case wherever that is at most `upper_bound`."""
+        return self
+
+    def perturbed(self, share: float, seed: int) -> "UncertaintySet":
+        """The paper's Theorem 3: every number moved at random by up to `share` of the scale."""
+        raise InputError(f"a perturbation needs scenarios, not a {self.kind} set")
+
+    def warm_up(self) -> None:  # noqa: B027  Not every set has kernels.
+        """Compile the kernels of its master."""
 
 
 def cheapest_sum(costs: Floats, cardinality: int | None) -> float:

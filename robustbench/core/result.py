@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,14 +38,6 @@ class Progress(NamedTuple):
     objective: float
 
 
-def extend_history(history: list[Progress], now: Progress) -> None:
-    """Points that only move the bound are spaced geometrically, so a long run stays small."""
-    last = history[-1] if history else now
-    has_moved = now.bound > last.bound and now.time > 1.05 * last.time
-    if not history or now.objective < last.objective or has_moved:
-        history.append(now)
-
-
 @dataclass(frozen=True)
 class Limits:
     """When to stop, whom to tell in the meantime, and what the search may use."""
@@ -64,6 +56,10 @@ class Limits:
     """In seconds."""
     on_solution: Callable[[ArrayLike], object] | None = None
     """The listener behind `report`. A harness sets it, and a solver leaves it alone."""
+    alternatives: int = field(default=0, kw_only=True)
+    """How many next best solutions one search is to find beside the best."""
+    spent: float = field(default=0.0, kw_only=True)
+    """Seconds that earlier steps have taken. The solver's clock starts here, not at 0."""
 
     def __post_init__(self) -> None:
         if not self.time_limit >= 0:
@@ -95,12 +91,6 @@ class Limits:
         if self.on_solution is not None:
             self.on_solution(np.array(x))
 
-    def refuse_long_solve(self, solver: str) -> None:
-        """For a solver that can neither save its work nor spread it over a cluster."""
-        for name, given in (("checkpoint", self.checkpoint), ("scheduler", self.scheduler)):
-            if given is not None:
-                raise InputError(f"{solver} cannot use a {name}; bb-sd-plus and bb-sd can")
-
 
 @dataclass
 class Result:
@@ -130,6 +120,10 @@ class Result:
     """Whether `objective` is a profit, so that `bound` lies above it. Only the API sets this."""
     notes: list[str] = field(default_factory=list, kw_only=True, repr=False)
     """What the user must know to read this result, such as why it is not proven."""
+    alternatives: list[Any] = field(default_factory=list, kw_only=True, repr=False)
+    """The next best solutions in order, as results. Each is `optimal` if its place is proven."""
+    alternatives_status: Status | None = field(default=None, kw_only=True, repr=False)
+    """`optimal` if that list is proven and complete, else why it was cut short."""
 
     @property
     def gap(self) -> float:

@@ -9,12 +9,12 @@ A node in which the rules cannot hold gets a bound above the cost of any solutio
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.core.oracles import LinearOracle, SimplexOracle, cheapest_sum
+from robustbench.core.oracles import LinearOracle, cheapest_sum
 from robustbench.core.tolerance import ROUNDING
 
 STEEPNESS = 300.0
@@ -75,17 +75,6 @@ def _typical_amount(row: Floats, room: float) -> float:
     sizes = np.abs(row[row != 0])
     usable = np.sort(sizes[row[row != 0] <= room])
     return float(usable[len(usable) // 2] if len(usable) else sizes.min(initial=1.0))
-
-
-@runtime_checkable
-class TakesRules(SimplexOracle, Protocol):
-    """A SIM-O that can have side rules as rows."""
-
-    def with_rules(self, rows: RuleRows) -> SimplexOracle | None:
-        """None if they would take too much memory."""
-
-    def greatest_worst_case(self, cardinality: int | None) -> float:
-        """An upper bound for every 0/1 vector, with that many ones if it is given."""
 
 
 def dearest_sum(costs: Floats, cardinality: int | None) -> float:

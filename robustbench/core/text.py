@@ -1,10 +1,14 @@
-"""A user's text stays text: in a message, on a terminal and in a spreadsheet."""
+"""Text and numbers for a reader. A user's text stays text, on a terminal and in a spreadsheet."""
 
 import difflib
+import math
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
-from itertools import islice
+from itertools import islice, pairwise
+
+from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
 
 Note = Callable[[str], object]
 """Tells the user what was skipped or assumed."""
@@ -14,6 +18,11 @@ _MOST_LISTED = 5
 _MOST_COMPARED = 20_000
 """Looking for similar names among more would keep the user waiting for a message."""
 _FORMULA = re.compile(r"(?!-\d+(\.\d+)?\Z)('|\s*[=+\-@])")
+
+
+def to_stderr(message: str) -> None:
+    """The `Note` of a caller in Python."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 def quoted(text: str) -> str:
@@ -52,3 +61,22 @@ def spreadsheet_cell(text: str) -> str:
     """
     text = printable(text)
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def figure(value: float, digits: int) -> str:
+    """With so many significant digits, but a whole number in full: its last may be what differs."""
+    is_whole = abs(value) < EXACT_SUMS and value == int(value)
+    return f"{value + 0.0:.0f}" if is_whole else f"{value + 0.0:.{digits}g}"
+
+
+def digits_for(values: Iterable[float | None], least: int) -> int:
+    """The fewest digits, from `least` on, that tell these numbers apart.
+
+    Those that differ only by the rounding of their sums are not meant to differ.
+    """
+    ordered = sorted(value for value in values if value is not None and math.isfinite(value))
+    distinct = [(a, b) for a, b in pairwise(ordered) if b - a > ROUNDING * max(-a, b)]
+    for digits in range(least, 17):
+        if all(float(figure(a, digits)) != float(figure(b, digits)) for a, b in distinct):
+            return digits
+    return 17

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed
@@ -17,10 +16,9 @@ from robustbench.inputs import advice
 from robustbench.inputs.closed import Closed, close, refuse_infinite
 from robustbench.inputs.request import TABLE_SETS, Choice
 from robustbench.instances.instance import Instance, NegativeCostError
-from robustbench.problems.base import Problem, ReadsTable
-from robustbench.problems.model.domain import HasAmounts
+from robustbench.problems.base import Problem
 from robustbench.problems.model.variables import ModelVariables
-from robustbench.uncertainty.base import Describable, Uncertainty
+from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.scenarios import Scenarios
 
 
@@ -37,15 +35,16 @@ class LabelledInstance:
     probabilities: Floats | None = None
     """Of the scenarios, if their table gave them."""
     closed: Closed | None = None
-    """The variables that cannot be used, which the instance merely makes very dear."""
+    """The variables that cannot be used, which the presolve fixes to 0."""
 
     table: Table | None = None
     """The rows that the variables came from, in their order and without their numbers."""
+    certain: frozenset[str] = frozenset()
+    """The variables that have kept their costs from a model's objective."""
 
     def summary(self) -> str:
         reading = f"; {self.table.reading}" if self.table and self.table.reading else ""
-        problem, uncertainty = self.instance.problem, self.instance.uncertainty
-        return f"{problem.summary()}, with {uncertainty.summary()}{reading}"
+        return self.instance.summary() + reading
 
 
 def build(
@@ -73,7 +72,7 @@ def build(
     closed = rows = None
     given, certain = costs, certain_costs(variables, costs, choice.maximize, note)
     if isinstance(costs, Table):
-        if offers(problem, HasAmounts):
+        if problem.has_amounts:
             refuse_infinite(
                 costs, "but must be finite here; give the variable a bound of 0 instead"
             )
@@ -106,13 +105,19 @@ def build(
         cause = _negative_cost(error, variables, choice)
         raise costs.error(cause) if isinstance(costs, Table) else InputError(cause) from None
     return LabelledInstance(
-        instance, variables, headings, choice.maximize, probabilities, closed, rows
+        instance,
+        variables,
+        headings,
+        choice.maximize,
+        probabilities,
+        closed,
+        rows,
+        frozenset(certain),
     )
 
 
 def _problem(table: Table, choice: Choice, note: Note) -> Problem:
     kind: Any = choice.problem_kind
-    assert issubclass(kind, ReadsTable)
     own = np.array([name.casefold() in kind.own_columns for name in table.columns], dtype=bool)
     if own.any():
         refuse_infinite(table, "but must be finite", np.isinf(table.values) & own)
@@ -203,20 +208,18 @@ def ordered_set(
         if isinstance(uncertainty, Scenarios):
             count = len(uncertainty.costs) * len(order)
             check_values("the costs, with the model's other variables", count)
-        assert offers(uncertainty, Describable)
         uncertainty = uncertainty.extended(np.array(list(certain.values())))
     if np.array_equal(order, np.arange(len(order))):
         return uncertainty
-    assert offers(uncertainty, Describable)
     return uncertainty.reordered(order)
 
 
 def _minimised(uncertainty: Uncertainty, choice: Choice) -> Uncertainty:
     if not choice.maximize:
         return uncertainty
-    if not offers(uncertainty, Describable):
+    if (negated := uncertainty.negated()) is None:
         raise InputError(f"{choice.spelt('maximize')} does not go with {uncertainty.summary()}")
-    return uncertainty.negated()
+    return negated
 
 
 def _negative_cost(error: NegativeCostError, variables: Variables, choice: Choice) -> str:

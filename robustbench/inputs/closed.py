@@ -1,7 +1,8 @@
 """Variables that cost `inf` in some scenario, and so cannot be used.
 
-The solvers get a finite cost for them, in every scenario, that is more than any solution without
-them costs. Such a solution is then better in each scenario, and so under every criterion.
+The presolve fixes them to 0. A set holds finite numbers only, and so does an instance file. There
+they have a cost, in every scenario, that is more than any solution without them costs. Such a
+solution is then better in each scenario, and so under every criterion.
 """
 
 from dataclasses import dataclass, replace
@@ -11,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.oracles import Query
 from robustbench.core.table import Table
 from robustbench.core.text import quoted
 from robustbench.core.validation import dense_array, finite_array
 from robustbench.core.variables import shown
-from robustbench.problems.base import Problem
+from robustbench.instances.instance import Instance
+from robustbench.problems.rules import Rules
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +31,10 @@ class Closed:
     def uses_any(self, x: Binary) -> bool:
         return bool(np.any(x[self.variables]))
 
-    def open_solution(self, problem: Problem, deadline: float) -> Binary | None:
-        """A solution that uses none, if there is one. Raises TimeoutError at `deadline`."""
-        free = np.full(problem.size, FREE, np.int8)
-        query = Query(self.variables.astype(np.float64), free, deadline=deadline)
-        x, least = problem.oracle().minimize(query)
-        if x is not None and not self.uses_any(x):
-            return x
-        if least < 0.5:
-            raise TimeoutError("the time limit passed before any usable solution was known")
-        return None
+    def ruled_out(self, instance: Instance) -> Instance:
+        """With these variables fixed to 0. A regret's rivals may use one where it is open."""
+        fixed = np.where(self.variables, 0, FREE).astype(np.int8)
+        return instance.with_rules(Rules.fixing("nothing that costs inf", fixed, False))
 
 
 def close(table: Table, maximize: bool) -> tuple[Table, Closed | None]:

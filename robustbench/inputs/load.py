@@ -66,7 +66,7 @@ def load(request: Request, note: Note) -> LabelledInstance:
 
 def read_costs(path: Path, user: LabelledInstance, request: Request, note: Note) -> Table:
     """Further scenarios for a problem that was loaded."""
-    problem = user.instance.problem.plain
+    problem = user.instance.problem
     directed = problem.noun == "edges" and not user.variables.undirected
     as_scenarios = replace(request, uncertainty=None, parameters={"directed": directed})
     as_scenarios = replace(as_scenarios, dialect=replace(request.dialect, strict=False))
@@ -160,7 +160,8 @@ def _instance(source: Source, request: Request, note: Note) -> LabelledInstance:
     _refuse_table_options(source, request)
     instance = parse_header(source.read(), Path(str(source))).load()
     user = build(instance.name, instance.problem, instance.uncertainty, request, note)
-    return replace(user, variables=user.variables.as_text())
+    with_rules = user.instance.with_rules(instance.rules)
+    return replace(user, instance=with_rules, variables=user.variables.as_text())
 
 
 def _model(source: Source, request: Request, note: Note) -> tuple[Problem, Table]:

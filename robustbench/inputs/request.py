@@ -7,14 +7,14 @@ from typing import Any, TypeVar
 
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Kind
-from robustbench.problems.base import Problem, ReadsTable
+from robustbench.problems.base import Problem
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.registry import PROBLEMS
-from robustbench.uncertainty.base import Describable, Uncertainty
+from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.registry import SETS
 
-TABLE_PROBLEMS = {name: kind for name, kind in PROBLEMS.items() if issubclass(kind, ReadsTable)}
-TABLE_SETS = {name: kind for name, kind in SETS.items() if issubclass(kind, Describable)}
+TABLE_PROBLEMS = {name: kind for name, kind in PROBLEMS.items() if kind.defines("from_table")}
+TABLE_SETS = {name: kind for name, kind in SETS.items() if kind.defines("from_table")}
 _PROBLEMS_AND_ORACLE: dict[str, type[Problem]] = {**TABLE_PROBLEMS, BlackBox.kind: BlackBox}
 PROBLEM_PARAMETERS = tuple(p.name for k in _PROBLEMS_AND_ORACLE.values() for p in k.parameters)
 SET_PARAMETERS = tuple(p.name for kind in TABLE_SETS.values() for p in kind.parameters)

@@ -19,7 +19,7 @@ from robustbench.core.errors import InputError
 from robustbench.instances import sampling
 from robustbench.instances.generator import check_choice
 from robustbench.instances.recipe import PAPER_SEED
-from robustbench.problems.base import Generates, Problem
+from robustbench.problems.base import Problem
 from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.path import ShortestPath
@@ -31,7 +31,7 @@ from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.registry import SETS
 from robustbench.uncertainty.scenarios import Scenarios
 
-FAMILY_PROBLEMS: dict[str, Any] = {k: v for k, v in PROBLEMS.items() if issubclass(v, Generates)}
+FAMILY_PROBLEMS: dict[str, Any] = {k: v for k, v in PROBLEMS.items() if v.defines("generate")}
 LEAST_SIZE = 3
 _STARTER_VARIABLES = 100
 
@@ -151,7 +151,7 @@ def _layered(nodes: int, width: int, random: RandomState) -> Parts:
     lower = middle * (0.1 + 1.8 * random.rand(len(arcs)))
     upper = lower + np.maximum(1.9 * middle - lower, 0) * random.rand(len(arcs))
     problem = ShortestPath(Graph(nodes + 2, arcs), 0, nodes + 1, directed=True)
-    return Parts(problem, IntervalRegret(lower, upper, problem))
+    return Parts(problem, IntervalRegret(lower, upper))
 
 
 @_named(
@@ -162,7 +162,7 @@ def _interval_tree(nodes: int, highest: int, random: RandomState) -> Parts:
     problem = SpanningTree(complete_graph(nodes))
     lower = highest * random.rand(problem.size)
     upper = lower + (highest - lower) * random.rand(problem.size)
-    return Parts(problem, IntervalRegret(lower, upper, problem))
+    return Parts(problem, IntervalRegret(lower, upper))
 
 
 @_named("capped-path", "path", "scenarios", 15, 10)

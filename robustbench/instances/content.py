@@ -12,7 +12,6 @@ from robustbench.core.kinds import Fields, Kind
 from robustbench.instances.instance import Instance
 from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.rules import Rules
-from robustbench.rules.ruled import with_rules
 from robustbench.uncertainty.registry import SETS
 
 _KINDS: dict[str, Mapping[str, type[Kind]]] = {"problem": PROBLEMS, "uncertainty": SETS}
@@ -21,14 +20,19 @@ PARTS = (*_KINDS, "rules")
 _HASHED_AT_ONCE = 1 << 16
 
 
+def is_built_in(part: Kind) -> bool:
+    """Whether `restore` can make it again. A user's own class may take the name of one of ours."""
+    return any(type(part) is kinds.get(part.kind) for kinds in _KINDS.values())
+
+
 def content_of(instance: Instance) -> dict[str, Fields]:
     content = {}
-    for part, value in zip(_KINDS, (instance.problem.plain, instance.uncertainty), strict=True):
+    for part, value in zip(_KINDS, (instance.problem, instance.uncertainty), strict=True):
         if value.kind not in _KINDS[part]:
             raise InputError(f"{instance.name}: a {part} of kind {value.kind} cannot be stored")
         content[part] = {"kind": value.kind, **value.stored()}
-    if instance.problem.rules:
-        content["rules"] = instance.problem.rules.stored()
+    if instance.rules:
+        content["rules"] = instance.rules.stored()
     return content
 
 
@@ -41,8 +45,7 @@ def restore(name: str, content: dict[str, Fields]) -> Instance:
             raise InputError(f"the {part}'s kind {kind!r} is not one of {', '.join(kinds)}")
         parts[part] = kinds[kind].restore(**fields)
     if "rules" in content:
-        rules = Rules.restore(parts["problem"].size, **content["rules"])
-        parts["problem"] = with_rules(parts["problem"], rules)
+        parts["rules"] = Rules.restore(parts["problem"].size, **content["rules"])
     return Instance(name, **parts)
 
 

@@ -1,4 +1,4 @@
-"""The JSON text of an instance file; docs/formats.md describes it."""
+"""The JSON text of an instance file; docs/instances.md describes it."""
 
 import json
 import re

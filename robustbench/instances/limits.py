@@ -1,11 +1,11 @@
 """The largest instances that are built or read. Sizes are checked before anything is allocated."""
 
 from robustbench.core.errors import InputError
+from robustbench.core.validation import MAX_VALUES
 
 MAX_NODES = 2000
 MAX_VARIABLES = 2_000_000
-MAX_COSTS = 100_000_000
-"""Entries of one array, such as scenarios times edges: 800 MB."""
+MAX_COSTS = MAX_VALUES
 MAX_ELLIPSOID_NODES = 100
 """A generated ellipsoid has a dense covariance matrix with one row for each edge."""
 MAX_SUITE = 100_000

@@ -1,17 +1,20 @@
-"""What every problem offers, and the capabilities that some have."""
+"""What a problem is. A new one needs only its size, an oracle and a test of a solution."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Literal, Protocol, runtime_checkable
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats, Indices
+from robustbench.core.errors import InputError
 from robustbench.core.kinds import Kind
 from robustbench.core.oracles import LinearOracle
-from robustbench.core.side_rules import SideRules
 from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.core.variables import Variables
+from robustbench.problems.domain import Domain
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 
@@ -39,14 +42,18 @@ class Problem(Kind, ABC):
     takes_fixings: bool = True
     """Whether its solver can be told to choose a variable, other than through the costs."""
 
-    rules: Rules = Rules(0)
-    """The side rules that all its methods obey. Only rules/ruled.py sets them."""
-    without_rules: "Problem | None" = None
-
-    @property
-    def plain(self) -> "Problem":
-        """The problem without its side rules, which has the graph, weights or other data."""
-        return self.without_rules or self
+    has_amounts: ClassVar[bool] = False
+    """Whether it has integer or continuous variables. It then has no oracle."""
+    has_route: ClassVar[bool] = False
+    """Whether its solutions are travelled, so that none contains another."""
+    admits_cycles: ClassVar[bool] = False
+    """Whether its oracle and its rows leave it to the costs to keep cycles out, as a path's do."""
+    is_free_choice: ClassVar[bool] = False
+    """Whether any `cardinality` of its variables are a solution."""
+    is_black_box: ClassVar[bool] = False
+    """Whether only the user's own solver can tell a solution."""
+    is_heuristic: bool = False
+    """Whether the user has said that this solver may miss the cheapest solution."""
 
     @abstractmethod
     def oracle(self) -> LinearOracle:
@@ -55,9 +62,63 @@ class Problem(Kind, ABC):
     @abstractmethod
     def is_feasible(self, x: Binary) -> bool: ...
 
+    def broken_rules(self, rules: Rules, x: Binary) -> list[str]:
+        """The names of the side rules that `x` does not obey."""
+        return rules.broken(x)
+
+    def concorde_oracle(self) -> LinearOracle:
+        raise InputError(f"Concorde solves tours, not {self.kind}")
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain.binary(np.ones(self.size, dtype=bool))
+
+    def require_binary(self, what: str, remedy: str) -> None:
+        """Refuse something that works on 0/1 variables only, if there are others."""
+        if reason := self.why_not_binary():
+            raise InputError(f"{what} needs 0/1 variables, but {reason}; {remedy}")
+
+    def why_not_binary(self) -> str | None:
+        return None
+
+    # For the MILP and LP solvers.
+
+    @property
+    def has_rows(self) -> bool:
+        return self.defines("constraints")
+
+    def constraints(self) -> list[Row]:
+        """The rows that a MILP starts with."""
+        raise NotImplementedError
+
+    def essential_constraints(self) -> list[Row]:
+        """Without the rows that only speed a MILP up, which the paper's own setting leaves out."""
+        return self.constraints()
+
     def separate(self, x: Floats) -> list[Row]:
         """Rows beyond `constraints` that `x` violates; empty only if there are none."""
         return []
+
+    def exact_lp(self) -> tuple[list[Row], Indices] | None:
+        """If a moderate LP over [0, 1] solves it: the rows, and each column's variable."""
+        return None
+
+    def first_solution(self, cost: Floats, deadline: float) -> Binary | None:
+        """A cheap solution, found quickly, if a MILP solver's heuristics cannot see all rows."""
+        return None
+
+    def compile_for_milp(self, with_first_solution: bool) -> None:
+        """Compile `separate`, and perhaps `first_solution`."""
+
+    def trimmed(self, x: Binary) -> Binary:
+        """A true solution among the ones of a point that obeys the rows."""
+        return x
+
+    def with_rows(self, rows: Sequence[Row]) -> "Problem | None":
+        """For a problem that is nothing but rows: the same with more of them."""
+        return None
+
+    # For the user.
 
     def variables(self) -> Variables | None:
         """None if the problem itself has no names for them."""
@@ -66,118 +127,29 @@ class Problem(Kind, ABC):
     def summary(self) -> str:
         return f"{self.kind} on {self.size} {self.noun}"
 
+    def route(self, x: Binary) -> list[int]:
+        """The variables that are not 0 in a solution; edges in the order of travel."""
+        return np.flatnonzero(x).tolist()
 
-@runtime_checkable
-class HasRows(Protocol):
-    """A problem that the MILP and LP solvers can take."""
-
-    def constraints(self) -> list[Row]:
-        """The rows that a MILP starts with."""
-
-
-@runtime_checkable
-class HasExactLP(Protocol):
-    """A problem that is solved by an LP of moderate size."""
-
-    def exact_lp(self) -> tuple[list[Row], Indices]:
-        """Rows over columns in [0, 1], and the variable whose cost each column has."""
-
-
-@runtime_checkable
-class HasImpliedRows(Protocol):
-    """A problem with rows that only speed a MILP up. The paper's own setting leaves them out."""
-
-    def essential_constraints(self) -> list[Row]:
-        """`constraints` without those."""
-
-
-@runtime_checkable
-class HasFirstSolution(Protocol):
-    """A problem whose rows a MILP solver's own heuristics cannot all see."""
-
-    def first_solution(self, cost: Floats, deadline: float) -> Binary | None:
-        """A cheap solution, found quickly."""
-
-    def compile_for_milp(self, with_first_solution: bool) -> None:
-        """Compile `separate`, and perhaps `first_solution`."""
-
-
-@runtime_checkable
-class OffersConcorde(Protocol):
-    """A problem that Concorde can solve."""
-
-    def concorde_oracle(self) -> LinearOracle: ...
-
-
-@runtime_checkable
-class HasSideRules(Protocol):
-    """A problem whose `rules` a search should take as rows, beside the oracle of `plain`."""
-
-    def side_rules(self, oracle: LinearOracle) -> SideRules | None:
-        """None for a path that a rule makes longer, whose oracle would offer cycles without end."""
-
-    def stated_side_rules(self, oracle: LinearOracle) -> SideRules:
-        """With nothing derived from them, which may be much slower but is what a proof needs."""
-
-    def admitted(self, x: Binary, oracle: LinearOracle) -> Binary | None:
-        """For an answer of that oracle: the solution in it that obeys the rules, if any."""
-
-
-@runtime_checkable
-class TakesRows(Protocol):
-    """A problem that is nothing but rows, so that side rules are simply more of them."""
-
-    def with_rows(self, rows: list[Row]) -> Problem: ...
-
-
-@runtime_checkable
-class RowsAdmitCycles(Protocol):
-    """A problem whose `constraints` leave cycles to the costs. These rows forbid them."""
-
-    def as_directed(self) -> tuple[Problem, Indices]:
-        """The same problem on arcs, whose rows are much tighter, and each arc's variable."""
-
-    def degree_limits(self) -> list[Row]: ...
-
-    def cycle_rows(self, x: Floats) -> list[Row]:
-        """For an integral `x` within those limits, the list is empty only if it has no cycle."""
-
-
-@runtime_checkable
-class LimitsDegrees(Protocol):
-    """A problem that takes `max_degree`."""
+    def stops(self, x: Binary) -> list[str] | None:
+        """The nodes in the order of travel, if any. A round trip ends where it starts."""
+        return None
 
     def degree_rules(self, most: int) -> list[tuple[str, Row]]:
-        """The label and the row of each node that could have more edges than that."""
-
-
-@runtime_checkable
-class HasRoute(Protocol):
-    """A problem whose solutions are travelled."""
-
-    def route(self, x: Binary) -> list[int]:
-        """The chosen edges in the order of travel."""
-
-    def stops(self, x: Binary) -> list[str]:
-        """The nodes in the order of travel. A round trip ends where it starts."""
-
-
-@runtime_checkable
-class ReadsTable(Protocol):
-    """A kind of problem that a user's table or graph can describe."""
+        """If it takes `max_degree`: the label and row of each node that could have more edges."""
+        raise NotImplementedError
 
     @classmethod
-    def from_table(cls, table: Table, note: Note, **parameters: Any) -> Problem:
-        """Variable k is the table's row k."""
+    def from_table(cls, table: Table, note: Note, **parameters: Any) -> "Problem":
+        """Variable k is the table's row k. A kind that `solve` is to read overrides this."""
+        raise NotImplementedError
 
-
-@runtime_checkable
-class Generates(Protocol):
-    """A kind of problem with a random family."""
+    @classmethod
+    def generate(cls, size: int, random: np.random.RandomState) -> "Problem":
+        """A kind with a random family overrides this and the next."""
+        raise NotImplementedError
 
     @classmethod
     def generated_variables(cls, size: int) -> int:
         """How many variables `generate` would give, so that limits are checked beforehand."""
-
-    @classmethod
-    def generate(cls, size: int, random: np.random.RandomState) -> Problem: ...
+        raise NotImplementedError

@@ -1,8 +1,8 @@
 """Linear constraints on 0/1 variables, and the one rule for when they hold."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,6 +63,34 @@ def checked_row(row: Row, name: str, size: int) -> Row:
     if len(distinct) < len(indices):
         indices, coefficients = distinct, np.bincount(position, coefficients).astype(np.float64)
     return Row(indices, coefficients, lower, upper)
+
+
+def checked_rows(rows: Sequence[Row], name: Callable[[int], str], size: int) -> tuple[Row, ...]:
+    """As `checked_row` for each. Rows that are in order already are recognised all at once."""
+    if not rows or _are_in_order(rows, size):
+        return tuple(rows)
+    return tuple(checked_row(row, name(number), size) for number, row in enumerate(rows))
+
+
+def _are_in_order(rows: Sequence[Any], size: int) -> bool:
+    if not all(
+        type(row) is Row
+        and getattr(row.indices, "dtype", None) == np.int32
+        and getattr(row.coefficients, "dtype", None) == np.float64
+        and row.indices.shape == row.coefficients.shape == (row.indices.size,)
+        and type(row.lower) is type(row.upper) is float
+        for row in rows
+    ):
+        return False
+    packed = pack_rows(rows)
+    indices, sizes = packed["indices"], np.abs(packed["coefficients"])
+    places = np.repeat(np.arange(len(rows)), np.diff(packed["starts"])) * size + indices
+    return bool(
+        np.all((indices >= 0) & (indices < size))
+        and np.all((sizes == 0) | ((sizes >= SIZES[0]) & (sizes <= SIZES[1])))
+        and np.all((packed["lower"] < math.inf) & (packed["upper"] > -math.inf))
+        and np.all(places[1:] > places[:-1])
+    )
 
 
 def pack_rows(rows: Sequence[Row]) -> Fields:

@@ -1,23 +1,50 @@
 """Side rules: named linear rows that a solution must obey beside its problem's own.
 
 Whatever the user wrote, from "include this" to a limit on each node's degree, is a row here, and
-holds as a model's row does. The package `rules` joins them to a problem.
+holds as a model's row does. Rules are sparse data, which an `Instance` keeps beside its problem.
 """
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, texts
-from robustbench.problems.rows import ROW_ROUNDING, Row, checked_row, pack_rows, unpack_rows
+from robustbench.problems.rows import ROW_ROUNDING, Row, checked_rows, pack_rows, unpack_rows
 
 _NO_LIMIT = 1e300
 """No sum of a row's coefficients comes near this."""
+
+
+class Inequalities(NamedTuple):
+    """`A @ x <= sides`, with A given by its entries that are not 0, in the order of their rows."""
+
+    rows: Indices
+    variables: Indices
+    amounts: Floats
+    sides: Floats
+
+    def sums(self, terms: np.ndarray) -> Floats:
+        """For each row, the sum of a number for each of its entries."""
+        return np.bincount(self.rows, terms, len(self.sides)).astype(np.float64, copy=False)
+
+    def only(self, kept: np.ndarray) -> "Inequalities":
+        """The rows that this mask marks."""
+        numbers, entries = np.cumsum(kept, dtype=np.int32) - 1, kept[self.rows]
+        return Inequalities(
+            numbers[self.rows[entries]],
+            self.variables[entries],
+            self.amounts[entries],
+            self.sides[kept],
+        )
+
+    def dense(self, size: int) -> Floats:
+        matrix = np.zeros((len(self.sides), size))
+        matrix[self.rows, self.variables] = self.amounts
+        return matrix
 
 
 class Rules:
@@ -36,11 +63,16 @@ class Rules:
         self.size, self.names, given = size, tuple(names), list(rows)
         if len(self.names) != len(given):
             raise InputError(f"there are {len(self.names)} names for {len(given)} rules")
-        self.rows = tuple(
-            checked_row(row, f"the rule {name}", size)
-            for name, row in zip(self.names, given, strict=True)
-        )
+        self.rows = checked_rows(given, lambda k: f"the rule {self.names[k]}", size)
         self.binds_rivals = np.full(len(given), binds_rivals, dtype=bool)
+
+    @classmethod
+    def fixing(cls, name: str, fixed: Binary, binds_rivals: bool = True) -> "Rules":
+        """A row for each variable that is not FREE."""
+        variables, one = np.flatnonzero(fixed != FREE).astype(np.int32), np.ones(1)
+        values = fixed[variables].astype(np.float64).tolist()
+        rows = [Row(k, one, v, v) for k, v in zip(variables[:, None], values, strict=True)]
+        return cls(len(fixed), [name] * len(rows), rows, binds_rivals)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -57,6 +89,13 @@ class Rules:
         names, rows = [self.names[k] for k in numbers], [self.rows[k] for k in numbers]
         return Rules(self.size, names, rows, self.binds_rivals[numbers])
 
+    @cached_property
+    def for_rivals(self) -> "Rules":
+        """Those that the solutions obey with which a regret compares."""
+        if self.binds_rivals.all():
+            return self
+        return self.only(self.binds_rivals) if self.binds_rivals.any() else NO_RULES
+
     def summary(self) -> str:
         count = len(set(self.names))
         return "1 rule" if count == 1 else f"{count} rules"
@@ -71,84 +110,99 @@ class Rules:
 
     def _doubtful_rows(self, x: Binary) -> list[int]:
         """Those that a sum in doubles does not show to hold. The search asks very often."""
-        row_of, indices, coefficients, lower, upper = self._screen
-        sums = np.bincount(row_of, coefficients * x[indices], len(self))
+        if not self.rows:
+            return []
+        entries, (lower, upper) = self._entries, self._safe_sides
+        sums = entries.sums(entries.amounts * x[entries.variables])
         return np.flatnonzero((sums < lower) | (sums > upper)).tolist()
 
     @cached_property
-    def _screen(self) -> tuple[np.ndarray, ...]:
-        """All entries with their rows, and the sides moved inwards by what a sum may be off."""
-        packed = pack_rows(self.rows)
-        row_of = np.repeat(np.arange(len(self)), np.diff(packed["starts"]))
-        errors = [
-            0.0 if _sums_exactly(amounts) else ROW_ROUNDING * len(amounts) * np.abs(amounts).sum()
-            for _, amounts, _, _ in self.rows
-        ]
-        lower, upper = packed["lower"] + errors, packed["upper"] - errors
-        return row_of, packed["indices"], packed["coefficients"], lower, upper
+    def _packed(self) -> Fields:
+        return pack_rows(self.rows)
+
+    @cached_property
+    def _entries(self) -> Inequalities:
+        """The rows with their upper sides alone."""
+        packed = self._packed
+        rows = np.repeat(np.arange(len(self), dtype=np.int32), np.diff(packed["starts"]))
+        used = packed["coefficients"] != 0
+        variables, amounts = packed["indices"][used], packed["coefficients"][used]
+        return Inequalities(rows[used], variables, amounts, packed["upper"])
+
+    @cached_property
+    def _sum_exactly(self) -> np.ndarray:
+        """For each row, whether its amounts are whole and add up without rounding."""
+        entries = self._entries
+        fractions = entries.sums(entries.amounts != np.rint(entries.amounts))
+        return (fractions == 0) & (entries.sums(np.abs(entries.amounts)) < 2.0**53)
+
+    @cached_property
+    def _safe_sides(self) -> tuple[Floats, Floats]:
+        """The sides, moved inwards by what a sum in doubles may be off."""
+        entries = self._entries
+        counts, sizes = np.diff(self._packed["starts"]), entries.sums(np.abs(entries.amounts))
+        errors = np.where(self._sum_exactly, 0.0, ROW_ROUNDING * counts * sizes)
+        return self._packed["lower"] + errors, self._packed["upper"] - errors
+
+    @cached_property
+    def _upper_limits(self) -> Inequalities:
+        """Each finite side, moved out by all that `Row.holds` forgives and a plain sum loses."""
+        rows, variables, amounts, upper = self._entries
+        # Row k gives the limits 2k, from its upper side, and 2k + 1, from its lower one.
+        doubled = np.concatenate([2 * rows, 2 * rows + 1])
+        order = np.argsort(doubled, kind="stable")
+        sides = np.column_stack([upper, -self._packed["lower"]]).ravel()
+        is_finite = sides < _NO_LIMIT
+        both = np.tile(variables, 2)[order], np.concatenate([amounts, -amounts])[order]
+        limits = Inequalities(doubled[order], *both, sides).only(is_finite)
+        is_whole = np.repeat(self._sum_exactly, 2)[is_finite]
+        counts = np.bincount(limits.rows, minlength=len(limits.sides))
+        # Where the row holds, its positive terms are at most the side plus the negative ones.
+        sizes = np.abs(limits.sides) - limits.sums(limits.amounts.clip(max=0))
+        sides = limits.sides + 4 * ROW_ROUNDING * sizes * np.where(is_whole, 1, counts + 1)
+        steps, whole = np.zeros(len(sides), np.int64), is_whole[limits.rows]
+        np.gcd.at(steps, limits.rows[whole], limits.amounts[whole].astype(np.int64))
+        # A sum of whole amounts is a multiple of their greatest common divisor.
+        on_grid = (steps > 0) & (np.abs(sides) < 2.0**53)
+        sides[on_grid] = np.floor(sides[on_grid]) // steps[on_grid] * steps[on_grid]
+        return limits._replace(sides=sides)
 
     @cached_property
     def fixed(self) -> Binary:
-        """The value that single rows leave to each variable: 0, 1 or FREE."""
+        """The value that rows on a single variable leave to it: 0, 1 or FREE."""
         fixed = np.full(self.size, FREE, np.int8)
-        for indices, coefficients, side in self._upper_limits:
-            if len(indices) == 1 and max(coefficients[0], 0) > side:
-                fixed[indices] = coefficients < 0
+        rows, variables, amounts, sides = self._upper_limits
+        forces = (np.bincount(rows)[rows] == 1) & (np.maximum(amounts, 0) > sides[rows])
+        fixed[variables[forces]] = amounts[forces] < 0
         return fixed
 
     @cached_property
-    def inequalities(self) -> tuple[Floats, Floats]:
-        """A and b of `A @ x <= b`, for the rows that a vector could break although it has `fixed`.
+    def inequalities(self) -> Inequalities:
+        """The limits that a vector could break although it has `fixed`.
 
         Each x that obeys the rules passes this test in doubles. Only `hold` is exact.
         """
-        kept = []
-        for indices, coefficients, side in self._upper_limits:
-            fixed = self.fixed[indices]
-            if coefficients @ np.where(fixed == FREE, coefficients > 0, fixed) > side:
-                kept.append((indices, coefficients, side))
-        matrix = np.zeros((len(kept), self.size))
-        for row, (indices, coefficients, _) in zip(matrix, kept, strict=True):
-            row[indices] = coefficients
-        return matrix, np.array([side for _, _, side in kept])
+        limits = self._upper_limits
+        fixed = self.fixed[limits.variables]
+        greatest = limits.sums(limits.amounts * np.where(fixed == FREE, limits.amounts > 0, fixed))
+        return limits.only(greatest > limits.sides)
 
     @cached_property
     def only_limit(self) -> bool:
         """Whether a solution that obeys the rules still does so with any of its ones left out."""
-        return all(
-            coefficients.min(initial=0) >= 0 or coefficients.clip(min=0).sum() <= side
-            for _, coefficients, side in self._upper_limits
-        )
-
-    @cached_property
-    def _upper_limits(self) -> list[tuple[Indices, Floats, float]]:
-        return [limit for row in self.rows for limit in _as_upper_limits(row)]
+        if not self.rows:
+            return True
+        limits = self._upper_limits
+        cannot_break = limits.sums(limits.amounts.clip(min=0)) <= limits.sides
+        return bool(np.all((limits.sums(limits.amounts < 0) == 0) | cannot_break))
 
     def stored(self) -> Fields:
         flags = self.binds_rivals.astype(np.int8)
-        return {"names": texts(self.names), "binds_rivals": flags, **pack_rows(self.rows)}
+        return {"names": texts(self.names), "binds_rivals": flags, **self._packed}
 
     @classmethod
     def restore(cls, size: int, names: Any, binds_rivals: Any, **packed: Any) -> Self:
         return cls(size, texts(names) or (), unpack_rows(packed), binds_rivals)
 
 
-def _sums_exactly(amounts: Floats) -> bool:
-    return bool(np.array_equal(amounts, np.rint(amounts)) and np.abs(amounts).sum() < 2.0**53)
-
-
-def _as_upper_limits(row: Row) -> Iterator[tuple[Indices, Floats, float]]:
-    """Each finite side, moved out by all that `Row.holds` forgives and a sum of doubles loses."""
-    used = row.coefficients != 0
-    indices, amounts = row.indices[used], row.coefficients[used]
-    is_whole = _sums_exactly(amounts)
-    for coefficients, side in ((amounts, row.upper), (-amounts, -row.lower)):
-        if side >= _NO_LIMIT:
-            continue
-        # Where the row holds, its positive terms are at most the side plus the negative ones.
-        size = 2 * (abs(side) - float(coefficients.clip(max=0).sum()))
-        side += 2 * ROW_ROUNDING * size * (1 if is_whole else len(indices) + 1)
-        if is_whole and len(indices) and math.isfinite(side):
-            step = int(np.gcd.reduce(amounts.astype(np.int64)))
-            side = float(math.floor(side) // step * step)
-        yield indices, coefficients, side
+NO_RULES = Rules(0)

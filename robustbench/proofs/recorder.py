@@ -18,7 +18,7 @@ from robustbench.core.search.pool.messages import Part
 from robustbench.core.search.pool.subproblems import whole_problem
 from robustbench.core.search.state import Search
 from robustbench.core.side_rules import STEEPNESS
-from robustbench.problems.base import Problem
+from robustbench.instances.instance import Instance
 from robustbench.problems.tsp import Tour
 from robustbench.proofs import trail as kernels
 from robustbench.proofs.statement import entry_bits, exponent_for, rule_table, scenarios_of
@@ -35,7 +35,6 @@ from robustbench.proofs.trail import (
     Trail,
 )
 from robustbench.uncertainty.cvar import CVaR
-from robustbench.uncertainty.scenarios.highs_master import ScenarioMaster
 
 if TYPE_CHECKING:
     from robustbench.proofs.tours import TourProver
@@ -60,9 +59,10 @@ def operations() -> dict[str, int]:
 class Section:
     """The search's `Recorder`. The first worker's costs set the scales for all."""
 
-    def __init__(self, problem: Problem, write: Callable[[bytes], None]) -> None:
-        self.problem, self._write = problem, write
-        self.rules, self.bits = rule_table(problem), entry_bits(problem.plain)
+    def __init__(self, instance: Instance, write: Callable[[bytes], None]) -> None:
+        self.problem = problem = instance.problem
+        self.stated_rules, self._write = instance.rules, write
+        self.rules, self.bits = rule_table(instance), entry_bits(problem)
         self.exponents: list[int] = []
         """For the costs, and then for each rule."""
         self.loss = self.loss_per_rule = 0.0
@@ -86,8 +86,7 @@ class Section:
 
     def greatest_worst_case(self, job: Job) -> float:
         scenarios = scenarios_of(job.uncertainty)
-        master = ScenarioMaster(scenarios.costs, scenarios.constants, scenarios.scale)
-        return master.greatest_worst_case(job.cardinality)
+        return scenarios.simplex_oracle().greatest_worst_case(job.cardinality)
 
     def add(self, part: Part) -> None:
         self._put([RESUME | self._numbers.pop(part.start) << 4])
@@ -133,8 +132,8 @@ class Section:
         self.loss_per_rule = math.ldexp(terms / ONE, self.bits - self.exponents[0])
         self._write(np.array(scenarios.costs.max(), "<f8").tobytes())
         self._put([*self.exponents, RESUME])
-        for variable in np.flatnonzero(problem.rules.fixed != FREE).tolist():
-            value = int(problem.rules.fixed[variable])
+        for variable in np.flatnonzero(self.stated_rules.fixed != FREE).tolist():
+            value = int(self.stated_rules.fixed[variable])
             rule = self._forbidding(variable, 1 - value)
             self._put(
                 [*self.on_rule(rule, len(scenarios.costs)), FIX | (2 * variable + value) << 4]
@@ -179,9 +178,9 @@ class Dives:
 
     def __init__(self, section: Section, job: Job, search: Search, callbacks: Callbacks) -> None:
         self._section, self._search = section, search
-        self._problem = cast(Any, section.problem.plain)
+        self._problem = cast(Any, section.problem)
         self._scenarios = scenarios_of(job.uncertainty)
-        self._is_tour = isinstance(section.problem.plain, Tour)
+        self._is_tour = isinstance(section.problem, Tour)
         count, size = self._scenarios.costs.shape
         uncertainty, rows = job.uncertainty, self._rows_of_rules(job)
         is_cvar = isinstance(uncertainty, CVaR)
@@ -264,7 +263,7 @@ class Dives:
 
     def _broken_rule(self, x: Binary) -> int | None:
         section = self._section
-        if section.problem.rules.hold(x):
+        if section.stated_rules.hold(x):
             return None
         excess = section.rules[:, :-1] @ x - section.rules[:, -1]
         return int(np.ldexp(excess, section.exponents[1:]).argmax())

@@ -10,7 +10,6 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.instances.instance import Instance
 from robustbench.problems.assignment import Assignment
-from robustbench.problems.base import Problem
 from robustbench.problems.knapsack import Knapsack
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.path import ShortestPath
@@ -28,14 +27,14 @@ _NO_LIMIT = 1e300
 def require_provable(instance: Instance) -> None:
     """The checker has a certain solver of its own for each problem, and knows only scenarios."""
     problem, uncertainty = instance.problem, instance.uncertainty
-    if type(problem.plain) not in _PROBLEMS:
+    if type(problem) not in _PROBLEMS:
         raise InputError(
             "a proof needs a tree, an undirected tour, a path, an assignment, a selection or a "
-            f"knapsack, since the checker has no solver for {problem.plain.summary()}"
+            f"knapsack, since the checker has no solver for {problem.summary()}"
         )
     if type(uncertainty) not in (Scenarios, CVaR):
         raise InputError(f"a proof needs scenarios, not {uncertainty.summary()}")
-    rows = len(scenarios_of(uncertainty).costs) + 2 * len(problem.rules)
+    rows = len(scenarios_of(uncertainty).costs) + 2 * len(instance.rules)
     if rows * problem.size > _MOST_NUMBERS or max(rows, problem.size) > _MOST_ROWS:
         raise InputError(f"a proof can hold at most {_MOST_NUMBERS:,} costs and amounts of rules")
 
@@ -44,10 +43,10 @@ def scenarios_of(uncertainty: Any) -> Scenarios:
     return uncertainty.scenarios if isinstance(uncertainty, CVaR) else uncertainty
 
 
-def rule_table(problem: Problem) -> Floats:
+def rule_table(instance: Instance) -> Floats:
     """A row for each limit of each rule: its amounts, and then the most that their sum may be."""
-    table = []
-    for row in problem.rules.rows:
+    table, problem = [], instance.problem
+    for row in instance.rules.rows:
         amounts = np.bincount(row.indices, row.coefficients, problem.size)
         limits = (np.append(amounts, row.upper), -np.append(amounts, row.lower))
         table += [limit + 0.0 for limit in limits if limit[-1] < _NO_LIMIT]
@@ -57,7 +56,7 @@ def rule_table(problem: Problem) -> Floats:
 def statement(instance: Instance, is_regret: bool = False, maximize: bool = False) -> bytes:
     """For a regret, the proof itself shows each scenario's optimum, so no constant is stated."""
     uncertainty, scenarios = instance.uncertainty, scenarios_of(instance.uncertainty)
-    rules, (facts, structure) = rule_table(instance.problem), _structure(instance.problem.plain)
+    rules, (facts, structure) = rule_table(instance), _structure(instance.problem)
     header = {
         "format": FORMAT,
         "version": VERSION,

@@ -2,22 +2,22 @@
 
 import hashlib
 import math
-import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from robustbench.core.errors import InputError
+from robustbench.core.monitor import Monitor
 from robustbench.core.result import Limits, Result
-from robustbench.core.settings import Settings
 from robustbench.instances.instance import Instance
 from robustbench.proofs.statement import require_provable, scenarios_of, statement
-from robustbench.solvers.config import SolverConfig, configure
+from robustbench.solvers import dispatch
+from robustbench.solvers.config import SolverConfig
+from robustbench.solvers.plugins import find_solver
+from robustbench.solvers.registry import Feature
 from robustbench.uncertainty.scenarios import Scenarios
-
-_SEARCHES = ("auto", "bb-sd-plus", "bb-sd")
 
 
 class ProofFile:
@@ -26,14 +26,15 @@ class ProofFile:
     The file is opened at the first write, so a refused instance leaves an older file as it is.
     """
 
-    def __init__(self, path: Path, pipe: IO[bytes] | None = None) -> None:
-        """With a `pipe`, the path only names the proof in messages."""
+    def __init__(self, path: Path) -> None:
         from isal import isal_zlib
 
-        self.path, self._is_a_pipe = path, pipe is not None
+        self.path = path
         self.error: str | None = None
         self.is_complete = False
-        self._file: Any = pipe
+        self.digest = ""
+        """The SHA-256 of the instance as the proof states it, which `verify` prints too."""
+        self._file: Any = None
         # Even at its fastest, zlib takes four times as long, which is a quarter of a plain solve.
         self._stream = isal_zlib.compressobj(wbits=31)
 
@@ -60,7 +61,7 @@ class ProofFile:
         except OSError as error:
             self._fail(error)
         self.is_complete = is_complete and self.error is None
-        is_a_file = not self._is_a_pipe and self.path.is_file() and not self.path.is_symlink()
+        is_a_file = self.path.is_file() and not self.path.is_symlink()
         if is_a_file and not self.is_complete:
             with suppress(OSError):
                 self.path.unlink()
@@ -87,16 +88,10 @@ class Prover:
         maximize: bool = False,
     ) -> None:
         require_provable(instance)
-        if config.solver not in _SEARCHES:
-            raise InputError(f"{config.solver} cannot write a proof; bb-sd-plus and bb-sd can")
-        for name in ("checkpoint", "scheduler"):
-            if getattr(limits, name) is not None:
-                raise InputError(f"a proof is written by one search here, so it takes no {name}")
-        self._config = configure("bb-sd-plus", {}) if config.solver == "auto" else config
+        self._config = dispatch.select(config, instance, Feature.asked_by(limits) | Feature.PROOF)
+        self._solver: Any = find_solver(self._config.solver).load()
         self._is_regret, self._maximize = is_regret, maximize
         self.file, self._waiting = file, b""
-        self.digest = ""
-        """The SHA-256 of the instance as the proof states it, which `verify` prints too."""
 
     def solve(
         self,
@@ -107,41 +102,37 @@ class Prover:
         """For a regret, the constants of `instance` are minus its scenarios' optima."""
         from robustbench.core.compiled.jit import announcing
         from robustbench.proofs.recorder import operations
-        from robustbench.solvers import bb_sd
 
         options = _provable(self._config.options, instance)
-        bb_sd.prepare(instance, options, announce)
+        self._solver.prepare(instance, options, announce)
         with announcing(announce):
             operations()
-        start, is_complete = time.monotonic(), False
+        clock, is_complete = Monitor(limits), False
         self._waiting = statement(instance, self._is_regret, self._maximize)
-        self.digest = hashlib.sha256(self._waiting).hexdigest()
+        self.file.digest = hashlib.sha256(self._waiting).hexdigest()
         try:
-            result, is_complete = self._sections(instance, options, limits)
+            result, is_complete = self._sections(instance, options, clock)
         finally:
             self.file.close(is_complete)
-        return replace(result, time=time.monotonic() - start, method=self._config.solver)
+        return replace(result, time=clock.elapsed, method=self._config.solver)
 
     def _sections(
-        self, instance: Instance, options: Mapping[str, Any], limits: Limits
+        self, instance: Instance, options: Mapping[str, Any], clock: Monitor
     ) -> tuple[Result, bool]:
-        deadline, doubt, lost = time.monotonic() + limits.time_limit, 0.0, 0.0
-
-        def seconds_left() -> float:
-            return max(deadline - time.monotonic(), 0.0)
-
+        doubt, lost, calls = 0.0, 0.0, 0
         rivals: Any = scenarios_of(instance.uncertainty).costs if self._is_regret else []
         for costs in rivals:
             certain = replace(instance, uncertainty=Scenarios(costs[None]))
-            optimum, own_loss = self._section(certain, options, Limits(seconds_left()))
+            optimum, own_loss = self._section(certain, options, Limits(clock.remaining))
             if optimum.status != "optimal":
                 is_infeasible = optimum.status == "infeasible"
                 bound = math.inf if is_infeasible else -math.inf
                 return Result(optimum.status, bound=bound), is_infeasible
             doubt = max(doubt, optimum.objective - optimum.bound + certain.uncertainty.tolerance)
-            lost = max(lost, own_loss)
-        remaining = replace(limits, time_limit=seconds_left())
+            lost, calls = max(lost, own_loss), calls + optimum.oracle_calls
+        remaining = replace(clock.limits, spent=clock.elapsed)
         result, _ = self._section(instance, options, remaining, doubt, lost)
+        result.oracle_calls += calls
         return result, True
 
     def _section(
@@ -158,10 +149,9 @@ class Prover:
         searches' tolerance, and by `lost` through rounding.
         """
         from robustbench.proofs.recorder import Section
-        from robustbench.solvers import bb_sd
 
-        section = Section(instance.problem, self._write)
-        result = bb_sd.search(instance, Settings.from_options(options), limits, section)
+        section = Section(instance, self._write)
+        result = self._solver.solve(instance, options, limits, section)
         section.finish(result, doubt + instance.uncertainty.tolerance, lost + section.most_lost)
         return result, section.most_lost
 

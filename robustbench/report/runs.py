@@ -13,7 +13,8 @@ from robustbench.campaign.record import SOLVED, WRONG_ANSWER
 from robustbench.core.errors import InputError
 from robustbench.core.text import printable
 from robustbench.report import quality
-from robustbench.solvers.registry import SOLVERS
+from robustbench.solvers.config import default_label
+from robustbench.solvers.registry import MAIN_SOLVERS, SOLVERS
 
 FAILURES = ("error", "memory_limit")
 SHIFT = 1.0
@@ -27,8 +28,6 @@ FAMILY = ["problem", "uncertainty", "group", "threads"]
 _EARLY = 0.9
 """A run that ends before this share of its limit was not stopped by it."""
 _IDENTITY = ["instance", "config", "threads", "repeat"]
-_FIRST_STYLES = ("bb-sd[d2,warm]", "scip", "bb-sd-plus", "gurobi")
-"""These look the same in every figure, whatever else was run."""
 _FOLDERS = re.compile(
     r"""(?<=["'])(?:[A-Za-z]:|~)?[\\/][^"'\n]*[\\/]"""  # Only a quoted path can hold spaces.
     r"""|(?<![\w.:/\\])(?:[A-Za-z]:|~)?[\\/]+(?:[^\s\\/"'<>]+[\\/]+)+"""
@@ -99,7 +98,7 @@ def _judge(runs: pd.DataFrame) -> None:
         return condition.groupby(keys).transform("sum")
 
     runs["discredited"] = count(runs["wrong"]) > 0
-    # Before there was a status `feasible`, a heuristic given `time_limit` whenever it ended.
+    # Before there was a status `feasible`, a heuristic said `time_limit` whenever it ended.
     ended_early = (status == "time_limit") & (runs["time"] < _EARLY * runs["time_limit"])
     gives_up = count((status == "feasible") | ended_early) > count(runs["solved"])
     never_bounds = (count(has_bound | runs["solved"]) == 0) & (count(~runs["failed"]) > 0)
@@ -125,7 +124,7 @@ def _labels(runs: pd.DataFrame) -> pd.Series:
 def _styles(runs: pd.DataFrame) -> pd.Series:
     """A number for each configuration. Those that may share a figure get neighbouring ones."""
     others = runs.sort_values(["root_only", "config"])["config"]
-    order = dict.fromkeys([*_FIRST_STYLES, *others])
+    order = dict.fromkeys([*map(default_label, MAIN_SOLVERS), *others])
     return runs["config"].map({config: number for number, config in enumerate(order)})
 
 

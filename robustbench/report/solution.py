@@ -9,7 +9,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from robustbench.core.text import printable, spreadsheet_cell
+from robustbench.core.text import digits_for, figure, printable, spreadsheet_cell
+from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.base import Problem
 from robustbench.problems.registry import PROBLEMS
 
@@ -18,11 +19,15 @@ Record = Mapping[str, Any]
 AMOUNT_HEADING = "amount"
 PLAN_HEADING = "plan"
 """Of the column that numbers the plans, in a CSV file that has several."""
+_DIGITS, _DIGITS_IN_A_TABLE = 10, 6
+"""More are printed where figures that differ would read the same."""
 _MOST_CHANGES = 12
+_LARGEST_NOISE = 1e-6
+"""A larger loss is shown, also between plans whose own figures are too large to show it."""
 _LINE_WIDTH = 100
 _HELD_OUT = ("mean", "cvar", "worst")
 _STATUS = {
-    "feasible": "feasible; not proven optimal, since the oracle is not exact",
+    "feasible": "feasible; not proven optimal",
     "time_limit": "time limit reached; not proven optimal",
     "memory_limit": "memory limit reached; not proven optimal",
     "interrupted": "interrupted; not proven optimal",
@@ -31,8 +36,8 @@ _STATUS = {
 }
 
 
-def number(value: float | None) -> str:
-    return "unknown" if value is None else f"{value + 0.0:.10g}"
+def number(value: float | None, digits: int = _DIGITS) -> str:
+    return "unknown" if value is None else figure(value, digits)
 
 
 def percent(share: float | None) -> str:
@@ -106,6 +111,8 @@ def as_text(record: Record) -> str:
         lines += ["", *_comparison(record)]
     elif record["holdout"]:
         lines += ["", *_aligned(_held_out(record), labels=1)]
+    for note in record["notes"]:
+        lines += ["", *textwrap.wrap(printable(f"Note: {note.rstrip('.')}."), _LINE_WIDTH)]
     return "\n".join([*lines, ""])
 
 
@@ -145,13 +152,14 @@ def _comparison(record: Record) -> list[str]:
     if holdout:
         header += ["held-out mean", f"CVaR {percent(holdout['tail'])}", "worst"]
     rows, footnotes = [header], {}
-    for name, plan in plans:
+    columns = [_column([plan[key] for _, plan in plans]) for key in ("mean", "objective")]
+    columns.append([_difference(plan, record) for _, plan in plans])
+    if holdout:
+        columns += [_column([plan["holdout"][key] for _, plan in plans]) for key in _HELD_OUT]
+    for (name, plan), *figures in zip(plans, *columns, strict=True):
         if plan.get("status", "optimal") != "optimal":
             name, footnotes["*"] = f"{name} *", "* This plan's place is not proven."
-        row = [name, _figure(plan["mean"]), _figure(plan["objective"]), _difference(plan, record)]
-        if holdout:
-            row += [_figure(plan["holdout"][key]) for key in _HELD_OUT]
-        rows.append(row)
+        rows.append([name, *figures])
     lines = [*_aligned(rows, labels=1), *footnotes.values()]
     if changes := [line for name, plan in other_plans(record) for line in _changes(name, plan)]:
         lines += ["", "Against the solution above,", *changes]
@@ -161,15 +169,17 @@ def _comparison(record: Record) -> list[str]:
 
 
 def _difference(plan: Record, record: Record) -> str:
-    """Of the figures as they are printed, since rounding noise is no difference."""
-    if plan["objective"] is None or record["objective"] is None:
+    """Rounding noise is no difference."""
+    loss = 0.0 if plan is record else plan["loss"]
+    if loss is None or plan["objective"] is None:
         return ""
-    difference = float(number(plan["objective"])) - float(number(record["objective"]))
-    return f"{difference:+.6g}" if difference else "0"
+    is_noise = abs(loss) <= min(ROUNDING * abs(plan["objective"]), _LARGEST_NOISE)
+    return "0" if is_noise else f"{-loss if measure(record) == 'profit' else loss:+.6g}"
 
 
-def _figure(value: float | None) -> str:
-    return "unusable" if value is None else f"{value:.6g}"
+def _column(values: list[float | None]) -> list[str]:
+    digits = digits_for(values, _DIGITS_IN_A_TABLE)
+    return ["unusable" if value is None else number(value, digits) for value in values]
 
 
 def _changes(name: str, plan: Record) -> list[str]:
@@ -191,10 +201,9 @@ def _held_out(record: Record) -> list[list[str]]:
     title = f"{quantity(record).capitalize()} in {len(holdout['values'])} held-out scenario(s)"
     rows = [[title, "mean", f"CVaR {percent(holdout['tail'])}", "worst"]]
     solutions = {"this solution": holdout, comparison_name(record): holdout["best_on_average"]}
-    for name, figures in solutions.items():
-        if figures:
-            rows.append([name, *(_figure(figures[key]) for key in _HELD_OUT)])
-    return rows
+    solutions = {name: figures for name, figures in solutions.items() if figures}
+    columns = (_column([figures[key] for figures in solutions.values()]) for key in _HELD_OUT)
+    return [*rows, *map(list, zip(solutions, *columns, strict=True))]
 
 
 def _aligned(rows: list[list[str]], labels: int) -> list[str]:
@@ -211,6 +220,10 @@ def _aligned(rows: list[list[str]], labels: int) -> list[str]:
 def _facts(record: Record) -> dict[str, str]:
     status: str = record["status"]
     facts = {"Status": _STATUS.get(status, status)}
+    if status == "feasible" and not record["notes"]:
+        facts["Status"] += ", since the oracle is not exact"
+    average = record["best_on_average"]
+    digits = digits_for([record["objective"], average and average["objective"]], _DIGITS)
     if record["conflict"]:
         facts["Status"] = "infeasible; no solution obeys these rules"
         facts["Conflict"] = printable("; ".join(record["conflict"]))
@@ -228,18 +241,21 @@ def _facts(record: Record) -> dict[str, str]:
         if record["path"]:
             facts["Path"] = " > ".join(map(printable, record["path"]))
         name = criterion_name(record)
-        facts[name[0].upper() + name[1:]] = _worst_case(record)
+        facts[name[0].upper() + name[1:]] = _worst_case(record, digits)
     if status != "feasible":
         side = "Upper" if measure(record) == "profit" else "Lower"
-        facts |= {f"{side} bound": number(record["bound"]), "Gap": percent(record["gap"])}
-    if average := record["best_on_average"]:
+        bound = number(record["bound"], digits)
+        if record["frontier"] and record["bound"] is not None:
+            bound += f", on the {criterion_name(record)} of any solution"
+        facts |= {f"{side} bound": bound, "Gap": percent(record["gap"])}
+    if average:
         same = all(average[key] == record[key] for key in ("solution", "amounts"))
-        other = f"{objective_name(record)} {_worst_case(average)}"
+        other = f"{objective_name(record)} {_worst_case(average, digits)}"
         facts[comparison_name(record).capitalize()] = "the same solution" if same else other
     return facts
 
 
-def _worst_case(record: Record) -> str:
+def _worst_case(record: Record, digits: int) -> str:
     scenario = record["worst_scenario"]
     attained = "" if scenario is None else f", in scenario {printable(scenario)}"
-    return number(record["objective"]) + attained
+    return number(record["objective"], digits) + attained

@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robustbench.core.text import Note, printable
+from robustbench.core.text import Note, digits_for, printable
 from robustbench.report.drawing import noting_missing_glyphs
 from robustbench.report.solution import (
     Record,
@@ -17,6 +17,7 @@ from robustbench.report.solution import (
     criterion_name,
     mean_name,
     measure,
+    number,
     objective_name,
     percent,
     quantity,
@@ -78,8 +79,8 @@ def _draw_points(axes: Axes, record: Record, place: Callable[[Record], tuple[Any
             axes.scatter(means, risks, 45, fill, edgecolors=_ROBUST, label=name, zorder=3)
     axes.plot(*np.transpose(list(map(place, points.values()))), ":", color=_ROBUST, linewidth=1)
     if len(points) <= _MOST_NAMED:
-        for number, plan in points.items():
-            axes.annotate(str(number), place(plan), (6, 5), textcoords="offset points")
+        for k, plan in points.items():
+            axes.annotate(str(k), place(plan), (6, 5), textcoords="offset points")
     if (today := record["compared"]) and None not in place(today):
         name = _compared_name(record) + (", which is no solution" if today["broken"] else "")
         axes.scatter(*place(today), 60, _COMPARED, marker="X", label=name, zorder=2)
@@ -107,11 +108,12 @@ def _solutions(record: Record) -> list[tuple[Record, str, str]]:
 
 def _draw_scenarios(axes: Axes, record: Record) -> None:
     named = len(record["scenarios"]) <= _MOST_NAMED
+    digits = digits_for([plan["objective"] for plan, _, _ in _solutions(record)], 6)
     for (solution, name, colour), marker in zip(_solutions(record), "ox+", strict=False):
         values = solution["values"]
         if not named:
             values = sorted(values, reverse=measure(record) != "profit")
-        label = f"{name} ({objective_name(record)} {solution['objective']:.6g})"
+        label = f"{name} ({objective_name(record)} {number(solution['objective'], digits)})"
         positions, size = np.arange(1, len(values) + 1), 7 if named else 3
         axes.plot(positions, values, marker, color=colour, label=label, markersize=size)
         axes.axhline(solution["objective"], color=colour, linestyle="--", linewidth=1)
@@ -132,8 +134,13 @@ def _draw_held_out(axes: Axes, record: Record) -> None:
     solutions = [solution for solution in solutions if solution[0]["worst"] is not None]
     values = [value for figures, _, _ in solutions for value in figures["values"]]
     bins = np.histogram_bin_edges(values, bins=int(np.clip(2 * count**0.5, 5, 50))).tolist()
+    digits = {
+        key: digits_for([figures[key] for figures, _, _ in solutions], 4)
+        for key in ("mean", "cvar", "worst")
+    }
     for figures, name, colour in solutions:
-        label = "{}: mean {mean:.4g}, CVaR {cvar:.4g}, worst {worst:.4g}".format(name, **figures)
+        shown = {key: number(figures[key], digits[key]) for key in digits}
+        label = "{}: mean {mean}, CVaR {cvar}, worst {worst}".format(name, **shown)
         axes.hist(figures["values"], bins, weights=shares, color=colour, alpha=0.5, label=label)
         axes.axvline(figures["cvar"], color=colour, linestyle="--")
     tail = f"dashed: CVaR, the mean of the worst {percent(holdout['tail'])}"

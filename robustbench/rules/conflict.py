@@ -8,25 +8,25 @@ from itertools import combinations
 import numpy as np
 
 from robustbench.core.arrays import FREE
-from robustbench.core.capabilities import offers
 from robustbench.core.oracles import Query
 from robustbench.problems.base import Problem
-from robustbench.problems.model.domain import HasAmounts
-from robustbench.rules.ruled import joined
+from robustbench.problems.rules import Rules
 
 _MOST_GROUPS = 500
 """Of one size, that are tried in the hope of a smaller conflict."""
 
 
-def conflicting_rules(problem: Problem, seconds: float) -> list[str] | None:
+def conflicting_rules(problem: Problem, rules: Rules, seconds: float) -> list[str] | None:
     """For a problem without a solution, the names of a few rules that already leave it none.
 
     Each of them is needed for that, and no smaller group exists unless there were too many groups
     to try. The list is empty if no rule is to blame, and None if no group was found in time.
     """
-    if offers(problem, HasAmounts):  # It has no oracle to ask.
+    if problem.has_amounts:  # It has no oracle to ask.
         return None
-    rules, deadline = problem.rules, time.monotonic() + seconds
+    from robustbench.rules.oracle import oracle_under
+
+    deadline = time.monotonic() + seconds
     query = Query(np.zeros(problem.size), np.full(problem.size, FREE, np.int8), math.inf, deadline)
     broken_by_known: list[set[str]] = []
 
@@ -36,7 +36,7 @@ def conflicting_rules(problem: Problem, seconds: float) -> list[str] | None:
         if time.monotonic() >= deadline:
             raise TimeoutError
         chosen = rules.only(name in group for name in rules.names)
-        x, bound = joined(problem.plain, chosen).oracle().minimize(query)
+        x, bound = oracle_under(problem, chosen).minimize(query)
         if x is not None:
             broken_by_known.append(set(rules.broken(x)))
         elif bound < math.inf:

@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.capabilities import offers
-from robustbench.core.oracles import Answer, Compiles, LinearOracle, Query
+from robustbench.core.oracles import Answer, LinearOracle, Query, warm_up
 from robustbench.core.result import Limits
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PLUS
 from robustbench.core.tolerance import cost_scale
-from robustbench.problems.rows import Row
+from robustbench.problems.base import Problem
 from robustbench.problems.rules import Rules
-from robustbench.rules.ruled import Ruled, joined
+from robustbench.rules.side_rules import admitted, side_rules
 from robustbench.uncertainty.scenarios import Scenarios
 
 _FINER = 1e-3
@@ -29,20 +28,26 @@ _DEAR = 1e3
 """Where any solution will do, costs of this many times their scale are still avoided."""
 
 
+def oracle_under(problem: Problem, rules: Rules) -> LinearOracle:
+    """A fresh LIN-O whose answers obey the rules."""
+    if model := problem.with_rows(rules.rows):
+        return model.oracle()
+    return RuledOracle(problem, rules, problem.oracle())
+
+
 class RuledOracle:
-    def __init__(self, problem: Ruled, plain: LinearOracle) -> None:
-        """`plain` is the oracle of the problem without its rules."""
-        self.problem, self.plain = problem, plain
+    def __init__(self, problem: Problem, rules: Rules, plain: LinearOracle) -> None:
+        """`plain` is the problem's own oracle."""
+        self.problem, self.rules, self.plain = problem, rules, plain
 
     def warm_up(self) -> None:
-        if offers(self.plain, Compiles):
-            self.plain.warm_up()
-        if rules := self.problem.side_rules(self.plain):
+        warm_up(self.plain)
+        if rules := side_rules(self.problem, self.rules, self.plain):
             certain = Scenarios(np.ones((1, self.problem.size)))
             compile_kernels(Job(self.plain, certain, PLUS, rules=rules), lambda _: None)
 
     def minimize(self, query: Query) -> Answer:
-        ruled = self.problem.rules.fixed
+        ruled = self.rules.fixed
         if np.any((ruled != FREE) & (query.fixed == 1 - ruled)):
             return Answer(None, math.inf)
         fixed = np.where(ruled == FREE, query.fixed, ruled)
@@ -61,40 +66,31 @@ class RuledOracle:
         return Answer(x, max(bound, proven + float((query.cost - cost).sum())))
 
     def trimmed(self, x: Binary) -> Binary:
-        admitted = self.problem.admitted(x, self.plain)
-        return x if admitted is None else admitted
+        solution = admitted(self.problem, self.rules, x, self.plain)
+        return x if solution is None else solution
 
     def _is_solution(self, x: Binary) -> bool:
         """Needless ones, such as a cycle beside a path, may stay only if no rule needs them."""
-        if self.problem.rules.only_limit:
-            return self.problem.rules.hold(x)
-        admitted = self.problem.admitted(x, self.plain)
-        return admitted is not None and np.array_equal(admitted, x)
+        if self.rules.only_limit:
+            return self.rules.hold(x)
+        solution = admitted(self.problem, self.rules, x, self.plain)
+        return solution is not None and np.array_equal(solution, x)
 
     def _solve(self, cost: Floats, query: Query) -> Answer:
-        problem: Any = self.problem
-        if fixings := _as_rules(query.fixed):
-            problem = joined(problem.plain, problem.rules + fixings)
-        rules = problem.side_rules(self.plain)
-        if rules is None:
-            return _path_by_milp(problem.plain, problem.rules, cost, query.deadline)
+        problem, rules = self.problem, self.rules + Rules.fixing("a fixing", query.fixed)
+        if (rows := side_rules(problem, rules, self.plain)) is None:
+            return _path_by_milp(problem, rules, cost, query.deadline)
         certain = Scenarios(cost[None, :])
         if not certain.integer_step:
             certain.tolerance *= _FINER
         limits = Limits(max(query.deadline - time.monotonic(), 0.0))
-        oracle, cardinality = RuledOracle(problem, self.plain), problem.cardinality
+        oracle, cardinality = RuledOracle(problem, rules, self.plain), problem.cardinality
         result = branch_and_bound(
-            oracle, certain, PLUS, limits, cardinality=cardinality, rules=rules
+            oracle, certain, PLUS, limits, cardinality=cardinality, rules=rows
         )
         if result.status == "interrupted":
             raise KeyboardInterrupt
         return Answer(result.x, math.inf if result.status == "infeasible" else result.bound)
-
-
-def _as_rules(fixed: Binary) -> Rules:
-    variables = np.flatnonzero(fixed != FREE)
-    rows = [Row(np.array([k]), np.ones(1), fixed[k], fixed[k]) for k in variables]
-    return Rules(len(fixed), ["a fixing"] * len(rows), rows)
 
 
 def _path_by_milp(path: Any, rules: Rules, cost: Floats, deadline: float) -> Answer:
@@ -107,8 +103,8 @@ def _path_by_milp(path: Any, rules: Rules, cost: Floats, deadline: float) -> Ans
         amounts = np.bincount(row.indices, row.coefficients, path.size)[edges]
         arcs = np.flatnonzero(amounts).astype(np.int32)
         rows.append(row._replace(indices=arcs, coefficients=amounts[arcs]))
-    problem: Any = joined(on_arcs, Rules(len(edges), rules.names, rows))
-    oracle = ScipOracle(len(edges), problem.constraints(), problem.separate)
+    own_rows = [*on_arcs.constraints(), *on_arcs.degree_limits()]
+    oracle = ScipOracle(len(edges), [*own_rows, *rows], on_arcs.cycle_rows)
     free = np.full(len(edges), FREE, np.int8)
     x, bound = oracle.minimize(Query(cost[edges], free, deadline=deadline))
     return Answer(None if x is None else np.bincount(edges, x, path.size).astype(np.int8), bound)

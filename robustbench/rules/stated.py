@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note, listed, nearest, quoted
 from robustbench.core.validation import allowing_for_rounding, dense_array, is_pandas, yes_or_no
 from robustbench.core.variables import Variables, shown, similar_labels
-from robustbench.problems.base import LimitsDegrees, Problem
+from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 
@@ -58,10 +56,6 @@ class Rule:
                 raise InputError(f"a Rule's {key} must be a number, not {limit!r}")
 
 
-def _to_stderr(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
-
-
 def stated_rules(
     problem: Problem,
     variables: Variables | None = None,
@@ -71,7 +65,7 @@ def stated_rules(
     constraints: Any = (),
     max_degree: Any = None,
     columns: Mapping[Any, Any] | None = None,
-    note: Note = _to_stderr,
+    note: Note,
 ) -> Rules:
     """`columns` holds what a `Rule` may name: one cell for each variable, in the order of x."""
     lookup = Lookup(variables or problem.variables() or Variables(range(problem.size)))
@@ -91,7 +85,7 @@ def stated_rules(
         else:
             named += _matrix_rows(rule, f"constraint {number}", problem.size)
     if max_degree is not None:
-        named += _degree_rows(problem.plain, max_degree)
+        named += _degree_rows(problem, max_degree)
     for message in dict.fromkeys(notes):  # Two rules on one column have the same to say.
         note(message)
     return Rules(problem.size, [name for name, _ in named], [row for _, row in named])
@@ -303,7 +297,7 @@ def _matrix_rows(constraint: Any, place: str, size: int) -> Iterator[Named]:
 
 
 def _degree_rows(problem: Problem, most: Any) -> Iterator[Named]:
-    if not offers(problem, LimitsDegrees):
+    if not problem.defines("degree_rules"):
         raise InputError(f"a limit on the degree is for spanning trees, not {problem.summary()}")
     if not isinstance(most, Integral) or isinstance(most, bool) or int(most) < 1:
         raise InputError(f"the greatest degree must be a whole number of at least 1, not {most!r}")

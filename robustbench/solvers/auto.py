@@ -1,41 +1,45 @@
 """`auto`: the fastest exact solver that needs no licence. docs/solvers.md gives the reasons."""
 
-import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
-from robustbench.core.capabilities import offers
-from robustbench.core.errors import OracleError
-from robustbench.core.result import Limits, Progress, Result
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import HasExactLP, HasRoute, HasRows, HasSideRules
-from robustbench.problems.model.domain import HasAmounts
-from robustbench.solvers.registry import SOLVERS
-from robustbench.uncertainty.base import DependsOnProblem, HasScenarios
-from robustbench.uncertainty.thresholds import OffersThresholds
+from robustbench.rules.side_rules import fit_in_a_master
+from robustbench.solvers.registry import SOLVERS, Feature
 
-_MILP_SOLVERS = ("scip", "highs", "scenario-generation")
+_LONG_SOLVE = Feature.CHECKPOINT | Feature.SCHEDULER
 _LONG_PATH = 75
 """The number of edges from which SCIP is faster for a regret over intervals on a narrow graph."""
 
 
-def choose(instance: Instance, limits: Limits) -> str:
-    """The name of a solver, from what the problem and the set declare."""
-    problem, uncertainty = instance.problem, instance.uncertainty
-    if offers(problem, HasAmounts):
-        return _milp_solver(instance)
-    if offers(uncertainty, OffersThresholds) and uncertainty.has_thresholds():
-        return "bertsimas-sim"
-    if limits.checkpoint is not None or limits.scheduler is not None:
-        return "bb-sd-plus"
-    return "path-sweep" if _suits_the_sweep(instance) else general_method(instance)
+def choose(instance: Instance, wanted: Feature) -> tuple[str, Feature]:
+    """The name of a solver, from what the problem and the set declare; and what to ask of it."""
+    if instance.problem.has_amounts:
+        return _milp_solver(instance), wanted
+    if not wanted & ~_LONG_SOLVE and instance.uncertainty.has_thresholds(instance.rules):
+        return "bertsimas-sim", Feature.NONE  # Its few oracle calls need no saving and no cluster.
+    if wanted & (_LONG_SOLVE | Feature.PROOF):
+        return "bb-sd-plus", wanted
+    if not wanted and _suits_the_sweep(instance):
+        return "path-sweep", wanted
+    return _general_solver(instance), wanted
 
 
-def general_method(instance: Instance) -> str:
+def stand_in(failed: str, instance: Instance) -> str | None:
+    """The solver to try when the first choice cannot vouch for an answer."""
+    if failed == "path-sweep":
+        return _general_solver(instance)
+    # The search works with the data as they are, and SCIP has other weaknesses than HiGHS.
+    other = "scip" if instance.problem.has_amounts else "bb-sd-plus"
+    return None if SOLVERS[failed].uses_oracle or failed == other else other
+
+
+def _general_solver(instance: Instance) -> str:
     """For a 0/1 problem: the fastest of the solvers that also take any further rule."""
-    if instance.problem.has_milp_oracle and offers(instance.uncertainty, HasScenarios):
+    problem = instance.problem
+    if problem.has_milp_oracle and instance.uncertainty.scenarios:
+        return _milp_solver(instance)
+    if problem.has_rows and not fit_in_a_master(instance.rules):
         return _milp_solver(instance)
     return "scip" if _is_beyond_the_search(instance) else "bb-sd-plus"
 
@@ -45,7 +49,7 @@ def _suits_the_sweep(instance: Instance) -> bool:
 
     Across only a few wide layers, the search ends sooner.
     """
-    if not (offers(instance.uncertainty, DependsOnProblem) and offers(instance.problem, HasRoute)):
+    if not (instance.uncertainty.needs_oracle and instance.problem.has_route):
         return False
     from robustbench.solvers.path_sweep.plan import plan_sweep
 
@@ -56,19 +60,18 @@ def _suits_the_sweep(instance: Instance) -> bool:
 
 
 def _is_beyond_the_search(instance: Instance) -> bool:
-    problem = instance.problem
-    if not offers(problem, HasRows):
+    problem, rules = instance.problem, instance.rules
+    if not problem.has_rows:
         return False
     # A rule that asks for more edges makes costs negative, which a path's oracle bounds poorly.
-    if problem.nonnegative and not problem.rules.only_limit:
+    if problem.nonnegative and not rules.only_limit:
         return True
-    if not offers(instance.uncertainty, DependsOnProblem):
+    if not instance.uncertainty.needs_oracle:
         return False
     # The search would need a whole solve under the rules for each rival.
-    if offers(problem, HasSideRules) and len(problem.rules.inequalities[1]):
+    if rules and not problem.has_milp_oracle and len(rules.inequalities.sides):
         return True
-    plain = problem.plain
-    return offers(plain, HasRoute) and offers(plain, HasExactLP) and _is_long_and_narrow(plain)
+    return problem.admits_cycles and _is_long_and_narrow(problem)
 
 
 def _is_long_and_narrow(path: Any) -> bool:
@@ -92,50 +95,6 @@ def _is_long_and_narrow(path: Any) -> bool:
 
 
 def _milp_solver(instance: Instance) -> str:
-    if offers(instance.uncertainty, HasScenarios):
+    if instance.uncertainty.scenarios:
         return "scenario-generation"
     return "highs" if instance.uncertainty.is_polyhedral else "scip"
-
-
-def prepare(
-    instance: Instance,
-    options: Mapping[str, Any],
-    announce: Callable[[str], object],
-    limits: Limits | None = None,
-) -> None:
-    """`limits` are those that `solve` will get, since a checkpoint changes the choice."""
-    solver = SOLVERS[choose(instance, limits or Limits())]
-    solver.load().prepare(instance, solver.defaults, announce)
-
-
-def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    method, start = choose(instance, limits), time.monotonic()
-    if method == "bertsimas-sim":  # Its few oracle calls need no saving and no cluster.
-        limits = replace(limits, checkpoint=None, scheduler=None)
-    try:
-        return _run(method, instance, limits)
-    except OracleError:
-        # The search works with the data as they are, and SCIP has other weaknesses than HiGHS.
-        other = "scip" if offers(instance.problem, HasAmounts) else "bb-sd-plus"
-        if method == "path-sweep":
-            other = general_method(instance)
-        elif method not in _MILP_SOLVERS or method == other:
-            raise
-    return _run_after(time.monotonic() - start, other, instance, limits)
-
-
-def _run(method: str, instance: Instance, limits: Limits) -> Result:
-    solver = SOLVERS[method]
-    result = solver.load().solve(instance, solver.defaults, limits)
-    result.method = method
-    return result
-
-
-def _run_after(spent: float, method: str, instance: Instance, limits: Limits) -> Result:
-    def later(point: Progress) -> Progress:
-        return point._replace(time=point.time + spent)
-
-    report, remaining = limits.progress, max(limits.time_limit - spent, 0.0)
-    progress = report and (lambda point: report(later(point)))
-    result = _run(method, instance, replace(limits, time_limit=remaining, progress=progress))
-    return replace(result, time=result.time + spent, history=list(map(later, result.history)))

@@ -1,74 +1,117 @@
-"""`bb-sd` and `bb-sd-plus`, which differ in their options alone."""
+"""`bb-sd` and `bb-sd-plus`, which differ in their options alone, and `sd`, which is their root."""
 
-import math
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
-
-from robustbench.core.arrays import FREE, Binary
 from robustbench.core.errors import InputError
-from robustbench.core.kinds import Fields, Kind
+from robustbench.core.kinds import Fields
 from robustbench.core.machines import usable_cores
-from robustbench.core.oracles import Query
-from robustbench.core.result import Limits, Result
-from robustbench.core.search.assembly import Job
-from robustbench.core.search.pool.checkpoint import Checkpoint
+from robustbench.core.monitor import Monitor
+from robustbench.core.result import Limits, Relaxation, Result
+from robustbench.core.search.assembly import Job, compile_kernels
+from robustbench.core.search.engine import relax
 from robustbench.core.search.pool.cluster import Cluster
 from robustbench.core.search.pool.coordinator import Coordinator
 from robustbench.core.search.pool.crew import Crew, Threads, Workshop
 from robustbench.core.search.pool.messages import Recorder
+from robustbench.core.search.prohibitive import is_wide
 from robustbench.core.settings import Settings
-from robustbench.instances.content import checksum_of, content_of, restore
+from robustbench.core.text import Note
+from robustbench.instances.content import content_of, is_built_in, restore
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import Problem
-from robustbench.problems.registry import PROBLEMS
-from robustbench.solvers.decomposition import make_job, prepare
-from robustbench.uncertainty.registry import SETS
-
-__all__ = ["prepare", "solve"]
-
-_PROBES = 3
+from robustbench.rules.side_rules import side_rules, stated_side_rules
+from robustbench.solvers.checkpoints import checkpoint_for
+from robustbench.solvers.registry import Feature
 
 
-def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    return search(instance, Settings.from_options(options), limits)
+def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:
+    problem, uncertainty = instance.problem, instance.uncertainty
+    if options["perturbation"] and not uncertainty.scenario_rows():
+        return f"{instance.name}: a perturbation needs scenarios, not a {uncertainty.kind} set"
+    if not wanted:
+        return None
+    is_long = bool(wanted & (Feature.CHECKPOINT | Feature.SCHEDULER))
+    if Feature.PROOF in wanted and is_long:
+        name = "checkpoint" if Feature.CHECKPOINT in wanted else "scheduler"
+        return f"a proof is written by one search here, so it takes no {name}"
+    if Feature.SCHEDULER in wanted and not _can_be_copied(instance):
+        return "a scheduler cannot be used with your own oracle, problem or set"
+    if Feature.CHECKPOINT in wanted and not is_built_in(uncertainty):
+        return "a checkpoint cannot be used with your own kind of uncertainty set"
+    if Feature.RANKING not in wanted:
+        return None
+    if is_long:
+        return "a ranking is kept by one thread, and cannot be saved"
+    if is_wide(uncertainty):
+        return "the search would lower costs that matter to an alternative"
+    if problem.nonnegative and not problem.has_route:
+        return "the oracle would pass over each solution that contains another"
+    return None
 
 
-def search(
-    instance: Instance, settings: Settings, limits: Limits, recorder: Recorder | None = None
+def prepare(instance: Instance, options: Mapping[str, Any], announce: Note) -> None:
+    compile_kernels(make_job(instance, Settings.from_options(options)), announce)
+
+
+def solve(
+    instance: Instance, options: Mapping[str, Any], limits: Limits, recorder: Recorder | None = None
 ) -> Result:
-    job, checkpoint = make_job(instance, settings, recorder), checkpoint_for(instance, limits)
+    """`recorder` is the writer of a proof."""
+    job = make_job(instance, Settings.from_options(options), recorder)
+    checkpoint = checkpoint_for(instance, limits)
     with checkpoint.claimed() if checkpoint else nullcontext():
-        crew = _crew(instance, job, limits)
+        crew = None if limits.alternatives else _crew(instance, job, limits)
+        monitor = Monitor(limits)
+        if limits.alternatives:
+            job = replace(job, on_solution=monitor.rank)
         try:
-            return Coordinator(job, limits, checkpoint, crew).solve()
+            return Coordinator(job, monitor, checkpoint, crew).solve()
         finally:
             if crew:
                 crew.close()
 
 
-def _crew(instance: Instance, job: Job, limits: Limits) -> Crew | None:
+def _solve_root(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Relaxation:
+    job = make_job(instance, Settings.from_options(options))
+    return relax(job.oracle, job.uncertainty, job.settings, limits, cardinality=job.cardinality)
+
+
+root = SimpleNamespace(refusal=refusal, prepare=prepare, solve=_solve_root)
+
+
+def make_job(instance: Instance, settings: Settings, recorder: Recorder | None = None) -> Job:
+    problem, rules, rows = instance.problem, instance.rules, None
+    try:
+        oracle = problem.oracle() if settings.oracle == "builtin" else problem.concorde_oracle()
+    except InputError as error:
+        raise InputError(f"{instance.name}: {error}") from None
+    if rules:
+        # The oracle of a model takes the rules itself, as further rows.
+        if not problem.has_milp_oracle:
+            rows = (stated_side_rules if recorder else side_rules)(problem, rules, oracle)
+        oracle = instance.oracle()
+    uncertainty = instance.uncertainty
+    return Job(oracle, uncertainty, settings, problem.cardinality, rules=rows, recorder=recorder)
+
+
+def _can_be_copied(instance: Instance) -> bool:
     """The user's own code cannot be copied and may be unsafe in threads, so it stays here."""
+    return is_built_in(instance.problem) and is_built_in(instance.uncertainty)
+
+
+def _crew(instance: Instance, job: Job, limits: Limits) -> Crew | None:
     threads = limits.threads or usable_cores()
-    if threads == 1 and limits.scheduler is None:
-        return None
-    if not (_is_ours(instance.problem.plain, PROBLEMS) and _is_ours(instance.uncertainty, SETS)):
-        if limits.scheduler is not None:
-            raise InputError("a scheduler cannot be used with your own oracle, problem or set")
+    if (threads == 1 and limits.scheduler is None) or not _can_be_copied(instance):
         return None
     new_job = partial(_own_job, instance.name, content_of(instance), job.settings, job.recorder)
     workshop = Workshop(new_job, limits.gap)
     if limits.scheduler is None:
         return Threads(workshop, threads)
-    return Cluster(workshop, limits.scheduler, limits.time_limit)
-
-
-def _is_ours(part: Kind, registry: Mapping[str, type]) -> bool:
-    return type(part) is registry.get(part.kind)
+    return Cluster(workshop, limits.scheduler, limits.time_limit - limits.spent)
 
 
 def _own_job(
@@ -76,33 +119,3 @@ def _own_job(
 ) -> Job:
     """A set may hold a solver or a pool of scenarios, so workers share nothing but arrays."""
     return make_job(restore(name, content), settings, recorder)
-
-
-def checkpoint_for(instance: Instance, limits: Limits) -> Checkpoint | None:
-    if limits.checkpoint is None:
-        return None
-    problem, uncertainty = instance.problem, instance.uncertainty
-    if not _is_ours(uncertainty, SETS):
-        raise InputError("a checkpoint cannot be used with your own kind of uncertainty set")
-    plain = problem.plain
-    fields = plain.stored() if _is_ours(plain, PROBLEMS) else _behaviour(plain)
-    content = {
-        "problem": {"kind": problem.kind, **fields},
-        "uncertainty": {"kind": uncertainty.kind, **uncertainty.stored()},
-    }
-    if problem.rules:
-        content["rules"] = problem.rules.stored()
-
-    def worst_case(x: Binary) -> float:
-        return uncertainty.worst_case(x) if problem.is_feasible(x) else math.inf
-
-    path = Path(limits.checkpoint)
-    return Checkpoint(path, checksum_of(content), problem.size, limits.gap, worst_case)
-
-
-def _behaviour(problem: Problem) -> Fields:
-    """For a problem without a stored form: its optima for a few whole costs, which sum exactly."""
-    least = 1 if problem.nonnegative else -1000
-    costs = np.random.RandomState(0).randint(least, 1000, (_PROBES, problem.size)).astype(float)
-    oracle, free = problem.oracle(), np.full(problem.size, FREE, np.int8)
-    return {"optima": np.array([oracle.minimize(Query(row, free)).bound for row in costs])}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib.util import find_spec
 from itertools import product
 from typing import Any
@@ -32,8 +33,8 @@ class SolverConfig:
     is_plugin: bool
     root_only: bool
     """Whether `optimal` speaks of the bound alone, with no claim about a solution."""
-    loads_oracle: bool
-    """Whether the harness loads the problem's oracle for it. Our own solvers do so themselves."""
+    uses_oracle: bool
+    """Whether it calls the problem's oracle. The harness loads that for a plug-in."""
     display_name: str | None = None
 
     @property
@@ -67,8 +68,19 @@ def configure(name: str, given: Mapping[str, Any]) -> SolverConfig:
         raise InputError(f"{name} needs the extra `{extra}`: pip install {package}")
     stops_early = options.get("root_only") is True or options.get("stop_at_bound") is not None
     root_only = solver.root_only or stops_early
-    loads_oracle = isinstance(solver, Plugin) and solver.uses_oracle
-    return SolverConfig(name, options, _label(name, options), is_plugin, root_only, loads_oracle)
+    label = _label(name, options)
+    return SolverConfig(name, options, label, is_plugin, root_only, solver.uses_oracle)
+
+
+@cache
+def default_config(name: str) -> SolverConfig:
+    """One of our solvers as it comes. Checking its options would slow each small solve."""
+    return configure(name, {})
+
+
+def default_label(name: str) -> str:
+    """Also for a solver whose extra is not installed."""
+    return _label(name, find_solver(name).defaults)
 
 
 def configure_each(name: str, given: Mapping[str, Any]) -> list[SolverConfig]:
@@ -159,3 +171,11 @@ def _assignment(key: str, value: Any) -> str:
         return key if value else f"{key}=false"
     plain = not isinstance(value, str) or value.isidentifier()
     return f"{key}={value if plain else repr(value)}"
+
+
+AUTO = default_config("auto")
+SEARCH = default_config("bb-sd-plus")
+"""What a user means who gives settings of the search, but names no solver."""
+RELAXATION = default_config("sd")
+SD_REFERENCE = configure("sd", {"drop": "d0"})
+"""The run whose bound `SD_BOUND` stands for."""

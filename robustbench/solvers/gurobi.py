@@ -10,6 +10,11 @@ from robustbench.solvers import scip
 from robustbench.solvers.milp.attempt import Backend
 from robustbench.solvers.milp.options import Options, prepare_milp
 from robustbench.solvers.milp.search import search
+from robustbench.solvers.registry import Feature
+
+
+def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> None:
+    """It takes every problem that has rows, under every set."""
 
 
 def prepare(

@@ -7,22 +7,23 @@ from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
 from robustbench.solvers.milp import highs_model
 from robustbench.solvers.milp.attempt import Attempt, Ending
-from robustbench.solvers.milp.options import Options, prepare_milp, require_linear
+from robustbench.solvers.milp.options import Options, cone_refusal, prepare_milp
 from robustbench.solvers.milp.rounds import Rounds
 from robustbench.solvers.milp.search import search
+from robustbench.solvers.registry import Feature
 
-_REMEDY = "HiGHS takes no cone, so use scip"
+
+def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:
+    return cone_refusal(instance, "HiGHS takes no cone, so use scip")
 
 
 def prepare(
     instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
 ) -> None:
-    require_linear(instance, _REMEDY)
     prepare_milp(instance, Options(**options).tuned, announce)
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    require_linear(instance, _REMEDY)
     return search(run, instance, Options(**options), limits, other=_in_scip)
 
 

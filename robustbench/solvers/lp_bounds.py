@@ -12,17 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats
-from robustbench.core.capabilities import offers
-from robustbench.core.errors import InputError, OracleError
+from robustbench.core.errors import OracleError
 from robustbench.core.highs import HighsModelStatus
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import HasRows
-from robustbench.problems.model.domain import HasAmounts
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.lazy_lp import LazyLP
-from robustbench.solvers.milp.monitor import Monitor
-from robustbench.solvers.milp.options import prepare_milp, require_linear
+from robustbench.solvers.milp.monitor import CheckingMonitor
+from robustbench.solvers.milp.options import cone_refusal, prepare_milp
+from robustbench.solvers.registry import Feature
 from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation
 from robustbench.uncertainty.milp.scaling import Frame
 
@@ -41,41 +39,38 @@ class LPBound:
     separates: bool
     """Whether the LP has every row that the problem can separate, or its listed rows alone."""
 
+    def refusal(
+        self, instance: Instance, options: Mapping[str, Any], wanted: Feature
+    ) -> str | None:
+        if instance.problem.has_amounts:
+            remedy = "use highs or scip with root_only"
+            return f"{instance.name}: the LP bounds need 0/1 variables; {remedy}"
+        return cone_refusal(instance, "use sd, or scip with root_only")
+
     def prepare(
         self, instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
     ) -> None:
-        _require_linear(instance)
         prepare_milp(instance, False, announce)
 
     def solve(self, instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-        _require_linear(instance)
-        monitor = Monitor(instance, limits)
+        monitor = CheckingMonitor(instance, limits)
         return monitor.run(lambda: _Generation(monitor, self.separates).run())
 
 
 lp_degree, lp_subtour = LPBound(separates=False), LPBound(separates=True)
 
 
-def _require_linear(instance: Instance) -> None:
-    require_linear(instance, "use sd, or scip with root_only")
-    if offers(instance.problem, HasAmounts):
-        raise InputError(
-            f"{instance.name}: the LP bounds need 0/1 variables; use highs or scip with root_only"
-        )
-
-
 class _Generation:
-    def __init__(self, monitor: Monitor, separate: bool) -> None:
+    def __init__(self, monitor: CheckingMonitor, separate: bool) -> None:
         problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
         self.monitor = monitor
-        self.separate = problem.separate if separate else lambda _: []
+        self.separate = monitor.instance.separate if separate else lambda _: []
         unit = uncertainty.tolerance / SOLVER_TOLERANCE
         frame = Frame(unit, problem.cardinality, np.ones(problem.size, dtype=bool))
         self.formulation = formulation = uncertainty.reformulate(frame)
         self.waiting = np.full(len(formulation.row_upper), formulation.epigraph)
         self.waiting[:1] = False
-        assert offers(problem, HasRows)
-        rows = list(map(_scaled, problem.constraints()))
+        rows = list(map(_scaled, monitor.instance.constraints()))
         self.lp = LazyLP(formulation)
         self.lp.add_rows([*rows, *map(formulation.row, np.flatnonzero(~self.waiting).tolist())])
         self.lp.add_columns(_first_columns(formulation, rows, uncertainty.center))

@@ -1,37 +1,71 @@
 """Solvers from outside the project: `module:function`, or an entry point."""
 
+import copy
 import inspect
 import os
 import pkgutil
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
-from robustbench.solvers.registry import SOLVERS, Solver, SolverModule
-
-if TYPE_CHECKING:
-    from robustbench.core.result import Limits, Result
-    from robustbench.instances.instance import Instance
+from robustbench.core.oracles import LinearOracle
+from robustbench.core.result import Limits, Result
+from robustbench.core.text import Note
+from robustbench.instances.instance import Instance
+from robustbench.problems.base import Problem
+from robustbench.problems.rows import Row
+from robustbench.solvers.registry import SOLVERS, Feature, Solver, SolverModule
 
 ENTRY_POINT_GROUP = "robustbench.solvers"
 
 
+class _ProblemUnderRules(Problem):
+    """A plug-in is promised a problem that obeys the rules, so that it cannot overlook them."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance, self.plain, self.rules = instance, instance.problem, instance.rules
+        self.size, self.cardinality = self.plain.size, self.plain.cardinality
+        self.nonnegative = self.plain.nonnegative
+        vars(self).update(kind=self.plain.kind, has_lazy_rows=instance.has_lazy_rows)
+
+    def oracle(self) -> LinearOracle:
+        return self._instance.oracle()
+
+    def is_feasible(self, x: Binary) -> bool:
+        return self._instance.is_feasible(x)
+
+    def constraints(self) -> list[Row]:
+        return self._instance.constraints()
+
+    def separate(self, x: Floats) -> list[Row]:
+        return self._instance.separate(x)
+
+
+def for_a_plugin(instance: Instance) -> Instance:
+    """A copy, since the original is what answers are checked against."""
+    own = copy.deepcopy(instance)
+    problem: Any = (own.model or _ProblemUnderRules(own)) if own.rules else own.problem
+    problem.plain, problem.rules = own.problem, own.rules
+    return replace(own, problem=problem)
+
+
 @dataclass(frozen=True)
 class _FunctionSolver:
-    function: Callable[..., "Result"]
+    function: Callable[..., Result]
 
-    def prepare(
-        self, instance: "Instance", options: Mapping[str, Any], announce: Callable[[str], object]
-    ) -> None:
+    def refusal(self, instance: Instance, options: Mapping[str, Any], wanted: Feature) -> None:
+        """A function refuses an instance by raising InputError in its `prepare`."""
+
+    def prepare(self, instance: Instance, options: Mapping[str, Any], announce: Note) -> None:
         if prepare := getattr(self.function, "prepare", None):
             prepare(instance)
 
-    def solve(self, instance: "Instance", options: Mapping[str, Any], limits: "Limits") -> "Result":
-        limits.refuse_long_solve("a plug-in")
+    def solve(self, instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
         return self.function(instance, limits, **options)
 
 
@@ -39,14 +73,16 @@ class _FunctionSolver:
 class Plugin(Solver):
     """A solver whose `module` is a reference such as `package.module:function`.
 
-    The function may have the attributes `prepare`, `root_only` and `uses_oracle`. They belong to
-    one function and not to its class, so `offers` cannot ask for them.
+    The function may have the attributes `prepare`, `root_only` and `uses_oracle`.
     """
-
-    uses_oracle: bool = True
 
     def load(self) -> SolverModule:
         return _FunctionSolver(_import(self.module))
+
+    def refusal(
+        self, instance: Instance, options: Mapping[str, Any], wanted: Feature
+    ) -> str | None:
+        return "a plug-in cannot use a checkpoint or a scheduler" if wanted else None
 
 
 @cache
@@ -97,5 +133,10 @@ def _describe(reference: str) -> Plugin:
     uses_oracle = bool(getattr(function, "uses_oracle", True))
     # Its author may change a default, so every option is part of a run's identity.
     return Plugin(
-        reference, defaults, root_only, always_shown=tuple(defaults), uses_oracle=uses_oracle
+        reference,
+        reference,
+        defaults,
+        uses_oracle=uses_oracle,
+        root_only=root_only,
+        always_shown=tuple(defaults),
     )

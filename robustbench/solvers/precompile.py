@@ -7,15 +7,17 @@ from itertools import count, product
 import numpy as np
 
 from robustbench.core.errors import InputError
-from robustbench.core.oracles import Compiles
+from robustbench.core.oracles import warm_up
+from robustbench.core.result import Limits
 from robustbench.core.simplex.node_lp.oracle import FEWEST_VARIABLES
 from robustbench.core.text import Note
 from robustbench.instances.family import Family
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import Generates, Problem
+from robustbench.problems.base import Problem
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.registry import PROBLEMS
-from robustbench.solvers.config import configure
+from robustbench.solvers import dispatch
+from robustbench.solvers.config import default_config
 from robustbench.solvers.registry import SOLVERS
 from robustbench.uncertainty.registry import SETS
 
@@ -27,19 +29,17 @@ def compile_everything(note: Note) -> None:
     """Prepare each solver for each kind of problem and of set. `note` hears of each problem."""
     for problem in sample_problems():
         note(problem.kind)
-        if isinstance(oracle := problem.oracle(), Compiles):
-            oracle.warm_up()
+        warm_up(problem.oracle())
         for instance, name in product(sample_instances(problem), SOLVERS):
             with suppress(InputError):  # The solver's extra is missing, or it is for other kinds.
-                options = configure(name, {}).options
-                SOLVERS[name].load().prepare(instance, options, lambda _: None)
+                dispatch.prepare(default_config(name), instance, Limits(), lambda _: None)
     layers = Family("path", 4, "interval-regret", 2, 1, "layered").build()  # It has no cycle.
-    SOLVERS["path-sweep"].load().prepare(layers, {}, lambda _: None)
+    dispatch.prepare(default_config("path-sweep"), layers, Limits(), lambda _: None)
 
 
 def sample_problems() -> Iterator[Problem]:
     for kind in PROBLEMS.values():
-        if issubclass(kind, Generates):
+        if kind.defines("generate"):
             size = next(n for n in count(5) if kind.generated_variables(n) >= _LEAST_VARIABLES)
             yield kind.generate(size, np.random.RandomState(1))
     yield BlackBox(lambda cost: cost < 0, _LEAST_VARIABLES)

@@ -3,21 +3,25 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from robustbench.core.capabilities import offers
-from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
-from robustbench.problems.model.domain import HasAmounts
 from robustbench.solvers import gurobi, highs, scip
 from robustbench.solvers.milp import highs_model
 from robustbench.solvers.milp.attempt import Attempt, Backend, Ending
 from robustbench.solvers.milp.options import Options, prepare_milp
 from robustbench.solvers.milp.rounds import Rounds
 from robustbench.solvers.milp.search import search
-from robustbench.uncertainty.base import HasScenarios
+from robustbench.solvers.registry import Feature
 
 _SMALL = 500
 """With some thousand variables, SCIP's plain branching took twice as long as that of HiGHS."""
+
+
+def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:
+    if instance.uncertainty.scenarios:
+        return None
+    summary = instance.uncertainty.summary()
+    return f"{instance.name}: scenario-generation needs scenarios, not {summary}"
 
 
 def prepare(
@@ -38,19 +42,14 @@ def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Res
 
 
 def _backend(instance: Instance, options: Mapping[str, Any]) -> Backend:
-    if not offers(instance.uncertainty, HasScenarios):
-        raise InputError(
-            f"{instance.name}: scenario-generation needs scenarios, "
-            f"not {instance.uncertainty.summary()}"
-        )
     name = options.get("milp", "auto")
     if name == "gurobi":
         return gurobi.backend()
     # HiGHS would have to start again for each new subtour.
-    wants_scip = name == "scip" or (name == "auto" and instance.problem.has_lazy_rows)
+    wants_scip = name == "scip" or (name == "auto" and instance.has_lazy_rows)
     if wants_scip:
         return scip.run
-    is_small = not offers(instance.problem, HasAmounts) and instance.problem.size <= _SMALL
+    is_small = not instance.problem.has_amounts and instance.problem.size <= _SMALL
     return _scip_while_lean if name == "auto" and is_small else highs_model.run
 
 

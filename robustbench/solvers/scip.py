@@ -16,6 +16,7 @@ from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Ending
 from robustbench.solvers.milp.options import Options, prepare_milp
 from robustbench.solvers.milp.search import search
+from robustbench.solvers.registry import Feature
 
 _REASONS: dict[str, Any] = {
     "optimal": "solved",
@@ -28,6 +29,10 @@ _REASONS: dict[str, Any] = {
     "userinterrupt": "stopped",
     "memlimit": "memory_limit",
 }
+
+
+def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> None:
+    """It takes every problem that has rows, under every set."""
 
 
 def prepare(
@@ -92,7 +97,7 @@ def _add_lazy_rows(model: ScipModel, attempt: Attempt) -> None:
         if attempt.monitor.must_stop:
             model.stop()
         x = point[: attempt.problem.size]
-        return attempt.problem.separate(x) if attempt.separates_fractions else []
+        return attempt.instance.separate(x) if attempt.separates_fractions else []
 
     feasibility = float(model.scip.getParam("numerics/feastol"))
     model.add_lazy_rows(lambda point: attempt.violated_rows(point, feasibility), at_fraction)

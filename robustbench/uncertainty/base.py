@@ -1,21 +1,26 @@
-"""What every uncertainty set offers beyond the search's needs, and the capabilities of some."""
+"""What an uncertainty set offers beyond the search's needs."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from abc import abstractmethod
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.kinds import Kind, Parameter
-from robustbench.core.oracles import SimplexOracle
+from robustbench.core.oracles import LinearOracle, UncertaintySet
 from robustbench.core.table import Table
-from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING
+from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
 from robustbench.problems.base import Problem
+from robustbench.problems.rules import Rules
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
+from robustbench.uncertainty.thresholds import RangeOracle
+
+if TYPE_CHECKING:
+    from robustbench.uncertainty.scenarios import Scenarios
 
 _COARSEST_REGRET = 1e-3
 UNRESOLVED_REGRET = (
@@ -24,8 +29,17 @@ UNRESOLVED_REGRET = (
 )
 
 
-class Uncertainty(Kind, ABC):
-    """A set U of cost vectors. `UncertaintySet` of core/oracles.py explains the search's part."""
+class Rivals(NamedTuple):
+    """The solutions that a regret compares with: those of the problem that obey the rules."""
+
+    problem: Problem
+    rules: Rules
+    oracle: Callable[[], LinearOracle]
+    """Makes a fresh one, so that threads may share this."""
+
+
+class Uncertainty(Kind, UncertaintySet):
+    """A set U of cost vectors. Its base class explains the search's part."""
 
     telltale_columns: ClassVar[tuple[tuple[str, ...], ...]] = ()
     """Names of a table's columns that suggest this kind, and are not taken for scenarios."""
@@ -43,30 +57,19 @@ class Uncertainty(Kind, ABC):
     variables: tuple[Hashable, ...] | None = None
     """The labels that pandas arguments gave to the variables."""
 
+    needs_oracle: ClassVar[bool] = False
+    """Whether its worst case takes a call of the problem's oracle, which `bound_to` gives it."""
+    oracle_calls = 0
+    """How many such calls it has made from Python."""
+
     @property
-    @abstractmethod
-    def size(self) -> int: ...
+    def scenarios(self) -> "Scenarios | None":
+        """The finitely many cost vectors that it is made of, if it is."""
+        return None
 
     @cached_property
     def center(self) -> Floats:
         return self.worst_costs(np.ones(self.size))
-
-    @property
-    @abstractmethod
-    def scale(self) -> float: ...
-
-    @property
-    def integer_step(self) -> float:
-        """If not 0, every worst case is a multiple of this."""
-        return 0.0
-
-    @property
-    def tolerance(self) -> float:
-        return RELATIVE_TOLERANCE * self.scale
-
-    @abstractmethod
-    def worst_case(self, x: Floats | Binary) -> float:
-        """The most that `x` can cost. The set's numbers are costs here, never profits."""
 
     @abstractmethod
     def worst_costs(self, x: Floats | Binary) -> Floats:
@@ -75,9 +78,6 @@ class Uncertainty(Kind, ABC):
     @abstractmethod
     def least_costs(self) -> Floats:
         """For each variable, the least that choosing it can add to a worst case."""
-
-    @abstractmethod
-    def simplex_oracle(self) -> SimplexOracle: ...
 
     @abstractmethod
     def reformulate(self, frame: Frame) -> Formulation:
@@ -114,68 +114,49 @@ class Uncertainty(Kind, ABC):
     def summary(self) -> str:
         return f"{self.kind} uncertainty"
 
-
-@runtime_checkable
-class Describable(Protocol):
-    """A set that users give themselves. Any other is derived from one of these by a criterion."""
-
-    @classmethod
-    def from_table(cls, table: Table, **parameters: Any) -> Uncertainty:
-        """Its errors name their files, as those of `Table.error` do."""
-
-    def reordered(self, order: np.ndarray) -> Uncertainty:
-        """The set in which variable k is this one's `order[k]`."""
-
-    def extended(self, costs: Floats) -> Uncertainty:
-        """With further variables after the others, whose costs are certain."""
-
-    def negated(self) -> Uncertainty:
-        """The costs that this set stands for if its numbers are profits."""
-
-
-@runtime_checkable
-class Movable(Protocol):
-    """A set whose large numbers can be exchanged for smaller ones; see api/compression.py."""
-
-    def anchors(self) -> tuple[Floats, float]:
-        """Rows of costs, and the most by which a worst case can differ from a sum in one of them.
-
-        The rows may have a last column of constants, which every solution pays.
-        """
-
-    def moved(self, anchors: Floats) -> Uncertainty | None:
-        """The set of the same shape with these anchors, or None if rounding would change it."""
-
-
-@runtime_checkable
-class HasScenarios(Protocol):
-    """A set that is made of finitely many cost vectors."""
-
-    def names(self) -> list[str]: ...
-
-    def values(self, x: Floats | Binary) -> Floats:
-        """The cost of `x` under each."""
-
-
-@runtime_checkable
-class HasRegret(Protocol):
-    def regret(self, problem: Problem, deadline: float) -> Uncertainty:
-        """The set whose worst case is this one's greatest regret.
-
-        Raises TimeoutError if `deadline`, on the clock of `time.monotonic`, passes first.
-        """
-
-
-@runtime_checkable
-class PricedByOracle(Protocol):
-    """A set whose worst case takes an oracle call, which may be too long for a time limit."""
+    def bound_to(self, rivals: Rivals) -> "Uncertainty":
+        """For a set that `needs_oracle`. An `Instance` calls this."""
+        return self
 
     def worst_case_by(self, x: Floats | Binary, deadline: float) -> tuple[float, bool]:
         """The worst case and True; or, once `deadline` has passed, a higher value and False."""
+        return self.worst_case(x), True
 
+    def has_thresholds(self, rules: Rules) -> bool:
+        """Whether `range_oracle` serves under these rules; see thresholds.py."""
+        return False
 
-@runtime_checkable
-class DependsOnProblem(Protocol):
-    """A set whose worst case needs the problem's oracle. An `Instance` binds it."""
+    def range_oracle(self, oracle: LinearOracle, callbacks: Any) -> RangeOracle:
+        """A fresh one, for the solve whose `Callbacks` these are."""
+        raise NotImplementedError
 
-    def bound_to(self, problem: Problem) -> Uncertainty: ...
+    def anchors(self) -> tuple[Floats, float] | None:
+        """Rows of costs, and the most by which a worst case can differ from a sum in one of them.
+
+        The rows may have a last column of constants, which every solution pays. A set that gives
+        them can have its large numbers exchanged for smaller ones; see api/large_numbers.py.
+        """
+        return None
+
+    def moved(self, anchors: Floats) -> "Uncertainty | None":
+        """The set of the same shape with these anchors, or None if rounding would change it."""
+        return None
+
+    # A set that users give themselves overrides the rest. Any other is derived by a criterion.
+
+    @classmethod
+    def from_table(cls, table: Table, **parameters: Any) -> "Uncertainty":
+        """Its errors name their files, as those of `Table.error` do."""
+        raise NotImplementedError
+
+    def reordered(self, order: np.ndarray) -> "Uncertainty":
+        """The set in which variable k is this one's `order[k]`."""
+        raise NotImplementedError
+
+    def extended(self, costs: Floats) -> "Uncertainty":
+        """With further variables after the others, whose costs are certain."""
+        raise NotImplementedError
+
+    def negated(self) -> "Uncertainty | None":
+        """The costs that this set stands for if its numbers are profits."""
+        return None

@@ -1,6 +1,6 @@
 """The base of a SIM-O that is made of kernels and saves no basis."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -9,13 +9,13 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import State, operation
-from robustbench.core.node.bindings import OPERATION, BindsSimplex, Callbacks, SimplexBinding
+from robustbench.core.node.bindings import OPERATION, Callbacks, SimplexBinding
 from robustbench.core.node.masters import master_binding, mix
 from robustbench.core.node.state import Node, grow_node, make_node, sum_over
 from robustbench.core.oracles import SimplexOracle, SimplexSolution
 
 
-class CompiledMaster(ABC):
+class CompiledMaster(SimplexOracle):
     """The search calls the kernels without Python. `minimize` lets Python call them too."""
 
     state_type: ClassVar[type[State]]
@@ -43,7 +43,7 @@ class CompiledMaster(ABC):
         return solve_once(self, vertices) or self.reference.minimize(vertices)
 
 
-def solve_once(master: BindsSimplex, vertices: Floats) -> SimplexSolution | None:
+def solve_once(master: Any, vertices: Floats) -> SimplexSolution | None:
     """One exact solve from scratch, for a caller in Python. None after numerical trouble."""
     count, size = vertices.shape
     node, callbacks = make_node(size, size), Callbacks()

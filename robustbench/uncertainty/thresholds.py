@@ -7,10 +7,9 @@ lines at `low`, which is a certain problem, bounds the optimum.
 """
 
 import math
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 from robustbench.core.arrays import Binary
-from robustbench.problems.base import Problem
 
 Fixings = tuple[tuple[int, int], ...]
 """Variables with their values."""
@@ -46,12 +45,3 @@ class RangeOracle(Protocol):
 
     def solution(self) -> Binary:
         """That of the last probe."""
-
-
-@runtime_checkable
-class OffersThresholds(Protocol):
-    def has_thresholds(self) -> bool:
-        """For some sets this depends on the problem that they are bound to."""
-
-    def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
-        """A fresh one, for the solve whose `Callbacks` these are."""

@@ -124,7 +124,7 @@ def test_a_path_is_chosen_in_the_order_of_travel():
         ({"criterion": "cvar", "tail": 1.5}, "tail"),
         ({"criterion": "cvar", "probabilities": [0.5, 0.6, -0.1]}, "at least 0|negative"),
         ({"criterion": "cvar", "probabilities": [0.5, 0.2, 0.1]}, "sum to"),
-        ({"tail": 0.5}, "go with criterion='cvar'"),
+        ({"tail": 0.5}, "only with 'cvar'"),
         ({"maximize": "no"}, "True or False"),
         ({"source": 0}, "source does not go with a Selection"),
     ],

@@ -33,7 +33,8 @@ def test_short_calls_give_a_solution_and_add_up(monkeypatch, tmp_path, capsys):
         result = rb.solve(oracle := Slow(monkeypatch), COSTS, **keywords)
         assert oracle.solved == list(range(first, first + 4))
         assert (result.status, result.bound) == ("time_limit", 0)
-        assert result.objective >= regret(result.x) and "at most" in capsys.readouterr().err
+        assert result.objective >= regret(result.x)
+        assert ("at most" in capsys.readouterr().err) == (first < 8)  # The last call knows all.
     result = rb.solve(Slow(monkeypatch, most=np.inf), COSTS, **keywords)
     assert result.status == "optimal"
     assert result.objective == rb.solve(rb.Selection(8, 3), COSTS, criterion="regret").objective

@@ -3,13 +3,12 @@ from pathlib import Path
 import pandas as pd
 from campaign.support import invoke
 
-from robustbench.problems.base import Generates
 from robustbench.problems.registry import PROBLEMS
 from robustbench.uncertainty.registry import SETS
 
 
 def test_each_kind_of_problem_and_set_goes_from_generate_to_report():
-    problems = [name for name, kind in PROBLEMS.items() if issubclass(kind, Generates)]
+    problems = [name for name, kind in PROBLEMS.items() if kind.defines("generate")]
     pairs = [(problem, "scenarios") for problem in problems]
     pairs += [("selection", kind) for kind in SETS if kind != "scenarios"]
     for problem, uncertainty in pairs:

@@ -6,9 +6,8 @@ import highspy
 import numpy as np
 import pytest
 from campaign.support import invoke, make_instances
-from small_problems import cube
+from internals import solve_as_a_run
 
-import robustbench
 from robustbench.campaign import checks
 from robustbench.instances.classes import CLASSES
 from robustbench.instances.family import FAMILY_PROBLEMS
@@ -20,11 +19,7 @@ FAMILIES = [f"--problem={kind}" for kind in FAMILY_PROBLEMS] + [f"--class={c}" f
 
 
 def our_optimum(instance):
-    """By enumeration where that is quick, so that no model of ours is on both sides."""
-    if instance.problem.size > 12 or instance.uncertainty.kind != "scenarios":
-        return robustbench.solve(instance.problem, instance.uncertainty, solver="scip").objective
-    feasible = filter(instance.problem.is_feasible, cube(instance.problem.size))
-    return min(map(instance.uncertainty.worst_case, feasible))
+    return solve_as_a_run(instance, "auto").objective
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -124,7 +124,7 @@ def test_kills_change_no_row():
     script += ["--kills", "4"]
     done = subprocess.run(script, env=ENVIRONMENT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "the same 96 rows" in done.stdout
+    assert "the same 48 rows" in done.stdout
 
 
 def test_the_csv_alone_gives_the_same_tables_and_holds_names_as_text():

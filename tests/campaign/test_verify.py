@@ -32,16 +32,15 @@ from robustbench.problems.model.mixed import MixedModel
 from robustbench.problems.mst import SpanningTree
 from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.rows import Row
-from robustbench.problems.rules import Rules
+from robustbench.problems.rules import NO_RULES, Rules
 from robustbench.problems.tsp import Tour
-from robustbench.rules.ruled import with_rules
 from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.intervals.regret import IntervalRegret
 
 
-def accepts(problem, chosen):
+def accepts(problem, chosen, rules=NO_RULES):
     try:
-        evaluate(Instance("", problem, Scenarios(np.ones((1, problem.size)))), list(chosen))
+        evaluate(Instance("", problem, Scenarios(np.ones((1, problem.size))), rules), list(chosen))
     except WrongAnswer:
         return False
     return True
@@ -53,7 +52,6 @@ def accepts(problem, chosen):
         (SpanningTree(complete_graph(5)), 5, 5**3),
         (Tour(complete_graph(6)), 6, 60),
         (PROBLEMS["atsp"].generate(4, None), 4, 6),
-        (with_rules(Selection(6, 2), Rules(6, ["no 0"], [Row([0], [1], 0, 0)])), 6, 10),
         (Assignment(list(itertools.product(range(3), range(2)))), 6, 3 * 2),
         (Selection(6, 2), 6, 15),
         (BinaryModel("abc", [Row(np.arange(3), np.array([0.1, 0.2, 0.3]), 0.3, 0.3)]), 3, 2),
@@ -63,6 +61,12 @@ def accepts(problem, chosen):
 def test_the_number_of_feasible_solutions(problem, largest, count):
     subsets = (itertools.combinations(range(problem.size), k) for k in range(largest + 1))
     assert sum(accepts(problem, chosen) for chosen in itertools.chain(*subsets)) == count
+
+
+def test_the_number_of_solutions_under_a_rule():
+    rules = Rules(6, ["no 0"], [Row([0], [1], 0, 0)])
+    pairs = itertools.combinations(range(6), 2)
+    assert sum(accepts(Selection(6, 2), chosen, rules) for chosen in pairs) == 10
 
 
 @pytest.mark.parametrize("chosen", [[0, 0], [0, -1], [0, 6], [0, 1.0]])

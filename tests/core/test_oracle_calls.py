@@ -28,6 +28,9 @@ CASES = {
     "cvar": (COSTS, {"criterion": "cvar", "tail": 0.4}),
     "prohibitive": (COSTS + 1e7 * np.eye(6, 10), {}),
     "alternatives": (COSTS, {"alternatives": 2}),
+    "regret": (COSTS, {"criterion": "regret"}),
+    "rivals": (rb.Intervals(COSTS[0], COSTS[0] + COSTS[1]), {"criterion": "regret"}),
+    "closed": (np.where(np.eye(6, 10)[0], np.inf, COSTS), {}),
     "thresholds": (rb.Budgeted(COSTS[0], COSTS[1], 2), {}),
 }
 
@@ -42,3 +45,11 @@ def test_a_node_that_the_lp_bounds_calls_the_oracle_too():
     costs = np.random.default_rng(0).uniform(1, 20, (10, 30))
     result = rb.solve(rb.Selection(30, 15), costs, local_search=False)
     assert result.oracle_calls >= result.iterations > 100
+
+
+def test_the_optima_of_a_regret_are_counted():
+    knapsack = rb.Knapsack(np.ones(10), 4)
+    optima = np.sort(-COSTS)[:, :4].sum(axis=1)
+    regret = rb.solve(knapsack, -COSTS, criterion="regret")
+    search = rb.solve(knapsack, -COSTS, constants=-optima)
+    assert regret.oracle_calls - search.oracle_calls == len(COSTS)

@@ -8,7 +8,7 @@ from internals import build
 
 from robustbench import Limits, Scenarios
 from robustbench.core.arrays import FREE
-from robustbench.core.oracles import Answer, SimplexSolution
+from robustbench.core.oracles import Answer, SimplexOracle, SimplexSolution
 from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import DROP_RULES, PLUS, Settings
 
@@ -74,7 +74,7 @@ class Listed:
         return Answer(allowed[0 if query.threshold == np.inf else costs.argmin()], costs.min())
 
 
-class Spiteful:
+class Spiteful(SimplexOracle):
     """A correct SIM-O that makes the paper's choices: the first vertex, and one scenario."""
 
     def __init__(self, scenarios):

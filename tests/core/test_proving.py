@@ -8,7 +8,7 @@ import pytest
 from internals import CVaR
 
 import robustbench as rb
-from robustbench import OracleError, Query
+from robustbench import Instance, OracleError, Query
 from robustbench.core.arrays import FREE
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.node.bindings import OPERATION
@@ -67,6 +67,6 @@ def test_a_failed_operation_of_the_master_gives_no_answer(monkeypatch, name, reg
     address = ctypes.cast(fails, ctypes.c_void_p).value
     monkeypatch.setattr(dense, "operations", lambda: working | {name: address})
     problem = rb.Selection(30, 10)
-    intervals = IntervalRegret(COSTS[0], COSTS[0] + COSTS[1], problem)
+    intervals = Instance("", problem, IntervalRegret(COSTS[0], COSTS[0] + COSTS[1])).uncertainty
     with pytest.raises(OracleError):
         branch_and_bound(problem.oracle(), intervals if regret else rb.Scenarios(COSTS))

@@ -11,7 +11,7 @@ from internals import Graph, SpanningTree, build, complete_graph
 
 from robustbench import InputError, Limits, OracleError, Query, Scenarios
 from robustbench.core.arrays import FREE
-from robustbench.core.oracles import Answer, SimplexSolution
+from robustbench.core.oracles import Answer, SimplexOracle, SimplexSolution
 from robustbench.core.search.engine import branch_and_bound, relax
 from robustbench.core.settings import PLUS, Settings
 from robustbench.core.tolerance import cost_scale
@@ -114,7 +114,7 @@ def test_the_highs_master_works_beside_other_users_of_highs():
 def test_a_stuck_master_is_replaced_or_else_not_called_optimal():
     instance = build(NAME)
 
-    class Stuck:
+    class Stuck(SimplexOracle):
         def minimize(self, vertices):
             return SimplexSolution(np.eye(len(vertices))[0], instance.uncertainty.center, 0.0)
 

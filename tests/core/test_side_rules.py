@@ -12,12 +12,12 @@ from internals import ShortestPath, complete_graph, generated_instance, saved_in
 import robustbench as rb
 from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.settings import PAPER, PLUS, Settings
-from robustbench.core.side_rules import SideRules
 from robustbench.core.simplex.node_lp import oracle as node_lp
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
-from robustbench.rules.ruled import with_rules
-from robustbench.solvers.decomposition import make_job
+from robustbench.rules.oracle import oracle_under
+from robustbench.rules.side_rules import stated_side_rules
+from robustbench.solvers.bb_sd import make_job
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 SETTINGS = [PLUS, PLUS, PLUS, PAPER, Settings(master="highs")]
@@ -51,12 +51,11 @@ def random_rules(rng, solutions):
     return Rules(size, map(str, range(len(rows))), rows)
 
 
-def search(ruled, uncertainty, chosen=PLUS):
+def search(problem, rules, uncertainty, chosen=PLUS):
     """With the plain oracle, also where the solvers would prefer the one that obeys the rules."""
-    rules = ruled.rules
-    parts = SideRules(ruled.plain.oracle(), rules.fixed, *rules.inequalities, ruled.admitted)
+    rows, oracle = stated_side_rules(problem, rules, problem.oracle()), oracle_under(problem, rules)
     return branch_and_bound(
-        ruled.oracle(), uncertainty, chosen, cardinality=ruled.cardinality, rules=parts
+        oracle, uncertainty, chosen, cardinality=problem.cardinality, rules=rows
     )
 
 
@@ -71,7 +70,7 @@ def test_optima_agree_with_enumeration(build, rng):
     rules = random_rules(rng, solutions)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(node_lp, "FEWEST_VARIABLES", 0)
-        result = search(with_rules(problem, rules), uncertainty, SETTINGS[rng.integers(5)])
+        result = search(problem, rules, uncertainty, SETTINGS[rng.integers(5)])
     allowed = [x for x in solutions if rules.hold(x)]
     if not allowed:
         assert (result.status, result.x, result.bound) == ("infeasible", None, math.inf)

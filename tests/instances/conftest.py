@@ -1,4 +1,4 @@
-"""The command line in an empty folder, and a reader of instance files by docs/formats.md."""
+"""The command line in an empty folder, and a reader of instance files by docs/instances.md."""
 
 import base64
 import json

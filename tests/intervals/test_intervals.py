@@ -12,7 +12,7 @@ import small_paths
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from internals import BinaryModel, BlackBox
+from internals import BinaryModel, BlackBox, saved_instance
 from scipy.optimize import linprog
 
 import robustbench as rb
@@ -193,7 +193,8 @@ def test_a_regret_of_profits_is_that_of_the_negated_costs():
 
 def test_the_regret_set_can_be_sent_to_another_process():
     problem, intervals = generated("knapsack", 12)
-    regret, x = intervals.regret(problem, np.inf), np.zeros(12, np.int8)
+    regret = saved_instance(problem, intervals, criterion="regret").uncertainty
+    x = np.zeros(12, np.int8)
     expected = regret.worst_case(x)
     assert pickle.loads(pickle.dumps(regret)).worst_case(x) == expected > 0
 

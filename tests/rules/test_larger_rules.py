@@ -62,7 +62,7 @@ def test_threads_checkpoints_and_files_keep_the_rules(kind, tmp_path):
     write_instance(original := saved_instance(problem, costs, **rules), stored)
     assert json.loads(stored.read_text())["version"] == 3
     names = solve_stored("--time-limit", 0.002)["rules"]
-    assert names == list(dict.fromkeys(original.problem.rules.names))
+    assert names == list(dict.fromkeys(original.rules.names))
     assert solve_stored("--threads", 2)["objective"] == rb.solve(problem, costs, **rules).objective
     with pytest.raises(InputError, match="search.ckpt"):
         rb.solve(problem, costs, checkpoint=checkpoint)

@@ -119,7 +119,7 @@ def test_many_groups_become_sparse_rows():
     rule = Rule([f"group {k % groups}" for k in range(size)], at_most=1)
     tracemalloc.start()
     try:
-        rules = stated_rules(rb.Selection(size, 5), constraints=rule)
+        rules = stated_rules(rb.Selection(size, 5), constraints=rule, note=print)
         assert tracemalloc.get_traced_memory()[1] < size * groups / 4
     finally:
         tracemalloc.stop()
@@ -133,8 +133,8 @@ def test_the_search_s_form_of_the_rules_cuts_off_nothing_that_obeys_them():
         amounts = rng.integers(-3, 6, 4) * rng.choice([0.1, 1, 7, 1e15, 1e-12], rng.choice([1, 4]))
         side = sum(amounts[rng.random(4) < 0.5])
         rules = Rules(4, ["one"], [Row(np.arange(4), amounts, rng.choice([side, -np.inf]), side)])
-        (matrix, sides), allowed = rules.inequalities, POINTS[list(map(rules.hold, POINTS))]
-        assert np.all(allowed @ matrix.T <= sides)
+        limits, allowed = rules.inequalities, POINTS[list(map(rules.hold, POINTS))]
+        assert np.all(allowed @ limits.dense(4).T <= limits.sides)
         assert np.all((allowed == rules.fixed) | (rules.fixed < 0))
 
 

@@ -2,7 +2,7 @@
 
 Numba optimises each function, makes machine code and a wrapper for Python of it, and then does so
 again within every caller, and within their callers. Here only the outermost kernel gets that
-treatment, which halves the wait for a first answer (benchmarks/startup.py).
+treatment, which halves the wait for a first answer (`python -m benchmarks against`).
 """
 
 import gc

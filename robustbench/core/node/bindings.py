@@ -7,7 +7,7 @@ operation that the oracle does not have, and calling it succeeds.
 
 import ctypes
 from collections.abc import Callable
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.compiled.state import IndexMatrix, Matrix, State, Variables
@@ -129,7 +129,7 @@ class Walk(State):
     """The variables that are free in `fixed`."""
     movable_count: int
     moves: IndexMatrix
-    """As from `HasNeighbourhood.exchanges`; those that do not fit are left out."""
+    """As from an oracle's `exchanges`; those that do not fit are left out."""
     move_count: int
     steps: int
     random: int
@@ -198,37 +198,3 @@ class Callbacks:
     def release(self) -> None:
         """Free the solve's memory now: the callbacks hold it in reference cycles."""
         self._alive.clear()
-
-
-@runtime_checkable
-class BindsLinear(Protocol):
-    """A LIN-O that gives the search its addresses itself, as a compiled one does."""
-
-    def bind(self, callbacks: Callbacks) -> LinearBinding: ...
-
-
-@runtime_checkable
-class BindsExchanges(Protocol):
-    """A LIN-O in Python whose moves, which a walk asks for at every step, come from a kernel."""
-
-    def bind_exchanges(self, callbacks: Callbacks) -> tuple[int, int]:
-        """The binding's `state` and `exchanges`."""
-
-
-@runtime_checkable
-class BindsSimplex(Protocol):
-    """A SIM-O that does so. `node` is the search's `Node`."""
-
-    def bind(self, node: Any, callbacks: Callbacks) -> SimplexBinding: ...
-
-
-@runtime_checkable
-class BindsOuter(Protocol):
-    """A LIN-O that has an outer relaxation for a set that `ListsScenarios`."""
-
-    def bind_outer(
-        self, costs: Floats, constants: Floats, own: LinearBinding, callbacks: Callbacks
-    ) -> OuterBinding:
-        """`own` is the binding that the search has of this oracle."""
-
-    def compile_outer(self) -> None: ...

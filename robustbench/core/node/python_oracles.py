@@ -1,19 +1,25 @@
-"""Bindings for oracles written in Python."""
+"""Binding oracles to a search. One written in Python is called back.
+
+A compiled one gives the search its addresses itself, through these methods:
+
+- a LIN-O's `bind(callbacks)` and a SIM-O's `bind(node, callbacks)` return the binding;
+- `bind_exchanges(callbacks)` returns its `state` and `exchanges`, for a LIN-O in Python whose moves
+  come from a kernel;
+- `bind_outer(costs, constants, own_binding, callbacks)` returns an outer relaxation for scenarios,
+  which `compile_outer()` compiles.
+"""
 
 import math
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.errors import OracleError
 from robustbench.core.node.bindings import (
-    BindsExchanges,
-    BindsLinear,
-    BindsSimplex,
     Callbacks,
     LinearBinding,
     SimplexBinding,
@@ -22,12 +28,9 @@ from robustbench.core.node.bindings import (
 from robustbench.core.node.masters import master_binding, mix
 from robustbench.core.node.state import NONE, Node, make_node, reserve_multipliers, write_solution
 from robustbench.core.oracles import (
-    HasNeighbourhood,
     LinearOracle,
-    PricesFixings,
     Query,
     SimplexOracle,
-    WeighsScenarios,
 )
 
 
@@ -80,7 +83,7 @@ def vertex_matrix(node: Node) -> Floats:
 def bind_linear(
     oracle: LinearOracle, node: Node, walk: Walk, callbacks: Callbacks
 ) -> LinearBinding:
-    if offers(oracle, BindsLinear):
+    if hasattr(oracle, "bind"):
         return oracle.bind(callbacks)
     query = Query(np.zeros(len(node.fixed)), node.fixed)
     callbacks.queries.append(query)
@@ -100,20 +103,20 @@ def bind_linear(
         elif x.shape != node.fixed.shape or not _read_candidate(node, _as_binary(x)):
             raise OracleError("the oracle's answer is not a 0/1 solution that obeys the fixings")
 
-    def price(pricer: PricesFixings) -> None:
+    def price(pricer: Any) -> None:
         node.if_zero[:], node.if_one[:] = pricer.price(question())
 
-    def exchanges(neighbourhood: HasNeighbourhood) -> None:
+    def exchanges(neighbourhood: Any) -> None:
         moves = neighbourhood.exchanges(walk.x, walk.fixed)[: len(walk.moves)]
         walk.moves[: len(moves)] = moves
         walk.move_count = len(moves)
 
     binding = LinearBinding(minimize=callbacks.address(minimize))
-    if offers(oracle, PricesFixings):
+    if hasattr(oracle, "price"):
         binding.price = callbacks.address(partial(price, oracle))
-    if offers(oracle, BindsExchanges):
+    if hasattr(oracle, "bind_exchanges"):
         binding.state, binding.exchanges = oracle.bind_exchanges(callbacks)
-    elif offers(oracle, HasNeighbourhood):
+    elif hasattr(oracle, "exchanges"):
         binding.exchanges = callbacks.address(partial(exchanges, oracle))
     return binding
 
@@ -121,7 +124,7 @@ def bind_linear(
 def bind_simplex(
     oracle: SimplexOracle, worst_case: Callable[[Binary], float], node: Node, callbacks: Callbacks
 ) -> SimplexBinding:
-    if offers(oracle, BindsSimplex):
+    if hasattr(oracle, "bind"):
         return oracle.bind(node, callbacks)
     x = np.zeros(len(node.fixed), np.int8)
 
@@ -137,8 +140,8 @@ def bind_simplex(
         node.costs[: len(x)] = subgradient
         node.constant = constant + subgradient[node.ones[: node.one_count]].sum()
         node.value, node.proposal.count = value, 0
-        if offers(oracle, WeighsScenarios):
-            _propose(node, oracle.scenario_weights())
+        if (mixture := oracle.scenario_weights()) is not None:
+            _propose(node, mixture)
 
     def evaluate() -> None:
         write_solution(node, node.candidate, node.candidate_size, x)

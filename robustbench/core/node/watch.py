@@ -36,6 +36,8 @@ class Watch(State):
     next_report: float
     stopped: bool
     """Stays set. Another thread may set it too."""
+    rival_calls: int
+    """Of the oracle, by a master whose worst case needs it. That master shares only the watch."""
 
 
 @OPERATION

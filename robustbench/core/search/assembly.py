@@ -4,25 +4,16 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 from numba import int8
 
-from robustbench.core.arrays import FREE, Binary
-from robustbench.core.capabilities import (
-    HasFirstScenario,
-    HasReferenceOracle,
-    HasValueStep,
-    ListsScenarios,
-    Perturbable,
-    offers,
-)
+from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.compiled.simd import LANES
-from robustbench.core.errors import InputError
 from robustbench.core.node.bindings import (
     MOST_MOVES,
-    BindsOuter,
     Callbacks,
     OuterBinding,
     Recording,
@@ -31,7 +22,13 @@ from robustbench.core.node.bindings import (
 )
 from robustbench.core.node.python_oracles import bind_linear, bind_simplex, compile_adapters
 from robustbench.core.node.state import grow_node, make_node, reserve_multipliers
-from robustbench.core.oracles import Compiles, LinearOracle, SimplexOracle, Trims, UncertaintySet
+from robustbench.core.oracles import (
+    LinearOracle,
+    SimplexOracle,
+    UncertaintySet,
+    trimmed,
+    warm_up,
+)
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.branching import PseudoCosts
 from robustbench.core.search.incumbent import Incumbent
@@ -41,7 +38,7 @@ from robustbench.core.search.pool.messages import Recorder
 from robustbench.core.search.smoothing import Smoothing
 from robustbench.core.search.state import Effort, Search, Switches
 from robustbench.core.settings import DROP_RULES, PARTS, Settings
-from robustbench.core.side_rules import GREATEST_IN_A_PROOF, RuleRows, SideRules, TakesRules
+from robustbench.core.side_rules import GREATEST_IN_A_PROOF, RuleRows, SideRules
 
 
 @dataclass(frozen=True)
@@ -66,10 +63,6 @@ class Job:
     recorder: Recorder | None = None
     """The writer of a proof."""
 
-    def __post_init__(self) -> None:
-        if self.settings.perturbation and not offers(self.uncertainty, Perturbable):
-            raise InputError(f"a perturbation needs scenarios, not a {self.uncertainty.kind} set")
-
     @cached_property
     def rule_rows(self) -> RuleRows | None:
         """None unless there are rules beyond fixings, and the master can take them."""
@@ -78,7 +71,7 @@ class Job:
         master, rows = self.master(), self.rules.rows(self.uncertainty.scale)
         if self.recorder:
             rows = rows._replace(greatest_multiplier=GREATEST_IN_A_PROOF)
-        return rows if offers(master, TakesRules) and master.with_rules(rows) else None
+        return rows if master.with_rules(rows) else None
 
     @property
     def search_oracle(self) -> LinearOracle:
@@ -89,26 +82,22 @@ class Job:
     def master(self) -> SimplexOracle:
         if self.simplex_oracle:
             return self.simplex_oracle
-        if self.settings.master == "highs" and offers(self.uncertainty, HasReferenceOracle):
-            return self.uncertainty.reference_oracle()
-        return self.uncertainty.simplex_oracle()
+        reference = self.uncertainty.reference_oracle() if self.settings.master == "highs" else None
+        return reference or self.uncertainty.simplex_oracle()
 
-    def outer(self) -> tuple[BindsOuter, ListsScenarios] | None:
-        """The two sides of the outer relaxation, if the search will use one."""
-        oracle, uncertainty = self.search_oracle, self.uncertainty
+    def outer(self) -> tuple[Any, tuple[Floats, Floats]] | None:
+        """If the search will use an outer relaxation: the oracle that has it, and the scenarios."""
+        oracle, rows = self.search_oracle, self.uncertainty.scenario_rows()
         wanted = self.settings.outer_relaxation and not self.root_only
-        if wanted and offers(oracle, BindsOuter) and offers(uncertainty, ListsScenarios):
-            return oracle, uncertainty
-        return None
+        return (oracle, rows) if wanted and rows and hasattr(oracle, "bind_outer") else None
 
 
 def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
     """Compile, or load from the cache, all that this job will run."""
     with announcing(announce):
         _compile_search()
-        for part in (job.search_oracle, job.uncertainty):
-            if offers(part, Compiles):
-                part.warm_up()
+        warm_up(job.search_oracle)
+        job.uncertainty.warm_up()
         if outer := job.outer():
             outer[0].compile_outer()
 
@@ -135,9 +124,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         oracle=walk.oracle,
         outer=OuterBinding(),
         recording=Recording(),
-        root_objective=(
-            uncertainty.first_scenario if offers(uncertainty, HasFirstScenario) else best.center
-        ),
+        root_objective=np.ascontiguousarray(uncertainty.first_costs, np.float64),
         center=best.center,
         node=node,
         bound=-math.inf,
@@ -157,8 +144,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
     )
     _bind_masters(search, job, callbacks)
     if outer := job.outer():
-        oracle, scenarios = outer
-        costs, constants = scenarios.scenario_rows()
+        oracle, (costs, constants) = outer
         if job.rule_rows:
             costs, constants = job.rule_rows.after_scenarios(costs, constants)
         search.outer = oracle.bind_outer(costs, constants, search.oracle, callbacks)
@@ -174,7 +160,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         walk.movable = np.zeros(size, np.uint32)
         walk.moves = np.empty((min(size * most_ones, MOST_MOVES), 4), np.int32)
         # Trimming each of a path's many detours would cost more than it saves.
-        if job.on_solution and not offers(job.search_oracle, Trims):
+        if job.on_solution and not hasattr(job.search_oracle, "trimmed"):
             walk.on_passing = callbacks.address(partial(_tell_of_passing, walk, job))
             walk.worth_telling = math.inf
     return search
@@ -199,20 +185,20 @@ def _bind_masters(search: Search, job: Job, callbacks: Callbacks) -> None:
     uncertainty, settings = job.uncertainty, job.settings
 
     def bind(master: SimplexOracle) -> SimplexBinding:
-        if job.rule_rows and offers(master, TakesRules):
+        if job.rule_rows:
             master = master.with_rules(job.rule_rows) or master
         return bind_simplex(master, uncertainty.worst_case, search.node, callbacks)
 
     master = job.master()
     search.master = search.fallback = bind(master)
-    if job.rule_rows and offers(master, TakesRules):
+    if job.rule_rows:
         greatest = master.greatest_worst_case(job.cardinality)
         if job.recorder:
             greatest = max(greatest, job.recorder.greatest_worst_case(job))
         search.best.cutoff = search.best.limit = greatest + 1e-6 * abs(greatest) + uncertainty.scale
-    if offers(uncertainty, HasReferenceOracle):
-        search.fallback = bind(uncertainty.reference_oracle())
-    if settings.perturbation and offers(uncertainty, Perturbable):
+    if reference := uncertainty.reference_oracle():
+        search.fallback = bind(reference)
+    if settings.perturbation:
         perturbed = uncertainty.perturbed(settings.perturbation, settings.seed)
         search.perturbed = bind(perturbed.simplex_oracle())
         search.perturbed.is_perturbed = True
@@ -240,14 +226,13 @@ def _make_incumbent(job: Job, gap: float, callbacks: Callbacks) -> Incumbent:
         set_tolerance=uncertainty.tolerance,
         center=np.ascontiguousarray(uncertainty.center, np.float64),
         gap=gap,
+        whole_step=uncertainty.integer_step,
     )
-    if offers(uncertainty, HasValueStep):
-        best.whole_step = uncertainty.integer_step
-    if job.settings.round_bounds and offers(uncertainty, HasValueStep):
+    if job.settings.round_bounds:
         best.step, best.step_margin = uncertainty.value_step(job.cardinality)
 
     def trim() -> None:
-        if offers(oracle, Trims) and not np.array_equal(x := oracle.trimmed(best.x.copy()), best.x):
+        if not np.array_equal(x := trimmed(oracle, best.x.copy()), best.x):
             best.objective, best.x[:] = uncertainty.worst_case(x), x
         if job.on_solution:
             best.x[:], best.objective = job.on_solution(best.x.copy(), best.objective)
@@ -261,6 +246,6 @@ def _make_incumbent(job: Job, gap: float, callbacks: Callbacks) -> Incumbent:
 
     if rules:
         best.admit = callbacks.address(partial(admit, rules))
-    if offers(job.search_oracle, Trims) or job.on_solution:
+    if hasattr(job.search_oracle, "trimmed") or job.on_solution:
         best.trim = callbacks.address(trim)
     return best

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustbench.core.capabilities import offers
+from robustbench.core.monitor import Monitor
 from robustbench.core.node.python_oracles import vertex_matrix
-from robustbench.core.oracles import LinearOracle, RoundsCosts, SimplexOracle, UncertaintySet
+from robustbench.core.oracles import LinearOracle, SimplexOracle, UncertaintySet
 from robustbench.core.result import Limits, Relaxation, Result
-from robustbench.core.search.assembly import Job
+from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.search.pool.coordinator import Coordinator
 from robustbench.core.settings import PAPER, Settings
 from robustbench.core.side_rules import SideRules
@@ -28,9 +28,9 @@ def branch_and_bound(
     rules: SideRules | None = None,
 ) -> Result:
     """BB-SD. `cardinality` is the number of ones in every solution, if there is such a number."""
-    limits.refuse_long_solve("a search without an instance")
     job = Job(oracle, uncertainty, settings, cardinality, simplex_oracle, rules=rules)
-    return Coordinator(job, limits).solve()
+    compile_kernels(job, lambda _: None)
+    return Coordinator(job, Monitor(limits)).solve()
 
 
 def relax(
@@ -43,10 +43,10 @@ def relax(
     simplex_oracle: SimplexOracle | None = None,
 ) -> Relaxation:
     """SD: the least worst case over the convex hull of the solutions."""
-    limits.refuse_long_solve("sd")
     settings = replace(settings, smoothing=False, lazy_scenarios=False, round_bounds=False)
     job = Job(oracle, uncertainty, settings, cardinality, simplex_oracle, root_only=True)
-    coordinator = Coordinator(job, replace(limits, gap=0.0))
+    compile_kernels(job, lambda _: None)
+    coordinator = Coordinator(job, Monitor(replace(limits, gap=0.0)))
     result, search = Relaxation(**vars(coordinator.solve())), coordinator.worker.search
     weights = search.node.weights[: search.node.vertex_count]
     if weights.sum() > 0:
@@ -55,7 +55,7 @@ def relax(
     if result.status == "optimal":
         value = math.inf if result.point is None else uncertainty.worst_case(result.point)
         allowed = 2 * search.best.tolerance
-        allowed += oracle.inexactness if offers(oracle, RoundsCosts) else 0.0
+        allowed += getattr(oracle, "inexactness", 0.0)
         if not value - result.bound <= allowed:
             result.status = "error"
     return result

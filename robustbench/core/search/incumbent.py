@@ -39,7 +39,7 @@ class Incumbent(State):
     whole_step: float
     """If not 0, every cost is a whole multiple of this, and the optimum is to be exact."""
     trim: int
-    """For an oracle that `Trims`: a callback that replaces `x` and `objective`."""
+    """For an oracle that has `trimmed`: a callback that replaces `x` and `objective`."""
 
     offered: Binary
     offered_value: float

@@ -1,23 +1,18 @@
 """Costs such as 1e20 that only say "never", which no simplex can handle beside ordinary ones."""
 
-from typing import TypeGuard
-
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary
-from robustbench.core.capabilities import Cappable, offers
 from robustbench.core.oracles import LinearOracle, Query, UncertaintySet
 
 _WIDE = 1e4
 """Costs are left alone unless they span this many times their scale."""
 
 
-def is_wide(uncertainty: UncertaintySet) -> TypeGuard[Cappable]:
+def is_wide(uncertainty: UncertaintySet) -> bool:
     """Whether a search would lower some of its costs."""
-    if not offers(uncertainty, Cappable):
-        return False
-    costs = uncertainty.costs
-    return bool(costs.max() - costs.min() > _WIDE * uncertainty.scale)
+    costs = uncertainty.cappable_costs()
+    return costs is not None and bool(costs.max() - costs.min() > _WIDE * uncertainty.scale)
 
 
 def tame(
@@ -27,10 +22,10 @@ def tame(
 
     Every solution that is no worse than that one has the same worst case in both sets.
     """
-    if not is_wide(uncertainty):
+    if (costs := uncertainty.cappable_costs()) is None or not is_wide(uncertainty):
         return uncertainty, None
     free = np.full(uncertainty.size, FREE, np.int8)
-    x, _ = oracle.minimize(Query(uncertainty.costs.max(axis=0), free, np.inf, deadline))
+    x, _ = oracle.minimize(Query(costs.max(axis=0), free, np.inf, deadline))
     if x is None or x.shape != free.shape or not np.isin(x, (0, 1)).all():
         return uncertainty, None  # The search will say what is wrong.
     return uncertainty.capped(uncertainty.worst_case(x)), x

@@ -1,4 +1,4 @@
-"""The words by which a heading tells the role of its row or column, as in docs/tables.md."""
+"""The words by which a heading tells the role of its row or column, as in docs/solve.md."""
 
 import re
 from collections.abc import Callable

@@ -22,6 +22,7 @@ class BlackBox(Problem):
     """
 
     kind = "black_box"
+    is_black_box = True
     parameters = (
         Parameter("oracle", object, "your solver for the certain problem", required=True),
         Parameter("nonnegative", bool, "your oracle is never given a negative cost"),
@@ -32,7 +33,9 @@ class BlackBox(Problem):
         self, function_or_object: Any, size: int, nonnegative: bool = False, inexact: bool = False
     ) -> None:
         self.function_or_object, self.size = function_or_object, size
-        self.nonnegative, self.inexact = nonnegative, inexact
+        self.nonnegative, self.is_heuristic = nonnegative, inexact
+        self.calls = 0
+        """Of the user's solver. One question of ours may take two."""
         self.takes_fixings = callable(getattr(function_or_object, "minimize", None))
         if isinstance(function_or_object, type):
             raise InputError(
@@ -61,8 +64,3 @@ class BlackBox(Problem):
         """A function of costs of at least 0 cannot tell a solution from its supersets."""
         query = Query(np.zeros(self.size), np.asarray(x, dtype=np.int8))
         return self.oracle().minimize(query).x is not None
-
-
-def is_heuristic(problem: Problem) -> bool:
-    """Whether the user has said that the oracle may miss the cheapest solution."""
-    return isinstance(problem.plain, BlackBox) and problem.plain.inexact

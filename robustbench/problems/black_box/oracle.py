@@ -32,10 +32,11 @@ class CheckedOracle:
     """It holds each of the user's answers against the fixings and the earlier answers."""
 
     def __init__(self, problem: BlackBox) -> None:
+        self.problem = problem
         self.size, self.takes_fixings = problem.size, problem.takes_fixings
         user = problem.function_or_object
         self.function = user.minimize if self.takes_fixings else user
-        self.inexact = problem.inexact
+        self.inexact = problem.is_heuristic
         """A heuristic's answers guide the search as if they were exact. api/ drops the bound."""
         self.memory = SolutionMemory(self.size)
         self.last_fixed = b""
@@ -126,6 +127,7 @@ class CheckedOracle:
         return self._checked(self._call(cost))
 
     def _call(self, cost: Floats, *fixed: Binary) -> Any:
+        self.problem.calls += 1
         self.gave_negative_cost = self.gave_negative_cost or cost.min() < 0
         try:
             return self.function(cost, *fixed)

@@ -46,7 +46,7 @@ class LinearModel(Problem):
     def stored(self) -> Fields:
         return {"names": texts(self.names), **pack_rows(self.rows)}
 
-    def with_rows(self, rows: list[Row]) -> Self:
+    def with_rows(self, rows: Sequence[Row]) -> Self:
         extended = copy.copy(self)
         extended.rows = [*self.rows, *rows]
         return extended

@@ -1,7 +1,7 @@
 """A linear model with integer or continuous variables, and the rule for when its rows hold."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,10 +14,11 @@ from robustbench.core.kinds import Fields
 from robustbench.core.oracles import LinearOracle
 from robustbench.core.text import quoted
 from robustbench.core.tolerance import ROUNDING
+from robustbench.problems.domain import NO_LIMIT, Domain
 from robustbench.problems.model import LinearModel
-from robustbench.problems.model.domain import NO_LIMIT, Domain
 from robustbench.problems.model.ranges import Entries, typical_amounts, uncertain_digits
 from robustbench.problems.rows import Row, unpack_rows
+from robustbench.problems.rules import Rules
 
 ROW_TOLERANCE = 1e-6
 """By how much a row with a continuous variable may be off, as a share of its continuous terms."""
@@ -35,6 +36,7 @@ class MixedModel(LinearModel):
     """The vectors within `lower` and `upper` that are whole where `integer` and satisfy `rows`."""
 
     kind = "mixed-model"
+    has_amounts = True
 
     def __init__(
         self,
@@ -65,7 +67,7 @@ class MixedModel(LinearModel):
         domain = fields["least"], fields["most"], fields["whole"]
         return cls(fields["names"], unpack_rows(fields), *domain)
 
-    def with_rows(self, rows: list[Row]) -> Self:
+    def with_rows(self, rows: Sequence[Row]) -> Self:
         extended = super().with_rows(rows)
         for cached in ("_checker", "typical_amounts", "units"):
             vars(extended).pop(cached, None)
@@ -73,10 +75,12 @@ class MixedModel(LinearModel):
 
     @cached_property
     def typical_amounts(self) -> Floats:
+        """About how large each continuous variable is where it is not 0. The others have 1."""
         return typical_amounts(Entries(self.rows), self.domain)
 
     @cached_property
     def units(self) -> Floats:
+        """For each variable, the power of two that is 1 to a solver."""
         amounts, (least, most) = self.typical_amounts, _ORDINARY_AMOUNTS
         if least <= amounts.min() and amounts.max() <= most:
             return np.ones(self.size)
@@ -86,19 +90,23 @@ class MixedModel(LinearModel):
         binary, whole = self.domain.is_binary, self.domain.integer
         kinds = {"binary": binary, "integer": whole & ~binary, "continuous": ~whole}
         counts = ", ".join(f"{mask.sum()} {kind}" for kind, mask in kinds.items() if mask.any())
-        rules = f" under {self.rules.summary()}" if self.rules else ""
-        return f"model on {self.size} variables ({counts}){rules}"
+        return f"model on {self.size} variables ({counts})"
 
     def oracle(self) -> LinearOracle:
-        raise self.needs_binary("the search with an oracle", "take the solver auto, highs or scip")
+        raise InputError(f"an oracle needs 0/1 variables, but {self.why_not_binary()}")
 
-    def needs_binary(self, what: str, remedy: str) -> InputError:
+    def why_not_binary(self) -> str:
         variable = int(self.domain.is_binary.argmin())
         kind = (
             "an integer not limited to 0 and 1" if self.domain.integer[variable] else "continuous"
         )
-        name = quoted(self.names[variable])
-        return InputError(f"{what} needs 0/1 variables, but {name} is {kind}; {remedy}")
+        return f"{quoted(self.names[variable])} is {kind}"
+
+    def broken_rules(self, rules: Rules, x: Binary | Floats) -> list[str]:
+        """A rule holds as one of its own rows does."""
+        broken = self.with_rows(rules.rows)._checker.broken_rows(np.asarray(x, dtype=np.float64))
+        own = len(self.rows)
+        return list(dict.fromkeys(rules.names[k - own] for k in broken if k >= own))
 
     def is_feasible(self, x: Binary | Floats) -> bool:
         lower, upper, integer = self.domain
@@ -109,6 +117,7 @@ class MixedModel(LinearModel):
         return self._checker.broken_row(np.asarray(x, dtype=np.float64)) is None
 
     def solution_near(self, point: Floats) -> Floats | None:
+        """A MILP solver's point without its rounding noise, if that is a solution."""
         lower, upper, integer = self.domain
         whole = np.rint(point / self.units) * self.units
         for noise in _NOISES:
@@ -119,9 +128,14 @@ class MixedModel(LinearModel):
         return None
 
     def slack(self, costs: Floats, x: Floats) -> float:
+        """What the tolerance of the rows adds to that of optimality, at these costs."""
         return AMOUNT_TOLERANCE * float(np.abs(costs * x)[~self.domain.integer].sum())
 
     def split(self, part: Domain, point: Floats) -> list[Domain] | None:
+        """Smaller parts that hold every solution in `part`, and do not let `point` pass for one.
+
+        None if no integer variable is to blame for the point.
+        """
         is_open = part.integer & (part.lower < part.upper)
         whole = np.where(part.integer, np.rint(point).clip(part.lower, part.upper), point)
         # A variable that is 1e-9 in place of 0 lets a whole unit through beside a weight of 1e9.
@@ -163,15 +177,17 @@ class _RowChecker:
         """The size of a row whose continuous terms are all near 0."""
 
     def broken_row(self, x: Floats) -> Row | None:
+        return next((self.rows[number] for number in self.broken_rows(x)), None)
+
+    def broken_rows(self, x: Floats) -> Iterator[int]:
         """The integer variables' terms count as part of the side, so a big M allows nothing."""
         sums, sizes = self.matrix @ x, self.sizes @ np.abs(x)
         excess = np.maximum(sums - self.upper, self.lower - sums)
         allowed = ROW_TOLERANCE * np.maximum(self.sizes @ np.abs(x * ~self.integer), self.floors)
         # These sums are rounded, so a row that is near its limit is added up again exactly.
         rounding = ROUNDING * np.diff(self.matrix.indptr) * sizes
-        if (is_broken := excess > allowed + rounding).any():
-            return self.rows[is_broken.argmax()]
-        for number in np.flatnonzero(excess > allowed - rounding):
+        yield from np.flatnonzero(is_broken := excess > allowed + rounding).tolist()
+        for number in np.flatnonzero(~is_broken & (excess > allowed - rounding)).tolist():
             row = self.rows[number]
             terms = row.coefficients * x[row.indices]
             if self.is_exact[number]:
@@ -181,5 +197,4 @@ class _RowChecker:
                 over, under = math.fsum([*terms, -row.upper]), math.fsum([*-terms, row.lower])
                 holds = max(over, under) <= allowed[number] + uncertain_digits(np.r_[terms, side])
             if not holds:
-                return row
-        return None
+                yield number

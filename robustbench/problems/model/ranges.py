@@ -9,7 +9,7 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
-from robustbench.problems.model.domain import NO_LIMIT, Domain
+from robustbench.problems.domain import NO_LIMIT, Domain
 from robustbench.problems.rows import ROW_ROUNDING, Row, pack_rows
 
 _MOST_SWEEPS = 100

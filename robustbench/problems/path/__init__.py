@@ -29,7 +29,7 @@ class ShortestPath(GraphProblem):
     """The simple paths from node number `source` to node number `target`."""
 
     kind = "path"
-    nonnegative = True
+    nonnegative = has_route = admits_cycles = True
     parameters = (
         Parameter("source", str, "the node where the path starts", required=True),
         Parameter("target", str, "the node where the path ends", required=True),
@@ -103,6 +103,7 @@ class ShortestPath(GraphProblem):
         return (flow_rows if self.directed else parity_rows)(self.graph, self.source, self.target)
 
     def as_directed(self) -> tuple["ShortestPath", Indices]:
+        """The same problem on arcs, whose rows are much tighter, and each arc's variable."""
         if self.directed:
             return self, np.arange(self.size, dtype=np.int32)
         arcs, edges = both_ways(self.graph)
@@ -112,6 +113,7 @@ class ShortestPath(GraphProblem):
         return degree_limits(self.graph, self.source, self.target)
 
     def cycle_rows(self, x: Floats) -> list[Row]:
+        """For an integral `x` within `degree_limits`, the list is empty only if it has no cycle."""
         return cycle_rows(self.graph, self.source, self.target, x)
 
     def exact_lp(self) -> tuple[list[Row], Indices]:

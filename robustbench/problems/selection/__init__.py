@@ -25,6 +25,7 @@ class Selection(Problem):
 
     kind = "selection"
     noun = "items"
+    is_free_choice = True
     parameters = (Parameter("count", int, "the number of items to choose", required=True),)
     stored_fields = ("size", "count")
 

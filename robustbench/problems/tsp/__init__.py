@@ -23,7 +23,7 @@ _FIRST_TOUR_SECONDS = 1.0
 
 class Tour(GraphProblem):
     kind = "tsp"
-    has_lazy_rows = True
+    has_lazy_rows = has_route = True
 
     def __init__(self, graph: Graph) -> None:
         if graph.nodes < 3:
@@ -58,10 +58,6 @@ class Tour(GraphProblem):
         ends = self.graph.edges[np.asarray(x, dtype=bool)].ravel()
         degrees = np.bincount(ends, minlength=self.graph.nodes)
         return bool(np.all(degrees == 2) and not self.graph.components(x).any())
-
-    def route(self, x: Binary) -> list[int]:
-        """In the order of the variables, since a round trip has no first edge."""
-        return np.flatnonzero(x).tolist()
 
     def stops(self, x: Binary) -> list[str]:
         edges = self.graph.edges[np.asarray(x, dtype=bool)].tolist()

@@ -9,15 +9,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.core.capabilities import offers
-from robustbench.problems.base import HasImpliedRows, HasRows, Problem
+from robustbench.instances.instance import Instance
+from robustbench.problems.base import Problem
+from robustbench.problems.domain import Domain
 from robustbench.problems.integer_rows import cuts, integer_rows
-from robustbench.problems.model.domain import Domain, HasAmounts
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.flows import path_flows
-from robustbench.solvers.milp.monitor import Monitor
+from robustbench.solvers.milp.monitor import CheckingMonitor
 from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.program import Program, domain_of
+from robustbench.solvers.milp.program import Program
 from robustbench.solvers.milp.units import Scaled, in_range
 from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation
 
@@ -57,7 +57,7 @@ class Caution:
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    monitor: Monitor
+    monitor: CheckingMonitor
     options: Options
     program: Program
     scaled: Scaled
@@ -78,8 +78,12 @@ class Attempt:
     """Those that the solver has offered, of which the last is the best in its eyes."""
 
     @property
+    def instance(self) -> Instance:
+        return self.monitor.instance
+
+    @property
     def problem(self) -> Problem:
-        return self.monitor.instance.problem
+        return self.instance.problem
 
     @property
     def formulation(self) -> Formulation:
@@ -92,11 +96,11 @@ class Attempt:
     @property
     def has_lazy_rows(self) -> bool:
         has_lazy_costs = self.formulation.separate is not None
-        return self.problem.has_lazy_rows or bool(self.checked_rows) or has_lazy_costs
+        return self.instance.has_lazy_rows or bool(self.checked_rows) or has_lazy_costs
 
     @property
     def separates_fractions(self) -> bool:
-        return self.options.tuned and self.problem.has_lazy_rows
+        return self.options.tuned and self.instance.has_lazy_rows
 
     def violated_rows(self, point: Floats, feasibility: float) -> list[Row]:
         """The lazy rows for a point whose integer variables are whole.
@@ -106,7 +110,7 @@ class Attempt:
         """
         x, rest, _ = np.split(point, [self.problem.size, len(self.formulation.objective)])
         x = np.rint(x)
-        rows = cuts(self.checked_rows, x) or self.problem.separate(x)
+        rows = cuts(self.checked_rows, x) or self.instance.separate(x)
         if rows or self.formulation.separate is None:
             return rows
         if self.monitor.interrupted:  # The set's oracle would not know, and may take long.
@@ -122,7 +126,7 @@ class Attempt:
         Dense scenario rows give weak, dense cuts, and heuristics that cannot see the lazy rows
         mostly find points with subtours.
         """
-        return self.options.searches and self.problem.has_lazy_rows and not self.formulation.cone
+        return self.options.searches and self.instance.has_lazy_rows and not self.formulation.cone
 
     @property
     def favours_branching(self) -> bool:
@@ -130,7 +134,7 @@ class Attempt:
         if not (self.options.searches and self.formulation.epigraph):
             return False
         sizes = (np.abs(row.coefficients).max(initial=0) for row in self.program.problem_rows)
-        return all(size <= 1 for size in sizes) and not offers(self.problem, HasAmounts)
+        return all(size <= 1 for size in sizes) and not self.problem.has_amounts
 
     @property
     def start(self) -> Binary | Floats | None:
@@ -180,11 +184,11 @@ class Attempt:
 Backend = Callable[[Attempt], Ending]
 
 
-def plan_attempt(monitor: Monitor, options: Options, caution: Caution) -> Attempt:
+def plan_attempt(monitor: CheckingMonitor, options: Options, caution: Caution) -> Attempt:
     """The finest model that a solver can be trusted with."""
     problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
-    is_binary = domain_of(problem).is_binary
-    listed = problem_rows(problem, options) if offers(problem, HasAmounts) else []
+    is_binary = problem.domain.is_binary
+    listed = problem_rows(monitor.instance, options) if problem.has_amounts else []
     has_amounts = [row.coefficients[~is_binary[row.indices]].any() for row in listed]
     scaled = in_range(monitor, list(compress(listed, has_amounts)), caution.part, caution.paid)
     in_units = iter(scaled.rows)
@@ -192,7 +196,9 @@ def plan_attempt(monitor: Monitor, options: Options, caution: Caution) -> Attemp
     flow_rows, flows = path_flows(problem, len(formulation.objective))
     rows, checked = [*map(_anything_but, caution.seen), *flow_rows], []
     # Two half flows can satisfy a rule with an edge that is on no path, so rules need both forms.
-    own_rows = problem_rows(problem, options) if not flows or problem.rules else []
+    own_rows = (
+        problem_rows(monitor.instance, options) if not flows or monitor.instance.rules else []
+    )
     for row in own_rows:
         if monitor.must_stop:
             break
@@ -217,11 +223,8 @@ def plan_attempt(monitor: Monitor, options: Options, caution: Caution) -> Attemp
     )
 
 
-def problem_rows(problem: Problem, options: Options) -> list[Row]:
-    if offers(problem, HasImpliedRows) and not options.tuned:
-        return problem.essential_constraints()
-    assert offers(problem, HasRows)
-    return problem.constraints()
+def problem_rows(instance: Instance, options: Options) -> list[Row]:
+    return instance.constraints(essential=not options.tuned)
 
 
 def _size(row: Row) -> float:

@@ -13,19 +13,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robustbench.core.arrays import FREE, Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.files import write_atomically
 from robustbench.core.oracles import Query
 from robustbench.core.text import Note, listed
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import HasRows
-from robustbench.problems.model.domain import Domain, HasAmounts
-from robustbench.problems.model.mixed import NO_LIMIT
+from robustbench.problems.domain import Domain
+from robustbench.problems.model.mixed import NO_LIMIT, MixedModel
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.flows import connecting_flows, path_flows, tree_lp
-from robustbench.solvers.milp.options import require_linear
-from robustbench.solvers.milp.program import Program, domain_of
+from robustbench.solvers.milp.options import cone_refusal
+from robustbench.solvers.milp.program import Program
 from robustbench.uncertainty.intervals.reformulation import with_exact_lp
 from robustbench.uncertainty.milp.formulation import Formulation, stack
 from robustbench.uncertainty.milp.scaling import Frame
@@ -66,15 +64,16 @@ def is_export(path: Path) -> bool:
 
 def _model(instance: Instance, note: Note) -> _Model:
     problem = instance.problem
-    if not offers(problem, HasRows):
+    if not problem.has_rows:
         raise InputError(f"{instance.name}: a black-box oracle has no constraints to write")
-    require_linear(instance, "it cannot be written as a MILP")
+    if reason := cone_refusal(instance, "it cannot be written as a MILP"):
+        raise InputError(reason)
     formulation, domain, changes = _readable(instance)
     rows, flows = path_flows(problem, len(formulation.objective))
-    if problem.rules or not flows:
-        rows += problem.constraints()
-    if problem.has_lazy_rows:
-        more_rows, more_flows = connecting_flows(problem.plain, len(formulation.objective) + flows)
+    if instance.rules or not flows:
+        rows += instance.constraints()
+    if instance.has_lazy_rows:
+        more_rows, more_flows = connecting_flows(problem, len(formulation.objective) + flows)
         rows, flows = rows + more_rows, flows + more_flows
     program = Program.of(formulation, domain, rows, flows)
     costs, domain = program.costs * formulation.units.unit, program.domain
@@ -100,12 +99,12 @@ def _model(instance: Instance, note: Note) -> _Model:
 def _readable(instance: Instance) -> tuple[Formulation, Domain, list[str]]:
     """The worst case in numbers that solvers take, the variables' domain, and what was changed."""
     problem, changes = instance.problem, []
-    domain = domain_of(problem)
+    domain = problem.domain
     frame = Frame(1.0, None, np.ones(problem.size, dtype=bool), is_signed=domain.lower < 0)
     formulation = _formulation(instance, frame)
     sizes = formulation.column_sizes()[: problem.size]
     sizes = np.maximum(sizes, np.abs(instance.uncertainty.center))
-    if offers(problem, HasAmounts):
+    if isinstance(problem, MixedModel):
         # No cost rules out an amount, of which a solution may take a tiny one.
         cap = _PROHIBITIVE * sizes[sizes < _UNREADABLE].max(initial=0.0)
         capped = formulation.capped(cap, domain.with_continuous(formulation.lower).lower >= 0)
@@ -132,7 +131,7 @@ def _readable(instance: Instance) -> tuple[Formulation, Domain, list[str]]:
 def _prohibited(instance: Instance, sizes: Floats) -> np.ndarray:
     """The variables that alone cost far more than some solution, so that no optimum has them."""
     problem, uncertainty = instance.problem, instance.uncertainty
-    x = problem.oracle().minimize(Query(sizes, np.full(problem.size, FREE, np.int8))).x
+    x = instance.oracle().minimize(Query(sizes, np.full(problem.size, FREE, np.int8))).x
     if x is None:  # Without any solution, no cost matters.
         return sizes > _LARGE
     budget = _PROHIBITIVE * max(abs(uncertainty.worst_case(x)), uncertainty.scale)
@@ -156,7 +155,7 @@ def _formulation(instance: Instance, frame: Frame) -> Formulation:
     formulation = uncertainty.reformulate(frame)
     if formulation.separate is None:
         return formulation
-    if problem.kind == "mst" and not problem.rules:
+    if problem.kind == "mst" and not instance.rules:
         return with_exact_lp(uncertainty, frame, *tree_lp(problem))
     raise InputError(
         f"{instance.name}: a regret over intervals has a compact model only for trees, paths, "

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import Indices
-from robustbench.core.capabilities import offers
-from robustbench.problems.base import HasExactLP, Problem
+from robustbench.problems.base import Problem
 from robustbench.problems.graph_rows import degree_rows
 from robustbench.problems.path.rows import both_ways, flow_rows
 from robustbench.problems.rows import Row
@@ -18,9 +17,9 @@ def path_flows(problem: Problem, first: int) -> tuple[list[Row], int]:
 
     An undirected path needs a column for each direction of an edge, or its LP bound is near 0.
     """
-    if not offers(plain := problem.plain, HasExactLP):
+    if (lp := problem.exact_lp()) is None:
         return [], 0
-    rows, owners = plain.exact_lp()
+    rows, owners = lp
     if len(owners) <= problem.size:
         return [], 0
     rows = [row._replace(indices=row.indices + first) for row in rows]

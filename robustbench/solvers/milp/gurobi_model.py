@@ -11,11 +11,9 @@ from gurobipy import GRB
 from scipy.sparse import csr_array
 
 from robustbench.core.arrays import Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError, OracleError
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Ending
-from robustbench.uncertainty.base import HasScenarios
 from robustbench.uncertainty.milp.formulation import LARGEST_COEFFICIENT, stack
 
 _REASONS: dict[int, Any] = {
@@ -114,7 +112,7 @@ def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
         "LazyConstraints": int(attempt.has_lazy_rows),
     }
     # On the sparse duals of the other sets, Gurobi's cuts do pay.
-    has_scenarios = offers(attempt.monitor.instance.uncertainty, HasScenarios)
+    has_scenarios = attempt.monitor.instance.uncertainty.scenarios
     if attempt.favours_nodes and (has_scenarios or attempt.formulation.epigraph):
         settings |= _QUICK_NODES
     # Outside an epigraph, the errors of all rows add up in the objective. With the default
@@ -171,7 +169,7 @@ class _Callback:
     def _at_node(self, model: gurobipy.Model) -> None:
         if model.cbGet(_AT.MIPNODE_STATUS) == GRB.OPTIMAL:
             point = np.array(model.cbGetNodeRel(self.own))
-            self._add(model, self.attempt.problem.separate(point))
+            self._add(model, self.attempt.instance.separate(point))
 
     def _in_search(self, model: gurobipy.Model) -> None:
         bound = model.cbGet(_AT.MIP_OBJBND)

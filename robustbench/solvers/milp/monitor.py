@@ -1,7 +1,6 @@
-"""The state of one baseline solve, in the user's costs, and the decision to stop."""
+"""The monitor of a solver whose answers are checked, and the decision to stop."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,40 +9,32 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.interrupts import on_ctrl_c
-from robustbench.core.oracles import Trims, cheapest_sum
-from robustbench.core.result import Limits, Progress, Result, Status
+from robustbench.core.monitor import Monitor
+from robustbench.core.oracles import cheapest_sum
+from robustbench.core.result import Limits, Result, Status
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, computed_cost_scale
 from robustbench.instances.instance import Instance
-from robustbench.problems.model.domain import HasAmounts
-from robustbench.uncertainty.base import DependsOnProblem
+from robustbench.problems.model.mixed import MixedModel
+from robustbench.problems.rules import NO_RULES
 
 
-class Monitor:
-    """Checks and prices each solution from the data, and keeps the history."""
+class CheckingMonitor(Monitor):
+    """It believes no point of a library, but checks and prices each from the data."""
 
     def __init__(self, instance: Instance, limits: Limits, target: float | None = None) -> None:
-        if offers(instance.problem, HasAmounts) and (limits.checkpoint or limits.scheduler):
-            raise instance.problem.needs_binary("a checkpoint or a scheduler", "leave it out")
-        limits.refuse_long_solve("a MILP or LP solver")
-        self._started = time.monotonic()
-        self.deadline = self._started + limits.time_limit
+        super().__init__(limits)
+        if instance.problem.has_amounts and instance.model:
+            # The rules take part in finding the variables' units.
+            instance = replace(instance, problem=instance.model, rules=NO_RULES)
         self.instance = instance
-        self.limits = limits
         self.target = math.inf if target is None else target
-        self.result = Result("error")
         self.tolerance = self.least_tolerance = _tolerance_in_units(instance)
         """Grows by the rounding error of the incumbent's cost."""
-        self.is_regret = offers(instance.uncertainty, DependsOnProblem)
+        self.is_regret = instance.uncertainty.needs_oracle
         """If so, pricing a solution takes an oracle call, which has no deadline."""
         self.interrupted = False
         self.failure: BaseException | None = None
-        self._next_record = 0.0
-
-    @property
-    def remaining(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
 
     @property
     def is_proven(self) -> bool:
@@ -64,53 +55,36 @@ class Monitor:
         x = self._rounded(point)
         if x is None or (self.is_regret and (self.interrupted or not self.remaining)):
             return
-        if not (offers(problem, HasAmounts) or problem.is_feasible(x)):
+        if not (isinstance(problem, MixedModel) or self.instance.is_feasible(x)):
             return
         objective = uncertainty.worst_case(x)
         if self.is_regret and self.interrupted:  # The oracle was cut short, so this is too low.
             return
         if objective < self.result.objective:
-            self.result.x, self.result.objective = x, objective
+            self.keep(x, objective)
             costs = uncertainty.worst_costs(x)
             terms = float(np.abs(costs) @ np.abs(x))
             self.tolerance = self.least_tolerance + ROUNDING * (terms + abs(objective))
-            if offers(problem, HasAmounts):
+            if isinstance(problem, MixedModel):
                 self.tolerance += problem.slack(costs, x)
             else:
                 resolution = uncertainty.resolution(max(terms, abs(objective)))
                 self.tolerance = min(self.tolerance, resolution)
-            self._record()
+            self.report()
 
     def _rounded(self, point: Floats | Binary) -> Any:
         """A point with amounts is checked on the way, and is None if it is no solution."""
         problem = self.instance.problem
-        if offers(problem, HasAmounts):
+        if isinstance(problem, MixedModel):
             return problem.solution_near(np.asarray(point, dtype=np.float64))
         x = np.greater(point, 0.5).astype(np.int8)
-        return problem.trimmed(x) if offers(problem, Trims) else x
-
-    def raise_bound(self, bound: float) -> None:
-        if bound > self.result.bound:
-            self.result.bound = bound
-            if time.monotonic() - self._started >= self._next_record:
-                self._record()
+        return problem.trimmed(x)
 
     def forget_bounds(self) -> None:
         """For a solver that has proved unreliable."""
         result = self.result
         result.bound = -math.inf
         result.history = [point._replace(bound=-math.inf) for point in result.history]
-
-    def _record(self) -> None:
-        result = self.result
-        elapsed = time.monotonic() - self._started
-        # The bound moves at every node. Geometric steps keep an hour's history short.
-        self._next_record = elapsed + min(max(0.002, 0.03 * elapsed), 5.0)
-        result.history.append(
-            Progress(elapsed, min(result.bound, result.objective), result.objective)
-        )
-        if self.limits.progress:
-            self.limits.progress(result.history[-1])
 
     def run(self, solve: Callable[[], Status]) -> Result:
         """Call `solve` with Ctrl-C turned into a flag, and complete the result."""
@@ -125,14 +99,11 @@ class Monitor:
         if result.bound == -math.inf and result.status != "unbounded":
             result.bound = self._bound_without_rows()
         result.bound = min(result.bound, result.objective)
-        is_whole = not offers(self.instance.problem, HasAmounts)
+        is_whole = not isinstance(self.instance.problem, MixedModel)
         step = self.instance.uncertainty.integer_step if is_whole else 0.0
         if result.objective - result.bound <= self.tolerance < step:  # No cost lies in between.
             result.bound = result.objective
-        self._record()
-        result.time = result.history[-1].time
-        # A copy, since SCIP may have been left running in one of its callbacks.
-        return replace(result, history=list(result.history))
+        return self.finish(result.status)
 
     def _bound_without_rows(self) -> float:
         """Any one cost vector of the set bounds the worst case of every point within the bounds."""
@@ -141,7 +112,7 @@ class Monitor:
         problem, uncertainty = self.instance.problem, self.instance.uncertainty
         nothing = np.zeros(problem.size)
         costs = uncertainty.worst_costs(nothing)
-        if offers(problem, HasAmounts):
+        if isinstance(problem, MixedModel):
             ends = np.where(costs > 0, problem.domain.lower, problem.domain.upper)
             return uncertainty.worst_case(nothing) + float(costs[costs != 0] @ ends[costs != 0])
         return uncertainty.worst_case(nothing) + cheapest_sum(costs, problem.cardinality)
@@ -160,7 +131,7 @@ class Monitor:
 def _tolerance_in_units(instance: Instance) -> float:
     """A cost for each millionth of a typical amount says little about what solutions cost."""
     problem, uncertainty = instance.problem, instance.uncertainty
-    if not offers(problem, HasAmounts) or np.all(problem.units == 1):
+    if not isinstance(problem, MixedModel) or np.all(problem.units == 1):
         return uncertainty.tolerance
     costs = np.array([uncertainty.center, uncertainty.worst_costs(problem.units)]) * problem.units
     sizes = np.abs(costs).max(axis=0)

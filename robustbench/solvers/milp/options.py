@@ -1,17 +1,14 @@
 """The options of the MILP baselines, and the instances that they take."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
 
-from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InputError
-from robustbench.core.oracles import Compiles
+from robustbench.core.oracles import warm_up
+from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import HasFirstSolution, HasRows
-from robustbench.uncertainty.base import DependsOnProblem
 
 SEPARATIONS = ("auto", "lazy")
 
@@ -51,28 +48,20 @@ class Options:
         return self.tuned and not self.root_only
 
 
-def require_linear(instance: Instance, remedy: str) -> None:
-    if not instance.uncertainty.is_polyhedral:
-        raise InputError(
-            f"{instance.name}: the model for an {instance.uncertainty.kind} is a cone program, "
-            f"not a linear one; {remedy}"
-        )
+def cone_refusal(instance: Instance, remedy: str) -> str | None:
+    if instance.uncertainty.is_polyhedral:
+        return None
+    return (
+        f"{instance.name}: the model for an {instance.uncertainty.kind} is a cone program, "
+        f"not a linear one; {remedy}"
+    )
 
 
-def prepare_milp(instance: Instance, with_start: bool, announce: Callable[[str], object]) -> None:
-    """Refuse an instance that has no MILP form, and compile what one that has will need."""
-    problem = instance.problem
-    if not offers(problem, HasRows):
-        raise InputError(
-            f"{instance.name}: a black-box oracle has no constraints for a MILP or LP solver; "
-            "use bb-sd-plus"
-        )
+def prepare_milp(instance: Instance, with_start: bool, announce: Note) -> None:
+    """Import and compile what a MILP or LP solver will need for this instance."""
     import scipy.sparse  # noqa: F401  Loading it takes longer than a small solve.
 
     with announcing(announce):
-        if offers(problem, HasFirstSolution):
-            problem.compile_for_milp(with_start)
-        if offers(instance.uncertainty, DependsOnProblem):
-            oracle = problem.oracle()
-            if offers(oracle, Compiles):
-                oracle.warm_up()
+        instance.problem.compile_for_milp(with_start)
+        if instance.uncertainty.needs_oracle:
+            warm_up(instance.oracle())

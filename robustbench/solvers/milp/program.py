@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.capabilities import offers
-from robustbench.problems.base import Problem
-from robustbench.problems.model.domain import Domain, HasAmounts
+from robustbench.problems.domain import Domain
 from robustbench.problems.rows import Row
 from robustbench.uncertainty.milp.formulation import Formulation
 
@@ -33,9 +31,3 @@ class Program(NamedTuple):
     @property
     def rows(self) -> list[Row]:
         return [*self.problem_rows, *self.cost_rows]
-
-
-def domain_of(problem: Problem) -> Domain:
-    if offers(problem, HasAmounts):
-        return problem.domain
-    return Domain.binary(np.ones(problem.size, dtype=bool))

@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from robustbench.core.capabilities import offers
-from robustbench.problems.model.domain import Domain
+from robustbench.problems.domain import Domain
 from robustbench.solvers.milp.attempt import Attempt, Backend
 from robustbench.solvers.milp.program import Program
-from robustbench.uncertainty.base import HasScenarios
 
 _LEAST_FALL = 1e-6
 """A direction must lower the worst case by this share of its costs, or it may be mere rounding."""
@@ -42,7 +40,7 @@ def has_falling_ray(backend: Backend, attempt: Attempt) -> bool:
     if np.abs(ray).max() < 0.5:  # A direction that falls is best at the edge of the box.
         return False
     ray = attempt.in_users_units(ray)
-    costs = uncertainty.worst_costs(_FAR * ray if offers(uncertainty, HasScenarios) else ray)
+    costs = uncertainty.worst_costs(_FAR * ray if uncertainty.scenarios else ray)
     sizes = np.abs(costs) + np.abs(uncertainty.center)
     return bool(costs @ ray < -_LEAST_FALL * (sizes @ np.abs(ray)))
 

@@ -104,7 +104,7 @@ class Rounds:
             attempt.report(ending.bound)
             rows = self._add_scenarios(ending.point)
             if attempt.separates_fractions:
-                cuts = attempt.problem.separate(ending.point[: attempt.problem.size])
+                cuts = attempt.instance.separate(ending.point[: attempt.problem.size])
                 self.found += cuts
                 rows += cuts
             if not rows:

@@ -18,12 +18,11 @@ from dataclasses import replace
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import HasFirstSolution
-from robustbench.problems.model.domain import Domain, HasAmounts
+from robustbench.problems.domain import Domain
+from robustbench.problems.model.mixed import MixedModel
 from robustbench.solvers.milp.attempt import (
     Attempt,
     Backend,
@@ -32,9 +31,8 @@ from robustbench.solvers.milp.attempt import (
     plan_attempt,
     problem_rows,
 )
-from robustbench.solvers.milp.monitor import Monitor
+from robustbench.solvers.milp.monitor import CheckingMonitor
 from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.program import domain_of
 from robustbench.solvers.milp.rays import has_falling_ray
 from robustbench.solvers.milp.units import TRUSTED_SPAN
 
@@ -59,14 +57,14 @@ def search(
     other: Backend | None = None,
 ) -> Result:
     """`other` is another library, for a model with amounts on which `backend` is not enough."""
-    monitor = Monitor(instance, limits, options.stop_at_bound)
-    if not offers(instance.problem, HasAmounts):
+    monitor = CheckingMonitor(instance, limits, options.stop_at_bound)
+    if not instance.problem.has_amounts:
         return monitor.run(_Attempts(backend, None, monitor, options).run)
     return monitor.run(lambda: _search_amounts(backend, other, monitor, options))
 
 
 def _search_amounts(
-    backend: Backend, other: Backend | None, monitor: Monitor, options: Options
+    backend: Backend, other: Backend | None, monitor: CheckingMonitor, options: Options
 ) -> Status:
     """If the solver fails, the other starts afresh. If that fails too, the plan is still good."""
     result, first = monitor.result, _Attempts(backend, other, monitor, options)
@@ -91,11 +89,11 @@ def _search_amounts(
 
 class _Attempts:
     def __init__(
-        self, backend: Backend, other: Backend | None, monitor: Monitor, options: Options
+        self, backend: Backend, other: Backend | None, monitor: CheckingMonitor, options: Options
     ) -> None:
         self.backend, self.other, self.monitor, self.options = backend, other, monitor, options
         self.problem, self.result = monitor.instance.problem, monitor.result
-        self.caution = Caution(domain_of(self.problem))
+        self.caution = Caution(self.problem.domain)
         self.waiting: list[tuple[float, Domain]] = [(-math.inf, self.caution.part)]
         """The parts that are still open, each with a bound. A 0/1 problem stays in one piece."""
         self.settled = math.inf
@@ -110,7 +108,7 @@ class _Attempts:
         if np.any(caution.part.lower > caution.part.upper):
             self.waiting.clear()
         self._offer_first_solution()
-        for _ in range(_MOST_PARTS if offers(self.problem, HasAmounts) else _MOST_ATTEMPTS):
+        for _ in range(_MOST_PARTS if self.problem.has_amounts else _MOST_ATTEMPTS):
             if not self.waiting or monitor.must_stop:
                 break
             _, caution.part = self.waiting.pop()
@@ -126,9 +124,10 @@ class _Attempts:
 
     def _offer_first_solution(self) -> None:
         problem, monitor = self.problem, self.monitor
-        if self.options.tuned and offers(problem, HasFirstSolution) and not monitor.must_stop:
+        if self.options.tuned and not monitor.must_stop:
             start = problem.first_solution(monitor.instance.uncertainty.center, monitor.deadline)
             if start is not None:
+                self.result.oracle_calls += 1
                 monitor.offer(start)
 
     def _attempt(self) -> Status | None:
@@ -145,9 +144,9 @@ class _Attempts:
         if not self.doubts_units and self._has_outgrown_units():
             self.doubts_units = True
             monitor.forget_bounds()
-            self.waiting, self.settled = [(-math.inf, domain_of(self.problem))], math.inf
+            self.waiting, self.settled = [(-math.inf, self.problem.domain)], math.inf
             return None
-        allowed = monitor.tolerance * (_REFUTED if offers(self.problem, HasAmounts) else 1)
+        allowed = monitor.tolerance * (_REFUTED if self.problem.has_amounts else 1)
         if not self.caution.seen and result.bound > result.objective + allowed:
             raise self._untrusted("gave a bound above the cost of a known solution")
         if ending.reason == "memory_limit":
@@ -165,7 +164,7 @@ class _Attempts:
 
     def _look_nearby(self) -> None:
         """Find a solution with moderate amounts, whose cost then limits those of better ones."""
-        assert offers(self.problem, HasAmounts)
+        assert isinstance(self.problem, MixedModel)
         self.has_looked_nearby, (lower, upper, integer) = True, self.caution.part
         middle, reach = np.clip(0.0, lower, upper), _NEARBY * self.problem.typical_amounts
         box = Domain(np.maximum(lower, middle - reach), np.minimum(upper, middle + reach), integer)
@@ -185,7 +184,7 @@ class _Attempts:
 
     def _has_outgrown_units(self) -> bool:
         problem, x = self.problem, self.result.x
-        if x is None or self.other is None or not offers(problem, HasAmounts):
+        if x is None or self.other is None or not isinstance(problem, MixedModel):
             return False
         return bool(self.monitor.remaining) and np.abs(x / problem.units).max() > _LARGEST_AMOUNT
 
@@ -226,7 +225,7 @@ class _Attempts:
 
     def _without_costs(self, backend: Backend, attempt: Attempt) -> Ending:
         """A solver may call a model unbounded that has no solution at all, so look for one."""
-        has_amounts = offers(self.problem, HasAmounts)
+        has_amounts = self.problem.has_amounts
         if has_amounts and self.result.x is not None:
             return Ending("unbounded")
         program = attempt.program._replace(costs=np.zeros_like(attempt.program.costs))
@@ -258,9 +257,9 @@ class _Attempts:
         parts: list[Domain] | None = [caution.part]
         if point is None:
             pass
-        elif not offers(problem, HasAmounts):
+        elif not isinstance(problem, MixedModel):
             x = (point[: problem.size] > 0.5).astype(np.int8)
-            rows = problem_rows(problem, self.options)
+            rows = problem_rows(self.monitor.instance, self.options)
             caution.checks_all |= not all(row.holds(x) for row in rows)
             if attempt.careful:
                 caution.seen.append(x)
@@ -283,7 +282,7 @@ class _Attempts:
 
     def _untrusted(self, what: str) -> OracleError:
         monitor, result = self.monitor, self.result
-        other = "narrow them" if offers(self.problem, HasAmounts) else "use bb-sd-plus"
+        other = "narrow them" if self.problem.has_amounts else "use bb-sd-plus"
         return OracleError(
             f"{monitor.instance.name}: the MILP solver {what} (objective {result.objective!r}, "
             f"bound {float(result.bound)!r}, tolerance {monitor.tolerance:.3g}). The numbers "

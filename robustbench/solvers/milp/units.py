@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
 from robustbench.core.tolerance import ROUNDING
-from robustbench.problems.model.domain import NO_LIMIT, Domain, HasAmounts
+from robustbench.problems.domain import NO_LIMIT, Domain
+from robustbench.problems.model.mixed import MixedModel
 from robustbench.problems.model.ranges import Entries, implied_bounds, uncertain_digits
 from robustbench.problems.rows import Row
-from robustbench.solvers.milp.monitor import Monitor
+from robustbench.solvers.milp.monitor import CheckingMonitor
 from robustbench.uncertainty.milp.formulation import (
     LARGEST_COEFFICIENT,
     SOLVER_TOLERANCE,
@@ -74,13 +74,13 @@ class Scaled(NamedTuple):
         return not self.is_wide and self.span <= _PLAIN_SPAN and bool(np.all(self.amounts == 1))
 
 
-def in_range(monitor: Monitor, rows: list[Row], part: Domain, paid: float) -> Scaled:
+def in_range(monitor: CheckingMonitor, rows: list[Row], part: Domain, paid: float) -> Scaled:
     """`rows` are those with other variables than 0/1 ones, and the solver is to look in `part`.
 
     `paid` is the largest cost of a variable that the solver's points have used so far.
     """
     problem = monitor.instance.problem
-    if not offers(problem, HasAmounts):
+    if not isinstance(problem, MixedModel):
         return _costs_of_binaries(monitor)
     entries, typical, units = Entries(rows), problem.typical_amounts, problem.units
     sizes = _leading(entries, typical, part)
@@ -125,10 +125,10 @@ def _times(row: Row, factor: float, units: Floats) -> Row:
 
 
 def _without_big_ms(
-    monitor: Monitor, rows: list[Row], numbers: Indices, sizes: Floats, part: Domain
+    monitor: CheckingMonitor, rows: list[Row], numbers: Indices, sizes: Floats, part: Domain
 ) -> tuple[list[Row], Domain]:
     """Shrink the rows with these numbers. Only solutions that are worse than the best are lost."""
-    assert offers(problem := monitor.instance.problem, HasAmounts)
+    assert isinstance(problem := monitor.instance.problem, MixedModel)
     rows, typical = list(rows), problem.typical_amounts
     implied = implied_bounds(Entries([*rows, *_no_dearer(monitor)]), part)
     # Bounds that solutions come near would be one more thing for a solver's tolerances to decide.
@@ -143,7 +143,7 @@ def _without_big_ms(
     return rows, Domain(lower, upper, part.integer)
 
 
-def _no_dearer(monitor: Monitor) -> list[Row]:
+def _no_dearer(monitor: CheckingMonitor) -> list[Row]:
     """A row that every solution obeys which is not clearly worse than the best known one."""
     if (best := monitor.result.x) is None:
         return []
@@ -201,7 +201,7 @@ def _span(entries: Entries, sizes: Floats, part: Domain, typical: Floats) -> tup
     return float(span), np.array(list(dict.fromkeys(heaviest.tolist())), dtype=np.int32)
 
 
-def _costs_of_binaries(monitor: Monitor) -> Scaled:
+def _costs_of_binaries(monitor: CheckingMonitor) -> Scaled:
     """Large costs are left out, else compressed, else scaled down."""
     problem, uncertainty = monitor.instance.problem, monitor.instance.uncertainty
     unit, allowed = uncertainty.tolerance / SOLVER_TOLERANCE, np.ones(problem.size, dtype=bool)
@@ -224,7 +224,9 @@ def _costs_of_binaries(monitor: Monitor) -> Scaled:
     return Scaled(formulation, Domain.binary(allowed), doubt, is_wide=True)
 
 
-def _costs_of_amounts(monitor: Monitor, domain: Domain, amounts: Floats, paid: float) -> Scaled:
+def _costs_of_amounts(
+    monitor: CheckingMonitor, domain: Domain, amounts: Floats, paid: float
+) -> Scaled:
     """No cost rules a variable out here, since a tiny amount of it might still be worth having."""
     uncertainty = monitor.instance.uncertainty
     unit = usual = monitor.least_tolerance / SOLVER_TOLERANCE

@@ -10,56 +10,55 @@ labels with the same heading, one that has no smaller excess anywhere is dropped
 where few nodes are open, however long the path is.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Indices
-from robustbench.core.errors import InputError, OracleError
+from robustbench.core.errors import OracleError
 from robustbench.core.oracles import Query
 from robustbench.core.result import Limits, Result, Status
+from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
-from robustbench.solvers.milp.monitor import Monitor
+from robustbench.solvers.milp.monitor import CheckingMonitor
 from robustbench.solvers.path_sweep.plan import Plan, plan_sweep
+from robustbench.solvers.registry import Feature
 
 MOST_LABELS = 2000
 """Each pair of labels is compared, so with more of them another solver is faster."""
 _STEPS_PER_REPORT = 64
 
 
-def prepare(
-    instance: Instance, options: Mapping[str, Any], announce: Callable[[str], object]
-) -> None:
+def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:
+    if plan_sweep(instance):
+        return None
+    return (
+        f"{instance.name}: path-sweep needs the regret over intervals of a path, in a directed "
+        f"graph without cycles or rules; this is {instance.summary()}"
+    )
+
+
+def prepare(instance: Instance, options: Mapping[str, Any], announce: Note) -> None:
     from robustbench.solvers.path_sweep.labels import compile_sweep
 
-    _plan(instance)
-    compile_sweep(instance.problem.oracle(), announce)
+    compile_sweep(instance.oracle(), announce)
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
-    limits.refuse_long_solve("path-sweep")
-    monitor = Monitor(instance, limits)
-    return monitor.run(partial(_sweep, _plan(instance), monitor))
+    monitor, plan = CheckingMonitor(instance, limits), plan_sweep(instance)
+    assert plan
+    return monitor.run(partial(_sweep, plan, monitor))
 
 
-def _plan(instance: Instance) -> Plan:
-    if (plan := plan_sweep(instance)) is None:
-        raise InputError(
-            f"{instance.name}: path-sweep needs the regret over intervals of a path, in a directed "
-            f"graph without cycles or rules; this is {instance.problem.summary()} with "
-            f"{instance.uncertainty.summary()}"
-        )
-    return plan
-
-
-def _sweep(plan: Plan, monitor: Monitor) -> Status:
+def _sweep(plan: Plan, monitor: CheckingMonitor) -> Status:
     from robustbench.solvers.path_sweep.labels import pass_node
 
     problem, regret = monitor.instance.problem, monitor.instance.uncertainty
     # The path that is best at the midpoints stands in if the sweep is stopped.
     first, _ = problem.oracle().minimize(Query(regret.center, np.full(problem.size, FREE, np.int8)))
+    monitor.result.oracle_calls += 1
     if first is None:
         monitor.raise_bound(np.inf)
         return "infeasible"
@@ -96,7 +95,7 @@ def _path_of(label: int, trail: list[tuple[Indices, Indices]], plan: Plan, size:
     return x
 
 
-def _ending(monitor: Monitor) -> Status:
+def _ending(monitor: CheckingMonitor) -> Status:
     """The oracle has priced the solution, so the sweep's own sums are not taken on trust."""
     result = monitor.result
     if monitor.is_proven and result.bound <= result.objective + monitor.tolerance:

@@ -6,11 +6,10 @@ import numpy as np
 from numba import types
 
 from robustbench.core.arrays import Floats, Indices
-from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import announcing, int64, kernel
 from robustbench.core.compiled.state import Matrix
 from robustbench.core.node.state import NONE
-from robustbench.core.oracles import Compiles, LinearOracle
+from robustbench.core.oracles import LinearOracle, warm_up
 
 
 @kernel
@@ -85,5 +84,4 @@ def compile_sweep(oracle: LinearOracle, announce: Callable[[str], object]) -> No
     arguments = (types.float64[:, ::1], indices, number, number, number, indices, floats, floats)
     with announcing(announce):
         pass_node.compile(arguments)  # type: ignore[attr-defined]
-        if offers(oracle, Compiles):
-            oracle.warm_up()
+        warm_up(oracle)

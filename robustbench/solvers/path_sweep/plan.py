@@ -1,6 +1,7 @@
 """The order in which a sweep passes the nodes, and the column that each open node gets."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -29,12 +30,22 @@ class Plan(NamedTuple):
     target_column: int
 
 
+_plans: WeakKeyDictionary[Instance, Plan | None] = WeakKeyDictionary()
+"""`auto`, the refusal and the solve each ask for the plan."""
+
+
 def plan_sweep(instance: Instance) -> Plan | None:
     """None unless this is the regret of a path without rules, in a graph without cycles."""
+    if instance not in _plans:
+        _plans[instance] = _plan(instance)
+    return _plans[instance]
+
+
+def _plan(instance: Instance) -> Plan | None:
     path, regret = instance.problem, instance.uncertainty
     if not (isinstance(path, ShortestPath) and isinstance(regret, IntervalRegret)):
         return None
-    if not path.directed or path.rules or regret.problem is not path:
+    if not path.directed or instance.rules:
         return None
     heads = path.graph.edges[:, 1].tolist()
     leaving: list[list[int]] = [[] for _ in range(path.graph.nodes)]

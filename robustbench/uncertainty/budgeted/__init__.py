@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Parameter
+from robustbench.core.oracles import LinearOracle
 from robustbench.core.table import Table
 from robustbench.core.tolerance import ROUNDING, computed_cost_scale
 from robustbench.core.validation import (
@@ -18,7 +19,7 @@ from robustbench.core.validation import (
     non_negative_number,
     require_non_negative,
 )
-from robustbench.problems.base import Problem
+from robustbench.problems.rules import Rules
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
 from robustbench.uncertainty.polyhedral import PolyhedralSet, Polyhedron
@@ -108,13 +109,13 @@ class Budgeted(PolyhedralSet):
     def moved(self, anchors: Floats) -> "Budgeted":
         return Budgeted(anchors[0], self.deviation, self.budget)
 
-    def has_thresholds(self) -> bool:
+    def has_thresholds(self, rules: Rules) -> bool:
         return True
 
-    def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
+    def range_oracle(self, oracle: LinearOracle, callbacks: Any) -> RangeOracle:
         from robustbench.uncertainty.budgeted.thresholds import BudgetedRanges
 
-        return BudgetedRanges(self, problem, callbacks)
+        return BudgetedRanges(self, oracle, callbacks)
 
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.budgeted.reformulation import reformulate

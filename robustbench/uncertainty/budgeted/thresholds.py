@@ -14,7 +14,6 @@ import numpy as np
 from numba import float64
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import State, call
 from robustbench.core.errors import OracleError
@@ -29,8 +28,7 @@ from robustbench.core.node.state import (
     unfix,
     write_solution,
 )
-from robustbench.core.oracles import Compiles, Trims
-from robustbench.problems.base import Problem
+from robustbench.core.oracles import LinearOracle, trimmed, warm_up
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 from robustbench.uncertainty.budgeted import Budgeted
 from robustbench.uncertainty.thresholds import Fixings, Probe, Range
@@ -99,8 +97,8 @@ def _compile() -> None:
 class BudgetedRanges:
     """It calls the oracle as the search does: a call through Python costs more than a selection."""
 
-    def __init__(self, budgeted: Budgeted, problem: Problem, callbacks: Callbacks) -> None:
-        self.budgeted, self.oracle, self.callbacks = budgeted, problem.oracle(), callbacks
+    def __init__(self, budgeted: Budgeted, oracle: LinearOracle, callbacks: Callbacks) -> None:
+        self.budgeted, self.oracle, self.callbacks = budgeted, oracle, callbacks
         self.fixings: Fixings = ()
 
     @property
@@ -110,8 +108,7 @@ class BudgetedRanges:
 
     def warm_up(self) -> None:
         _compile()
-        if offers(self.oracle, Compiles):
-            self.oracle.warm_up()
+        warm_up(self.oracle)
 
     def probe(self, span: Range, deadline: float) -> Probe:
         """Raises what a callback has raised meanwhile."""
@@ -131,7 +128,7 @@ class BudgetedRanges:
     def solution(self) -> Binary:
         node, x = self._costs.node, np.empty(self.budgeted.size, np.int8)
         write_solution(node, node.candidate, node.candidate_size, x)
-        return self.oracle.trimmed(x) if offers(self.oracle, Trims) else x
+        return trimmed(self.oracle, x)
 
     @cached_property
     def _costs(self) -> _Costs:

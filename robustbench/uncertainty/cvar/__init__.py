@@ -45,7 +45,7 @@ class CVaR(PolyhedralSet):
     ) -> None:
         if not isinstance(scenarios, Scenarios):
             raise InputError(f"CVaR needs Scenarios, not {type(scenarios).__name__}")
-        self.scenarios, self.variables = scenarios, scenarios.variables
+        self._scenarios, self.variables = scenarios, scenarios.variables
         self.tail = checked_tail(tail)
         self.probabilities = checked_probabilities(probabilities, len(scenarios.costs))
         self.greatest_shares = greatest_shares(self.probabilities, self.tail)
@@ -66,8 +66,9 @@ class CVaR(PolyhedralSet):
     def summary(self) -> str:
         return f"CVaR with a tail of {self.tail:g} over {self.scenarios.summary()}"
 
-    def names(self) -> list[str]:
-        return self.scenarios.names()
+    @property
+    def scenarios(self) -> Scenarios:
+        return self._scenarios
 
     def values(self, x: Floats | Binary) -> Floats:
         return self.scenarios.values(x)
@@ -104,6 +105,9 @@ class CVaR(PolyhedralSet):
     def affordable(self, cardinality: int | None, budget: float) -> NDArray[np.bool_]:
         constant = np.array([self._mean_shares @ self.scenarios.constants])
         return affordable(self.center[None, :], constant, cardinality, budget)
+
+    def cappable_costs(self) -> Floats:
+        return self.costs
 
     def capped(self, upper_bound: float) -> "CVaR":
         """With every cost lowered to a cap that alone puts a solution above `upper_bound`."""

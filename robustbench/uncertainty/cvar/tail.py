@@ -9,6 +9,8 @@ from robustbench.core.validation import finite_array, finite_number, require_non
 
 _SUM_TOLERANCE = 1e-5
 """Leaves room for probabilities that were typed as 0.333333."""
+_SHARES_ROUNDING = 2.0**-50
+"""By how much shares that are meant to fill the tail may fall short of it."""
 
 
 def checked_tail(tail: float) -> float:
@@ -40,8 +42,11 @@ def tail_shares(values: Floats, greatest: Floats, total: float = 1.0) -> Floats:
     order = np.argsort(-values, kind="stable")
     # Extended precision keeps the rounding of many small shares out of the last one.
     before = np.cumsum(np.r_[0.0, greatest[order[:-1]]], dtype=np.longdouble)
+    left = total - before
+    # Three thirds sum to a little less than 1, and even that much of a huge value would count.
+    left[left <= _SHARES_ROUNDING * total] = 0
     shares = np.empty(len(values))
-    shares[order] = np.clip(total - before, 0, greatest[order])
+    shares[order] = np.minimum(left, greatest[order])
     return shares
 
 

@@ -34,10 +34,6 @@ _NOISE = 1e-10
 
 
 def _checked_covariance(covariance: Any, size: int) -> Floats:
-    from scipy.sparse import issparse
-
-    if issparse(covariance):
-        covariance = covariance.toarray()
     try:
         dimensions = 1 if np.ndim(covariance) == 1 else 2
     except ValueError:

@@ -3,14 +3,14 @@
 import numpy as np
 
 from robustbench.core.arrays import Floats
-from robustbench.core.oracles import SimplexSolution
+from robustbench.core.oracles import SimplexOracle, SimplexSolution
 from robustbench.core.tolerance import RELATIVE_TOLERANCE
 from robustbench.uncertainty.ellipsoid import Ellipsoid
 
 _NO_RISK = RELATIVE_TOLERANCE / 100
 
 
-class ConeMaster:
+class ConeMaster(SimplexOracle):
     def __init__(self, ellipsoid: Ellipsoid) -> None:
         self.ellipsoid = ellipsoid
 

@@ -5,13 +5,12 @@ from typing import Any, Self
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.core.oracles import SimplexOracle, SimplexSolution
+from robustbench.core.oracles import LinearOracle, SimplexOracle, SimplexSolution
 from robustbench.core.table import Table
 from robustbench.core.variables import shown
-from robustbench.problems.base import Problem
+from robustbench.problems.rules import Rules
 from robustbench.uncertainty.budgeted import Budgeted
 from robustbench.uncertainty.intervals.ends import Ends, reversed_ends
-from robustbench.uncertainty.intervals.regret import IntervalRegret
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame
 from robustbench.uncertainty.thresholds import RangeOracle
@@ -45,14 +44,11 @@ class Intervals(Ends):
     def moved(self, anchors: Floats) -> "Intervals":
         return Intervals(*anchors)
 
-    def regret(self, problem: Problem, deadline: float) -> IntervalRegret:
-        return IntervalRegret(self.lower, self.upper, problem)
-
-    def has_thresholds(self) -> bool:
+    def has_thresholds(self, rules: Rules) -> bool:
         return True
 
-    def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
-        return self._as_budgeted().range_oracle(problem, callbacks)
+    def range_oracle(self, oracle: LinearOracle, callbacks: Any) -> RangeOracle:
+        return self._as_budgeted().range_oracle(oracle, callbacks)
 
     def _as_budgeted(self) -> Budgeted:
         return Budgeted(self.upper, np.zeros(self.size), 0)
@@ -77,7 +73,7 @@ class Intervals(Ends):
         return _CheapestVertex(self.upper)
 
 
-class _CheapestVertex:
+class _CheapestVertex(SimplexOracle):
     """The master for costs that are certain: no mixture beats the cheapest solution."""
 
     def __init__(self, cost: Floats) -> None:

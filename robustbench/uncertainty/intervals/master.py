@@ -10,6 +10,7 @@ from robustbench.core.node.masters import master_binding
 from robustbench.core.node.python_oracles import bind_linear
 from robustbench.core.node.state import Node, combine_vertices, make_node
 from robustbench.core.node.watch import out_of_time
+from robustbench.core.side_rules import RuleRows
 from robustbench.uncertainty.intervals.pool import (
     RivalPool,
     find_rival,
@@ -17,7 +18,7 @@ from robustbench.uncertainty.intervals.pool import (
     keep_rival,
     mark_working_rows,
 )
-from robustbench.uncertainty.intervals.rivals import Rivals
+from robustbench.uncertainty.intervals.rivals import Regret
 from robustbench.uncertainty.scenarios.dense import oracle as dense
 from robustbench.uncertainty.scenarios.dense.game import make_game
 
@@ -103,20 +104,24 @@ def operations() -> dict[str, int]:
     return {each.__name__: operation(each, RivalPool, Node) for each in (minimize, evaluate)}
 
 
+def _odd_multiple_of(unit: int, about: int) -> int:
+    return (about // (2 * unit) * 2 + 1) * unit
+
+
 class RegretMaster(dense.DenseMaster):
     """Its pool starts with one scenario, all zeros, since no regret is negative."""
 
-    with_rules = None  # type: ignore[assignment]
-    """Each rival takes a search under the rules, so rows would save little."""
-
-    def __init__(self, regret: Rivals) -> None:
+    def __init__(self, regret: Regret) -> None:
         super().__init__(np.zeros((1, regret.size)), np.zeros(1), regret.scale, regret.tolerance)
         self.regret = regret
+
+    def with_rules(self, rows: RuleRows) -> None:
+        """Each rival takes a search under the rules, so rows would save little."""
 
     def bind(self, node: Node, callbacks: Callbacks) -> SimplexBinding:
         regret, size = self.regret, self.regret.size
         # With an odd number of cache lines, the variables do not compete for the same cache sets.
-        rows = min(max(POOL_ENTRIES // size, FEWEST_ROWS) & -LANES | LANES, MOST_ROWS)
+        rows = min(_odd_multiple_of(LANES, max(POOL_ENTRIES // size, FEWEST_ROWS)), MOST_ROWS)
         costs, constants = np.broadcast_to(0.0, (rows, size)), np.r_[0, [-np.inf] * (rows - 1)]
         game = make_game(costs, constants, self.unit, self.tolerance)
         game.scenarios, game.fixed_costs[:] = 1, game.constants

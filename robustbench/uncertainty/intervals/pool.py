@@ -53,6 +53,7 @@ def find_rival(pool: RivalPool, wanted: float) -> float:
         costs[variable] = lower[variable] * (1 - x[variable]) + upper[variable] * x[variable]
         highest += upper[variable] * x[variable]
     rival.threshold = highest - wanted
+    rival.watch.rival_calls += 1
     if not call(pool.oracle.minimize, pool.oracle.state, rival):
         return np.nan
     if rival.candidate_size == NONE:

@@ -9,10 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
 from robustbench.core.arrays import Floats, Indices
-from robustbench.core.capabilities import offers
-from robustbench.problems.base import HasExactLP
 from robustbench.problems.rows import Row
-from robustbench.uncertainty.intervals.rivals import Rivals
+from robustbench.uncertainty.intervals.rivals import Regret
 from robustbench.uncertainty.milp.formulation import (
     LARGEST_COEFFICIENT,
     SOLVER_TOLERANCE,
@@ -23,13 +21,13 @@ from robustbench.uncertainty.milp.formulation import (
 from robustbench.uncertainty.milp.scaling import Frame
 
 
-def reformulate(regret: Rivals, frame: Frame) -> Formulation:
-    if offers(regret.problem, HasExactLP):
-        return with_exact_lp(regret, frame, *regret.problem.exact_lp())
+def reformulate(regret: Regret, frame: Frame) -> Formulation:
+    if not regret.rivals.rules and (lp := regret.rivals.problem.exact_lp()):
+        return with_exact_lp(regret, frame, *lp)
     return _with_lazy_rivals(regret, *_scaled(regret, frame), Units(frame.unit, 0.0))
 
 
-def _scaled(regret: Rivals, frame: Frame) -> tuple[Floats, Floats, Floats]:
+def _scaled(regret: Regret, frame: Frame) -> tuple[Floats, Floats, Floats]:
     """The lower ends, the upper ends and the widths in the solver's units."""
     # Where all solutions have as many ones, a common offset of the costs changes no regret.
     offset = 0.0
@@ -41,7 +39,7 @@ def _scaled(regret: Rivals, frame: Frame) -> tuple[Floats, Floats, Floats]:
     return lower, upper, widths
 
 
-def with_exact_lp(regret: Rivals, frame: Frame, rows: list[Row], variables: Indices) -> Formulation:
+def with_exact_lp(regret: Regret, frame: Frame, rows: list[Row], variables: Indices) -> Formulation:
     """The certain optimum is that of the dual LP, in which x appears only linearly.
 
     It has a multiplier for each equation, for each other finite side, and for each bound of 1.
@@ -66,10 +64,10 @@ def with_exact_lp(regret: Rivals, frame: Frame, rows: list[Row], variables: Indi
 
 
 def _with_lazy_rivals(
-    regret: Rivals, lower: Floats, upper: Floats, widths: Floats, units: Units
+    regret: Regret, lower: Floats, upper: Floats, widths: Floats, units: Units
 ) -> Formulation:
     """min upper @ x + z subject to z >= -(lower + widths * x) @ y for every solution y."""
-    size, oracle = regret.size, regret.problem.oracle()
+    size, oracle = regret.size, regret.rivals.oracle()
 
     def separate(point: Floats, deadline: float) -> list[Row]:
         rival = regret.ask(regret.worst_costs(point[:size]), oracle, deadline).x

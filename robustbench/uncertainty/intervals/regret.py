@@ -7,27 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Binary, Floats
-from robustbench.core.capabilities import offers
 from robustbench.core.errors import InputError
-from robustbench.core.oracles import Compiles, SimplexOracle
-from robustbench.problems.base import Problem
-from robustbench.uncertainty.base import UNRESOLVED_REGRET
-from robustbench.uncertainty.intervals.rivals import Rivals
+from robustbench.core.oracles import LinearOracle, SimplexOracle, warm_up
+from robustbench.problems.rules import Rules
+from robustbench.uncertainty.base import UNRESOLVED_REGRET, Rivals
+from robustbench.uncertainty.intervals.rivals import Regret
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
-from robustbench.uncertainty.scenarios.optima import is_free_choice
 from robustbench.uncertainty.thresholds import RangeOracle
 
 
-class IntervalRegret(Rivals):
+class IntervalRegret(Regret):
     """It holds no oracle, so threads may share it and it can be pickled with its problem."""
 
     kind = "interval-regret"
     criterion = "regret"
 
-    def bound_to(self, problem: Problem) -> "IntervalRegret":
-        same = problem is self._problem
-        regret = self if same else IntervalRegret(self.lower, self.upper, problem)
+    def bound_to(self, rivals: Rivals) -> "IntervalRegret":
+        known = self._rivals
+        if known and known.problem is rivals.problem and known.rules is rivals.rules:
+            return self
+        regret = IntervalRegret(self.lower, self.upper, rivals)
         regret._require_resolution()
         return regret
 
@@ -40,7 +40,7 @@ class IntervalRegret(Rivals):
             raise InputError(UNRESOLVED_REGRET.format("for the upper ends", size))
 
     def moved(self, anchors: Floats) -> "IntervalRegret":
-        return IntervalRegret(anchors[0], anchors[1], self._problem)
+        return IntervalRegret(anchors[0], anchors[1])
 
     def summary(self) -> str:
         return "regret over intervals"
@@ -48,10 +48,9 @@ class IntervalRegret(Rivals):
     @cached_property
     def _cautious_solution(self) -> Binary | None:
         """The cheapest under the upper ends."""
-        return self.ask(self.upper, self.problem.oracle()).x
+        return self.ask(self.upper, self.rivals.oracle()).x
 
-    @property
-    def costs(self) -> Floats:
+    def cappable_costs(self) -> Floats:
         return self._extremes.costs
 
     def capped(self, upper_bound: float) -> "IntervalRegret":
@@ -66,7 +65,7 @@ class IntervalRegret(Rivals):
         lower = self.lower.clip(max=cap)
         widest = step * np.ceil(2 * (np.abs(lower).sum() + upper_bound) / step + 1)
         capped = IntervalRegret(
-            lower, self.upper.clip(max=np.minimum(cap, lower + widest)), self.problem
+            lower, self.upper.clip(max=np.minimum(cap, lower + widest)), self.rivals
         )
         capped._extremes.scale, capped._extremes.tolerance = self.scale, self.tolerance
         return capped
@@ -81,22 +80,19 @@ class IntervalRegret(Rivals):
 
         return reformulate(self, frame)
 
-    def has_thresholds(self) -> bool:
-        return is_free_choice(self.problem)
+    def has_thresholds(self, rules: Rules) -> bool:
+        return self.rivals.problem.is_free_choice and not rules
 
-    def range_oracle(self, problem: Problem, callbacks: Any) -> RangeOracle:
+    def range_oracle(self, oracle: LinearOracle, callbacks: Any) -> RangeOracle:
         from robustbench.uncertainty.intervals.thresholds import SelectionRanges
 
-        if problem.rules:  # They may be some that do not bind the rivals.
-            raise InputError("bertsimas-sim cannot find the least regret under side rules")
-        return SelectionRanges(self, problem.cardinality or 0)
+        return SelectionRanges(self, self.rivals.problem.cardinality or 0)
 
     def warm_up(self) -> None:
         from robustbench.uncertainty.intervals.master import operations
 
         operations()
-        if offers(oracle := self.problem.oracle(), Compiles):
-            oracle.warm_up()
+        warm_up(self.rivals.oracle())
 
     def simplex_oracle(self) -> SimplexOracle:
         from robustbench.uncertainty.intervals.master import RegretMaster

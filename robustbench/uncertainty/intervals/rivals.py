@@ -18,25 +18,27 @@ from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import OracleError
 from robustbench.core.oracles import Answer, LinearOracle, Query, cheapest_sum
 from robustbench.core.tolerance import ROUNDING
-from robustbench.problems.base import Problem
+from robustbench.uncertainty.base import Rivals
 from robustbench.uncertainty.intervals.ends import Ends
 from robustbench.uncertainty.intervals.tight_oracle import TightOracle
 
 
-class Rivals(Ends):
+class Regret(Ends):
     """What the solvers' parts need to know of a regret. `IntervalRegret` puts those together."""
 
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, problem: Problem | None = None) -> None:
-        """A file holds the ends alone, and its `Instance` adds the problem by `bound_to`."""
+    needs_oracle = True
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, rivals: Rivals | None = None) -> None:
+        """A file holds the ends alone, and its `Instance` adds the rivals by `bound_to`."""
         super().__init__(lower, upper)
-        self._problem = problem
-        self._last: tuple[Floats, float] | None = None
-        """A solution that was priced under a deadline, which need not wait for the oracle again."""
+        self._rivals = rivals
+        self._last: tuple[Floats, Answer] | None = None
+        """The latest solution with its rival. A solver and the postsolve ask for it in turn."""
 
     @property
-    def problem(self) -> Problem:
-        assert self._problem is not None, "a regret needs its problem; put the set in an Instance"
-        return self._problem
+    def rivals(self) -> Rivals:
+        assert self._rivals is not None, "a regret needs its problem; put the set in an Instance"
+        return self._rivals
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
         share = np.asarray(x, np.float64).clip(0, 1)
@@ -49,27 +51,31 @@ class Rivals(Ends):
         return self.worst_case_by(x, math.inf)[0]
 
     def worst_case_by(self, x: Floats | Binary, deadline: float) -> tuple[float, bool]:
-        """The regret and True; or, if the oracle was cut short, a higher value and False."""
-        if self._last is not None and np.array_equal(x, (last := self._last)[0]):
-            return last[1], True
+        rival, bound = self.rival(x, deadline)
+        if rival is None:
+            return float(self.upper @ x) - bound, False
+        # Costs that both solutions pay cancel exactly in this form, however large they are.
+        return max(float(self.scenario(rival)[0] @ (x - rival)), 0.0), True
+
+    def rival(self, x: Floats | Binary, deadline: float) -> Answer:
+        """If the oracle was cut short, the answer holds only a bound on the rival's cost."""
+        if (last := self._last) is not None and np.array_equal(x, last[0]):
+            return last[1]
         costs = self.worst_costs(x)
-        rival, bound = self.ask(costs, self.rival_oracle(), deadline)
+        rival, bound = answer = self.ask(costs, self.rival_oracle(), deadline)
         if bound == math.inf:
             raise OracleError("the oracle finds no solution, although it has returned one before")
         if rival is None or bound < (costs - ROUNDING * abs(costs)) @ rival - self.tolerance / 10:
-            bound = max(bound, cheapest_sum(costs, self.problem.cardinality))
-            return float(self.upper @ x) - bound, False
-        # Costs that both solutions pay cancel exactly in this form, however large they are.
-        regret = max(float(self.scenario(rival)[0] @ (x - rival)), 0.0)
-        if deadline < math.inf:
-            self._last = np.array(x), regret
-        return regret, True
+            return Answer(None, max(bound, cheapest_sum(costs, self.rivals.problem.cardinality)))
+        self._last = np.array(x), answer
+        return answer
 
     def rival_oracle(self) -> LinearOracle:
-        oracle = self.problem.oracle()
-        return TightOracle(oracle, self.tolerance / 20) if self.problem.has_milp_oracle else oracle
+        oracle, is_a_milp = self.rivals.oracle(), self.rivals.problem.has_milp_oracle
+        return TightOracle(oracle, self.tolerance / 20) if is_a_milp else oracle
 
     def ask(self, costs: Floats, oracle: LinearOracle, deadline: float = math.inf) -> Answer:
+        self.oracle_calls += 1
         return oracle.minimize(Query(costs, np.full(self.size, FREE, np.int8), deadline=deadline))
 
     def scenario(self, rival: Binary) -> tuple[Floats, float]:

@@ -7,21 +7,19 @@ least, over t, of the sum of max(upper - t, 0) over its items and max(t - lower,
 import numpy as np
 
 from robustbench.core.arrays import Binary
-from robustbench.core.capabilities import offers
-from robustbench.core.oracles import Compiles
-from robustbench.uncertainty.intervals.rivals import Rivals
+from robustbench.core.oracles import warm_up
+from robustbench.uncertainty.intervals.rivals import Regret
 from robustbench.uncertainty.thresholds import Probe, Range
 
 
 class SelectionRanges:
-    def __init__(self, regret: Rivals, count: int) -> None:
+    def __init__(self, regret: Regret, count: int) -> None:
         self.regret, self.last = regret, max(count - 1, 0)
         self.count, self.chosen = count, np.zeros(regret.size, dtype=bool)
         self.whole = Range(0.0, float(regret.lower.min()))
 
     def warm_up(self) -> None:
-        if offers(oracle := self.regret.problem.oracle(), Compiles):
-            oracle.warm_up()
+        warm_up(self.regret.rivals.oracle())
 
     def probe(self, span: Range, deadline: float) -> Probe:
         lower, upper, chosen = self.regret.lower, self.regret.upper, self.chosen

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from robustbench.core.arrays import Floats
+from robustbench.core.oracles import SimplexOracle
 from robustbench.core.side_rules import RuleRows, dearest_sum
 from robustbench.uncertainty.polyhedral import Polyhedron
 
@@ -13,7 +14,7 @@ _MOST_DIAGONAL = 2000
 """Diagonal directions become a dense matrix, which for more variables is too large."""
 
 
-class MasterOfPolyhedron:
+class MasterOfPolyhedron(SimplexOracle):
     """What the compiled master and the one in HiGHS share."""
 
     def __init__(self, polyhedron: Polyhedron) -> None:

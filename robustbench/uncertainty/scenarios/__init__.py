@@ -16,11 +16,9 @@ from robustbench.core.table import Table
 from robustbench.core.text import listed
 from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING, cost_scale
 from robustbench.core.validation import axis_labels, finite_array
-from robustbench.problems.base import Problem
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.milp.formulation import Formulation
 from robustbench.uncertainty.milp.scaling import Frame, affordable
-from robustbench.uncertainty.scenarios.optima import find_optima
 
 
 class Scenarios(Uncertainty):
@@ -72,12 +70,19 @@ class Scenarios(Uncertainty):
     def names(self) -> list[str]:
         return list(map(str, self.labels or range(1, len(self.costs) + 1)))
 
+    def name(self, number: int) -> str:
+        return str(self.labels[number] if self.labels else number + 1)
+
+    @property
+    def scenarios(self) -> "Scenarios":
+        return self
+
     @property
     def size(self) -> int:
         return self.costs.shape[1]
 
     @property
-    def first_scenario(self) -> Floats:
+    def first_costs(self) -> Floats:
         return self.costs[0]
 
     def scenario_rows(self) -> tuple[Floats, Floats]:
@@ -137,16 +142,6 @@ class Scenarios(Uncertainty):
     def moved(self, anchors: Floats) -> "Scenarios":
         return Scenarios(anchors[:, :-1], anchors[:, -1], self.labels)
 
-    def regret(self, problem: Problem, deadline: float) -> "Scenarios":
-        """The same costs, each with minus its own optimum as the constant.
-
-        Constants given before cancel out of a regret. Without a solution, nothing changes.
-        """
-        optima = np.full(len(self.costs), np.nan)
-        if not find_optima(self, problem, optima, deadline):
-            return self
-        return Scenarios(self.costs, -optima, self.labels)
-
     def reformulate(self, frame: Frame) -> Formulation:
         from robustbench.uncertainty.scenarios.reformulation import reformulate
 
@@ -170,6 +165,9 @@ class Scenarios(Uncertainty):
         terms = np.abs(self.costs).max() * (cardinality or self.size) + np.abs(self.constants).max()
         margin = max(self.tolerance, 4 * ROUNDING * float(terms))
         return (step, margin) if margin < step / 2 else (0.0, 0.0)
+
+    def cappable_costs(self) -> Floats:
+        return self.costs
 
     def capped(self, upper_bound: float) -> "Scenarios":
         """With every cost lowered to a cap that alone puts a solution above `upper_bound`."""

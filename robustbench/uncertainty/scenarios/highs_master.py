@@ -5,20 +5,20 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 from robustbench.core.arrays import Floats
-from robustbench.core.oracles import SimplexSolution
+from robustbench.core.oracles import SimplexOracle, SimplexSolution
 from robustbench.core.side_rules import RuleRows, dearest_sum
 
 if TYPE_CHECKING:
     from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
 
 
-class ScenarioMaster:
+class ScenarioMaster(SimplexOracle):
     """What the two masters for scenarios share. Either takes a side rule as one more scenario."""
 
     def __init__(self, costs: Floats, constants: Floats, unit: float) -> None:
         self.costs, self.constants, self.unit = costs, constants, unit
 
-    def with_rules(self, rows: RuleRows) -> Self:
+    def with_rules(self, rows: RuleRows) -> Self | None:
         ruled = copy(self)
         ruled.costs, ruled.constants = rows.after_scenarios(self.costs, self.constants)
         return ruled

@@ -25,6 +25,13 @@ _LONGEST_HEADER = 500
 _DAMAGE = (gzip.BadGzipFile, zlib.error, EOFError, ValueError, KeyError, TypeError)
 
 
+def stored_checksum(path: Path) -> str | None:
+    """None if the file cannot be read. `Checkpoint.open` then says why."""
+    with suppress(OSError, *_DAMAGE), gzip.open(path) as file:
+        return str(json.loads(file.readline(_LONGEST_HEADER))["checksum"])
+    return None
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     path: Path

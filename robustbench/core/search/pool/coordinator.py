@@ -10,13 +10,14 @@ from typing import Any
 
 from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
+from robustbench.core.monitor import Monitor
 from robustbench.core.node.watch import REPORT_EVERY
-from robustbench.core.result import Limits, Progress, Result, Status, extend_history
-from robustbench.core.search.assembly import Job, compile_kernels
+from robustbench.core.result import Result, Status
+from robustbench.core.search.assembly import Job
 from robustbench.core.search.incumbent import rounded_up
 from robustbench.core.search.pool.checkpoint import Checkpoint
 from robustbench.core.search.pool.crew import Crew
-from robustbench.core.search.pool.messages import Findings, Order, Report
+from robustbench.core.search.pool.messages import Best, Findings, Order, Report
 from robustbench.core.search.pool.subproblems import Pool, Subproblem, least_bound, whole_problem
 from robustbench.core.search.pool.worker import Worker
 
@@ -35,15 +36,13 @@ class Coordinator:
     def __init__(
         self,
         job: Job,
-        limits: Limits,
+        monitor: Monitor,
         checkpoint: Checkpoint | None = None,
         crew: Crew | None = None,
     ) -> None:
-        compile_kernels(job, lambda _: None)
-        self._job, self._limits, self._checkpoint, self._crew = job, limits, checkpoint, crew
-        self._start = self._saved_at = time.monotonic()
-        self._deadline = self._start + limits.time_limit
-        self._history: list[Progress] = []
+        """The job's kernels must have been compiled, since the monitor's clock is running."""
+        self._job, self._monitor, self._checkpoint, self._crew = job, monitor, checkpoint, crew
+        self._saved_at = time.monotonic()
         self._effort: Counter[str] = Counter()
         self._end: Status | None = None
         """Why the search is to stop early."""
@@ -56,7 +55,7 @@ class Coordinator:
         self._absorb(
             checkpoint.open() if checkpoint else Findings([whole_problem(job.uncertainty.size)])
         )
-        self.worker = Worker(job, limits.gap, self._deadline)
+        self.worker = Worker(job, monitor.limits.gap, monitor.deadline)
         self.worker.on_report = self._tick
 
     def solve(self) -> Result:
@@ -70,9 +69,9 @@ class Coordinator:
                 self._end = "interrupted"
             except InexactOracleError as error:
                 # What a wrong oracle has pruned proves nothing, so it must not be saved.
-                self._checkpoint, best = None, self._closed.joined(self.worker.findings()).best
-                if best.x is not None:
-                    error.best = Result("feasible", best.x, best.objective)
+                self._checkpoint = None
+                self._keep(self._closed.joined(self.worker.findings()).best)
+                error.best = self._monitor.without_bound()
                 raise
             finally:
                 self._save()  # A failed oracle or a lost scheduler must not cost the work so far.
@@ -86,7 +85,7 @@ class Coordinator:
 
     def _order(self, count: int, iterations: float) -> Order:
         may_probe = self._pool.has_room and self._effort["iterations"] >= FIRST_DIVE
-        seconds = self._deadline - time.monotonic()
+        seconds = self._monitor.deadline - time.monotonic()
         return Order(self._pool.take(count), self._closed.best, seconds, iterations, may_probe)
 
     def _dive_here(self) -> None:
@@ -116,7 +115,7 @@ class Coordinator:
                 crew.hurry()
             for report in self._collect(crew, REPORT_EVERY, FIRST_COMPLETED):
                 batch = 2 * report.dives
-            if time.monotonic() >= self._deadline:
+            if not self._monitor.remaining:
                 self._end = self._end or "time_limit"
             self._tick()
         self._collect(crew, crew.stop(), ALL_COMPLETED)
@@ -154,7 +153,7 @@ class Coordinator:
         elif report.error is not None:
             raise report.error
         elif report.stopped and not self._end:
-            if time.monotonic() < self._start + 0.9 * self._limits.time_limit:
+            if not self._monitor.is_late:
                 raise OracleError(
                     "the oracle gave neither a solution nor a proof that there is none"
                 )
@@ -164,21 +163,23 @@ class Coordinator:
         self._pool.add(findings.open)
         self._closed = self._closed.joined(replace(findings, open=[]))
 
-    def _progress(self) -> Progress:
+    def _update_bound(self) -> float:
+        """Tell the monitor of the bound. The result is the best worst case that any worker has."""
         best, objective = self.worker.search.best, self._closed.best.objective
         bound = min(self._closed.bound, self._pool.bound, *map(least_bound, self._lent.values()))
         if self._is_diving:
             bound, objective = min(bound, self.worker.bound()), min(objective, best.objective)
-        bound = rounded_up(best, min(bound, objective), objective)
-        return Progress(time.monotonic() - self._start, bound, objective)
+        self._monitor.result.bound = rounded_up(best, min(bound, objective), objective)
+        return objective
 
     def _tick(self) -> None:
-        now = self._progress()
-        extend_history(self._history, now)
-        if time.monotonic() >= self._saved_at + self._limits.checkpoint_every:
+        if time.monotonic() >= self._saved_at + self._monitor.limits.checkpoint_every:
             self._save()
-        if self._limits.progress:
-            self._limits.progress(now)
+        self._monitor.report(self._update_bound())
+
+    def _keep(self, best: Best) -> None:
+        if best.x is not None:
+            self._monitor.keep(best.x, best.objective)
 
     def _save(self) -> None:
         if self._checkpoint is None:
@@ -193,16 +194,14 @@ class Coordinator:
         self._saved_at = time.monotonic()
 
     def _result(self) -> Result:
-        best, (seconds, bound, _) = self._closed.best, self._progress()
-        x, objective = best.x, best.objective
+        best = self._closed.best
+        self._update_bound()
         # The set's own figure may take a long oracle call, for which a stopped search has no time.
-        if x is not None and not self._end:
-            objective = self.worker.job.uncertainty.worst_case(x)
-        final = Progress(seconds, min(bound, objective), objective)
-        if self._limits.progress:
-            self._limits.progress(final)
-        status: Status = "infeasible" if x is None else "optimal"
+        if best.x is not None and not self._end:
+            best = Best(self.worker.job.uncertainty.worst_case(best.x), best.x)
+        self._keep(best)
+        status: Status = "infeasible" if best.x is None else "optimal"
         if self._end and (self._pool or self._lent):
             status = self._end
-        effort: dict[str, Any] = self._effort
-        return Result(status, x, **final._asdict(), **effort, history=[*self._history, final])
+        vars(self._monitor.result).update(self._effort)
+        return self._monitor.finish(status)

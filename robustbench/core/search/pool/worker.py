@@ -5,9 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from robustbench.core.capabilities import offers
 from robustbench.core.node.bindings import Callbacks
-from robustbench.core.oracles import Trims
+from robustbench.core.oracles import trimmed
 from robustbench.core.search.assembly import Job, make_search
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.pool.leftovers import left_by_dive, left_by_probe
@@ -104,8 +103,8 @@ class Worker:
     def best(self) -> Best:
         best, oracle = self.search.best, self.job.oracle
         x = best.x.copy() if best.objective < math.inf else None
-        if x is not None and self.callbacks.error and offers(oracle, Trims):
-            x = oracle.trimmed(x)  # Ctrl-C may have come before the search could.
+        if x is not None and self.callbacks.error:
+            x = trimmed(oracle, x)  # Ctrl-C may have come before the search could.
         return Best(best.objective, x)
 
     def adopt(self, other: Best) -> None:
@@ -115,7 +114,9 @@ class Worker:
             best.x[:], best.objective, best.is_outdated = other.x, other.objective, True
 
     def _effort(self) -> dict[str, float]:
-        return {name: getattr(self.search.effort, name) for name in Effort.__annotations__}
+        effort = {name: getattr(self.search.effort, name) for name in Effort.__annotations__}
+        effort["oracle_calls"] += self.search.node.watch.rival_calls
+        return effort
 
     def _visit_root(self, first: Subproblem) -> None:
         """Local search is guided by the root's prices, and probing by its bound."""

@@ -1,12 +1,11 @@
-"""The values that variables may take, and the capability of a problem with others than 0 and 1."""
+"""The values that variables may take."""
 
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats
-from robustbench.core.errors import InputError
 
 NO_LIMIT = 1e20
 """Programs write this, or more, for a bound or side that does not exist."""
@@ -43,33 +42,3 @@ class Domain(NamedTuple):
         """The parts in which an integer variable is below `value`, above it, and equal to it."""
         spans = (self.lower[variable], value - 1), (value + 1, self.upper[variable]), (value, value)
         return [self.within(variable, low, high) for low, high in spans if low <= high]
-
-
-@runtime_checkable
-class HasAmounts(Protocol):
-    """A problem with integer or continuous variables. Its solutions are doubles of any sign."""
-
-    domain: Domain
-
-    @property
-    def typical_amounts(self) -> Floats:
-        """About how large each continuous variable is where it is not 0. The others have 1."""
-
-    @property
-    def units(self) -> Floats:
-        """For each variable, the power of two that is 1 to a solver."""
-
-    def needs_binary(self, what: str, remedy: str) -> InputError:
-        """The refusal of something that works on 0/1 variables only."""
-
-    def solution_near(self, point: Floats) -> Floats | None:
-        """A MILP solver's point without its rounding noise, if that is a solution."""
-
-    def slack(self, costs: Floats, x: Floats) -> float:
-        """What the tolerance of the rows adds to that of optimality, at these costs."""
-
-    def split(self, part: Domain, point: Floats) -> list[Domain] | None:
-        """Smaller parts that hold every solution in `part`, and do not let `point` pass for one.
-
-        None if no integer variable is to blame for the point.
-        """

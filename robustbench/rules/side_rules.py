@@ -1,0 +1,88 @@
+"""What the search gets of a problem's rules: fixings, rows for its masters, and an exact test."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from robustbench.core.arrays import FREE, Binary
+from robustbench.core.oracles import LinearOracle, Query, trimmed
+from robustbench.core.side_rules import SideRules
+from robustbench.problems.base import Problem
+from robustbench.problems.rules import Inequalities, Rules
+
+_MOST_ENTRIES = 1 << 22
+"""The masters hold their rows dense, and in several copies."""
+_MARGIN = 1e-9
+"""The share of a limit that is left for the rounding of a path's sum."""
+_WORTH_ANOTHER_ROUND = 0.02
+"""The share of the free edges that a round must have ruled out."""
+
+
+def needs_cycle_rows(problem: Problem, rules: Rules) -> bool:
+    """A cycle beside a path never lowers its cost, but it may satisfy a lower limit."""
+    return problem.admits_cycles and not rules.only_limit
+
+
+def fit_in_a_master(rules: Rules) -> bool:
+    return not rules or len(rules.inequalities.sides) * rules.size <= _MOST_ENTRIES
+
+
+def side_rules(problem: Problem, rules: Rules, oracle: LinearOracle) -> SideRules | None:
+    """`oracle` is the problem's own, which knows nothing of the rules.
+
+    None for a path that a rule makes longer, whose oracle would offer cycles without end.
+    """
+    if needs_cycle_rows(problem, rules):
+        return None
+    limits = rules.inequalities if fit_in_a_master(rules) else _tightest(rules)
+    matrix, fixed = limits.dense(problem.size), rules.fixed
+    if problem.admits_cycles:
+        fixed = _without_detours(problem.oracle(), matrix, limits.sides, fixed)
+    return SideRules(oracle, fixed, matrix, limits.sides, partial(admitted, problem, rules))
+
+
+def stated_side_rules(problem: Problem, rules: Rules, oracle: LinearOracle) -> SideRules:
+    """With nothing derived and nothing left out, which may be slower but is what a proof needs."""
+    limits, test = rules.inequalities, partial(admitted, problem, rules)
+    return SideRules(oracle, rules.fixed, limits.dense(problem.size), limits.sides, test)
+
+
+def admitted(problem: Problem, rules: Rules, x: Binary, oracle: LinearOracle) -> Binary | None:
+    """For an answer of the problem's own oracle: a solution in it that obeys the rules."""
+    if rules.hold(smaller := trimmed(oracle, x)):
+        return smaller
+    # Trimming may have gone from one true solution to a smaller one.
+    was_trimmed = smaller is not x and not np.array_equal(x, smaller)
+    return x if was_trimmed and rules.hold(x) and problem.is_feasible(x) else None
+
+
+def _tightest(rules: Rules) -> Inequalities:
+    """As many rows as fit: those that leave the least room. The exact test sees to the others."""
+    limits = rules.inequalities
+    room = limits.sides - limits.sums(limits.amounts.clip(max=0))
+    order = np.argsort(room / np.maximum(limits.sums(np.abs(limits.amounts)), 1e-300))
+    kept = np.zeros(len(order), dtype=bool)
+    kept[order[: max(_MOST_ENTRIES // rules.size, 1)]] = True
+    return limits.only(kept)
+
+
+def _without_detours(oracle: Any, matrix: np.ndarray, sides: np.ndarray, given: Binary) -> Binary:
+    """`given`, and 0 for an edge if the lightest path through it breaks a limit, or their sum.
+
+    This is the reduction of Beasley and Christofides (1989). Tight limits leave a few paths among
+    very many edges. The search would take long to find the first of them, or to show that there is
+    none, since it is led by the costs. No amount may be negative.
+    """
+    fixed = given.copy()
+    # As shares of their limits, the amounts can be added up. Any share above 1 says "never".
+    shares = (matrix[sides > 0] / sides[sides > 0, None]).clip(max=2)
+    if len(shares) > 1:
+        shares = np.vstack([shares.mean(axis=0), shares])
+    while True:
+        free_before = np.count_nonzero(fixed == FREE)
+        for row in shares:
+            _, through = oracle.price(Query(row, fixed))
+            fixed[(fixed == FREE) & (through > 1 + _MARGIN)] = 0
+        if np.count_nonzero(fixed == FREE) >= (1 - _WORTH_ANOTHER_ROUND) * free_before:
+            return fixed
