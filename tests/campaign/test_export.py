@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from campaign.support import invoke, make_instances
 from internals import solve_as_a_run
+from small_problems import cube
 
 from robustbench.campaign import checks
 from robustbench.instances.classes import CLASSES
@@ -19,7 +20,11 @@ FAMILIES = [f"--problem={kind}" for kind in FAMILY_PROBLEMS] + [f"--class={c}" f
 
 
 def our_optimum(instance):
-    return solve_as_a_run(instance, "auto").objective
+    """By enumeration where that is quick, so that no model of ours is on both sides."""
+    if instance.problem.size > 12 or instance.uncertainty.kind != "scenarios":
+        return solve_as_a_run(instance, "scip").objective
+    feasible = filter(instance.is_feasible, cube(instance.problem.size))
+    return min(map(instance.uncertainty.worst_case, feasible))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
