@@ -31,10 +31,9 @@ from benchmarks.timing import (
     race,
     scratch_file,
 )
-from robustbench.campaign.archive import write_archive
 from robustbench.campaign.best_known import improve, paper_instances
 from robustbench.campaign.best_known_proofs import prove_all
-from robustbench.campaign.store import Store
+from robustbench.campaign.store import Store, write_archive
 
 PROOF_CELLS = (
     *("mst-n50-m10-b3", "mst-n30-m100-b3", "mst-n50-m100-b2", "mst-n20-m1000-b3"),

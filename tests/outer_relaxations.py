@@ -3,8 +3,7 @@
 import math
 
 from robustbench.core.node.bindings import OPERATION, PROPOSED, REFINING, Callbacks, Walk
-from robustbench.core.node.masters import mix
-from robustbench.core.node.python_oracles import bind_linear
+from robustbench.core.node.oracles import bind_linear, mix
 from robustbench.core.node.state import make_node, reserve_multipliers
 
 

@@ -9,15 +9,12 @@ from robustbench.api.display import column, html_table, text_table
 from robustbench.api.plans import scenario_values
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
-from robustbench.core.table import Table
+from robustbench.core.table import Table, Variables
 from robustbench.core.text import listed, printable
-from robustbench.core.variables import Variables
-from robustbench.inputs.build import LabelledInstance, certain_costs, ordered_set
-from robustbench.inputs.closed import refuse_infinite
-from robustbench.inputs.python.costs import by_scenario, with_constants
+from robustbench.inputs.build import LabelledInstance, certain_costs, ordered_set, refuse_infinite
+from robustbench.inputs.python import by_scenario, with_constants
 from robustbench.uncertainty.base import Uncertainty
-from robustbench.uncertainty.cvar import tail_mean
-from robustbench.uncertainty.cvar.tail import checked_probabilities
+from robustbench.uncertainty.cvar import checked_probabilities, tail_mean
 from robustbench.uncertainty.scenarios import Scenarios
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
+from robustbench.core.table import Variables, shown
 from robustbench.core.validation import axis_labels, finite_array, is_pandas
-from robustbench.core.variables import Variables, shown
 from robustbench.instances.instance import Instance
 from robustbench.rules.stated import Lookup
 

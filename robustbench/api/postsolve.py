@@ -20,7 +20,7 @@ from robustbench.core.errors import OracleError
 from robustbench.core.result import Progress, Result
 from robustbench.core.tolerance import ROUNDING
 from robustbench.uncertainty.cvar import CVaR, tail_mean
-from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.intervals import IntervalRegret
 
 GRACE = 0.3
 """Seconds past the time limit for a step without which there would be no answer."""

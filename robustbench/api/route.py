@@ -11,9 +11,8 @@ from itertools import dropwhile
 
 import numpy as np
 
-from robustbench.api.large_numbers import without_huge_profits
 from robustbench.api.postsolve import GRACE, Postsolve
-from robustbench.api.presolve import Presolved
+from robustbench.api.presolve import Presolved, without_huge_profits
 from robustbench.api.solution import Solution
 from robustbench.api.task import Task
 from robustbench.core.arrays import Binary
@@ -21,13 +20,12 @@ from robustbench.core.errors import InexactOracleError, InputError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.core.tolerance import ROUNDING
 from robustbench.instances.instance import Instance
-from robustbench.problems.black_box import BlackBox
-from robustbench.problems.black_box.oracle import not_exact
+from robustbench.problems.black_box import BlackBox, not_exact
 from robustbench.problems.model.mixed import ROW_TOLERANCE
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.proofs.writer import ProofFile, Prover
-from robustbench.rules.conflict import conflicting_rules
+from robustbench.rules.side_rules import conflicting_rules
 from robustbench.solvers import dispatch
 from robustbench.solvers.checkpoints import is_for_another
 from robustbench.solvers.config import AUTO, SolverConfig

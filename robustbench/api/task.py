@@ -9,16 +9,15 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
+from robustbench.core.table import Variables
 from robustbench.core.text import Note
-from robustbench.core.variables import Variables
 from robustbench.inputs.build import LabelledInstance
-from robustbench.inputs.python.costs import by_scenario
+from robustbench.inputs.python import by_scenario
 from robustbench.instances.instance import Instance
 from robustbench.solvers import dispatch
 from robustbench.solvers.config import AUTO, SolverConfig, default_config
 from robustbench.uncertainty.budgeted import Budgeted
-from robustbench.uncertainty.cvar import CVaR
-from robustbench.uncertainty.cvar.tail import checked_probabilities, checked_tail
+from robustbench.uncertainty.cvar import CVaR, checked_probabilities, checked_tail
 from robustbench.uncertainty.scenarios import Scenarios
 
 CRITERIA = ("cost", "regret", "cvar")

@@ -22,7 +22,7 @@ from robustbench.core.text import to_stderr
 from robustbench.instances.content import checksum_of, content_of
 from robustbench.instances.instance import Instance
 from robustbench.instances.suite import Suite, build
-from robustbench.instances.tsplib_checksums import PAPER_MATRICES
+from robustbench.instances.tsplib import PAPER_MATRICES
 from robustbench.proofs.writer import ProofFile
 from robustbench.solvers.config import AUTO
 

@@ -13,12 +13,10 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from robustbench.campaign import processes
-from robustbench.campaign.job import CampaignJob
-from robustbench.campaign.local import Finish, Lookup
-from robustbench.campaign.record import Record
-from robustbench.campaign.supervisor import Supervisor
+from robustbench.campaign.record import CampaignJob, Record
+from robustbench.campaign.supervisor import Finish, Lookup, Supervisor
 from robustbench.core.errors import InputError
-from robustbench.core.scheduler import OtherCodeError, Scheduler, code_fingerprint, task
+from robustbench.core.scheduler import OtherCodeError, Scheduler, checked_call, code_fingerprint
 from robustbench.core.text import Note
 
 _IDLE_SECONDS = 10.0
@@ -40,7 +38,7 @@ class DaskWorkers:
             announce("The scheduler has no workers yet; waiting for them.")
 
     def preflight(self, jobs: list[CampaignJob]) -> None:
-        future = self._client.submit(task(_preflight, jobs, self._campaign), pure=False)
+        future = self._client.submit(checked_call(_preflight, jobs, self._campaign), pure=False)
         try:
             self._result(future)
         except (InputError, _Lost):
@@ -55,7 +53,7 @@ class DaskWorkers:
 
         done: SimpleQueue[Any] = SimpleQueue()
         for place, job in enumerate(jobs):
-            call = task(_run, job, self._campaign)
+            call = checked_call(_run, job, self._campaign)
             future = self._client.submit(call, key=f"run-{uuid.uuid4().hex}", priority=-place)
             future.add_done_callback(done.put)
             self._futures[future] = job

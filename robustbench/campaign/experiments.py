@@ -1,19 +1,69 @@
-"""Reading and checking a config: a TOML file that says which solvers run on which instances."""
+"""A config: from its text to its experiments."""
 
 import re
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from robustbench.campaign.config_text import MAX_DEPTH, read_toml
-from robustbench.campaign.job import MOST_REPEATS, Budget
+from robustbench.campaign.record import MOST_REPEATS, Budget
 from robustbench.core.errors import InputError
 from robustbench.instances.files import find_instances
 from robustbench.instances.recipe import whole_number
 from robustbench.instances.suite import Suite
 from robustbench.solvers.config import SolverConfig, configure_each
+
+# --------------------------------------------------------------------------------------------------
+# A config's TOML text, within limits. Python's parser recurses, and is quadratic in a long key.
+
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+"""Of brackets, of the parts of a dotted key, and of configs that include each other."""
+MAX_WORD = 100
+"""Characters of a number, or of a key without quotation marks."""
+
+_STRING_OR_COMMENT = re.compile(
+    r'''"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?'''
+    r"""|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*""",
+    re.DOTALL,
+)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise InputError(f"it is larger than the limit of {MAX_BYTES:,} bytes")
+    try:
+        text = data.decode("utf-8-sig")
+        _check_limits(text)
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"not a TOML file in UTF-8: {error}") from None
+
+
+def _check_limits(text: str) -> None:
+    skeleton = _STRING_OR_COMMENT.sub(lambda found: " " + "\n" * found[0].count("\n"), text)
+    depth = 0
+    for number, line in enumerate(skeleton.split("\n"), 1):
+        for bracket in re.findall(r"[][{}]", line):
+            depth += 1 if bracket in "[{" else -1
+            if depth > MAX_DEPTH:
+                raise InputError(f"line {number}: brackets nest past the limit of {MAX_DEPTH}")
+        if any(piece.count(".") >= MAX_DEPTH for piece in re.split("[,=]", line)):
+            raise InputError(f"line {number}: a key has more than the limit of {MAX_DEPTH} parts")
+        if any(len(word) > MAX_WORD for word in re.findall(r"\w+", line)):
+            raise InputError(
+                f"line {number}: a number or key is longer than the limit of {MAX_WORD} characters"
+            )
+
+
+# --------------------------------------------------------------------------------------------------
+# Reading and checking a config: a TOML file that says which solvers run on which instances.
+
 
 VERSION = 1
 MAX_EXPERIMENTS = 1000
@@ -90,7 +140,7 @@ def _at(place: str) -> Iterator[None]:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    content = read_toml(path)
+    content = _read_toml(path)
     version = content.get("version")
     if type(version) is not int or version < 1:
         raise InputError(f"version: the file must begin with `version = {VERSION}`")

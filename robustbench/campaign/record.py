@@ -1,19 +1,151 @@
-"""A finished run, and the JSON text in which it is stored."""
+"""One run: what is to be made, its columns, and its record."""
 
+import hashlib
 import json
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
-from robustbench.campaign.columns import INSTANCE_COLUMNS
 from robustbench.core.errors import InputError
+from robustbench.instances.files import InstanceFile
+from robustbench.solvers.config import SolverConfig
 from robustbench.solvers.registry import SOLVERS
 
-if TYPE_CHECKING:
-    from robustbench.campaign.job import Budget, CampaignJob
+# --------------------------------------------------------------------------------------------------
+# One run that is to be made.
+
+
+MOST_REPEATS = 1000
+
+
+def last_moment(time_limit: float) -> float:
+    """Until when a solution counts. A solver that stops at its limit needs a moment to answer."""
+    return 1.05 * time_limit + 0.05
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What one run may use: wall seconds, and megabytes of resident memory."""
+
+    time_limit: float = 60.0
+    memory_limit: float = math.inf
+
+    def __post_init__(self) -> None:
+        for key, unit in (("time_limit", "seconds"), ("memory_limit", "megabytes")):
+            value = getattr(self, key)
+            if isinstance(value, bool) or not isinstance(value, int | float) or not value > 0:
+                raise InputError(f"{key} must be a positive number of {unit}, not {value!r}")
+
+    @property
+    def kill_after(self) -> float:
+        """Later than the limit, so that a solver has time to hand back its solution and bound."""
+        return 1.05 * self.time_limit + 3.0
+
+    def widened(self, other: "Budget") -> "Budget":
+        return Budget(
+            max(self.time_limit, other.time_limit), max(self.memory_limit, other.memory_limit)
+        )
+
+
+@dataclass(frozen=True)
+class CampaignJob:
+    instance: InstanceFile
+    config: SolverConfig
+    budget: Budget
+    target: float | None = None
+    """SD's bound, for a config that stops there."""
+    threads: int = 1
+    repeat: int = 0
+    """Which of the repeats of its config it is, and its seed if the solver takes one."""
+
+    @cached_property
+    def run_id(self) -> str:
+        identity = f"{self.instance.checksum} {self.config.label}"
+        # The usual values add nothing, so that the runs of all releases keep their identities.
+        identity += f" on {self.threads} threads" if self.threads != 1 else ""
+        identity += f" repeat {self.repeat}" if self.repeat else ""
+        return hashlib.sha256(identity.encode()).hexdigest()[:24]
+
+    def repeated(self, count: int | None) -> "list[CampaignJob]":
+        """With the seeds 0 to `count` - 1, as one config. Without a count, the job as it is."""
+        if count is None:
+            return [self]
+        return [replace(self, config=self.config.seeded(k), repeat=k) for k in range(count)]
+
+
+# --------------------------------------------------------------------------------------------------
+# The columns of a run, as runs.csv has them and as every table and figure reads them.
+
+
+class Column(NamedTuple):
+    kind: type
+    """`str`, `float` or `bool`."""
+    is_required: bool = False
+    """Whether a runs.csv of anyone's making must have it."""
+    of_instance: bool = False
+    """Whether it is copied from the instance's file."""
+    default: str | float | None = None
+    """What an empty cell stands for."""
+
+
+COLUMNS = {
+    "instance": Column(str, is_required=True),
+    "problem": Column(str, is_required=True, of_instance=True),
+    "nodes": Column(float, is_required=True, of_instance=True),
+    "edges": Column(float, is_required=True, of_instance=True),
+    "scenarios": Column(float, is_required=True, of_instance=True),
+    "beta": Column(float, is_required=True, of_instance=True),
+    "draw": Column(float, is_required=True, of_instance=True),
+    "solver": Column(str, is_required=True),
+    "config": Column(str, is_required=True),
+    "status": Column(str, is_required=True),
+    "objective": Column(float, is_required=True),
+    "bound": Column(float, is_required=True),
+    "gap": Column(float, is_required=True),
+    "time": Column(float, is_required=True),
+    "tree_nodes": Column(float, is_required=True),
+    "iterations": Column(float, is_required=True),
+    "oracle_calls": Column(float, is_required=True),
+    "uncertainty": Column(str, of_instance=True, default="scenarios"),
+    "tsplib": Column(str, of_instance=True),
+    "paper": Column(bool, of_instance=True),
+    "checksum": Column(str),
+    "drop": Column(str),
+    "warm_start": Column(bool),
+    "settings": Column(str),
+    "root_only": Column(bool),
+    "time_limit": Column(float, default=float("inf")),
+    "memory_limit": Column(float, default=float("inf")),
+    "cpu_time": Column(float),
+    "peak_memory": Column(float),
+    "oracle_time": Column(float),
+    "master_time": Column(float),
+    "error": Column(str),
+    "machine": Column(str),
+    "versions": Column(str),
+    "run_id": Column(str),
+    "threads": Column(float, default=1),
+    "method": Column(str),
+    "size": Column(float, of_instance=True),
+    "shape": Column(float, of_instance=True),
+    "repeat": Column(float, default=0),
+    "class_name": Column(str, of_instance=True),
+    "instance_folder": Column(str),
+    "tolerance": Column(float, default=0),
+    "incumbents": Column(str),
+}
+"""In the order of the file. A new one goes last, and takes its value from the field of `Record`
+that has its name."""
+INSTANCE_COLUMNS = [name for name, column in COLUMNS.items() if column.of_instance]
+
+
+# --------------------------------------------------------------------------------------------------
+# A finished run, and the JSON text in which it is stored.
+
 
 FORMAT = "robustbench-run"
 VERSION = 3

@@ -7,8 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from robustbench.campaign.columns import COLUMNS
-from robustbench.campaign.record import STATUSES, Record
+from robustbench.campaign.record import COLUMNS, STATUSES, Record
 from robustbench.core.errors import InputError
 from robustbench.core.result import relative_gap
 from robustbench.core.text import spreadsheet_cell

@@ -1,24 +1,124 @@
-"""A campaign: make every run that is not stored yet, and store each as it ends."""
+"""A campaign: planning its runs, making them, and following their progress."""
 
+import re
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rich import progress
+from rich.console import Console
+
 from robustbench.campaign.contradictions import judged
-from robustbench.campaign.job import CampaignJob
-from robustbench.campaign.progress import CampaignProgress
-from robustbench.campaign.record import Record
+from robustbench.campaign.experiments import Experiment
+from robustbench.campaign.record import Budget, CampaignJob, Record, with_repeat
 from robustbench.campaign.store import Store
 from robustbench.core.files import FileInUse
+from robustbench.core.text import printable
+from robustbench.instances.files import read_header
+from robustbench.instances.suite import Suite, generate
+from robustbench.instances.tsplib import TsplibUnavailable
 from robustbench.solvers.config import SD_REFERENCE
 
 if TYPE_CHECKING:
     from robustbench.campaign.cluster import DaskWorkers
-    from robustbench.campaign.local import LocalWorkers
+    from robustbench.campaign.supervisor import LocalWorkers
+
+
+# --------------------------------------------------------------------------------------------------
+# What a campaign shows on standard error while it runs.
+
+
+_SECONDS_PER_LOG_LINE = 15.0
+_MOST_LISTED = 10
+
+
+class CampaignProgress:
+    """A bar on a terminal; elsewhere, a line now and then."""
+
+    def __init__(self, runs: Path) -> None:
+        self.console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        self.bar = progress.Progress(
+            progress.BarColumn(),
+            progress.TextColumn("{task.description}"),
+            progress.TimeElapsedColumn(),
+            console=self.console,
+            transient=True,
+            refresh_per_second=4,
+            disable=not self.console.is_terminal,
+        )
+        self.task = self.bar.add_task("")
+        self.runs, self.total = runs, 0
+        self.configs_with_output: set[str] = set()
+        self.counts: Counter[str] = Counter()
+        self.announced: set[str] = set()
+        self.last_line = time.monotonic()
+
+    def begin(self, to_run: int, stored: int) -> None:
+        self.total = to_run
+        self.announce(f"Runs to make: {to_run}" + (f" ({stored} stored already)" if stored else ""))
+        self.bar.update(self.task, total=to_run, description=self._state())
+        if not self.bar.disable:
+            self.bar.start()
+
+    def announce(self, message: str) -> None:
+        if message not in self.announced:
+            self.announced.add(message)
+            self.console.print(printable(message), soft_wrap=True)
+
+    def finished(self, record: Record) -> None:
+        self.counts[outcome(record)] += 1
+        if record.error:
+            self.announce(f"{record.title}: {record.status}: {record.error}")
+        if record.output and record.config not in self.configs_with_output:
+            self.configs_with_output.add(record.config)
+            self.announce(
+                f"What {record.config} prints is stored with each run, "
+                f"first as `output` in {self.runs / record.run_id}.json"
+            )
+        self.bar.update(self.task, advance=1, description=self._state())
+        if self.bar.disable and time.monotonic() - self.last_line > _SECONDS_PER_LOG_LINE:
+            self.last_line = time.monotonic()
+            self.announce(self._state())
+
+    def refuted(self, records: list[Record]) -> None:
+        """At the end: the folder's runs on these instances that a better solution shows wrong."""
+        for record in records[:_MOST_LISTED]:
+            self.announce(f"{record.title}: {record.error}")
+        for config, count in Counter(record.config for record in records).items():
+            self.announce(f"Warning: {config} is wrong in {count} run(s); a solution refutes it.")
+
+    def close(self) -> None:
+        if not self.bar.disable:
+            self.bar.stop()
+
+    def _state(self) -> str:
+        return f"{self.counts.total()}/{self.total} done: {tally(self.counts)}"
+
+
+def outcome(record: Record) -> str:
+    if record.status == "error":
+        return "wrong" if record.is_wrong else "failed"
+    return (
+        "solved" if record.solved else "feasible" if record.status == "feasible" else "at a limit"
+    )
+
+
+def tally(counts: Counter[str]) -> str:
+    failed = counts["failed"] + counts["wrong"]
+    text = f"{counts['solved']} solved, {counts['at a limit']} at a limit, {failed} failed"
+    text += f" ({counts['wrong']} with a wrong answer)" if counts["wrong"] else ""
+    return text + (f", {counts['feasible']} feasible without a proof" if counts["feasible"] else "")
+
+
+# --------------------------------------------------------------------------------------------------
+# A campaign: make every run that is not stored yet, and store each as it ends.
 
 
 def _reference(job: CampaignJob) -> CampaignJob:
@@ -123,7 +223,7 @@ def _start(
     workers: int, scheduler: str | None, progress: CampaignProgress
 ) -> "LocalWorkers | DaskWorkers":
     from robustbench.campaign.cluster import DaskWorkers
-    from robustbench.campaign.local import LocalWorkers
+    from robustbench.campaign.supervisor import LocalWorkers
 
     if scheduler is None:
         return LocalWorkers(workers, progress.announce)
@@ -155,3 +255,78 @@ def _with_targets(
                 f"because {SD_REFERENCE.label} did not finish there."
             )
     return targeted
+
+
+# --------------------------------------------------------------------------------------------------
+# From a config's experiments to its runs.
+
+
+_STAND_IN_NODES = 20
+
+
+def list_runs(experiments: list[Experiment]) -> dict[tuple[str, str], Budget]:
+    """The budget for each instance name and config. Generates nothing."""
+    runs: dict[tuple[str, str], Budget] = {}
+    for experiment in experiments:
+        names = [name for suite in experiment.suites for name in suite.names()]
+        names += [read_header(path).name for path in experiment.files]
+        labels = [
+            with_repeat(config.label if experiment.repeats is None else config.seeded(k).label, k)
+            for k in range(experiment.repeats or 1)
+            for config in experiment.configs
+        ]
+        if any(config.needs_sd_bound for config in experiment.configs):
+            labels.insert(0, SD_REFERENCE.label)
+        for run in ((name, label) for name in names for label in labels):
+            runs[run] = experiment.budget.widened(runs.get(run, experiment.budget))
+    return runs
+
+
+def make_jobs(experiments: list[Experiment], folder: Path) -> tuple[list[CampaignJob], list[str]]:
+    """Generate the instances into `folder`. Also returns what the user must be told."""
+    jobs: list[CampaignJob] = []
+    notices: list[str] = []
+    for experiment in experiments:
+        paths = list(experiment.files)
+        for suite in experiment.suites:
+            try:
+                paths += generate(suite, folder)
+            except TsplibUnavailable as error:
+                paths += generate(_euclidean(suite), folder)
+                notices.append(
+                    f"{experiment.name} ran on random Euclidean instances, so the paper's Table 5 "
+                    f"was not compared. The TSPLIB instances are unavailable: {error}"
+                )
+        for instance, config in product(map(read_header, paths), experiment.configs):
+            jobs += CampaignJob(instance, config, experiment.budget).repeated(experiment.repeats)
+    return plan(jobs), list(dict.fromkeys(notices))
+
+
+def display_names(experiments: list[Experiment]) -> dict[str, str | None]:
+    """For each config's label. One experiment's name for it holds in the others too."""
+    names: dict[str, str | None] = {}
+    for experiment in experiments:
+        for config in experiment.configs:
+            label = (config if experiment.repeats is None else config.seeded(0)).label
+            names[label] = config.display_name or names.get(label)
+    return names
+
+
+def overruns(jobs: list[CampaignJob], records: list[Record]) -> list[str]:
+    """A notice if runs that were stored earlier had more time than this config would give."""
+    limits = {job.run_id: job.budget.time_limit for job in jobs}
+    count = sum(r.time_limit > limits[r.run_id] < r.time for r in records)
+    if not count:
+        return []
+    return [
+        f"Runs stored earlier that took longer than this config allows: {count}. "
+        "To hold every run to its limit, choose a new --out."
+    ]
+
+
+def _euclidean(suite: Suite) -> Suite:
+    """Tours of the same sizes: a TSPLIB name ends in its number of nodes."""
+    sizes = (re.search(r"\d+$", Path(name).stem) for name in suite.tsplib)
+    nodes = [int(size[0]) if size else _STAND_IN_NODES for size in sizes]
+    draws = suite.draws or (() if suite.nodes else (1,))
+    return replace(suite, tsplib=(), nodes=[*suite.nodes, *nodes], draws=draws)

@@ -1,10 +1,13 @@
-"""A results folder: one file for each run in `runs/`, and `runs.csv`, which is made from them."""
+"""Stored runs, as a folder and as an archive."""
 
+import gzip
 import json
 import os
 import re
+import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,16 +15,46 @@ from typing import TYPE_CHECKING
 from filelock import FileLock
 
 from robustbench.campaign import rows
-from robustbench.campaign.archive import read_archive
 from robustbench.campaign.contradictions import judged
-from robustbench.campaign.record import Record, read_record
+from robustbench.campaign.record import Record, parse_record, read_record
 from robustbench.core.errors import InputError
 from robustbench.core.files import write_atomically
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from robustbench.campaign.job import CampaignJob
+    from robustbench.campaign.record import CampaignJob
+
+
+# --------------------------------------------------------------------------------------------------
+# Stored runs as one small file, for publishing. Each line is the text of one run's own file.
+
+
+_LONGEST_LINE = 1 << 26
+"""A small file may unpack to any size, so a line beyond this is cut, and then fails to parse."""
+
+
+def write_archive(path: Path, records: Iterable[Record]) -> None:
+    """It leaves out the histories, which are most of the size, and all that may name a folder."""
+    public = (
+        replace(record, history=[], paths=[], output=None, traceback=None) for record in records
+    )
+    text = "".join(record.to_json() for record in public)
+    write_atomically(path, gzip.compress(text.encode(), mtime=0))
+
+
+def _read_archive(path: Path) -> list[Record]:
+    try:
+        with gzip.open(path) as file:
+            lines = enumerate(iter(lambda: file.readline(_LONGEST_LINE), b""), 1)
+            return [parse_record(line, f"{path}, line {number}") for number, line in lines]
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: this archive of runs is damaged: {error}") from None
+
+
+# --------------------------------------------------------------------------------------------------
+# A results folder: one file for each run in `runs/`, and `runs.csv`, which is made from them.
+
 
 _NAMES_FORMAT = {"format": "robustbench-names", "version": 1}
 
@@ -93,7 +126,7 @@ class Store:
     def records(self, history: bool = False) -> list[Record]:
         """In the natural order of instance names, then by config."""
         if self.archive.is_file() and not self.runs.is_dir():
-            return read_archive(self.archive)
+            return _read_archive(self.archive)
         names = os.listdir(self.runs) if self.runs.is_dir() else []
         found = [
             record

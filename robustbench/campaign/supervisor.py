@@ -1,25 +1,77 @@
-"""Long-lived worker processes, with the limits of each run enforced from outside them."""
+"""Supervising the worker processes of one machine."""
 
 import multiprocessing
+import platform
 import shutil
 import signal
 import tempfile
+import threading
 import time
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError, wait
+from concurrent.futures import (
+    FIRST_EXCEPTION,
+    BrokenExecutor,
+    CancelledError,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import psutil
 from pebble import ProcessExpired, ProcessPool
 
-from robustbench.campaign import environment, memory, processes, worker
-from robustbench.campaign.job import Budget, CampaignJob, last_moment
-from robustbench.campaign.journal import Journal
-from robustbench.campaign.record import BAD_INPUT, Record
+from robustbench._version import __version__
+from robustbench.campaign import processes, worker
+from robustbench.campaign import worker as memory
+from robustbench.campaign.record import BAD_INPUT, Budget, CampaignJob, Record, last_moment
+from robustbench.campaign.worker import Journal
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note
+
+# --------------------------------------------------------------------------------------------------
+# The machine and the versions that a run is stored with.
+
+
+_PACKAGES = ("numpy", "scipy", "numba", "highspy", "pyscipopt", "gurobipy", "clarabel")
+
+
+@cache
+def machine() -> dict[str, Any]:
+    """Without the host's name, so that results can be published and equal nodes compare equal."""
+    return {
+        "cpu": _processor(),
+        "cores": psutil.cpu_count(),
+        "memory_gb": round(psutil.virtual_memory().total / 2**30),
+        "system": f"{platform.system()} {platform.machine()}",
+    }
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"robustbench": __version__, "python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def _processor() -> str:
+    with suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
+
+
+# --------------------------------------------------------------------------------------------------
+# Long-lived worker processes, with the limits of each run enforced from outside them.
+
 
 UNTIMED_SECONDS = 1800.0
 """Far more than loading, compiling or checking take. It keeps a hang from stopping the campaign."""
@@ -117,7 +169,7 @@ class _Process:
             self.children = living.union(processes.descendants(self.process))
 
     def _enforce(self, budget: Budget) -> None:
-        resident = sum(map(memory.resident, [self.process, *self.children]))
+        resident = sum(map(memory.resident_memory, [self.process, *self.children]))
         self.peak = max(self.peak, resident - self.unasked_mb)
         if self.peak > budget.memory_limit:
             raise _Stopped("memory_limit", f"killed at {self.peak:.0f} MB")
@@ -170,7 +222,7 @@ class Supervisor:
             record = self._attempt(job)
         except _Stopped as stop:
             record = self._after_stop(job, stop)
-        record.machine, record.versions = environment.machine(), environment.versions()
+        record.machine, record.versions = machine(), versions()
         return record
 
     def close(self) -> None:
@@ -247,3 +299,56 @@ def _cause_of_death(exit_code: int | None) -> str:
     name = next((known.name for known in signal.Signals if known == -exit_code), -exit_code)
     hint = ", perhaps by a system short of memory" if name == "SIGKILL" else ""
     return f"the worker process was killed by signal {name}{hint}"
+
+
+# --------------------------------------------------------------------------------------------------
+# Making runs in worker processes on this machine.
+
+
+Finish = Callable[[CampaignJob, Record], object]
+Lookup = Callable[[CampaignJob], Record | None]
+
+
+class _Queue:
+    """Keeps a worker on one instance, which it then loads once, for as long as there is choice."""
+
+    def __init__(self, jobs: list[CampaignJob]) -> None:
+        self._fresh = deque(deque(same) for _, same in groupby(jobs, lambda j: j.instance.checksum))
+        self._begun: dict[Supervisor, deque[CampaignJob]] = {}
+        self._lock = threading.Lock()
+
+    def take(self, worker: Supervisor) -> CampaignJob | None:
+        with self._lock:
+            if not self._begun.get(worker) and self._fresh:
+                self._begun[worker] = self._fresh.popleft()
+            jobs = self._begun.get(worker) or max(self._begun.values(), key=len, default=None)
+            return jobs.popleft() if jobs else None
+
+
+class LocalWorkers:
+    def __init__(self, count: int, announce: Note) -> None:
+        self._stop = threading.Event()
+        self._supervisors = [Supervisor(announce, self._stop.is_set) for _ in range(count)]
+        # Ctrl-C reaches the main thread alone, so it cannot break into the storing of a run.
+        self._threads = ThreadPoolExecutor(count)
+
+    def preflight(self, jobs: list[CampaignJob]) -> None:
+        self._threads.submit(self._supervisors[0].preflight, jobs).result()
+
+    def execute(self, jobs: list[CampaignJob], lookup: Lookup, finish: Finish) -> None:
+        """`lookup` finds the runs that another command has made in the meantime."""
+        queue = _Queue(jobs)
+
+        def work(supervisor: Supervisor) -> None:
+            while not self._stop.is_set() and (job := queue.take(supervisor)):
+                finish(job, lookup(job) or supervisor.run(job))
+
+        busy = [self._threads.submit(work, each) for each in self._supervisors[: len(jobs)]]
+        for future in wait(busy, return_when=FIRST_EXCEPTION).done:
+            future.result()
+
+    def close(self) -> None:
+        self._stop.set()
+        self._threads.shutdown()
+        with ThreadPoolExecutor(len(self._supervisors)) as threads:
+            list(threads.map(Supervisor.close, self._supervisors))

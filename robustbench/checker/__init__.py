@@ -4,7 +4,7 @@ It imports nothing from the rest of robustbench, and no solver imports it, so th
 search cannot also be a fault of its check. Read it in this order:
 
 - statement.py: the instance in the proof, what a solution of it is, and what one costs.
-- table.py: its costs and rules, rounded down to whole numbers.
+- check.py: its costs and rules, rounded down to whole numbers.
 - replay.py: the compiled check of the tree and of each leaf's bound.
 - check.py: reading the stream, and the verdict.
 """

@@ -1,6 +1,6 @@
 """Walking the proof's tree, and bounding each leaf with a certain solver of the checker's own.
 
-All numbers are 64-bit integers, and table.py keeps them small enough that none overflows. The
+All numbers are 64-bit integers, and check.py keeps them small enough that none overflows. The
 compiled functions share this one file, since Numba's cache watches no other.
 """
 

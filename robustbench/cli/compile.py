@@ -22,11 +22,11 @@ def compile() -> None:
     if IS_PLAIN:
         folder = _first_writable([_plain_folder()])
     else:
-        from robustbench.core.compiled import cache
+        from robustbench.core.compiled import numba_internals
 
-        folder = _first_writable(cache.folders)
+        folder = _first_writable(numba_internals.folders)
         # Code that is found in this user's own folder would otherwise never reach the installation.
-        cache.folders = [folder]
+        numba_internals.folders = [folder]
     compile_everything(lambda kind: click.echo(f"Compiling for {kind}", err=True))
     click.echo("Compiling for proofs", err=True)
     _write_and_check_a_proof()

@@ -6,19 +6,13 @@ from typing import TYPE_CHECKING
 import click
 
 from robustbench.cli.results import noting_once
-from robustbench.cli.run_progress import (
-    jobs_option,
-    make_runs,
-    raise_failures,
-    scheduler_option,
-)
+from robustbench.cli.run import jobs_option, make_runs, raise_failures, scheduler_option
 from robustbench.cli.verify import show_verdict
 from robustbench.core.text import printable
 
 if TYPE_CHECKING:
     from robustbench.campaign.experiments import Experiment
-    from robustbench.campaign.job import CampaignJob
-    from robustbench.campaign.record import Record
+    from robustbench.campaign.record import CampaignJob, Record
 
 
 @click.command()
@@ -39,7 +33,7 @@ def reproduce(config: str, workers: int, scheduler: str | None, dry_run: bool, o
     CONFIG is a TOML file, or the name of a bundled one: quick (the default), full, table1 to
     table5, figure-dropping, figure-warm-start, figure-milp, grid or classes.
     """
-    from robustbench.campaign import planning, verification
+    from robustbench.campaign import runner, verification
     from robustbench.campaign.experiments import find_config, read_config
     from robustbench.campaign.store import Store
 
@@ -49,15 +43,15 @@ def reproduce(config: str, workers: int, scheduler: str | None, dry_run: bool, o
         return
     Store(out).check_writable()
     _tell("Preparing the instances.")
-    jobs, notices = planning.make_jobs(experiments, out / "instances")
+    jobs, notices = runner.make_jobs(experiments, out / "instances")
     for notice in notices:
         _tell(notice)
     records = make_runs(jobs, out, workers, scheduler)
-    Store(out).set_display_names(planning.display_names(experiments))
+    Store(out).set_display_names(runner.display_names(experiments))
     verdict = verification.verify([(out, record) for record in records], _folders(jobs))
     show_verdict(verdict)
     _write_outputs(records, out, verdict.failures)
-    for notice in notices + planning.overruns(jobs, records):
+    for notice in notices + runner.overruns(jobs, records):
         _tell(notice)
     if verdict.failures:
         raise click.ClickException("VERIFICATION FAILED: do not trust these results")
@@ -103,14 +97,14 @@ def _write_outputs(
 
 
 def _list_runs(experiments: "list[Experiment]", out: Path, workers: int) -> None:
-    from robustbench.campaign import planning
+    from robustbench.campaign import runner
     from robustbench.campaign.contradictions import judged
     from robustbench.campaign.record import with_repeat
     from robustbench.campaign.store import Store
 
     records = [record for record in judged(Store(out).records()) if record.threads == 1]
     stored = {(r.instance, with_repeat(r.config, r.repeat)): r for r in records}
-    runs = planning.list_runs(experiments)
+    runs = runner.list_runs(experiments)
     limits = []
     for (instance, config), budget in runs.items():
         done = (record := stored.get((instance, config))) and record.settles(budget)

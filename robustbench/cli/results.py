@@ -67,8 +67,8 @@ def table(results: tuple[Path, ...], grouping: str, out: Path | None) -> None:
     """
     runs = load_runs(results, grouping)
 
-    from robustbench.report.formats import as_text
     from robustbench.report.outputs import make_tables, save_tables
+    from robustbench.report.table import as_text
 
     tables = make_tables(runs)
     paths = save_tables(tables, output_folder(results, out), noting_once())
@@ -142,7 +142,7 @@ def profile(
     """
     runs = load_runs(results, grouping, history=bool(instances))
 
-    from robustbench.report.instance_charts import progress_chart, scatter_chart
+    from robustbench.report.charts import progress_chart, scatter_chart
     from robustbench.report.outputs import make_charts, save_charts
     from robustbench.report.runs import distinct, select
 

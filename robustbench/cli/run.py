@@ -1,20 +1,88 @@
 """`robustbench run`"""
 
 import math
+from collections import Counter
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from robustbench.campaign.job import MOST_REPEATS, Budget, CampaignJob
-from robustbench.cli.run_progress import jobs_option, make_runs, raise_failures, scheduler_option
+from robustbench.campaign.record import MOST_REPEATS, Budget, CampaignJob
 from robustbench.core.errors import InputError
 from robustbench.core.machines import usable_cores
 from robustbench.core.result import MOST_THREADS
 from robustbench.core.settings import DROP_RULES
+from robustbench.core.text import printable
 from robustbench.solvers.registry import CHOICES, PAPER_SOLVERS, SOLVERS
+
+if TYPE_CHECKING:
+    from robustbench.campaign.record import Record
+
+
+# --------------------------------------------------------------------------------------------------
+# What `run` and `reproduce` share: their options, making the runs, and saying how those ended.
+
+
+_INTERRUPTED = 130
+
+jobs_option = click.option(
+    "--jobs",
+    "workers",
+    type=click.IntRange(1, 1024),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="How many runs to make at once, each in a process of its own.",
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Make the runs on this Dask scheduler's workers."
+)
+
+
+def make_runs(
+    jobs: "list[CampaignJob]", out: "Path", workers: int, scheduler: str | None
+) -> "list[Record]":
+    """Run the campaign with a progress bar, and print how its runs ended."""
+    from contextlib import closing
+
+    from robustbench.campaign.runner import CampaignProgress, outcome, run_campaign, tally
+    from robustbench.campaign.store import Store
+
+    store = Store(out)
+    try:
+        with closing(CampaignProgress(store.runs)) as progress:
+            records = run_campaign(jobs, store, progress, workers, scheduler)
+    except KeyboardInterrupt:
+        click.echo("Interrupted. Finished runs are stored; the same command resumes.", err=True)
+        raise click.exceptions.Exit(_INTERRUPTED) from None
+    by_config: dict[str, Counter[str]] = {job.config.label: Counter() for job in jobs}
+    for record in records:
+        by_config[record.config][outcome(record)] += 1
+    width = max(map(len, by_config))
+    for config, counts in by_config.items():
+        click.echo(f"{printable(config):{width}}  {tally(counts)}")
+    click.echo(f"Runs: {printable(str(store.table))}")
+    return records
+
+
+def raise_failures(records: "list[Record]") -> None:
+    from robustbench.campaign.record import BAD_INPUT
+
+    errors = [record.error or "" for record in records if record.status == "error"]
+    for error in errors:
+        if error.startswith(BAD_INPUT):
+            raise InputError(printable(error.removeprefix(BAD_INPUT)))
+    if errors:
+        wrong = sum(record.is_wrong for record in records)
+        counts = f"{len(errors)}" + (f", {wrong} of them with a wrong answer" if wrong else "")
+        raise click.ClickException(f"failed runs: {counts}; the same command tries them again")
+
+
+# --------------------------------------------------------------------------------------------------
+# The command.
+
 
 _setting = partial(click.option, multiple=True)
 

@@ -1,7 +1,11 @@
-"""`robustbench solve`: one problem from the user's own data."""
+"""`robustbench solve`"""
 
+import contextlib
 import math
+import os
+import shutil
 import sys
+from collections.abc import Iterator
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -13,22 +17,114 @@ from robustbench.api.holdout import Basis, Holdout
 from robustbench.api.record import as_record
 from robustbench.api.route import Outcome, solve_task, stored_form
 from robustbench.api.task import CRITERIA, DEFAULT_TAIL, Criterion, Task
-from robustbench.cli.solve_options import FILE, as_request, problem_options, table_options
+from robustbench.cli.solve_options import (
+    FILE,
+    StatedRules,
+    as_request,
+    problem_options,
+    rule_options,
+    table_options,
+)
 from robustbench.cli.solve_plan import read_plan
-from robustbench.cli.solve_progress import ProgressLine, note, stdout_to_stderr
-from robustbench.cli.solve_rules import StatedRules, rule_options
 from robustbench.core.errors import InputError
-from robustbench.core.opening import Source
-from robustbench.core.result import Limits
+from robustbench.core.files import Source
+from robustbench.core.result import Limits, Progress, relative_gap
+from robustbench.core.text import printable
 from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.load import load, read_costs
 from robustbench.inputs.request import Request
 from robustbench.instances.files import SUFFIX, write_instance
 from robustbench.proofs.writer import ProofFile
-from robustbench.report import solution_files as files
-from robustbench.report.solution import as_json, as_text
+from robustbench.report import solution as files
+from robustbench.report.solution import as_json, as_text, criterion_name, mean_name, number, percent
 from robustbench.solvers.config import AUTO, default_config
 from robustbench.solvers.registry import EXACT_SOLVERS
+
+# --------------------------------------------------------------------------------------------------
+# What `robustbench solve` shows on stderr while it works.
+
+
+def note(message: str) -> None:
+    click.echo(printable(message), err=True)
+
+
+class ProgressLine:
+    """One line that a terminal redraws; in a log, a line a second while the figures move."""
+
+    def __init__(self) -> None:
+        self.sign, self.criterion, self.mean, self.subject = 1.0, "", "", ""
+        self.redraws = sys.stderr.isatty()
+        self.shown: Progress | None = None
+        self.latest: Progress | None = None
+
+    def follow(self, task: Task) -> None:
+        """Each line says what its figures are of."""
+        about = {
+            "criterion": task.criterion_name,
+            "tail": task.tail,
+            "maximize": task.user.maximize,
+        }
+        self.sign, self.criterion = task.sign, criterion_name(about)
+        mean = mean_name({**about, "scenarios": task.user.instance.uncertainty.scenarios})
+        self.mean = f"{mean} at {'least' if task.user.maximize else 'most'}"
+        self.subject = self.criterion
+
+    def limit_mean(self, limit: float) -> None:
+        """A frontier's next solve is among fewer solutions, so its figures start afresh."""
+        self.subject, self.latest = f"{self.criterion}, with {self.mean} {number(limit, 6)}", None
+
+    def __call__(self, point: Progress) -> None:
+        if self.sign * point.bound == math.inf:  # The result says that there is no solution.
+            return
+        self.latest = point
+        if not self.shown or point.time - self.shown.time >= (0.1 if self.redraws else 1.0):
+            self._show(point)
+
+    def close(self) -> None:
+        if self.latest:
+            self._show(self.latest)
+            if self.redraws:
+                click.echo(err=True)
+
+    def _show(self, point: Progress) -> None:
+        if not self.redraws and self.shown and point[1:] == self.shown[1:]:
+            return
+        self.shown = point
+        share = relative_gap(self.sign * point.objective, self.sign * point.bound)
+        figures = point.bound, point.objective, share
+        bound, incumbent, gap = (value if math.isfinite(value) else None for value in figures)
+        line = (
+            f"{point.time:6.1f} s  bound {number(bound)}  incumbent {number(incumbent)}  "
+            f"gap {percent(gap)}  ({self.subject})"
+        )
+        if self.redraws:
+            width = shutil.get_terminal_size().columns - 1
+            line = f"\r{line:{width}.{width}}"
+        click.echo(line, err=True, nl=not self.redraws)
+
+
+@contextlib.contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """What a user's oracle prints, even from C or a child process, must not spoil the result."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        if os.name == "posix":
+            import ctypes
+
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+# --------------------------------------------------------------------------------------------------
+# `robustbench solve`: one problem from the user's own data.
+
 
 _INTERRUPTED = 130
 _LIMITS = ("time_limit", "gap", "threads", "scheduler", "checkpoint", "checkpoint_every")
@@ -143,7 +239,7 @@ def solve(
         proof.parent.mkdir(parents=True, exist_ok=True)
     if save_instance:  # The writer itself refuses a file that holds different data.
         files.check_target(save_instance, [SUFFIX], given, force=True)
-    with stdout_to_stderr():
+    with _stdout_to_stderr():
         request = replace(as_request(options), rule_columns=rules.columns)
         user = rules.applied(load(request, note), note)
         note(f"Read {Source(request.path)}: {user.summary()}")

@@ -1,9 +1,11 @@
-"""The options of `robustbench solve` that say what the user's files hold."""
+"""The options of `robustbench solve` that describe the problem."""
 
+import math
 import os
 import pkgutil
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,8 @@ import click
 
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Parameter
+from robustbench.core.text import Note, quoted
+from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.request import (
     PROBLEM_PARAMETERS,
     SET_PARAMETERS,
@@ -19,8 +23,13 @@ from robustbench.inputs.request import (
     Dialect,
     Request,
 )
-from robustbench.inputs.roles.record import LAYOUTS
+from robustbench.inputs.roles.columns import LAYOUTS
 from robustbench.problems.black_box import BlackBox
+from robustbench.rules.stated import Rule, stated_rules
+
+# --------------------------------------------------------------------------------------------------
+# The options of `robustbench solve` that say what the user's files hold.
+
 
 Decorator = Callable[[Any], Any]
 
@@ -43,7 +52,7 @@ def parameter_option(parameter: Parameter, kind: str | None) -> Decorator:
     return click.option(f"--{parameter.name}", help=help_text, **_CLICK_TYPES[parameter.type])
 
 
-def stacked(options: list[Decorator]) -> Decorator:
+def _stacked(options: list[Decorator]) -> Decorator:
     """One decorator for all, which `--help` lists in their order."""
 
     def decorate(command: Any) -> Any:
@@ -69,7 +78,7 @@ def _of_kinds(kinds: dict[str, Any]) -> list[Decorator]:
     return [parameter_option(p, name) for name, kind in kinds.items() for p in kind.parameters]
 
 
-problem_options = stacked(
+problem_options = _stacked(
     [
         click.option("--problem", type=click.Choice(TABLE_PROBLEMS), help="[default: mst]"),
         *_of_kinds(TABLE_PROBLEMS),
@@ -85,7 +94,7 @@ problem_options = stacked(
     ]
 )
 
-table_options = stacked(
+table_options = _stacked(
     [
         click.option("--ends", nargs=2, metavar="FROM TO", help="The columns of an edge or pair."),
         click.option(
@@ -161,3 +170,85 @@ def import_oracle(reference: str) -> object:
     finally:
         sys.path.remove(folder)
         sys.path.append(folder)
+
+
+# --------------------------------------------------------------------------------------------------
+# The options of `robustbench solve` that state side rules.
+
+
+Limit = tuple[str, float]
+"""A column, and the limit on its sum."""
+
+
+def _limits(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[Limit]:
+    limits = []
+    for value in values:
+        column, _sign, text = value.rpartition("=")
+        try:
+            limit = float(text)
+        except ValueError:
+            limit = math.nan
+        if not column.strip() or not math.isfinite(limit):
+            raise click.BadParameter(f"{quoted(value)} must be COLUMN=NUMBER, such as toll=40.5")
+        limits.append((column.strip(), limit))
+    return limits
+
+
+def _repeated(flag: str, metavar: str, text: str, **more: Any) -> Any:
+    return click.option(flag, metavar=metavar, multiple=True, help=text, **more)
+
+
+rule_options = _stacked(
+    [
+        _repeated("--include", "LABEL", "This must be chosen; an edge is A,B. May be repeated."),
+        _repeated("--exclude", "LABEL", "This must not be chosen. May be repeated."),
+        _repeated(
+            "--at-most",
+            "COLUMN=VALUE",
+            "Limit the sum of this column, or its count of yes or of each word. May be repeated.",
+            callback=_limits,
+        ),
+        _repeated("--at-least", "COLUMN=VALUE", "The same from below.", callback=_limits),
+        click.option(
+            "--max-degree",
+            type=click.IntRange(1),
+            metavar="K",
+            help="At most K edges of a tree meet in a node.",
+        ),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class StatedRules:
+    include: tuple[str, ...]
+    exclude: tuple[str, ...]
+    at_most: list[Limit]
+    at_least: list[Limit]
+    max_degree: int | None
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The table's columns that are rules, and so no scenarios."""
+        return tuple(column for column, _ in self.at_most + self.at_least)
+
+    def applied(self, user: LabelledInstance, note: Note) -> LabelledInstance:
+        if not any(vars(self).values()):
+            return user
+        attributes = user.table.attributes if user.table else {}
+        columns = {name.casefold(): cells for name, cells in attributes.items()}
+        for column in self.columns:
+            if column.casefold() not in columns:
+                raise InputError(f"a rule needs the column {quoted(column)}, which this file lacks")
+        limits = [Rule(columns[c.casefold()], at_most=v, name=c) for c, v in self.at_most]
+        limits += [Rule(columns[c.casefold()], at_least=v, name=c) for c, v in self.at_least]
+        rules = stated_rules(
+            user.instance.problem,
+            user.variables,
+            include=self.include,
+            exclude=self.exclude,
+            constraints=limits,
+            max_degree=self.max_degree,
+            note=note,
+        )
+        return replace(user, instance=user.instance.with_rules(rules))

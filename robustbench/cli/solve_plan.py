@@ -14,16 +14,13 @@ from robustbench.api.plans import NEARLY_WHOLE
 from robustbench.api.record import identifiers
 from robustbench.core.arrays import Binary
 from robustbench.core.errors import InputError
+from robustbench.core.table import shown
 from robustbench.core.text import Note, listed, quoted, spreadsheet_cell
 from robustbench.core.validation import finite_number, yes_or_no
-from robustbench.core.variables import shown
 from robustbench.inputs.build import LabelledInstance
-from robustbench.inputs.formats.delimited import without_margin
-from robustbench.inputs.formats.header import table_start
-from robustbench.inputs.formats.rows import TextRow, split_rows
-from robustbench.inputs.formats.sources import open_source
-from robustbench.inputs.grids.cells import SAMPLE_ROWS
-from robustbench.inputs.grids.headings import is_label, is_profit, words
+from robustbench.inputs.cells import SAMPLE_ROWS, is_label, is_profit, words
+from robustbench.inputs.formats.delimited import TextRow, split_rows, table_start, without_margin
+from robustbench.inputs.formats.tables import open_source
 from robustbench.report.solution import AMOUNT_HEADING, PLAN_HEADING
 
 _CHOICE_HEADING = re.compile(

@@ -110,7 +110,7 @@ class OtherCodeError(RuntimeError):
     """A worker's robustbench is not the one that sent it a task."""
 
 
-def task(function: Callable[..., Value], *arguments: Any) -> Callable[..., Value]:
+def checked_call(function: Callable[..., Value], *arguments: Any) -> Callable[..., Value]:
     """What to submit for `function(*arguments)`, on a worker that must have the same code.
 
     It travels as bytes, which are opened only after that check, and which Dask cannot take apart

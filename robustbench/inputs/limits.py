@@ -1,8 +1,8 @@
 """How large a user's file may be, also once it is unpacked."""
 
 from robustbench.core.errors import InputError
-from robustbench.core.opening import check_size
-from robustbench.instances.limits import MAX_FILE_BYTES
+from robustbench.core.files import check_size
+from robustbench.instances.instance import MAX_FILE_BYTES
 
 MAX_BYTES = MAX_FILE_BYTES
 MAX_LINES = 2_000_000

@@ -6,16 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from robustbench.core.errors import InputError
-from robustbench.core.opening import STANDARD_INPUT, Source, check_file
+from robustbench.core.files import STANDARD_INPUT, Source, check_file
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.inputs.build import LabelledInstance, build
-from robustbench.inputs.closed import refuse_infinite
+from robustbench.inputs.build import LabelledInstance, build, refuse_infinite
 from robustbench.inputs.formats.arrays import read_array_table, read_matrix
 from robustbench.inputs.formats.delimited import tntp_facts
 from robustbench.inputs.formats.graphs import is_atsp, is_authors_file, read_authors, read_tsplib
-from robustbench.inputs.formats.sources import format_of, open_source
-from robustbench.inputs.formats.tables import read_table
+from robustbench.inputs.formats.tables import format_of, open_source, read_table
 from robustbench.inputs.request import (
     PROBLEM_PARAMETERS,
     SET_PARAMETERS,
@@ -24,7 +22,7 @@ from robustbench.inputs.request import (
     has_pairs,
     is_directed,
 )
-from robustbench.inputs.roles.record import Wanted
+from robustbench.inputs.roles.columns import Wanted
 from robustbench.instances.files import parse_header
 from robustbench.problems.base import Problem
 from robustbench.problems.model import LinearModel

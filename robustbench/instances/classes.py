@@ -1,15 +1,10 @@
-"""Classes of instances: each draws a problem, a set and any rules from a size and a shape.
-
-Every problem under every set is a class, made of their own `generate` methods. To add a named one,
-write one function under `@_named`: `generate --class`, configs and files then know it.
-
-The rules of `sampling` on exact arithmetic hold here too. Stored files are rebuilt from these
-recipes, so not even the order of the random numbers may change.
-"""
+"""The classes of generated instances, and their generator."""
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cache, partial
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +12,8 @@ from numpy.random import RandomState
 
 from robustbench.core.errors import InputError
 from robustbench.instances import sampling
-from robustbench.instances.generator import check_choice
+from robustbench.instances.generator import Generator, check_choice, whole_number
+from robustbench.instances.instance import MAX_COSTS, MAX_VARIABLES, Instance
 from robustbench.instances.recipe import PAPER_SEED
 from robustbench.problems.base import Problem
 from robustbench.problems.graph import Graph, complete_graph
@@ -25,11 +21,22 @@ from robustbench.problems.mst import SpanningTree
 from robustbench.problems.path import ShortestPath
 from robustbench.problems.registry import PROBLEMS
 from robustbench.problems.rows import Row
+from robustbench.problems.rules import Rules
 from robustbench.problems.selection import Selection
 from robustbench.uncertainty.base import Uncertainty
-from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.intervals import IntervalRegret
 from robustbench.uncertainty.registry import SETS
 from robustbench.uncertainty.scenarios import Scenarios
+
+# --------------------------------------------------------------------------------------------------
+# Classes of instances: each draws a problem, a set and any rules from a size and a shape.
+#
+# Every problem under every set is a class, made of their own `generate` methods. To add a named
+# one, write one function under `@_named`: `generate --class`, configs and files then know it.
+#
+# The rules of `sampling` on exact arithmetic hold here too. Stored files are rebuilt from these
+# recipes, so not even the order of the random numbers may change.
+
 
 FAMILY_PROBLEMS: dict[str, Any] = {k: v for k, v in PROBLEMS.items() if v.defines("generate")}
 LEAST_SIZE = 3
@@ -216,3 +223,75 @@ def _amounts(problem: Problem, random: RandomState) -> np.ndarray:
 def _at_most(amounts: np.ndarray, limit: float) -> Row:
     used = np.flatnonzero(amounts).astype(np.int32)
     return Row(used, amounts[used].astype(float), -math.inf, float(limit))
+
+
+# --------------------------------------------------------------------------------------------------
+# The generator of every class of instances, named or not.
+
+
+_MAX_DRAW = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Family(Generator):
+    """What `size` and `shape` count is up to the class."""
+
+    problem: str
+    size: int
+    uncertainty: str
+    shape: float
+    draw: int
+    class_name: str | None = None
+
+    def __post_init__(self) -> None:
+        own_count = find_class(self.class_name, self.problem, self.uncertainty).variables
+        self._set(
+            size=whole_number("size", self.size, LEAST_SIZE),
+            draw=whole_number("draw", self.draw, 1, _MAX_DRAW),
+            shape=self._checked_shape(),
+        )
+        if own_count:
+            variables = own_count(self.size, self.shape)
+        else:
+            variables = FAMILY_PROBLEMS[self.problem].generated_variables(self.size)
+        if variables > MAX_VARIABLES:
+            raise InputError(f"size: {self.size} makes more than {MAX_VARIABLES:,} variables")
+        if SETS[self.uncertainty].generated_numbers(variables, self.shape) > MAX_COSTS:
+            raise InputError(f"size: {self.name} has more than {MAX_COSTS:,} numbers")
+
+    @property
+    def name(self) -> str:
+        shape = np.format_float_positional(self.shape, trim="-")
+        if self.class_name:
+            counted = SETS[self.uncertainty].shape.name
+            return f"{self.class_name}-n{self.size}-{counted}{shape}-d{self.draw}"
+        return f"{self.problem}-n{self.size}-{self.uncertainty}{shape}-d{self.draw}"
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        counts_scenarios = SETS[self.uncertainty].shape.name == "scenarios"
+        return {**vars(self), "scenarios": self.shape if counts_scenarios else None}
+
+    @property
+    def version(self) -> int:
+        return 3 if self.class_name else 2
+
+    def stored(self) -> dict[str, Any]:
+        return {"family": {key: value for key, value in vars(self).items() if value is not None}}
+
+    def build(self) -> Instance:
+        draw = find_class(self.class_name, self.problem, self.uncertainty).draw
+        problem, uncertainty, rows = draw(self.size, self.shape, np.random.RandomState(self.draw))
+        instance = Instance(self.name, problem, uncertainty)
+        return instance.with_rules(Rules(problem.size, rows, rows.values()))
+
+    def _checked_shape(self) -> float:
+        kind, value = SETS[self.uncertainty], self.shape
+        name = kind.shape.name
+        if self.class_name:
+            return whole_number(name, value, 1, MAX_COSTS)
+        if kind.shape.type is int:
+            return whole_number(name, value, 1 if name == "scenarios" else 0, MAX_COSTS)
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value <= MAX_COSTS:
+            raise InputError(f"{name}: {value!r} is not a number from 0 to {MAX_COSTS:,}")
+        return int(value) if value == math.floor(value) else float(value)

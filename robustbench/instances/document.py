@@ -8,11 +8,10 @@ import numpy as np
 
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields
-from robustbench.instances.content import PARTS, checksum_of, content_of
-from robustbench.instances.family import Family
+from robustbench.instances.classes import Family
+from robustbench.instances.content import PARTS, checksum_of, content_of, pack, unpack
 from robustbench.instances.generator import Generator
 from robustbench.instances.instance import Instance
-from robustbench.instances.packing import pack, unpack
 from robustbench.instances.recipe import Recipe
 
 FORMAT = "robustbench-instance"

@@ -7,15 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from robustbench.core.decoding import decode
 from robustbench.core.errors import InputError
-from robustbench.core.files import write_atomically
-from robustbench.core.opening import read_bytes
+from robustbench.core.files import decode, read_bytes, write_atomically
 from robustbench.instances import document as documents
 from robustbench.instances.content import checksum_of, content_of, restore
 from robustbench.instances.document import Document
-from robustbench.instances.instance import Instance
-from robustbench.instances.limits import MAX_FILE_BYTES
+from robustbench.instances.instance import MAX_FILE_BYTES, Instance
 
 SUFFIX = ".json"
 COLUMNS = (

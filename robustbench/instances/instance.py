@@ -1,4 +1,4 @@
-"""One robust problem with its data."""
+"""An instance, and how large one may be."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -7,12 +7,44 @@ from typing import Any
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle
-from robustbench.core.variables import Variables, shown
+from robustbench.core.table import Variables, shown
+from robustbench.core.validation import MAX_VALUES
 from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import NO_RULES, Rules
 from robustbench.rules.side_rules import needs_cycle_rows
 from robustbench.uncertainty.base import Rivals, Uncertainty
+
+# --------------------------------------------------------------------------------------------------
+# The largest instances that are built or read. Sizes are checked before anything is allocated.
+
+
+MAX_NODES = 2000
+MAX_VARIABLES = 2_000_000
+MAX_COSTS = MAX_VALUES
+MAX_ELLIPSOID_NODES = 100
+"""A generated ellipsoid has a dense covariance matrix with one row for each edge."""
+MAX_SUITE = 100_000
+MAX_FILE_BYTES = 1_500_000_000
+
+
+def check_size(nodes: int, scenarios: int | None, uncertainty: str) -> None:
+    """Refuse a complete graph whose costs would be too large."""
+    most = MAX_ELLIPSOID_NODES if uncertainty == "ellipsoid" else MAX_NODES
+    if nodes > most:
+        kind = " for an ellipsoid" if uncertainty == "ellipsoid" else ""
+        raise InputError(f"nodes: {nodes} is past the limit of {most}{kind}")
+    costs = (scenarios or 1) * nodes * (nodes - 1) // 2
+    if costs > MAX_COSTS:
+        raise InputError(
+            f"scenarios: {scenarios} on {nodes} nodes make {costs:,} costs, "
+            f"past the limit of {MAX_COSTS:,}"
+        )
+
+
+# --------------------------------------------------------------------------------------------------
+# One robust problem with its data.
+
 
 _NOISE = 1e-12
 """A least cost that a set has to compute may miss 0 by this share of the cost scale."""

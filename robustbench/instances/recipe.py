@@ -11,11 +11,10 @@ import numpy as np
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.instances import sampling
+from robustbench.instances.content import pack
 from robustbench.instances.generator import Generator, check_choice, whole_number
-from robustbench.instances.instance import Instance
-from robustbench.instances.limits import check_size
-from robustbench.instances.packing import pack
-from robustbench.instances.sets import SETS, random_set
+from robustbench.instances.instance import Instance, check_size
+from robustbench.instances.sampling import SETS, random_set
 from robustbench.instances.tsplib import is_paper_matrix
 from robustbench.problems.base import Problem
 from robustbench.problems.graph import complete_graph

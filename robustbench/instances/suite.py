@@ -13,11 +13,9 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.instances import document as documents
 from robustbench.instances import files, tsplib
-from robustbench.instances.classes import find_class
-from robustbench.instances.family import Family
+from robustbench.instances.classes import Family, find_class
 from robustbench.instances.generator import Generator, whole_number
-from robustbench.instances.instance import Instance
-from robustbench.instances.limits import MAX_SUITE
+from robustbench.instances.instance import MAX_SUITE, Instance
 from robustbench.instances.recipe import (
     MAX_DRAW,
     MAX_SEED,

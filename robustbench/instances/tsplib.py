@@ -1,4 +1,4 @@
-"""Finding a TSPLIB file: in the user's folder, then in the cache, else by download."""
+"""Finding TSPLIB files, and checking that they are the right ones."""
 
 import contextlib
 import hashlib
@@ -12,9 +12,44 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
-from robustbench.core.files import write_atomically
-from robustbench.core.opening import read_bytes
-from robustbench.instances.tsplib_checksums import PAPER_FILES, PAPER_MATRICES
+from robustbench.core.files import read_bytes, write_atomically
+
+# --------------------------------------------------------------------------------------------------
+# SHA-256 checksums of the ten TSPLIB instances in the paper's Table 5.
+
+
+PAPER_FILES = {
+    "brazil58": "7bd4c233951e3ddcf08118798d38dd42a8d3eb679988e389bf793b7dba231790",
+    "dantzig42": "44e695b2084b13fe3efe790c783a4db1745df8947a482b1c8edcda63cb15b29d",
+    "fri26": "80d6b51cf41459ba33ca883324f50b2f0694a4b787f2ae153c9cd97c8d8948c0",
+    "gr120": "de903724360c2ec745b1ec9119a1bd5679c49abff8ad39ef2e4e75e59e9b5d54",
+    "gr17": "b18d6060189534ec7c6ea3b50b6ba793d1a3bd22b38e99bf9f422338ffa203fa",
+    "gr21": "3ff0ab452689b2e9ffb7aa206a7dcee4e6053dbb915afa99e66005f84e8b54b4",
+    "gr24": "7fcf61204842785f06c58e7098a3e1eb2786831179e115645083ce500c065779",
+    "gr48": "34270ecc31771f784582a9e0facc0b59fa7b231fb69c203ff9f0a76bf211dbfe",
+    "hk48": "f62c053a704daacc56ff4d6156e8e6c180263c2767c80637f901deeb08a6b596",
+    "swiss42": "0dbcd4742ec894c70135c5873cbb06f49a643bdd6efbb755f8e02aa9faad8da4",
+}
+"""Of the files' bytes, for downloads."""
+
+PAPER_MATRICES = {
+    "brazil58": "7a8cafb1cfe1fe5d800a1a38ea7a19a1d87447bc3f50537dec2be1094c6acfe3",
+    "dantzig42": "bdc15757369b50f590574b682bf451af0dd69db4909f73ce9bcc1161189db4bc",
+    "fri26": "4ec2057709098deb9ed83952eaa9e4332e46a702687f744b48f59fed967b6999",
+    "gr120": "788086975ebc8071080fb00438bd4055aceb93dd928a428ab574787a7d9ffb20",
+    "gr17": "d5df48d4ec4f9f8012c83bcaec44b4927504d50aceaed554d3925960f197ffa7",
+    "gr21": "fa6940cdd4c85bab602199e2536465cf2f33352f9b32de1d034960bec05cf1d6",
+    "gr24": "60e2d6377c1bd4358a2c9e9d09b5956d4529ebfa1972c2cdab9872d372b3aea8",
+    "gr48": "fd41a79592737b47a81e6e73885e7a0186d9e75d0d0f0083867f3177125cc03e",
+    "hk48": "84751b37ce88f44299d8d712683c183d11218ce776de7c09e302fa8370bf44b3",
+    "swiss42": "062e4ed2f550e3c0ada4809aa459717c26156964386ce680218f1f8fbccb02f4",
+}
+"""Of the distances, which stay the same however a file was saved."""
+
+
+# --------------------------------------------------------------------------------------------------
+# Finding a TSPLIB file: in the user's folder, then in the cache, else by download.
+
 
 DEFAULT_URL = (
     "https://raw.githubusercontent.com/mastqe/tsplib/775541365dc3f7f3cd6faa8d0e206036d2c45e0e/"

@@ -14,10 +14,9 @@ import numpy as np
 import tsplib95
 
 from robustbench.core.arrays import Floats
-from robustbench.core.decoding import decode
 from robustbench.core.errors import InputError
-from robustbench.core.opening import unpacked
-from robustbench.instances.limits import MAX_NODES
+from robustbench.core.files import decode, unpacked
+from robustbench.instances.instance import MAX_NODES
 
 LARGEST_DISTANCE = 1e12
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")

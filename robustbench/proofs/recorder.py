@@ -8,20 +8,17 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats
-from robustbench.core.compiled.memory import reserved
-from robustbench.core.compiled.state import enlarged, operation
+from robustbench.core.compiled.state import enlarged, operation, reserved
 from robustbench.core.errors import InputError
 from robustbench.core.node.bindings import Callbacks, Recording
+from robustbench.core.oracles import STEEPNESS
 from robustbench.core.result import Result
 from robustbench.core.search.assembly import Job
-from robustbench.core.search.pool.messages import Part
-from robustbench.core.search.pool.subproblems import whole_problem
+from robustbench.core.search.pool.subproblems import Part, whole_problem
 from robustbench.core.search.state import Search
-from robustbench.core.side_rules import STEEPNESS
 from robustbench.instances.instance import Instance
 from robustbench.problems.tsp import Tour
 from robustbench.proofs import trail as kernels
-from robustbench.proofs.statement import entry_bits, exponent_for, rule_table, scenarios_of
 from robustbench.proofs.trail import (
     BOUND,
     CLOSE,
@@ -34,6 +31,7 @@ from robustbench.proofs.trail import (
     WEIGHT_BITS,
     Trail,
 )
+from robustbench.proofs.writer import entry_bits, exponent_for, rule_table, scenarios_of
 from robustbench.uncertainty.cvar import CVaR
 
 if TYPE_CHECKING:

@@ -47,7 +47,7 @@ class Trail(State):
     rule_factors: Floats
     """What turns a proposal's weight on each into a weight on that row."""
     rules_hold_first_scenario: bool
-    """Whether a weight on a rule is also one on the first scenario; see core/side_rules.py."""
+    """Whether a weight on a rule is also one on the first scenario; see core/oracles.py."""
 
     loss: float
     """The most that rounding takes off a bound whose scenarios have all the weight."""

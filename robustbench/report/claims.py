@@ -7,9 +7,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from robustbench.report import paper
-from robustbench.report.comparisons import compare, timings_by_config
+from robustbench.report.paper import sd_config
+from robustbench.report.summaries import compare, timings_by_config
 from robustbench.report.table import rounded
-from robustbench.report.tour_table import sd_config
 
 CONFIRMED, NOT_CONFIRMED, NOT_TESTED = "confirmed", "not confirmed", "not tested"
 SCOPE = (

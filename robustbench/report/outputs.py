@@ -9,13 +9,10 @@ import pandas as pd
 from robustbench.core.files import write_or_beside
 from robustbench.core.text import Note
 from robustbench.report import summaries
-from robustbench.report.formats import as_csv, as_markdown
-from robustbench.report.latex import as_document, as_latex
-from robustbench.report.profiles import Chart, general_charts, paper_charts
+from robustbench.report.charts import Chart, general_charts, paper_charts
+from robustbench.report.paper import tour_tables, tree_tables
 from robustbench.report.runs import distinct, normalise
-from robustbench.report.table import ReportTable
-from robustbench.report.tour_table import tour_tables
-from robustbench.report.tree_tables import tree_tables
+from robustbench.report.table import ReportTable, as_csv, as_document, as_latex, as_markdown
 
 _WRITERS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
 

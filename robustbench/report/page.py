@@ -9,10 +9,9 @@ import jinja2
 import pandas as pd
 
 from robustbench.report import paper
+from robustbench.report.charts import Chart, sample_progress
 from robustbench.report.claims import NOT_TESTED, SCOPE, claims
-from robustbench.report.instance_charts import sample_progress
 from robustbench.report.plots import draw_chart
-from robustbench.report.profiles import Chart
 from robustbench.report.runs import caveats, described, distinct, shown_limits
 from robustbench.report.table import ReportTable
 from robustbench.solvers.registry import SOLVERS

@@ -1,8 +1,26 @@
-"""The paper's published figures, and the configurations that correspond to them."""
+"""The paper's published figures, and its tables made from our runs."""
 
 from importlib.resources import files
+from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from robustbench.report.runs import SHIFT, cell_statistics, shown_limits
+from robustbench.report.table import (
+    CONFIG,
+    Column,
+    ReportTable,
+    count,
+    deviation,
+    mean_count,
+    rounded,
+    tenths,
+)
+
+# --------------------------------------------------------------------------------------------------
+# The paper's published figures, and the configurations that correspond to them.
+
 
 CITATION = (
     "Bettiol, Buchheim, De Santis and Rinaldi, “An oracle-based framework for robust "
@@ -41,3 +59,221 @@ def recipe_runs(runs: pd.DataFrame, problem: str) -> pd.DataFrame:
     return runs[
         generated & (runs["problem"] == problem) & (runs["threads"] == 1) & (runs["repeat"] == 0)
     ]
+
+
+# --------------------------------------------------------------------------------------------------
+# The paper's Tables 1 to 4, on spanning trees, with its figures beside ours.
+
+
+COMPARABLE = "yes"
+_CELL = ["nodes", "scenarios"]
+_FIGURES = ["solved", "time", "tree_nodes", "iterations"]
+_CONVENTIONS = (
+    f"Means are over solved runs. SGM is the geometric mean of all times, shifted by {SHIFT:g} s, "
+    "with unsolved runs charged the limit. A deviation needs the paper's 30 instances, all solved "
+    "here and there. The paper's times are from other hardware, with a limit of one hour."
+)
+_ERRATA = (
+    "Errata in the paper: its scenario counts for 40 nodes are corrected here; its 115000 "
+    "iterations for 30 nodes, 100 scenarios and a cold start are probably 1150000."
+)
+_CPLEX = "The paper's figures beside a MILP solver are those of CPLEX."
+
+
+def tree_tables(runs: pd.DataFrame) -> list[ReportTable]:
+    """Those of the four tables that have a run."""
+    trees = recipe_runs(runs, "mst")
+    tables = [_dropping_rules(trees), _warm_start(trees, 2), _warm_start(trees, 3), _milp(trees)]
+    return [table for table in tables if not table.frame.empty]
+
+
+def _dropping_rules(runs: pd.DataFrame) -> ReportTable:
+    theirs = published(1).assign(scenarios=1000, solved=TREES_PER_CELL)
+    theirs["config"] = "sd[" + theirs["drop"] + "]"
+    runs = runs[runs["config"].isin(SD_RULES)]
+    frame = _beside(runs, theirs)
+    title = "Table 1. Dropping rules of SD at the root (r-MSTP)"
+    return ReportTable("table1", title, frame, _columns("iterations"), [_conventions(runs)])
+
+
+def _warm_start(runs: pd.DataFrame, number: int) -> ReportTable:
+    drop = "d0" if number == 2 else "d2"
+    configs = {"no": f"bb-sd[{drop},cold]", "yes": f"bb-sd[{drop},warm]"}
+    theirs = published(number)
+    theirs["config"] = theirs["warm_start"].map(configs)
+    runs = runs[runs["config"].isin(configs.values())]
+    frame = _beside(runs, theirs)
+    title = f"Table {number}. BB-SD with and without warm start, rule {drop} (r-MSTP)"
+    notes = [_conventions(runs), _ERRATA] if number == 2 else [_conventions(runs)]
+    return ReportTable(f"table{number}", title, frame, _columns("tree_nodes", "iterations"), notes)
+
+
+def _milp(runs: pd.DataFrame) -> ReportTable:
+    runs = runs[~runs["root_only"] & ((runs["solver"] != "bb-sd") | (runs["config"] == BB_SD))]
+    milp = sorted(set(runs.loc[runs["solver"].isin(MILP_SOLVERS), "config"]))
+    theirs = published(4)
+    theirs["config"] = [[BB_SD] if name == "bb-sd" else milp for name in theirs["solver"]]
+    frame = _beside(runs, theirs.explode("config").dropna(subset="config"))
+    other_solver = frame["config"].isin(milp) & frame["paper_solved"].notna()
+    same_instances = frame["paper_instances"].eq(frame["runs"]) & frame["runs"].eq(TREES_PER_CELL)
+    frame.loc[other_solver & same_instances, "comparable"] = "no: other solver"
+    frame.loc[other_solver, "tree_nodes_deviation"] = np.nan
+    title = "Table 4. BB-SD against the MILP and other solvers (r-MSTP)"
+    return ReportTable("table4", title, frame, _columns("tree_nodes"), [_conventions(runs), _CPLEX])
+
+
+def _conventions(runs: pd.DataFrame) -> str:
+    """A table is quoted apart from its campaign, so it names the limit behind its counts."""
+    limits = shown_limits(runs["time_limit"], "s")
+    return f"{_CONVENTIONS} Our limit: {' or '.join(limits)}."
+
+
+def _beside(runs: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
+    keys = [*_CELL, "config"]
+    theirs = theirs.reindex(columns=keys + _FIGURES).astype(
+        {"nodes": float, "scenarios": float, "config": runs["config"].dtype}
+    )
+    theirs = theirs.rename(columns={name: f"paper_{name}" for name in _FIGURES})
+    frame = cell_statistics(runs, keys).merge(theirs, on=keys, how="left")
+    frame["edges"] = frame["nodes"] * (frame["nodes"] - 1) / 2
+    obstacles = {
+        "no: not in the paper": frame["paper_solved"].isna(),
+        "no: other instances": frame["paper_instances"] < frame["runs"],
+        "no: part of the cell": frame["runs"] != TREES_PER_CELL,
+        "no: unsolved runs": frame["solved"] < frame["runs"],
+        "no: unsolved in the paper": frame["paper_solved"] < TREES_PER_CELL,
+    }
+    frame["comparable"] = np.select(list(obstacles.values()), list(obstacles), COMPARABLE)
+    for name in ("tree_nodes", "iterations"):
+        change = frame[name] / frame[f"paper_{name}"] - 1
+        frame[f"{name}_deviation"] = change.where(frame["comparable"] == COMPARABLE)
+    return frame
+
+
+def _columns(*counts: str) -> list[Column]:
+    columns = [
+        Column("nodes", "nodes", count, role="family"),
+        Column("edges", "edges", count, role="family"),
+        Column("scenarios", "scenarios", count, role="family"),
+        CONFIG,
+        Column("runs", "runs", count),
+        Column("wrong", "wrong", count, usual=0),
+        Column("solved", "ours", count, "solved"),
+        Column("paper_solved", "paper", count, "solved"),
+        Column("time", "ours", rounded, "time (s)"),
+        Column("shifted_time", "SGM", rounded, "time (s)"),
+        Column("paper_time", "paper", "{:.2f}".format, "time (s)"),
+    ]
+    for name in counts:
+        group = name.replace("_", " ")
+        columns += [
+            Column(name, "ours", mean_count, group),
+            Column(f"paper_{name}", "paper", "{:.7g}".format, group),
+            Column(f"{name}_deviation", "dev.", deviation, group),
+        ]
+    return [*columns, Column("comparable", "comparable")]
+
+
+# --------------------------------------------------------------------------------------------------
+# The paper's Table 5: root bounds of the robust TSP.
+
+
+_CONFIGS = {
+    "lp_degree": "lp-degree",
+    "lp_subtour": "lp-subtour",
+    "scip_root": "scip[root_only]",
+    "scip_to_sd_bound": TO_SD_BOUND,
+}
+_PAPER_NAMES = {
+    "sd_bound": "paper_sd_bound",
+    "sd_time": "paper_sd_time",
+    "cplex_root_bound": "paper_lp_degree_bound",
+    "cplex_root_time": "paper_lp_degree_time",
+    "cplex_time_to_sd_bound": "paper_time_to_sd_bound",
+}
+_COLUMNS = (
+    Column("instance", "instance", role="key"),
+    Column("scenarios", "scen.", count, role="key"),
+    Column("sd_config", "config", None, "SD", names_configs=True),
+    Column("sd_bound", "bound", tenths, "SD"),
+    Column("paper_sd_bound", "paper", tenths, "SD"),
+    Column("sd_deviation", "dev.", deviation, "SD"),
+    Column("sd_time", "time", rounded, "SD"),
+    Column("paper_sd_time", "paper (s)", "{:.2f}".format, "SD"),
+    Column("lp_degree_bound", "bound", tenths, "degree LP"),
+    Column("paper_lp_degree_bound", "paper", tenths, "degree LP"),
+    Column("lp_degree_deviation", "dev.", deviation, "degree LP"),
+    Column("lp_degree_time", "time", rounded, "degree LP"),
+    Column("paper_lp_degree_time", "paper (s)", "{:.2f}".format, "degree LP"),
+    Column("lp_subtour_bound", "bound", tenths, "subtour LP"),
+    Column("lp_subtour_time", "time", rounded, "subtour LP"),
+    Column("scip_root_bound", "bound", tenths, "SCIP root"),
+    Column("scip_root_time", "time", rounded, "SCIP root"),
+    Column("scip_to_sd_bound_reached", "reached", None, "SCIP to SD bound"),
+    Column("scip_to_sd_bound_time", "time", rounded, "SCIP to SD bound"),
+    Column("paper_time_to_sd_bound", "paper (s)", rounded, "SCIP to SD bound"),
+    Column("comparable", "comparable"),
+)
+_NOTES = (
+    "Each figure is the mean over the solved runs of a row; the paper's rows have β = 1, 2 and 3. "
+    "Times are seconds. The paper's times are from other hardware, and its MILP solver is CPLEX.",
+    "The paper's “CPLEX root node” column stands beside the degree LP. Its text describes that "
+    "column as the subtour relaxation, but the values are those of the LP with degree constraints "
+    "alone, probably because lazy constraints are not separated at fractional points. The subtour "
+    "LP is the relaxation that the text describes.",
+)
+
+
+def tour_tables(runs: pd.DataFrame) -> list[ReportTable]:
+    """Table 5, if it has a run."""
+    tours = recipe_runs(runs, "tsp")
+    tours = tours[(tours["solver"] == "sd") | tours["config"].isin(_CONFIGS.values())]
+    if tours.empty:
+        return []
+    euclidean = tours["nodes"].map("euclidean-n{:.0f}".format)
+    tours = tours.assign(tsplib=tours["tsplib"].mask(tours["tsplib"] == "", euclidean))
+    theirs = published(5).rename(columns=_PAPER_NAMES).set_index(["instance", "scenarios"])
+    cells = theirs.to_dict("index")
+    rows = [
+        {"instance": name, "scenarios": scenarios, **_row(cell, cells.get((name, scenarios), {}))}
+        for (name, scenarios), cell in tours.groupby(["tsplib", "scenarios"])
+    ]
+    frame = pd.DataFrame(rows, columns=[column.key for column in _COLUMNS])
+    return [ReportTable("table5", "Table 5. Root bounds (r-TSP)", frame, _COLUMNS, _NOTES)]
+
+
+def sd_config(runs: pd.DataFrame) -> str:
+    """The paper's sd[d0] unless another has solved more: all of them reach the same bound."""
+    solved = runs[runs["solver"] == "sd"].groupby("config")["solved"].sum()
+    return max(solved.index, key=lambda name: (solved[name], name == "sd[d0]"), default="")
+
+
+def _row(cell: pd.DataFrame, theirs: dict[str, Any]) -> dict[str, Any]:
+    configs = {"sd": sd_config(cell), **_CONFIGS}
+    row: dict[str, Any] = {"sd_config": configs["sd"], **theirs}
+    obstacles = []
+    for key, config in configs.items():
+        runs = cell[cell["config"] == config]
+        if runs.empty:
+            continue
+        solved = runs[runs["solved"]]
+        row[f"{key}_bound"], row[f"{key}_time"] = solved["bound"].mean(), solved["time"].mean()
+        row[f"{key}_reached"] = f"{len(solved)} of {len(runs)}"
+        obstacle = _obstacle(runs) if theirs else "no: not in the paper"
+        if key in ("sd", "lp_degree"):
+            change = row[f"{key}_bound"] / theirs.get(f"paper_{key}_bound", np.nan) - 1
+            row[f"{key}_deviation"] = np.nan if obstacle else change
+        # SCIP's misses have a column of their own.
+        if obstacle and (key != "scip_to_sd_bound" or obstacle != "no: unsolved runs"):
+            obstacles.append(obstacle)
+    if not theirs and not cell.loc[cell["config"] != TO_SD_BOUND, "solved"].all():
+        obstacles = ["no: not in the paper, unsolved runs"]
+    return {**row, "comparable": obstacles[0] if obstacles else COMPARABLE}
+
+
+def _obstacle(runs: pd.DataFrame) -> str:
+    if not runs["paper"].all():
+        return "no: other instances"
+    if len(runs) != TOURS_PER_CELL:
+        return "no: part of the cell"
+    return "" if runs["solved"].all() else "no: unsolved runs"

@@ -22,9 +22,8 @@ from matplotlib.ticker import (
 
 from robustbench.core.arrays import Floats
 from robustbench.core.text import Note
+from robustbench.report.charts import METRICS, Chart, LegendEntry, Profile, Scatter, Timeline
 from robustbench.report.drawing import noting_missing_glyphs
-from robustbench.report.instance_charts import Scatter, Timeline
-from robustbench.report.profiles import METRICS, Chart, LegendEntry, Profile
 from robustbench.report.table import counted
 
 _COLOURS = (

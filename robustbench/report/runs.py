@@ -1,6 +1,7 @@
-"""The table of runs, brought into the one form that every table and plot reads."""
+"""The table of runs, with each verdict on a run."""
 
 import json
+import math
 import re
 from collections.abc import Callable, Sequence
 
@@ -9,12 +10,80 @@ import pandas as pd
 
 from robustbench.campaign import contradictions, rows
 from robustbench.campaign.contradictions import Claim
-from robustbench.campaign.record import SOLVED, WRONG_ANSWER
+from robustbench.campaign.record import SOLVED, WRONG_ANSWER, last_moment
 from robustbench.core.errors import InputError
 from robustbench.core.text import printable
-from robustbench.report import quality
 from robustbench.solvers.config import default_label
 from robustbench.solvers.registry import MAIN_SOLVERS, SOLVERS
+
+# --------------------------------------------------------------------------------------------------
+# How good a run's solutions were, and how soon they came, beside the best known solution.
+
+
+MEASURES = ("primal_gap", "primal_integral", "time_to_best")
+
+Incumbents = Sequence[Sequence[float]]
+"""Pairs of a time and an objective, each later and better than the one before."""
+
+
+def _measures(runs: pd.DataFrame) -> pd.DataFrame:
+    """`MEASURES` for each run. A measure is infinite if the run never got there.
+
+    It is NaN if it does not apply: the run seeks only a bound, no solution of the instance is
+    known, or the run was stored without the times of its solutions.
+    """
+    # All runs of an instance are followed equally long. Otherwise a short limit would be a gain.
+    exact = runs[~runs["root_only"]]
+    ends = exact["time_limit"].where(np.isfinite(exact["time_limit"]), exact["time"])
+    horizons = runs["instance"].map(ends.groupby(exact["instance"]).max())
+    found = np.full((len(runs), len(MEASURES)), np.nan)
+    for row, (run, horizon) in enumerate(zip(runs.itertuples(), horizons, strict=True)):
+        if run.root_only or not math.isfinite(run.best):
+            continue
+        timed = parse_incumbents(run.incumbents)
+        incumbents = [
+            (min(seconds, horizon), run.best if objective <= run.best + run.slack else objective)
+            for seconds, objective in timed or [(min(run.time, run.time_limit), run.objective)]
+            if seconds <= last_moment(run.time_limit) and objective < math.inf and not run.failed
+        ]
+        found[row, 0] = gap_to(run.best, incumbents[-1][1] if incumbents else math.inf)
+        if timed or not incumbents:
+            integral = primal_integral(incumbents, run.best, horizon)
+            reached = min(
+                (t for t, objective in incumbents if objective == run.best), default=np.inf
+            )
+            found[row, 1:] = integral, reached
+    return pd.DataFrame(found, index=runs.index, columns=MEASURES)
+
+
+def gap_to(best: float, objective: float) -> float:
+    """As a share of the best value. Where that is 0, any other solution is 100% off."""
+    if objective <= best or objective == math.inf:
+        return max(objective - best, 0.0)
+    return (objective - best) / abs(best) if best else 1.0
+
+
+def primal_integral(incumbents: Incumbents, best: float, horizon: float) -> float:
+    """The integral over time of a gap that is 1 without a solution, and never more than that."""
+    total, since, gap = 0.0, 0.0, 1.0
+    for seconds, objective in incumbents:
+        total += gap * (seconds - since)
+        larger = max(abs(objective), abs(best))
+        since, gap = seconds, min(abs(objective - best) / larger, 1.0) if larger else 0.0
+    return total + gap * (horizon - since)
+
+
+def parse_incumbents(text: str) -> Incumbents:
+    """A cell of a runs.csv, which anyone may have edited. What is not understood is unknown."""
+    try:
+        return [(float(seconds), float(objective)) for seconds, objective in json.loads(text)]
+    except (ValueError, TypeError):
+        return []
+
+
+# --------------------------------------------------------------------------------------------------
+# The table of runs, brought into the one form that every table and plot reads.
+
 
 FAILURES = ("error", "memory_limit")
 SHIFT = 1.0
@@ -46,7 +115,7 @@ def normalise(runs: pd.DataFrame, grouping: str = "class") -> pd.DataFrame:
     runs = _cleaned(runs)
     _refute(runs)
     _judge(runs)
-    runs[list(quality.MEASURES)] = quality.measures(runs)
+    runs[list(MEASURES)] = _measures(runs)
     runs["group"] = _groups(runs, grouping)
     runs["label"], runs["style"] = _labels(runs), _styles(runs)
     return runs
@@ -208,7 +277,7 @@ def cell_statistics(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         **{name: runs[name].where(runs["solved"]) for name in means},
         log_time=np.log1p(runs["charged"] / SHIFT),
         gap=runs["gap"].mask(has_no_gap | (runs["heuristic"] & np.isinf(runs["gap"]))),
-        **{name: runs[name].replace(np.inf, np.nan) for name in quality.MEASURES},
+        **{name: runs[name].replace(np.inf, np.nan) for name in MEASURES},
         best_found=runs["primal_gap"] == 0,
     ).groupby(keys, dropna=False)
     table = cells.agg(
@@ -218,7 +287,7 @@ def cell_statistics(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         wrong=("wrong", "sum"),
         found=("primal_gap", "count"),
         best_found=("best_found", "sum"),
-        **{name: (name, "mean") for name in quality.MEASURES},
+        **{name: (name, "mean") for name in MEASURES},
         max_primal_gap=("primal_gap", "max"),
         paper_instances=("paper", "sum"),
         **{name: (name, "mean") for name in means},

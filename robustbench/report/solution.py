@@ -1,18 +1,26 @@
-"""The answer of `robustbench solve` as text, CSV and JSON, from its record alone."""
+"""What `robustbench solve` prints and writes."""
 
 import csv
 import io
 import json
+import os
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from rich.cells import cell_len
 
-from robustbench.core.text import digits_for, figure, printable, spreadsheet_cell
+from robustbench.core.errors import InputError
+from robustbench.core.files import write_or_beside
+from robustbench.core.text import Note, digits_for, figure, printable, spreadsheet_cell
 from robustbench.core.tolerance import ROUNDING
 from robustbench.problems.base import Problem
 from robustbench.problems.registry import PROBLEMS
+
+# --------------------------------------------------------------------------------------------------
+# The answer of `robustbench solve` as text, CSV and JSON, from its record alone.
+
 
 Record = Mapping[str, Any]
 
@@ -82,7 +90,7 @@ def as_json(record: Record) -> str:
     return json.dumps(record, allow_nan=False) + "\n"
 
 
-def as_csv(record: Record) -> str:
+def _as_csv(record: Record) -> str:
     header, rows = _chosen(record, record)
     if plans := record["frontier"] or (
         record["alternatives"] and [record, *record["alternatives"]]
@@ -259,3 +267,46 @@ def _worst_case(record: Record, digits: int) -> str:
     scenario = record["worst_scenario"]
     attained = "" if scenario is None else f", in scenario {printable(scenario)}"
     return number(record["objective"], digits) + attained
+
+
+# --------------------------------------------------------------------------------------------------
+# The files that `robustbench solve` writes.
+
+
+SOLUTION_SUFFIXES = (".csv", ".json")
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def check_target(path: Path, suffixes: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
+    """Called before solving, so that a long search never ends with nowhere to put its answer."""
+    if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
+        raise InputError(f"{path}: this is an input file, and is never overwritten")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: not a regular file")
+    if path.exists() and not force:
+        raise InputError(f"{path}: exists already; choose another name, or give --force")
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot write into {folder}")
+
+
+def write_solution(record: Record, path: Path, force: bool, note: Note) -> Path | None:
+    """In the format that the name asks for. None if that needs a solution and there is none."""
+    suffix = path.suffix.lower()
+    content: str | bytes
+    if suffix == ".json":
+        content = as_json(record)
+    elif record["solution"] is None:
+        return None
+    elif suffix == ".csv":
+        content = _as_csv(record)
+    else:
+        from robustbench.report.solution_plot import as_picture
+
+        content = as_picture(record, suffix[1:], note)
+    check_target(path, [suffix], [], force)  # The file may have appeared during the search.
+    path.parent.mkdir(parents=True, exist_ok=True)
+    written = write_or_beside(path.resolve(), content, note)
+    return path if written == path.resolve() else written

@@ -14,7 +14,7 @@ from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.oracles import Answer, LinearOracle, Query, warm_up
 from robustbench.core.result import Limits
 from robustbench.core.search.assembly import Job, compile_kernels
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.pool.coordinator import branch_and_bound
 from robustbench.core.settings import PLUS
 from robustbench.core.tolerance import cost_scale
 from robustbench.problems.base import Problem

@@ -13,9 +13,9 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
+from robustbench.core.table import Variables, shown, similar_labels
 from robustbench.core.text import Note, listed, nearest, quoted
 from robustbench.core.validation import allowing_for_rounding, dense_array, is_pandas, yes_or_no
-from robustbench.core.variables import Variables, shown, similar_labels
 from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules

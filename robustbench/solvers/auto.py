@@ -51,7 +51,7 @@ def _suits_the_sweep(instance: Instance) -> bool:
     """
     if not (instance.uncertainty.needs_oracle and instance.problem.has_route):
         return False
-    from robustbench.solvers.path_sweep.plan import plan_sweep
+    from robustbench.solvers.path_sweep import plan_sweep
 
     if (plan := plan_sweep(instance)) is None:
         return False

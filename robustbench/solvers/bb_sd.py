@@ -10,15 +10,12 @@ from typing import Any
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields
 from robustbench.core.machines import usable_cores
-from robustbench.core.monitor import Monitor
-from robustbench.core.result import Limits, Relaxation, Result
+from robustbench.core.result import Limits, Monitor, Relaxation, Result
 from robustbench.core.search.assembly import Job, compile_kernels
-from robustbench.core.search.engine import relax
 from robustbench.core.search.pool.cluster import Cluster
-from robustbench.core.search.pool.coordinator import Coordinator
-from robustbench.core.search.pool.crew import Crew, Threads, Workshop
-from robustbench.core.search.pool.messages import Recorder
-from robustbench.core.search.prohibitive import is_wide
+from robustbench.core.search.pool.coordinator import Coordinator, relax
+from robustbench.core.search.pool.subproblems import Recorder
+from robustbench.core.search.pool.workers import ProcessWorkers, Threads, WorkerPool, is_wide
 from robustbench.core.settings import Settings
 from robustbench.core.text import Note
 from robustbench.instances.content import content_of, is_built_in, restore
@@ -64,15 +61,15 @@ def solve(
     job = make_job(instance, Settings.from_options(options), recorder)
     checkpoint = checkpoint_for(instance, limits)
     with checkpoint.claimed() if checkpoint else nullcontext():
-        crew = None if limits.alternatives else _crew(instance, job, limits)
+        worker_pool = None if limits.alternatives else _worker_pool(instance, job, limits)
         monitor = Monitor(limits)
         if limits.alternatives:
             job = replace(job, on_solution=monitor.rank)
         try:
-            return Coordinator(job, monitor, checkpoint, crew).solve()
+            return Coordinator(job, monitor, checkpoint, worker_pool).solve()
         finally:
-            if crew:
-                crew.close()
+            if worker_pool:
+                worker_pool.close()
 
 
 def _solve_root(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Relaxation:
@@ -103,15 +100,15 @@ def _can_be_copied(instance: Instance) -> bool:
     return is_built_in(instance.problem) and is_built_in(instance.uncertainty)
 
 
-def _crew(instance: Instance, job: Job, limits: Limits) -> Crew | None:
+def _worker_pool(instance: Instance, job: Job, limits: Limits) -> WorkerPool | None:
     threads = limits.threads or usable_cores()
     if (threads == 1 and limits.scheduler is None) or not _can_be_copied(instance):
         return None
     new_job = partial(_own_job, instance.name, content_of(instance), job.settings, job.recorder)
-    workshop = Workshop(new_job, limits.gap)
+    workers = ProcessWorkers(new_job, limits.gap)
     if limits.scheduler is None:
-        return Threads(workshop, threads)
-    return Cluster(workshop, limits.scheduler, limits.time_limit - limits.spent)
+        return Threads(workers, threads)
+    return Cluster(workers, limits.scheduler, limits.time_limit - limits.spent)
 
 
 def _own_job(

@@ -1,6 +1,6 @@
 """`bertsimas-sim`: a robust problem as a few certain ones, by a search over one threshold.
 
-One oracle call bounds a whole range of thresholds; see uncertainty/thresholds.py. Only the answer's
+One oracle call bounds a whole range of thresholds; see uncertainty/base.py. Only the answer's
 own kinks inside the range make that bound too low, so the range is split at their median. The calls
 then grow with about the logarithm of the number of ones in a solution.
 """
@@ -16,14 +16,13 @@ import numpy as np
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
-from robustbench.core.monitor import Monitor
 from robustbench.core.node.bindings import Callbacks
-from robustbench.core.result import Limits, Result, Status
+from robustbench.core.result import Limits, Monitor, Result, Status
 from robustbench.core.text import Note
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING
 from robustbench.instances.instance import Instance
 from robustbench.solvers.registry import Feature
-from robustbench.uncertainty.thresholds import Range
+from robustbench.uncertainty.base import Range
 
 
 def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:

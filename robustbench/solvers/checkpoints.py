@@ -9,7 +9,7 @@ from robustbench.core.arrays import FREE, Binary
 from robustbench.core.kinds import Fields
 from robustbench.core.oracles import Query
 from robustbench.core.result import Limits
-from robustbench.core.search.pool.checkpoint import Checkpoint, stored_checksum
+from robustbench.core.search.pool.subproblems import Checkpoint, stored_checksum
 from robustbench.instances.content import checksum_of, is_built_in
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import Problem

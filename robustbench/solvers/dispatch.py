@@ -8,8 +8,7 @@ from robustbench.core.result import Limits, Result
 from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
 from robustbench.solvers import auto
-from robustbench.solvers.config import AUTO, SolverConfig, default_config
-from robustbench.solvers.plugins import find_solver
+from robustbench.solvers.config import AUTO, SolverConfig, default_config, find_solver
 from robustbench.solvers.registry import Feature
 
 

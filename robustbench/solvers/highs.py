@@ -7,8 +7,8 @@ from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
 from robustbench.solvers.milp import highs_model
 from robustbench.solvers.milp.attempt import Attempt, Ending
+from robustbench.solvers.milp.highs_model import Rounds
 from robustbench.solvers.milp.options import Options, cone_refusal, prepare_milp
-from robustbench.solvers.milp.rounds import Rounds
 from robustbench.solvers.milp.search import search
 from robustbench.solvers.registry import Feature
 

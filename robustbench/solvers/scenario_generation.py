@@ -8,8 +8,8 @@ from robustbench.instances.instance import Instance
 from robustbench.solvers import gurobi, highs, scip
 from robustbench.solvers.milp import highs_model
 from robustbench.solvers.milp.attempt import Attempt, Backend, Ending
+from robustbench.solvers.milp.highs_model import Rounds
 from robustbench.solvers.milp.options import Options, prepare_milp
-from robustbench.solvers.milp.rounds import Rounds
 from robustbench.solvers.milp.search import search
 from robustbench.solvers.registry import Feature
 

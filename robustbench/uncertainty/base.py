@@ -1,9 +1,10 @@
-"""What an uncertainty set offers beyond the search's needs."""
+"""What an uncertainty set offers to solvers."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,60 @@ from robustbench.core.table import Table
 from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
 from robustbench.problems.base import Problem
 from robustbench.problems.rules import Rules
-from robustbench.uncertainty.milp.formulation import Formulation
-from robustbench.uncertainty.milp.scaling import Frame, affordable
-from robustbench.uncertainty.thresholds import RangeOracle
+from robustbench.uncertainty.formulation import Formulation, Frame, affordable
 
 if TYPE_CHECKING:
     from robustbench.uncertainty.scenarios import Scenarios
+
+
+# --------------------------------------------------------------------------------------------------
+# Sets whose worst case is the least, over one threshold t, of a function that is linear in x.
+#
+# For each solution that function is convex and piecewise linear in t. Its last piece in a range
+# from `low` to `high` is a line that is nowhere above it, and meets it at `high`. If the range
+# holds the last optimal threshold, the line of the optimal solution rises. So the least value of
+# all solutions' lines at `low`, which is a certain problem, bounds the optimum.
+
+
+Fixings = tuple[tuple[int, int], ...]
+"""Variables with their values."""
+
+
+class Range(NamedTuple):
+    """The thresholds from `low` up to `high`, for the solutions that obey `fixings`."""
+
+    bound: float
+    low: float
+    high: float = math.inf
+    fixings: Fixings = ()
+
+
+class Probe(NamedTuple):
+    """A range's bound, and what is known of the solution that gave it."""
+
+    bound: float
+    worst_case: float = math.inf
+    """Infinite without a solution."""
+    middle: float = math.nan
+    """The median of the thresholds inside the range at which its function bends; NaN if none."""
+
+
+class RangeOracle(Protocol):
+    @property
+    def whole(self) -> Range:
+        """All thresholds, with a finite bound."""
+
+    def warm_up(self) -> None: ...
+
+    def probe(self, span: Range, deadline: float) -> Probe: ...
+
+    def solution(self) -> Binary:
+        """That of the last probe."""
+
+
+# --------------------------------------------------------------------------------------------------
+# What an uncertainty set offers beyond the search's needs.
+
 
 _COARSEST_REGRET = 1e-3
 UNRESOLVED_REGRET = (
@@ -123,7 +172,7 @@ class Uncertainty(Kind, UncertaintySet):
         return self.worst_case(x), True
 
     def has_thresholds(self, rules: Rules) -> bool:
-        """Whether `range_oracle` serves under these rules; see thresholds.py."""
+        """Whether `range_oracle` serves under these rules."""
         return False
 
     def range_oracle(self, oracle: LinearOracle, callbacks: Any) -> RangeOracle:
@@ -134,7 +183,7 @@ class Uncertainty(Kind, UncertaintySet):
         """Rows of costs, and the most by which a worst case can differ from a sum in one of them.
 
         The rows may have a last column of constants, which every solution pays. A set that gives
-        them can have its large numbers exchanged for smaller ones; see api/large_numbers.py.
+        them can have its large numbers exchanged for smaller ones; see api/presolve.py.
         """
         return None
 

@@ -4,8 +4,7 @@ from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.budgeted import Budgeted
 from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.ellipsoid import Ellipsoid
-from robustbench.uncertainty.intervals import Intervals
-from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.intervals import IntervalRegret, Intervals
 from robustbench.uncertainty.polytope import Polytope
 from robustbench.uncertainty.scenarios import Scenarios
 

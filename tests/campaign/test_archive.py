@@ -8,8 +8,7 @@ from pathlib import Path
 import pytest
 from campaign.support import invoke
 
-from robustbench.campaign.archive import write_archive
-from robustbench.campaign.store import Store
+from robustbench.campaign.store import Store, write_archive
 
 ARCHIVE = Path("published/runs.jsonl.gz")
 

@@ -10,8 +10,7 @@ from internals import solve_as_a_run
 from small_problems import cube
 
 from robustbench.campaign import checks
-from robustbench.instances.classes import CLASSES
-from robustbench.instances.family import FAMILY_PROBLEMS
+from robustbench.instances.classes import CLASSES, FAMILY_PROBLEMS
 from robustbench.instances.files import read_instance
 
 SMALL = {"mst": 5, "tsp": 5, "atsp": 4, "path": 3, "assignment": 3, "layered": 6}

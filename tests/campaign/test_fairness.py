@@ -20,7 +20,7 @@ from campaign.support import (
     trial,
 )
 
-from robustbench.campaign.job import Budget
+from robustbench.campaign.record import Budget
 from robustbench.campaign.store import read_runs
 from robustbench.report.outputs import make_charts
 

@@ -4,8 +4,7 @@ from pathlib import Path
 import pytest
 from campaign.support import invoke, make_instances, trial
 
-from robustbench.solvers.config import configure, configure_all
-from robustbench.solvers.plugins import find_solver
+from robustbench.solvers.config import configure, configure_all, find_solver
 from robustbench.solvers.registry import SOLVERS
 
 

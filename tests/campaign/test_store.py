@@ -21,8 +21,7 @@ from campaign.support import (
     trial,
 )
 
-from robustbench.campaign.job import Budget, CampaignJob
-from robustbench.campaign.record import Record, read_record
+from robustbench.campaign.record import Budget, CampaignJob, Record, read_record
 from robustbench.campaign.store import Store, read_runs
 from robustbench.instances.files import read_header
 from robustbench.solvers.config import configure

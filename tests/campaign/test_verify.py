@@ -35,7 +35,7 @@ from robustbench.problems.rows import Row
 from robustbench.problems.rules import NO_RULES, Rules
 from robustbench.problems.tsp import Tour
 from robustbench.uncertainty.cvar import CVaR
-from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.intervals import IntervalRegret
 
 
 def accepts(problem, chosen, rules=NO_RULES):

@@ -13,7 +13,7 @@ from numba.core.codegen import CPUCodegen
 import robustbench as rb
 from robustbench import InputError
 from robustbench.cli.main import main
-from robustbench.core.compiled import cache, jit
+from robustbench.core.compiled import jit, numba_internals
 from robustbench.core.compiled.jit import announcing
 from robustbench.solvers import precompile
 
@@ -39,7 +39,7 @@ def run(tmp_path, monkeypatch):
     (package / "__init__.py").touch()
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(cache, "folders", [tmp_path / "install", tmp_path / "home"])
+    monkeypatch.setattr(numba_internals, "folders", [tmp_path / "install", tmp_path / "home"])
 
     def run(inner="x + 1", call="inner(x)", factor=10):
         callee = KERNEL.format("", "inner", inner)
@@ -60,7 +60,7 @@ def run(tmp_path, monkeypatch):
 @pytest.fixture
 def refuse_writes(monkeypatch):
     """Permissions would not stop a test that runs as root."""
-    write = cache.write_atomically
+    write = numba_internals.write_atomically
 
     def refuse(*folders):
         def guarded(path, content):
@@ -68,7 +68,7 @@ def refuse_writes(monkeypatch):
                 raise OSError(errno.EROFS, "Read-only file system")
             write(path, content)
 
-        monkeypatch.setattr(cache, "write_atomically", guarded)
+        monkeypatch.setattr(numba_internals, "write_atomically", guarded)
 
     return refuse
 
@@ -125,7 +125,7 @@ def test_compiling_in_several_steps_is_announced_once():
 
 @own_cache
 def test_a_read_only_install_serves_its_code_and_the_rest_goes_home(run, refuse_writes):
-    install, home = cache.folders
+    install, home = numba_internals.folders
     run()
     refuse_writes(install)
     assert run() == (20, False) and not stored(home)
@@ -135,32 +135,32 @@ def test_a_read_only_install_serves_its_code_and_the_rest_goes_home(run, refuse_
 
 @own_cache
 def test_no_writable_folder_is_needed(run, refuse_writes):
-    refuse_writes(*cache.folders)
+    refuse_writes(*numba_internals.folders)
     assert [run(), run()] == [(20, True), (20, True)]
 
 
 @own_cache
 def test_another_processor_neither_uses_nor_replaces_the_code(run, monkeypatch):
     run()
-    before = stored(cache.folders[0])
+    before = stored(numba_internals.folders[0])
     with monkeypatch.context() as patch:
         patch.setattr(CPUCodegen, "_get_host_cpu_name", lambda _: "another")
         assert run() == (20, True)
-    assert before.items() < stored(cache.folders[0]).items()
+    assert before.items() < stored(numba_internals.folders[0]).items()
     assert run() == (20, False)
 
 
 @own_cache
 def test_a_file_that_was_cut_off_is_made_again(run):
     run()
-    for path in cache.folders[0].iterdir():
+    for path in numba_internals.folders[0].iterdir():
         path.write_bytes(path.read_bytes()[:100])
     assert [run(), run()] == [(20, True), (20, False)]
 
 
 @own_cache
 def test_compile_fills_the_install_although_the_code_is_at_home(run, monkeypatch):
-    install, home = cache.folders
+    install, home = numba_internals.folders
     run()
     install.rename(home)
     monkeypatch.setattr(precompile, "compile_everything", lambda _: run())
@@ -172,7 +172,7 @@ def test_compile_fills_the_install_although_the_code_is_at_home(run, monkeypatch
 @own_cache
 def test_compile_says_when_it_can_store_nothing(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    monkeypatch.setattr(cache, "folders", [tmp_path / "file" / "kernels"])
+    monkeypatch.setattr(numba_internals, "folders", [tmp_path / "file" / "kernels"])
     done = CliRunner().invoke(main, ["compile"])
     assert done.exit_code == 1 and "set NUMBA_CACHE_DIR" in done.stderr
 

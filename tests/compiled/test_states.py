@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from robustbench.core.arrays import Floats
-from robustbench.core.compiled.memory import start_of
-from robustbench.core.compiled.state import State
+from robustbench.core.compiled.state import State, start_of
 
 
 class Sample(State):

@@ -11,7 +11,7 @@ from strategies import connected_graphs, scenario_sets
 from robustbench import Limits, Query, Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.oracles import Answer
-from robustbench.core.search.engine import branch_and_bound, relax
+from robustbench.core.search.pool.coordinator import branch_and_bound, relax
 from robustbench.core.settings import DROP_RULES, PARTS, PLUS, Settings
 
 VARIANTS = {

@@ -19,7 +19,7 @@ from small_problems import ListOracle, cube
 
 import robustbench as rb
 from robustbench.core import scheduler
-from robustbench.core.search.pool import cluster, crew
+from robustbench.core.search.pool import cluster, workers
 from robustbench.core.validation import dense_array
 
 POINTS = cube(12)[cube(12).sum(axis=1) == 6]
@@ -96,7 +96,7 @@ rb.solve(instance.problem, instance.uncertainty, checkpoint=sys.argv[1],
 
 @pytest.fixture
 def dask_scheduler(tmp_path):
-    """A scheduler's process and address. It has no workers, so orders wait there."""
+    """A scheduler's process and address. It has no workers, so tasks wait there."""
     pytest.importorskip("distributed")
     program = """
 import time
@@ -138,18 +138,18 @@ def test_a_stalled_scheduler_holds_nothing_up(status, dask_scheduler, tmp_path, 
 
 
 def test_a_worker_with_other_code_takes_no_task(monkeypatch):
-    call = scheduler.task(divmod, 7)
+    call = scheduler.checked_call(divmod, 7)
     assert call(2) == (3, 1)
     monkeypatch.setattr(scheduler, "code_fingerprint", lambda: "0.2.0+other")
     with pytest.raises(scheduler.OtherCodeError, match=r"0\.2\.0\+other"):
         call(2)
 
 
-def test_a_dask_worker_builds_its_workshop_once(monkeypatch):
+def test_a_dask_worker_builds_its_workers_once(monkeypatch):
     used = []
-    monkeypatch.setattr(crew.Workshop, "run", lambda self, order: used.append(self))
+    monkeypatch.setattr(workers.ProcessWorkers, "run", lambda self, order: used.append(self))
     for search in ("first", "first", "second"):
-        cluster._carry_out(search, None, pickle.dumps(crew.Workshop(list, 0.0)))
+        cluster._run_on_worker(search, None, pickle.dumps(workers.ProcessWorkers(list, 0.0)))
     assert used[0] is used[1] is not used[2]
 
 

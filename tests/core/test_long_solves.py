@@ -22,7 +22,7 @@ from small_problems import ListOracle, cube
 import robustbench as rb
 from robustbench import InputError
 from robustbench.cli.main import main
-from robustbench.core.search.pool import coordinator, crew
+from robustbench.core.search.pool import coordinator, workers
 from robustbench.problems.registry import PROBLEMS
 
 NAME, OPTIMUM = "mst-n20-m100-b3-d2", pytest.approx(21.539435, abs=2e-6)
@@ -47,9 +47,9 @@ def ctrl_c():
 
 @pytest.mark.parametrize("solver", ["bb-sd", "bb-sd-plus"])
 def test_threads_share_the_work_and_find_the_same_optimum(solver, monkeypatch):
-    used, run = set(), crew.Workshop.run
+    used, run = set(), workers.ProcessWorkers.run
     monkeypatch.setattr(
-        crew.Workshop, "run", lambda *given: used.add(threading.get_ident()) or run(*given)
+        workers.ProcessWorkers, "run", lambda *given: used.add(threading.get_ident()) or run(*given)
     )
     result = solve(solver=solver, threads=3)
     assert (result.status, result.objective, result.bound) == ("optimal", OPTIMUM, OPTIMUM)
@@ -233,7 +233,7 @@ def test_on_dask_a_lost_worker_loses_no_subproblem(tmp_path):
 
         def kill_a_busy_worker(_):
             for worker, tasks in client.processing().items():
-                if not killed and any(task.startswith("_carry_out") for task in tasks):
+                if not killed and any(task.startswith("_run_on_worker") for task in tasks):
                     killed.append(worker)
                     os.kill(processes[worker], signal.SIGKILL)
 

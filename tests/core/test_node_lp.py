@@ -16,7 +16,7 @@ from strategies import connected_graphs, scenario_sets
 import robustbench as rb
 from robustbench.core.node.bindings import OPERATION, SOLVED, Callbacks
 from robustbench.core.node.state import fix, make_node, unfix
-from robustbench.core.simplex.node_lp import oracle as node_lp
+from robustbench.core.simplex import node_lp
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 

@@ -10,11 +10,10 @@ from small_problems import cube, obeying
 from robustbench import Limits, Query, Scenarios
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import State
-from robustbench.core.node.compiled_oracle import CompiledOracle
-from robustbench.core.node.state import NONE
-from robustbench.core.node.watch import Watch, clock_reader, make_watch, out_of_time, tick
+from robustbench.core.node.oracles import CompiledOracle
+from robustbench.core.node.state import NONE, Watch, clock_reader, make_watch, out_of_time, tick
 from robustbench.core.oracles import Answer
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.pool.coordinator import branch_and_bound
 from robustbench.core.settings import PAPER, PLUS
 
 

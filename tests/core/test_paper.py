@@ -9,7 +9,7 @@ from internals import build
 from robustbench import Limits, Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.oracles import Answer, SimplexOracle, SimplexSolution
-from robustbench.core.search.engine import branch_and_bound, relax
+from robustbench.core.search.pool.coordinator import branch_and_bound, relax
 from robustbench.core.settings import DROP_RULES, PLUS, Settings
 
 with (Path(__file__).parents[1] / "data" / "mst_optima.csv").open() as file:

@@ -14,11 +14,10 @@ from strategies import connected_graphs, scenario_sets
 from robustbench import Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.search.assembly import Job
-from robustbench.core.search.engine import branch_and_bound
 from robustbench.core.search.pool import coordinator, subproblems
-from robustbench.core.search.pool.messages import Findings, Order
-from robustbench.core.search.pool.subproblems import Pool, Subproblem, whole_problem
-from robustbench.core.search.pool.worker import Worker
+from robustbench.core.search.pool.coordinator import branch_and_bound
+from robustbench.core.search.pool.subproblems import Findings, Pool, Subproblem, Task, whole_problem
+from robustbench.core.search.pool.workers import Worker
 from robustbench.core.settings import PAPER, PLUS
 
 VARIANTS = [PAPER, PLUS, replace(PLUS, inherit_basis=False, perturbation=0.01)]
@@ -59,8 +58,8 @@ def test_splitting_at_any_node_among_any_workers_loses_nothing(case, settings, r
     while state.open:
         random.shuffle(state.open)
         taken, state.open = state.open[:2], state.open[2:]
-        order = Order(taken, state.best, math.inf, random.randint(1, 25), random.random() < 0.7)
-        state = state.joined(random.choice(workers).run(order).findings)
+        task = Task(taken, state.best, math.inf, random.randint(1, 25), random.random() < 0.7)
+        state = state.joined(random.choice(workers).run(task).findings)
         optimum = check_account(state, trees, scenarios)
     assert problem.is_feasible(state.best.x)
     assert scenarios.worst_case(state.best.x) <= optimum + scenarios.tolerance + 4e-15 * abs(
@@ -79,7 +78,7 @@ def test_a_snapshot_at_any_iteration_is_complete(settings):
         worker.search.node.watch.next_report = 0.0
 
     worker.on_report = snapshot
-    worker.run(Order([whole_problem(10)], Findings().best, math.inf, math.inf, False))
+    worker.run(Task([whole_problem(10)], Findings().best, math.inf, math.inf, False))
     assert len(snapshots) > 30
     for findings, bound in snapshots:
         check_account(findings, all_trees(problem.graph), scenarios)

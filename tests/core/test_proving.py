@@ -14,12 +14,12 @@ from robustbench.core.compiled.jit import kernel
 from robustbench.core.node.bindings import OPERATION
 from robustbench.core.search.assembly import Job
 from robustbench.core.search.branch_and_bound import dive
-from robustbench.core.search.engine import branch_and_bound
-from robustbench.core.search.pool.worker import Worker
+from robustbench.core.search.pool.coordinator import branch_and_bound
+from robustbench.core.search.pool.workers import Worker
 from robustbench.core.settings import PAPER, PLUS, Settings
 from robustbench.problems.selection.oracle import CheapestItems
-from robustbench.uncertainty.intervals.regret import IntervalRegret
-from robustbench.uncertainty.scenarios.dense import oracle as dense
+from robustbench.uncertainty.intervals import IntervalRegret
+from robustbench.uncertainty.scenarios import dense
 
 COSTS = np.random.default_rng(0).uniform(1, 2, (12, 30))
 

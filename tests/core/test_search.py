@@ -12,10 +12,10 @@ from internals import Graph, SpanningTree, build, complete_graph
 from robustbench import InputError, Limits, OracleError, Query, Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.oracles import Answer, SimplexOracle, SimplexSolution
-from robustbench.core.search.engine import branch_and_bound, relax
+from robustbench.core.search.pool.coordinator import branch_and_bound, relax
 from robustbench.core.settings import PLUS, Settings
 from robustbench.core.tolerance import cost_scale
-from robustbench.uncertainty.scenarios.dense import oracle as dense
+from robustbench.uncertainty.scenarios import dense
 
 NAME, OPTIMUM = "mst-n20-m100-b2-d1", 20.860304
 

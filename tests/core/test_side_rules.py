@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from internals import ShortestPath, complete_graph, generated_instance, saved_instance
 
 import robustbench as rb
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.pool.coordinator import branch_and_bound
 from robustbench.core.settings import PAPER, PLUS, Settings
-from robustbench.core.simplex.node_lp import oracle as node_lp
+from robustbench.core.simplex import node_lp
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.rules.oracle import oracle_under

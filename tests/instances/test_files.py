@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from strategies import connected_graphs, scenario_sets
 
 from robustbench.core.errors import InputError
+from robustbench.instances.content import pack, unpack
 from robustbench.instances.files import (
     find_instances,
     read_header,
@@ -19,7 +20,6 @@ from robustbench.instances.files import (
     write_instance,
 )
 from robustbench.instances.instance import Instance
-from robustbench.instances.packing import pack, unpack
 from robustbench.instances.suite import Suite, build, generate
 from robustbench.problems.assignment import Assignment
 from robustbench.problems.black_box import BlackBox

@@ -11,9 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from robustbench import InputError
-from robustbench.instances.glibc import GlibcRandom
 from robustbench.instances.recipe import Recipe
-from robustbench.instances.sampling import six_digits
+from robustbench.instances.sampling import GlibcRandom, six_digits
 from robustbench.instances.suite import Suite, build
 
 with (Path(__file__).parents[1] / "data" / "instance_fingerprints.csv").open() as file:

@@ -1,8 +1,7 @@
 import pytest
 
-from robustbench.core.decoding import decode, decoded_text
 from robustbench.core.errors import InputError
-from robustbench.core.opening import read_bytes
+from robustbench.core.files import decode, decoded_text, read_bytes
 
 TABLE = "from,to,cost\n{},b,1.5\nb,c,2.5\n"
 

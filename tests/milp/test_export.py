@@ -18,7 +18,7 @@ from robustbench.instances.files import write_instance
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.uncertainty.cvar import CVaR
-from robustbench.uncertainty.intervals.regret import IntervalRegret
+from robustbench.uncertainty.intervals import IntervalRegret
 
 
 def optimum_in(path):

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from wide_models import constraint
 
-from robustbench.problems.integer_rows import LARGEST_HINT, LARGEST_INTEGER, cuts, integer_rows
-from robustbench.problems.rows import Row
+from robustbench.problems.rows import LARGEST_HINT, LARGEST_INTEGER, Row, cuts, integer_rows
 
 
 def row_of(coefficients, lower, upper):

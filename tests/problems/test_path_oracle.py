@@ -8,10 +8,10 @@ from small_paths import all_paths, grid, random_path
 from strategies import COST_KINDS
 
 from robustbench import Query, Scenarios
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.pool.coordinator import branch_and_bound
 from robustbench.core.settings import PLUS, Settings
+from robustbench.problems.path import simple_path
 from robustbench.problems.path.oracle import PathOracle
-from robustbench.problems.path.route import simple_path
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 both_ways = pytest.mark.parametrize("directed", [True, False])

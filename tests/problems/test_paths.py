@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from small_paths import all_paths, grid, nonnegative_set, random_path
 
 import robustbench as rb
-from robustbench.uncertainty.milp.formulation import stack
+from robustbench.uncertainty.formulation import stack
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 both_ways = pytest.mark.parametrize("directed", [True, False])

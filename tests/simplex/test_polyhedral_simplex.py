@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from robustbench.uncertainty.polyhedral.program import Region, add_row, make_program, start
-from robustbench.uncertainty.polyhedral.simplex import solve
+from robustbench.uncertainty.polyhedral.simplex import Region, add_row, make_program, solve, start
 
 
 def random_region(rng, equations, is_empty):

@@ -5,9 +5,9 @@ import pytest
 from internals import complete_graph
 from scipy.optimize import linprog
 
-from robustbench.problems.tsp import simplex
+from robustbench.problems.tsp import lp as simplex
 from robustbench.problems.tsp.lp import add_columns, add_cut, new_lp, reserve_columns
-from robustbench.problems.tsp.pricing import certify
+from robustbench.problems.tsp.relaxation import certify
 
 CUTOFF = 1e4
 

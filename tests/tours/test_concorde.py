@@ -16,10 +16,9 @@ from small_tours import awkward_costs, graphs_with_tours, obeying, some_fixings
 
 from robustbench import InputError, OracleError, Query
 from robustbench.core.arrays import FREE
-from robustbench.core.search.engine import branch_and_bound, relax
+from robustbench.core.search.pool.coordinator import branch_and_bound, relax
 from robustbench.core.settings import PLUS, Settings
-from robustbench.problems.tsp.concorde import ConcordeOracle
-from robustbench.problems.tsp.concorde_process import VARIABLE, find_concorde
+from robustbench.problems.tsp.concorde import VARIABLE, ConcordeOracle, find_concorde
 from robustbench.problems.tsp.oracle import TourOracle
 
 GRAPH = complete_graph(10)
@@ -175,7 +174,7 @@ def test_concorde_dies_with_a_killed_parent(stand_in, tmp_path, monkeypatch):
     pids = stand_in("exec sleep 3600")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     script = (
-        "import numpy, robustbench.problems.tsp.concorde_process as c;"
+        "import numpy, robustbench.problems.tsp.concorde as c;"
         "c.optimal_order(c.find_concorde(), numpy.ones((10, 10), int), 3600, float('inf'))"
     )
     with subprocess.Popen([sys.executable, "-c", script]) as parent:

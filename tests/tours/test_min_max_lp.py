@@ -18,7 +18,7 @@ from robustbench import Limits, Scenarios
 from robustbench.core.arrays import FREE
 from robustbench.core.node.bindings import DECLINED, OPERATION, REFINING, SOLVED
 from robustbench.core.node.state import fix, unfix
-from robustbench.core.search.engine import branch_and_bound
+from robustbench.core.search.pool.coordinator import branch_and_bound
 from robustbench.core.settings import PLUS
 from robustbench.problems.tsp import min_max
 from robustbench.problems.tsp.oracle import TourOracle

@@ -15,8 +15,8 @@ from robustbench import InputError, Query
 from robustbench.core.arrays import FREE
 from robustbench.instances.tsplib import distances
 from robustbench.problems.tsp import relaxation
+from robustbench.problems.tsp.lp import CUT_OFF
 from robustbench.problems.tsp.oracle import TourOracle
-from robustbench.problems.tsp.simplex import CUT_OFF
 
 seeds = st.integers(0, 2**32)
 

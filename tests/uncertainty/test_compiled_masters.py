@@ -10,9 +10,9 @@ from internals import CVaR
 import robustbench as rb
 from robustbench.core.arrays import FREE
 from robustbench.core.node.bindings import OPERATION, Callbacks
-from robustbench.core.node.masters import renumber
+from robustbench.core.node.oracles import renumber
 from robustbench.core.node.state import NONE, grow_node, make_node
-from robustbench.uncertainty.polyhedral.oracle import MOST_ROWS
+from robustbench.uncertainty.polyhedral.master import MOST_ROWS
 from robustbench.uncertainty.polyhedral.reference import ReferenceMaster
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)

@@ -14,12 +14,11 @@ from hypothesis import strategies as st
 
 from robustbench import InputError
 from robustbench.cli.main import main
+from robustbench.inputs.cells import Cells, parse_numbers
 from robustbench.inputs.formats import delimited
-from robustbench.inputs.formats.sources import open_source
-from robustbench.inputs.formats.tables import read_table
-from robustbench.inputs.grids.numbers import Cells, parse_numbers
+from robustbench.inputs.formats.tables import open_source, read_table
 from robustbench.inputs.request import Dialect
-from robustbench.inputs.roles.record import Wanted
+from robustbench.inputs.roles.columns import Wanted
 
 HEADER, *ROWS = LINES = [
     "from,to,dry,wet",
@@ -248,7 +247,7 @@ def test_reads_back_what_the_csv_module_writes(read, texts, numbers, separator, 
 def parser(request):
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "pandas":
-            patch.setattr("robustbench.inputs.grids.numbers._WORTH_PANDAS", 0)
+            patch.setattr("robustbench.inputs.cells._WORTH_PANDAS", 0)
         yield
 
 

@@ -1,8 +1,8 @@
 """Compiling with Numba.
 
-linking.py and cache.py halve the wait for a first answer, but rest on Numba's internals. They are
-used only with the releases on which they were tested. Any other gets plain `njit`, and so does a
-user who sets ROBUSTBENCH_PLAIN_NUMBA=1. The search is equally fast either way.
+numba_internals.py halves the wait for a first answer, but rests on Numba's internals. It is used
+only with the releases on which it was tested. Any other gets plain `njit`, and so does a user who
+sets ROBUSTBENCH_PLAIN_NUMBA=1. The search is equally fast either way.
 """
 
 import hashlib
@@ -29,7 +29,7 @@ _TESTED_RELEASES = ("0.68.",)
 _WANTS_PLAIN = os.environ.get("ROBUSTBENCH_PLAIN_NUMBA", "0") not in ("", "0")
 IS_PLAIN = _WANTS_PLAIN or not numba.__version__.startswith(_TESTED_RELEASES)
 if not IS_PLAIN:
-    from robustbench.core.compiled import linking
+    from robustbench.core.compiled import numba_internals
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -69,7 +69,7 @@ def kernel(function: Function, **options: Any) -> Function:
     options["error_model"] = "numpy"
     if IS_PLAIN:
         return _plainly(numba.njit, function, nogil=True, **options)
-    return cast(Function, linking.Kernel(function, options))
+    return cast(Function, numba_internals.Kernel(function, options))
 
 
 def vector_kernel(function: Function) -> Function:
@@ -87,7 +87,7 @@ def c_function(compiled: Any, arguments: tuple[Any, ...]) -> Any:
     function.__qualname__ = compiled.py_func.__qualname__ + "_c"
     if IS_PLAIN:
         return _plainly(numba.cfunc, function, numba.int64(*arguments), error_model="numpy")
-    return linking.c_function(function, arguments)
+    return numba_internals.c_function(function, arguments)
 
 
 def _plainly(decorator: Any, function: Any, *signature: Any, **options: Any) -> Any:

@@ -1,12 +1,9 @@
-"""Records that Python and compiled code share by address.
-
-Numba's own records will not do: a `jitclass` cannot be cached, and a `structref` is reference
-counted and cannot pass through a C function pointer, which is how one compiled search calls any
-oracle. Python owns the memory of a `State`; compiled code only borrows it.
-"""
+"""The memory that Python and compiled code share: arrays and records."""
 
 import ctypes
 import hashlib
+import math
+import mmap
 import struct
 from collections.abc import Callable
 from functools import reduce
@@ -27,10 +24,40 @@ from numba.extending import (
     typeof_impl,
     unbox,
 )
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from robustbench.core.compiled.jit import c_function, intrinsic
-from robustbench.core.compiled.memory import start_of
+
+# --------------------------------------------------------------------------------------------------
+# Where an array lies, and room that a kernel seldom needs.
+
+
+_DATA_OFFSET = object.__basicsize__
+"""NumPy's C interface fixes the data pointer as an array's first field after Python's header."""
+_pointer_at = ctypes.c_size_t.from_address
+
+
+def start_of(array: np.ndarray) -> int:
+    """`array.ctypes.data`, in a tenth of the time. A solve's set-up asks some hundred times."""
+    return _pointer_at(id(array) + _DATA_OFFSET).value
+
+
+def reserved(*shape: int, dtype: DTypeLike = np.float64) -> Any:
+    """Zeros that start on a page, and cost neither time nor memory until they are used.
+
+    NumPy asks for huge pages, and clearing just one of those takes as long as a small solve.
+    """
+    memory = mmap.mmap(-1, math.prod(shape) * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(memory, dtype).reshape(shape)
+
+
+# --------------------------------------------------------------------------------------------------
+# Records that Python and compiled code share by address.
+#
+# Numba's own records will not do: a `jitclass` cannot be cached, and a `structref` is reference
+# counted and cannot pass through a C function pointer, which is how one compiled search calls any
+# oracle. Python owns the memory of a `State`; compiled code only borrows it.
+
 
 Variables: TypeAlias = NDArray[np.uint32]
 """Unsigned, which spares each look-up through them Numba's test for a negative index."""

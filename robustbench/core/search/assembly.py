@@ -20,25 +20,32 @@ from robustbench.core.node.bindings import (
     SimplexBinding,
     Walk,
 )
-from robustbench.core.node.python_oracles import bind_linear, bind_simplex, compile_adapters
+from robustbench.core.node.oracles import bind_linear, bind_simplex, compile_adapters
 from robustbench.core.node.state import grow_node, make_node, reserve_multipliers
 from robustbench.core.oracles import (
+    GREATEST_IN_A_PROOF,
     LinearOracle,
+    RuleRows,
+    SideRules,
     SimplexOracle,
     UncertaintySet,
     trimmed,
     warm_up,
 )
 from robustbench.core.search.branch_and_bound import dive
-from robustbench.core.search.branching import PseudoCosts
-from robustbench.core.search.incumbent import Incumbent
-from robustbench.core.search.local_search import LocalSearch
-from robustbench.core.search.open_nodes import grow_open_nodes, make_open_nodes
-from robustbench.core.search.pool.messages import Recorder
-from robustbench.core.search.smoothing import Smoothing
-from robustbench.core.search.state import Effort, Search, Switches
+from robustbench.core.search.pool.subproblems import Recorder
+from robustbench.core.search.state import (
+    Effort,
+    Incumbent,
+    LocalSearch,
+    PseudoCosts,
+    Search,
+    Smoothing,
+    Switches,
+    grow_open_nodes,
+    make_open_nodes,
+)
 from robustbench.core.settings import DROP_RULES, PARTS, Settings
-from robustbench.core.side_rules import GREATEST_IN_A_PROOF, RuleRows, SideRules
 
 
 @dataclass(frozen=True)

@@ -6,19 +6,20 @@ from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.state import call
 from robustbench.core.node.bindings import SimplexBinding
-from robustbench.core.node.masters import renumber, restart
+from robustbench.core.node.oracles import renumber, restart
 from robustbench.core.node.state import (
     NONE,
     add_candidate,
     compact_vertices,
     holds_candidate,
+    must_stop,
+    succeeds,
     sum_over,
+    tick,
     write_solution,
 )
-from robustbench.core.node.watch import must_stop, succeeds, tick
-from robustbench.core.search.incumbent import offer, to_beat
 from robustbench.core.search.proving import prove, raise_bound
-from robustbench.core.search.state import Search
+from robustbench.core.search.state import Search, offer, to_beat
 
 CONVERGED, PRUNED, STALLED, STOPPED, UNSETTLED, RELAXED = range(6)
 """How SD ends. STALLED says that SIM-O is in numerical trouble, and UNSETTLED that SD goes on.

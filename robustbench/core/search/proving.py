@@ -7,7 +7,7 @@ case in the node from below, which is the paper's Lemma 1.
 A master or an outer relaxation only proposes positive weights on scenarios, and `mix` scales them
 to a sum of 1. A poor proposal thus gives a weak bound, but never a wrong one. The master of a set
 without scenarios proposes c itself, and sees to it that c lies in the set. Side rules enter as
-further scenarios, as core/side_rules.py explains.
+further scenarios, as core/oracles.py explains.
 """
 
 import math
@@ -18,12 +18,10 @@ from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import Matrix, call
 from robustbench.core.node.bindings import OPERATION, LinearBinding
-from robustbench.core.node.masters import mix
-from robustbench.core.node.state import NONE, fix
-from robustbench.core.node.watch import succeeds, tick
+from robustbench.core.node.oracles import mix
+from robustbench.core.node.state import NONE, fix, succeeds, tick
 from robustbench.core.oracles import cheapest_sum
-from robustbench.core.search.smoothing import move_anchor, smooth
-from robustbench.core.search.state import Search
+from robustbench.core.search.state import Search, move_anchor, smooth
 
 THRESHOLD_MARGIN = 0.5
 """An oracle that stops at its threshold has proven this many tolerances more than is needed."""

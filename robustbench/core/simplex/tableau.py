@@ -1,19 +1,17 @@
-"""The simplex tableau of a matrix game: min z over weights summing to 1, z above every row.
+"""A dense simplex tableau, and a stack of saved ones to start from."""
 
-It is condensed: `entries[column, row]` is the change of the row's basic variable per unit of the
-column's nonbasic one. Column 0 holds the basic values, and row 0 is z, so it holds the reduced
-costs. A variable's label is its vertex's number, DEAD, or `slack_label` of its scenario.
-
-The masters for scenarios and the node LP need a simplex of their own, since their LPs are tiny and
-dense: a pivot takes under a microsecond, where one call of HiGHS costs more than a whole node.
-"""
+import numpy as np
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import (
     LANES,
     add,
+    add_multiple,
+    copy,
     divide,
+    dot,
+    fill,
     first_lane,
     lane_max,
     lanes_above,
@@ -24,9 +22,20 @@ from robustbench.core.compiled.simd import (
     store,
     zero_unless_above,
 )
-from robustbench.core.compiled.state import Matrix, State, Variables
-from robustbench.core.compiled.vectors import add_multiple, copy, dot, fill
+from robustbench.core.compiled.state import Keys, Matrix, State, Variables, enlarged, reserved
 from robustbench.core.node.state import Multipliers
+
+# --------------------------------------------------------------------------------------------------
+# The simplex tableau of a matrix game: min z over weights summing to 1, z above every row.
+#
+# It is condensed: `entries[column, row]` is the change of the row's basic variable per unit of the
+# column's nonbasic one. Column 0 holds the basic values, and row 0 is z, so it holds the reduced
+# costs. A variable's label is its vertex's number, DEAD, or `slack_label` of its scenario.
+#
+# The masters for scenarios and the node LP need a simplex of their own, since their LPs are tiny
+# and dense: a pivot takes under a microsecond, where one call of HiGHS costs more than a whole
+# node.
+
 
 DEAD = -1
 """The label of a vertex that was removed while it was basic."""
@@ -268,3 +277,81 @@ def primal_simplex(tableau: Tableau) -> bool:
             return False
         pivot(tableau, row, column)
     return False
+
+
+# --------------------------------------------------------------------------------------------------
+# A stack of saved tableaus. Each comes with one number and one tag of its owner's.
+
+
+_TRAILER = 3
+"""After a tableau's labels come its numbers of rows and of columns, and its tag."""
+
+
+class BasisStack(State):
+    entries: Floats
+    entry_count: int
+    labels: Keys
+    label_count: int
+
+
+def make_stack(entries: int = 0) -> BasisStack:
+    """With this much room, which costs nothing until it is used. `grow_stack` makes more."""
+    if not entries:
+        return BasisStack(entries=np.zeros(1024), labels=np.zeros(256, np.int64))
+    return BasisStack(entries=reserved(entries), labels=reserved(entries // LANES, dtype=np.int64))
+
+
+def grow_stack(stack: BasisStack, tableau: Tableau) -> None:
+    entries = tableau.columns * (tableau.rows + LANES) + 1
+    stack.entries = enlarged(stack.entries, stack.entry_count + entries)
+    labels = tableau.rows + tableau.columns + _TRAILER
+    stack.labels = enlarged(stack.labels, stack.label_count + labels)
+
+
+@kernel
+def _width(rows: int) -> int:
+    return (rows + LANES - 1) & -LANES
+
+
+@kernel
+def push(stack: BasisStack, tableau: Tableau, number: float, tag: int) -> bool:
+    """False if there is no room."""
+    rows, columns, width = tableau.rows, tableau.columns, _width(tableau.rows)
+    entries, labels = stack.entries[stack.entry_count :], stack.labels[stack.label_count :]
+    size = rows + columns
+    if columns * width + 1 > len(entries) or size + _TRAILER > len(labels):
+        return False
+    for column in range(columns):
+        copy(entries[column * width :], tableau.entries[column], rows)
+        labels[rows + column] = tableau.nonbasic[column]
+    for row in range(rows):
+        labels[row] = tableau.basic[row]
+    entries[columns * width] = number
+    labels[size], labels[size + 1], labels[size + 2] = rows, columns, tag
+    stack.entry_count += columns * width + 1
+    stack.label_count += size + _TRAILER
+    return True
+
+
+@kernel
+def load_top(stack: BasisStack, tableau: Tableau) -> tuple[float, int]:
+    """Copy the latest tableau, and return its number and its tag."""
+    trailer = stack.labels[stack.label_count - _TRAILER :]
+    tableau.rows, tableau.columns = rows, columns = trailer[0], trailer[1]
+    width = _width(rows)
+    entries = stack.entries[stack.entry_count - columns * width - 1 :]
+    labels = stack.labels[stack.label_count - rows - columns - _TRAILER :]
+    for column in range(columns):
+        copy(tableau.entries[column], entries[column * width :], rows)
+        tableau.nonbasic[column] = labels[rows + column]
+    for row in range(rows):
+        tableau.basic[row] = labels[row]
+    return entries[columns * width], trailer[2]
+
+
+@kernel
+def discard(stack: BasisStack) -> None:
+    trailer = stack.labels[stack.label_count - _TRAILER :]
+    rows, columns = trailer[0], trailer[1]
+    stack.entry_count -= columns * _width(rows) + 1
+    stack.label_count -= rows + columns + _TRAILER

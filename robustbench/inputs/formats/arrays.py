@@ -11,10 +11,10 @@ from numpy.lib import format as npy
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
-from robustbench.core.opening import Source
+from robustbench.core.files import Source
 from robustbench.core.table import Table
 from robustbench.core.validation import check_values, finite_array
-from robustbench.inputs.closed import cost_array
+from robustbench.inputs.build import cost_array
 from robustbench.inputs.limits import check_bytes, check_variables
 from robustbench.inputs.request import has_pairs
 from robustbench.problems.base import Problem

@@ -1,29 +1,254 @@
-"""Delimited text, as people save it, as a grid."""
+"""Reading delimited text: its separator, its header and its cells."""
 
+import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
-from typing import Self, TypeVar
+from itertools import chain, islice
+from typing import NamedTuple, Self, TypeVar
 
 from robustbench.core.errors import InputError
-from robustbench.core.opening import Source
+from robustbench.core.files import Source
 from robustbench.core.text import Note, quoted
 from robustbench.core.validation import MAX_VALUES
-from robustbench.inputs.formats.header import split_header
-from robustbench.inputs.formats.rows import (
-    COMMENT_MARKS,
-    TextRow,
-    find_separator,
-    split_rows,
-    too_many_cells,
+from robustbench.inputs.cells import (
+    SAMPLE_ROWS,
+    is_amount,
+    is_label,
+    is_numeric,
+    is_scenario,
+    named_ends,
+    place,
 )
-from robustbench.inputs.grids.cells import is_amount
-from robustbench.inputs.grids.grid import Grid
-from robustbench.inputs.grids.headings import is_label
+from robustbench.inputs.grid import Grid
 from robustbench.inputs.limits import MAX_LINES
 from robustbench.inputs.request import Dialect
+
+# --------------------------------------------------------------------------------------------------
+# Cutting delimited text into rows, and telling its separator.
+
+
+SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
+COMMENT_MARKS = ("#", "%")
+_SAMPLE_CELLS = 50
+
+
+class TextRow(NamedTuple):
+    """A string for each cell would cost more than parsing the numbers does."""
+
+    number: int
+    """From 1, as a spreadsheet counts."""
+    text: str
+    """The cells, joined by line feeds, without the empty ones at the end."""
+
+    @property
+    def width(self) -> int:
+        return self.text.count("\n") + 1
+
+    def cells(self, first: int = -1) -> list[str]:
+        pieces = self.text.split("\n", first)
+        return [cell.strip() for cell in (pieces if first < 0 else pieces[:first])]
+
+    def names(self) -> list[str]:
+        """The same letter can be saved as one character or as two, with the accent apart."""
+        return [unicodedata.normalize("NFC", cell) for cell in self.cells()]
+
+    def numeric(self, start: int) -> list[bool]:
+        """Which of the first cells from `start` on look like numbers, in any convention."""
+        return [is_numeric(cell) for cell in self.cells(_SAMPLE_CELLS)[start:]]
+
+
+def too_many_cells(row: int, column: int) -> InputError:
+    return InputError(f"{place(row, column)}: a cell too many, as the header ends before it")
+
+
+def split_rows(lines: Iterable[str], separator: str) -> Iterator[TextRow]:
+    """The rows that are not empty."""
+    rest = iter(lines)
+    for number, line in enumerate(rest, 1):
+        try:
+            text = _unquote(line, rest, separator) if '"' in line else line.replace(separator, "\n")
+        except csv.Error:
+            column = line[: line.rfind('"')].count(separator)
+            raise InputError(
+                f"{place(number, column)}: a quotation mark is not closed where the cell ends"
+            ) from None
+        if text := text.rstrip():
+            yield TextRow(number, text)
+
+
+def _unquote(line: str, rest: Iterator[str], separator: str) -> str:
+    source: Iterable[str]
+    tail, closing = "", '"(?:[^"]|"")*+"'
+    if line.count('"') % 2:
+        closing = '"'
+        source = (part + " " for part in chain([line], rest))  # A line break within a cell.
+    else:
+        # Often only the labels are quoted, and the costs after them need no parser.
+        end = line.find(separator, line.rfind('"'))
+        source, tail = ([line], "") if end < 0 else ([line[:end]], line[end:])
+    padding = re.compile(rf"({closing})(?: +(?={re.escape(separator)}|$))?")
+    tidy = (padding.sub(r"\1", part) for part in source)
+    cells = next(csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=True))
+    return "\n".join(cells) + tail.replace(separator, "\n")
+
+
+def _usual_width(rows: list[TextRow], least: int) -> int:
+    """The commonest number of cells among rows with at least `least`; 0 if there are none."""
+    counts = Counter(width for row in rows if (width := row.width) >= least)
+    return max(counts, key=lambda width: (counts[width], width), default=0)
+
+
+def _find_separator(lines: list[str], label_columns: int) -> str:
+    """The one that gives the most rows of equal width, and then the most rows of numbers."""
+    sample = list(islice(filter(None, lines), SAMPLE_ROWS))
+    present = [mark for mark in SEPARATORS if mark != " " and any(mark in line for line in sample)]
+    data = [line for line in sample if not line.startswith(COMMENT_MARKS)]
+    if all(line.count(mark) < label_columns for mark in present for line in data):
+        return " "
+    if len(present) < 2:
+        return present[0] if present else ","
+    fit = {mark: _fit(sample, mark, label_columns) for mark in present}
+    best, second = sorted(present, key=fit.__getitem__, reverse=True)[:2]
+    if fit[best] == fit[second] != (0, 0):
+        number, line = next((k, line) for k, line in enumerate(lines, 1) if second in line)
+        raise InputError(
+            f"{place(number, line[: line.index(second)].count(best))}: the separator is ambiguous, "
+            f"as both {SEPARATORS[best]} and {SEPARATORS[second]} fit; name it with --separator"
+        )
+    return best
+
+
+def _fit(sample: list[str], separator: str, label_columns: int) -> tuple[int, int]:
+    rows: list[TextRow] = []
+    for line in sample:
+        try:
+            rows += split_rows([line], separator)
+        except InputError:
+            continue
+    width = _usual_width(rows, label_columns + 1)
+    even = [row for row in rows if row.width == width]
+    return len(even), sum(all(row.numeric(label_columns)) for row in even)
+
+
+# --------------------------------------------------------------------------------------------------
+# Telling a table's header from the titles above it and the data below.
+
+
+def split_header(
+    rows: list[TextRow], count: int, dialect: Dialect, note: Note
+) -> tuple[TextRow, list[TextRow]]:
+    """The header and the rows below it, for a table with `count` columns of labels."""
+    header_row = dialect.header_row
+    if header_row:
+        rows = [row for row in rows if row.number >= header_row]
+        if not rows or rows[0].number != header_row:
+            raise InputError(f"row {header_row} should be the header, but it is empty")
+    if not rows:
+        raise InputError("the file is empty")
+    if not any(row.width > count for row in rows[: SAMPLE_ROWS if header_row is None else 1]):
+        raise InputError(
+            f"{place(rows[0].number, rows[0].width)}: expected {count} column(s) of labels and "
+            "then costs, separated by commas, semicolons, tabs or spaces"
+        )
+    if header_row == 0:
+        names = [f"column {k + 1}" for k in range(rows[0].width)]
+        return TextRow(0, "\n".join(names)), rows
+    index = 0 if header_row else _find_header(rows, count, dialect, note)
+    if index:
+        note(f"the header is row {rows[index].number}; the text above it is skipped")
+    if index + 1 == len(rows):
+        raise InputError(f"there is no data below the header in row {rows[index].number}")
+    return rows[index], rows[index + 1 :]
+
+
+def table_start(rows: list[TextRow], label_columns: int) -> int:
+    """The index of the first row that is as wide as the table, below any titles and comments."""
+    sample = rows[:SAMPLE_ROWS]
+    width = _usual_width(sample, label_columns + 1)
+    index = next(k for k, row in enumerate(sample) if row.width >= width)
+    while _is_comment(rows, index, label_columns):
+        index += 1
+    return index
+
+
+def _find_header(rows: list[TextRow], label_columns: int, dialect: Dialect, note: Note) -> int:
+    """The index of the table's first row, unless that looks like data."""
+    index = table_start(rows, label_columns)
+    numeric = _like_data(rows[index : index + 2], label_columns)
+    stated = {name for name in dialect.ends + dialect.label + dialect.long if not name.isdigit()}
+    if (
+        not any(numeric)
+        or dialect.layout in ("matrix", "transposed")
+        or stated & {*rows[index].cells()}
+    ):
+        return index
+    if _holds_labels(rows[index:], label_columns) or _names_columns(
+        rows[index:], label_columns, note
+    ):
+        return index
+    above = rows[index - 1].numeric(label_columns) if index else []
+    if above and not any(above):
+        return index - 1  # A header with too few cells, which the caller reports.
+    number = rows[index].number
+    column = label_columns + numeric.index(True)
+    raise InputError(
+        f"{place(number, column)}: the header seems to be missing, as this row looks like data; "
+        f"give --header-row 0 if there is none, or --header-row {number} if this is it"
+    )
+
+
+def _like_data(rows: list[TextRow], start: int) -> list[bool]:
+    """Which cells of the first row look like costs. Above plain numbers, `5%` is a name."""
+    if len(rows) > 1 and not any(rows[1].numeric(start)):
+        return [is_amount(cell) for cell in rows[0].cells(start + 5)[start:]]
+    return rows[0].numeric(start)
+
+
+def _holds_labels(rows: list[TextRow], label_columns: int) -> bool:
+    """Whether the first row names the variables or nodes, which may well be numbers."""
+    corner, *names = rows[0].cells()
+    firsts = [row.cells(1)[0] for row in rows[1 : len(names) + 2]]
+    if is_scenario(corner) or (firsts and named_ends({0: corner, 1: firsts[0]})):
+        return True
+    shared = len(set(names) & set(firsts)) if label_columns == 2 else 0
+    return not is_amount(corner) and corner not in firsts and 2 * shared > len(names) > 1
+
+
+def _is_comment(rows: list[TextRow], index: int, label_columns: int) -> bool:
+    """NumPy writes the header itself as a comment, so it counts only with more text below."""
+    if not rows[index].text.startswith("#") or index + 1 == len(rows):
+        return False
+    below = rows[index + 1]
+    return below.text.startswith("#") or not any(below.numeric(label_columns))
+
+
+def _names_columns(rows: list[TextRow], label_columns: int, note: Note) -> bool:
+    """Whether the first row is a header although it has numbers, such as years, for names."""
+    headings, names = rows[0].cells(label_columns), rows[0].cells()[label_columns:]
+    labels = {label for row in rows[1:] for label in row.cells(label_columns)}
+    if labels.intersection(headings):
+        return False
+    if all(map(is_label, headings)):
+        return True
+    first = int(names[0]) if names[0].isdecimal() and len(names[0]) <= 4 else -1
+    counting = names == [str(first + k) for k in range(len(names))]
+    # An edge whose two ends occur nowhere else would be cut off from the rest of the graph.
+    apart = label_columns == 2 and len(rows) > 2
+    years = 1900 < first < 2200 and (apart or len(names) > 1)
+    positions = first in (0, 1) and (apart or len(names) > 3)
+    if (counting and (years or positions)) or not all(rows[0].numeric(label_columns)):
+        note(f"row {rows[0].number} is read as the header; if it is data, give --header-row 0")
+        return True
+    return False
+
+
+# --------------------------------------------------------------------------------------------------
+# Delimited text, as people save it, as a grid.
+
 
 _STREAMED_BYTES = 2**20
 _TNTP_HEAD_BYTES = 2**16
@@ -60,7 +285,7 @@ def text_grid(source: Source, label_columns: int, dialect: Dialect, note: Note) 
     lines, separator = _lines(source, dialect.encoding), dialect.separator
     if declared := _DECLARED_SEPARATOR.fullmatch(lines[0]):
         separator, lines[0] = separator or declared[1], ""
-    separator = separator or find_separator(lines, label_columns)
+    separator = separator or _find_separator(lines, label_columns)
     if separator == " ":
         lines, separator = list(map(_with_tabs, lines)), "\t"
         if dialect.header_row is None:

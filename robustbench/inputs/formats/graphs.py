@@ -12,13 +12,12 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
-from robustbench.core.opening import Source
+from robustbench.core.files import Source
 from robustbench.core.table import Table
 from robustbench.core.text import Note
 from robustbench.core.validation import check_values
-from robustbench.inputs.formats.sources import format_of
-from robustbench.inputs.grids.cells import place
-from robustbench.inputs.grids.numbers import Cells, parse_numbers
+from robustbench.inputs.cells import Cells, parse_numbers, place
+from robustbench.inputs.formats.tables import format_of
 from robustbench.instances import tsplib
 
 _START = re.compile(r"\s*(\d{1,18})\s+(\d{1,18})\s", re.ASCII)

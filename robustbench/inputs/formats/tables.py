@@ -1,28 +1,80 @@
-"""A table from a text file, a workbook or a Parquet file."""
+"""Telling a file's format, and reading the table in it."""
 
+import re
+import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
+from robustbench.core import files
 from robustbench.core.errors import InputError
-from robustbench.core.opening import Source
+from robustbench.core.files import Source
 from robustbench.core.table import Table
 from robustbench.core.text import Note, listed, quoted
+from robustbench.inputs import limits
+from robustbench.inputs.cells import place
 from robustbench.inputs.formats.delimited import text_grid, tntp_grid
-from robustbench.inputs.formats.sources import format_of
-from robustbench.inputs.grids.cells import place
-from robustbench.inputs.grids.frame_grid import parquet_grid
-from robustbench.inputs.grids.grid import Grid
-from robustbench.inputs.layouts.margins import with_checked_probabilities
-from robustbench.inputs.layouts.reader import read_roles
+from robustbench.inputs.grid import Grid, parquet_grid
+from robustbench.inputs.layouts import read_roles, with_checked_probabilities
 from robustbench.inputs.request import Dialect
+from robustbench.inputs.roles.columns import (
+    Roles,
+    Wanted,
+    matches,
+    require_rule_columns,
+    stated_scenarios,
+)
 from robustbench.inputs.roles.decide import decide
-from robustbench.inputs.roles.record import Roles, Wanted
-from robustbench.inputs.roles.survey import matches, require_rule_columns, stated_scenarios
 
 if TYPE_CHECKING:
     from robustbench.inputs.formats.workbook import Sheet
+
+
+# --------------------------------------------------------------------------------------------------
+# A file's format, which is told by its content rather than its name.
+
+
+Format = Literal["text", "workbook", "parquet", "arrays", "instance", "tsplib", "tntp"]
+
+_SIGNATURES: dict[bytes, Format] = {b"\x93NUMPY": "arrays", b"PAR1": "parquet"}
+_SUFFIXES: dict[str, Format] = {
+    **{".npy": "arrays", ".npz": "arrays", ".json": "instance", ".tsp": "tsplib"},
+    **{".xlsx": "workbook", ".xlsm": "workbook", ".parquet": "parquet", ".atsp": "tsplib"},
+}
+"""A damaged file has no telling content, but its name says whose complaint will help."""
+_TSPLIB = re.compile(r"^\s*EDGE_WEIGHT_TYPE\s*:", re.MULTILINE)
+
+
+def open_source(path: Path) -> Source:
+    return files.open_source(path, limits.MAX_BYTES)
+
+
+def format_of(source: Source) -> Format:
+    head, suffix = source.read(8), source.unpacked_name.suffix.lower()
+    if suffix in (".xls", ".xlsb", ".ods"):
+        raise InputError(f"{source}: this format is not read; save the sheet as .xlsx or CSV")
+    for signature, known in _SIGNATURES.items():
+        if head.startswith(signature):
+            return known
+    if head.startswith(b"PK\x03\x04"):
+        with suppress(zipfile.BadZipFile), source.open() as file:
+            names = zipfile.ZipFile(file).namelist()
+            if any(name.startswith("xl/") for name in names):
+                return "workbook"
+            if all(name.endswith(".npy") for name in names):
+                return "arrays"
+    text = source.first_text()
+    if re.match(r'\s*\{\s*"', text):
+        return "instance"
+    if re.match(r"\s*<(NUMBER OF|FIRST THRU)", text):
+        return "tntp"
+    return "tsplib" if _TSPLIB.search(text) else _SUFFIXES.get(suffix, "text")
+
+
+# --------------------------------------------------------------------------------------------------
+# A table from a text file, a workbook or a Parquet file.
 
 
 def read_table(source: Source, wanted: Wanted, dialect: Dialect, note: Note) -> Table:

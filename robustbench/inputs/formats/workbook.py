@@ -17,12 +17,11 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from robustbench.core.errors import InputError
-from robustbench.core.opening import Source
+from robustbench.core.files import Source
 from robustbench.core.text import Note, listed, quoted
-from robustbench.inputs.formats.header import split_header
-from robustbench.inputs.formats.rows import TextRow, too_many_cells
-from robustbench.inputs.grids.cells import SAMPLE_ROWS, place
-from robustbench.inputs.grids.grid import CellGrid, text_of
+from robustbench.inputs.cells import SAMPLE_ROWS, place
+from robustbench.inputs.formats.delimited import TextRow, split_header, too_many_cells
+from robustbench.inputs.grid import CellGrid, text_of
 from robustbench.inputs.limits import MAX_WORKBOOK_CELLS, check_bytes
 from robustbench.inputs.request import Dialect
 

@@ -12,11 +12,10 @@ from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, texts
 from robustbench.core.kinds import Parameter as Parameter
 from robustbench.core.oracles import LinearOracle
-from robustbench.core.table import Table, numbered
+from robustbench.core.table import Table, Variables, labelled_pairs, numbered
 from robustbench.core.text import Note
 from robustbench.core.text import listed as listed
 from robustbench.core.text import quoted as quoted
-from robustbench.core.variables import Variables, labelled_pairs
 from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from robustbench.core.arrays import Binary
 from robustbench.core.kinds import Parameter
 from robustbench.core.oracles import LinearOracle
-from robustbench.core.table import Table
+from robustbench.core.table import Table, Variables
 from robustbench.core.text import Note
 from robustbench.core.validation import (
     allowing_for_rounding,
@@ -18,7 +18,6 @@ from robustbench.core.validation import (
     finite_number,
     require_non_negative,
 )
-from robustbench.core.variables import Variables
 from robustbench.problems.base import Problem
 from robustbench.problems.rows import Row
 

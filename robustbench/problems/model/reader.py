@@ -9,7 +9,7 @@ import warnings
 from pathlib import Path
 
 from robustbench.core.errors import InputError
-from robustbench.core.opening import Source, open_source
+from robustbench.core.files import Source, open_source
 from robustbench.core.text import Note
 from robustbench.problems.model import LinearModel
 from robustbench.problems.model.lp_format import read_lp

@@ -4,9 +4,14 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.oracles import LinearOracle
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.graph_rows import degree_rows, edge_sum, no_loops
-from robustbench.problems.on_graph import GraphProblem
+from robustbench.problems.graph import (
+    Graph,
+    GraphProblem,
+    complete_graph,
+    degree_rows,
+    edge_sum,
+    no_loops,
+)
 from robustbench.problems.rows import Row
 
 

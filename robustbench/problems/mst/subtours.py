@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import kernel
-from robustbench.problems.graph import Graph
-from robustbench.problems.graph_rows import VIOLATION, ZERO, distinct, subtour_row
+from robustbench.problems.graph import VIOLATION, ZERO, Graph, distinct, subtour_row
 from robustbench.problems.rows import Row
 
 _UNSEEN, _SOURCE, _NO_ARC = -2, -1, -1

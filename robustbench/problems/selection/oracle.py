@@ -6,10 +6,9 @@ from robustbench.core.arrays import Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import State
 from robustbench.core.node.bindings import Callbacks, Walk
+from robustbench.core.node.oracles import list_swaps
 from robustbench.core.node.state import NONE, Node
-from robustbench.core.simplex.node_lp.cuts import Cuts, no_cuts
-from robustbench.core.simplex.node_lp.oracle import OracleWithCuts
-from robustbench.problems.moves import list_swaps
+from robustbench.core.simplex.node_lp import Cuts, OracleWithCuts, no_cuts
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 
 

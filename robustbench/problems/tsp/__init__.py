@@ -12,9 +12,16 @@ from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle, Query
 from robustbench.core.table import Table
 from robustbench.core.text import Note
-from robustbench.problems.graph import Graph, complete_graph
-from robustbench.problems.graph_rows import degree_rows, no_loops
-from robustbench.problems.on_graph import GraphProblem, describe_repeat, graph_of, repeated_edges
+from robustbench.problems.graph import (
+    Graph,
+    GraphProblem,
+    complete_graph,
+    degree_rows,
+    describe_repeat,
+    graph_of,
+    no_loops,
+    repeated_edges,
+)
 from robustbench.problems.rows import Row
 
 _FIRST_TOUR_SECONDS = 1.0
@@ -111,7 +118,7 @@ class DirectedTour(Tour):
         return cls(Graph(size, np.argwhere(~np.eye(size, dtype=bool)).astype(np.int32)))
 
     def oracle(self) -> LinearOracle:
-        from robustbench.problems.tsp.directed import DirectedTourOracle
+        from robustbench.problems.tsp.oracle import DirectedTourOracle
 
         return DirectedTourOracle(self.graph)
 

@@ -1,18 +1,21 @@
-"""The linear relaxation of the TSP, on some of the edges and with some of the cuts.
-
-Row i says that a slack variable equals a sum over edges: a node's degree for the first rows, a
-cut or a scenario for the others. Slack i is variable i, and column j is variable `room + j`. Every
-variable has two finite bounds, so any basis is dual feasible for any costs, and the dual simplex
-method can carry on from the last basis whatever has changed.
-"""
+"""The LP beneath the tour oracles: its rows and columns, its basis, and the simplex method."""
 
 from typing import Annotated, TypeAlias
 
 import numpy as np
 
 from robustbench.core.arrays import Binary, Floats, Indices
-from robustbench.core.compiled.jit import kernel
+from robustbench.core.compiled.jit import int64, kernel, vector_kernel
 from robustbench.core.compiled.state import IndexMatrix, Matrix, State
+
+# --------------------------------------------------------------------------------------------------
+# The linear relaxation of the TSP, on some of the edges and with some of the cuts.
+#
+# Row i says that a slack variable equals a sum over edges: a node's degree for the first rows, a
+# cut or a scenario for the others. Slack i is variable i, and column j is variable `room + j`.
+# Every variable has two finite bounds, so any basis is dual feasible for any costs, and the dual
+# simplex method can carry on from the last basis whatever has changed.
+
 
 NONE = -1
 NEGLIGIBLE = 1e-11
@@ -66,7 +69,7 @@ def new_lp(nodes: int, ends: Indices, scenario_rows: int = 0) -> Lp:
     lp.lower[:nodes] = lp.upper[:nodes] = lp.value[:nodes] = 2
     lp.inside, lp.coefficients = np.zeros((nodes, room), np.int8), np.zeros((room, 0))
     lp.inverse, lp.norms = np.zeros((room, room)), np.zeros(room)
-    reset_basis(lp)
+    _reset_basis(lp)
     return lp
 
 
@@ -80,7 +83,7 @@ def reserve_columns(lp: Lp, count: int) -> None:
 
 
 @kernel
-def reset_basis(lp: Lp) -> None:
+def _reset_basis(lp: Lp) -> None:
     """Make all slacks basic."""
     inverse, position = lp.inverse, lp.position
     for j in range(lp.columns):
@@ -237,3 +240,303 @@ def _drop_cut(lp: Lp, i: int) -> None:
         inside[node, i] = inside[node, last]
     lp.idle[i], lp.scenario_of[i] = lp.idle[last], lp.scenario_of[last]
     _move_variable(lp, last, i)
+
+
+# --------------------------------------------------------------------------------------------------
+# Linear algebra with the explicit inverse of the relaxation's basis.
+
+
+SMALLEST_PIVOT = 1e-7
+PIVOTS_PER_INVERSE = 2000
+
+
+@vector_kernel
+def subtract_rows(lp: Lp, weights: Floats, out: Floats) -> None:
+    """Subtract the weighted sum of the rows from `out`, which has an entry for each column."""
+    ends, edge_of, coefficients = lp.ends, lp.edge_of, lp.coefficients
+    for j in range(lp.first_edge, lp.columns):
+        out[j] -= weights[ends[edge_of[j], 0]] + weights[ends[edge_of[j], 1]]
+    for i in range(lp.nodes, lp.rows):
+        weight = weights[i]
+        if weight != 0:
+            for j in range(lp.columns):
+                out[j] -= weight * coefficients[i, j]
+
+
+@vector_kernel
+def _solve_column(lp: Lp, variable: int, out: Floats) -> None:
+    """The variable's column in terms of the basis."""
+    inverse, coefficients = lp.inverse, lp.coefficients
+    if variable < lp.room:
+        for p in range(lp.rows):
+            out[p] = -inverse[p, variable]
+        return
+    j = variable - lp.room
+    u, v = lp.ends[lp.edge_of[j], 0], lp.ends[lp.edge_of[j], 1]
+    for p in range(lp.rows):
+        out[p] = inverse[p, u] + inverse[p, v] if j >= lp.first_edge else 0.0
+    for i in range(lp.nodes, lp.rows):
+        if coefficients[i, j]:
+            for p in range(lp.rows):
+                out[p] += coefficients[i, j] * inverse[p, i]
+
+
+@vector_kernel
+def _exchange(lp: Lp, place: int, entering: int, column: Floats) -> None:
+    """Put `entering`, with the result of `_solve_column`, at `place` in the basis."""
+    inverse, norms, rows = lp.inverse, lp.norms, lp.rows
+    pivot_row, factor = inverse[place], 1 / column[place]
+    for k in range(rows):
+        pivot_row[k] = pivot_row[k] * factor if abs(pivot_row[k]) > NEGLIGIBLE else 0.0
+    norms[place] *= factor * factor
+    for p in range(rows):
+        factor = column[p]
+        if p != place and abs(factor) > NEGLIGIBLE:
+            norm = 0.0
+            for k in range(rows):
+                entry = inverse[p, k] - factor * pivot_row[k]
+                inverse[p, k] = entry
+                norm += entry * entry
+            norms[p] = norm
+    lp.position[lp.basis[place]] = NONE
+    lp.basis[place], lp.position[entering] = entering, place
+    lp.pivots += 1
+
+
+@vector_kernel
+def reinvert(lp: Lp) -> None:
+    """Compute the inverse afresh. Slacks take the place of any dependent columns."""
+    wanted, column, basis = lp.position[: lp.room + lp.columns].copy(), np.empty(lp.rows), lp.basis
+    _reset_basis(lp)
+    for variable in range(lp.room, lp.room + lp.columns):
+        if wanted[variable] == NONE:
+            continue
+        _solve_column(lp, variable, column)
+        place, largest = NONE, SMALLEST_PIVOT
+        for p in range(lp.rows):
+            if wanted[basis[p]] == NONE and abs(column[p]) > largest:
+                place, largest = p, abs(column[p])
+        if place != NONE:
+            _exchange(lp, int64(place), variable, column)
+    lp.pivots = 0
+
+
+@vector_kernel
+def _correct_duals(lp: Lp) -> None:
+    """Bring the reduced costs of the basic variables to zero, by changing the duals."""
+    reduced, basis, inverse = lp.reduced, lp.basis, lp.inverse
+    for p in range(lp.rows):
+        residual = reduced[basis[p]]
+        if basis[p] >= lp.room and residual != 0:
+            for k in range(lp.rows):
+                reduced[k] += residual * inverse[p, k]
+
+
+@vector_kernel
+def _restore_duals(lp: Lp, cost: Floats) -> float:
+    """Fit duals and reduced costs to the basis by iterative refinement. Returns their noise."""
+    reduced, basis, position, edge_of = lp.reduced, lp.basis, lp.position, lp.edge_of
+    noise = 0.0
+    for attempt in range(4):
+        if attempt:
+            _correct_duals(lp)
+        noise, worst = 1e-300, 0.0
+        for i in range(lp.rows):
+            if position[i] != NONE:
+                reduced[i] = 0.0
+            noise += 4e-15 * abs(reduced[i]) / lp.nodes
+        for j in range(lp.columns):
+            reduced[lp.room + j] = cost[edge_of[j]]
+        subtract_rows(lp, reduced, reduced[lp.room :])
+        for p in range(lp.rows):
+            worst = max(worst, abs(reduced[basis[p]]))
+        if worst <= 2 * noise:
+            break
+    return noise
+
+
+@vector_kernel
+def _restore_values(lp: Lp) -> None:
+    """Fit the basic variables' values to those of the others."""
+    value, inverse, coefficients, basis = lp.value, lp.inverse, lp.coefficients, lp.basis
+    x, ends, edge_of = value[lp.room :], lp.ends, lp.edge_of
+    residual = np.empty(lp.rows)
+    for i in range(lp.nodes):
+        residual[i] = -value[i]
+    for j in range(lp.first_edge, lp.columns):
+        residual[ends[edge_of[j], 0]] += x[j]
+        residual[ends[edge_of[j], 1]] += x[j]
+    for i in range(lp.nodes, lp.rows):
+        total = -value[i]
+        for j in range(lp.columns):
+            total += coefficients[i, j] * x[j]
+        residual[i] = total
+    for p in range(lp.rows):
+        total = 0.0
+        for k in range(lp.rows):
+            total += inverse[p, k] * residual[k]
+        value[basis[p]] -= total
+
+
+# --------------------------------------------------------------------------------------------------
+# The dual simplex method, with steepest-edge pricing and long steps.
+#
+# It is the tours' own simplex, since their LP has a row for each node, prices most of its edges
+# from outside, and reads its degree rows from the graph: a dense tableau would hold them all.
+#
+# Nothing rests on its accuracy: `pricing.certify` turns whatever duals it leaves into a bound.
+
+
+OPTIMAL, CUT_OFF, UNFINISHED = range(3)
+FEASIBLE = 1e-8
+PIVOTS_AT_ONCE = 200
+"""A call makes no more pivots than this, so that its caller can keep a deadline."""
+
+
+@vector_kernel
+def _place_at_bounds(lp: Lp, fixed: Binary, noise: float) -> None:
+    """Put each non-basic variable at the bound that its reduced cost asks for."""
+    lower, upper, value, reduced = lp.lower, lp.upper, lp.value, lp.reduced
+    edge_of, position = lp.edge_of, lp.position
+    for j in range(lp.first_edge, lp.columns):
+        lower[lp.room + j] = fixed[edge_of[j]] == 1
+        upper[lp.room + j] = fixed[edge_of[j]] != 0
+    for first, count in ((0, lp.rows), (lp.room, lp.columns)):
+        for k in range(first, first + count):
+            if position[k] == NONE:
+                is_indifferent = abs(reduced[k]) <= 2 * noise
+                high = value[k] >= upper[k] if is_indifferent else reduced[k] < 0
+                value[k] = upper[k] if high else lower[k]
+
+
+@vector_kernel
+def _leaving(lp: Lp) -> tuple[int, float]:
+    """The place of the variable that is to leave, and by how much it exceeds its bounds."""
+    lower, upper, value, basis, norms = lp.lower, lp.upper, lp.value, lp.basis, lp.norms
+    place, excess, best = NONE, 0.0, 0.0
+    for p in range(lp.rows):
+        k = basis[p]
+        over = value[k] - min(max(value[k], lower[k]), upper[k])
+        if abs(over) > FEASIBLE and over * over > best * norms[p]:
+            place, excess, best = p, over, over * over / norms[p]
+    return place, excess
+
+
+@vector_kernel
+def _pivot_row(lp: Lp, place: int, rates: Floats) -> None:
+    """How the basic variable at `place` changes with each variable."""
+    row = lp.inverse[place]
+    for i in range(lp.rows):
+        if abs(row[i]) < 1e-11:
+            row[i] = 0.0
+        rates[i] = row[i]
+    for j in range(lp.columns):
+        rates[lp.room + j] = 0.0
+    subtract_rows(lp, row, rates[lp.room :])
+
+
+@vector_kernel
+def _breakpoints(
+    lp: Lp, rates: Floats, excess: float, noise: float, candidates: Indices, ratios: Floats
+) -> int:
+    """List the variables that can reduce the excess, with the dual step at which each turns."""
+    lower, upper, value, reduced, position = lp.lower, lp.upper, lp.value, lp.reduced, lp.position
+    count, sign = 0, -1.0 if excess > 0 else 1.0
+    for first, size in ((lp.nodes, lp.rows - lp.nodes), (lp.room, lp.columns)):
+        for k in range(first, first + size):
+            can_rise, can_fall = value[k] < upper[k], value[k] > lower[k]
+            direction = np.float64(can_rise) - np.float64(can_fall)
+            rate = sign * direction * rates[k]
+            if rate > SMALLEST_PIVOT and position[k] == NONE:
+                # Among ties this prefers large pivots, and it varies so that they do not cycle.
+                jitter = 0.5 + (((k + 1) * (lp.pivots + 7) * 40503) & 1023) / 2048
+                candidates[count] = k
+                ratios[count] = (max(direction * reduced[k], 0.0) + noise * jitter) / rate
+                count += 1
+    return count
+
+
+@vector_kernel
+def _shift(lp: Lp, variable: int, change: float, column: Floats) -> None:
+    """Change a non-basic variable, and the basic ones with it."""
+    value, basis = lp.value, lp.basis
+    _solve_column(lp, variable, column)
+    value[variable] += change
+    for p in range(lp.rows):
+        value[basis[p]] -= change * column[p]
+
+
+@vector_kernel
+def _step_duals(lp: Lp, rates: Floats, step: float) -> float:
+    """Move the duals along the pivot row. Returns the objective."""
+    objective = 0.0
+    for first, count in ((0, lp.rows), (lp.room, lp.columns)):
+        reduced, value, change = lp.reduced[first:], lp.value[first:], rates[first:]
+        for k in range(count):
+            reduced[k] += step * change[k]
+            objective += reduced[k] * value[k]
+    return objective
+
+
+@vector_kernel
+def _ratio_test(
+    lp: Lp, rates: Floats, excess: float, candidates: Indices, ratios: Floats, column: Floats
+) -> tuple[int, float, float]:
+    """Flip variables to their other bound until one can absorb the excess that remains.
+
+    Returns that variable, or NONE if the LP is infeasible; the excess; and the dual step.
+    """
+    step = 0.0
+    for count in range(len(candidates), 0, -1):
+        best = 0
+        for c in range(1, count):
+            if ratios[c] < ratios[best]:
+                best = c
+        k = int64(candidates[best])
+        step = -lp.reduced[k] / rates[k]
+        if step * excess < 0:
+            step = 0.0
+        change = lp.lower[k] + lp.upper[k] - 2 * lp.value[k]  # This leads to its other bound.
+        if abs(change * rates[k]) >= abs(excess) - FEASIBLE:
+            return k, excess, step
+        _shift(lp, k, change, column)
+        excess += change * rates[k]
+        candidates[best], ratios[best] = candidates[count - 1], ratios[count - 1]
+    return NONE, excess, step
+
+
+@vector_kernel
+def prepare(lp: Lp, cost: Floats, fixed: Binary) -> float:
+    """Make the basis dual feasible for these costs and fixings. Returns the duals' noise."""
+    noise = _restore_duals(lp, cost)
+    _place_at_bounds(lp, fixed, noise)
+    _restore_values(lp)
+    return noise
+
+
+@vector_kernel
+def optimise(lp: Lp, noise: float, cutoff: float, pivots: int) -> int:
+    """Pivot until optimal or safely past `cutoff`. Returns the status."""
+    size = lp.room + lp.columns
+    rates, ratios, column = np.empty(size), np.empty(size), np.empty(lp.rows)
+    candidates = np.empty(size, np.int32)
+    cutoff += 10 * noise * lp.nodes + 1e-13 * abs(cutoff)
+    for _ in range(pivots):
+        place, excess = _leaving(lp)
+        if place == NONE:
+            return OPTIMAL
+        _pivot_row(lp, place, rates)
+        count = _breakpoints(lp, rates, excess, noise, candidates, ratios)
+        entering, excess, step = _ratio_test(lp, rates, excess, candidates[:count], ratios, column)
+        leaving = lp.basis[place]
+        if entering == NONE:
+            # Go far enough along the ray that the duals prove the infeasibility as a bound.
+            objective = _step_duals(lp, rates, step) - lp.reduced[leaving] * excess
+            _step_duals(lp, rates, 2 * max(cutoff - objective, 0.0) / excess)
+            return CUT_OFF
+        _shift(lp, entering, -excess / rates[entering], column)
+        lp.value[leaving] = lp.upper[leaving] if excess > 0 else lp.lower[leaving]
+        _exchange(lp, place, entering, column)
+        if _step_duals(lp, rates, step) > cutoff:
+            return CUT_OFF
+    return UNFINISHED

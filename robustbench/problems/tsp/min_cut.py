@@ -5,8 +5,7 @@ from numpy.typing import NDArray
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.problems.graph import Graph
-from robustbench.problems.graph_rows import VIOLATION, ZERO, cut_row, distinct, subtour_row
+from robustbench.problems.graph import VIOLATION, ZERO, Graph, cut_row, distinct, subtour_row
 from robustbench.problems.rows import Row
 
 

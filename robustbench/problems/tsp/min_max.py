@@ -22,25 +22,31 @@ from robustbench.core.node.bindings import (
 )
 from robustbench.core.node.state import Node, sum_over
 from robustbench.problems.graph import Graph
-from robustbench.problems.tsp.basis import PIVOTS_PER_INVERSE, reinvert
 from robustbench.problems.tsp.lp import (
+    FEASIBLE,
     NONE,
+    OPTIMAL,
+    PIVOTS_AT_ONCE,
+    PIVOTS_PER_INVERSE,
+    UNFINISHED,
     Lp,
     add_columns,
     add_scenario,
     drop_columns,
     drop_cuts,
     new_lp,
-)
-from robustbench.problems.tsp.pricing import add_cheapest, add_first_columns, certify
-from robustbench.problems.tsp.separation import INTEGRAL, add_subtour_cuts, is_tour, support
-from robustbench.problems.tsp.simplex import (
-    FEASIBLE,
-    OPTIMAL,
-    PIVOTS_AT_ONCE,
-    UNFINISHED,
     optimise,
     prepare,
+    reinvert,
+)
+from robustbench.problems.tsp.relaxation import (
+    INTEGRAL,
+    add_cheapest,
+    add_first_columns,
+    add_subtour_cuts,
+    certify,
+    is_tour,
+    support,
 )
 
 _COLUMNS_PER_NODE = 4

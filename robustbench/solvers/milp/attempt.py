@@ -10,16 +10,13 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import Problem
-from robustbench.problems.domain import Domain
-from robustbench.problems.integer_rows import cuts, integer_rows
-from robustbench.problems.rows import Row
-from robustbench.solvers.milp.flows import path_flows
+from robustbench.problems.base import Domain, Problem
+from robustbench.problems.rows import Row, cuts, integer_rows
 from robustbench.solvers.milp.monitor import CheckingMonitor
 from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.program import Program
+from robustbench.solvers.milp.program import Program, path_flows
 from robustbench.solvers.milp.units import Scaled, in_range
-from robustbench.uncertainty.milp.formulation import SOLVER_TOLERANCE, Formulation
+from robustbench.uncertainty.formulation import SOLVER_TOLERANCE, Formulation
 
 _GAP_SHARE = 0.9
 """The rest of the tolerance is left for the error in the solver's own objective value."""

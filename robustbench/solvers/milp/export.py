@@ -18,15 +18,13 @@ from robustbench.core.files import write_atomically
 from robustbench.core.oracles import Query
 from robustbench.core.text import Note, listed
 from robustbench.instances.instance import Instance
-from robustbench.problems.domain import Domain
+from robustbench.problems.base import Domain
 from robustbench.problems.model.mixed import NO_LIMIT, MixedModel
 from robustbench.problems.rows import Row
-from robustbench.solvers.milp.flows import connecting_flows, path_flows, tree_lp
 from robustbench.solvers.milp.options import cone_refusal
-from robustbench.solvers.milp.program import Program
+from robustbench.solvers.milp.program import Program, connecting_flows, path_flows, tree_lp
+from robustbench.uncertainty.formulation import Formulation, Frame, stack
 from robustbench.uncertainty.intervals.reformulation import with_exact_lp
-from robustbench.uncertainty.milp.formulation import Formulation, stack
-from robustbench.uncertainty.milp.scaling import Frame
 
 _TERMS_IN_A_LINE = 5
 _SIGNATURE = "Exported by robustbench"

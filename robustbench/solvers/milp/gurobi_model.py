@@ -14,7 +14,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError, OracleError
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.attempt import Attempt, Ending
-from robustbench.uncertainty.milp.formulation import LARGEST_COEFFICIENT, stack
+from robustbench.uncertainty.formulation import LARGEST_COEFFICIENT, stack
 
 _REASONS: dict[int, Any] = {
     GRB.OPTIMAL: "solved",

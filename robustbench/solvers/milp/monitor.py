@@ -10,9 +10,8 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.interrupts import on_ctrl_c
-from robustbench.core.monitor import Monitor
 from robustbench.core.oracles import cheapest_sum
-from robustbench.core.result import Limits, Result, Status
+from robustbench.core.result import Limits, Monitor, Result, Status
 from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, computed_cost_scale
 from robustbench.instances.instance import Instance
 from robustbench.problems.model.mixed import MixedModel

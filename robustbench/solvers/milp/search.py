@@ -1,15 +1,4 @@
-"""Runs a MILP solver until its claim holds for the data itself.
-
-A solver works to tolerances, on the scaled model of units.py. Nearly always its first answer passes
-the check. If not, it runs again with its tightest tolerances. If that fails too, a 0/1 problem
-loses each solution that the solver has priced too low, and a problem with amounts is split at the
-integer variable that is to blame. If a solution breaks a row, every later point is checked and cut
-off.
-
-A wrong bound cannot be seen in the data, so no solver is believed on rows whose terms are too far
-apart. A first solution usually shrinks them. Else a few heavy variables are tried at each of their
-values, or two libraries are asked and the lower bound counts.
-"""
+"""The control loop of the MILP solvers, which checks each of their claims."""
 
 import math
 from contextlib import suppress
@@ -21,7 +10,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result, Status
 from robustbench.instances.instance import Instance
-from robustbench.problems.domain import Domain
+from robustbench.problems.base import Domain
 from robustbench.problems.model.mixed import MixedModel
 from robustbench.solvers.milp.attempt import (
     Attempt,
@@ -33,8 +22,66 @@ from robustbench.solvers.milp.attempt import (
 )
 from robustbench.solvers.milp.monitor import CheckingMonitor
 from robustbench.solvers.milp.options import Options
-from robustbench.solvers.milp.rays import has_falling_ray
+from robustbench.solvers.milp.program import Program
 from robustbench.solvers.milp.units import TRUSTED_SPAN
+
+# --------------------------------------------------------------------------------------------------
+# The evidence for `unbounded`: a direction along which every solution gets better for ever.
+
+
+_LEAST_FALL = 1e-6
+"""A direction must lower the worst case by this share of its costs, or it may be mere rounding."""
+_FAR = 1e50
+"""So far along a direction, the scenarios' constants no longer decide which is worst."""
+
+
+def _has_falling_ray(backend: Backend, attempt: Attempt) -> bool:
+    """The solver finds the best direction within a box, and the true costs then judge it."""
+    lower, upper, integer = attempt.scaled.domain
+    if np.isfinite(upper - lower).all():
+        return False
+    box = Domain(0.0 - np.isinf(lower), 0.0 + np.isinf(upper), np.zeros_like(integer))
+    rows = [
+        row._replace(lower=_at_zero(row.lower), upper=_at_zero(row.upper))
+        for row in attempt.program.problem_rows
+    ]
+    formulation = replace(attempt.formulation, row_upper=0 * attempt.formulation.row_upper)
+    trial = replace(
+        attempt,
+        program=Program.of(formulation, box, rows, flows=0),
+        scaled=attempt.scaled._replace(formulation=formulation),
+        checked_rows=[],
+        ceiling=-math.inf,
+        points=[],
+    )
+    if (point := backend(trial).point) is None:
+        return False
+    uncertainty, ray = attempt.monitor.instance.uncertainty, point[: len(lower)]
+    if np.abs(ray).max() < 0.5:  # A direction that falls is best at the edge of the box.
+        return False
+    ray = attempt.in_users_units(ray)
+    costs = uncertainty.worst_costs(_FAR * ray if uncertainty.scenarios else ray)
+    sizes = np.abs(costs) + np.abs(uncertainty.center)
+    return bool(costs @ ray < -_LEAST_FALL * (sizes @ np.abs(ray)))
+
+
+def _at_zero(side: float) -> float:
+    return side if math.isinf(side) else 0.0
+
+
+# --------------------------------------------------------------------------------------------------
+# Runs a MILP solver until its claim holds for the data itself.
+#
+# A solver works to tolerances, on the scaled model of units.py. Nearly always its first answer
+# passes the check. If not, it runs again with its tightest tolerances. If that fails too, a 0/1
+# problem loses each solution that the solver has priced too low, and a problem with amounts is
+# split at the integer variable that is to blame. If a solution breaks a row, every later point is
+# checked and cut off.
+#
+# A wrong bound cannot be seen in the data, so no solver is believed on rows whose terms are too far
+# apart. A first solution usually shrinks them. Else a few heavy variables are tried at each of
+# their values, or two libraries are asked and the lower bound counts.
+
 
 _MOST_ATTEMPTS, _MOST_PARTS = 25, 500
 _FEW_SETTINGS = 64
@@ -217,7 +264,7 @@ class _Attempts:
 
     def _run(self, backend: Backend, attempt: Attempt) -> Ending:
         # Solvers fail on a cone program that is unbounded, so its directions are tried first.
-        if attempt.formulation.cone and has_falling_ray(backend, attempt):
+        if attempt.formulation.cone and _has_falling_ray(backend, attempt):
             ending = Ending("unbounded")
         else:
             ending = backend(attempt)
@@ -240,7 +287,7 @@ class _Attempts:
     def _unbounded(self, attempt: Attempt) -> Status | None:
         """There is a solution, and the solver says that there is no best one."""
         result = self.result
-        if has_falling_ray(self.backend, attempt):
+        if _has_falling_ray(self.backend, attempt):
             result.x, result.objective, result.bound = None, -math.inf, -math.inf
             return "unbounded"
         if self.monitor.must_stop:

@@ -15,17 +15,16 @@ import numpy as np
 from robustbench.core.arrays import Floats, Indices
 from robustbench.core.errors import InputError
 from robustbench.core.tolerance import ROUNDING
-from robustbench.problems.domain import NO_LIMIT, Domain
-from robustbench.problems.model.mixed import MixedModel
-from robustbench.problems.model.ranges import Entries, implied_bounds, uncertain_digits
+from robustbench.problems.base import NO_LIMIT, Domain
+from robustbench.problems.model.mixed import Entries, MixedModel, implied_bounds, uncertain_digits
 from robustbench.problems.rows import Row
 from robustbench.solvers.milp.monitor import CheckingMonitor
-from robustbench.uncertainty.milp.formulation import (
+from robustbench.uncertainty.formulation import (
     LARGEST_COEFFICIENT,
     SOLVER_TOLERANCE,
     Formulation,
+    Frame,
 )
-from robustbench.uncertainty.milp.scaling import Frame
 
 TRUSTED_SPAN = 1e5
 """Solvers take 1e-6 for a whole number. Times a larger coefficient, that decides a row."""

@@ -1,4 +1,4 @@
-"""The budgeted uncertainty set of Bertsimas and Sim."""
+"""Budgeted uncertainty: the set and its MILP form."""
 
 from functools import cached_property
 from typing import Any, Self
@@ -20,10 +20,12 @@ from robustbench.core.validation import (
     require_non_negative,
 )
 from robustbench.problems.rules import Rules
-from robustbench.uncertainty.milp.formulation import Formulation
-from robustbench.uncertainty.milp.scaling import Frame, affordable
+from robustbench.uncertainty.base import RangeOracle
+from robustbench.uncertainty.formulation import Formulation, Frame, affordable
 from robustbench.uncertainty.polyhedral import PolyhedralSet, Polyhedron
-from robustbench.uncertainty.thresholds import RangeOracle
+
+# --------------------------------------------------------------------------------------------------
+# The budgeted uncertainty set of Bertsimas and Sim.
 
 
 class Budgeted(PolyhedralSet):
@@ -118,8 +120,6 @@ class Budgeted(PolyhedralSet):
         return BudgetedRanges(self, oracle, callbacks)
 
     def reformulate(self, frame: Frame) -> Formulation:
-        from robustbench.uncertainty.budgeted.reformulation import reformulate
-
         return reformulate(self, frame)
 
     def affordable(self, cardinality: int | None, budget: float) -> NDArray[np.bool_]:
@@ -156,3 +156,25 @@ class Budgeted(PolyhedralSet):
             repaired=repaired,
             worst_point=worst_point,
         )
+
+
+# --------------------------------------------------------------------------------------------------
+# The worst case over a budgeted set, as a model for a MILP solver.
+
+
+def reformulate(budgeted: Budgeted, frame: Frame) -> Formulation:
+    """min nominal @ x + budget * t + sum(p) subject to deviation_i * x_i <= t + p_i; t, p >= 0."""
+    from scipy.sparse import csr_array, diags_array, eye_array, hstack
+
+    cost, units = frame.certain_part(budgeted.nominal)
+    size = len(cost)
+    can_rise = budgeted.budget > 0
+    deviation = diags_array(can_rise * budgeted.deviation * frame.factors / frame.unit)
+    return Formulation(
+        objective=np.r_[cost, min(budgeted.budget, size), np.ones(size)],
+        lower=np.zeros(size + 1),
+        matrix=hstack([deviation, csr_array(-np.ones((size, 1))), -eye_array(size)], format="csr"),
+        row_lower=np.full(size, -np.inf),
+        row_upper=np.zeros(size),
+        units=units,
+    )

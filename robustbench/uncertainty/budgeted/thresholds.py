@@ -18,7 +18,7 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import State, call
 from robustbench.core.errors import OracleError
 from robustbench.core.node.bindings import Callbacks, LinearBinding, Walk
-from robustbench.core.node.python_oracles import bind_linear, compile_adapters
+from robustbench.core.node.oracles import bind_linear, compile_adapters
 from robustbench.core.node.state import (
     NONE,
     Node,
@@ -30,8 +30,8 @@ from robustbench.core.node.state import (
 )
 from robustbench.core.oracles import LinearOracle, trimmed, warm_up
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
+from robustbench.uncertainty.base import Fixings, Probe, Range
 from robustbench.uncertainty.budgeted import Budgeted
-from robustbench.uncertainty.thresholds import Fixings, Probe, Range
 
 
 class _Costs(State):

@@ -1,5 +1,6 @@
-"""An ellipsoid of cost vectors."""
+"""Ellipsoidal uncertainty: the set, the check of its covariances, and its MILP form."""
 
+import logging
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -11,7 +12,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Parameter
 from robustbench.core.oracles import SimplexOracle
-from robustbench.core.table import Table
+from robustbench.core.table import Table, Variables
 from robustbench.core.tolerance import computed_cost_scale
 from robustbench.core.validation import (
     axis_labels,
@@ -19,14 +20,68 @@ from robustbench.core.validation import (
     finite_array,
     non_negative_number,
 )
-from robustbench.core.variables import Variables
 from robustbench.uncertainty.base import Uncertainty
-from robustbench.uncertainty.ellipsoid.rounding import repaired
-from robustbench.uncertainty.milp.formulation import Formulation
-from robustbench.uncertainty.milp.scaling import Frame
+from robustbench.uncertainty.formulation import Formulation, Frame
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+# --------------------------------------------------------------------------------------------------
+# A covariance matrix that misses being semidefinite only because its entries were rounded.
+
+
+_HARMLESS_EIGENVALUE = 1e-10
+"""A negative eigenvalue that is this small a share of the largest needs no repair."""
+_MOST_REPAIRED = 0.01
+"""Beyond this share, the entries are too coarse to say which matrix was meant."""
+
+
+def repaired(covariance: Floats) -> Floats:
+    """The nearest semidefinite matrix, by correlations, if rounding explains the difference.
+
+    Any other matrix is returned as it is.
+    """
+    deviations = np.sqrt(covariance.diagonal())
+    scale = np.outer(deviations, deviations)
+    divisors = np.where(scale > 0, scale, 1.0)
+    if not np.array_equal(covariance, covariance.T) or covariance[scale == 0].any():
+        return covariance
+    values, vectors = np.linalg.eigh(covariance / divisors)
+    if not -_MOST_REPAIRED * values[-1] <= values[0] < -_HARMLESS_EIGENVALUE * values[-1]:
+        return covariance
+    # Along a direction v, errors of at most E move the variance by at most |v| @ E @ |v|.
+    sizes = np.abs(vectors[:, values < 0])
+    explained = np.sum(sizes * (_rounding(covariance) / divisors @ sizes), axis=0)
+    if np.any(-values[values < 0] > explained):
+        return covariance
+    nearest = (vectors * values.clip(0)) @ vectors.T * scale
+    nearest = (nearest + nearest.T) / 2
+    logging.getLogger("robustbench").warning(
+        "The covariance misses being semidefinite by its rounding, and was repaired; "
+        "no entry moved by more than %.2g",
+        np.abs(nearest - covariance).max(),
+    )
+    return nearest
+
+
+def _rounding(matrix: Floats) -> Floats:
+    """Half a unit in each entry's last place, be it in decimals, digits or single precision."""
+    magnitudes = 10.0 ** np.floor(np.log10(np.abs(np.where(matrix == 0, 1.0, matrix))))
+    errors = np.zeros(matrix.shape)
+    for unit in (np.full(matrix.shape, magnitudes.max()), magnitudes):
+        for place in (unit / 10.0**digits for digits in range(9)):
+            if np.abs(matrix / place - np.rint(matrix / place)).max() < 1e-6:
+                errors = np.maximum(errors, place / 2)
+                break
+    if np.abs(matrix).max() < 1e38 and np.array_equal(matrix, matrix.astype(np.float32)):
+        errors = np.maximum(errors, np.abs(matrix) * 2.0**-24)
+    return errors
+
+
+# --------------------------------------------------------------------------------------------------
+# An ellipsoid of cost vectors.
+
 
 _NOT_PSD = "the covariance matrix is not positive semidefinite"
 _NOISE = 1e-10
@@ -201,8 +256,6 @@ class Ellipsoid(Uncertainty):
         return Ellipsoid(anchors[0], self.covariance, self.radius)
 
     def reformulate(self, frame: Frame) -> Formulation:
-        from robustbench.uncertainty.ellipsoid.reformulation import reformulate
-
         return reformulate(self, frame)
 
     def warm_up(self) -> None:
@@ -232,3 +285,25 @@ class Ellipsoid(Uncertainty):
         """`center + radius * F.T @ direction`, with `direction` cut to the unit ball."""
         step = direction * (self.radius / max(1.0, float(np.linalg.norm(direction))))
         return self.center + (self._roots * step if self._roots.ndim == 1 else self._roots @ step)
+
+
+# --------------------------------------------------------------------------------------------------
+# The worst case over an ellipsoid, as a model for a MILP solver.
+
+
+def reformulate(ellipsoid: Ellipsoid, frame: Frame) -> Formulation:
+    """min center @ x + t subject to radius * F @ x = y and |y| <= t."""
+    from scipy.sparse import diags_array, eye_array, hstack
+
+    cost, units = frame.certain_part(ellipsoid.center)
+    factor = ellipsoid.factor @ diags_array(frame.factors * ellipsoid.radius / frame.unit)
+    rank = factor.shape[0]
+    return Formulation(
+        objective=np.r_[cost, 1.0, np.zeros(rank)],
+        lower=np.r_[0.0, np.full(rank, -np.inf)],
+        matrix=hstack([factor, -eye_array(rank, rank + 1, k=1)], format="csr"),
+        row_lower=np.zeros(rank),
+        row_upper=np.zeros(rank),
+        units=units,
+        cone=rank > 0,
+    )

@@ -1,26 +1,159 @@
-"""SIM-O for the regret over intervals: the dense scenario master on a pool of rivals."""
+"""The compiled master for the regret over intervals."""
 
 import numpy as np
 
+from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import kernel
 from robustbench.core.compiled.simd import LANES
-from robustbench.core.compiled.state import call, operation
-from robustbench.core.node.bindings import Callbacks, SimplexBinding, Walk
-from robustbench.core.node.masters import master_binding
-from robustbench.core.node.python_oracles import bind_linear
-from robustbench.core.node.state import Node, combine_vertices, make_node
-from robustbench.core.node.watch import out_of_time
-from robustbench.core.side_rules import RuleRows
-from robustbench.uncertainty.intervals.pool import (
-    RivalPool,
-    find_rival,
-    holds_rival,
-    keep_rival,
-    mark_working_rows,
+from robustbench.core.compiled.state import Keys, State, call, operation
+from robustbench.core.node.bindings import Callbacks, LinearBinding, SimplexBinding, Walk
+from robustbench.core.node.oracles import bind_linear, master_binding
+from robustbench.core.node.state import (
+    NONE,
+    Node,
+    combine_vertices,
+    make_node,
+    out_of_time,
+    sum_over,
 )
-from robustbench.uncertainty.intervals.rivals import Regret
-from robustbench.uncertainty.scenarios.dense import oracle as dense
-from robustbench.uncertainty.scenarios.dense.game import make_game
+from robustbench.core.oracles import RuleRows
+from robustbench.core.tolerance import ROUNDING
+from robustbench.uncertainty.intervals import Regret
+from robustbench.uncertainty.scenarios import dense
+from robustbench.uncertainty.scenarios.dense import Game, make_game
+
+# --------------------------------------------------------------------------------------------------
+# A bounded pool of rivals' scenarios for the whole tree.
+#
+# Any mixture of them gives a valid bound, so which of them are kept affects only the speed.
+
+
+IDLE_ROWS = 64
+"""The pool grows to this many more than twice the scenarios that the master works with."""
+
+
+class RivalPool(State):
+    lower: Floats
+    upper: Floats
+    tolerance: float
+    """A scenario joins the pool only if it raises a regret by more than this."""
+
+    game: Game
+    """Its first `game.scenarios` rows are the pool."""
+    dense: SimplexBinding
+    """The dense scenario master on that game."""
+    last_used: Keys
+    """For each row, the latest `age` at which the master worked with it."""
+    age: int
+
+    oracle: LinearBinding
+    rival: Node
+    """Where that oracle is asked. No variable is ever fixed here."""
+    x: Floats
+    """The solution or fractional point whose rival is sought."""
+    version: int
+    questions: int
+    """How many rivals of fractional points were sought at the search's node of that version."""
+
+
+@kernel
+def _find_rival(pool: RivalPool, wanted: float) -> float:
+    """The regret of `pool.x`, which is used up; NaN if the oracle has failed or was stopped.
+
+    Any rival that gives more than `wanted` will do. If that is inf, only the worst will.
+    """
+    rival, x, lower, upper = pool.rival, pool.x, pool.lower, pool.upper
+    costs, highest = rival.costs, 0.0
+    for variable in range(len(x)):
+        costs[variable] = lower[variable] * (1 - x[variable]) + upper[variable] * x[variable]
+        highest += upper[variable] * x[variable]
+    rival.threshold = highest - wanted
+    rival.watch.rival_calls += 1
+    if not call(pool.oracle.minimize, pool.oracle.state, rival):
+        return np.nan
+    if rival.candidate_size == NONE:
+        return -np.inf if wanted < np.inf else np.nan
+    # Costs that both solutions pay cancel exactly in this form, however large they are.
+    regret, least = 0.0, 0.0
+    for i in range(rival.candidate_size):
+        variable = rival.candidate[i]
+        regret -= lower[variable] * (1 - x[variable])
+        least += costs[variable] - ROUNDING * abs(costs[variable])
+        x[variable] = 0.0
+    for variable in range(len(x)):
+        regret += upper[variable] * x[variable]
+    return regret if wanted < np.inf or rival.minimum >= least - pool.tolerance else np.nan
+
+
+@kernel
+def _mark_working_rows(pool: RivalPool) -> None:
+    pool.age += 1
+    for slot in range(pool.game.working_count):
+        pool.last_used[pool.game.working[slot]] = pool.age
+
+
+@kernel
+def _free_row(pool: RivalPool) -> int:
+    """An empty row, or the one that has been idle longest; NONE if all are at work.
+
+    A basis that the master has saved may refer to that row. That can cost it a fresh start, but no
+    bound, since it computes those from the rows themselves.
+    """
+    game, last_used = pool.game, pool.last_used
+    if game.scenarios < min(len(last_used), IDLE_ROWS + 2 * game.working_count):
+        game.scenarios += 1
+        return game.scenarios - 1
+    _mark_working_rows(pool)
+    row, oldest = NONE, pool.age
+    for other in range(game.scenarios):
+        if last_used[other] < oldest:
+            row, oldest = other, last_used[other]
+    return row
+
+
+@kernel
+def _write_scenario(pool: RivalPool, costs: Floats) -> float:
+    """Write the costs of the scenario of the rival just found, and return its constant."""
+    ones, count = pool.rival.candidate, pool.rival.candidate_size
+    for variable in range(len(pool.x)):
+        costs[variable] = pool.upper[variable]
+    for i in range(count):
+        costs[ones[i]] = pool.lower[ones[i]]
+    return -sum_over(pool.lower, ones, count)
+
+
+@kernel
+def _holds_rival(pool: RivalPool) -> bool:
+    """Whether the rival just found has a row already. `pool.x` serves as scratch space."""
+    game, costs = pool.game, pool.x
+    constant = _write_scenario(pool, costs)
+    for row in range(game.scenarios):
+        is_same = abs(game.constants[row] - constant) <= ROUNDING * abs(constant)
+        for variable in range(len(costs) if is_same else 0):
+            is_same &= game.costs[row, variable] == costs[variable]
+        if is_same:
+            return True
+    return False
+
+
+@kernel
+def _keep_rival(pool: RivalPool, node: Node) -> bool:
+    """Add the scenario of the rival just found, if there is room."""
+    game, row = pool.game, _free_row(pool)
+    if row == NONE:
+        return False
+    costs = game.costs[row]
+    game.constants[row] = _write_scenario(pool, costs)
+    for variable in range(len(pool.x)):
+        game.by_variable[variable, row] = costs[variable]
+    game.fixed_costs[row] = game.constants[row] + sum_over(costs, node.ones, node.one_count)
+    pool.last_used[row] = pool.age
+    return True
+
+
+# --------------------------------------------------------------------------------------------------
+# SIM-O for the regret over intervals: the dense scenario master on a pool of rivals.
+
 
 FEWEST_ROWS, MOST_ROWS, POOL_ENTRIES = 24, 504, 1 << 19
 MOST_ROUNDS = 1000
@@ -39,7 +172,7 @@ QUESTIONS = 3
 @kernel
 def _solve_pool(pool: RivalPool, node: Node) -> int:
     solved = call(pool.dense.minimize, pool.dense.state, node)
-    mark_working_rows(pool)
+    _mark_working_rows(pool)
     return solved
 
 
@@ -54,10 +187,10 @@ def _add_rival_of_point(pool: RivalPool, node: Node, margin: float) -> bool:
     for i in range(node.support_size):
         pool.x[node.support[i]] = min(node.point[node.support[i]], 1.0)
     wanted = node.value + margin + pool.tolerance
-    if not find_rival(pool, wanted) > wanted:
+    if not _find_rival(pool, wanted) > wanted:
         return False
     # After an exact solve, only rounding can make a row of the pool seem violated.
-    return (margin > 0 or not holds_rival(pool)) and keep_rival(pool, node)
+    return (margin > 0 or not _holds_rival(pool)) and _keep_rival(pool, node)
 
 
 @kernel
@@ -93,9 +226,9 @@ def evaluate(pool: RivalPool, node: Node) -> int:
         pool.x[variable] = node.fixed[variable] == 1
     for i in range(node.candidate_size):
         pool.x[node.candidate[i]] = 1.0
-    known, node.worst_case = node.worst_case, find_rival(pool, np.inf)
+    known, node.worst_case = node.worst_case, _find_rival(pool, np.inf)
     if node.worst_case > known + pool.tolerance:
-        keep_rival(pool, node)
+        _keep_rival(pool, node)
     return 0 if np.isnan(node.worst_case) else 1
 
 

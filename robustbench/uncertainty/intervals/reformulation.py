@@ -10,15 +10,15 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
 from robustbench.core.arrays import Floats, Indices
 from robustbench.problems.rows import Row
-from robustbench.uncertainty.intervals.rivals import Regret
-from robustbench.uncertainty.milp.formulation import (
+from robustbench.uncertainty.formulation import (
     LARGEST_COEFFICIENT,
     SOLVER_TOLERANCE,
     Formulation,
+    Frame,
     Units,
     stack,
 )
-from robustbench.uncertainty.milp.scaling import Frame
+from robustbench.uncertainty.intervals import Regret
 
 
 def reformulate(regret: Regret, frame: Frame) -> Formulation:

@@ -7,7 +7,7 @@ import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.oracles import SimplexSolution
-from robustbench.uncertainty.polyhedral.side_rules import MasterOfPolyhedron
+from robustbench.uncertainty.polyhedral import MasterOfPolyhedron
 
 if TYPE_CHECKING:
     from robustbench.uncertainty.vertex_lp import VertexLP

@@ -1,4 +1,4 @@
-"""A polytope of cost vectors, given by inequalities."""
+"""Polytopal uncertainty: the set and its MILP form."""
 
 import math
 import threading
@@ -16,12 +16,16 @@ from robustbench.core.table import Table
 from robustbench.core.text import quoted
 from robustbench.core.tolerance import computed_cost_scale
 from robustbench.core.validation import axis_labels, common_labels, finite_array
-from robustbench.uncertainty.milp.formulation import Formulation
-from robustbench.uncertainty.milp.scaling import Frame
+from robustbench.uncertainty.formulation import Formulation, Frame
 from robustbench.uncertainty.polyhedral import PolyhedralSet, Polyhedron
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+
+# --------------------------------------------------------------------------------------------------
+# A polytope of cost vectors, given by inequalities.
+
 
 _LOST_BY_MOVING = 1e-12
 """The share of a row's range by which its side may be rounded when the set is moved."""
@@ -52,8 +56,7 @@ class Polytope(PolyhedralSet):
     default_shape = 5
 
     def __init__(self, A: Any, b: ArrayLike) -> None:
-        from robustbench.uncertainty.polytope.lp import PolytopeLP
-        from robustbench.uncertainty.polytope.scaled import scaled_polytope
+        from robustbench.uncertainty.polytope.lp import PolytopeLP, scaled_polytope
 
         self.A = _sparse_matrix(A)
         self.b = finite_array(b, "the right-hand side b", 1)
@@ -167,7 +170,7 @@ class Polytope(PolyhedralSet):
         return scaled.origin[None, :], float(scaled.units @ np.maximum(-lp.lower, lp.upper))
 
     def moved(self, anchors: Floats) -> "Polytope | None":
-        from robustbench.uncertainty.polytope.scaled import residuals
+        from robustbench.uncertainty.polytope.lp import residuals
 
         slack = residuals(self.A, self._scaled.b, self._scaled.origin)
         sides = residuals(self.A, slack, -anchors[0])
@@ -179,9 +182,7 @@ class Polytope(PolyhedralSet):
         return Polytope(self.A, sides)
 
     def reformulate(self, frame: Frame) -> Formulation:
-        from robustbench.uncertainty.polytope.reformulation import reformulate
-
-        return reformulate(self, frame)
+        return _reformulate(self, frame)
 
     def polyhedron(self) -> Polyhedron:
         """Rows that bound a single cost are part of the box."""
@@ -209,3 +210,33 @@ class Polytope(PolyhedralSet):
     def _worst_point(self, x: Floats | Binary) -> Floats:
         with self._lock:
             return self._lp.repaired(self._lp.maximizer(self._scaled.units * x))
+
+
+# --------------------------------------------------------------------------------------------------
+# The worst case over a polytope, as a model for a MILP solver.
+
+
+def _reformulate(polytope: Polytope, frame: Frame) -> Formulation:
+    """The dual of the worst case, in the polytope's own coordinates, whose rows are well scaled.
+
+    With `faces @ z <= sides`, it minimises `origin @ x + sides @ y` over the y >= 0 with
+    `faces.T @ y == widths * x`.
+    """
+    from scipy.sparse import diags_array, eye_array, hstack, vstack
+
+    given, size = polytope.polyhedron(), polytope.size
+    cost, units = frame.certain_part(given.origin)
+    widths = given.unit * given.directions * frame.factors
+    widths[(given.lower == 0) & (given.upper == 0)] = 0.0  # A certain cost's unit means nothing.
+    widest = widths.max() or given.unit
+    faces = vstack([eye_array(size), -eye_array(size), given.rows])
+    sides = np.r_[given.upper, -given.lower, given.limits]
+    sides[np.abs(sides) < given.rounding.max(initial=0)] = 0.0
+    return Formulation(
+        objective=np.r_[cost, sides * widest / frame.unit],
+        lower=np.zeros(len(sides)),
+        matrix=hstack([diags_array(-widths / widest), faces.T], format="csr"),
+        row_lower=np.zeros(size),
+        row_upper=np.zeros(size),
+        units=units,
+    )

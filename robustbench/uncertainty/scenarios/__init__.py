@@ -1,9 +1,9 @@
-"""A finite set of cost scenarios."""
+"""Scenario uncertainty: the set and its MILP form."""
 
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,8 +17,21 @@ from robustbench.core.text import listed
 from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING, cost_scale
 from robustbench.core.validation import axis_labels, finite_array
 from robustbench.uncertainty.base import Uncertainty
-from robustbench.uncertainty.milp.formulation import Formulation
-from robustbench.uncertainty.milp.scaling import Frame, affordable
+from robustbench.uncertainty.formulation import (
+    Formulation,
+    Frame,
+    Units,
+    affordable,
+    apart_from_certain,
+    compress,
+)
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+# --------------------------------------------------------------------------------------------------
+# A finite set of cost scenarios.
 
 
 class Scenarios(Uncertainty):
@@ -143,8 +156,6 @@ class Scenarios(Uncertainty):
         return Scenarios(anchors[:, :-1], anchors[:, -1], self.labels)
 
     def reformulate(self, frame: Frame) -> Formulation:
-        from robustbench.uncertainty.scenarios.reformulation import reformulate
-
         return reformulate(self, frame)
 
     def affordable(self, cardinality: int | None, budget: float) -> NDArray[np.bool_]:
@@ -186,12 +197,12 @@ class Scenarios(Uncertainty):
         return Scenarios(self.costs + noise[:, 1:], self.constants + noise[:, 0])
 
     def warm_up(self) -> None:
-        from robustbench.uncertainty.scenarios.dense.oracle import operations
+        from robustbench.uncertainty.scenarios.dense import operations
 
         operations()
 
     def simplex_oracle(self) -> SimplexOracle:
-        from robustbench.uncertainty.scenarios.dense.oracle import DenseMaster
+        from robustbench.uncertainty.scenarios.dense import DenseMaster
 
         return DenseMaster(self.costs, self.constants, self.scale, self.tolerance)
 
@@ -208,3 +219,39 @@ def _gcd(integers: Floats) -> float:
     if step and small.size < integers.size:
         step = np.gcd.reduce(np.fmod(integers, step).astype(np.int64), initial=step)
     return float(step)
+
+
+# --------------------------------------------------------------------------------------------------
+# The worst case over scenarios, as a model for a MILP solver.
+
+
+def reformulate(scenarios: Scenarios, frame: Frame) -> Formulation:
+    """min z subject to c_j @ x + c0_j <= z for every scenario j."""
+    costs, shifts = frame.centre(scenarios.costs)
+    constants = scenarios.constants + shifts
+    offset = float(constants.max())
+    costs, constants, level, hidden = compress(costs, constants - offset, frame)
+    certain, costs = apart_from_certain(costs)
+    count = len(costs)
+    return Formulation(
+        objective=np.append(certain / frame.unit, 1.0),
+        lower=np.array([-np.inf]),
+        matrix=_dense_rows(np.column_stack([costs / frame.unit, np.full(count, -1.0)])),
+        row_lower=np.full(count, -np.inf),
+        row_upper=-constants / frame.unit,
+        units=Units(frame.unit, offset, level, hidden),
+        epigraph=True,
+        shares=np.ones(count),
+    )
+
+
+def _dense_rows(values: Floats) -> "csr_array":
+    """Several times faster than `csr_array(values)`, which goes through coordinates."""
+    from scipy.sparse import csr_array
+
+    count, width = values.shape
+    columns = np.tile(np.arange(width, dtype=np.int32), count)
+    starts = np.arange(0, values.size + 1, width, dtype=np.int32)
+    matrix = csr_array((values.ravel(), columns, starts), shape=values.shape)
+    matrix.eliminate_zeros()
+    return matrix

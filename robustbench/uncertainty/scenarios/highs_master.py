@@ -5,8 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 from robustbench.core.arrays import Floats
-from robustbench.core.oracles import SimplexOracle, SimplexSolution
-from robustbench.core.side_rules import RuleRows, dearest_sum
+from robustbench.core.oracles import RuleRows, SimplexOracle, SimplexSolution, dearest_sum
 
 if TYPE_CHECKING:
     from robustbench.uncertainty.polyhedral.reference import ReferenceMaster

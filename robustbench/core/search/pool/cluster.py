@@ -8,49 +8,47 @@ import warnings
 from concurrent.futures import CancelledError, Future
 
 from robustbench.core.errors import InputError, OracleError
-from robustbench.core.scheduler import CONNECT_SECONDS, Scheduler, code_fingerprint, task
-from robustbench.core.search.pool.crew import Workshop
-from robustbench.core.search.pool.messages import Order, Report
+from robustbench.core.scheduler import CONNECT_SECONDS, Scheduler, checked_call, code_fingerprint
+from robustbench.core.search.pool.subproblems import Report, Task
+from robustbench.core.search.pool.workers import ProcessWorkers
 
-ORDERS_PER_SECOND = 16
+TASKS_PER_SECOND = 16
 """Of full length. Most end sooner, and the scheduler can take about ten times as many."""
 MOST_LOSSES = 5
-"""If this many orders in a row die with every worker that takes them, more would do the same."""
+"""If this many tasks in a row die with every worker that takes them, more would do the same."""
 _GRACE_SECONDS = 2.0
 """At the end, a report that takes longer is done without; its subproblems stay open."""
 _IDLE_SECONDS = 60.0
-"""A Dask worker frees a search that has sent it no order for this long."""
+"""A Dask worker frees a search that has sent it no task for this long."""
 
 
 class Cluster:
     """Each Dask worker builds the instance once, and frees it soon after the search has ended."""
 
-    def __init__(self, workshop: Workshop, address: str, time_limit: float) -> None:
+    def __init__(self, workers: ProcessWorkers, address: str, time_limit: float) -> None:
         self._scheduler = Scheduler(address, min(CONNECT_SECONDS, time_limit + _GRACE_SECONDS))
         self._executor = self._scheduler.client.get_executor(pure=False)
         self._search, self._losses = uuid.uuid4().hex, 0
         # As a task, since Dask can repeat that when its workers are lost; scattered data it cannot.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._workshop = self._scheduler.client.submit(
-                bytes, pickle.dumps(workshop), pure=False
-            )
+            self._workers = self._scheduler.client.submit(bytes, pickle.dumps(workers), pure=False)
 
     @property
-    def order_seconds(self) -> float:
-        """One process hands out all orders, so with more workers each gets longer ones."""
-        return max(2.0, self._scheduler.threads / ORDERS_PER_SECOND)
+    def task_seconds(self) -> float:
+        """One process hands out all tasks, so with more workers each gets longer ones."""
+        return max(2.0, self._scheduler.threads / TASKS_PER_SECOND)
 
     def size(self) -> int:
-        """Workers may come and go. While there is none, one order waits for the first."""
+        """Workers may come and go. While there is none, one task waits for the first."""
         self._scheduler.check()
         return max(self._scheduler.threads, 1)
 
-    def submit(self, order: Order) -> "Future[bytes]":
+    def submit(self, task: Task) -> "Future[bytes]":
         self._scheduler.check()
-        name = f"{_carry_out.__name__}-{uuid.uuid4().hex}"  # Dask's dashboard shows it.
+        name = f"{_run_on_worker.__name__}-{uuid.uuid4().hex}"  # Dask's dashboard shows it.
         return self._executor.submit(
-            task(_carry_out, self._search, order), self._workshop, key=name
+            checked_call(_run_on_worker, self._search, task), self._workers, key=name
         )
 
     def report(self, done: "Future[bytes]") -> Report | None:
@@ -87,20 +85,20 @@ class Cluster:
 
 
 # The rest runs on a Dask worker. Dask drops spare copies of a task's result every few seconds,
-# so a workshop that it kept would be built again and again, and forget all that it had learnt.
-_workshops: dict[str, Workshop] = {}
+# so workers that it kept would be built again and again, and forget all that they had learnt.
+_workers_by_search: dict[str, ProcessWorkers] = {}
 _last_used: dict[str, float] = {}
 _lock = threading.Lock()
 
 
-def _carry_out(search: str, order: Order, pickled_workshop: bytes) -> bytes:
+def _run_on_worker(search: str, task: Task, pickled_workers: bytes) -> bytes:
     with _lock:
-        if search not in _workshops:
-            _workshops[search] = pickle.loads(pickled_workshop)
+        if search not in _workers_by_search:
+            _workers_by_search[search] = pickle.loads(pickled_workers)
             threading.Thread(target=_free_when_idle, args=[search], daemon=True).start()
-        workshop, _last_used[search] = _workshops[search], float("inf")
+        workers, _last_used[search] = _workers_by_search[search], float("inf")
     try:
-        return pickle.dumps(workshop.run(order))
+        return pickle.dumps(workers.run(task))
     finally:
         _last_used[search] = time.monotonic()
 
@@ -110,5 +108,5 @@ def _free_when_idle(search: str) -> None:
         time.sleep(_IDLE_SECONDS / 4)
         with _lock:
             if time.monotonic() > _last_used[search] + _IDLE_SECONDS:
-                del _workshops[search], _last_used[search]
+                del _workers_by_search[search], _last_used[search]
                 return

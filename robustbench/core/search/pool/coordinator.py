@@ -1,4 +1,4 @@
-"""One solve: who searches which subproblem, and what is known so far."""
+"""Running one search from its root to its result."""
 
 import math
 import time
@@ -8,46 +8,63 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
-from robustbench.core.monitor import Monitor
-from robustbench.core.node.watch import REPORT_EVERY
-from robustbench.core.result import Result, Status
-from robustbench.core.search.assembly import Job
-from robustbench.core.search.incumbent import rounded_up
-from robustbench.core.search.pool.checkpoint import Checkpoint
-from robustbench.core.search.pool.crew import Crew
-from robustbench.core.search.pool.messages import Best, Findings, Order, Report
-from robustbench.core.search.pool.subproblems import Pool, Subproblem, least_bound, whole_problem
-from robustbench.core.search.pool.worker import Worker
+from robustbench.core.node.oracles import vertex_matrix
+from robustbench.core.node.state import REPORT_EVERY
+from robustbench.core.oracles import LinearOracle, SideRules, SimplexOracle, UncertaintySet
+from robustbench.core.result import Limits, Monitor, Relaxation, Result, Status
+from robustbench.core.search.assembly import Job, compile_kernels
+from robustbench.core.search.pool.subproblems import (
+    Best,
+    Checkpoint,
+    Findings,
+    Pool,
+    Report,
+    Subproblem,
+    Task,
+    least_bound,
+    whole_problem,
+)
+from robustbench.core.search.pool.workers import Worker, WorkerPool
+from robustbench.core.search.state import rounded_up
+from robustbench.core.settings import PAPER, Settings
+
+# --------------------------------------------------------------------------------------------------
+# One solve: who searches which subproblem, and what is known so far.
+
 
 # These count iterations. To break a dive off costs a cold start for each of its open nodes.
 FIRST_DIVE = 10_000
 """A smaller search stays depth first, and a larger one has a good incumbent by then."""
 SHORTEST_DIVE = 100
-"""With a crew."""
+"""With a worker pool."""
 LONGEST_DIVE = 250_000
 """Without one. A stronger incumbent or a weaker subproblem may have made a dive pointless."""
 
 
 class Coordinator:
-    """The first dive, and without a crew every dive, runs on the calling thread."""
+    """The first dive, and without a worker pool every dive, runs on the calling thread."""
 
     def __init__(
         self,
         job: Job,
         monitor: Monitor,
         checkpoint: Checkpoint | None = None,
-        crew: Crew | None = None,
+        worker_pool: WorkerPool | None = None,
     ) -> None:
         """The job's kernels must have been compiled, since the monitor's clock is running."""
-        self._job, self._monitor, self._checkpoint, self._crew = job, monitor, checkpoint, crew
+        self._job, self._monitor, self._checkpoint = job, monitor, checkpoint
+        self._worker_pool = worker_pool
         self._saved_at = time.monotonic()
         self._effort: Counter[str] = Counter()
         self._end: Status | None = None
         """Why the search is to stop early."""
 
-        # Every solution is in the pool, lent to the crew, with this thread's worker, or closed.
+        # Every solution is in the pool, lent to other workers, with this thread's worker, or
+        # closed.
         self._pool = Pool(job.uncertainty.size, job.settings.weakest_first)
         self._lent: dict[Future[Any], list[Subproblem]] = {}
         self._is_diving = False
@@ -61,10 +78,10 @@ class Coordinator:
     def solve(self) -> Result:
         with on_ctrl_c(self._interrupt, before_ending=self._checkpoint is not None):
             try:
-                while self._pool and not self._end and not (self._crew and self._effort):
+                while self._pool and not self._end and not (self._worker_pool and self._effort):
                     self._dive_here()
-                if self._crew:
-                    self._share_out(self._crew)
+                if self._worker_pool:
+                    self._share_out(self._worker_pool)
             except KeyboardInterrupt:  # From the user's progress function.
                 self._end = "interrupted"
             except InexactOracleError as error:
@@ -83,54 +100,54 @@ class Coordinator:
         if self._is_diving:
             self.worker.callbacks.interrupt()
 
-    def _order(self, count: int, iterations: float) -> Order:
+    def _task(self, count: int, iterations: float) -> Task:
         may_probe = self._pool.has_room and self._effort["iterations"] >= FIRST_DIVE
         seconds = self._monitor.deadline - time.monotonic()
-        return Order(self._pool.take(count), self._closed.best, seconds, iterations, may_probe)
+        return Task(self._pool.take(count), self._closed.best, seconds, iterations, may_probe)
 
     def _dive_here(self) -> None:
         """How far a dive goes depends on the work done, so that the clock decides nothing."""
         iterations = math.inf
-        if self._crew:
+        if self._worker_pool:
             iterations = SHORTEST_DIVE
         elif self._job.settings.weakest_first:
             iterations = min(max(FIRST_DIVE, self._effort["iterations"]), LONGEST_DIVE)
         self._is_diving = True
-        report = self.worker.run(self._order(1, iterations))
+        report = self.worker.run(self._task(1, iterations))
         self._is_diving = False
         self._receive(report)
 
-    def _share_out(self, crew: Crew) -> None:
+    def _share_out(self, worker_pool: WorkerPool) -> None:
         batch = 1
         while (self._pool or self._lent) and not self._end:
-            while self._pool and len(self._lent) < (size := crew.size()):
+            while self._pool and len(self._lent) < (size := worker_pool.size()):
                 count = max(min(batch, len(self._pool) // (2 * size)), 1)
-                order = self._order(count, self._iterations_per_order(crew))
+                task = self._task(count, self._iterations_per_task(worker_pool))
                 try:
-                    self._lent[crew.submit(order)] = order.subproblems
+                    self._lent[worker_pool.submit(task)] = task.subproblems
                 except BaseException:
-                    self._pool.add(order.subproblems)
+                    self._pool.add(task.subproblems)
                     raise
-            if len(self._lent) < crew.size():
-                crew.hurry()
-            for report in self._collect(crew, REPORT_EVERY, FIRST_COMPLETED):
+            if len(self._lent) < worker_pool.size():
+                worker_pool.hurry()
+            for report in self._collect(worker_pool, REPORT_EVERY, FIRST_COMPLETED):
                 batch = 2 * report.dives
             if not self._monitor.remaining:
                 self._end = self._end or "time_limit"
             self._tick()
-        self._collect(crew, crew.stop(), ALL_COMPLETED)
+        self._collect(worker_pool, worker_pool.stop(), ALL_COMPLETED)
 
-    def _iterations_per_order(self, crew: Crew) -> float:
-        """Orders grow to the crew's liking, but are short while the pool cannot supply all."""
+    def _iterations_per_task(self, worker_pool: WorkerPool) -> float:
+        """Tasks grow to `task_seconds`, but are short while subproblems are too few for all."""
         seconds = self._effort["oracle_time"] + self._effort["master_time"]
-        share = min(crew.order_seconds / seconds if seconds else 1.0, 2 / crew.size())
-        supply = min(len(self._pool) / crew.size(), 1.0)
+        share = min(worker_pool.task_seconds / seconds if seconds else 1.0, 2 / worker_pool.size())
+        supply = min(len(self._pool) / worker_pool.size(), 1.0)
         return max(SHORTEST_DIVE, supply * share * self._effort["iterations"])
 
-    def _collect(self, crew: Crew, seconds: float, until: str) -> list[Report]:
+    def _collect(self, worker_pool: WorkerPool, seconds: float, until: str) -> list[Report]:
         reports = []
         for done in wait(self._lent, seconds, until).done:
-            report, subproblems = crew.report(done), self._lent.pop(done)
+            report, subproblems = worker_pool.report(done), self._lent.pop(done)
             if report is None:
                 self._pool.add(subproblems)
             else:
@@ -205,3 +222,54 @@ class Coordinator:
             status = self._end
         vars(self._monitor.result).update(self._effort)
         return self._monitor.finish(status)
+
+
+# --------------------------------------------------------------------------------------------------
+# The search for a pair of oracles, on the calling thread. solvers/bb_sd.py adds the rest.
+
+
+_UNLIMITED = Limits()
+
+
+def branch_and_bound(
+    oracle: LinearOracle,
+    uncertainty: UncertaintySet,
+    settings: Settings = PAPER,
+    limits: Limits = _UNLIMITED,
+    *,
+    cardinality: int | None = None,
+    simplex_oracle: SimplexOracle | None = None,
+    rules: SideRules | None = None,
+) -> Result:
+    """BB-SD. `cardinality` is the number of ones in every solution, if there is such a number."""
+    job = Job(oracle, uncertainty, settings, cardinality, simplex_oracle, rules=rules)
+    compile_kernels(job, lambda _: None)
+    return Coordinator(job, Monitor(limits)).solve()
+
+
+def relax(
+    oracle: LinearOracle,
+    uncertainty: UncertaintySet,
+    settings: Settings = PAPER,
+    limits: Limits = _UNLIMITED,
+    *,
+    cardinality: int | None = None,
+    simplex_oracle: SimplexOracle | None = None,
+) -> Relaxation:
+    """SD: the least worst case over the convex hull of the solutions."""
+    settings = replace(settings, smoothing=False, lazy_scenarios=False, round_bounds=False)
+    job = Job(oracle, uncertainty, settings, cardinality, simplex_oracle, root_only=True)
+    compile_kernels(job, lambda _: None)
+    coordinator = Coordinator(job, Monitor(replace(limits, gap=0.0)))
+    result, search = Relaxation(**vars(coordinator.solve())), coordinator.worker.search
+    weights = search.node.weights[: search.node.vertex_count]
+    if weights.sum() > 0:
+        result.vertices = vertex_matrix(search.node)[weights > 0].astype(np.int8)
+        result.weights = weights[weights > 0] / weights.sum()
+    if result.status == "optimal":
+        value = math.inf if result.point is None else uncertainty.worst_case(result.point)
+        allowed = 2 * search.best.tolerance
+        allowed += getattr(oracle, "inexactness", 0.0)
+        if not value - result.bound <= allowed:
+            result.status = "error"
+    return result

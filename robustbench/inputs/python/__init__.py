@@ -1,1 +1,0 @@
-"""Arrays, DataFrames, graphs and oracles, from Python."""

@@ -1,1 +1,0 @@
-"""What a set's MILP form is made of."""
