@@ -385,7 +385,8 @@ def evaluate(
         to_stderr(note)
     if tail is None:
         tail = origin.tail
-    instance = origin.average.user.instance if origin.average else None
+    average = origin.average.task() if origin.average else None
+    instance = average.user.instance if average else None
     if isinstance(result, Solution) and beside is None:
         x: Any = result.x
     else:  # Another solve may have had its variables in another order.
@@ -393,7 +394,7 @@ def evaluate(
         x = plan_vector(
             plan, origin.basis.variables, bool(instance and instance.problem.has_amounts)
         )
-    best = solve_instance(origin.average, Limits(seconds)) if origin.average else None
+    best = solve_instance(average, Limits(seconds)) if average else None
     evaluation = holdout.evaluate(x, tail, best.x if best and best.status == "optimal" else None)
     if beside is None or beside.x is None:
         return evaluation

@@ -46,13 +46,14 @@ class Postsolve:
 
     def progress(self, point: Progress) -> Progress:
         """In the user's costs and sign."""
-        restored, sign = self._presolved.exchange.restored, self.task.sign
-        bound, objective = restored(point.bound), restored(point.objective)
+        (seconds, bound, objective), sign = point, self.task.sign
+        if exchange := self._presolved.exchange:
+            bound, objective = exchange.restored(bound), exchange.restored(objective)
         if self.is_heuristic:
             bound = -math.inf
         elif self.task.criterion.is_regret:
             bound = max(bound, min(0.0, objective))
-        return Progress(point.time, sign * bound, sign * objective)
+        return Progress(seconds, sign * bound, sign * objective)
 
     def solution(self, result: Result, beside: Solution | None = None) -> Solution:
         """What a solver has found. `beside` is the solution from which it is said to differ."""
@@ -99,7 +100,7 @@ class Postsolve:
         plan.objective = task.sign * objective + 0.0
         plan.worst_costs = task.cost_sign * price.worst_costs + 0.0
         costs, constant = task.mean_scenario
-        plan.mean = task.cost_sign * float(scenario_values(costs[None], constant, x)[0]) + 0.0
+        plan.mean = task.cost_sign * math.fsum([*(costs * x)[x != 0].tolist(), constant]) + 0.0
         if price.values is not None and (scenarios := self._presolved.own.scenarios):
             plan.values = task.sign * price.values + 0.0
             # A worst case may also be a mixture of scenarios, which is less than the worst of them.

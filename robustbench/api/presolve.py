@@ -61,16 +61,19 @@ class Exchange:
         return (difference - multiple * self.level) + multiple * self.large
 
 
+_NO_EXCHANGE = Exchange()
+
+
 def _exchanged(
     uncertainty: Uncertainty, problem: Problem, is_regret: bool
 ) -> tuple[Uncertainty, Exchange]:
     """Ordinary costs stay as they are, and so do those of variables that need not be 0 or 1."""
     if problem.has_amounts or (found := uncertainty.anchors()) is None:
-        return uncertainty, Exchange()
+        return uncertainty, _NO_EXCHANGE
     (anchors, reach), scale = found, uncertainty.scale
     if ROUNDING * problem.size * max(anchors.max(), -anchors.min()) <= uncertainty.tolerance:
-        return uncertainty, Exchange()
-    anchors, exchange = anchors.copy(), Exchange()
+        return uncertainty, _NO_EXCHANGE
+    anchors, exchange = anchors.copy(), _NO_EXCHANGE
     costs, ones = anchors[:, : problem.size], problem.cardinality
     offset = float(costs.min())
     # No cost may grow, or it would lose its last digits.
@@ -81,7 +84,7 @@ def _exchanged(
         anchors, large, level = split
         exchange = replace(exchange, large=large, level=level)
     if not exchange or (moved := uncertainty.moved(anchors)) is None:
-        return uncertainty, Exchange()
+        return uncertainty, _NO_EXCHANGE
     return moved, replace(exchange, origins=(found[0][-1], anchors[-1]))
 
 
@@ -142,14 +145,16 @@ class Presolved:
         self.own = _criterion_set(task, user.instance.uncertainty)
         """The set whose worst case is minimised, in the user's own costs. A regret over scenarios
         still lacks their optima, and one over intervals its rivals."""
-        self.exchange, self.optima = Exchange(), None
+        self.exchange, self.optima = _NO_EXCHANGE, None
         closed = None if as_given else user.closed
         searched = _criterion_set(task, _with_ordinary_costs(task)) if closed else self.own
         # A relaxation's value and a relative gap would change their meaning with the costs.
         if not (as_given or task.config.root_only or (limits.gap and not is_regret)):
             searched, self.exchange = _exchanged(searched, user.instance.problem, is_regret)
         self.is_as_given = not (closed or self.exchange)
-        self.instance = replace(user.instance, uncertainty=searched)
+        self.instance = user.instance
+        if searched is not user.instance.uncertainty:
+            self.instance = replace(user.instance, uncertainty=searched)
         if task.criterion.is_regret and isinstance(searched, Scenarios):
             # A scenario's own optimum may use a variable that only other scenarios close.
             own = Scenarios(user.closed.costs) if user.closed and as_given else searched

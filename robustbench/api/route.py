@@ -240,7 +240,8 @@ class Run:
         self.postsolve.deadline = time.monotonic() + self.seconds_left
         if result.status == "interrupted":
             self.postsolve.deadline = 0.0
-        best = self.postsolve.solution(replace(result, time=self.spent))
+        best = self.postsolve.solution(result)
+        best.time = self.spent
         if best.status == "infeasible":
             best.conflict = self._conflict()
         if best.alternatives_status == "feasible":
@@ -329,7 +330,7 @@ class Run:
         return replace(result, x=average.x, method=average.method)
 
     def _solve_on_average(self, seconds: float) -> Result:
-        average = solve_instance(self.task.on_average(), Limits(seconds))
+        average = solve_instance(self.task.on_average().task(), Limits(seconds))
         self.spent += average.time
         self._oracle_calls += average.oracle_calls
         return average

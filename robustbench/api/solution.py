@@ -8,7 +8,7 @@ import numpy as np
 
 from robustbench.api.display import brief, column, html_table, joined, number, text_table
 from robustbench.api.holdout import Basis, Evaluation
-from robustbench.api.task import Task
+from robustbench.api.task import Average
 from robustbench.core.arrays import Floats
 from robustbench.core.result import Result
 
@@ -19,8 +19,7 @@ class Origin:
 
     basis: Basis
     tail: float
-    average: Task | None = None
-    """The same problem and rules, with the mean costs."""
+    average: Average | None = None
     graph: "weakref.ref[Any] | None" = None
 
     def __reduce__(self) -> tuple[Any, ...]:

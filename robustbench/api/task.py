@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from robustbench.core.text import Note
 from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.python import by_scenario
 from robustbench.instances.instance import Instance
+from robustbench.problems.base import Problem
+from robustbench.problems.rules import Rules
 from robustbench.solvers import dispatch
 from robustbench.solvers.config import AUTO, SolverConfig, default_config
 from robustbench.uncertainty.budgeted import Budgeted
@@ -62,7 +64,7 @@ class Task:
         user = LabelledInstance(instance, Variables(range(instance.problem.size)), ("variable",))
         return cls(user, Criterion(), config, note)
 
-    @property
+    @cached_property
     def sign(self) -> float:
         """Turns a worst case into the figure that the user sees."""
         return 1.0 if self.criterion.is_regret else self.cost_sign
@@ -95,16 +97,27 @@ class Task:
         weights = uncertainty.probabilities if isinstance(uncertainty, CVaR) else None
         return uncertainty.center, float(np.average(scenarios.constants, weights=weights))
 
-    def on_average(self) -> "Task":
-        """What a user solves who ignores the uncertainty. It keeps no scenarios alive."""
-        user, costs = self.user, self.mean_scenario[0]
+    def on_average(self) -> "Average":
+        instance, closed = self.user.instance, self.user.closed
+        rules = closed.ruled_out(instance).rules if closed else instance.rules
+        return Average(instance.problem, rules, self.mean_scenario[0], self.config, self.note)
+
+
+class Average(NamedTuple):
+    """What a user solves who ignores the uncertainty. It keeps no scenarios alive."""
+
+    problem: Problem
+    rules: Rules
+    costs: Floats
+    config: SolverConfig
+    """Of the robust solve."""
+    note: Note
+
+    def task(self) -> Task:
         # With a budget of 0, `auto` needs one oracle call.
-        certain = Budgeted(costs, np.zeros(len(costs)), 0)
-        instance = replace(user.instance, name="average", uncertainty=certain)
-        if user.closed:
-            instance = user.closed.ruled_out(instance)
+        certain = Budgeted(self.costs, np.zeros(len(self.costs)), 0)
+        instance, config = Instance("average", self.problem, certain, self.rules), AUTO
         # A user who has named a MILP solver should not wait for an oracle to compile.
-        config = AUTO
         if not self.config.uses_oracle and dispatch.takes(self.config, instance):
             config = default_config(self.config.solver)
         return Task.of(instance, config, self.note)

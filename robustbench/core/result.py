@@ -4,6 +4,7 @@ import bisect
 import math
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -240,9 +241,11 @@ class Monitor:
         result, end = self.result, self._now()
         if self.limits.progress:
             self.limits.progress(end)
-        result = replace(result, status=status, time=end.time, history=[*result.history, end])
+        result = copy(result)
+        result.status, result.history = status, [*result.history, end]
+        result.time, result.bound, _ = end
         if not self._ranking:
-            return replace(result, bound=end.bound)
+            return result
         # With fewer solutions than places, the search has no incumbent and ends as infeasible.
         status = "optimal" if status == "infeasible" else status
         best, *others = (self._place(x, objective, status) for x, objective in self._ranking)

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from enum import Flag, auto
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 from robustbench.core.settings import PAPER, PARTS, PLUS, SETTINGS
@@ -78,16 +78,14 @@ class Solver:
     """The optional package that the solver needs, and our extra that installs it."""
 
     def load(self) -> SolverModule:
-        name, _, attribute = self.module.partition(":")
-        module: Any = importlib.import_module(f"robustbench.solvers.{name}")
-        return getattr(module, attribute) if attribute else module
+        return _loaded(self.module)
 
     def refusal(
         self, instance: "Instance", options: Mapping[str, Any], wanted: Feature
     ) -> str | None:
         """Why it cannot solve this instance with these features, or None if it can."""
         problem, others = instance.problem, instance.problem.why_not_binary()
-        for feature in wanted & ~self.features:
+        for feature in (each for each in wanted if each not in self.features):
             verb, what = _IN_WORDS[feature]
             if others:
                 return f"{what} needs 0/1 variables, but {others}; leave it out"
@@ -104,6 +102,13 @@ class Solver:
                 "use bb-sd-plus"
             )
         return self.load().refusal(instance, options, wanted)
+
+
+@cache
+def _loaded(reference: str) -> SolverModule:
+    name, _, attribute = reference.partition(":")
+    module: Any = importlib.import_module(f"robustbench.solvers.{name}")
+    return getattr(module, attribute) if attribute else module
 
 
 # A stored run is identified by the options that differ from these defaults. So a new option may

@@ -57,7 +57,7 @@ class Selection(Problem):
         return CheapestItems(self.size, self.count)
 
     def is_feasible(self, x: Binary) -> bool:
-        return bool(np.sum(x) == self.count)
+        return bool(np.count_nonzero(x) == self.count)
 
     def constraints(self) -> list[Row]:
         items = np.arange(self.size, dtype=np.int32)
