@@ -28,10 +28,12 @@ Status = Literal[
     "interrupted",
     "feasible",
     "unbounded",
+    "bound",
 ]
 """`feasible` is a solution without a proof, from a method that ended by itself; its bound is -inf.
 `unbounded` says that solutions exist whose worst case is below any number; there is no `x`, and
-the objective and the bound are -inf."""
+the objective and the bound are -inf.
+`bound` is a valid bound from a method that ended by itself, with no claim that it has converged."""
 
 MOST_THREADS = 1024
 """Each thread has its own copy of the costs, so a slip of the finger must not start a million."""
@@ -67,6 +69,10 @@ class Limits:
     """How many next best solutions one search is to find beside the best."""
     spent: float = field(default=0.0, kw_only=True)
     """Seconds that earlier steps have taken. The solver's clock starts here, not at 0."""
+    start: Binary | Floats | None = field(default=None, kw_only=True, compare=False)
+    """A solution to start from, in the solver's variables. Whoever sets it has checked it."""
+    start_objective: float = field(default=math.inf, kw_only=True)
+    """The worst case of `start` in the instance that the solver gets."""
 
     def __post_init__(self) -> None:
         if not self.time_limit >= 0:
@@ -89,6 +95,8 @@ class Limits:
                 "the time between checkpoints must be above 0 seconds, "
                 f"not {self.checkpoint_every!r}"
             )
+        if (self.start is not None) != math.isfinite(self.start_objective):
+            raise InputError("give start together with start_objective, its finite worst case")
 
     def report(self, x: ArrayLike) -> None:
         """Tell the harness of a new solution, which it times and prices.
@@ -121,6 +129,8 @@ class Result:
     master_time: float = 0.0
     """Seconds in the master, which finds the best mixture of the solutions found so far."""
     history: list[Progress] = field(default_factory=list, repr=False)
+    counts: dict[str, float] = field(default_factory=dict, kw_only=True, repr=False)
+    """A solver's own figures, such as `{"cuts": 12}`. In a campaign each becomes a column."""
     method: str = field(default="", kw_only=True)
     """The name of the solver that found it."""
     maximize: bool = field(default=False, kw_only=True)
@@ -181,6 +191,10 @@ class Monitor:
         self._ranking: list[tuple[Binary, float]] = []
         self._ranked: set[bytes] = set()
         self._next_bound = 0.0
+        if limits.start is not None:
+            take = self.rank if limits.alternatives else self.keep
+            take(np.array(limits.start), limits.start_objective)
+            self.result.history.append(self._now())
 
     @property
     def elapsed(self) -> float:
@@ -239,6 +253,11 @@ class Monitor:
     def finish(self, status: Status) -> Result:
         """The result is a copy, since a library may have been left running in a callback."""
         result, end = self.result, self._now()
+        if status == "infeasible" and self.limits.start is not None and not self._ranking:
+            # The start refutes the solver, so its bounds are worth nothing either.
+            status, end = "feasible", end._replace(bound=-math.inf)
+            result.history = [point._replace(bound=-math.inf) for point in result.history]
+            result.notes.append("The start is not proven optimal: the solver found no solution")
         if self.limits.progress:
             self.limits.progress(end)
         result = copy(result)

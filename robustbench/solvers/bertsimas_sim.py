@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from robustbench.core.arrays import Binary
 from robustbench.core.compiled.jit import announcing
 from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
@@ -59,6 +60,8 @@ class _ThresholdSearch:
         """A range whose bound reaches this is closed."""
         self.magnitude = 0.0
         """The size of the terms of the incumbent's worst case."""
+        if self.result.x is not None:
+            self._take_solution(self.result.x, self.result.objective)
 
     def run(self) -> Result:
         result = self.result
@@ -103,7 +106,7 @@ class _ThresholdSearch:
         self.result.oracle_time += time.monotonic() - asked
         bound, (_, low, high, fixings) = max(bound, span.bound), span
         if worst_case < self.result.objective:
-            self._take_solution(worst_case)
+            self._take_solution(self.ranges.solution(), worst_case)
         if bound >= self.cutoff:
             return self._close(bound)
         if worst_case == math.inf:
@@ -132,8 +135,8 @@ class _ThresholdSearch:
         self.closed_bound = min(self.closed_bound, bound)
         return []
 
-    def _take_solution(self, objective: float) -> None:
-        self.monitor.keep(x := self.ranges.solution(), objective)
+    def _take_solution(self, x: Binary, objective: float) -> None:
+        self.monitor.keep(x, objective)
         self.magnitude = max(float(self.sizes @ x), abs(objective))
         rounding = min(ROUNDING * self.magnitude, self.uncertainty.resolution(self.magnitude))
         self.cutoff = objective - max(rounding, self.monitor.limits.gap * abs(objective))
