@@ -3,7 +3,7 @@
 No oracle, master or search runs here. Three things are shared with the solvers all the same:
 
 - The tolerance within which two values are equal is the set's own. For a model with amounts, it
-  grows with the set's `worst_costs`.
+  grows with the set's `worst_costs`, and a row's tolerance depends on the model's `units`.
 - A polytope's LP is moved and scaled by the set's `center` and `least_costs`. Any other point and
   units would give the same optimum.
 - The best rival in a regret over intervals comes from HiGHS on the problem's `constraints` and
@@ -21,7 +21,7 @@ import numpy as np
 
 from robustbench.campaign.record import Record
 from robustbench.core.arrays import Floats
-from robustbench.core.tolerance import ROUNDING
+from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
 from robustbench.instances.instance import Instance
 from robustbench.problems.model.mixed import ROW_TOLERANCE, MixedModel
 from robustbench.problems.rows import ROW_ROUNDING, Row
@@ -185,7 +185,7 @@ def _holds(row: Row, x: Floats, problem: "Problem") -> bool:
     if isinstance(problem, MixedModel):
         is_continuous = ~problem.domain.integer[row.indices] & (row.coefficients != 0)
         if is_continuous.any():
-            return _holds_within_tolerance(row, values, is_continuous)
+            return _holds_within_tolerance(row, values, is_continuous, problem.units[row.indices])
     pairs = zip(row.coefficients[values != 0].tolist(), values[values != 0].tolist(), strict=True)
     terms = [Fraction(coefficient) * Fraction(value) for coefficient, value in pairs]
     total, size = sum(terms), sum(map(abs, terms))
@@ -196,15 +196,24 @@ def _holds(row: Row, x: Floats, problem: "Problem") -> bool:
     )
 
 
-def _holds_within_tolerance(row: Row, values: Floats, is_continuous: np.ndarray) -> bool:
+def _holds_within_tolerance(
+    row: Row, values: Floats, is_continuous: np.ndarray, units: Floats
+) -> bool:
     """The integer variables' terms count as part of the side, so a big M allows nothing."""
     with np.errstate(over="ignore"):
         terms = row.coefficients * values
         if not np.isfinite(np.abs(terms).sum()):
             return False
-    least_size = min(1.0, np.abs(row.coefficients[is_continuous]).max())
+    least_size = min(1.0, np.abs(row.coefficients * units.clip(max=1))[is_continuous].max())
     allowed = ROW_TOLERANCE * max(np.abs(terms[is_continuous]).sum(), least_size)
-    return max(math.fsum([*terms, -row.upper]), math.fsum([*-terms, row.lower])) <= allowed
+    for sign, side in ((1, row.upper), (-1, row.lower)):
+        numbers = sign * np.append(terms, -side)
+        # A side such as 0.1 - M was rounded when it was written, but a whole number was not.
+        is_rounded = (numbers != np.rint(numbers)) | (np.abs(numbers) >= EXACT_SUMS)
+        rounding = ROW_ROUNDING / 2 * np.abs(numbers[is_rounded]).sum()
+        if math.isfinite(side) and math.fsum(numbers) > allowed + rounding:
+            return False
+    return True
 
 
 def _obeys(problem: Any, rows: list[Row], chosen: list[int]) -> bool:

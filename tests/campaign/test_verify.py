@@ -147,6 +147,26 @@ def test_a_big_m_does_not_let_jobs_overlap(big, start, is_right):
         assert value == start
 
 
+def test_a_side_that_a_big_m_has_rounded_does_not_fail_the_true_plan():
+    """As a double, 1e13 - 0.3 is 7.8e-4 less than was meant."""
+    row = Row(np.arange(3), np.array([1e13, 1, -1]), -np.inf, 1e13 - 0.3)
+    model = MixedModel(["first", "a", "b"], [row], [0, 0, 0], [1, 9, 9], [True, False, False])
+    instance = Instance("", model, Scenarios([[0, 0, 1]]))
+    assert evaluate(instance, [0, 1, 2], [1, 1, 1.3])[0] == 1.3
+    with pytest.raises(WrongAnswer):
+        evaluate(instance, [0, 1, 2], [1, 1, 1.29])
+
+
+@pytest.mark.parametrize("demand", [5e-7, 5.0, 5e8])
+def test_half_of_a_demand_is_too_little_in_any_units(demand):
+    row = Row(np.arange(2), np.ones(2), demand, np.inf)
+    model = MixedModel("ab", [row], [0, 0], [demand, demand], [False, False])
+    instance = Instance("", model, Scenarios([[1, 1]]))
+    assert evaluate(instance, [0], [demand])[0] == demand
+    with pytest.raises(WrongAnswer):
+        evaluate(instance, [0], [demand / 2])
+
+
 def test_worst_cases_of_amounts_of_either_sign():
     low, high = np.array([1.0, 2, 3]), np.array([2.0, 4, 4])
     box = Polytope(np.vstack([np.eye(3), -np.eye(3)]), np.r_[high, -low])
