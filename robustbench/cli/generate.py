@@ -9,7 +9,7 @@ import click
 
 from robustbench.core.errors import InputError
 from robustbench.instances import suite as suites
-from robustbench.instances.classes import CLASSES, FAMILY_PROBLEMS
+from robustbench.instances.classes import CLASSES, family_problems
 from robustbench.instances.tsplib import Library
 from robustbench.uncertainty.registry import SETS
 
@@ -72,7 +72,7 @@ def _shape_options(command: Any) -> Any:
 )
 @click.option(
     "--problem",
-    type=click.Choice(FAMILY_PROBLEMS, case_sensitive=False),
+    type=click.Choice(family_problems(), case_sensitive=False),
     help="[default: mst; tsp with --tsplib]",
 )
 @_list_option(

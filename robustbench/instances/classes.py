@@ -38,7 +38,6 @@ from robustbench.uncertainty.scenarios import Scenarios
 # recipes, so not even the order of the random numbers may change.
 
 
-FAMILY_PROBLEMS: dict[str, Any] = {k: v for k, v in PROBLEMS.items() if v.defines("generate")}
 LEAST_SIZE = 3
 _STARTER_VARIABLES = 100
 
@@ -70,10 +69,15 @@ class InstanceClass(NamedTuple):
 CLASSES: dict[str, InstanceClass] = {}
 
 
+def family_problems() -> tuple[str, ...]:
+    """Not a constant, since a user may register a problem after this module is imported."""
+    return tuple(name for name, kind in PROBLEMS.items() if kind.defines("generate"))
+
+
 def find_class(name: str | None, problem: str = "", uncertainty: str = "") -> InstanceClass:
     """A named class, which must have the kinds that are given, or else the kinds' own class."""
     if problem != "":
-        check_choice("problem", problem, tuple(FAMILY_PROBLEMS))
+        check_choice("problem", problem, family_problems())
     if uncertainty != "":
         check_choice("uncertainty", uncertainty, tuple(SETS))
     if name is None:
@@ -88,7 +92,7 @@ def find_class(name: str | None, problem: str = "", uncertainty: str = "") -> In
 @cache
 def _unnamed(problem: str, uncertainty: str) -> InstanceClass:
     """Its default is the least size with about a hundred variables."""
-    variables = FAMILY_PROBLEMS[problem].generated_variables
+    variables = PROBLEMS[problem].generated_variables
     sizes = range(LEAST_SIZE, _STARTER_VARIABLES)
     size = next((s for s in sizes if variables(s) >= _STARTER_VARIABLES), _STARTER_VARIABLES)
     draw = partial(_family, problem, uncertainty)
@@ -96,7 +100,7 @@ def _unnamed(problem: str, uncertainty: str) -> InstanceClass:
 
 
 def _family(problem: str, uncertainty: str, size: int, shape: float, random: RandomState) -> Parts:
-    drawn = FAMILY_PROBLEMS[problem].generate(size, random)
+    drawn = PROBLEMS[problem].generate(size, random)
     least = drawn.least_generated_cost
     return Parts(drawn, SETS[uncertainty].generate(drawn.size, least, shape, random))
 
@@ -253,7 +257,7 @@ class Family(Generator):
         if own_count:
             variables = own_count(self.size, self.shape)
         else:
-            variables = FAMILY_PROBLEMS[self.problem].generated_variables(self.size)
+            variables = PROBLEMS[self.problem].generated_variables(self.size)
         if variables > MAX_VARIABLES:
             raise InputError(f"size: {self.size} makes more than {MAX_VARIABLES:,} variables")
         if SETS[self.uncertainty].generated_numbers(variables, self.shape) > MAX_COSTS:

@@ -10,12 +10,12 @@ from internals import solve_as_a_run
 from small_problems import cube
 
 from robustbench.campaign import checks
-from robustbench.instances.classes import CLASSES, FAMILY_PROBLEMS
+from robustbench.instances.classes import CLASSES, family_problems
 from robustbench.instances.files import read_instance
 
 SMALL = {"mst": 5, "tsp": 5, "atsp": 4, "path": 3, "assignment": 3, "layered": 6}
 SMALL |= {"capped-path": 8, "capped-assignment": 8, "bounded-tree": 5}
-FAMILIES = [f"--problem={kind}" for kind in FAMILY_PROBLEMS] + [f"--class={c}" for c in CLASSES]
+FAMILIES = [f"--problem={kind}" for kind in family_problems()] + [f"--class={c}" for c in CLASSES]
 
 
 def our_optimum(instance):

@@ -114,7 +114,8 @@ def test_reference_optima_in_silence_with_a_history(solver, name, capfd):
     assert result.status == "optimal"
     assert result.objective == pytest.approx(OPTIMA[name], abs=2e-6)
     assert seen == result.history
-    assert seen[-1] == (result.time, result.bound, result.objective)
+    # The postsolve adds the plan's costs up again, in another order.
+    assert seen[-1] == pytest.approx((result.time, result.bound, result.objective), rel=1e-14)
     times, bounds, objectives = np.array(seen).T
     assert all(list(values) == sorted(values) for values in (times, bounds, -objectives))
     assert capfd.readouterr() == ("", "")
