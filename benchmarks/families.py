@@ -88,6 +88,7 @@ FAMILIES = {
     "tree/cvar": Case(
         "--nodes {size} --scenarios 500 --beta 2", (12, 20, 35), our_gurobi, keywords=CVAR
     ),
+    "selection/cvar": named("log-normal", (34, 100, 300)),
     "knapsack/regret": Case(family("knapsack", "interval-regret"), (17, 50, 150), our_gurobi),
     "path/regret": named("layered", (100, 300, 600), our_gurobi),
 }
@@ -98,6 +99,12 @@ WITH_RULES = {
     "portfolio": named("portfolio", (40, 100, 300)),
     "bounded-tree": named("bounded-tree", (14, 25, 43)),
 }
+WITH_MANY_RULES = {
+    "squad": named("squad", (200, 600, 1800)),
+    "crews": named("crews", (12, 20, 34)),
+    "conflicts": named("conflicts", (33, 100, 300)),
+    "groups": named("groups", (200, 600, 1800)),
+}
 FROM_THE_LITERATURE = {
     "uniform": named("uniform", (10, 30, 90)),
     "two-level": named("two-level", (10, 30, 90)),
@@ -105,7 +112,12 @@ FROM_THE_LITERATURE = {
     "layered": named("layered", (34, 100, 300), our_gurobi),
     "interval-tree": named("interval-tree", (9, 15, 26), our_gurobi),
 }
-GROUPS = {"families": FAMILIES, "rules": WITH_RULES, "literature": FROM_THE_LITERATURE}
+GROUPS = {
+    "families": FAMILIES,
+    "rules": WITH_RULES,
+    "many-rules": WITH_MANY_RULES,
+    "literature": FROM_THE_LITERATURE,
+}
 only_option = click.option("--only", default="", help="A part of a family's name.")
 
 

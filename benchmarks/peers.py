@@ -79,8 +79,8 @@ def _gurobi(
                     model.addMConstr(matrix[is_limited], x, sense, side[is_limited])
         model.setObjective(_WORST_CASES[uncertainty.kind](model, x, uncertainty))
         shared = {"Threads": 1, "MIPGap": 0, "LazyConstraints": int(problem.has_lazy_rows)}
-        if uncertainty.kind == "scenarios" and not np.any(uncertainty.costs % 1):
-            shared["MIPGapAbs"] = 0.999  # With whole costs, a gap below 1 proves the optimum.
+        if step := _step(uncertainty):
+            shared["MIPGapAbs"] = 0.999 * step  # A gap below one step proves the optimum.
         for name, value in {**shared, **settings, "TimeLimit": limit}.items():
             model.setParam(name, value)
         start = time.perf_counter()
@@ -90,6 +90,18 @@ def _gurobi(
             return Run(math.inf, math.inf, True, seconds)
         objective = model.ObjVal if model.SolCount else math.inf
         return Run(objective, model.ObjBound, model.Status == gp.GRB.OPTIMAL, seconds)
+
+
+def _step(uncertainty: Any) -> float | None:
+    """With whole costs, a worst case is a whole number, and a CVaR a mean of whole numbers."""
+    if uncertainty.kind == "scenarios":
+        costs, count = uncertainty.costs, 1.0
+    elif uncertainty.kind == "cvar" and np.ptp(uncertainty.probabilities) == 0:
+        costs = uncertainty.scenarios.costs
+        count = round(uncertainty.tail * len(costs), 9)
+    else:
+        return None
+    return None if np.any(costs % 1) or count % 1 else 1 / count
 
 
 def _sides(total: Any, row: Any) -> list[Any]:
@@ -103,6 +115,14 @@ def _epigraph(model: Any, x: Any, scenarios: Any) -> Any:
     worst = model.addVar(lb=-math.inf)
     model.addConstr(scenarios.costs @ x <= worst)
     return worst
+
+
+def _tail_mean(model: Any, x: Any, cvar: Any) -> Any:
+    """Rockafellar and Uryasev's model."""
+    costs = cvar.scenarios.costs
+    threshold, excesses = model.addVar(lb=-math.inf), model.addMVar(len(costs))
+    model.addConstr(costs @ x <= threshold + excesses)
+    return threshold + cvar.probabilities / cvar.tail @ excesses
 
 
 def _cone(model: Any, x: Any, ellipsoid: Any) -> Any:
@@ -122,7 +142,7 @@ def _dual(model: Any, x: Any, polytope: Any) -> Any:
     return polytope.b @ multipliers
 
 
-_WORST_CASES = {"scenarios": _epigraph, "ellipsoid": _cone, "polytope": _dual}
+_WORST_CASES = {"scenarios": _epigraph, "cvar": _tail_mean, "ellipsoid": _cone, "polytope": _dual}
 
 
 def scip(rows: Iterable[Any], costs: np.ndarray, *, limit: float) -> Run:

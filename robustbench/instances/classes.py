@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import RandomState
+from numpy.typing import ArrayLike
 
 from robustbench.core.errors import InputError
 from robustbench.instances import sampling
 from robustbench.instances.generator import Generator, check_choice, whole_number
 from robustbench.instances.instance import MAX_COSTS, MAX_VARIABLES, Instance
 from robustbench.instances.recipe import PAPER_SEED
+from robustbench.problems.assignment import Assignment
 from robustbench.problems.base import Problem
 from robustbench.problems.graph import Graph, complete_graph
 from robustbench.problems.mst import SpanningTree
@@ -24,6 +26,7 @@ from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.problems.selection import Selection
 from robustbench.uncertainty.base import Uncertainty
+from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.intervals import IntervalRegret
 from robustbench.uncertainty.registry import SETS
 from robustbench.uncertainty.scenarios import Scenarios
@@ -215,6 +218,64 @@ def _bounded_tree(nodes: int, scenarios: int, random: RandomState) -> Parts:
     return Parts(SpanningTree(graph), costs, rules)
 
 
+@_named("log-normal", "selection", "cvar", 100, 200)
+def _log_normal(items: int, scenarios: int, random: RandomState) -> Parts:
+    costs = random.uniform(20, 80, items) * random.lognormal(0, 0.4, (scenarios, items))
+    return Parts(Selection(items, items // 2), CVaR(Scenarios(np.rint(costs)), 0.1))
+
+
+@_named("squad", "selection", "cvar", 600, 20)
+def _squad(items: int, scenarios: int, random: RandomState) -> Parts:
+    """The budget and the positions' limits are those for a squad of 15, in proportion."""
+    count, club_count = math.ceil(items / 40), math.ceil(items / 30)
+    skills = np.minimum(random.gamma(1.5, 1, items), 7)
+    profits = random.poisson(skills * random.gamma(2, 0.5, (scenarios, items)))
+    prices = np.rint(40 + 10 * skills * random.uniform(0.5, 1.3, items))
+    clubs = random.randint(0, club_count, items)
+    positions = random.choice(4, items, p=[0.1, 0.35, 0.4, 0.15])
+    rules = {"budget": _at_most(prices, 1000 * count // 15)}
+    rules |= {f"club_{k + 1}": _at_most(clubs == k, 3) for k in range(club_count)}
+    for k, most in enumerate((2, 5, 5, 3)):
+        rules[f"position_{k + 1}"] = _at_most(positions == k, math.ceil(most * count / 15))
+    return Parts(Selection(items, count), CVaR(Scenarios(-profits), 0.5), rules)
+
+
+@_named("crews", "assignment", "cvar", 20, 100)
+def _crews(members: int, scenarios: int, random: RandomState) -> Parts:
+    problem = Assignment.generate(members, random)
+    left = problem.pairs[:, 0]
+    distances = random.uniform(10, 60, problem.size)
+    member_factors = random.lognormal(0, 0.3, (scenarios, members))
+    pair_factors = random.lognormal(0, 0.3, (scenarios, problem.size))
+    costs = np.rint(distances * member_factors[:, left] * pair_factors)
+    hours, is_at_night = random.randint(4, 11, problem.size), random.rand(problem.size) < 0.4
+    rules = {}
+    for team in range(math.ceil(members / 2)):
+        is_in_team = left // 2 == team
+        rules[f"hours_{team + 1}"] = _at_most(hours * is_in_team, 13)
+        rules[f"nights_{team + 1}"] = _at_most(is_at_night & is_in_team, 1)
+    return Parts(problem, CVaR(Scenarios(costs), 0.1), rules)
+
+
+@_named("conflicts", "knapsack", "scenarios", 100, 5)
+def _conflicts(items: int, scenarios: int, random: RandomState) -> Parts:
+    problem, costs, _ = _family("knapsack", "scenarios", items, scenarios, random)
+    rules: dict[str, Row] = {}
+    while len(rules) < min(3 * items, math.comb(items, 2)):
+        first, second = sorted(random.randint(0, items, 2))
+        if first != second:
+            rules[f"conflict_{first}_{second}"] = _one_of([first, second])
+    return Parts(problem, costs, rules)
+
+
+@_named("groups", "selection", "scenarios", 600, 5)
+def _groups(items: int, scenarios: int, random: RandomState) -> Parts:
+    costs = Scenarios(random.randint(1, 101, (scenarios, items)))
+    groups = np.split(np.arange(items), range(10, items, 10))
+    rules = {f"group_{k + 1}": _one_of(group) for k, group in enumerate(groups)}
+    return Parts(Selection(items, math.ceil(items / 20)), costs, rules)
+
+
 def _half_of_the_items(costs: np.ndarray) -> Parts:
     items = costs.shape[1]
     return Parts(Selection(items, items // 2), Scenarios(costs))
@@ -227,6 +288,12 @@ def _amounts(problem: Problem, random: RandomState) -> np.ndarray:
 def _at_most(amounts: np.ndarray, limit: float) -> Row:
     used = np.flatnonzero(amounts).astype(np.int32)
     return Row(used, amounts[used].astype(float), -math.inf, float(limit))
+
+
+def _one_of(variables: ArrayLike) -> Row:
+    """At most one of them is chosen."""
+    used = np.array(variables, dtype=np.int32)
+    return Row(used, np.ones(len(used)), -math.inf, 1.0)
 
 
 # --------------------------------------------------------------------------------------------------

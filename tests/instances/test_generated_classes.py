@@ -18,6 +18,11 @@ CHECKSUMS = {
     "multi-knapsack-n60-scenarios10-d1": "15628ad88d4c",
     "portfolio-n100-scenarios10-d1": "2af87eb3ba09",
     "bounded-tree-n25-scenarios50-d1": "6cdfbbae27ce",
+    "log-normal-n100-scenarios200-d1": "a8bcabd5de5f",
+    "squad-n600-scenarios20-d1": "b4844f6fc407",
+    "crews-n20-scenarios100-d1": "f9d26f491094",
+    "conflicts-n100-scenarios5-d1": "8203a565f78c",
+    "groups-n600-scenarios5-d1": "b508a7059522",
 }
 
 
@@ -80,3 +85,14 @@ def test_the_classes_with_rules_have_their_limits(generated):
     assert sums[2:] == [10] * 10 and limits("bounded-tree") == ([3] * 25, [24] * 25)
     paper = generated("--nodes 25 --scenarios 50 --beta 2 --draws 7")
     assert np.array_equal(generated("--class bounded-tree --draws 7").costs, paper.costs)
+
+
+def test_the_classes_with_many_rules_grow_in_proportion(generated):
+    def limits(options):
+        return generated(f"--class {options} --draws 7").upper.tolist()
+
+    assert limits("squad") == [1000, *[3] * 20, 2, 5, 5, 3]
+    assert limits("squad --size 6000") == [10_000, *[3] * 200, 20, 50, 50, 30]
+    assert limits("crews") == [13, 1] * 10
+    assert limits("conflicts") == [1] * 300 and limits("conflicts --size 4") == [1] * 6
+    assert limits("groups --size 6000") == [1] * 600
