@@ -3,10 +3,20 @@
 import click
 from threadpoolctl import threadpool_limits
 
-from benchmarks import against, families, kill_resume, long_solves, models, overheads, paper, public
+from benchmarks import (
+    against,
+    families,
+    kill_resume,
+    long_solves,
+    models,
+    overheads,
+    paper,
+    public,
+    steering,
+)
 from robustbench import InputError
 
-TOPICS = (against, families, kill_resume, long_solves, models, overheads, paper, public)
+TOPICS = (against, families, kill_resume, long_solves, models, overheads, paper, public, steering)
 
 
 @click.group(context_settings={"show_default": True, "terminal_width": 100})

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from robustbench.campaign.record import MOST_REPEATS, Budget, CampaignJob
+from robustbench.cli.search_options import search_options
 from robustbench.core.errors import InputError
 from robustbench.core.machines import usable_cores
 from robustbench.core.result import MOST_THREADS
-from robustbench.core.settings import DROP_RULES
 from robustbench.core.text import printable
 from robustbench.solvers.registry import CHOICES, PAPER_SOLVERS, SOLVERS
 
@@ -107,7 +107,7 @@ _limit = partial(click.option, type=float, multiple=True, callback=_last_value, 
     metavar="NAME",
     help=f"{', '.join(SOLVERS)}, or your own as module:function. May be repeated.",
 )
-@_setting("--drop", type=click.Choice(DROP_RULES), help="SD's dropping rule.  [default: d2]")
+@search_options(multiple=True)
 @_setting(
     "--warm-start/--no-warm-start",
     help="Whether a node inherits its parent's vertices.  [default: warm-start]",

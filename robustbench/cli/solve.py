@@ -17,6 +17,7 @@ from robustbench.api.holdout import Basis, Holdout
 from robustbench.api.record import as_record
 from robustbench.api.route import Outcome, solve_task, stored_form
 from robustbench.api.task import CRITERIA, DEFAULT_TAIL, Criterion, Task
+from robustbench.cli.search_options import SEARCH_OPTIONS, search_options
 from robustbench.cli.solve_options import (
     FILE,
     StatedRules,
@@ -37,7 +38,7 @@ from robustbench.instances.files import SUFFIX, write_instance
 from robustbench.proofs.writer import ProofFile
 from robustbench.report import solution as files
 from robustbench.report.solution import as_json, as_text, criterion_name, mean_name, number, percent
-from robustbench.solvers.config import AUTO, default_config
+from robustbench.solvers.config import AUTO, SEARCH, configure
 from robustbench.solvers.registry import EXACT_SOLVERS
 
 # --------------------------------------------------------------------------------------------------
@@ -158,6 +159,7 @@ _LIMITS = ("time_limit", "gap", "threads", "scheduler", "checkpoint", "checkpoin
     help="Find up to N solutions, from the best on average to the most robust.",
 )
 @click.option("--solver", type=click.Choice(EXACT_SOLVERS), default=AUTO.solver, show_default=True)
+@search_options()
 @click.option(
     "--time-limit", default=math.inf, metavar="SECONDS", help="Then return the best so far."
 )
@@ -208,6 +210,7 @@ def solve(
     """
     line = ProgressLine()
     limits = Limits(progress=line, **{name: options.pop(name) for name in _LIMITS})
+    settings = {name: value for name in SEARCH_OPTIONS if (value := options.pop(name)) is not None}
     if tail is not None and criterion != "cvar" and not holdout:
         raise InputError("--tail goes with --criterion cvar or --holdout")
     measure = Criterion(criterion, DEFAULT_TAIL if tail is None else tail)
@@ -240,10 +243,13 @@ def solve(
     if save_instance:  # The writer itself refuses a file that holds different data.
         files.check_target(save_instance, [SUFFIX], given, force=True)
     with _stdout_to_stderr():
+        config = configure(
+            SEARCH.solver if settings and solver == AUTO.solver else solver, settings
+        )
         request = replace(as_request(options), rule_columns=rules.columns)
         user = rules.applied(load(request, note), note)
         note(f"Read {Source(request.path)}: {user.summary()}")
-        task = Task(user, measure, default_config(solver), note)
+        task = Task(user, measure, config, note)
         if save_instance:
             _save(task, save_instance, force)
             return

@@ -7,6 +7,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from robustbench.core.errors import InputError
+from robustbench.core.references import import_function
+
+UserFunction = Callable[[Any], Any]
 
 
 class Declaration(NamedTuple):
@@ -19,6 +22,12 @@ class Declaration(NamedTuple):
     """What `valid` asks for, in words."""
     is_part: bool = False
     """Whether it is a switch of `bb-sd-plus`, which turns all of these on."""
+    takes_function: bool = False
+    """Whether a user's function, or `module:function`, may stand in place of a choice."""
+
+    def is_function(self, value: Any) -> bool:
+        is_reference = isinstance(value, str) and ":" in value
+        return self.takes_function and (is_reference or callable(value))
 
 
 def _setting(default: Any, help: str, **rules: Any) -> Any:
@@ -33,7 +42,18 @@ def _part(help: str, default: bool = False) -> Any:
 class Settings:
     """The defaults are the paper's algorithm."""
 
-    drop: str = _setting("d2", "SD's dropping rule.", choices=("d0", "d1", "d2"))
+    drop: str | UserFunction = _setting(
+        "d2", "SD's dropping rule.", choices=("d0", "d1", "d2"), takes_function=True
+    )
+    branch: str | UserFunction = _setting(
+        "closest-to-one",
+        "The variable to branch on.",
+        choices=("closest-to-one", "most-fractional", "pseudo-costs"),
+        takes_function=True,
+    )
+    order: str = _setting(
+        "depth", "Which open node comes next.", choices=("depth", "best", "mixed")
+    )
     epsilon: float | None = _setting(
         None,
         "Rule d2's threshold; 1% of the master's objective unless given.",
@@ -57,27 +77,48 @@ class Settings:
     warm_start: bool = _setting(True, "Whether a node inherits its parent's vertices.")
 
     reduced_cost_fixing: bool = _part("Fix a variable whose other value cannot beat the incumbent.")
-    pseudo_costs: bool = _part("Branch on the variable whose children have gained most so far.")
+    pseudo_costs: bool = _part(
+        "If false, `pseudo-costs` gives way to the paper's rule.", default=True
+    )
     local_search: bool = _part("Look for incumbents by tabu search.")
     smoothing: bool = _part("Without prices, mix the subgradient with the one behind the bound.")
     lazy_scenarios: bool = _part("Look for violated scenarios only if those at hand cannot prune.")
     inherit_basis: bool = _part("Start a child from its parent's simplex basis.", default=True)
     round_bounds: bool = _part("Round a bound up to the next value that a solution can have.")
-    weakest_first: bool = _part("Take the open subproblems with the least bounds first.")
+    weakest_first: bool = _part("If false, the order `mixed` gives way to `depth`.", default=True)
     outer_relaxation: bool = _part("Bound a node by an LP before trying SD.")
     free_only: bool = _part("Has no effect, but stored runs and scripts may name it.")
 
     @classmethod
     def from_options(cls, options: Mapping[str, Any]) -> "Settings":
         """From those of a solver's options that are settings."""
-        return _checked(**{name: options[name] for name in SETTINGS if name in options})
+        given = {name: options[name] for name in SETTINGS if name in options}
+        # The cache must not keep a user's function alive.
+        return cls(**given) if any(map(callable, given.values())) else _checked(**given)
 
     def __post_init__(self) -> None:
         for name, declared in SETTINGS.items():
             value = getattr(self, name)
+            if declared.is_function(value):
+                continue
             if not declared.valid(value) or (declared.choices and value not in declared.choices):
                 wanted = declared.wanted or f"one of {', '.join(declared.choices)}"
+                wanted += ", or a function (module:function)" if declared.takes_function else ""
                 raise InputError(f"{name} must be {wanted}, not {value!r}")
+
+    @property
+    def uses_pseudo_costs(self) -> bool:
+        return self.branch == "pseudo-costs" and self.pseudo_costs
+
+    @property
+    def probes(self) -> bool:
+        """Whether a long search breaks its dives off, to raise the least bounds first."""
+        return self.order == "mixed" and self.weakest_first
+
+    def function(self, name: str) -> UserFunction:
+        """The user's function that this setting holds or names."""
+        given = getattr(self, name)
+        return given if callable(given) else import_function(given, f"rule for {name}")
 
 
 SETTINGS: dict[str, Declaration] = {f.name: f.metadata["declaration"] for f in fields(Settings)}
@@ -86,7 +127,19 @@ _checked = lru_cache(maxsize=64, typed=True)(Settings)
 DROP_RULES = SETTINGS["drop"].choices
 PARTS = tuple(name for name, declared in SETTINGS.items() if declared.is_part)
 
+
+def user_functions(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a search's options that hold a user's function, or name one."""
+    return {
+        name: value
+        for name, value in options.items()
+        if name in SETTINGS and SETTINGS[name].is_function(value)
+    }
+
+
 PAPER = Settings()
 """`bb-sd`"""
-PLUS = Settings.from_options(dict.fromkeys(PARTS, True))
+PLUS = Settings.from_options(
+    {"branch": "pseudo-costs", "order": "mixed", **dict.fromkeys(PARTS, True)}
+)
 """`bb-sd-plus`"""

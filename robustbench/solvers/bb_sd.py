@@ -16,7 +16,7 @@ from robustbench.core.search.pool.cluster import Cluster
 from robustbench.core.search.pool.coordinator import Coordinator, relax
 from robustbench.core.search.pool.subproblems import Recorder
 from robustbench.core.search.pool.workers import ProcessWorkers, Threads, WorkerPool, is_wide
-from robustbench.core.settings import Settings
+from robustbench.core.settings import Settings, user_functions
 from robustbench.core.text import Note
 from robustbench.instances.content import content_of, is_built_in, restore
 from robustbench.instances.instance import Instance
@@ -35,6 +35,15 @@ def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> 
     if Feature.PROOF in wanted and is_long:
         name = "checkpoint" if Feature.CHECKPOINT in wanted else "scheduler"
         return f"a proof is written by one search here, so it takes no {name}"
+    if Feature.PROOF in wanted and (
+        options["order"] == "best" or "branch" in user_functions(options)
+    ):
+        return (
+            "a proof lists its tree depth first with each 1-child first, "
+            "so it takes neither the order best nor a branching function"
+        )
+    if Feature.SCHEDULER in wanted and user_functions(options):
+        return "a scheduler cannot be used with your own branching or dropping rule"
     if Feature.SCHEDULER in wanted and not _can_be_copied(instance):
         return "a scheduler cannot be used with your own oracle, problem or set"
     if Feature.CHECKPOINT in wanted and not is_built_in(uncertainty):
@@ -102,7 +111,9 @@ def _can_be_copied(instance: Instance) -> bool:
 
 def _worker_pool(instance: Instance, job: Job, limits: Limits) -> WorkerPool | None:
     threads = limits.threads or usable_cores()
-    if (threads == 1 and limits.scheduler is None) or not _can_be_copied(instance):
+    if threads == 1 and limits.scheduler is None:
+        return None
+    if not _can_be_copied(instance) or user_functions(vars(job.settings)):
         return None
     new_job = partial(_own_job, instance.name, content_of(instance), job.settings, job.recorder)
     workers = ProcessWorkers(new_job, limits.gap)

@@ -17,8 +17,9 @@ from typing import Any
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle
+from robustbench.core.references import reference_to
 from robustbench.core.result import Limits, Result
-from robustbench.core.settings import Settings
+from robustbench.core.settings import Settings, user_functions
 from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import Problem
@@ -266,7 +267,9 @@ def _label(name: str, options: Mapping[str, Any]) -> str:
 
 
 def _check_values(options: Mapping[str, Any]) -> None:
-    Settings.from_options(options)
+    settings = Settings.from_options(options)
+    for name in user_functions(options):
+        settings.function(name)
     for key, choices in CHOICES.items():
         if key in options and options[key] not in choices:
             raise InputError(f"{key} must be one of {', '.join(choices)}, not {options[key]!r}")
@@ -275,6 +278,8 @@ def _check_values(options: Mapping[str, Any]) -> None:
 def _convert(key: str, value: Any, default: Any, plugin: bool) -> Any:
     """`value` in the type of the option's default; a default of None stands for a number."""
     if key == "stop_at_bound" and value == SD_BOUND:
+        return value
+    if not plugin and user_functions({key: value}):
         return value
     kind = float if default is None else type(default)
     try:
@@ -298,6 +303,8 @@ def _as_type(value: Any, kind: Any) -> Any:
 
 
 def _word(key: str, value: Any) -> str:
+    if key == "branch" or user_functions({key: value}):
+        return f"{key}={reference_to(value)}"
     if key == "drop":
         return value
     if key == "warm_start":

@@ -114,11 +114,17 @@ def _loaded(reference: str) -> SolverModule:
 # A stored run is identified by the options that differ from these defaults. So a new option may
 # be added, with a default that keeps the old behaviour, but a default must never change.
 _SEARCH = {name: value for name, value in asdict(PAPER).items() if name not in PARTS}
-_SD = {name: value for name, value in _SEARCH.items() if name != "warm_start"}
+_SD = {
+    name: value for name, value in _SEARCH.items() if name not in ("warm_start", "branch", "order")
+}
 _MILP = {"separation": "auto", "root_only": False, "stop_at_bound": None, "seed": 0}
 
 CHOICES = {
-    **{name: declared.choices for name, declared in SETTINGS.items() if declared.choices},
+    **{
+        name: each.choices
+        for name, each in SETTINGS.items()
+        if each.choices and not each.takes_function
+    },
     "separation": ("auto", "lazy"),
     "milp": ("auto", "highs", "scip", "gurobi"),
 }

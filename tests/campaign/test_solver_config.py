@@ -77,7 +77,7 @@ def test_an_entry_point_names_a_solver(monkeypatch):
         ("--solver math:pi", "is not a function"),
         ("--solver os.path:basename", r"must take \(instance, limits\)"),
         ("--solver scip --drop d0", r"none of the chosen solvers \(scip\) has the option 'drop'"),
-        ("--drop d3", "'d3' is not one of"),
+        ("--drop d3", "drop must be one of d0, d1, d2"),
         ("--set drop=d3", "drop must be one of"),
         ("--set master=sparse", "master must be one of"),
         ("--set warm_start=maybe", "warm_start must be true or false"),

@@ -20,6 +20,8 @@ VARIANTS = {
     **{f"plus-{rule}": replace(PLUS, drop=rule) for rule in DROP_RULES},
     **{f"without-{part}": replace(PLUS, **{part: False}) for part in PARTS},
     **{f"with-{part}": Settings(**{part: True}) for part in PARTS},
+    "with-pseudo_costs": Settings(branch="pseudo-costs"),
+    "with-weakest_first": Settings(order="mixed"),
     "perturbed": Settings(drop="d1", perturbation=1e-3),
     "plus-perturbed": replace(PLUS, perturbation=0.1),
     "plus-cold": replace(PLUS, warm_start=False),

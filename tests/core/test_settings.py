@@ -14,6 +14,7 @@ from robustbench.solvers.config import configure
 
 FOR_TOURS = ("oracle",)
 OTHER_VALUES = {"drop": "d1", "epsilon": 1e-3, "perturbation": 0.01, "seed": 1, "master": "highs"}
+OTHER_VALUES |= {"branch": "most-fractional", "order": "best"}
 
 
 @cache

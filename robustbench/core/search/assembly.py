@@ -32,7 +32,9 @@ from robustbench.core.oracles import (
     trimmed,
     warm_up,
 )
+from robustbench.core.search import best_first
 from robustbench.core.search.branch_and_bound import dive
+from robustbench.core.search.decomposition import OWN_RULE
 from robustbench.core.search.pool.subproblems import Recorder
 from robustbench.core.search.state import (
     Effort,
@@ -45,7 +47,8 @@ from robustbench.core.search.state import (
     grow_open_nodes,
     make_open_nodes,
 )
-from robustbench.core.settings import DROP_RULES, PARTS, Settings
+from robustbench.core.search.user_rules import UserRule
+from robustbench.core.settings import DROP_RULES, PARTS, Settings, user_functions
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,8 @@ def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
         job.uncertainty.warm_up()
         if outer := job.outer():
             outer[0].compile_outer()
+        if job.settings.order == "best":
+            best_first.operations()
 
 
 @cache
@@ -135,6 +140,8 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         center=best.center,
         node=node,
         bound=-math.inf,
+        branching=best_first.Branching(),
+        heap=best_first.NodeHeap(),
         pruned_bound=math.inf,
         best=best,
         effort=Effort(),
@@ -161,6 +168,13 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
     anchor = np.zeros(len(node.costs) + LANES if search.switches.smoothing else 0)
     search.smoothing, search.open = Smoothing(anchor=anchor), make_open_nodes(anchor)
     search.open.grow = callbacks.address(lambda: grow_open_nodes(search.open, node))
+    if settings.order == "best":
+        search.heap = best_first.make_heap(search.branching, node, callbacks)
+    functions = user_functions({"branch": settings.branch, "drop": settings.drop})
+    if "branch" in functions:
+        search.own_branch = callbacks.address(UserRule(search, settings, "branch").branch)
+    if "drop" in functions:
+        search.own_drop = callbacks.address(UserRule(search, settings, "drop").drop)
     if search.switches.local_search:
         walk.x, walk.fixed = np.zeros((2, size), np.int8)
         walk.best = best.offered
@@ -179,8 +193,10 @@ def _make_switches(search: Search, job: Job) -> Switches:
     on["reduced_cost_fixing"] &= bool(search.oracle.price)
     on["smoothing"] &= not on["reduced_cost_fixing"]
     on["local_search"] &= bool(search.oracle.exchanges and search.master.improve)
+    on["pseudo_costs"], on["weakest_first"] = settings.uses_pseudo_costs, settings.probes
     return Switches(
-        drop=DROP_RULES.index(settings.drop),
+        drop=DROP_RULES.index(settings.drop) if settings.drop in DROP_RULES else OWN_RULE,
+        most_fractional=settings.branch == "most-fractional",
         epsilon=settings.epsilon or 0.0,
         perturb=settings.perturbation > 0,
         root_only=job.root_only,

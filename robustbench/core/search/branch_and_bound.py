@@ -41,6 +41,7 @@ from robustbench.core.search.state import (
     accept,
     any_variable,
     closest_to_one,
+    most_fractional,
     most_promising,
     observe,
     plan_walk,
@@ -152,18 +153,19 @@ def _refine(search: Search) -> int:
 
 
 # --------------------------------------------------------------------------------------------------
-# Depth-first branch and bound around SD (the paper's BB-SD).
+# Branch and bound around SD (the paper's BB-SD).
 
 
 @kernel
 def dive(search: Search, fixed: Binary) -> None:
     """Search below the node with these fixings, until `last_iteration` or the watch's stop.
 
-    What is left then is on the stack, and is the current node unless its bound is infinite.
+    What is left then is on the stack and the heap, and is the current node unless its bound is
+    infinite.
     """
     node, best, watch, recording = search.node, search.best, search.node.watch, search.recording
     _jump(search, fixed)
-    variable, value, distance = NONE, 1, 0.0
+    branching = search.branching
     while True:
         if best.is_outdated:
             accept(best, best.objective, watch)
@@ -173,29 +175,50 @@ def dive(search: Search, fixed: Binary) -> None:
         if outcome == STOPPED:
             watch.stopped = True
             return
-        if search.switches.pseudo_costs and variable != NONE and parent_bound < best.cutoff:
+        has_parent = branching.variable != NONE
+        if search.switches.pseudo_costs and has_parent and parent_bound < best.cutoff:
             gain = max(search.bound, node.value) - parent_bound
-            observe(search.pseudo_costs, variable, value, distance, gain)
+            distance = 1.0 - branching.fraction if branching.value else branching.fraction
+            observe(search.pseudo_costs, branching.variable, branching.value, distance, gain)
 
-        if _stays_open(search, outcome):
-            if watch.stopped:
-                return
-            variable = _branching_variable(search)
-            value, distance = 1, 1.0 - node.point[variable]
-            if not _keep_zero_child(search, variable):
-                watch.stopped = True
+        is_open = _stays_open(search, outcome)
+        if is_open:
+            if watch.stopped or not _choose_branching(search):
                 return
         elif not succeeds(watch, call(recording.closes, recording.state, recording)):
             return
-        elif search.open.count > 0:
-            value = 0
-            variable, distance = _backtrack(search)
-        else:
-            search.bound = np.inf
+        if not _find_next_parent(search, is_open):
             return
-        _enter_child(search, variable, value)
+        _enter_child(search)
         if must_stop(watch) or search.effort.iterations >= search.last_iteration:
             return
+
+
+@kernel
+def _find_next_parent(search: Search, is_open: bool) -> bool:
+    """Go to the node whose child comes next. Return False if there is none, or on a failure.
+
+    Both children have their parent's bound, so a best-first search too takes them in a row.
+    """
+    node, heap = search.node, search.heap
+    if is_open and heap.count < heap.most:
+        if not succeeds(node.watch, call(heap.put, heap, node)):
+            return False
+        is_open = False
+    if not is_open:
+        if search.open.count > 0:
+            _backtrack(search)
+            return True
+        if heap.count == 0:
+            search.bound = np.inf
+            return False
+        call(heap.take, heap, node)
+        search.bound = search.branching.bound
+        restart(search.master, node)
+    if not _keep_second_child(search):
+        node.watch.stopped = True
+        return False
+    return True
 
 
 @kernel
@@ -205,27 +228,26 @@ def _jump(search: Search, fixed: Binary) -> None:
     while search.open.count > 0:
         _backtrack(search)
     unfix(node, len(fixed))
-    is_root = True
+    search.heap.count, search.branching.variable, search.depth = 0, NONE, 0
     for variable in range(len(fixed)):
         by_rule = search.root_fixed[variable]
         value = by_rule if fixed[variable] == FREE else fixed[variable]
-        is_root &= value == by_rule
+        search.depth += value != by_rule
         if value != FREE:
             fix(node, variable, int64(value))
-    node.is_root = is_root
+    node.is_root = search.depth == 0
     node.vertex_count, node.minimum, search.bound = 0, -np.inf, -np.inf
     restart(search.master, node)
 
 
 @kernel
-def _backtrack(search: Search) -> tuple[int, float]:
-    """Return to the latest parent whose 0-child waits. Give its variable and that one's value."""
+def _backtrack(search: Search) -> None:
+    """Return to the latest parent whose second child waits."""
     node, master = search.node, search.master
-    variable, distance, search.bound = pop(search.open, node, search.smoothing.anchor)
-    master.holds.vertices = 0
+    pop(search.open, node, search.smoothing.anchor, search.branching)
+    search.bound, master.holds.vertices = search.branching.bound, 0
     if search.switches.inherit_basis:
         succeeds(node.watch, call(master.restore, master.basis, node))
-    return variable, distance
 
 
 @kernel
@@ -275,32 +297,45 @@ def _tighten(search: Search, outcome: int) -> None:
 
 
 @kernel
-def _branching_variable(search: Search) -> int:
+def _choose_branching(search: Search) -> bool:
+    """Return False if the user's rule fails."""
+    node, branching = search.node, search.branching
     if search.switches.pseudo_costs:
-        variable = most_promising(search.pseudo_costs, search.node, search.best.tolerance)
+        branching.variable = most_promising(search.pseudo_costs, node, search.best.tolerance)
+    elif search.switches.most_fractional:
+        branching.variable = most_fractional(node)
     else:
-        variable = closest_to_one(search.node)
-    # An inexact oracle may leave an integral node open. Branching on anything still ends.
-    return any_variable(search.node) if variable == NONE else variable
+        branching.variable = closest_to_one(node)
+    branching.value = 1
+    if branching.variable == NONE:
+        # An inexact oracle may leave an integral node open. Branching on anything still ends.
+        branching.variable = any_variable(node)
+    elif not succeeds(node.watch, call(search.own_branch, search, node)):
+        return False
+    branching.fraction = node.point[branching.variable]
+    branching.bound, branching.depth = search.bound, search.depth
+    return True
 
 
 @kernel
-def _keep_zero_child(search: Search, variable: int) -> bool:
+def _keep_second_child(search: Search) -> bool:
     """Put the node and its basis on their stacks. Return False if that fails."""
     master, recording = search.master, search.recording
-    recording.variable = variable
+    recording.variable = search.branching.variable
     if not call(recording.branches, recording.state, recording):
         return False
+    search.branching.bound = search.bound  # A proof may have lowered it.
     if search.switches.inherit_basis and not call(master.save, master.basis, search.node):
         return False
-    return push(search.open, search.node, search.smoothing.anchor, variable, search.bound)
+    return push(search.open, search.node, search.smoothing.anchor, search.branching)
 
 
 @kernel
-def _enter_child(search: Search, variable: int, value: int) -> None:
-    node, switches = search.node, search.switches
+def _enter_child(search: Search) -> None:
+    node, switches, variable = search.node, search.switches, search.branching.variable
     ones_before = node.one_count
-    fix(node, variable, value)
+    fix(node, variable, search.branching.value)
+    search.depth = search.branching.depth + 1
     search.branched_at[variable] = node.free_count
     if not switches.warm_start:
         node.vertex_count = 0

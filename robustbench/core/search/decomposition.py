@@ -24,7 +24,7 @@ from robustbench.core.search.state import Search, offer, to_beat
 CONVERGED, PRUNED, STALLED, STOPPED, UNSETTLED, RELAXED = range(6)
 """How SD ends. STALLED says that SIM-O is in numerical trouble, and UNSETTLED that SD goes on.
 RELAXED says that an outer relaxation has given the node its point and prices in place of SD."""
-D0, D1, D2 = range(3)
+D0, D1, D2, OWN_RULE = range(4)
 DEFAULT_EPSILON = 0.01
 """Rule d2's threshold as a share of the master's objective."""
 
@@ -98,18 +98,35 @@ def _update_vertices(search: Search, last_drop_at: float) -> float:
     """Step 4: drop by the rule, then add the candidate. Return the value at the latest drop."""
     node, drop = search.node, search.switches.drop
     if drop != D0 and node.value < last_drop_at - STRICT_DESCENT * search.best.tolerance:
-        last_drop_at, epsilon, dropped = node.value, -np.inf, False
-        if drop == D2:
-            epsilon = search.switches.epsilon or DEFAULT_EPSILON * abs(node.value)
-        for v in range(node.vertex_count):
-            useless = (node.weights[v] <= 0.0) & (node.ascents[v] >= epsilon)
-            node.new_number[v] = NONE if useless else v
-            dropped |= useless
-        if dropped:
+        last_drop_at = node.value
+        if _mark_leaving_vertices(search):
             remove_marked_vertices(search)
     if not add_candidate(node):
         node.watch.stopped = True
     return last_drop_at
+
+
+@kernel
+def _mark_leaving_vertices(search: Search) -> bool:
+    """Return whether there are any."""
+    node, epsilon, dropped = search.node, -np.inf, False
+    if search.switches.drop == OWN_RULE:
+        if not succeeds(node.watch, call(search.own_drop, search, node)):
+            return False
+        for v in range(node.vertex_count):
+            dropped |= node.new_number[v] == NONE
+            if node.new_number[v] == NONE and node.weights[v] > 0.0:
+                restart(search.master, node)  # Its basis rests on this vertex.
+                if search.switches.perturb:
+                    restart(search.perturbed, node)
+        return dropped
+    if search.switches.drop == D2:
+        epsilon = search.switches.epsilon or DEFAULT_EPSILON * abs(node.value)
+    for v in range(node.vertex_count):
+        useless = (node.weights[v] <= 0.0) & (node.ascents[v] >= epsilon)
+        node.new_number[v] = NONE if useless else v
+        dropped |= useless
+    return dropped
 
 
 @kernel

@@ -25,6 +25,7 @@ from robustbench.core.node.bindings import (
     Walk,
 )
 from robustbench.core.node.state import NONE, Node, Watch, succeeds, sum_over, unfix, write_solution
+from robustbench.core.search.best_first import Branching, NodeHeap
 from robustbench.core.settings import PARTS
 from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING
 
@@ -133,14 +134,15 @@ def rounded_up(best: Incumbent, bound: float, objective: float) -> float:
 
 
 class OpenNodes(State):
-    """The parents whose 0-child waits for its turn. Their fixings are the current node's first."""
+    """The parents whose second child waits. Their fixings are the current node's first."""
 
     count: int
     branches: IndexMatrix
-    """Each one's branching variable, number of free variables and number of vertices."""
+    """Each one's branching variable, number of free variables, number of vertices, the value of
+    its second child, and its depth."""
     bounds: Floats
-    distances: Floats
-    """How far the 0-child moves the variable."""
+    fractions: Floats
+    """The value of each one's branching variable in its point."""
     words: Indices
     """The vertices, each followed by its size."""
     word_count: int
@@ -154,9 +156,9 @@ class OpenNodes(State):
 
 def make_open_nodes(anchor: Floats) -> OpenNodes:
     return OpenNodes(
-        branches=np.zeros((64, 3), np.int32),
+        branches=np.zeros((64, 5), np.int32),
         bounds=np.zeros(64),
-        distances=np.zeros(64),
+        fractions=np.zeros(64),
         anchors=np.zeros((64, len(anchor))),
         words=np.zeros(4096, np.int32),
         keys=np.zeros(512, np.int64),
@@ -164,7 +166,7 @@ def make_open_nodes(anchor: Floats) -> OpenNodes:
 
 
 def grow_open_nodes(stack: OpenNodes, node: Node) -> None:
-    for name in ("branches", "bounds", "distances", "anchors"):
+    for name in ("branches", "bounds", "fractions", "anchors"):
         setattr(stack, name, enlarged(getattr(stack, name), stack.count + 1))
     words = node.vertex_count * (node.vertices.shape[1] + 1)
     stack.words = enlarged(stack.words, stack.word_count + words)
@@ -172,8 +174,8 @@ def grow_open_nodes(stack: OpenNodes, node: Node) -> None:
 
 
 @kernel
-def push(stack: OpenNodes, node: Node, anchor: Floats, variable: int, bound: float) -> bool:
-    """Keep the current node, for its child with `variable` at 0. False if out of memory."""
+def push(stack: OpenNodes, node: Node, anchor: Floats, branching: Branching) -> bool:
+    """Keep the current node, for its second child. False if out of memory."""
     full = (
         stack.count == len(stack.bounds)
         or stack.word_count + node.vertex_count * (node.vertices.shape[1] + 1) > len(stack.words)
@@ -182,8 +184,9 @@ def push(stack: OpenNodes, node: Node, anchor: Floats, variable: int, bound: flo
     if full and not call(stack.grow, stack, node):
         return False
     branch = stack.branches[stack.count]
-    branch[0], branch[1], branch[2] = variable, node.free_count, node.vertex_count
-    stack.bounds[stack.count], stack.distances[stack.count] = bound, node.point[variable]
+    branch[0], branch[1], branch[2] = branching.variable, node.free_count, node.vertex_count
+    branch[3], branch[4] = 1 - branching.value, branching.depth
+    stack.bounds[stack.count], stack.fractions[stack.count] = branching.bound, branching.fraction
     copy(stack.anchors[stack.count], anchor, len(anchor))
     stack.count += 1
     for v in range(node.vertex_count):
@@ -198,8 +201,8 @@ def push(stack: OpenNodes, node: Node, anchor: Floats, variable: int, bound: flo
 
 
 @kernel
-def pop(stack: OpenNodes, node: Node, anchor: Floats) -> tuple[int, float, float]:
-    """Go back to the latest node kept. Return its branching variable, distance and bound."""
+def pop(stack: OpenNodes, node: Node, anchor: Floats, branching: Branching) -> None:
+    """Go back to the latest node kept, and write the branching that leads to its second child."""
     stack.count -= 1
     copy(anchor, stack.anchors[stack.count], len(anchor))
     branch = stack.branches[stack.count]
@@ -213,7 +216,8 @@ def pop(stack: OpenNodes, node: Node, anchor: Floats) -> tuple[int, float, float
         for i in range(size):
             vertex[i] = words[i]
         node.sizes[v], node.keys[v] = size, stack.keys[stack.key_count + v]
-    return int64(branch[0]), stack.distances[stack.count], stack.bounds[stack.count]
+    branching.variable, branching.value, branching.depth = branch[0], branch[3], branch[4]
+    branching.bound, branching.fraction = stack.bounds[stack.count], stack.fractions[stack.count]
 
 
 # --------------------------------------------------------------------------------------------------
@@ -247,6 +251,17 @@ def closest_to_one(node: Node) -> int:
         variable = int64(node.support[i])
         if node.point[variable] > largest and _is_fractional(node, variable):
             chosen, largest = variable, node.point[variable]
+    return chosen
+
+
+@kernel
+def most_fractional(node: Node) -> int:
+    """The fractional variable whose value is nearest to a half, or NONE."""
+    chosen, least = NONE, 1.0
+    for i in range(node.support_size):
+        variable = int64(node.support[i])
+        if abs(node.point[variable] - 0.5) < least and _is_fractional(node, variable):
+            chosen, least = variable, abs(node.point[variable] - 0.5)
     return chosen
 
 
@@ -416,7 +431,7 @@ class Switches(State):
     __annotations__ = {
         "drop": int,
         "epsilon": float,
-        **dict.fromkeys(("warm_start", "perturb", "root_only", *PARTS), bool),
+        **dict.fromkeys(("warm_start", "perturb", "root_only", "most_fractional", *PARTS), bool),
     }
 
     if TYPE_CHECKING:
@@ -447,6 +462,10 @@ class Search(State):
     outer: OuterBinding
     """Empty if there is none, or if it is switched off."""
     recording: Recording
+    own_branch: int
+    """A callback for the user's branching rule, or 0. It rewrites `branching`."""
+    own_drop: int
+    """The same for a dropping rule. It writes the node's `new_number`."""
     root_fixed: Binary
     """What the side rules fix in every node."""
     root_objective: Floats
@@ -457,7 +476,12 @@ class Search(State):
     node: Node
     bound: float
     """Of the current node."""
+    depth: int
+    """The branchings that lead to it. A dive's first node counts one for each of its fixings."""
+    branching: Branching
+    """The one that leads to the current node, until that node has chosen its own."""
     open: OpenNodes
+    heap: NodeHeap
     pruned_bound: float
     """The least bound of all that this dive has pruned."""
     best: Incumbent

@@ -65,7 +65,7 @@ class Coordinator:
 
         # Every solution is in the pool, lent to other workers, with this thread's worker, or
         # closed.
-        self._pool = Pool(job.uncertainty.size, job.settings.weakest_first)
+        self._pool = Pool(job.uncertainty.size, job.settings.probes or job.settings.order == "best")
         self._lent: dict[Future[Any], list[Subproblem]] = {}
         self._is_diving = False
         self._closed = Findings()
@@ -101,16 +101,17 @@ class Coordinator:
             self.worker.callbacks.interrupt()
 
     def _task(self, count: int, iterations: float) -> Task:
-        may_probe = self._pool.has_room and self._effort["iterations"] >= FIRST_DIVE
+        is_long = self._effort["iterations"] >= FIRST_DIVE
+        may_probe = self._job.settings.probes and self._pool.has_room and is_long
         seconds = self._monitor.deadline - time.monotonic()
         return Task(self._pool.take(count), self._closed.best, seconds, iterations, may_probe)
 
     def _dive_here(self) -> None:
         """How far a dive goes depends on the work done, so that the clock decides nothing."""
-        iterations = math.inf
+        iterations, settings = math.inf, self._job.settings
         if self._worker_pool:
             iterations = SHORTEST_DIVE
-        elif self._job.settings.weakest_first:
+        elif settings.probes or (settings.order == "best" and len(self._pool) > 1):
             iterations = min(max(FIRST_DIVE, self._effort["iterations"]), LONGEST_DIVE)
         self._is_diving = True
         report = self.worker.run(self._task(1, iterations))

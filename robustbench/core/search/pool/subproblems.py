@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from robustbench.core.arrays import FREE, Binary
+from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.files import write_atomically
 
@@ -39,6 +39,12 @@ class Subproblem(NamedTuple):
     @classmethod
     def of(cls, bound: float, fixed: Binary) -> "Subproblem":
         return cls(float(bound), np.packbits([fixed != FREE, fixed == 1]).tobytes())
+
+    @classmethod
+    def of_each(cls, bounds: Floats, fixed: Binary) -> list["Subproblem"]:
+        """With the fixings of one in each row."""
+        rows = np.packbits(np.hstack([fixed != FREE, fixed == 1]), axis=1)
+        return list(map(cls, bounds.tolist(), map(bytes, rows)))
 
     def fixed(self, size: int) -> Binary:
         bits = np.unpackbits(np.frombuffer(self.fixings, np.uint8), count=2 * size).view(np.int8)

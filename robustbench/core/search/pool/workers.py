@@ -64,12 +64,15 @@ def _tame(
 
 
 def _left_by_dive(search: Search, start: Subproblem) -> list[Subproblem]:
-    """The nodes that wait on the stack, and the current one."""
-    node, stack, left = search.node, search.open, []
+    """The nodes that wait on the heap and on the stack, and the current one."""
+    node, heap, stack, left = search.node, search.heap, search.open, []
+    if heap.count:
+        slots = heap.slots[: heap.count][::-1]
+        left = Subproblem.of_each(heap.bounds[slots].clip(min=start.bound), heap.fixings[slots])
     for k in range(stack.count):
-        variable, free_count, *_ = stack.branches[k]
+        variable, free_count, _, value, _ = stack.branches[k]
         fixed = node.fixed.copy()
-        fixed[node.order[:free_count]], fixed[variable] = FREE, 0
+        fixed[node.order[:free_count]], fixed[variable] = FREE, value
         left.append(Subproblem.of(max(stack.bounds[k], start.bound), fixed))
     if search.bound < math.inf:
         left.append(Subproblem.of(max(search.bound, start.bound), node.fixed))
@@ -185,6 +188,8 @@ class Worker:
         if self._diving is None:
             return bound
         diving = min(search.bound, search.pruned_bound, *stack.bounds[: stack.count].tolist())
+        if search.heap.count:
+            diving = min(diving, float(search.heap.bounds[search.heap.slots[0]]))
         return min(bound, max(diving, self._diving.bound))
 
     def best(self) -> Best:
