@@ -14,6 +14,7 @@ _guard_forks()
 if TYPE_CHECKING:
     from robustbench.api import Evaluation, Solution, evaluate, read_model, relax, solve
     from robustbench.api.functions import frontier
+    from robustbench.api.saving import save_instance
     from robustbench.core.errors import InputError, OracleError
     from robustbench.core.oracles import Query
     from robustbench.core.result import Limits, Progress, Relaxation, Result
@@ -40,6 +41,7 @@ else:
 _EXPORTS = {
     "api": ("Evaluation", "Solution", "evaluate", "read_model", "relax", "solve"),
     "api.functions": ("frontier",),
+    "api.saving": ("save_instance",),
     "core.errors": ("InputError", "OracleError"),
     "core.oracles": ("Query",),
     "core.result": ("Limits", "Progress", "Relaxation", "Result"),
@@ -79,6 +81,7 @@ __all__ = [
     "frontier",
     "read_model",
     "relax",
+    "save_instance",
     "solve",
 ]
 

@@ -39,9 +39,22 @@ def pack(array: np.ndarray) -> Any:
     return {"type": name, "shape": array.shape, "zlib": base64.b64encode(compressed).decode()}
 
 
+def as_lists(array: np.ndarray) -> Any:
+    """Nested lists, whatever the size. JSON has no infinity, so that is "inf" or "-inf"."""
+    if np.isfinite(array).all():
+        return array.tolist()
+    entries = array.astype(object)
+    entries[array == math.inf], entries[array == -math.inf] = "inf", "-inf"
+    return entries.tolist()
+
+
 def unpack(packed: Any) -> np.ndarray:
     if isinstance(packed, list):
         array = np.array(packed)
+        if array.dtype.kind == "U":
+            entries = np.array(packed, dtype=object)
+            if {entry for entry in entries.flat if isinstance(entry, str)} <= {"inf", "-inf"}:
+                array = entries.astype(np.float64)
         if array.dtype.kind not in "if":
             raise InputError("an array holds something other than numbers")
         return array

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields
 from robustbench.instances.classes import Family
-from robustbench.instances.content import PARTS, checksum_of, content_of, pack, unpack
+from robustbench.instances.content import PARTS, as_lists, checksum_of, content_of, pack, unpack
 from robustbench.instances.generator import Generator
 from robustbench.instances.instance import Instance
 from robustbench.instances.recipe import Recipe
 
 FORMAT = "robustbench-instance"
-VERSION = 3
+VERSION = 4
+"""Version 4 added `parameters`, and infinite entries in nested lists."""
+MOST_PARAMETERS = 100
 _FIRST_KINDS = ("mst", "tsp", "path", "assignment", "selection", "knapsack", "model")
 """The problems that every release knows."""
 
@@ -25,8 +28,14 @@ Document = dict[str, Any]
 
 
 def describe(
-    instance: Instance, generator: Generator | None = None, *, explicit: bool = True
+    instance: Instance,
+    generator: Generator | None = None,
+    *,
+    explicit: bool = True,
+    parameters: Mapping[str, Any] | None = None,
+    plain: bool = False,
 ) -> Document:
+    """With `plain` no array is compressed, so that any language can read the data."""
     content = content_of(instance)
     document: Document = {
         "format": FORMAT,
@@ -36,10 +45,41 @@ def describe(
     }
     if generator is not None:
         document |= generator.stored()
+    if plain and "distances" in document:
+        document["distances"] = as_lists(unpack(document["distances"]))
+    if parameters:
+        document["parameters"] = dict(parameters)
+    if parameters or (plain and _has_infinity(content)):
+        document["version"] = 4
     if explicit:
+        write = as_lists if plain else pack
         for part, fields in content.items():
-            document[part] = {key: _plain(value) for key, value in fields.items()}
+            document[part] = {key: _plain(value, write) for key, value in fields.items()}
     return document
+
+
+def _has_infinity(content: dict[str, Fields]) -> bool:
+    values = (value for fields in content.values() for value in fields.values())
+    return any(isinstance(value, np.ndarray) and np.isinf(value).any() for value in values)
+
+
+def checked_parameters(given: Any) -> dict[str, Any]:
+    """What a user says about an instance, in Python's own types."""
+    if not isinstance(given, Mapping) or len(given) > MOST_PARAMETERS:
+        raise InputError(f"parameters must be a dict of at most {MOST_PARAMETERS} names and values")
+    parameters = {}
+    for name, value in given.items():
+        if not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise InputError(f"a parameter's name must be printable text, not {name!r}")
+        value = value.item() if isinstance(value, np.generic) else value
+        is_number = isinstance(value, int | float) and abs(value) < 1e300
+        if not (is_number or (isinstance(value, str) and value.isprintable())):
+            raise InputError(
+                f"the parameter {name!r} must be a finite number, printable text, True or False, "
+                f"not {value!r}"
+            )
+        parameters[name] = value
+    return parameters
 
 
 def _least_version(content: dict[str, Fields], generator: Generator | None) -> int:
@@ -111,9 +151,9 @@ def content_in(document: Document) -> dict[str, Fields]:
     }
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, write: Callable[[np.ndarray], Any]) -> Any:
     if isinstance(value, np.ndarray):
-        return pack(value)
+        return write(value)
     return value.item() if isinstance(value, np.generic) else value
 
 

@@ -1,7 +1,7 @@
 """Finding, reading and writing instance files."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -35,6 +35,17 @@ class InstanceFile:
     @property
     def explicit(self) -> bool:
         return "problem" in self.document
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """What its maker says about it. The checksum leaves these out, as it does the name."""
+        return self.document.get("parameters", {})
+
+    def as_plain_json(self, instance: Instance) -> str:
+        """The same file with its data as nested lists. `instance` is what `load` gave."""
+        generator = documents.generator_in(self.document)
+        plain = documents.describe(instance, generator, parameters=self.parameters, plain=True)
+        return documents.render(plain)
 
     def load(self) -> Instance:
         with _blaming(self.path):
@@ -78,6 +89,7 @@ def parse_header(data: bytes, path: Path) -> InstanceFile:
     with _blaming(path):
         document = documents.parse(text)
         columns = _columns(document)
+        documents.checked_parameters(document.get("parameters", {}))
     return InstanceFile(document["name"], document["checksum"], path, columns, document)
 
 
@@ -85,10 +97,17 @@ def read_instance(path: Path | str) -> Instance:
     return read_header(path).load()
 
 
-def write_instance(instance: Instance, path: Path | str, *, overwrite: bool = False) -> None:
+def write_instance(
+    instance: Instance,
+    path: Path | str,
+    *,
+    overwrite: bool = False,
+    parameters: Mapping[str, Any] | None = None,
+) -> None:
     """Store the instance's data. A file that holds anything else stays, unless `overwrite`."""
     documents.check_name(instance.name)
-    write_document(documents.describe(instance), Path(path), overwrite=overwrite)
+    document = documents.describe(instance, parameters=parameters)
+    write_document(document, Path(path), overwrite=overwrite)
 
 
 def write_document(document: Document, path: Path, *, overwrite: bool = False) -> None:

@@ -157,7 +157,7 @@ def packed(data, shape, kind="float64"):
 @pytest.mark.parametrize(
     ("part", "changes", "message"),
     [
-        (None, {"version": 4}, "version 4 is newer .* upgrade"),
+        (None, {"version": 5}, "version 5 is newer .* upgrade"),
         (None, {"version": "one"}, "not a format version"),
         (None, {"format": "other"}, "not an instance file"),
         (None, {"checksum": "0" * 64}, "wrong checksum"),
