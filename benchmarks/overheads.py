@@ -1,5 +1,7 @@
 """What is spent beside the search: on oracle calls, reading, large inputs, and campaigns."""
 
+import shlex
+import subprocess
 import time
 from collections.abc import Callable
 from functools import partial
@@ -185,3 +187,31 @@ def harness(runs: int) -> None:
     print(f"resuming {runs} stored runs: {in_a_new_process(*words):.1f} s")
     for name in ("table", "profile"):
         print(f"{name}: {in_a_new_process(name, words[-1]):.1f} s")
+
+
+@click.command()
+@click.option("--runs", type=click.IntRange(60), default=1000)
+def programs(runs: int) -> None:
+    """What a campaign costs for each run of another program, which here only prints two lines."""
+    words = ["printf", f"bound 0\\nsolution {' '.join(map(str, range(50)))}\\n"]
+
+    def campaign(count: int) -> float:
+        instances, out = scratch_file(f"instances{count}"), scratch_file(f"results{count}")
+        family = ("--problem=selection", "--size=100", "--scenarios=10", f"--draws=1-{count}")
+        in_this_process("generate", *family, "--out", instances)
+        command = f"--command=printer={shlex.join(words)}"
+        seconds = in_a_new_process("run", instances, command, "--out", out)
+        if set(pd.read_csv(out / "runs.csv")["status"]) != {"feasible"}:
+            raise click.ClickException("a run did not end with its solution")
+        return seconds
+
+    start = time.perf_counter()
+    for _ in range(runs):
+        subprocess.run(words, capture_output=True, check=True)
+    alone = (time.perf_counter() - start) / runs
+    few = campaign(30)  # The difference between the two campaigns leaves out start-up.
+    each = (campaign(runs) - few) / (runs - 30)
+    print(f"the program alone: {1000 * alone:.1f} ms")
+    print(
+        f"the harness, with loading, export, checking and storing: {1000 * (each - alone):.1f} ms"
+    )

@@ -109,17 +109,19 @@ def check_claims(record: Record, problem: "Problem", value: float, tolerance: fl
         raise WrongAnswer("the status is infeasible, but there is a feasible solution")
     if record.status == "feasible" and record.solution is None:
         raise WrongAnswer("the status is feasible, but there is no solution")
+    if record.status == "bound" and record.bound == -math.inf:
+        raise WrongAnswer("the status is bound, but there is no bound")
     is_open = isinstance(problem, MixedModel) and np.isinf(problem.domain[:2]).any()
     if record.status == "unbounded" and not is_open:
         raise WrongAnswer("the status is unbounded, but every variable has bounds")
     if record.status != "optimal":
         return
+    if record.solution is None and not record.root_only:
+        raise WrongAnswer("the status is optimal, but there is no solution")
     if not math.isfinite(record.bound):
         raise WrongAnswer("the status is optimal, but there is no bound")
     if record.root_only:
         return
-    if record.solution is None:
-        raise WrongAnswer("the status is optimal, but there is no solution")
     # One tolerance is the solver's gap; the other covers its own evaluation of the solution.
     if value - record.bound > 2 * tolerance:
         raise WrongAnswer(

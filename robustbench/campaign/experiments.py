@@ -13,7 +13,7 @@ from robustbench.core.errors import InputError
 from robustbench.instances.files import find_instances
 from robustbench.instances.recipe import whole_number
 from robustbench.instances.suite import Suite
-from robustbench.solvers.config import SolverConfig, configure_each
+from robustbench.solvers.config import SolverConfig, configure_each, configure_program
 
 # --------------------------------------------------------------------------------------------------
 # A config's TOML text, within limits. Python's parser recurses, and is quadratic in a long key.
@@ -186,7 +186,7 @@ def _experiment(table: dict[str, Any], budget: Budget, folder: Path, name: str) 
     configs, suites = [], []
     for entry in _items(table, "solvers", str, dict):
         with _at("solvers"):
-            configs += _solvers({"name": entry} if isinstance(entry, str) else entry)
+            configs += _solvers({"name": entry} if isinstance(entry, str) else entry, folder)
     for entry in _items(table, "instances", dict):
         with _at("instances"):
             suites.append(_suite(entry, folder))
@@ -201,12 +201,18 @@ def _experiment(table: dict[str, Any], budget: Budget, folder: Path, name: str) 
     return Experiment(name, suites, files, configs, replace(budget, **_limits(table)))
 
 
-def _solvers(table: dict[str, Any]) -> list[SolverConfig]:
+def _solvers(table: dict[str, Any], folder: Path) -> list[SolverConfig]:
     options = dict(table)
     solver, shown = options.pop("name", None), options.pop("display_name", None)
     if not isinstance(solver, str):
         raise InputError(f"the key 'name' must give the solver in {table!r}")
-    configs = configure_each(solver, options)
+    if "command" in options:
+        _check_keys(table, ("name", "display_name", "command"))
+        if not isinstance(table["command"], list):
+            raise InputError('command: it must be a list, such as ["./solver", "{instance}"]')
+        configs = [configure_program(solver, _items(table, "command", str), folder)]
+    else:
+        configs = configure_each(solver, options)
     if shown is not None and not (isinstance(shown, str) and shown.strip()):
         raise InputError(f"display_name: {shown!r} is not a name")
     if shown and len(configs) > 1:

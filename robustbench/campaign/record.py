@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -20,6 +21,8 @@ from robustbench.solvers.registry import SOLVERS
 
 
 MOST_REPEATS = 1000
+EARLY = 0.9
+"""A run that ends before this share of its limit was not stopped by it."""
 
 
 def last_moment(time_limit: float) -> float:
@@ -61,6 +64,8 @@ class CampaignJob:
     threads: int = 1
     repeat: int = 0
     """Which of the repeats of its config it is, and its seed if the solver takes one."""
+    code: str = ""
+    """The hash of the user's code behind its config, as it was when the campaign was planned."""
 
     @cached_property
     def run_id(self) -> str:
@@ -137,9 +142,13 @@ COLUMNS = {
     "instance_folder": Column(str),
     "tolerance": Column(float, default=0),
     "incumbents": Column(str),
+    "code": Column(str),
+    "parameters": Column(str),
+    "counts": Column(str),
 }
 """In the order of the file. A new one goes last, and takes its value from the field of `Record`
-that has its name."""
+that has its name. A column for each of the user's parameters and counts follows these."""
+ADDED_ON_READING = ("folder", "display_name", "history")
 INSTANCE_COLUMNS = [name for name, column in COLUMNS.items() if column.of_instance]
 
 
@@ -148,12 +157,15 @@ INSTANCE_COLUMNS = [name for name, column in COLUMNS.items() if column.of_instan
 
 
 FORMAT = "robustbench-run"
-VERSION = 3
+VERSION = 4
 """Version 2 added `threads`, `size` and `shape`. Version 3 added `repeat`, `amounts`, `class_name`
-and the statuses `feasible` and `unbounded`. A run gets the least version that does not mislead."""
+and the statuses `feasible` and `unbounded`. Version 4 added `parameters` and the status `bound`.
+A run gets the least version that does not mislead."""
 _FIRST_STATUSES = ("optimal", "time_limit", "memory_limit", "infeasible", "error")
-STATUSES = (*_FIRST_STATUSES, "feasible", "unbounded")
+STATUSES = (*_FIRST_STATUSES, "feasible", "unbounded", "bound")
 SOLVED = ("optimal", "infeasible", "unbounded")
+UNPROVEN = ("feasible", "bound")
+"""The statuses of a method that has ended by itself, without a proof."""
 BAD_INPUT = "bad input: "
 """How `error` begins when the instance or an option is at fault, and not the solver."""
 WRONG_ANSWER = "wrong answer: "
@@ -210,6 +222,12 @@ class Record:
     """Where the instance was: absolute, and relative to the results folder."""
     machine: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    code: str = ""
+    """The hash of the user's code. It is empty if there is none, and in runs of early releases."""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """The instance's, from `save_instance`."""
+    counts: dict[str, float] = field(default_factory=dict)
+    """The solver's own."""
 
     @classmethod
     def of(cls, job: "CampaignJob", status: str, **measured: Any) -> "Record":
@@ -228,6 +246,8 @@ class Record:
             repeat=job.repeat,
             target=job.target,
             instance_folder=_folder_name(job.instance.path),
+            code=job.code,
+            parameters=job.instance.parameters,
             status=status,
             **measured,
         )
@@ -245,9 +265,13 @@ class Record:
         """How a message names the run."""
         return f"{self.instance}, {with_repeat(self.config, self.repeat)}"
 
+    def has_other_code(self, code: str) -> bool:
+        """Whether it is known to come from other code than that with this hash."""
+        return bool(self.code) and self.code != code
+
     def settles(self, budget: "Budget") -> bool:
         """Whether running again with this budget would tell nothing new."""
-        if self.status in ("time_limit", "feasible"):
+        if self.status in ("time_limit", *UNPROVEN):
             return budget.time_limit <= self.time_limit
         if self.status == "memory_limit":
             return budget.memory_limit <= self.memory_limit
@@ -260,6 +284,8 @@ class Record:
         return json.dumps(content, separators=(",", ":")) + "\n"
 
     def _version(self) -> int:
+        if self.parameters or self.status == "bound":
+            return 4
         is_mixed, has_class = self.amounts is not None, self.columns["class_name"] is not None
         if self.repeat or is_mixed or has_class or self.status not in _FIRST_STATUSES:
             return 3
@@ -316,7 +342,10 @@ def _from_content(content: dict[str, Any], history: bool) -> Record:
     points = record.history if history else []
     record.history = [(float(t), float(low), float(high)) for t, low, high in points]
     record.columns = {key: record.columns.get(key) for key in INSTANCE_COLUMNS}
-    record.settings = dict(record.settings)
+    record.settings, record.parameters = dict(record.settings), dict(record.parameters)
+    record.counts = {name: value + 0 for name, value in record.counts.items()}
+    if not re.fullmatch("[0-9a-f]*", record.code):  # It may become a folder's name.
+        raise ValueError(f"the hash {record.code!r}")
     if type(record.threads) is not int or record.threads < 1:
         raise ValueError(f"{record.threads!r} threads")
     if type(record.repeat) is not int or record.repeat < 0:

@@ -4,10 +4,11 @@ import csv
 import io
 import json
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from robustbench.campaign.record import COLUMNS, STATUSES, Record
+from robustbench.campaign.record import ADDED_ON_READING, COLUMNS, STATUSES, Record
 from robustbench.core.errors import InputError
 from robustbench.core.result import relative_gap
 from robustbench.core.text import spreadsheet_cell
@@ -18,8 +19,12 @@ if TYPE_CHECKING:
 
 RunRow = dict[str, Any]
 
+_DESCRIBING = ("nodes", "edges", "scenarios", "beta", "draw", "size", "shape")
+"""A number that the user gives under one of these names fills that column."""
+
 
 def to_row(record: Record) -> RunRow:
+    parameters, counts = _own_columns(record)
     values = {
         **vars(record),
         **record.columns,
@@ -30,8 +35,25 @@ def to_row(record: Record) -> RunRow:
         "settings": json.dumps(record.settings),
         "machine": json.dumps(record.machine),
         "versions": json.dumps(record.versions),
+        "parameters": json.dumps(parameters) if parameters else "",
+        "counts": json.dumps(counts) if counts else "",
     }
-    return {column: values[column] for column in COLUMNS}
+    return {column: values[column] for column in COLUMNS} | parameters | counts
+
+
+def _own_columns(record: Record) -> tuple[RunRow, RunRow]:
+    """The parameters and the counts. A name that is taken gets a prefix."""
+
+    def is_taken(name: str) -> bool:
+        return name in COLUMNS or name in ADDED_ON_READING
+
+    parameters, counts = {}, {}
+    for name, value in record.parameters.items():
+        fits = not is_taken(name) or (name in _DESCRIBING and type(value) in (int, float))
+        parameters[name if fits else f"parameter_{name}"] = value
+    for name, value in record.counts.items():
+        counts[f"count_{name}" if is_taken(name) or name in parameters else name] = value
+    return parameters, counts
 
 
 def to_frame(rows: "list[RunRow] | pd.DataFrame") -> "pd.DataFrame":
@@ -55,9 +77,10 @@ def to_frame(rows: "list[RunRow] | pd.DataFrame") -> "pd.DataFrame":
 def to_csv(records: Iterable[Record]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    for row in map(to_row, records):
-        writer.writerow(spreadsheet_cell(v) if isinstance(v, str) else v for v in row.values())
+    rows = list(map(to_row, records))
+    header = list(dict.fromkeys(chain(COLUMNS, *rows)))
+    for cells in (header, *(map(row.get, header) for row in rows)):
+        writer.writerow(spreadsheet_cell(v) if isinstance(v, str) else v for v in cells)
     return text.getvalue().encode()
 
 
@@ -77,7 +100,10 @@ def read_csv(path: Path) -> list[RunRow]:
 def _parse(cells: dict[str, str], where: str) -> RunRow:
     if None in cells or None in cells.values():
         raise InputError(f"{where}: the row has not as many cells as the header")
-    row: RunRow = {column: cells.get(column, "").removeprefix("'") or None for column in COLUMNS}
+    row: RunRow = dict.fromkeys(COLUMNS)
+    for name, text in cells.items():
+        if name and name not in ADDED_ON_READING:
+            row[name.removeprefix("'")] = text.removeprefix("'") or None
     if row["status"] not in STATUSES:
         raise InputError(f"{where}: unknown status {row['status']!r}")
     for name, column in COLUMNS.items():

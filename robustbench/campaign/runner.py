@@ -15,16 +15,18 @@ from typing import TYPE_CHECKING
 from rich import progress
 from rich.console import Console
 
+from robustbench.campaign.code import code_hash
 from robustbench.campaign.contradictions import judged
 from robustbench.campaign.experiments import Experiment
-from robustbench.campaign.record import Budget, CampaignJob, Record, with_repeat
+from robustbench.campaign.record import UNPROVEN, Budget, CampaignJob, Record, with_repeat
 from robustbench.campaign.store import Store
+from robustbench.core.errors import InputError
 from robustbench.core.files import FileInUse
 from robustbench.core.text import printable
 from robustbench.instances.files import read_header
 from robustbench.instances.suite import Suite, generate
 from robustbench.instances.tsplib import TsplibUnavailable
-from robustbench.solvers.config import SD_REFERENCE
+from robustbench.solvers.config import SD_REFERENCE, SolverConfig
 
 if TYPE_CHECKING:
     from robustbench.campaign.cluster import DaskWorkers
@@ -105,16 +107,17 @@ class CampaignProgress:
 def outcome(record: Record) -> str:
     if record.status == "error":
         return "wrong" if record.is_wrong else "failed"
-    return (
-        "solved" if record.solved else "feasible" if record.status == "feasible" else "at a limit"
-    )
+    if record.status in UNPROVEN:
+        return record.status
+    return "solved" if record.solved else "at a limit"
 
 
 def tally(counts: Counter[str]) -> str:
     failed = counts["failed"] + counts["wrong"]
     text = f"{counts['solved']} solved, {counts['at a limit']} at a limit, {failed} failed"
     text += f" ({counts['wrong']} with a wrong answer)" if counts["wrong"] else ""
-    return text + (f", {counts['feasible']} feasible without a proof" if counts["feasible"] else "")
+    text += f", {counts['feasible']} feasible without a proof" if counts["feasible"] else ""
+    return text + (f", {counts['bound']} with a bound" if counts["bound"] else "")
 
 
 # --------------------------------------------------------------------------------------------------
@@ -131,13 +134,17 @@ def plan(jobs: Iterable[CampaignJob]) -> list[CampaignJob]:
     Interleaving spreads a change in the machine's load over all solvers alike.
     """
     by_instance: dict[tuple[str, int], dict[tuple[int, str], CampaignJob]] = {}
+    configs: dict[str, SolverConfig] = {}
     for given in jobs:
         planned = by_instance.setdefault((given.instance.checksum, given.threads), {})
         for job in [_reference(given), given] if given.config.needs_sd_bound else [given]:
+            if configs.setdefault(job.config.label, job.config).command != job.config.command:
+                raise InputError(f"two different solvers have the name {job.config.label}")
             earlier = planned.get(key := (job.repeat, job.config.label), job)
             planned[key] = replace(earlier, budget=earlier.budget.widened(job.budget))
+    codes = {label: code_hash(config) for label, config in configs.items()}
     return [
-        job
+        replace(job, code=codes[job.config.label])
         for planned in by_instance.values()
         for job in sorted(planned.values(), key=lambda job: job.repeat)
     ]
@@ -152,8 +159,7 @@ def run_campaign(
 ) -> list[Record]:
     """The records of the planned `jobs`, whether made now or earlier. A refuted one is an error."""
     store.check_writable()
-    store.reopen_refuted()
-    stored = {job.run_id: record for job in jobs if (record := store.settled(job))}
+    stored = _resumed(jobs, store, progress)
     pending = [job for job in jobs if job.run_id not in stored]
     progress.begin(len(pending), len(stored))
     recorder = _Recorder(store, progress, stored)
@@ -180,6 +186,32 @@ def run_campaign(
     return [record for record in records if record.run_id in recorder.records]
 
 
+def _resumed(
+    jobs: list[CampaignJob], store: Store, progress: CampaignProgress
+) -> dict[str, Record]:
+    """The stored runs that still hold. The user is told of those from other or unknown code."""
+    stale = store.switch_code({job.config.label: job.code for job in jobs if job.code})
+    for (config, code), count in Counter((run.config, run.code) for run in stale).items():
+        progress.announce(
+            f"The code of {config} has changed, so its {count} earlier run(s) no longer count. "
+            f"They are now in {store.replaced / code}, and come back if that code does."
+        )
+    store.reopen_refuted()
+    stored = {}
+    for job in jobs:
+        if (record := store.settled(job)) is None:
+            continue
+        stored[job.run_id] = record
+        if job.instance.parameters and job.instance.parameters != record.parameters:
+            store.update_parameters(job)
+        if job.code and not record.code:
+            progress.announce(
+                f"Warning: some runs of {record.config} were stored without a hash of its code. "
+                "If that has changed since, choose a new --out."
+            )
+    return stored
+
+
 class _Recorder:
     def __init__(
         self, store: Store, progress: CampaignProgress, records: dict[str, Record]
@@ -198,6 +230,11 @@ class _Recorder:
         with self._lock:
             self.records[job.run_id] = record
             self.progress.finished(record)
+            if record.has_other_code(job.code):
+                self.progress.announce(
+                    f"Warning: {record.config} has run with other code than this command found "
+                    "at its start. The same command again makes those runs agree."
+                )
             if (start := time.monotonic()) >= self._table_due:
                 # Keep runs.csv fresh, but spend no more than 1% of the time on it.
                 with suppress(FileInUse):
@@ -282,6 +319,21 @@ def list_runs(experiments: list[Experiment]) -> dict[tuple[str, str], Budget]:
     return runs
 
 
+def of_current_code(records: list[Record], experiments: list[Experiment]) -> list[Record]:
+    """Without the runs that this config would make again, since their code has changed."""
+    codes = {config.label: code_hash(config) for config in _as_labelled(experiments)}
+    return [run for run in records if not run.has_other_code(codes.get(run.config, run.code))]
+
+
+def _as_labelled(experiments: list[Experiment]) -> list[SolverConfig]:
+    """Each config with the label that its runs get."""
+    return [
+        config if experiment.repeats is None else config.seeded(0)
+        for experiment in experiments
+        for config in experiment.configs
+    ]
+
+
 def make_jobs(experiments: list[Experiment], folder: Path) -> tuple[list[CampaignJob], list[str]]:
     """Generate the instances into `folder`. Also returns what the user must be told."""
     jobs: list[CampaignJob] = []
@@ -305,10 +357,8 @@ def make_jobs(experiments: list[Experiment], folder: Path) -> tuple[list[Campaig
 def display_names(experiments: list[Experiment]) -> dict[str, str | None]:
     """For each config's label. One experiment's name for it holds in the others too."""
     names: dict[str, str | None] = {}
-    for experiment in experiments:
-        for config in experiment.configs:
-            label = (config if experiment.repeats is None else config.seeded(0)).label
-            names[label] = config.display_name or names.get(label)
+    for config in _as_labelled(experiments):
+        names[config.label] = config.display_name or names.get(config.label)
     return names
 
 

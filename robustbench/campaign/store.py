@@ -69,6 +69,8 @@ class Store:
         self.archive = folder / "runs.jsonl.gz"
         """A published folder has this in place of `runs`."""
         self.names = folder / "names.json"
+        self.replaced = folder / "replaced"
+        """It holds a results folder for each version of the user's code that has been replaced."""
         self._refuted: set[str] = set()
         self._lock = FileLock(self.runs / ".lock")
         self._read: dict[str, tuple[tuple[int, int, int], Record]] = {}
@@ -106,7 +108,39 @@ class Store:
     def settled(self, job: "CampaignJob") -> Record | None:
         """The stored run that makes this job unnecessary, if there is one."""
         record = None if job.run_id in self._refuted else self.get(job.run_id)
-        return record if record and record.settles(job.budget) else None
+        if record and record.settles(job.budget) and not record.has_other_code(job.code):
+            return record
+        return None
+
+    def switch_code(self, codes: Mapping[str, str]) -> list[Record]:
+        """Leave each config only runs of the code with its hash, and return those set aside.
+
+        No run is lost, and those that were set aside come back if their code does.
+        """
+        if not codes or not self.runs.is_dir():
+            return []
+        with self._lock:
+            stale = [r for r in self.records() if r.has_other_code(codes.get(r.config, r.code))]
+            for record in stale:
+                self._move(record, Store(self.replaced / record.code))
+            for code in set(codes.values()):
+                earlier = Store(self.replaced / code)
+                for record in earlier.records():
+                    if codes.get(record.config) == code and not self.get(record.run_id):
+                        earlier._move(record, self)
+        return stale
+
+    def _move(self, record: Record, other: "Store") -> None:
+        other.runs.mkdir(parents=True, exist_ok=True)
+        name = f"{record.run_id}.json"
+        os.replace(self.runs / name, other.runs / name)
+
+    def update_parameters(self, job: "CampaignJob") -> None:
+        """An instance that is saved again with other parameters keeps its checksum and its runs."""
+        path = self.runs / f"{job.run_id}.json"
+        with self._lock:
+            record = replace(read_record(path), parameters=job.instance.parameters)
+            write_atomically(path, record.to_json())
 
     def reopen_refuted(self) -> None:
         """Have the runs that turned out wrong made again, as errors are."""

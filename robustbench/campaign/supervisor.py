@@ -3,7 +3,6 @@
 import multiprocessing
 import platform
 import shutil
-import signal
 import tempfile
 import threading
 import time
@@ -28,8 +27,14 @@ from pebble import ProcessExpired, ProcessPool
 
 from robustbench._version import __version__
 from robustbench.campaign import processes, worker
-from robustbench.campaign import worker as memory
-from robustbench.campaign.record import BAD_INPUT, Budget, CampaignJob, Record, last_moment
+from robustbench.campaign.record import (
+    BAD_INPUT,
+    UNPROVEN,
+    Budget,
+    CampaignJob,
+    Record,
+    last_moment,
+)
 from robustbench.campaign.worker import Journal
 from robustbench.core.errors import InputError
 from robustbench.core.text import Note
@@ -139,7 +144,8 @@ class _Process:
         try:
             return future.result()
         except (ProcessExpired, BrokenExecutor) as error:
-            raise _Stopped("error", _cause_of_death(getattr(error, "exitcode", None))) from None
+            cause = processes.cause_of_death("the worker process", getattr(error, "exitcode", None))
+            raise _Stopped("error", cause) from None
 
     def take_output(self) -> str | None:
         text, self.printed = self.journal.take_printed(self.printed), ""
@@ -169,7 +175,7 @@ class _Process:
             self.children = living.union(processes.descendants(self.process))
 
     def _enforce(self, budget: Budget) -> None:
-        resident = sum(map(memory.resident_memory, [self.process, *self.children]))
+        resident = sum(map(processes.resident_memory, [self.process, *self.children]))
         self.peak = max(self.peak, resident - self.unasked_mb)
         if self.peak > budget.memory_limit:
             raise _Stopped("memory_limit", f"killed at {self.peak:.0f} MB")
@@ -188,6 +194,11 @@ class _Process:
         with suppress(psutil.Error):
             return sum(self.process.cpu_times()[:4])
         return 0.0
+
+
+def _worker_name(job: CampaignJob) -> str:
+    """Programs share a worker, since none of them runs inside it."""
+    return "" if job.config.command else job.config.solver
 
 
 class Supervisor:
@@ -209,9 +220,8 @@ class Supervisor:
                 where = "" if job.instance.name in str(error) else f" on {job.instance.name}"
                 raise InputError(f"{job.config.label}{where}: {error}") from None
             except _Stopped:
-                self._close(
-                    job.config.solver
-                )  # The run itself will meet this again, and record it.
+                # The run itself will meet this again, and record it.
+                self._close(_worker_name(job))
         for solver, process in list(self._processes.items()):
             process.take_output()  # Each run prepares again, and prints the same.
             if process.compiled:
@@ -234,7 +244,7 @@ class Supervisor:
             process.close()
 
     def _process(self, job: CampaignJob) -> _Process:
-        solver = job.config.solver
+        solver = _worker_name(job)
         if solver in self._processes and not self._processes[solver].is_alive():
             self._close(solver)
         if solver not in self._processes:
@@ -246,11 +256,11 @@ class Supervisor:
             failure = self._prepare(job)
         except InputError as error:
             failure = Record.of(job, "error", error=f"{BAD_INPUT}{error}")
-        process = self._processes[job.config.solver]
+        process = self._processes[_worker_name(job)]
         record = self._solve(job, process) if failure is None else failure
         record.output = process.take_output()
         if process.retained > _MOST_RETAINED_MB or record.status == "memory_limit":
-            self._close(job.config.solver)
+            self._close(_worker_name(job))
         return record
 
     def _prepare(self, job: CampaignJob) -> Record | None:
@@ -263,25 +273,27 @@ class Supervisor:
 
     def _solve(self, job: CampaignJob, process: _Process) -> Record:
         budget = job.budget
-        record, retained = process.call(worker.solve, job, budget=budget)
+        # A worker watches a program's memory from outside, and its own is no part of that run.
+        watched = Budget(budget.time_limit) if job.config.command else budget
+        record, retained = process.call(worker.solve, job, budget=watched)
         process.retained += retained
-        record.peak_memory = max(record.peak_memory, process.peak)
+        if not job.config.command:
+            record.peak_memory = max(record.peak_memory, process.peak)
         # A run may pass a limit and finish before it is killed; that is not a solved run.
-        latest = (
-            last_moment(budget.time_limit) if record.status == "feasible" else budget.time_limit
-        )
+        is_unproven = record.status in UNPROVEN
+        latest = last_moment(budget.time_limit) if is_unproven else budget.time_limit
         if record.status != "error" and record.peak_memory > budget.memory_limit:
             record.status, record.error = "memory_limit", f"used {record.peak_memory:.0f} MB"
-        elif (record.solved or record.status == "feasible") and record.time > latest:
+        elif (record.solved or is_unproven) and record.time > latest:
             record.status = "time_limit"
         return record
 
     def _after_stop(self, job: CampaignJob, stop: _Stopped) -> Record:
         record = Record.of(job, stop.status)
-        if process := self._processes.get(job.config.solver):
+        if process := self._processes.get(_worker_name(job)):
             process.kill()
             output, reports = process.take_output(), process.journal.take_reports()
-            self._close(job.config.solver)
+            self._close(_worker_name(job))
             if reports and stop.status == "time_limit":
                 with suppress(_Stopped):
                     record = self._process(job).call(worker.salvage, job, reports, process.elapsed)
@@ -289,16 +301,6 @@ class Supervisor:
             record.peak_memory, record.output = process.peak, output
         record.error = record.error or stop.cause
         return record
-
-
-def _cause_of_death(exit_code: int | None) -> str:
-    if exit_code is None:
-        return "the worker process died"
-    if exit_code >= 0:
-        return f"the worker process exited with code {exit_code}"
-    name = next((known.name for known in signal.Signals if known == -exit_code), -exit_code)
-    hint = ", perhaps by a system short of memory" if name == "SIGKILL" else ""
-    return f"the worker process was killed by signal {name}{hint}"
 
 
 # --------------------------------------------------------------------------------------------------

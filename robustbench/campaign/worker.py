@@ -10,21 +10,24 @@ import sys
 import time
 import traceback
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from multiprocessing.connection import Connection
+from numbers import Integral, Real
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
 from robustbench.api.route import Run, solve_instance
 from robustbench.api.task import Task
 from robustbench.campaign import checks, processes
 from robustbench.campaign.checks import Solution, WrongAnswer
+from robustbench.campaign.code import code_hash
+from robustbench.campaign.processes import resident_memory
+from robustbench.campaign.programs import ProgramError, ProgramRun
 from robustbench.campaign.record import STATUSES, WRONG_ANSWER, CampaignJob, Record, improvements
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import compile_oracle
@@ -55,6 +58,11 @@ class Journal:
     """The worker writes, and its supervisor reads."""
 
     folder: Path
+
+    @property
+    def instance_file(self) -> Path:
+        """Where a program finds its instance."""
+        return self.folder / "instance.json"
 
     def capture_output(self) -> None:
         """From now on, all that this process and its children print goes to the journal."""
@@ -113,16 +121,6 @@ def _flush_output() -> None:
 # A long-lived process's resident memory, in megabytes, one run at a time.
 
 
-MEGABYTE = 2**20
-
-
-def resident_memory(process: psutil.Process | None = None) -> float:
-    try:
-        return (process or psutil.Process()).memory_info().rss / MEGABYTE
-    except psutil.Error:
-        return 0.0
-
-
 def _reset_peak_memory() -> bool:
     """Whether the system could do it. Linux can; elsewhere the peak is sampled from outside."""
     try:
@@ -152,6 +150,7 @@ def _release_memory() -> None:
 
 
 HISTORY_POINTS = 500
+MOST_COUNTS = 100
 
 Point = TypeVar("Point")
 
@@ -170,6 +169,7 @@ def _checked(
         bound=float(result.bound),
         tolerance=float(instance.uncertainty.tolerance),
         method=str(result.method) if result.method else None,
+        counts=_checked_counts(result.counts),
         error="the solver reported an error" if result.status == "error" else None,
         **{key: int(getattr(result, key)) for key in ("tree_nodes", "iterations", "oracle_calls")},
         **{key: float(getattr(result, key)) for key in ("oracle_time", "master_time")},
@@ -181,6 +181,8 @@ def _checked(
         timed.append((seconds, value))
     else:
         value = record.objective
+    if job.config.command and record.status == "optimal":  # A program need not repeat the value.
+        record.bound = max(record.bound, record.objective)
     # A solver may leave the evaluation of its solution to us.
     if result.objective != math.inf and result.status != "unbounded":
         checks.check_objective(float(result.objective), value, record.tolerance)
@@ -197,6 +199,18 @@ def _checked(
     record.incumbents = _thinned(improvements(timed))
     record.history = _thinned(_with_incumbents(history, record) if reports else history)
     return record
+
+
+def _checked_counts(counts: Any) -> dict[str, float]:
+    """A slip here fails the run, but is no wrong answer, which would put its proofs in doubt."""
+    if not isinstance(counts, Mapping) or len(counts) > MOST_COUNTS:
+        raise TypeError(f"counts must be a dict of at most {MOST_COUNTS} names and numbers")
+    for name, value in counts.items():
+        if not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise TypeError(f"a name in counts must be printable text, not {name!r}")
+        if not (isinstance(value, Real | np.bool_) and math.isfinite(value)):
+            raise TypeError(f"counts[{name!r}] must be a finite number, not {value!r}")
+    return {name: int(v) if isinstance(v, Integral) else float(v) for name, v in counts.items()}
 
 
 def _priced(
@@ -290,6 +304,10 @@ class _State:
     """The kinds of problem whose oracles were loaded for a plug-in."""
     unasked_mb: float = 0.0
     """The memory that those take. The plug-in did not ask for them, so it is not charged."""
+    plain_json: bytes = b""
+    """The instance as a program gets it, once one has asked."""
+    codes: dict[str, str] = field(default_factory=dict)
+    """The hash of each config's code. Python imports a module once, so its first hash holds."""
 
 
 _state: _State
@@ -323,13 +341,20 @@ def prepare(job: CampaignJob) -> tuple[Record | None, float]:
     """
     try:
         _state.given = instance = _load(job)
-        if job.config.is_plugin:
+        if job.config.command:
+            _state.plain_json = _state.plain_json or job.instance.as_plain_json(instance).encode()
+            # The last program may have changed its file.
+            _state.journal.instance_file.unlink(missing_ok=True)
+            _state.journal.instance_file.write_bytes(_state.plain_json)
+        elif job.config.is_plugin:
             if job.config.uses_oracle:
                 _load_oracle(instance)
             _state.given = for_a_plugin(instance)
             dispatch.prepare(job.config, _state.given, _limits(job), _state.messages.send)
         else:
             Run(_task(job, instance), _limits(job)).prepare()
+        if job.config.command or job.config.label not in _state.codes:
+            _state.codes[job.config.label] = code_hash(job.config)
     except InputError:
         raise
     except BaseException as error:
@@ -341,7 +366,8 @@ def prepare(job: CampaignJob) -> tuple[Record | None, float]:
 def solve(job: CampaignJob) -> tuple[Record, float]:
     """The prepared job's record, and the megabytes that it left in use."""
     before = resident_memory()
-    record = _timed(job)
+    record = _run_program(job) if job.config.command else _timed(job)
+    record.code = _state.codes[job.config.label]
     if resident_memory() - before > _WORTH_RELEASING_MB:
         _release_memory()
     return record, resident_memory() - before
@@ -356,6 +382,7 @@ def salvage(job: CampaignJob, reports: list[Report], seconds: float) -> Record:
 def _load(job: CampaignJob) -> "Instance":
     if _state.instance is None or _state.file != job.instance:
         _state.instance = _state.given = None
+        _state.plain_json = b""
         instance = job.instance.load()
         # These are computed on first use, for which the first solver should not pay alone.
         _ = instance.uncertainty.tolerance, instance.uncertainty.center
@@ -419,9 +446,32 @@ def _timed(job: CampaignJob) -> Record:
     return record
 
 
+def _run_program(job: CampaignJob) -> Record:
+    instance, cpu_start = _state.instance, _cpu_time_of_children()
+    assert instance
+    program = ProgramRun(job, _state.journal.instance_file, instance.problem.has_amounts)
+
+    def answer() -> Record:
+        try:
+            result = program.run()
+        finally:
+            _state.messages.send(ANSWERED)
+        reports = list(program.transcript.solutions.values())
+        return _checked(job, instance, result, reports, program.seconds)
+
+    record = _or_failure(job, answer)
+    record.time, record.peak_memory = program.seconds, program.peak_memory
+    record.cpu_time = _cpu_time_of_children() - cpu_start
+    return record
+
+
 def _cpu_time() -> float:
+    return time.process_time() + _cpu_time_of_children()
+
+
+def _cpu_time_of_children() -> float:
     times = os.times()
-    return time.process_time() + times.children_user + times.children_system
+    return times.children_user + times.children_system
 
 
 def _or_failure(job: CampaignJob, make_record: Callable[[], Record]) -> Record:
@@ -434,6 +484,8 @@ def _or_failure(job: CampaignJob, make_record: Callable[[], Record]) -> Record:
 def _failure(job: CampaignJob, error: BaseException) -> Record:
     if isinstance(error, checks.WrongAnswer):
         return Record.of(job, "error", error=f"{WRONG_ANSWER}{error}")
+    if isinstance(error, ProgramError):
+        return Record.of(job, "error", error=str(error))
     return Record.of(
         job,
         "memory_limit" if isinstance(error, MemoryError) else "error",

@@ -103,6 +103,7 @@ def _list_runs(experiments: "list[Experiment]", out: Path, workers: int) -> None
     from robustbench.campaign.store import Store
 
     records = [record for record in judged(Store(out).records()) if record.threads == 1]
+    records = runner.of_current_code(records, experiments)
     stored = {(r.instance, with_repeat(r.config, r.repeat)): r for r in records}
     runs = runner.list_runs(experiments)
     limits = []

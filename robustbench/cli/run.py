@@ -1,6 +1,8 @@
 """`robustbench run`"""
 
 import math
+import os
+import shlex
 from collections import Counter
 from functools import partial
 from itertools import product
@@ -19,6 +21,7 @@ from robustbench.solvers.registry import CHOICES, PAPER_SOLVERS, SOLVERS
 
 if TYPE_CHECKING:
     from robustbench.campaign.record import Record
+    from robustbench.solvers.config import SolverConfig
 
 
 # --------------------------------------------------------------------------------------------------
@@ -102,10 +105,17 @@ _limit = partial(click.option, type=float, multiple=True, callback=_last_value, 
     "--solver",
     "solvers",
     multiple=True,
-    default=PAPER_SOLVERS,
-    show_default=True,
     metavar="NAME",
-    help=f"{', '.join(SOLVERS)}, or your own as module:function. May be repeated.",
+    help=f"{', '.join(SOLVERS)}, or your own as module:function. May be repeated.  "
+    f"[default: {', '.join(PAPER_SOLVERS)}, unless there is a --command]",
+)
+@click.option(
+    "--command",
+    "commands",
+    multiple=True,
+    metavar="'NAME=PROGRAM ARGUMENTS'",
+    help="Another program as a solver, started without a shell. {instance}, {seconds}, {threads} "
+    "and {seed} are filled in. May be repeated.",
 )
 @search_options(multiple=True)
 @_setting(
@@ -160,6 +170,7 @@ _limit = partial(click.option, type=float, multiple=True, callback=_last_value, 
 def run(
     paths: tuple[Path, ...],
     solvers: tuple[str, ...],
+    commands: tuple[str, ...],
     assignments: tuple[str, ...],
     repeats: int | None,
     time_limit: float,
@@ -179,7 +190,9 @@ def run(
     from robustbench.instances.files import find_instances, read_header
     from robustbench.solvers.config import configure_all
 
+    solvers = solvers if solvers or commands else PAPER_SOLVERS
     configs = configure_all(solvers, _given_options(options, assignments))
+    configs += map(_program, commands)
     budget = Budget(time_limit, memory_limit)
     counts = [_thread_count(count, workers, scheduler) for count in threads]
     instances = [read_header(path) for path in find_instances(paths or [Path("instances")])]
@@ -191,6 +204,20 @@ def run(
         for job in CampaignJob(instance, config, budget, threads=count).repeated(repeats)
     )
     raise_failures(make_runs(jobs, out, workers, scheduler))
+
+
+def _program(command: str) -> "SolverConfig":
+    from robustbench.solvers.config import configure_program
+
+    name, equals, line = command.partition("=")
+    if not equals:
+        raise InputError(f"--command takes NAME=PROGRAM ARGUMENTS, not {command!r}")
+    try:
+        # On Windows a backslash belongs to a path, and escapes nothing.
+        words = shlex.split(line.replace("\\", "\\\\") if os.name == "nt" else line)
+    except ValueError as error:
+        raise InputError(f"--command {command!r}: {str(error).lower()}") from None
+    return configure_program(name.strip(), words)
 
 
 def _thread_count(threads: int, workers: int, scheduler: str | None) -> int:

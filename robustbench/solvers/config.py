@@ -5,6 +5,7 @@ import inspect
 import math
 import os
 import pkgutil
+import re
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +13,8 @@ from functools import cache
 from importlib.metadata import entry_points
 from importlib.util import find_spec
 from itertools import product
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
@@ -163,6 +165,15 @@ _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 _KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 
 
+class Command(NamedTuple):
+    """Another program as a solver."""
+
+    words: tuple[str, ...]
+    """The program and its arguments."""
+    folder: Path
+    """Where it starts."""
+
+
 @dataclass(frozen=True)
 class SolverConfig:
     """It holds all that a campaign asks of it, so only the process of a run imports a plug-in."""
@@ -178,6 +189,9 @@ class SolverConfig:
     uses_oracle: bool
     """Whether it calls the problem's oracle. The harness loads that for a plug-in."""
     display_name: str | None = None
+    command: Command | None = None
+    references: tuple[str, ...] = ()
+    """The user's functions that it calls, each as `module:function`."""
 
     @property
     def needs_sd_bound(self) -> bool:
@@ -185,9 +199,9 @@ class SolverConfig:
 
     def seeded(self, seed: int) -> "SolverConfig":
         """As one of several repeats. They share a label, so that leaves the seed out."""
-        solver = find_solver(self.solver)
         if "seed" not in self.options:
             return self
+        solver = find_solver(self.solver)
         if self.options["seed"] != solver.defaults["seed"]:
             raise InputError(f"{self.label}: give a seed or repeats, not both")
         others = {key: value for key, value in self.options.items() if key != "seed"}
@@ -211,7 +225,30 @@ def configure(name: str, given: Mapping[str, Any]) -> SolverConfig:
     stops_early = options.get("root_only") is True or options.get("stop_at_bound") is not None
     root_only = solver.root_only or stops_early
     label = _label(name, options)
-    return SolverConfig(name, options, label, is_plugin, root_only, solver.uses_oracle)
+    named = [solver.module] if is_plugin else options.values()
+    references = tuple(each for each in named if isinstance(each, str) and ":" in each)
+    return SolverConfig(
+        name, options, label, is_plugin, root_only, solver.uses_oracle, references=references
+    )
+
+
+def configure_program(name: str, words: Sequence[str], folder: Path = Path()) -> SolverConfig:
+    """A program is a plug-in that its name alone identifies. It need not exist yet."""
+    if not re.fullmatch(r"\w[\w .+-]*", name):
+        raise InputError(f"a program's name must be letters, digits and . + - _, not {name!r}")
+    if name in SOLVERS:
+        raise InputError(f"{name} is a built-in solver; give the program another name")
+    if not words or not words[0] or any("\0" in word for word in words):
+        raise InputError(f"the command of {name} must be a program and its arguments")
+    return SolverConfig(
+        name,
+        {"command": list(words)},
+        label=name,
+        is_plugin=True,
+        root_only=False,
+        uses_oracle=False,
+        command=Command(tuple(words), folder),
+    )
 
 
 @cache
@@ -242,8 +279,9 @@ def configure_all(names: Sequence[str], given: Mapping[str, Any]) -> list[Solver
     for key in given:
         if not any(key in defaults for defaults in offered.values()):
             known = sorted({option for defaults in offered.values() for option in defaults})
+            chosen = f" ({', '.join(offered)})" if offered else ""
             raise InputError(
-                f"none of the chosen solvers ({', '.join(offered)}) has the option {key!r}"
+                f"none of the chosen solvers{chosen} has the option {key!r}"
                 + (f"; they have {', '.join(known)}" if known else "")
             )
     return [

@@ -191,7 +191,7 @@ def test_an_old_plug_ins_own_history_earns_it_nothing():
     [
         (SAMPLE.read_text()[:200], "damaged"),
         ("[]", "damaged"),
-        (json.dumps({"format": "robustbench-run", "version": 4}), "upgrade robustbench"),
+        (json.dumps({"format": "robustbench-run", "version": 5}), "upgrade robustbench"),
     ],
     ids=["cut off", "foreign", "newer"],
 )
