@@ -1,5 +1,6 @@
 """`robustbench table`, `profile` and `report`: the commands that read RESULTS folders."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -24,20 +25,43 @@ out_option = click.option(
 grouping_option = click.option(
     "--group-by",
     "grouping",
-    type=click.Choice(["class", "folder", "problem"]),
-    default="class",
+    metavar="class|folder|problem|COLUMN",
+    multiple=True,
+    default=["class"],
     show_default=True,
     help="Which instances of one problem and set are pooled: those of a class, those of a folder, "
-    "or all. The class of your own files is their folder.",
+    "all, or those with one value in a column of runs.csv, such as beta; repeatable. The class of "
+    "your own files is their folder.",
+)
+config_option = click.option(
+    "--config",
+    "configs",
+    metavar="NAME",
+    multiple=True,
+    help="Only this configuration, or all of this solver's; repeatable.",
+)
+shift_option = click.option(
+    "--shift",
+    type=float,
+    metavar="SECONDS",
+    help="The shift of the geometric mean of the times.  [default: 1]",
 )
 
 
-def load_runs(folders: Sequence[Path], grouping: str, history: bool = False) -> "pd.DataFrame":
+def load_runs(
+    folders: Sequence[Path],
+    grouping: Sequence[str],
+    history: bool = False,
+    shift: float | None = None,
+) -> "pd.DataFrame":
     """The runs of all folders, after a warning about whatever makes them hard to compare."""
     from robustbench.campaign.store import read_runs
-    from robustbench.report.runs import caveats, normalise
+    from robustbench.report.runs import SHIFT, caveats, normalise
 
-    runs = normalise(read_runs(folders or [DEFAULT_FOLDER], history=history), grouping)
+    shift = SHIFT if shift is None else shift
+    if not 0 <= shift < math.inf:
+        raise InputError(f"--shift must be a number of seconds from 0 on, not {shift}")
+    runs = normalise(read_runs(folders or [DEFAULT_FOLDER], history=history), grouping, shift)
     for caveat in caveats(runs):
         click.echo(f"Warning: {caveat}", err=True)
     return runs
@@ -56,25 +80,51 @@ def output_folder(folders: Sequence[Path], out: Path | None) -> Path:
 
 @click.command()
 @results_argument
+@click.option(
+    "--table", "names", metavar="NAME", multiple=True, help="Only this table; repeatable."
+)
+@click.option(
+    "--columns",
+    metavar="NAME,NAME",
+    multiple=True,
+    help="The figures to show, in this order: names from a table's CSV file, or columns of "
+    "runs.csv, whose means are taken.",
+)
+@config_option
+@shift_option
 @grouping_option
 @out_option
-def table(results: tuple[Path, ...], grouping: str, out: Path | None) -> None:
+def table(
+    results: tuple[Path, ...],
+    names: tuple[str, ...],
+    columns: tuple[str, ...],
+    configs: tuple[str, ...],
+    shift: float | None,
+    grouping: tuple[str, ...],
+    out: Path | None,
+) -> None:
     """Print tables, and save them as CSV, Markdown and LaTeX.
 
     Reads the RESULTS folders (default: results) and writes to the subfolder tables: the paper's
-    Tables 1 to 5 as far as they were run, a summary, totals, the quality of the solutions and the
-    speed-ups. Two tables with a row for each instance are saved but not printed.
+    Tables 1 to 5 as far as they were run, a summary, totals, the quality of the solutions, the
+    bounds and the speed-ups. Two tables with a row for each instance are saved but not printed.
     """
-    runs = load_runs(results, grouping)
+    runs = load_runs(results, grouping, shift=shift)
 
-    from robustbench.report.outputs import make_tables, save_tables
-    from robustbench.report.table import as_text
+    from robustbench.report.outputs import chosen_tables, make_tables, save_tables
+    from robustbench.report.runs import select
+    from robustbench.report.table import as_text, counted
 
-    tables = make_tables(runs)
+    runs = select(runs, configs) if configs else runs
+    tables = make_tables(runs, [name.strip() for text in columns for name in text.split(",")])
+    # If all runs seek the optimum, the totals say enough about their bounds.
+    unprinted = ["instances", "best_known", *([] if runs["root_only"].any() else ["bounds"])]
+    if names:
+        tables, unprinted = chosen_tables(tables, names), []
     paths = save_tables(tables, output_folder(results, out), noting_once())
-    short = (each for each in tables if each.name not in ("instances", "best_known"))
-    click.echo(as_text(short), nl=False)
-    click.echo(f"Saved {len(tables)} tables (.csv, .md, .tex) in {paths[0].parent}", err=True)
+    click.echo(as_text(each for each in tables if each.name not in unprinted), nl=False)
+    saved = counted(len(tables), "table")
+    click.echo(f"Saved {saved} (.csv, .md, .tex) in {paths[0].parent}", err=True)
 
 
 @click.command()
@@ -83,11 +133,18 @@ def table(results: tuple[Path, ...], grouping: str, out: Path | None) -> None:
     "--metric",
     "metrics",
     type=click.Choice(
-        ["time", "iterations", "nodes", "quality", "primal-integral", "time-to-best"]
+        ["time", "iterations", "nodes", "quality", "bound", "primal-integral", "time-to-best"]
     ),
     multiple=True,
     help="What to compare; repeatable.  [default: time; with a heuristic also quality and "
-    "primal-integral]",
+    "primal-integral; with the status bound also bound]",
+)
+@click.option(
+    "--against",
+    "columns",
+    metavar="COLUMN",
+    multiple=True,
+    help="Draw each run's time, or its --metric, against this size or parameter; repeatable.",
 )
 @click.option("--by-scenarios", is_flag=True, help="One panel for each scenario count.")
 @click.option(
@@ -105,13 +162,7 @@ def table(results: tuple[Path, ...], grouping: str, out: Path | None) -> None:
     multiple=True,
     help="Draw the solutions and bounds on this instance over time; repeatable.",
 )
-@click.option(
-    "--config",
-    "configs",
-    metavar="NAME",
-    multiple=True,
-    help="Only this configuration, or all of this solver's; repeatable.",
-)
+@config_option
 @click.option(
     "--format",
     "formats",
@@ -126,12 +177,13 @@ def table(results: tuple[Path, ...], grouping: str, out: Path | None) -> None:
 def profile(
     results: tuple[Path, ...],
     metrics: tuple[str, ...],
+    columns: tuple[str, ...],
     by_scenarios: bool,
     pairs: tuple[tuple[str, str], ...],
     instances: tuple[str, ...],
     configs: tuple[str, ...],
     formats: tuple[str, ...],
-    grouping: str,
+    grouping: tuple[str, ...],
     out: Path | None,
 ) -> None:
     """Draw performance profiles and other figures.
@@ -142,15 +194,21 @@ def profile(
     """
     runs = load_runs(results, grouping, history=bool(instances))
 
-    from robustbench.report.charts import progress_chart, scatter_chart
+    from robustbench.report.charts import progress_chart, scatter_chart, trend_chart
     from robustbench.report.outputs import make_charts, save_charts
     from robustbench.report.runs import distinct, select
 
     runs = distinct(select(runs, configs) if configs else runs)
     charts = [scatter_chart(runs, *pair) for pair in pairs]
     charts += [progress_chart(runs, name) for name in instances]
-    if metrics or by_scenarios or not charts:
+    charts += [trend_chart(runs, name, each) for name in columns for each in metrics or ["time"]]
+    if (metrics and not columns) or by_scenarios or not charts:
         if not (profiles := make_charts(runs, metrics, by_scenarios)):
+            if "bound" in metrics:
+                raise InputError(
+                    "no run has a bound on an instance with a known solution; "
+                    "run a solver or a heuristic beside the bounds"
+                )
             raise InputError(f"none of these runs counts {' or '.join(metrics or ['time'])}")
         charts += profiles
     for path in save_charts(charts, output_folder(results, out), formats, noting_once()):
@@ -159,14 +217,17 @@ def profile(
 
 @click.command()
 @results_argument
+@shift_option
 @grouping_option
 @out_option
-def report(results: tuple[Path, ...], grouping: str, out: Path | None) -> None:
+def report(
+    results: tuple[Path, ...], shift: float | None, grouping: tuple[str, ...], out: Path | None
+) -> None:
     """Write one HTML page of the results.
 
     Reads the RESULTS folders (default: results), writes report.html and prints its path.
     """
-    runs = load_runs(results, grouping, history=True)
+    runs = load_runs(results, grouping, history=True, shift=shift)
 
     from robustbench.report.outputs import write_report
 

@@ -9,19 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from robustbench.campaign.record import UNPROVEN
 from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.text import listed
 from robustbench.report import paper
-from robustbench.report.runs import FAMILY, TIME_FLOOR, median_runs, parse_incumbents, select
+from robustbench.report.runs import (
+    FAMILY,
+    TIME_FLOOR,
+    column_key,
+    median_runs,
+    parse_incumbents,
+    select,
+)
 from robustbench.report.summaries import Comparison, compare, timings_by_config
-from robustbench.report.table import counted
+from robustbench.report.table import counted, rounded
 
 # --------------------------------------------------------------------------------------------------
 # Dolan-Moré performance profiles, and which of them a table of runs allows.
 
 
 MAX_PANELS = 30
+MOST_GROUPS = 100
 
 
 class Metric(NamedTuple):
@@ -32,12 +41,22 @@ class Metric(NamedTuple):
     reached: str = ""
     """What the height of a curve counts, if the metric judges solutions and not proofs."""
 
+    @property
+    def is_gap(self) -> bool:
+        """Whether it is a share of the best known value, and so needs no ratio to the best run."""
+        return self.floor == 0
+
+    @property
+    def unit(self) -> str:
+        return " (s)" if self.floor == TIME_FLOOR else ""
+
 
 METRICS = {
     "time": Metric("time", "time", TIME_FLOOR),
     "iterations": Metric("iterations", "iterations", 1),
     "nodes": Metric("tree_nodes", "tree nodes", 1),
     "quality": Metric("primal_gap", "distance above the best known value", 0, "instances"),
+    "bound": Metric("bound_gap", "distance below the best known value", 0, "instances"),
     "primal-integral": Metric("primal_integral", "primal integral", TIME_FLOOR, "instances"),
     "time-to-best": Metric(
         "time_to_best", "time to the best known value", TIME_FLOOR, "instances where it was reached"
@@ -107,7 +126,8 @@ def profiles(runs: pd.DataFrame, metric: str, title: str = "") -> list[Profile]:
     while not costs.columns.empty:
         group = costs[_overlapping(costs)].dropna(how="all")
         common = group.dropna()
-        found.append(Profile(title, metric, common, len(group) - len(common), metric != "quality"))
+        left_out = len(group) - len(common)
+        found.append(Profile(title, metric, common, left_out, not METRICS[metric].is_gap))
         costs = costs.drop(columns=group.columns)
     return found
 
@@ -115,13 +135,14 @@ def profiles(runs: pd.DataFrame, metric: str, title: str = "") -> list[Profile]:
 def general_charts(runs: pd.DataFrame, metric: str = "time", split: bool = False) -> list[Chart]:
     """A chart of the solvers that seek a solution and one of the others, with panels by family."""
     charts = []
-    for root_only, group in runs.groupby("root_only"):
-        parts = group.groupby([*FAMILY, *(["scenarios"] if split else [])], dropna=False)
+    # Anyone's bounds can be compared.
+    for root_only, group in runs.groupby(runs["root_only"] & (metric != "bound")):
+        parts = _families(group, ["scenarios"] if split else [])
         if split and len(parts) > MAX_PANELS:
             raise InputError(
                 f"splitting by scenario count gives {len(parts)} panels; the limit is {MAX_PANELS}"
             )
-        panels = [p for key, part in parts for p in profiles(part, metric, _family_title(*key))]
+        panels = [p for title, part in parts for p in profiles(part, metric, title)]
         if len(panels) == 1 and panels[0].costs.shape[1] == 1 and panels[0].relative:
             # A lone solver is always the best, so its profile shows only how much it solved.
             panels.append(replace(panels[0], relative=False))
@@ -129,8 +150,29 @@ def general_charts(runs: pd.DataFrame, metric: str = "time", split: bool = False
         name += "_by_scenarios" if split else ""
         title = "Root-bound solvers" if root_only else "Exact solvers"
         title = "Solutions within the time limit" if METRICS[metric].reached else title
-        charts.append(Chart(name, title, panels, _legend_of(group)))
+        legend = _legend_of(group)
+        if metric == "bound":
+            title, legend = "Strength of the bounds", _with_mean_times(legend, group)
+        charts.append(Chart(name, title, panels, legend))
     return [chart for chart in charts if chart.panels]
+
+
+def _families(runs: pd.DataFrame, more: Sequence[str] = ()) -> list[tuple[str, pd.DataFrame]]:
+    """The title and the runs of each panel."""
+    if (groups := runs["group"].nunique()) > MOST_GROUPS:
+        raise InputError(f"{groups} groups are too many for a figure; the limit is {MOST_GROUPS}")
+    parts = runs.groupby(
+        ["problem", "uncertainty", "group_order", *FAMILY[2:], *more], dropna=False
+    )
+    return [(_family_title(*key[:2], *key[3:]), part) for key, part in parts]
+
+
+def _with_mean_times(legend: dict[str, LegendEntry], runs: pd.DataFrame) -> dict[str, LegendEntry]:
+    times = runs[runs["has_bound"]].groupby("config")["time"].mean()
+    return legend | {
+        config: legend[config]._replace(label=f"{legend[config].label}, mean {rounded(seconds)} s")
+        for config, seconds in times.items()
+    }
 
 
 def paper_charts(runs: pd.DataFrame) -> list[Chart]:
@@ -174,6 +216,8 @@ def _costs(runs: pd.DataFrame, metric: Metric) -> pd.Series:
         return condition.groupby(runs["config"]).transform("any")
 
     costs = runs[metric.column].clip(lower=metric.floor)
+    if metric.column == "bound_gap":
+        return costs.mask(costs.notna() & runs["discredited"], np.inf).where(runs["gives_bounds"])
     if metric.reached:
         return costs.mask(costs.notna() & np.isinf(runs["primal_gap"]), np.inf)
     # No proof can be checked, so one false proof puts all of a solver's others in doubt.
@@ -209,11 +253,12 @@ def _overlapping(costs: pd.DataFrame) -> list[str]:
 
 
 # --------------------------------------------------------------------------------------------------
-# Charts that show single instances: two solvers' times on each, and the progress on one.
+# Charts that show single instances: two solvers' times, a trend, and the progress on one.
 
 
 _PROGRESS_TITLE = "Incumbent (falling) and bound (rising)"
 _SAMPLES = 4
+_MOST_WORDS = 30
 
 
 @dataclass(frozen=True)
@@ -238,6 +283,48 @@ class Timeline:
         return list(self.histories)
 
 
+@dataclass(frozen=True)
+class Trend:
+    """A metric against a column, with a point for each run."""
+
+    title: str
+    metric: str
+    column: str
+    points: pd.DataFrame
+    """The `config`, `x`, `y` and `ending` of each run. A run ends as `solved`, `unproven`, at a
+    `limit` or `failed`."""
+
+    @property
+    def configs(self) -> list[str]:
+        return sorted(set(self.points["config"]))
+
+
+def trend_chart(runs: pd.DataFrame, column: str, metric: str = "time") -> Chart:
+    """An unsolved run stands at its time limit, or at the count that it had reached by then."""
+    xs, ys = runs[column_key(runs, column)], runs[METRICS[metric].column]
+    proven = runs["solved"] & ~runs["discredited"]
+    is_unproven = runs["status"].isin(UNPROVEN) | (runs["solved"] & ~proven)
+    if metric == "time":
+        ys = ys.where(proven | is_unproven, runs["charged"])
+    elif not METRICS[metric].reached:  # A solver that does not count this has only zeros.
+        ys = ys.where((ys > 0).groupby(runs["config"]).transform("any"))
+    endings = np.select(
+        [runs["failed"], proven, is_unproven], ["failed", "solved", "unproven"], "limit"
+    )
+    points = runs.assign(x=xs, y=ys.clip(lower=METRICS[metric].floor), ending=endings)
+    points = points[xs.notna() & ~xs.isin(["", np.inf, -np.inf]) & np.isfinite(ys)]
+    if points.empty:
+        raise InputError(f"no run has values of both {column!r} and the metric {metric}")
+    if xs.dtype != float and (count := points["x"].nunique()) > _MOST_WORDS:
+        raise InputError(f"the column {column!r} holds {count} texts, too many for an axis")
+    panels = [
+        Trend(title, metric, column, part[["config", "x", "y", "ending"]])
+        for title, part in _families(points)
+    ]
+    title = f"{metric.replace('-', ' ').capitalize()} against {column}"
+    return Chart(f"{metric}_against_{_file_name(column)}", title, panels, _legend_of(runs))
+
+
 def scatter_chart(runs: pd.DataFrame, first_name: str, second_name: str) -> Chart:
     """With a panel for each family. The first is drawn across, and the second upwards."""
     first, second = (_one_config(runs, name) for name in (first_name, second_name))
@@ -245,10 +332,10 @@ def scatter_chart(runs: pd.DataFrame, first_name: str, second_name: str) -> Char
     # As in a profile, a solver that was wrong once has proven nothing.
     proven = both["solved"] & ~both["discredited"]
     both, panels = both.assign(solved=proven), []
-    for key, family in both.groupby(FAMILY):
+    for title, family in _families(both):
         timings = timings_by_config(family)
         if len(timings) == 2 and (result := compare(timings[first], timings[second])).times.size:
-            panels.append(Scatter(_family_title(*key), first, second, result))
+            panels.append(Scatter(title, first, second, result))
     if not panels:
         raise InputError(f"{first} and {second} must differ, and have an instance in common")
     name = f"scatter_{_file_name(first)}_vs_{_file_name(second)}"

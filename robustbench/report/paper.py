@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustbench.report.runs import SHIFT, cell_statistics, shown_limits
+from robustbench.report.runs import cell_statistics, sgm_note, shown_limits
 from robustbench.report.table import (
     CONFIG,
     Column,
@@ -56,6 +56,7 @@ def recipe_runs(runs: pd.DataFrame, problem: str) -> pd.DataFrame:
     The paper's runs had one thread and were made once, so others do not count.
     """
     generated = runs["beta"].notna() & (runs["uncertainty"] == "scenarios")
+    generated &= runs["parameters"] == ""  # A user's own parameter may be called beta.
     return runs[
         generated & (runs["problem"] == problem) & (runs["threads"] == 1) & (runs["repeat"] == 0)
     ]
@@ -69,9 +70,8 @@ COMPARABLE = "yes"
 _CELL = ["nodes", "scenarios"]
 _FIGURES = ["solved", "time", "tree_nodes", "iterations"]
 _CONVENTIONS = (
-    f"Means are over solved runs. SGM is the geometric mean of all times, shifted by {SHIFT:g} s, "
-    "with unsolved runs charged the limit. A deviation needs the paper's 30 instances, all solved "
-    "here and there. The paper's times are from other hardware, with a limit of one hour."
+    "A deviation needs the paper's 30 instances, all solved here and there. The paper's times are "
+    "from other hardware, with a limit of one hour."
 )
 _ERRATA = (
     "Errata in the paper: its scenario counts for 40 nodes are corrected here; its 115000 "
@@ -125,7 +125,8 @@ def _milp(runs: pd.DataFrame) -> ReportTable:
 def _conventions(runs: pd.DataFrame) -> str:
     """A table is quoted apart from its campaign, so it names the limit behind its counts."""
     limits = shown_limits(runs["time_limit"], "s")
-    return f"{_CONVENTIONS} Our limit: {' or '.join(limits)}."
+    means = f"Means are over solved runs. {sgm_note(runs)}"
+    return f"{means} {_CONVENTIONS} Our limit: {' or '.join(limits)}."
 
 
 def _beside(runs: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:

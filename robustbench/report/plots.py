@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ from matplotlib.ticker import (
 
 from robustbench.core.arrays import Floats
 from robustbench.core.text import Note
-from robustbench.report.charts import METRICS, Chart, LegendEntry, Profile, Scatter, Timeline
+from robustbench.report.charts import METRICS, Chart, LegendEntry, Profile, Scatter, Timeline, Trend
 from robustbench.report.drawing import noting_missing_glyphs
 from robustbench.report.table import counted
 
@@ -40,6 +41,14 @@ _LONGEST_LABEL = 60
 _MAX_STEPS = 400
 _MARKERS_PER_CURVE = 6
 _WIDEST_LINEAR_GAP = 0.25
+_WIDEST_LINEAR_SPAN, _MOST_OWN_TICKS = 20, 8
+_ENDINGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "solved": ("", {"marker": ".", "markersize": 4, "alpha": 0.5}),
+    "unproven": ("ended without a proof", {"marker": "+", "markersize": 5}),
+    "limit": ("unsolved, at the limit", {"marker": "o", "markersize": 11, "fillstyle": "none"}),
+    "failed": ("failed or wrong", {"marker": "x", "markersize": 7, "zorder": 4}),
+}
+"""How a run's point is explained and drawn."""
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
     "font.size": 9,
@@ -101,7 +110,7 @@ def _style(index: int) -> dict[str, Any]:
 def _profile_panel(axes: Axes, profile: Profile, legend: Legend) -> None:
     values, metric = profile.values, METRICS[profile.metric]
     finite = values.to_numpy()[np.isfinite(values.to_numpy())]
-    if profile.metric == "quality":
+    if metric.is_gap:
         low, high = 0.0, 1.1 * finite.max(initial=0) or 0.01
         _percentages(axes, high)
         xlabel = metric.name
@@ -110,8 +119,7 @@ def _profile_panel(axes: Axes, profile: Profile, legend: Legend) -> None:
         high = low * max(finite.max(initial=low) / low, 1.9) ** 1.06
         axes.set(xscale="log", xlim=(low, high))
         _plain_ticks(axes.xaxis, high / low)
-        unit = "" if profile.metric in ("iterations", "nodes") else " (s)"
-        xlabel = metric.name + (", as a multiple of the best" if profile.relative else unit)
+        xlabel = metric.name + (", as a multiple of the best" if profile.relative else metric.unit)
     for place, config in enumerate(values):
         ordered = np.sort(values[config].to_numpy())
         steps = np.unique(np.r_[low, ordered[np.isfinite(ordered)], high])
@@ -156,6 +164,48 @@ def _scatter_panel(axes: Axes, scatter: Scatter, legend: Legend) -> None:
     axes.set_title(f"{scatter.title}: {counted(times.shape[1], 'instance')}")
 
 
+def _trend_panel(axes: Axes, trend: Trend, legend: Legend) -> None:
+    points, metric = trend.points, METRICS[trend.metric]
+    points = points.assign(x=_trend_axis(axes, points["x"]))
+    for config, runs in points.groupby("config"):
+        style = _style(legend[config].style)
+        medians = runs.groupby("x")["y"].median()
+        axes.plot(medians.index, medians, **style, zorder=3)
+        for ending, same in runs.groupby("ending"):
+            marks = {"color": style["color"], "linestyle": "none", **_ENDINGS[ending][1]}
+            axes.plot(same["x"], same["y"], **marks)
+    for ending, (label, marks) in _ENDINGS.items():
+        if label and (points["ending"] == ending).any():
+            axes.plot([], [], label=label, color="#333333", linestyle="none", **marks)
+    if (points["ending"] != "solved").any():
+        axes.legend(loc="best", fontsize=8)
+    if metric.is_gap:
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    else:
+        axes.set_yscale("log")
+        _plain_ticks(axes.yaxis, points["y"].max() / points["y"].min())
+    axes.set(
+        title=f"{trend.title}: {counted(len(points), 'run')}",
+        xlabel=trend.column,
+        ylabel=textwrap.fill(f"{metric.name}{metric.unit}, with medians", 35),
+    )
+
+
+def _trend_axis(axes: Axes, values: pd.Series) -> pd.Series:
+    """Set up the x axis, and return the place of each value on it."""
+    distinct = sorted(set(values))
+    if values.dtype != float:
+        axes.set_xticks(range(len(distinct)), list(map(str, distinct)))
+        axes.set_xlim(-0.5, len(distinct) - 0.5)
+        return values.map(distinct.index)
+    if 0 < _WIDEST_LINEAR_SPAN * distinct[0] < distinct[-1]:
+        axes.set_xscale("log")
+        _plain_ticks(axes.xaxis, distinct[-1] / distinct[0])
+    if len(distinct) <= _MOST_OWN_TICKS:
+        axes.set_xticks(distinct, [f"{value:g}" for value in distinct])
+    return values
+
+
 def _timeline_panel(axes: Axes, timeline: Timeline, legend: Legend) -> None:
     times = np.concatenate([history[:, 0] for history in timeline.histories.values()])
     high = times.max() * 1.3
@@ -181,6 +231,7 @@ _PANELS: dict[type, Any] = {
     Profile: _profile_panel,
     Scatter: _scatter_panel,
     Timeline: _timeline_panel,
+    Trend: _trend_panel,
 }
 
 

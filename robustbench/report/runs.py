@@ -10,9 +10,17 @@ import pandas as pd
 
 from robustbench.campaign import contradictions, rows
 from robustbench.campaign.contradictions import Claim
-from robustbench.campaign.record import SOLVED, WRONG_ANSWER, last_moment
+from robustbench.campaign.record import (
+    ADDED_ON_READING,
+    COLUMNS,
+    EARLY,
+    SOLVED,
+    UNPROVEN,
+    WRONG_ANSWER,
+    last_moment,
+)
 from robustbench.core.errors import InputError
-from robustbench.core.text import printable
+from robustbench.core.text import listed, printable
 from robustbench.solvers.config import default_label
 from robustbench.solvers.registry import MAIN_SOLVERS, SOLVERS
 
@@ -56,6 +64,17 @@ def _measures(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found, index=runs.index, columns=MEASURES)
 
 
+def _bound_gaps(runs: pd.DataFrame) -> pd.Series:
+    """How far each bound lies below the best known solution, as a share of that.
+
+    It is infinite for a run without a bound, and NaN if no solution of the instance is known.
+    """
+    best, below = runs["best"], runs["best"] - runs["bound"]
+    # One tolerance is a solver's gap, and the other covers its rounding.
+    gaps = (below / best.abs()).mask(best == 0, 1.0).mask(below <= 2 * runs["slack"], 0.0)
+    return gaps.where(runs["has_bound"], np.inf).where(np.isfinite(best))
+
+
 def gap_to(best: float, objective: float) -> float:
     """As a share of the best value. Where that is 0, any other solution is 100% off."""
     if objective <= best or objective == math.inf:
@@ -87,15 +106,18 @@ def parse_incumbents(text: str) -> Incumbents:
 
 FAILURES = ("error", "memory_limit")
 SHIFT = 1.0
-"""Seconds added before a geometric mean, so that very short runs do not dominate it."""
+"""Seconds added before a geometric mean, so that very short runs do not dominate it. The user may
+choose another."""
 TIME_FLOOR = 1e-6
 """Shorter times count as this in a ratio."""
 
 FAMILY = ["problem", "uncertainty", "group", "threads"]
 """Runs that differ in any of these are never pooled."""
 
-_EARLY = 0.9
-"""A run that ends before this share of its limit was not stopped by it."""
+OWN = "own:"
+"""In front of the name of a user's column, so that none is taken for one that we derive."""
+GROUPINGS = ("class", "folder", "problem")
+
 _IDENTITY = ["instance", "config", "threads", "repeat"]
 _FOLDERS = re.compile(
     r"""(?<=["'])(?:[A-Za-z]:|~)?[\\/][^"'\n]*[\\/]"""  # Only a quoted path can hold spaces.
@@ -103,10 +125,13 @@ _FOLDERS = re.compile(
 )
 
 
-def normalise(runs: pd.DataFrame, grouping: str = "class") -> pd.DataFrame:
+def normalise(
+    runs: pd.DataFrame, grouping: str | Sequence[str] = "class", shift: float = SHIFT
+) -> pd.DataFrame:
     """Every run, typed, free of local paths, and judged beside all the others.
 
     Runs that were normalised already stay as they are, so a selection keeps its verdicts.
+    `grouping` holds any of `GROUPINGS`, and names of columns.
     """
     if runs.empty:
         raise InputError("there are no runs; make some with `robustbench run`")
@@ -116,24 +141,59 @@ def normalise(runs: pd.DataFrame, grouping: str = "class") -> pd.DataFrame:
     _refute(runs)
     _judge(runs)
     runs[list(MEASURES)] = _measures(runs)
-    runs["group"] = _groups(runs, grouping)
+    runs["bound_gap"], runs["shift"] = _bound_gaps(runs), shift
+    _group(runs, [grouping] if isinstance(grouping, str) else grouping)
     runs["label"], runs["style"] = _labels(runs), _styles(runs)
     return runs
 
 
 def _cleaned(runs: pd.DataFrame) -> pd.DataFrame:
     runs = rows.to_frame(runs)
+    own = [name for name in runs if name not in COLUMNS and name not in ADDED_ON_READING]
+    for name in own:
+        runs[name] = _numbers_or_texts(runs[name])
+    runs = runs.rename(columns={name: f"{OWN}{name}" for name in own})
     runs["display_name"], runs["history"] = runs.get("display_name", ""), runs.get("history")
     runs[["machine", "versions"]] = runs[["machine", "versions"]].replace("{}", "")
     # A run that stops at a target bound proves no optimum either.
     runs["root_only"] |= runs["config"].str.contains("to-sd-bound|stop_at_bound=")
     runs["instance"] = _made_unique(_mapped(runs["instance"], _public), runs["checksum"])
     runs["config"] = _made_unique(_mapped(runs["config"], _public_config), runs["config"])
+    versions = runs["code"].mask(runs["code"] == "").groupby(runs["config"]).transform("nunique")
+    is_ambiguous = (versions > 1) & (runs["code"] != "")
+    runs["config"] = runs["config"].mask(is_ambiguous, runs["config"] + "@" + runs["code"])
     for name in ("error", "tsplib", "problem", "uncertainty", "class_name"):
         runs[name] = _mapped(runs[name], _public)
     for name in ("instance_folder", "display_name"):
         runs[name] = _mapped(runs[name], printable)
     return runs
+
+
+def _numbers_or_texts(cells: pd.Series) -> pd.Series:
+    """A cell without a value stays NaN."""
+    texts = cells.map(lambda cell: printable(str(cell)), na_action="ignore")
+    numbers = pd.to_numeric(texts, errors="coerce").astype(float)
+    return numbers if numbers.count() == texts.count() else texts.astype(object)
+
+
+def column_key(runs: pd.DataFrame, name: str, also: Sequence[str] = ()) -> str:
+    """Where the normalised runs hold the column that runs.csv has under this name.
+
+    `also` holds the other names that a user may have meant.
+    """
+    known = {key.removeprefix(OWN): key for key in runs if key.startswith(OWN) or key in COLUMNS}
+    if name not in known:
+        similar = listed(list(dict.fromkeys([*known, *also])), near=name)
+        raise InputError(f"there is no column {name!r}; the nearest are {similar}")
+    if not (runs[known[name]].dropna() != "").any():
+        raise InputError(f"no run has a value in the column {name!r}")
+    return known[name]
+
+
+def count_names(runs: pd.DataFrame) -> list[str]:
+    """The columns that solvers have added with `Result.counts`."""
+    names = dict.fromkeys(name for text in runs["counts"].unique() for name in _fields(text))
+    return [name for name in names if OWN + name in runs and runs[OWN + name].dtype == float]
 
 
 def _refute(runs: pd.DataFrame) -> None:
@@ -155,23 +215,46 @@ def _judge(runs: pd.DataFrame) -> None:
     status = runs["status"]
     runs["failed"] = status.isin(FAILURES)
     runs["wrong"] = (status == "error") & runs["error"].str.startswith(WRONG_ANSWER)
-    has_bound = np.isfinite(runs["bound"]) & (status != "error")
+    runs["has_bound"] = has_bound = np.isfinite(runs["bound"]) & (status != "error")
     is_disputed = (status == "unbounded") & runs["instance"].isin(runs.loc[has_bound, "instance"])
     runs["solved"] = status.isin(SOLVED) & ~is_disputed
-    # Without a limit, an early crash must still not look fast.
-    limit = runs["time_limit"].replace(np.inf, runs["time"].max())
-    runs["charged"] = runs["time"].where(runs["solved"], limit)
 
     def count(condition: pd.Series) -> pd.Series:
         keys = [runs[key] for key in ("config", "problem", "uncertainty")]
         return condition.groupby(keys).transform("sum")
 
     runs["discredited"] = count(runs["wrong"]) > 0
+    # A method that mostly ends with a bound is compared with the others that seek only that.
+    runs["root_only"] |= count(status == "bound") > count(runs["solved"] | (status == "feasible"))
+    runs["finished"] = runs["solved"] | (runs["root_only"] & (status == "bound"))
+    # Without a limit, an early crash must still not look fast.
+    limit = runs["time_limit"].replace(np.inf, runs["time"].max())
+    runs["charged"] = runs["time"].where(runs["finished"], limit)
+    runs["gives_bounds"] = runs["root_only"] | (count(np.isfinite(runs["bound"])) > 0)
     # Before there was a status `feasible`, a heuristic said `time_limit` whenever it ended.
-    ended_early = (status == "time_limit") & (runs["time"] < _EARLY * runs["time_limit"])
-    gives_up = count((status == "feasible") | ended_early) > count(runs["solved"])
+    ended_early = (status == "time_limit") & (runs["time"] < EARLY * runs["time_limit"])
+    gives_up = count(status.isin(UNPROVEN) | ended_early) > count(runs["solved"])
     never_bounds = (count(has_bound | runs["solved"]) == 0) & (count(~runs["failed"]) > 0)
     runs["heuristic"] = (gives_up | never_bounds) & ~runs["solver"].isin(SOLVERS)
+
+
+def _group(runs: pd.DataFrame, grouping: Sequence[str]) -> None:
+    """Add each run's `group`, such as `beta=2`, and its `group_order`, in which 2 precedes 10."""
+    values, words, keys = [], [], {}
+    for name in dict.fromkeys(grouping):
+        if name in GROUPINGS:
+            values.append(groups := _groups(runs, name))
+            words.append(groups)
+            continue
+        keys[name] = column_key(runs, name)
+        values.append(cells := runs[keys[name]])
+        texts = cells.map(lambda v: f"{v:.15g}" if isinstance(v, float) else v, na_action="ignore")
+        words.append(pd.Series([f"{name}={v}" for v in texts.astype(object).fillna("none")]))
+    runs["group"] = [", ".join(filter(None, parts)) for parts in zip(*words, strict=True)]
+    runs["group_order"] = runs.groupby(
+        [cells.to_numpy() for cells in values], dropna=False
+    ).ngroup()
+    runs["grouped_by"] = json.dumps(keys)
 
 
 def _groups(runs: pd.DataFrame, grouping: str) -> pd.Series:
@@ -180,6 +263,7 @@ def _groups(runs: pd.DataFrame, grouping: str) -> pd.Series:
     if grouping != "class":
         return folders if grouping == "folder" else pd.Series("", runs.index)
     groups = folders.mask(runs["beta"].notna(), "").mask(runs["size"].notna(), "random")
+    groups = groups.mask(runs["parameters"] != "", folders)  # These may be called beta or size.
     groups = groups.mask(runs["class_name"] != "", runs["class_name"])
     is_telling = groups.nunique() > 1 or (runs["class_name"] != "").any()
     return groups if is_telling else pd.Series("", runs.index)
@@ -253,6 +337,11 @@ def caveats(runs: pd.DataFrame) -> list[str]:
             found.append(
                 f"The runs have different {column.replace('_', ' ')}s: {', '.join(shown)}."
             )
+    for config in sorted(set(runs["config"][runs["code"] != ""])):
+        if (its := runs[runs["config"] == config])["code"].eq("").any():
+            found.append(f"Some runs of {config} have no hash of its code, which may have changed.")
+        elif config.endswith("@" + its["code"].iloc[0]):
+            found.append(f"{config} is one of several versions of that code, which are kept apart.")
     if copies := int(runs.duplicated(_IDENTITY).sum()):
         found.append(f"A run that is in several folders counts once ({copies} left out).")
     return found
@@ -260,43 +349,74 @@ def caveats(runs: pd.DataFrame) -> list[str]:
 
 def described(text: str) -> dict[str, str]:
     """The fields of a run's `machine` or `versions`."""
-    try:
-        fields = json.loads(text)
-    except ValueError:
-        fields = text
-    if not isinstance(fields, dict):
-        fields = {"description": text}
+    fields = _fields(text) or {"description": text}
     return {_public(k): _public(str(v)) for k, v in fields.items() if v is not None}
 
 
-def cell_statistics(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """One row for each value of `keys`. Means are over the solved runs, as in the paper."""
-    means = ("time", "tree_nodes", "iterations", "bound")
-    has_no_gap = runs["solved"] | runs["root_only"] | (runs["status"] == "error")
-    cells = runs.assign(
-        **{name: runs[name].where(runs["solved"]) for name in means},
-        log_time=np.log1p(runs["charged"] / SHIFT),
-        gap=runs["gap"].mask(has_no_gap | (runs["heuristic"] & np.isinf(runs["gap"]))),
-        **{name: runs[name].replace(np.inf, np.nan) for name in MEASURES},
-        best_found=runs["primal_gap"] == 0,
-    ).groupby(keys, dropna=False)
-    table = cells.agg(
-        runs=("solved", "size"),
-        solved=("solved", "sum"),
-        failed=("failed", "sum"),
-        wrong=("wrong", "sum"),
-        found=("primal_gap", "count"),
-        best_found=("best_found", "sum"),
-        **{name: (name, "mean") for name in MEASURES},
-        max_primal_gap=("primal_gap", "max"),
-        paper_instances=("paper", "sum"),
-        **{name: (name, "mean") for name in means},
-        shifted_time=("log_time", "mean"),
-        mean_gap=("gap", "mean"),
-        max_gap=("gap", "max"),
-        peak_memory=("peak_memory", "max"),
+def _fields(text: str) -> dict[str, object]:
+    """A cell that should hold a JSON object, but which anyone may have edited."""
+    try:
+        fields = json.loads(text)
+    except ValueError:
+        return {}
+    return fields if isinstance(fields, dict) else {}
+
+
+def sgm_note(runs: pd.DataFrame) -> str:
+    """What the shifted geometric mean is in a table of these runs, and whether it says much."""
+    shift = runs["shift"].max()
+    note = (
+        f"SGM is the geometric mean of all times, shifted by {shift:g} s, with unsolved runs "
+        "charged the limit."
     )
-    table["shifted_time"] = SHIFT * np.expm1(table["shifted_time"])
+    typical = runs.loc[runs["finished"], "time"].clip(lower=TIME_FLOOR).median()
+    if not typical < shift / 2:
+        return note
+    return (
+        f"{note} The shift dominates: half of the solved runs take at most {typical:.2g} s, and "
+        f"SGM hides their ratios. Try --shift {10 ** math.floor(math.log10(typical)):g}."
+    )
+
+
+def cell_statistics(runs: pd.DataFrame, keys: list[str], more: Sequence[str] = ()) -> pd.DataFrame:
+    """One row for each value of `keys`. Means are over the solved runs, as in the paper.
+
+    The columns in `more` are averaged over all runs that did not end in an error.
+    """
+    shift, has_bound, is_error = runs["shift"].max(), runs["has_bound"], runs["status"] == "error"
+    has_no_gap = runs["solved"] | runs["root_only"] | is_error
+    gap = runs["gap"].mask(has_no_gap | (runs["heuristic"] & np.isinf(runs["gap"])))
+    finite = {name: runs[name].replace(np.inf, np.nan) for name in (*MEASURES, "bound_gap")}
+    of_finished = ("time", "tree_nodes", "iterations", "bound")
+    counted = {
+        "runs": pd.Series(True, runs.index),
+        **{name: runs[name] for name in ("solved", "failed", "wrong")},
+        "found": finite["primal_gap"].notna(),
+        "best_found": runs["primal_gap"] == 0,
+        "bounded": has_bound,
+        "tight": runs["bound_gap"] == 0,
+        "paper_instances": runs["paper"],
+    }
+    averaged = {
+        **finite,
+        **{name: runs[name].where(runs["finished"]) for name in of_finished},
+        "shifted_time": np.log((runs["charged"] + shift).clip(lower=TIME_FLOOR)),
+        "mean_gap": gap,
+        "mean_bound": runs["bound"].where(has_bound),
+        "bound_time": runs["time"].where(has_bound),
+        **{f"more:{name}": runs[name].mask(is_error) for name in more},
+    }
+    greatest = {
+        "max_primal_gap": finite["primal_gap"],
+        "max_bound_gap": finite["bound_gap"],
+        "max_gap": gap,
+        "peak_memory": runs["peak_memory"],
+    }
+    figures = pd.DataFrame({key: runs[key] for key in keys} | counted | averaged | greatest)
+    cells = figures.groupby(keys, dropna=False)
+    parts = cells[list(counted)].sum(), cells[list(averaged)].mean(), cells[list(greatest)].max()
+    table = pd.concat(parts, axis=1)
+    table["shifted_time"] = (np.exp(table["shifted_time"]) - shift).clip(lower=0)
     return table.reset_index()
 
 

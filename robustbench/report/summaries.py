@@ -1,6 +1,7 @@
 """Summaries of any runs, and comparisons of two configurations."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,16 +10,27 @@ import pandas as pd
 
 from robustbench.campaign.contradictions import BEST_KNOWN
 from robustbench.core.arrays import Floats
-from robustbench.report.runs import SHIFT, TIME_FLOOR, cell_statistics, median_runs
+from robustbench.core.errors import InputError
+from robustbench.report.runs import (
+    OWN,
+    TIME_FLOOR,
+    cell_statistics,
+    column_key,
+    count_names,
+    median_runs,
+    sgm_note,
+)
 from robustbench.report.table import (
     CONFIG,
     Column,
     ReportTable,
     count,
+    counted,
     mean_count,
     percent,
     precise,
     rounded,
+    tenths,
 )
 
 # --------------------------------------------------------------------------------------------------
@@ -155,16 +167,23 @@ _STATISTICS = (
     Column("time", "mean", rounded, "time (s)"),
     Column("shifted_time", "SGM", rounded, "time (s)"),
     Column("primal_gap", "above best", percent, usual=0),
+    Column("root_bound_gap", "below best", percent, usual=0),
     Column("tree_nodes", "tree nodes", mean_count),
     Column("iterations", "iterations", mean_count),
     Column("mean_gap", "mean", percent, "gap if unsolved"),
     Column("max_gap", "max", percent, "gap if unsolved"),
     Column("peak_memory", "peak MB", count),
 )
-_CONVENTIONS = (
-    f"Means are over solved runs. SGM is the geometric mean of all times, shifted by {SHIFT:g} s, "
-    "with unsolved runs charged the limit. Failed runs ended in an error, with a wrong answer or "
-    "at the memory limit. “Above best” is a solution's mean distance from the best known value."
+_BOUNDS = (
+    CONFIG,
+    _RUNS,
+    _WRONG,
+    Column("bounded", "any", count, "bound"),
+    Column("tight", "tight", count, "bound"),
+    Column("bound", "mean", tenths, "bound"),
+    Column("bound_gap", "mean", percent, "below best"),
+    Column("max_bound_gap", "max", percent, "below best"),
+    Column("time", "time (s)", rounded),
 )
 _QUALITY = (
     CONFIG,
@@ -177,6 +196,8 @@ _QUALITY = (
     Column("primal_integral", "integral", rounded, "time (s)"),
     Column("time_to_best", "to best", rounded, "time (s)"),
 )
+_MEANS = "mean per run"
+_GAP_DECIMALS = 7
 _NOTICEABLE = 0.1
 """Seconds below which being slower is not counted."""
 _SPEED_UP = (
@@ -206,21 +227,99 @@ _BEST_KNOWN = (
 )
 
 
-def totals(runs: pd.DataFrame) -> ReportTable:
-    frame = cell_statistics(_with_goal(runs), [*_keys(_FAMILY), "config"])
+def totals(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> ReportTable:
+    frame, columns = _statistics(_with_goal(runs), _FAMILY, _STATISTICS, wanted)
+    # A weak bound is no better for coming quickly.
+    seeks_bound = frame["goal"] == "root bound"
+    weaknesses = (each.where(seeks_bound, 0) for each in _weaknesses(frame))
     unsolved, unfound = (1 - frame[key] / frame["runs"] for key in ("solved", "found"))
-    frame = _ranked(frame, unsolved, unfound, frame["primal_gap"], frame["shifted_time"])
+    faults = (*weaknesses, unsolved, unfound, frame["primal_gap"], frame["shifted_time"])
     note = (
         "The best come first, and any that gave a wrong answer last. Configurations may have run "
         "on different instances; the speed-ups use common ones."
     )
-    return ReportTable("totals", "Totals", frame, _FAMILY + _STATISTICS, [_CONVENTIONS, note])
+    notes = [*_conventions(runs, columns), note]
+    return ReportTable("totals", "Totals", _ranked(frame, *faults), columns, notes)
 
 
-def summary(runs: pd.DataFrame) -> ReportTable:
-    frame = cell_statistics(_with_goal(runs), [*_keys(_FAMILY + _SIZE), "config"])
-    columns = _FAMILY + _SIZE + _STATISTICS
-    return ReportTable("summary", "Summary by size", frame, columns, [_CONVENTIONS])
+def summary(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> ReportTable:
+    frame, columns = _statistics(_with_goal(runs), _FAMILY + _SIZE, _STATISTICS, wanted)
+    return ReportTable("summary", "Summary by size", frame, columns, _conventions(runs, columns))
+
+
+def bounds(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> ReportTable:
+    """Every configuration that gives bounds, by their strength, with its time beside that."""
+    runs = runs[runs["gives_bounds"]].assign(goal="")
+    frame, columns = _statistics(runs, _FAMILY, _BOUNDS, wanted)
+    frame["bound"], frame["time"] = frame["mean_bound"], frame["bound_time"]
+    frame = _ranked(frame, *_weaknesses(frame), frame["time"])
+    notes = [
+        "“Below best” is a bound's distance from the best known solution, as a share of that, and "
+        "a tight bound reaches it. The means are over the runs with a bound. The strongest come "
+        "first, and any that gave a wrong answer last."
+    ]
+    if unknown := runs.loc[runs["bound_gap"].isna(), "instance"].nunique():
+        notes.append(
+            f"The distances leave out {counted(unknown, 'instance')} without a known solution; "
+            "run a solver or a heuristic beside the bounds."
+        )
+    run_by_all = runs.groupby([*_keys(_FAMILY), "config"])["instance"].transform("nunique")
+    if (run_by_all < runs.groupby(_keys(_FAMILY))["instance"].transform("nunique")).any():
+        notes.append("The configurations have not all run on the same instances.")
+    columns = [column for column in columns if column.key != "goal"]
+    return ReportTable("bounds", "Bounds", frame, columns, notes)
+
+
+def _weaknesses(frame: pd.DataFrame) -> list[pd.Series]:
+    """What ranks bounds. Where no solution is known, their mean value must do."""
+    lowness = -frame["mean_bound"].where(frame["bound_gap"].isna(), 0)
+    # Bounds that differ by rounding alone are equal, so that their times decide.
+    gaps = frame["bound_gap"].round(_GAP_DECIMALS)
+    return [1 - frame["bounded"] / frame["runs"], gaps, lowness]
+
+
+def _statistics(
+    runs: pd.DataFrame, rows: tuple[Column, ...], usual: tuple[Column, ...], wanted: Sequence[str]
+) -> tuple[pd.DataFrame, list[Column]]:
+    """The usual figures, and the means of the solvers' own counts and of any `wanted` column."""
+    taken = _keys(rows + usual)
+    more = {name: OWN + name for name in count_names(runs)}
+    more |= {name: OWN + name if OWN + name in runs else name for name in wanted}
+    more = {name: key for name, key in more.items() if name not in taken or key != name}
+    frame = cell_statistics(runs, [*_keys(rows), "config"], list(more.values()))
+    frame["root_bound_gap"] = frame["bound_gap"].where(frame["goal"] == "root bound")
+    columns = [*rows, *usual]
+    for name, key in more.items():
+        shown_as = f"mean_{name}" if key != name and name in frame else name
+        frame[shown_as] = frame[f"more:{key}"]
+        columns.append(Column(shown_as, name, rounded, _MEANS))
+    return frame, columns
+
+
+def means_among(runs: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Those of the names that stand for a column of the runs, and not for a figure of a table."""
+    figures = _keys(_FAMILY + _SIZE + _STATISTICS + _BOUNDS + _QUALITY + _SPEED_UP)
+    others = [name for name in names if name not in figures]
+    for name in others:
+        if runs[column_key(runs, name, also=figures)].dtype != float:
+            raise InputError(f"the column {name!r} holds no numbers, so it has no mean")
+    return others
+
+
+def _conventions(runs: pd.DataFrame, columns: Sequence[Column]) -> list[str]:
+    notes = [
+        f"Means are over solved runs. {sgm_note(runs)} Failed runs ended in an error, with a wrong "
+        "answer or at the memory limit. “Above best” is a solution's mean distance from the best "
+        "known value."
+    ]
+    if runs["root_only"].any():
+        notes.append(
+            "“Below best” is the same for a root bound. A method that seeks only a bound is timed "
+            "as if solved when it ends by itself."
+        )
+    if any(column.group == _MEANS for column in columns):
+        notes.append(f"A “{_MEANS}” is over all runs that have the figure, solved or not.")
+    return notes
 
 
 def quality(runs: pd.DataFrame) -> ReportTable:

@@ -63,8 +63,9 @@ class Column(NamedTuple):
     """A heading that spans neighbouring columns."""
     usual: float | str = ""
     """A value that is not worth a column if every row has it."""
-    role: Literal["family", "key", "figure"] = "figure"
-    """In print, a family becomes a heading, and keys are repeated in each part of a wide table."""
+    role: Literal["family", "key", "figure", "csv"] = "figure"
+    """In print, a family becomes a heading, and keys are repeated in each part of a wide table.
+    The last is for a column that only scripts need."""
     names_configs: bool = False
 
     @property
@@ -88,7 +89,8 @@ class ReportTable:
     @cached_property
     def shown(self) -> list[Column]:
         """The columns that hold something. CSV keeps the others too, for scripts to rely on."""
-        return [c for c in self.columns if (self.frame[c.key].dropna() != c.usual).any()]
+        printed = (column for column in self.columns if column.role != "csv")
+        return [c for c in printed if (self.frame[c.key].dropna() != c.usual).any()]
 
     @cached_property
     def groups(self) -> list[tuple[str, int]]:
