@@ -14,6 +14,7 @@ import numpy as np
 
 from robustbench.api.route import Outcome, Run
 from robustbench.api.task import Task
+from robustbench.core.arrays import Binary
 from robustbench.core.errors import InputError
 from robustbench.core.result import Limits, Result
 from robustbench.core.tolerance import ROUNDING
@@ -40,7 +41,11 @@ class _Point:
 
 
 def trace(
-    task: Task, limits: Limits, points: int, on_limit: Callable[[float], object] = lambda _: None
+    task: Task,
+    limits: Limits,
+    points: int,
+    on_limit: Callable[[float], object] = lambda _: None,
+    start: Binary | None = None,
 ) -> Outcome:
     """From the best mean to the most robust. Only a proven point has the status `optimal`.
 
@@ -51,17 +56,18 @@ def trace(
         raise InputError(f"a frontier needs at least 2 points, one for each end, not {points!r}")
     if limits.checkpoint is not None:
         raise InputError("a frontier takes many solves, so it cannot use a checkpoint")
-    run = Run(task, limits)
+    run = Run(task, limits, start=start)
     robust, _ = run.best(share=_SHARE)
     if robust.x is None and robust.status == "time_limit" and run.seconds_left > 0:
         robust, _ = run.best()  # One point is better than none.
     if robust.x is None or not run.is_posed:
-        return Outcome(only := run.answer(robust), run.postsolve, frontier=[only])
+        only = run.answer(robust)
+        return Outcome(only, run.postsolve, frontier=[only], start=run.start_beside(only))
     *others, end = (point.result for point in _Tracer(run, robust, on_limit).front(int(points)))
     # The last point is the answer to the plain question too, so its bound is for all solutions.
     best = run.answer(replace(end, bound=min(robust.bound, end.objective)))
     front = [run.postsolve.solution(result, beside=best) for result in others]
-    return Outcome(best, run.postsolve, frontier=[*front, best])
+    return Outcome(best, run.postsolve, frontier=[*front, best], start=run.start_beside(best))
 
 
 class _Tracer:

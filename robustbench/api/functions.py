@@ -18,6 +18,7 @@ from robustbench.api.plans import faults, plan_vector
 from robustbench.api.route import Run, solve_instance, solve_task
 from robustbench.api.solution import Frontier, Origin, Solution
 from robustbench.api.task import DEFAULT_TAIL, Criterion, Task, with_probabilities
+from robustbench.core.arrays import Binary
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.result import Limits, Progress, Relaxation, Result
 from robustbench.core.table import Table, Variables
@@ -77,8 +78,8 @@ def task_of(
     if "constraints" in rules:
         given = rules["constraints"]
         rules["constraints"] = given = list(given) if isinstance(given, Iterable) else [given]
-        amounts = (rule.amounts for rule in given if isinstance(rule, Rule))
-        choice = replace(choice, rule_columns=tuple(a for a in amounts if isinstance(a, str)))
+        named = (name for rule in given if isinstance(rule, Rule) for name in rule.columns)
+        choice = replace(choice, rule_columns=tuple(named))
     if solver == AUTO.solver and options:
         solver = SEARCH.solver
     user = from_objects(oracle, scenarios, constants, choice, to_stderr)
@@ -185,6 +186,7 @@ def solve(
     exclude: Any = None,
     constraints: Any = None,
     max_degree: int | None = None,
+    start: Any = None,
     alternatives: int = 0,
     exact: bool = True,
     time_limit: float | None = None,
@@ -217,6 +219,8 @@ def solve(
         exclude: Variables that must not be chosen.
         constraints: Linear rules. Each is a `Rule`, or SciPy's `LinearConstraint` on `x`.
         max_degree: The most edges that a tree may have at one node.
+        start: A plan to start from, in any form that `evaluate` takes. The answer is never worse.
+            If it is no solution, a note says why, and it is set aside.
         alternatives: How many of the next best solutions the result is to hold.
         exact: False says that your oracle is a heuristic. The result is then `feasible`.
         time_limit: In seconds, without compiling.
@@ -245,8 +249,9 @@ def solve(
     )
     origin, proof = _origin(task, oracle), _path(proof, "proof")
     file = None if proof is None else ProofFile(proof)
+    start = _start(start, task)
     try:
-        best = solve_task(task, limits, alternatives=alternatives, proof=file).best
+        best = solve_task(task, limits, alternatives=alternatives, proof=file, start=start).best
     except OracleError as error:
         if error.best:
             error.best.origin = origin
@@ -264,6 +269,7 @@ def frontier(
     points: int = 10,
     *,
     holdout: Any = None,
+    start: Any = None,
     time_limit: float | None = None,
     gap: float = 0.0,
     progress: Callable[[Progress], object] | None = None,
@@ -282,6 +288,7 @@ def frontier(
         scenarios: As for `solve`.
         points: The most to return. If there are no more than this, the list is complete.
         holdout: Other scenarios. Each result's `holdout` then says how it fares on them.
+        start: As for `solve`, for the most robust point.
         time_limit: For all points together.
         gap: As for `solve`, for each point.
         progress: As for `solve`. The first solve is the plain one. In each later one, the bound
@@ -300,7 +307,7 @@ def frontier(
         held_out = Holdout.of(_held_out(holdout, origin), origin.basis)
         for note in held_out.notes:
             to_stderr(note)
-    front = Frontier(trace(task, limits, points).frontier)
+    front = Frontier(trace(task, limits, points, start=_start(start, task)).frontier)
     for point in front:
         point.origin = origin
         if held_out and point.x is not None:
@@ -434,6 +441,20 @@ def _variables_of(data: Table | Uncertainty) -> Variables:
     arcs = {label[:2] for label in labels}  # type: ignore[index]
     is_directed = any(u != v and (v, u) in arcs for u, v in arcs)
     return Variables(labels, "edge", are_edges=True, undirected=not is_directed)
+
+
+def _start(plan: Any, task: Task) -> Binary | None:
+    if plan is None:
+        return None
+    if isinstance(plan, Result):
+        if plan.x is None:
+            raise InputError(f"start: this result has no solution; its status is {plan.status}")
+        # Another solve may have had its variables in another order.
+        plan = plan.amounts if isinstance(plan, Solution) else plan.x
+    try:
+        return plan_vector(plan, task.user.variables, task.user.instance.problem.has_amounts)
+    except InputError as error:
+        raise InputError(f"start: {error}") from None
 
 
 def _origin(task: Task, first: Any) -> Origin:

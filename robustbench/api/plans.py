@@ -9,13 +9,17 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
+from robustbench.core.oracles import trimmed
 from robustbench.core.table import Variables, shown
 from robustbench.core.validation import axis_labels, finite_array, is_pandas
+from robustbench.inputs.build import LabelledInstance
 from robustbench.instances.instance import Instance
 from robustbench.rules.stated import Lookup
 
 NEARLY_WHOLE = 1e-6
 """A plan may come from a MILP solver, whose zeros and ones are off by this much."""
+USES_CLOSED = "it uses what costs inf in some scenario"
+_MOST_FAULTS = 10
 _LARGE, _CANCELLED = 1e9, 1e4
 """A sum is added up exactly if its terms' sizes pass the first, or the second times the sum."""
 
@@ -97,6 +101,27 @@ def faults(instance: Instance, x: Binary, is_an_answer: bool = False) -> list[st
     if not is_known and not problem.is_feasible(x):
         found.append(f"it is no solution of the problem ({problem.summary()})")
     return found + [f"it breaks the rule: {name}" for name in instance.broken_rules(x)]
+
+
+def checked_start(user: LabelledInstance, x: Binary) -> tuple[Binary | None, list[str]]:
+    """The plan as a solver can take it; or None, and why it is no solution."""
+    instance = user.instance
+    problem: Any = instance.model or instance.problem
+    if problem.has_amounts and not problem.is_feasible(x):
+        near = problem.solution_near(x)  # Another solver's answer holds its rounding noise.
+        if near is not None and np.allclose(near, x, NEARLY_WHOLE, NEARLY_WHOLE):
+            x = near
+    broken = faults(instance, x)
+    if user.closed and user.closed.uses_any(x):
+        broken.append(USES_CLOSED)
+    if len(broken) > _MOST_FAULTS:
+        broken[_MOST_FAULTS:] = [f"and {len(broken) - _MOST_FAULTS} more"]
+    if broken:
+        return None, broken
+    # Such an oracle cannot tell a solution from its supersets, which cost no less.
+    if problem.is_black_box and problem.nonnegative and not problem.is_heuristic:
+        x = trimmed(instance.oracle(), x)
+    return x, []
 
 
 def scenario_values(costs: Floats, constants: Floats | float, x: Binary) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robustbench.api.plans import changes, faults, scenario_values
+from robustbench.api.plans import USES_CLOSED, changes, faults, scenario_values
 from robustbench.api.presolve import Presolved
 from robustbench.api.solution import Solution
 from robustbench.api.task import Task
@@ -19,6 +19,7 @@ from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Progress, Result
 from robustbench.core.tolerance import ROUNDING
+from robustbench.rules.slack import slack_by_rule
 from robustbench.uncertainty.cvar import CVaR, tail_mean
 from robustbench.uncertainty.intervals import IntervalRegret
 
@@ -84,10 +85,14 @@ class Postsolve:
         plan.breaks = faults(user.instance, x)
         self._describe(plan, beside)
         if user.closed and user.closed.uses_any(x):  # Its figures hold a prohibitive cost.
-            plan.breaks.append("it uses what costs inf in some scenario")
+            plan.breaks.append(USES_CLOSED)
             plan.objective, plan.loss = self.task.sign * math.inf, math.inf
             plan.mean = plan.values = plan.worst_costs = plan.worst_scenario = None
         return plan
+
+    def prefers(self, x: Binary, other: Binary) -> bool:
+        """Whether `x` has the better objective in the user's own data, by however little."""
+        return self._price(x).objective < self._price(other).objective
 
     def _describe(self, plan: Solution, beside: Solution | None, claimed: float = math.inf) -> None:
         task, x = self.task, plan.x
@@ -107,6 +112,7 @@ class Postsolve:
             if price.values.max() <= objective:
                 plan.worst_scenario = scenarios.name(int(price.values.argmax()))
         self._name_variables(plan, x)
+        plan.slack = slack_by_rule(task.user.instance.problem, task.user.instance.rules, x)
         if beside is not None and beside.x is not None:
             labels = task.user.variables.labels
             plan.adds, plan.drops = ([labels[k] for k in each] for each in changes(beside.x, x))

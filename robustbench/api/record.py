@@ -17,7 +17,7 @@ RECORD_VERSION = 1
 
 _ABOUT_A_SOLUTION = (
     *("solution", "amounts", "rows", "ids", "mean", "worst_scenario", "worst_costs", "values"),
-    *("tour", "path"),
+    *("tour", "path", "tight", "slack"),
 )
 
 
@@ -48,10 +48,12 @@ def as_record(
         "scenarios": uncertainty.scenarios.names() if uncertainty.scenarios else None,
         "rules": list(dict.fromkeys(user.instance.rules.names)),
         "conflict": best.conflict or None,
+        "conflict_is_minimal": best.conflict_is_minimal,
         **(plans.described(best) if has_x else dict.fromkeys(_ABOUT_A_SOLUTION)),
         "best_on_average": outcome.average and plans.beside(outcome.average),
         "holdout": plans.held_out(),
         "compared": compared and plans.compared(*compared),
+        "start": outcome.start and plans.beside(outcome.start),
         "alternatives": list(map(plans.ranked, best.alternatives)),
         "alternatives_status": best.alternatives_status,
         "frontier": list(map(plans.ranked, outcome.frontier)) if has_x else [],
@@ -88,6 +90,7 @@ class _Plans:
         about: dict[str, Any] = dict.fromkeys(_ABOUT_A_SOLUTION)
         about["solution"] = list(map(self._label, chosen))
         about["mean"], about["worst_scenario"] = _finite(plan.mean), plan.worst_scenario
+        about["tight"], about["slack"] = plan.tight, plan.slack
         if self.task.user.instance.problem.has_amounts:
             about["amounts"] = dict(zip(about["solution"], plan.x[chosen].tolist(), strict=True))
         if plan.worst_costs is not None:

@@ -11,6 +11,8 @@ from itertools import dropwhile
 
 import numpy as np
 
+from robustbench.api.conflict import find_conflict
+from robustbench.api.plans import checked_start
 from robustbench.api.postsolve import GRACE, Postsolve
 from robustbench.api.presolve import Presolved, without_huge_profits
 from robustbench.api.solution import Solution
@@ -25,7 +27,6 @@ from robustbench.problems.model.mixed import ROW_TOLERANCE
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.proofs.writer import ProofFile, Prover
-from robustbench.rules.side_rules import conflicting_rules
 from robustbench.solvers import dispatch
 from robustbench.solvers.checkpoints import is_for_another
 from robustbench.solvers.config import AUTO, SolverConfig
@@ -35,8 +36,8 @@ _AVERAGE_SHARE = 0.25
 """The most of a time limit that finding the best solution on average may use."""
 _OPTIMA_SHARE = 0.9
 """The most of it that the scenarios' optima may use. The rest is for finding any solution."""
-_CONFLICT_SECONDS = 2.0
-"""The most that is spent on finding out which rules cannot hold together."""
+_CONFLICT_SECONDS = 30.0
+"""Without a time limit, the most that is spent on finding out which rules cannot hold together."""
 _ALWAYS_AN_ANSWER = 1.0
 """A time limit of so many seconds may be overrun a little, rather than end without a solution."""
 _NOTED_ROUNDING = 0.01
@@ -57,6 +58,8 @@ class Outcome:
     average: Solution | None = None
     """The solution that is best on average, if it was asked for and proven."""
     frontier: list[Solution] = field(default_factory=list)
+    start: Solution | None = None
+    """The plan that the search started from, unless it was set aside."""
 
 
 def solve_task(
@@ -65,14 +68,14 @@ def solve_task(
     compare: bool = False,
     alternatives: int = 0,
     proof: ProofFile | None = None,
+    start: Binary | None = None,
 ) -> Outcome:
     """`compare` also asks for the best solution on average. The time limit is for all."""
-    run = Run(task, limits, alternatives, proof)
+    run = Run(task, limits, alternatives, proof, start)
     result, average = run.best(compare)
     best = run.answer(result)
-    return Outcome(
-        best, run.postsolve, None if average is None else run.postsolve.plan(average, best)
-    )
+    on_average = None if average is None else run.postsolve.plan(average, best)
+    return Outcome(best, run.postsolve, on_average, start=run.start_beside(best))
 
 
 def solve_instance(task: Task, limits: Limits) -> Solution:
@@ -106,9 +109,17 @@ class Run:
     """A task under way. Its results are in the presolved costs until they pass `postsolve`."""
 
     def __init__(
-        self, task: Task, limits: Limits, alternatives: int = 0, proof: ProofFile | None = None
+        self,
+        task: Task,
+        limits: Limits,
+        alternatives: int = 0,
+        proof: ProofFile | None = None,
+        start: Binary | None = None,
     ) -> None:
-        """Whatever cannot be done is refused here, before any search."""
+        """Whatever cannot be done is refused here, before any search.
+
+        `start` is a plan of the user's, which `best` must not fall behind if it is a solution.
+        """
         started = time.monotonic()
         self.task, self.limits, self._alternatives = task, limits, alternatives
         # A proof is about the user's own costs, and refuses those that it cannot resolve.
@@ -129,6 +140,12 @@ class Run:
         else:
             is_regret, maximize = task.criterion.is_regret, task.user.maximize
             self._prover = Prover(proof, self.instance, task.config, limits, is_regret, maximize)
+        self._start, self._start_notes = None, []
+        if start is not None:
+            self._start, broken = checked_start(task.user, start)
+            if broken:
+                self._start_notes.append(f"The start is set aside: {'; '.join(broken)}")
+                task.note(self._start_notes[0])
 
     @property
     def instance(self) -> Instance:
@@ -167,20 +184,24 @@ class Run:
         """
         result, average = Result("interrupted"), Result("time_limit")
         scenarios = self.instance.uncertainty.scenarios
+        limits = self.limits
         try:
             self.pose()
+            limits = self._with_start()
             # The comparison comes first, so that it is there after Ctrl-C too.
             if compare and not (scenarios and len(scenarios.costs) == 1):
                 average = self.best_on_average(_AVERAGE_SHARE * self.seconds_left)
             if average.status != "interrupted":
-                result = self._search(share)
+                result = self._search(share, limits)
         except KeyboardInterrupt:
             pass
         except TimeoutError:
             result = Result("time_limit")
         if average.x is not None:
             result = self._better_of(result, average.x)
-        elif result.status == "time_limit" and result.x is None:
+        if self._start is not None:
+            result = self._no_worse_than(result, self._start, limits.start_objective)
+        if result.status == "time_limit" and result.x is None:
             result = self._last_resort(result)
         return result, average.x if average.status == "optimal" else None
 
@@ -219,7 +240,7 @@ class Run:
         smaller = blur and without_huge_profits(instance.uncertainty, result.bound - 10 * blur)
         if not smaller or config.root_only or instance.problem.has_amounts:
             return replace(result, notes=[*result.notes, _BLURRED]) if blur else result
-        limits = replace(limits, checkpoint=None)
+        limits = replace(limits, checkpoint=None, start=None, start_objective=math.inf)
         sharp = self.solve(replace(instance, uncertainty=smaller), share, config, limits, wanted)
         if sharp.objective <= result.objective:
             return sharp
@@ -243,7 +264,7 @@ class Run:
         best = self.postsolve.solution(result)
         best.time = self.spent
         if best.status == "infeasible":
-            best.conflict = self._conflict()
+            self._explain_infeasibility(best)
         if best.alternatives_status == "feasible":
             best.notes.append("Rounding may have changed the order of the alternatives")
         elif best.x is not None and best.alternatives_status not in (None, "optimal"):
@@ -253,7 +274,11 @@ class Run:
             )
         for note in best.notes:
             self.task.note(note)
+        best.notes += self._start_notes  # The user was told before the search.
         return self.counted(best)
+
+    def start_beside(self, best: Solution) -> Solution | None:
+        return None if self._start is None else self.postsolve.plan(self._start, best)
 
     def counted(self, solution: Solution) -> Solution:
         """With the oracle calls of the whole run: those of all its solves, and of a regret."""
@@ -285,8 +310,20 @@ class Run:
             progress=listener and (lambda point: listener(self.postsolve.progress(point))),
         )
 
-    def _search(self, share: float) -> Result:
-        if self._prover:
+    def _with_start(self) -> Limits:
+        """Raises TimeoutError if the start's regret cannot be measured in time."""
+        if self._start is None:
+            return self.limits
+        started = time.monotonic()
+        deadline = started + self.seconds_left + GRACE
+        value, is_exact = self.instance.uncertainty.worst_case_by(self._start, deadline)
+        self.spent += time.monotonic() - started
+        if not is_exact:
+            raise TimeoutError
+        return replace(self.limits, start=self._start, start_objective=value)
+
+    def _search(self, share: float, limits: Limits) -> Result:
+        if self._prover:  # A proof holds only what its own search has found, so it gets no start.
             best = self._prover.solve(self.instance, self._on_our_clock(), self.task.note)
             self.spent = best.time
             self._oracle_calls += best.oracle_calls
@@ -294,12 +331,12 @@ class Run:
                 best.notes.append(_BLURRED)
             return self._with_next_best(best)
         if not self._alternatives:
-            return self.solve(self.instance, share)
+            return self.solve(self.instance, share, limits=limits)
         config = self.solver_for(self.instance, Feature.ALTERNATIVES)
-        in_one_search = replace(self.limits, alternatives=self._alternatives)
+        in_one_search = replace(limits, alternatives=self._alternatives)
         if dispatch.takes(config, self.instance, Feature.asked_by(in_one_search)):
             return self.solve(self.instance, config=config, limits=in_one_search)
-        return self._with_next_best(self.solve(self.instance))
+        return self._with_next_best(self.solve(self.instance, limits=limits))
 
     def _with_next_best(self, best: Result) -> Result:
         """Each alternative takes a solve of its own, in which all before it are ruled out."""
@@ -350,13 +387,42 @@ class Run:
             return replace(result, x=other, objective=value, bound=min(result.bound, value))
         return result
 
-    def _conflict(self) -> list[str]:
+    def _no_worse_than(self, result: Result, start: Binary, value: float) -> Result:
+        """A solver may pass over its start, or take a plan within its tolerance for as good.
+
+        `value` is the start's worst case, or inf if the run ended before it could be measured.
+        """
+        if value == math.inf:
+            return replace(result, x=start)
+        found, result = result, self._better_of(result, start)
+        if result.x is None or found.x is None:
+            return result
+        if self.instance.uncertainty.needs_oracle:  # Pricing both again would take two solves.
+            is_better = value < found.objective
+        else:
+            is_better = self.postsolve.prefers(start, found.x)
+        if not is_better:
+            return result
+        ranking = [
+            replace(found, status=result.status, bound=result.bound, alternatives=[]),
+            *found.alternatives,
+        ]
+        others = [each for each in ranking if not np.array_equal(each.x, start)]
+        result = replace(result, x=start, objective=value, bound=min(result.bound, value))
+        return replace(result, alternatives=others[: self._alternatives])
+
+    def _explain_infeasibility(self, answer: Solution) -> None:
         if not self.task.user.instance.rules or self.postsolve.is_heuristic:
-            return []
-        seconds = min(_CONFLICT_SECONDS, self.seconds_left)
-        with suppress(KeyboardInterrupt):  # The answer itself is complete.
-            return conflicting_rules(self.instance.problem, self.instance.rules, seconds) or []
-        return []
+            return
+        seconds = _CONFLICT_SECONDS if self.seconds_left == math.inf else self.seconds_left
+        conflict = find_conflict(self.instance, self.task.config, seconds, self.task.note)
+        if conflict.names:
+            answer.conflict, answer.conflict_is_minimal = conflict
+        if conflict.names and not conflict.is_minimal:
+            answer.notes.append(
+                f"The conflict of {len(conflict.names)} rule(s) is not proven minimal, so some of "
+                "them may not be needed; a longer time limit may name fewer"
+            )
 
     def _lost_in_rounding(self, result: Result, instance: Instance) -> float:
         """By how much an optimum may be off because its costs are large; 0 unless that matters."""

@@ -45,6 +45,10 @@ class Solution(Result):
     """The nodes in the order of travel, each once."""
     conflict: list[str] = field(default_factory=list)
     """If the rules leave no solution, a few of them that are enough for that."""
+    conflict_is_minimal: bool | None = None
+    """Whether each of those is proven to be needed. False if the time was too short for that."""
+    slack: dict[str, float] = field(default_factory=dict)
+    """The room that `x` leaves in each rule, by name. Equations and fixings never leave any."""
     values: Floats | None = None
     """Its cost, profit or regret in each scenario, if the set has scenarios."""
     worst_costs: Floats | None = None
@@ -72,6 +76,11 @@ class Solution(Result):
         """The values in `x` that are not 0, by label."""
         values = [] if self.x is None else self.x[self.x != 0].tolist()
         return dict(zip(self.chosen, values, strict=True))
+
+    @property
+    def tight(self) -> list[str]:
+        """The rules whose limits `x` reaches, other than equations and fixings."""
+        return [name for name, room in self.slack.items() if room == 0]
 
     def __repr__(self) -> str:
         parts = [f"status={self.status!r}"]
@@ -108,6 +117,7 @@ class Solution(Result):
             "chosen": "" if self.path or self.tour else joined(chosen),
             "adds": joined(self.adds),
             "drops": joined(self.drops),
+            "tight rules": joined(self.tight, "; "),
             "conflict": joined(self.conflict, "; "),
             "notes": joined(self.notes, ". "),
             "method": self.method and f"{self.method}, {self.time:.2g} s",

@@ -145,6 +145,7 @@ _LIMITS = ("time_limit", "gap", "threads", "scheduler", "checkpoint", "checkpoin
 @click.option("--tail", type=float, help=f"The share that a CVaR takes.  [default: {DEFAULT_TAIL}]")
 @click.option("--holdout", type=FILE, help="Test the solution on the scenarios of this table.")
 @click.option("--compare", type=FILE, help="Show this plan beside ours; it is as --out writes one.")
+@click.option("--start", type=FILE, help="Start from this plan, so that the answer is never worse.")
 @click.option(
     "--alternatives",
     type=click.IntRange(0),
@@ -182,6 +183,7 @@ def solve(
     tail: float | None,
     holdout: Path | None,
     compare: Path | None,
+    start: Path | None,
     alternatives: int,
     frontier: int | None,
     solver: str,
@@ -225,6 +227,7 @@ def solve(
         "--json": prints_json,
         "--holdout": holdout,
         "--proof": proof,
+        "--start": start,
     }
     about_a_solve |= {"--compare": compare, "--alternatives": alternatives, "--frontier": frontier}
     for option, value in (about_a_solve | {"--checkpoint": limits.checkpoint}).items():
@@ -232,7 +235,7 @@ def solve(
             raise InputError(f"--save-instance does not solve, so {option} does not apply")
     if save_instance and options["oracle"]:
         raise InputError("--save-instance does not go with --oracle: an instance holds no code")
-    inputs = (holdout, compare, limits.checkpoint, *options.values())
+    inputs = (holdout, compare, start, limits.checkpoint, *options.values())
     given = [value for value in inputs if isinstance(value, Path)]
     for target, suffixes in (out, files.SOLUTION_SUFFIXES), (plot, files.PICTURE_SUFFIXES):
         if target:
@@ -261,13 +264,14 @@ def solve(
             if compare
             else None
         )
+        first = read_plan(start, user, request.dialect.encoding, note) if start else None
         proof_file = ProofFile(proof) if proof else None
         line.follow(task)
         try:
             if frontier:
-                outcome = trace(task, limits, frontier, line.limit_mean)
+                outcome = trace(task, limits, frontier, line.limit_mean, first)
             else:
-                outcome = solve_task(task, limits, True, alternatives, proof_file)
+                outcome = solve_task(task, limits, True, alternatives, proof_file, first)
             record, unpriced = _record(outcome, held_out, today)
         finally:
             line.close()

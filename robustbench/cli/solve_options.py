@@ -25,6 +25,7 @@ from robustbench.inputs.request import (
 )
 from robustbench.inputs.roles.columns import LAYOUTS
 from robustbench.problems.black_box import BlackBox
+from robustbench.rules.phrases import read_phrase
 from robustbench.rules.stated import Rule, stated_rules
 
 # --------------------------------------------------------------------------------------------------
@@ -177,7 +178,7 @@ def import_oracle(reference: str) -> object:
 
 
 Limit = tuple[str, float]
-"""A column, and the limit on its sum."""
+"""What is limited, such as `toll` or `hours per crew`, and the limit."""
 
 
 def _limits(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[Limit]:
@@ -205,10 +206,13 @@ rule_options = _stacked(
         _repeated(
             "--at-most",
             "COLUMN=VALUE",
-            "Limit the sum of this column, or its count of yes or of each word. May be repeated.",
+            "Limit the sum of this column, or its count of yes or of each word. "
+            "'hours per crew=34' holds in each group, 'per team=2' counts in each, and "
+            "position:keeper=2 is for one group. May be repeated.",
             callback=_limits,
         ),
         _repeated("--at-least", "COLUMN=VALUE", "The same from below.", callback=_limits),
+        _repeated("--exactly", "COLUMN=VALUE", "Both at once.", callback=_limits),
         click.option(
             "--max-degree",
             type=click.IntRange(1),
@@ -225,23 +229,31 @@ class StatedRules:
     exclude: tuple[str, ...]
     at_most: list[Limit]
     at_least: list[Limit]
+    exactly: list[Limit]
     max_degree: int | None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The table's columns that are rules, and so no scenarios."""
-        return tuple(column for column, _ in self.at_most + self.at_least)
+        """The phrases that name the table's columns for rules, which are no scenarios."""
+        return tuple(column for column, _ in self.at_most + self.at_least + self.exactly)
 
     def applied(self, user: LabelledInstance, note: Note) -> LabelledInstance:
         if not any(vars(self).values()):
             return user
         attributes = user.table.attributes if user.table else {}
-        columns = {name.casefold(): cells for name, cells in attributes.items()}
-        for column in self.columns:
-            if column.casefold() not in columns:
-                raise InputError(f"a rule needs the column {quoted(column)}, which this file lacks")
-        limits = [Rule(columns[c.casefold()], at_most=v, name=c) for c, v in self.at_most]
-        limits += [Rule(columns[c.casefold()], at_least=v, name=c) for c, v in self.at_least]
+        by_heading = {name.casefold(): cells for name, cells in attributes.items()}
+        columns, limits = {}, []
+        for key in ("at_most", "at_least", "exactly"):
+            for text, value in getattr(self, key):
+                phrase = read_phrase(text, attributes)
+                for name in phrase.columns:
+                    if name.casefold() not in by_heading:
+                        raise InputError(
+                            f"a rule needs the column {quoted(name)}, which this file lacks"
+                        )
+                    columns[name] = by_heading[name.casefold()]
+                limit = value if phrase.group is None else {phrase.group: value}
+                limits.append(Rule(phrase.amounts, per=phrase.per, **{key: limit}))
         rules = stated_rules(
             user.instance.problem,
             user.variables,
@@ -249,6 +261,7 @@ class StatedRules:
             exclude=self.exclude,
             constraints=limits,
             max_degree=self.max_degree,
+            columns=columns,
             note=note,
         )
         return replace(user, instance=user.instance.with_rules(rules))

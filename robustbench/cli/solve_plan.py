@@ -1,4 +1,4 @@
-"""Reading the plan that `robustbench solve --compare` sets beside its own."""
+"""Reading the plan that `robustbench solve` gets with `--compare` or `--start`."""
 
 import json
 import re

@@ -96,7 +96,7 @@ def _read_matrices(sheets: Mapping[str, Roles], wanted: Wanted, note: Note) -> T
     for message in notes:
         note(message)
     first, values = tables[0], np.hstack([table.values for table in tables])
-    ruled = {name.casefold() for name in wanted.rule_columns}
+    ruled = {name.casefold() for name in wanted.for_rules(sheets)}
     rules = {name: values[:, k] for k, name in enumerate(sheets) if name.casefold() in ruled}
     table = replace(first, columns=tuple(sheets), values=values, attributes=rules)
     return table.without(ruled)
@@ -210,14 +210,19 @@ def _require_labels(roles: Roles, columns: Sequence[int], rows: int) -> None:
 
 
 def _amounts(line: Line) -> np.ndarray:
-    """A rule's numbers, with 0 for an empty cell; or its words, if that is what most cells hold."""
+    """A rule's numbers, with None for an empty cell; or its words, if most cells hold those."""
     cells = line.grid.cells(line.columns)
     rows = [[cell.strip() for cell in row.split("\n")] for row in cells.rows]
     filled = [cell for row in rows for cell in row if cell]
     if 2 * sum(map(is_amount, filled)) < len(filled):
         return np.array(rows, dtype=object).ravel()
     cells = replace(cells, rows=["\n".join(cell or "0" for cell in row) for row in rows])
-    return read_numbers(cells, line.grid.decimal, line.grid.separator, lambda _: None).ravel()
+    numbers = read_numbers(cells, line.grid.decimal, line.grid.separator, lambda _: None).ravel()
+    if len(filled) == len(numbers):
+        return numbers
+    # Where the numbers stand for groups, an empty cell is not group 0.
+    is_empty = [not cell for row in rows for cell in row]
+    return np.where(is_empty, np.array(None), numbers)
 
 
 def _long(roles: Roles, note: Note) -> tuple[Table, np.ndarray, np.ndarray]:

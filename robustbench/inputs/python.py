@@ -132,12 +132,17 @@ def by_scenario(numbers: Any, labels: tuple[str, ...] | None, what: str) -> Any:
 
 
 _ON_GRAPHS = [name for name, kind in TABLE_PROBLEMS.items() if has_pairs(kind)]
+_MODEL_WRITERS = {
+    "pyomo": ("Pyomo", 'model.write("model.lp", io_options={"symbolic_solver_labels": True})'),
+    "pulp": ("PuLP", 'model.writeLP("model.lp")'),
+}
 
 
 def from_objects(
     first: Any, data: Any, constants: Any, choice: Choice, note: Note
 ) -> LabelledInstance:
     """`first` is a graph, a problem, a model's path or the user's oracle, and `data` its costs."""
+    _refuse_modelling_object(first)
     if isinstance(first, str | PathLike):
         first = _model_in(first, choice, note)
     if is_graph(first):
@@ -156,6 +161,19 @@ def from_objects(
     else:
         user = _from_oracle(first, data, choice, note)
     return user if constants is None else _with_constants(user, constants)
+
+
+def _refuse_modelling_object(first: Any) -> None:
+    """It is known by the package of its class, so that neither library is imported."""
+    if callable(getattr(type(first), "minimize", None)):  # The user has made an oracle of it.
+        return
+    for kind in type(first).__mro__:
+        if found := _MODEL_WRITERS.get(kind.__module__.partition(".")[0]):
+            library, call = found
+            raise InputError(
+                f"a {library} object cannot be solved as it is. Write it to a file with {call}, "
+                'and pass "model.lp" in its place, with costs that are labelled by its variables'
+            )
 
 
 def _model_in(path: Any, choice: Choice, note: Note) -> Problem:

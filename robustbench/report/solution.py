@@ -32,7 +32,8 @@ _DIGITS, _DIGITS_IN_A_TABLE = 10, 6
 _MOST_CHANGES = 12
 _LARGEST_NOISE = 1e-6
 """A larger loss is shown, also between plans whose own figures are too large to show it."""
-_LINE_WIDTH = 100
+_LINE_WIDTH, _FACT_WIDTH = 100, 75
+_MOST_IN_A_CONFLICT, _MOST_TIGHT, _MOST_LOOSE = 30, 12, 4
 _HELD_OUT = ("mean", "cvar", "worst")
 _STATUS = {
     "feasible": "feasible; not proven optimal",
@@ -114,7 +115,9 @@ def as_text(record: Record) -> str:
         lines += [*_aligned([list(map(printable, header)), *cells], len(record["headings"])), ""]
     facts = _facts(record)
     width = max(map(len, facts)) + 2
-    lines += [f"{key + ':':{width}}{fact}" for key, fact in facts.items()]
+    for key, fact in facts.items():
+        indented = fact.replace("\n", "\n" + " " * width)
+        lines.append(f"{key + ':':{width}}{indented}")
     if record["compared"] or record["alternatives"] or record["frontier"]:
         lines += ["", *_comparison(record)]
     elif record["holdout"]:
@@ -234,7 +237,9 @@ def _facts(record: Record) -> dict[str, str]:
     digits = digits_for([record["objective"], average and average["objective"]], _DIGITS)
     if record["conflict"]:
         facts["Status"] = "infeasible; no solution obeys these rules"
-        facts["Conflict"] = printable("; ".join(record["conflict"]))
+        facts["Conflict"] = _rule_list(record["conflict"], _MOST_IN_A_CONFLICT)
+        if record["conflict_is_minimal"]:
+            facts["Minimal"] = "yes; without any one of these rules, the rest of them can hold"
     if status in ("infeasible", "unbounded"):
         return facts
     if record["solution"] is None:
@@ -260,7 +265,27 @@ def _facts(record: Record) -> dict[str, str]:
         same = all(average[key] == record[key] for key in ("solution", "amounts"))
         other = f"{objective_name(record)} {_worst_case(average, digits)}"
         facts[comparison_name(record).capitalize()] = "the same solution" if same else other
+    if start := record["start"]:
+        facts["Start"] = f"{objective_name(record)} {_worst_case(start, digits)}"
+    if record["slack"]:
+        facts["Tight rules"] = _rule_list(record["tight"], _MOST_TIGHT) or "none"
+        loose = {name: room for name, room in record["slack"].items() if room}
+        if rooms := [f"{number(room, 6)} in {name}" for name, room in loose.items()]:
+            facts["Room left"] = _rule_list(rooms, _MOST_LOOSE)
     return facts
+
+
+def _rule_list(names: list[str], most: int) -> str:
+    """Lines break only between two rules."""
+    if len(names) > most + 1:
+        names = [*names[:most], f"and {len(names) - most} more, which --json lists"]
+    lines: list[str] = []
+    for name in map(printable, names):
+        if lines and len(lines[-1]) + len(name) < _FACT_WIDTH:
+            lines[-1] += f"; {name}"
+        else:
+            lines.append(name)
+    return ";\n".join(lines)
 
 
 def _worst_case(record: Record, digits: int) -> str:

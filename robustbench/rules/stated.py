@@ -3,11 +3,11 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from robustbench.problems.rules import Rules
 
 Named = tuple[str, Row]
 
+_LIMITS = ("at_least", "at_most", "exactly")
 _GROUP_HEADING = re.compile(
     r"(.*[\W_])?(team|group|crew|class|category|cluster|department|dept|region|zone|sector|type)"
     r"[\W_]?(id|no|nr|number|code)?|(.*[\W_])?id",
@@ -38,22 +39,48 @@ class Rule:
             number for each variable, in the order of `x`; or the name of an edge attribute or of a
             column beside the costs. If they are words, such as departments, the limits hold for
             the count of each word. If all are yes or no, the limits hold for the count of yes.
-        at_least: The lower limit, if there is one.
-        at_most: The upper limit, if there is one.
+        at_least: The lower limit, if there is one. A dict gives a limit for each group that it
+            names. The groups are those of `per`, or else the amounts themselves.
+        at_most: The upper limit, in the same forms.
         name: What messages call the rule.
+        per: Each variable's group, as a word or a number, in any form that `amounts` may have. The
+            limits then hold within each group. Without amounts, its members are counted.
+        exactly: Both limits at once.
     """
 
-    amounts: Any
-    at_least: float | None = None
-    at_most: float | None = None
+    amounts: Any = None
+    at_least: float | Mapping[Any, float] | None = None
+    at_most: float | Mapping[Any, float] | None = None
     name: str | None = None
+    _: KW_ONLY
+    per: Any = None
+    exactly: float | Mapping[Any, float] | None = None
 
     def __post_init__(self) -> None:
-        if self.at_least is None and self.at_most is None:
-            raise InputError("a Rule needs at_least, at_most or both")
-        for key, limit in (("at_least", self.at_least), ("at_most", self.at_most)):
-            if limit is not None and not (isinstance(limit, Real) and limit == limit):
-                raise InputError(f"a Rule's {key} must be a number, not {limit!r}")
+        if self.amounts is None and self.per is None:
+            raise InputError("a Rule needs amounts, or groups to count as per")
+        if not self.limits:
+            raise InputError("a Rule needs at_least, at_most or both, or exactly")
+        for key, given in self.limits.items():
+            for limit in dict(given).values() if _is_by_group(given) else [given]:
+                if not (isinstance(limit, Real) and limit == limit):
+                    raise InputError(f"a Rule's {key} must be a number, not {limit!r}")
+                if key == "exactly" and math.isinf(limit):
+                    raise InputError(f"a Rule's exactly must be finite, not {limit!r}")
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """Those that are given, by keyword."""
+        return {key: limit for key in _LIMITS if (limit := getattr(self, key)) is not None}
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns or attributes that it names."""
+        return [given for given in (self.amounts, self.per) if isinstance(given, str)]
+
+
+def _is_by_group(limit: Any) -> bool:
+    return isinstance(limit, Mapping) or (is_pandas(limit) and limit.ndim == 1)
 
 
 def stated_rules(
@@ -161,33 +188,110 @@ def _unknown(complaint: str, text: str, known: Mapping[str, str]) -> InputError:
     return InputError(complaint + hint)
 
 
+class _Sum(NamedTuple):
+    """One total that a rule limits."""
+
+    title: str
+    variables: np.ndarray
+    amounts: np.ndarray
+    group: str | None = None
+    """As text, if it is the total of one group."""
+
+
 def _rule_rows(
     rule: Rule, place: str, lookup: Lookup, columns: Mapping[Any, Any], note: Note
 ) -> Iterator[Named]:
-    amounts, size = rule.amounts, len(lookup.variables.labels)
-    name = rule.name or (amounts if isinstance(amounts, str) else getattr(amounts, "name", None))
-    name = place if name is None else str(name)
-    cells = _cells(amounts, name, lookup, columns)
-    if cells.shape != (size,):
-        raise InputError(f"{name} needs one amount for each of {size} variables, not {cells.shape}")
+    amounts, per = rule.amounts, rule.per
+    if per is None and any(map(_is_by_group, rule.limits.values())):
+        amounts, per = None, amounts
+    name = rule.name or _name_of(per if amounts is None else amounts) or place
 
     def note_on_rule(message: str) -> None:
         note(f"The rule on {quoted(name)} {message}")
 
+    if amounts is None:
+        size = len(lookup.variables.labels)
+        sums = [_Sum("", np.arange(size), np.ones(size))]
+    else:
+        cells = _cells(amounts, name, lookup, columns)
+        sums = _sums(cells, name, note_on_rule, may_be_groups=per is None)
+    heading = name if amounts is None else _name_of(per) or "group"
+    if per is not None:
+        groups = _members(_cells(per, heading, lookup, columns, missing=None), heading)
+        if similar := similar_labels(groups, "group"):
+            note(f"In {quoted(heading)}, {similar}")
+        sums = [part for total in sums for part in _by_group(total, groups, heading)]
+    limits = {
+        key: _by_group_text(limit, sums, heading) if _is_by_group(limit) else limit
+        for key, limit in rule.limits.items()
+    }
+    for total in sums:
+        for key, limit in limits.items():
+            own = limit.get(total.group) if isinstance(limit, dict) else limit
+            if own is not None:
+                yield from _limit_rows(total, key, own)
+
+
+def _name_of(cells: Any) -> str | None:
+    """A column's heading, or the name of a Series."""
+    name = cells if isinstance(cells, str) else getattr(cells, "name", None)
+    return None if name is None else str(name)
+
+
+def _sums(cells: np.ndarray, name: str, note: Note, may_be_groups: bool) -> list[_Sum]:
+    """The sum of the numbers, or the counts that words stand for."""
     if groups := _groups(cells, name):
-        for title, members in _counted(groups, name, note_on_rule):
-            yield from _limits(title, np.array(members), np.ones(len(members)), rule)
-        return
+        counted = _counted(groups, name, note)
+        return [_Sum(title, np.array(each, int), np.ones(len(each))) for title, each in counted]
     if cells.dtype.kind in "biuf":
         numbers = np.where(np.isnan(cells), 0, cells)
     else:
         numbers = dense_array([0 if _is_empty(cell) else cell for cell in cells.tolist()], name)
-    if _may_number_groups(numbers, name):
-        note_on_rule(
+    if may_be_groups and _may_number_groups(numbers, name):
+        note(
             "limits the sum of its numbers; if they stand for groups, "
-            "write them as words, such as 'group 1', to limit the count in each"
+            f"state it as 'per {name}', or with per= in Python, to limit the count in each"
         )
-    yield from _limits(name, np.arange(size), numbers, rule)
+    return [_Sum(name, np.arange(len(cells)), numbers)]
+
+
+def _members(cells: np.ndarray, heading: str) -> dict[Any, list[int]]:
+    """The variables of each group. One with an empty cell is in none."""
+    members = defaultdict(list)
+    for variable, cell in enumerate(cells.tolist()):
+        if not isinstance(cell, Hashable):
+            raise InputError(f"{heading}: a group must be a word or a number, not {cell!r}")
+        if not _is_empty(cell):
+            members[_as_group(cell)].append(variable)
+    if not members:
+        raise InputError(f"{heading} puts no variable into a group")
+    return members
+
+
+def _as_group(cell: Any) -> Any:
+    """A table with gaps holds team 3 as 3.0."""
+    cell = cell.item() if isinstance(cell, np.generic) else cell
+    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+
+def _by_group(total: _Sum, groups: Mapping[Any, list[int]], heading: str) -> Iterator[_Sum]:
+    """The part of the total that falls to each group."""
+    places = dict(zip(total.variables.tolist(), range(len(total.variables)), strict=True))
+    for group, members in groups.items():
+        kept = [places[variable] for variable in members if variable in places]
+        title = f"{heading} {shown(group)}"
+        title = f"{total.title} in {title}" if total.title else title
+        yield _Sum(title, total.variables[kept], total.amounts[kept], str(group))
+
+
+def _by_group_text(limits: Any, sums: list[_Sum], name: str) -> dict[str, Any]:
+    """Groups are matched as text, since the command line has only that for team 3."""
+    known = {total.group: quoted(total.group) for total in sums if total.group is not None}
+    by_text = {str(_as_group(group)): limit for group, limit in limits.items()}
+    for text in by_text:
+        if text not in known:
+            raise _unknown(f"{name}: there is no group {quoted(text)}", text, known)
+    return by_text
 
 
 def _groups(cells: np.ndarray, name: str) -> dict[str, list[int]]:
@@ -233,8 +337,19 @@ def _may_number_groups(numbers: np.ndarray, name: str) -> bool:
     return bool(_GROUP_HEADING.fullmatch(name) or (count_up and len(numbers) > 1.5 * len(distinct)))
 
 
-def _cells(amounts: Any, name: str, lookup: Lookup, columns: Mapping[Any, Any]) -> np.ndarray:
-    """One number, word or gap for each variable."""
+def _cells(
+    given: Any, name: str, lookup: Lookup, columns: Mapping[Any, Any], missing: Any = 0
+) -> np.ndarray:
+    """One number, word or gap for each variable. `missing` stands for a number that is left out."""
+    cells, size = _in_order(given, name, lookup, columns, missing), len(lookup.variables.labels)
+    if cells.shape != (size,):
+        raise InputError(f"{name} needs one amount for each of {size} variables, not {cells.shape}")
+    return cells
+
+
+def _in_order(
+    amounts: Any, name: str, lookup: Lookup, columns: Mapping[Any, Any], missing: Any
+) -> np.ndarray:
     labels = lookup.variables.labels
     if isinstance(amounts, str):
         if amounts not in columns:
@@ -247,6 +362,7 @@ def _cells(amounts: Any, name: str, lookup: Lookup, columns: Mapping[Any, Any]) 
         if keys != list(labels):  # Otherwise their order tells parallel edges apart.
             given = [cell for _, cell in amounts.items()] or [0]
             values = np.asarray(amounts) if is_pandas(amounts) else np.array(given, dtype=object)
+            values = values.astype(object) if missing is None else values
             cells = np.full(len(labels), None if values.dtype == object else 0, values.dtype)
             is_given = np.zeros(len(labels), dtype=bool)
             for label, cell in zip(keys, values, strict=False):
@@ -262,20 +378,25 @@ def _cells(amounts: Any, name: str, lookup: Lookup, columns: Mapping[Any, Any]) 
 def _is_empty(cell: Any) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
-    return cell is None or type(cell).__name__ == "NAType" or (cell != cell) is True
+    return cell is None or type(cell).__name__ in ("NAType", "NaTType") or (cell != cell) is True
 
 
-def _limits(name: str, variables: np.ndarray, amounts: np.ndarray, rule: Rule) -> Iterator[Named]:
-    """A rule for each finite side, so that a message can say which one is at fault."""
-    for side, limit, outwards in (("at least", rule.at_least, -1), ("at most", rule.at_most, 1)):
-        if limit is not None and limit != outwards * math.inf:
-            values: Floats = allowing_for_rounding(amounts, name, -outwards)
-            used, wide = np.flatnonzero(values), float(allowing_for_rounding(limit, name, outwards))
-            sides = (wide, math.inf) if outwards < 0 else (-math.inf, wide)
-            yield (
-                f"{name} {side} {float(limit):.15g}",
-                Row(variables[used].astype(np.int32), values[used], *sides),
-            )
+def _limit_rows(total: _Sum, key: str, limit: Any) -> Iterator[Named]:
+    """Each keyword makes a rule of its own, so that a message can say which one is at fault."""
+    directions = {"at_least": [-1], "at_most": [1], "exactly": [-1, 1]}[key]
+    rows = [_one_side(total, limit, out) for out in directions if limit != out * math.inf]
+    # Only amounts in single precision differ between the two sides.
+    if len(rows) == 2 and np.array_equal(rows[0].coefficients, rows[1].coefficients):
+        rows = [rows[0]._replace(upper=rows[1].upper)]
+    for row in rows:
+        yield f"{total.title} {key.replace('_', ' ')} {float(limit):.15g}", row
+
+
+def _one_side(total: _Sum, limit: Any, outwards: int) -> Row:
+    values: Floats = allowing_for_rounding(total.amounts, total.title, -outwards)
+    used, wide = np.flatnonzero(values), float(allowing_for_rounding(limit, total.title, outwards))
+    sides = (wide, math.inf) if outwards < 0 else (-math.inf, wide)
+    return Row(total.variables[used].astype(np.int32), values[used], *sides)
 
 
 def _matrix_rows(constraint: Any, place: str, size: int) -> Iterator[Named]:

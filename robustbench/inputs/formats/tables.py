@@ -130,7 +130,8 @@ def _workbook_roles(
     if others:
         note("each sheet is read as one scenario's matrix")
     require_rule_columns(wanted, dialect, [first, *others], "sheet")
-    rules = [n for n in (first, *others) if matches(n, wanted.rule_columns, as_patterns=False)]
+    ruled = wanted.for_rules([first, *others])
+    rules = [n for n in (first, *others) if matches(n, ruled, as_patterns=False)]
     names = [name for name in (first, *others) if name not in rules]
     as_matrix = replace(dialect, layout="matrix")
     kept = (stated_scenarios(names, dialect, note) or names) + rules

@@ -3,7 +3,7 @@
 import operator
 import re
 import shlex
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from fnmatch import fnmatchcase
@@ -21,7 +21,7 @@ from robustbench.inputs.request import Dialect
 
 # --------------------------------------------------------------------------------------------------
 # What a problem wants from a table, and the record of where the table has it.
-
+from robustbench.rules.phrases import read_phrase
 
 LAYOUTS = ("wide", "long", "transposed", "matrix")
 
@@ -37,6 +37,7 @@ class Wanted:
     own_columns: tuple[str, ...] = ()
     """The problem's own numbers, such as a knapsack's weights."""
     rule_columns: tuple[str, ...] = ()
+    """Headings, or phrases that hold them, such as `hours per crew`."""
     scenarios: bool = True
     """Whether the costs are scenarios, and not the figures of another set."""
     terminals: tuple[str, ...] = ()
@@ -49,6 +50,11 @@ class Wanted:
     @property
     def has_pairs(self) -> bool:
         return self.noun in ("edges", "pairs")
+
+    def for_rules(self, names: Collection[str]) -> tuple[str, ...]:
+        """The headings that the rules need of a table which has these."""
+        phrases = (read_phrase(text, names) for text in self.rule_columns)
+        return tuple(column for phrase in phrases for column in phrase.columns)
 
 
 class Line(NamedTuple):
@@ -147,7 +153,7 @@ def stated_scenarios(names: list[str], stated: Dialect, note: Note) -> list[str]
 
 
 def require_rule_columns(wanted: Wanted, stated: Dialect, names: list[str], noun: str) -> None:
-    for name in wanted.rule_columns:
+    for name in wanted.for_rules(names):
         if stated.strict and not matches(name, names, as_patterns=False):
             nearest = listed(names, near=name)
             raise InputError(f"there is no {noun} {quoted(name)} for a rule among {nearest}")

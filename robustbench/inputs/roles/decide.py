@@ -71,7 +71,7 @@ def _transposed_title(survey: Survey) -> int | None:
     if titled := survey.headed(headings.is_scenario)[:1]:
         stands_out = titled in ([first], words)
         return titled[0] if stands_out and survey.is_distinct(titled[0]) else None
-    if not wanted.scenarios or survey.named(wanted.own_columns + wanted.rule_columns):
+    if not wanted.scenarios or survey.named(wanted.own_columns + wanted.for_rules(survey.names)):
         return None
     dates = survey.dates()
     titles = [k for k in {*dates, *words} if not headings.is_remark(survey.names[k])] or [first]
@@ -382,7 +382,7 @@ def _transposed(survey: Survey, title: int | None) -> Roles:
         return {names[row]: Line(grid.only([row]), costs) for row in rows}
 
     require_rule_columns(survey.wanted, survey.stated, names, "row")
-    own, rules = lines(survey.wanted.own_columns), lines(survey.wanted.rule_columns)
+    own, rules = lines(survey.wanted.own_columns), lines(survey.wanted.for_rules(names))
     body = _stated_rows(survey, names, {*own, *rules})
     shares = Line(body, weighing) if weighing else None
     roles = Roles("transposed", body, costs, (), scenario, headed, titles, own, rules, shares)
@@ -401,8 +401,9 @@ def _stated_rows(survey: Survey, scenarios: list[str], others: set[str]) -> Grid
 def _by_rows(survey: Survey) -> Roles:
     """A wide or a long table. In both, each row belongs to one variable."""
     wanted, stated, names = survey.wanted, survey.stated, survey.names
-    own, rules = survey.named(wanted.own_columns), survey.named(wanted.rule_columns)
-    require_rule_columns(wanted, stated, [names[k] for k in survey.free], "column")
+    free = [names[k] for k in survey.free]
+    own, rules = survey.named(wanted.own_columns), survey.named(wanted.for_rules(free))
+    require_rule_columns(wanted, stated, free, "column")
     long = survey.stated_columns("--long", stated.long)
     labels = survey.take(survey.labels) or survey.stated_columns("--ends", stated.ends)
     named = survey.stated_columns("--label", stated.label)
