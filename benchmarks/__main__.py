@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import (
     against,
     families,
+    holdout,
     kill_resume,
     long_solves,
     models,
@@ -16,7 +17,18 @@ from benchmarks import (
 )
 from robustbench import InputError
 
-TOPICS = (against, families, kill_resume, long_solves, models, overheads, paper, public, steering)
+TOPICS = (
+    against,
+    families,
+    holdout,
+    kill_resume,
+    long_solves,
+    models,
+    overheads,
+    paper,
+    public,
+    steering,
+)
 
 
 @click.group(context_settings={"show_default": True, "terminal_width": 100})

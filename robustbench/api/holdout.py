@@ -1,12 +1,15 @@
 """How a solution fares on scenarios that it was not chosen for."""
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from robustbench.api.display import column, html_table, text_table
+from robustbench.api.gain import Interval, gain_in_words, gain_interval
 from robustbench.api.plans import scenario_values
+from robustbench.api.task import with_only_scenarios
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Table, Variables
@@ -14,7 +17,7 @@ from robustbench.core.text import listed, printable
 from robustbench.inputs.build import LabelledInstance, certain_costs, ordered_set, refuse_infinite
 from robustbench.inputs.python import by_scenario, with_constants
 from robustbench.uncertainty.base import Uncertainty
-from robustbench.uncertainty.cvar import checked_probabilities, tail_mean
+from robustbench.uncertainty.cvar import CVaR, checked_probabilities, tail_mean
 from robustbench.uncertainty.scenarios import Scenarios
 
 
@@ -37,6 +40,30 @@ class Evaluation:
     """Why that plan is no solution of the result's problem, if it is none."""
     notes: list[str] = field(default_factory=list)
     """What these figures leave out, or take from the solve."""
+    _: KW_ONLY
+    gain: float | None = None
+    """By how much `cvar` is better than that of `best_on_average`, if both are finite."""
+    interval: Interval | None = None
+    """A 95% interval for that gain on new scenarios. It has no ends if the tail holds too few, and
+    is None if the scenarios have unequal probabilities, and so are no sample."""
+    mean_gain: float | None = None
+    mean_interval: Interval | None = None
+    """The same for `mean`."""
+
+    @property
+    def verdict(self) -> list[str]:
+        """The gains and their intervals in words, line by line."""
+        if self.best_on_average is None or self.gain is None or self.mean_gain is None:
+            return []
+        if np.array_equal(self.values, self.best_on_average.values):
+            return ["This plan and the one that is best on average are level in every scenario."]
+        if self.interval is None or self.mean_interval is None:
+            return ["The gain has no interval, since scenarios with unequal chances are no sample."]
+        return [
+            "Gain over the plan that is best on average",
+            f"  in CVaR {100 * self.tail:g}%: {gain_in_words(self.gain, self.interval, self.tail)}",
+            f"  in the mean: {gain_in_words(self.mean_gain, self.mean_interval, 1.0)}",
+        ]
 
     def __str__(self) -> str:
         return "\n".join([text_table(*self._figures()), *map(printable, self._remarks())])
@@ -53,7 +80,8 @@ class Evaluation:
         return rows, ["", "mean", f"CVaR {100 * self.tail:g}%", "worst"]
 
     def _remarks(self) -> list[str]:
-        return [*(f"This plan is not allowed: {fault}" for fault in self.breaks), *self.notes]
+        faults = (f"This plan is not allowed: {fault}" for fault in self.breaks)
+        return [*self.verdict, *faults, *self.notes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,19 +174,53 @@ class Holdout:
             values[unusable] = sign * np.inf
             if self.probabilities is None or self.probabilities[unusable].any():
                 mean = cvar = sign * np.inf
-        return Evaluation(
-            mean=mean,
-            cvar=cvar,
-            worst=sign * float((sign * values).max()),
-            tail=tail,
-            values=values,
-            best_on_average=(
-                self.evaluate(average, tail)
-                if average is not None and self.can_price(average)
-                else None
-            ),
-            notes=list(self.notes),
+        worst = sign * float((sign * values).max())
+        evaluation = Evaluation(mean, cvar, worst, tail, values, notes=list(self.notes))
+        if average is None or not self.can_price(average):
+            return evaluation
+        return self._beside(evaluation, self.evaluate(average, tail), sign)
+
+    def _beside(self, own: Evaluation, average: Evaluation, sign: float) -> Evaluation:
+        own = replace(own, best_on_average=average)
+        if math.isinf(own.cvar) or math.isinf(average.cvar):
+            return own
+        gain, mean_gain = sign * (average.cvar - own.cvar), sign * (average.mean - own.mean)
+        own = replace(own, gain=gain + 0.0, mean_gain=mean_gain + 0.0)
+        if self.probabilities is not None and np.ptp(self.probabilities) > 0:
+            return own
+        if np.array_equal(own.values, average.values):
+            return replace(own, interval=(0.0, 0.0), mean_interval=(0.0, 0.0))
+        costs = sign * own.values, sign * average.values
+        return replace(
+            own,
+            interval=gain_interval(gain, *costs, own.tail),
+            mean_interval=gain_interval(mean_gain, *costs, 1.0),
         )
+
+
+def split_off(user: LabelledInstance, share: float) -> tuple[LabelledInstance, Holdout]:
+    """The instance with its first scenarios, and this share of them, rounded up, held out."""
+    uncertainty = user.instance.uncertainty
+    if not isinstance(uncertainty, Scenarios | CVaR):
+        raise InputError(f"only scenarios can be held out, but there is {uncertainty.summary()}")
+    scenarios, closed = uncertainty.scenarios, user.closed
+    assert scenarios
+    count = len(scenarios.costs)
+    first = count - max(math.ceil(round(share * count, 6)), 1)
+    if first < 1:
+        raise InputError(f"holding out {share:.0%} of {count} scenario(s) leaves none to solve for")
+    chances = uncertainty.probabilities if isinstance(uncertainty, CVaR) else user.probabilities
+    if chances is not None and not (chances[:first].any() and chances[first:].any()):
+        raise InputError("the scenarios on one side of the split all have the probability 0")
+    costs = np.where(closed.infinite, 0.0, closed.costs) if closed else scenarios.costs
+    sign = -1.0 if user.maximize else 1.0
+    later = Scenarios(
+        sign * costs[first:], sign * scenarios.constants[first:], scenarios.names()[first:]
+    )
+    solved = with_only_scenarios(user, np.arange(count) < first)
+    shares = None if chances is None else chances[first:] / chances[first:].sum()
+    infinite = closed.infinite[first:] if closed else None
+    return solved, Holdout(later, shares, Basis.of(solved), infinite)
 
 
 def _with_constants(

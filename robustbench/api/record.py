@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from robustbench.api.gain import Interval
 from robustbench.api.holdout import Evaluation, Holdout
 from robustbench.api.plans import changes
 from robustbench.api.route import Outcome
@@ -138,6 +139,11 @@ class _Plans:
             "tail": evaluation.tail,
             **_figures(evaluation),
             "best_on_average": evaluation.best_on_average and _figures(evaluation.best_on_average),
+            "gain": evaluation.gain,
+            "interval": _ends(evaluation.interval),
+            "mean_gain": evaluation.mean_gain,
+            "mean_interval": _ends(evaluation.mean_interval),
+            "verdict": evaluation.verdict,
         }
 
     def _label(self, variable: int, with_id: bool = False) -> str | list[Any]:
@@ -150,6 +156,10 @@ def _figures(evaluation: Evaluation) -> dict[str, Any]:
     figures = {"mean": evaluation.mean, "cvar": evaluation.cvar, "worst": evaluation.worst}
     values = list(map(_finite, evaluation.values))
     return {**{name: _finite(figure) for name, figure in figures.items()}, "values": values}
+
+
+def _ends(interval: Interval | None) -> list[float | None] | None:
+    return None if interval is None else list(map(_finite, interval))
 
 
 def _finite(value: float | None) -> float | None:

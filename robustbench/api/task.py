@@ -11,7 +11,7 @@ from robustbench.core.arrays import Floats
 from robustbench.core.errors import InputError
 from robustbench.core.table import Variables
 from robustbench.core.text import Note
-from robustbench.inputs.build import LabelledInstance
+from robustbench.inputs.build import Closed, LabelledInstance
 from robustbench.inputs.python import by_scenario
 from robustbench.instances.instance import Instance
 from robustbench.problems.base import Problem
@@ -56,7 +56,7 @@ class Task:
             return
         if not isinstance(uncertainty := self.user.instance.uncertainty, Scenarios):
             raise InputError(f"cvar needs scenarios, not {uncertainty.summary()}")
-        object.__setattr__(self, "user", _without_impossible_closures(self.user, uncertainty))
+        object.__setattr__(self, "user", _without_impossible_closures(self.user))
 
     @classmethod
     def of(cls, instance: Instance, config: SolverConfig, note: Note) -> "Task":
@@ -131,25 +131,38 @@ def with_probabilities(user: LabelledInstance, probabilities: Any) -> LabelledIn
     return replace(user, probabilities=checked_probabilities(in_order, len(scenarios.costs)))
 
 
-def _without_impossible_closures(user: LabelledInstance, given: Scenarios) -> LabelledInstance:
+def with_only_scenarios(user: LabelledInstance, kept: np.ndarray) -> LabelledInstance:
+    """Those that the mask marks. An `inf` in any other closes nothing."""
+    uncertainty, closed = user.instance.uncertainty, user.closed
+    given = uncertainty.scenarios
+    assert given
+    costs = given.costs[kept]
+    if closed:
+        own, infinite = closed.costs[kept], closed.infinite[kept]
+        unusable = np.logical_or.reduce(infinite)
+        costs = np.where(unusable, closed.costs.max(), own)
+        closed = Closed(unusable, own, infinite) if unusable.any() else None
+
+    def shares(probabilities: Floats) -> Floats:
+        part = probabilities[kept]
+        return part / part.sum() if probabilities[~kept].any() else part
+
+    scenarios = Scenarios(costs, given.constants[kept], list(compress(given.names(), kept)))
+    if isinstance(uncertainty, CVaR):
+        uncertainty = CVaR(scenarios, uncertainty.tail, shares(uncertainty.probabilities))
+    else:
+        uncertainty = scenarios
+    return replace(
+        user,
+        instance=replace(user.instance, uncertainty=uncertainty),
+        probabilities=None if user.probabilities is None else shares(user.probabilities),
+        closed=closed,
+    )
+
+
+def _without_impossible_closures(user: LabelledInstance) -> LabelledInstance:
     """A CVaR never sees a scenario that has no chance, so an `inf` in one closes nothing."""
     if user.closed is None or user.probabilities is None:
         return user
-    closed = user.closed
-    kept = (user.probabilities > 0) | ~closed.infinite.any(axis=1)
-    if kept.all():
-        return user
-    costs, infinite = closed.costs[kept], closed.infinite[kept]
-    unusable = np.logical_or.reduce(infinite)
-    scenarios = Scenarios(
-        np.where(unusable, closed.costs.max(), costs),
-        given.constants[kept],
-        list(compress(given.names(), kept)),
-    )
-    still_closed = replace(closed, variables=unusable, costs=costs, infinite=infinite)
-    return replace(
-        user,
-        instance=replace(user.instance, uncertainty=scenarios),
-        probabilities=user.probabilities[kept],
-        closed=still_closed if unusable.any() else None,
-    )
+    kept = (user.probabilities > 0) | ~user.closed.infinite.any(axis=1)
+    return user if kept.all() else with_only_scenarios(user, kept)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 import shutil
 import sys
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from typing import Any
 import click
 
 from robustbench.api.frontier import trace
-from robustbench.api.holdout import Basis, Holdout
+from robustbench.api.holdout import Basis, Holdout, split_off
 from robustbench.api.record import as_record
 from robustbench.api.route import Outcome, solve_task, stored_form
 from robustbench.api.task import CRITERIA, DEFAULT_TAIL, Criterion, Task
@@ -30,7 +31,7 @@ from robustbench.cli.solve_plan import read_plan
 from robustbench.core.errors import InputError
 from robustbench.core.files import Source
 from robustbench.core.result import Limits, Progress, relative_gap
-from robustbench.core.text import printable
+from robustbench.core.text import printable, quoted
 from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.load import load, read_costs
 from robustbench.inputs.request import Request
@@ -143,7 +144,12 @@ _LIMITS = ("time_limit", "gap", "threads", "scheduler", "checkpoint", "checkpoin
     help="Regret is the excess over a scenario's own optimum; cvar the mean of the worst tail.",
 )
 @click.option("--tail", type=float, help=f"The share that a CVaR takes.  [default: {DEFAULT_TAIL}]")
-@click.option("--holdout", type=FILE, help="Test the solution on the scenarios of this table.")
+@click.option(
+    "--holdout",
+    type=FILE,
+    metavar="FILE|SHARE",
+    help="Test the solution on the scenarios of this table, or keep back the last, such as 25%.",
+)
 @click.option("--compare", type=FILE, help="Show this plan beside ours; it is as --out writes one.")
 @click.option("--start", type=FILE, help="Start from this plan, so that the answer is never worse.")
 @click.option(
@@ -215,6 +221,7 @@ def solve(
     settings = {name: value for name in SEARCH_OPTIONS if (value := options.pop(name)) is not None}
     if tail is not None and criterion != "cvar" and not holdout:
         raise InputError("--tail goes with --criterion cvar or --holdout")
+    share = _share(holdout) if holdout else None
     measure = Criterion(criterion, DEFAULT_TAIL if tail is None else tail)
     rules = StatedRules(**{field.name: options.pop(field.name) for field in fields(StatedRules)})
     if frontier and alternatives:
@@ -252,13 +259,17 @@ def solve(
         request = replace(as_request(options), rule_columns=rules.columns)
         user = rules.applied(load(request, note), note)
         note(f"Read {Source(request.path)}: {user.summary()}")
+        held_out = None
+        if share:
+            user, held_out = _split(user, share, request)
         task = Task(user, measure, config, note)
         if save_instance:
             _save(task, save_instance, force)
             return
         if plot and not (holdout or frontier or user.instance.uncertainty.scenarios):
             raise InputError(f"--plot needs scenarios, not {user.instance.uncertainty.summary()}")
-        held_out = _read_holdout(holdout, request, user) if holdout else None
+        if holdout and not held_out:
+            held_out = _read_holdout(holdout, request, user)
         today = (
             (compare.name, read_plan(compare, user, request.dialect.encoding, note))
             if compare
@@ -296,6 +307,28 @@ def solve(
         raise click.exceptions.Exit(_INTERRUPTED)
     if record["status"] == "error":
         raise click.ClickException(f"{solver} failed")
+
+
+def _share(holdout: Path) -> float | None:
+    """What `--holdout 25%` stands for, unless a file has that name."""
+    text = str(holdout).strip()
+    if not re.fullmatch(r"[-+]?[0-9]*\.?[0-9]+ ?%?", text) or holdout.exists():
+        return None
+    if not text.endswith("%") or not 0 < float(text[:-1]) < 100:
+        raise InputError(f"--holdout {text}: give a file, or a share between 0% and 100%, as 25%")
+    return float(text[:-1]) / 100
+
+
+def _split(
+    user: LabelledInstance, share: float, request: Request
+) -> tuple[LabelledInstance, Holdout]:
+    try:
+        user, held_out = split_off(user, share)
+    except InputError as error:
+        raise InputError(f"{Source(request.costs or request.path)}: {error}") from None
+    names = held_out.scenarios.names()
+    note(f"The last {len(names)} scenario(s), from {quoted(names[0])} on, are held out")
+    return user, held_out
 
 
 def _read_holdout(path: Path, request: Request, user: LabelledInstance) -> Holdout:

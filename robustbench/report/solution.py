@@ -122,6 +122,8 @@ def as_text(record: Record) -> str:
         lines += ["", *_comparison(record)]
     elif record["holdout"]:
         lines += ["", *_aligned(_held_out(record), labels=1)]
+    if record["holdout"] and record["holdout"]["verdict"]:
+        lines += ["", *record["holdout"]["verdict"]]
     for note in record["notes"]:
         lines += ["", *textwrap.wrap(printable(f"Note: {note.rstrip('.')}."), _LINE_WIDTH)]
     return "\n".join([*lines, ""])
@@ -270,8 +272,8 @@ def _facts(record: Record) -> dict[str, str]:
     if record["slack"]:
         facts["Tight rules"] = _rule_list(record["tight"], _MOST_TIGHT) or "none"
         loose = {name: room for name, room in record["slack"].items() if room}
-        if rooms := [f"{number(room, 6)} in {name}" for name, room in loose.items()]:
-            facts["Room left"] = _rule_list(rooms, _MOST_LOOSE)
+        if rooms := [f"{name} ({number(room, 6)} to spare)" for name, room in loose.items()]:
+            facts["Other rules"] = _rule_list(rooms, _MOST_LOOSE)
     return facts
 
 

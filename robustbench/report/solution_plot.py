@@ -9,6 +9,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from robustbench.core.arrays import Floats
 from robustbench.core.text import Note, digits_for, printable
 from robustbench.report.drawing import noting_missing_glyphs
 from robustbench.report.solution import (
@@ -126,27 +127,36 @@ def _draw_scenarios(axes: Axes, record: Record) -> None:
 
 
 def _draw_held_out(axes: Axes, record: Record) -> None:
+    """For each cost, how often a plan exceeds it. For a profit, how often it falls short."""
     holdout = record["holdout"]
     solutions = [(plan["holdout"], name, colour) for plan, name, colour in _solutions(record)]
     count = len(holdout["values"])
     shares = 100 * np.array(holdout["probabilities"] or [1 / count] * count)
     # A solution that some scenario makes unusable has no figures to draw.
     solutions = [solution for solution in solutions if solution[0]["worst"] is not None]
-    values = [value for figures, _, _ in solutions for value in figures["values"]]
-    bins = np.histogram_bin_edges(values, bins=int(np.clip(2 * count**0.5, 5, 50))).tolist()
     digits = {
         key: digits_for([figures[key] for figures, _, _ in solutions], 4)
         for key in ("mean", "cvar", "worst")
     }
-    for figures, name, colour in solutions:
+    for (figures, name, colour), style in zip(solutions, ("-", "--", "-."), strict=False):
         shown = {key: number(figures[key], digits[key]) for key in digits}
         label = "{}: mean {mean}, CVaR {cvar}, worst {worst}".format(name, **shown)
-        axes.hist(figures["values"], bins, weights=shares, color=colour, alpha=0.5, label=label)
-        axes.axvline(figures["cvar"], color=colour, linestyle="--")
-    tail = f"dashed: CVaR, the mean of the worst {percent(holdout['tail'])}"
+        values, beyond = _exceedance(np.array(figures["values"]), shares, record["maximize"])
+        axes.step(values, beyond, style, where="post", color=colour, label=label)
+    axes.axhline(100 * holdout["tail"], color="grey", linestyle=":", linewidth=1)
+    tail = f"the CVaR is the mean of the {percent(holdout['tail'])} below the dotted line"
     axes.set_xlabel(f"{quantity(record)} in {count} held-out scenario(s); {tail}")
-    axes.set_ylabel("share of scenarios, %")
+    side = "a lower profit" if record["maximize"] else "a higher cost"
+    axes.set_ylabel(f"scenarios with {side}, %")
+    axes.set_ylim(0, 102)
     axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def _exceedance(values: Floats, shares: Floats, are_profits: bool) -> tuple[Floats, Floats]:
+    """The values from the best to the worst, and the share of those that are worse than each."""
+    order = np.argsort(-values if are_profits else values)
+    worse = np.maximum(shares.sum() - np.cumsum(shares[order]), 0)
+    return np.r_[values[order[0]], values[order]], np.r_[shares.sum(), worse]
 
 
 def _shortened(name: str) -> str:

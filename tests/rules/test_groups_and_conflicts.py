@@ -146,7 +146,7 @@ def test_the_answer_shows_the_tight_rules_and_the_room_in_the_others(tmp_path):
         "hours at least 15": 5,
     }
     text = " ".join(run(tmp_path, options).stdout.split())
-    assert "Tight rules: crew 'red' at most 2 Room left: 5 in hours at least 15" in text
+    assert "Tight rules: crew 'red' at most 2 Other rules: hours at least 15 (5 to spare)" in text
 
 
 @pytest.mark.parametrize(
