@@ -12,6 +12,7 @@ from benchmarks import (
     models,
     overheads,
     paper,
+    prepared_plans,
     public,
     steering,
 )
@@ -26,6 +27,7 @@ TOPICS = (
     models,
     overheads,
     paper,
+    prepared_plans,
     public,
     steering,
 )

@@ -13,7 +13,8 @@ _guard_forks()
 
 if TYPE_CHECKING:
     from robustbench.api import Evaluation, Solution, evaluate, read_model, relax, solve
-    from robustbench.api.functions import frontier
+    from robustbench.api.functions import frontier, hedge
+    from robustbench.api.hedging import Hedge
     from robustbench.api.saving import save_instance
     from robustbench.core.errors import InputError, OracleError
     from robustbench.core.oracles import Query
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from robustbench.problems.knapsack import Knapsack
     from robustbench.problems.selection import Selection
     from robustbench.rules.stated import Rule
+    from robustbench.uncertainty.adversary import Adversary
     from robustbench.uncertainty.budgeted import Budgeted
     from robustbench.uncertainty.ellipsoid import Ellipsoid
     from robustbench.uncertainty.intervals import Intervals
@@ -40,8 +42,9 @@ else:
 
 _EXPORTS = {
     "api": ("Evaluation", "Solution", "evaluate", "read_model", "relax", "solve"),
-    "api.functions": ("frontier",),
     "api.saving": ("save_instance",),
+    "api.functions": ("frontier", "hedge"),
+    "api.hedging": ("Hedge",),
     "core.errors": ("InputError", "OracleError"),
     "core.oracles": ("Query",),
     "core.result": ("Limits", "Progress", "Relaxation", "Result"),
@@ -50,6 +53,7 @@ _EXPORTS = {
     "problems.knapsack": ("Knapsack",),
     "problems.selection": ("Selection",),
     "rules.stated": ("Rule",),
+    "uncertainty.adversary": ("Adversary",),
     "uncertainty.budgeted": ("Budgeted",),
     "uncertainty.ellipsoid": ("Ellipsoid",),
     "uncertainty.intervals": ("Intervals",),
@@ -58,10 +62,12 @@ _EXPORTS = {
 }
 
 __all__ = [
+    "Adversary",
     "Assignment",
     "Budgeted",
     "Ellipsoid",
     "Evaluation",
+    "Hedge",
     "InputError",
     "Instance",
     "Intervals",
@@ -79,6 +85,7 @@ __all__ = [
     "Solution",
     "evaluate",
     "frontier",
+    "hedge",
     "read_model",
     "relax",
     "save_instance",

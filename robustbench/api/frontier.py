@@ -56,6 +56,8 @@ def trace(
         raise InputError(f"a frontier needs at least 2 points, one for each end, not {points!r}")
     if limits.checkpoint is not None:
         raise InputError("a frontier takes many solves, so it cannot use a checkpoint")
+    if task.user.instance.uncertainty.is_black_box:
+        raise InputError("a frontier trades the worst case for the mean, and an Adversary has none")
     run = Run(task, limits, start=start)
     robust, _ = run.best(share=_SHARE)
     if robust.x is None and robust.status == "time_limit" and run.seconds_left > 0:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustbench.api.frontier import trace
+from robustbench.api.hedging import Hedge, hedge_task
 from robustbench.api.holdout import Basis, Evaluation, Holdout
 from robustbench.api.plans import faults, plan_vector
 from robustbench.api.route import Run, solve_instance, solve_task
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
 
 _FOR_EXPERIMENTS = ("root_only", "stop_at_bound")
 """With these options `optimal` speaks of a bound alone, so `solve` does not offer them."""
+_ABOUT_ONE_SOLVE = {"alternatives", "checkpoint", "checkpoint_every", "proof", "scheduler", "start"}
 _RULES = ("include", "exclude", "constraints", "max_degree")
 
 
@@ -319,6 +321,46 @@ def frontier(
     return front
 
 
+def hedge(
+    oracle: Any,
+    scenarios: Any,
+    plans: int = 2,
+    *,
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    progress: Callable[[Progress], object] | None = None,
+    solver: str = "auto",
+    threads: int = 1,
+    **keywords: Any,
+) -> Hedge:
+    """Prepare some plans now, of which the cheapest is taken once the costs are known.
+
+    For the worst case or regret over scenarios, the search is exact. For a CVaR or a convex set it
+    may end as `feasible`, with a bound. A time limit lets the search on a convex set go on longer.
+
+    Args:
+        oracle: As for `solve`.
+        scenarios: As for `solve`. A plan may use what costs inf in a scenario that another serves.
+        plans: The most plans to prepare.
+        time_limit: For the whole search.
+        gap: As for `solve`.
+        progress: As for `solve`.
+        solver: For the many solves that each find one plan.
+        threads: For the best single plan. The other solves are too short to share.
+        keywords: The others of `solve`, but for those that are about one solve: `alternatives`,
+            `proof`, `start`, a checkpoint and a scheduler.
+    """
+    if misplaced := _ABOUT_ONE_SOLVE & keywords.keys():
+        raise InputError(f"{min(misplaced)} goes with solve, not with hedge")
+    limits = _limits_of(time_limit, gap, progress, threads)
+    task = task_of(oracle, scenarios, _exact_solver(solver), **keywords)
+    best, origin = hedge_task(task, limits, plans).best, _origin(task, oracle)
+    for each in (best, *best.fewer):
+        for result in (each, *each.plans):
+            result.origin = origin
+    return best
+
+
 def relax(
     oracle: Any,
     scenarios: Any,
@@ -401,7 +443,8 @@ def evaluate(
         x = plan_vector(
             plan, origin.basis.variables, bool(instance and instance.problem.has_amounts)
         )
-    best = solve_instance(average, Limits(seconds)) if average else None
+    has_mean = origin.average and origin.average.has_mean
+    best = solve_instance(average, Limits(seconds)) if average and has_mean else None
     evaluation = holdout.evaluate(x, tail, best.x if best and best.status == "optimal" else None)
     if beside is None or beside.x is None:
         return evaluation

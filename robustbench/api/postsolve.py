@@ -104,8 +104,9 @@ class Postsolve:
             plan.notes.append(_UNMEASURED)
         plan.objective = task.sign * objective + 0.0
         plan.worst_costs = task.cost_sign * price.worst_costs + 0.0
-        costs, constant = task.mean_scenario
-        plan.mean = task.cost_sign * math.fsum([*(costs * x)[x != 0].tolist(), constant]) + 0.0
+        if not task.user.instance.uncertainty.is_black_box:
+            costs, constant = task.mean_scenario
+            plan.mean = task.cost_sign * math.fsum([*(costs * x)[x != 0].tolist(), constant]) + 0.0
         if price.values is not None and (scenarios := self._presolved.own.scenarios):
             plan.values = task.sign * price.values + 0.0
             # A worst case may also be a mixture of scenarios, which is less than the worst of them.

@@ -287,6 +287,7 @@ class Run:
         solution.oracle_calls += optima.oracle_calls if optima else 0
         if isinstance(problem, BlackBox):
             solution.oracle_calls = problem.calls
+        solution.counts = solution.counts | self.instance.uncertainty.counts
         return solution
 
     def _adopt(self, presolved: Presolved) -> None:

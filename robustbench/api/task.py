@@ -90,6 +90,8 @@ class Task:
     def mean_scenario(self) -> tuple[Floats, float]:
         """The mean costs and their constant. A set without scenarios has its centre."""
         uncertainty = self.user.instance.uncertainty
+        if uncertainty.is_black_box:  # It has no mean, and none is shown.
+            return np.zeros(uncertainty.size), 0.0
         if self.user.probabilities is not None and isinstance(uncertainty, Scenarios):
             uncertainty = CVaR(uncertainty, 1.0, self.user.probabilities)
         if (scenarios := uncertainty.scenarios) is None or not scenarios.constants.any():
@@ -100,7 +102,8 @@ class Task:
     def on_average(self) -> "Average":
         instance, closed = self.user.instance, self.user.closed
         rules = closed.ruled_out(instance).rules if closed else instance.rules
-        return Average(instance.problem, rules, self.mean_scenario[0], self.config, self.note)
+        costs, has_mean = self.mean_scenario[0], not instance.uncertainty.is_black_box
+        return Average(instance.problem, rules, costs, self.config, self.note, has_mean)
 
 
 class Average(NamedTuple):
@@ -112,6 +115,8 @@ class Average(NamedTuple):
     config: SolverConfig
     """Of the robust solve."""
     note: Note
+    has_mean: bool = True
+    """If not, this only tells which plans are allowed."""
 
     def task(self) -> Task:
         # With a budget of 0, `auto` needs one oracle call.

@@ -73,6 +73,9 @@ class Limits:
     """A solution to start from, in the solver's variables. Whoever sets it has checked it."""
     start_objective: float = field(default=math.inf, kw_only=True)
     """The worst case of `start` in the instance that the solver gets."""
+    cutoff: float = field(default=math.inf, kw_only=True)
+    """Only a solution below this is wanted. A solver may ignore it. If it does not, its status and
+    its bound speak only of the solutions below this."""
 
     def __post_init__(self) -> None:
         if not self.time_limit >= 0:

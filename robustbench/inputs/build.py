@@ -256,7 +256,7 @@ def build(
         )
     variables = variables or Variables(labels or range(problem.size))
     try:
-        instance = Instance(name, problem, _minimised(uncertainty, choice))
+        instance = Instance(name, problem, _minimised(uncertainty.for_one_solve(problem), choice))
     except NegativeCostError as error:
         cause = _negative_cost(error, variables, choice)
         raise costs.error(cause) if isinstance(costs, Table) else InputError(cause) from None

@@ -14,6 +14,8 @@ _LONG_PATH = 75
 
 def choose(instance: Instance, wanted: Feature) -> tuple[str, Feature]:
     """The name of a solver, from what the problem and the set declare; and what to ask of it."""
+    if instance.uncertainty.is_black_box:
+        return "bb-sd-plus", wanted
     if instance.problem.has_amounts:
         return _milp_solver(instance), wanted
     if not wanted & ~_LONG_SOLVE and instance.uncertainty.has_thresholds(instance.rules):

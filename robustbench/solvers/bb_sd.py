@@ -22,13 +22,14 @@ from robustbench.instances.content import content_of, is_built_in, restore
 from robustbench.instances.instance import Instance
 from robustbench.rules.side_rules import side_rules, stated_side_rules
 from robustbench.solvers.checkpoints import checkpoint_for
+from robustbench.solvers.kept_cuts import CutSearch, on_known_cuts, suits_known_cuts
 from robustbench.solvers.registry import Feature
 
 
 def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:
     problem, uncertainty = instance.problem, instance.uncertainty
     if options["perturbation"] and not uncertainty.scenario_rows():
-        return f"{instance.name}: a perturbation needs scenarios, not a {uncertainty.kind} set"
+        return f"{instance.name}: a perturbation needs scenarios, not {uncertainty.summary()}"
     if not wanted:
         return None
     is_long = bool(wanted & (Feature.CHECKPOINT | Feature.SCHEDULER))
@@ -47,11 +48,13 @@ def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> 
     if Feature.SCHEDULER in wanted and not _can_be_copied(instance):
         return "a scheduler cannot be used with your own oracle, problem or set"
     if Feature.CHECKPOINT in wanted and not is_built_in(uncertainty):
-        return "a checkpoint cannot be used with your own kind of uncertainty set"
+        return "a checkpoint cannot be used with an Adversary, or your own kind of uncertainty set"
     if Feature.RANKING not in wanted:
         return None
     if is_long:
         return "a ranking is kept by one thread, and cannot be saved"
+    if uncertainty.is_black_box:
+        return "a ranking would ask an Adversary about every solution on its way"
     if is_wide(uncertainty):
         return "the search would lower costs that matter to an alternative"
     if problem.nonnegative and not problem.has_route:
@@ -60,7 +63,8 @@ def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> 
 
 
 def prepare(instance: Instance, options: Mapping[str, Any], announce: Note) -> None:
-    compile_kernels(make_job(instance, Settings.from_options(options)), announce)
+    job = make_job(instance, Settings.from_options(options))
+    compile_kernels(on_known_cuts(job) if suits_known_cuts(job) else job, announce)
 
 
 def solve(
@@ -74,6 +78,8 @@ def solve(
         monitor = Monitor(limits)
         if limits.alternatives:
             job = replace(job, on_solution=monitor.rank)
+        if suits_known_cuts(job):
+            return CutSearch(job, monitor).solve()
         try:
             return Coordinator(job, monitor, checkpoint, worker_pool).solve()
         finally:

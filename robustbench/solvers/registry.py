@@ -85,6 +85,10 @@ class Solver:
     ) -> str | None:
         """Why it cannot solve this instance with these features, or None if it can."""
         problem, others = instance.problem, instance.problem.why_not_binary()
+        if instance.uncertainty.is_black_box and (others or not self.uses_oracle):
+            if others:
+                return f"an Adversary is a function of 0/1 variables, but {others}"
+            return f"an Adversary has no rows for {self.name}; use the solver auto or bb-sd-plus"
         for feature in (each for each in wanted if each not in self.features):
             verb, what = _IN_WORDS[feature]
             if others:

@@ -97,6 +97,8 @@ class Uncertainty(Kind, UncertaintySet):
     default_shape: ClassVar[float]
     is_polyhedral: ClassVar[bool] = True
     """Whether `reformulate` gives a linear model."""
+    is_black_box: ClassVar[bool] = False
+    """Whether only the user's own function knows its worst case. It has no rows and no mean."""
 
     criterion: ClassVar[str] = "cost"
     """What its worst case is called, if the set stands for another criterion."""
@@ -110,6 +112,11 @@ class Uncertainty(Kind, UncertaintySet):
     """Whether its worst case takes a call of the problem's oracle, which `bound_to` gives it."""
     oracle_calls = 0
     """How many such calls it has made from Python."""
+
+    @property
+    def counts(self) -> dict[str, float]:
+        """Of its own work, for a result's `counts`."""
+        return {}
 
     @property
     def scenarios(self) -> "Scenarios | None":
@@ -163,6 +170,10 @@ class Uncertainty(Kind, UncertaintySet):
     def summary(self) -> str:
         return f"{self.kind} uncertainty"
 
+    def for_one_solve(self, problem: Problem) -> "Uncertainty":
+        """A set that learns during a solve gives a fresh copy of itself."""
+        return self
+
     def bound_to(self, rivals: Rivals) -> "Uncertainty":
         """For a set that `needs_oracle`. An `Instance` calls this."""
         return self
@@ -178,6 +189,12 @@ class Uncertainty(Kind, UncertaintySet):
     def range_oracle(self, oracle: LinearOracle, callbacks: Any) -> RangeOracle:
         """A fresh one, for the solve whose `Callbacks` these are."""
         raise NotImplementedError
+
+    def separable_bound(self, near: Floats) -> Callable[[Floats], Floats] | None:
+        """A function with a term for each variable, whose sum is the worst case at `near` and no
+        less elsewhere, but for a constant. With it, one oracle call improves a prepared plan.
+        """
+        return None
 
     def anchors(self) -> tuple[Floats, float] | None:
         """Rows of costs, and the most by which a worst case can differ from a sum in one of them.

@@ -1,5 +1,6 @@
 """Budgeted uncertainty: the set and its MILP form."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self
 
@@ -110,6 +111,12 @@ class Budgeted(PolyhedralSet):
 
     def moved(self, anchors: Floats) -> "Budgeted":
         return Budgeted(anchors[0], self.deviation, self.budget)
+
+    def separable_bound(self, near: Floats) -> Callable[[Floats], Floats]:
+        """With the threshold of `reformulate` at its best value for `near`."""
+        rises = np.append(np.sort(self.deviation * near)[::-1], 0.0)
+        threshold = rises[min(int(self.budget), self.size)]
+        return lambda x: self.nominal * x + np.maximum(self.deviation * x - threshold, 0.0)
 
     def has_thresholds(self, rules: Rules) -> bool:
         return True

@@ -74,6 +74,8 @@ class Coordinator:
         )
         self.worker = Worker(job, monitor.limits.gap, monitor.deadline)
         self.worker.on_report = self._tick
+        best = self.worker.search.best
+        best.cutoff = best.limit = min(best.limit, monitor.limits.cutoff)
 
     def solve(self) -> Result:
         with on_ctrl_c(self._interrupt, before_ending=self._checkpoint is not None):
@@ -261,7 +263,8 @@ def relax(
     settings = replace(settings, smoothing=False, lazy_scenarios=False, round_bounds=False)
     job = Job(oracle, uncertainty, settings, cardinality, simplex_oracle, root_only=True)
     compile_kernels(job, lambda _: None)
-    coordinator = Coordinator(job, Monitor(replace(limits, gap=0.0)))
+    monitor = Monitor(replace(limits, gap=0.0))
+    coordinator = Coordinator(job, monitor)
     result, search = Relaxation(**vars(coordinator.solve())), coordinator.worker.search
     weights = search.node.weights[: search.node.vertex_count]
     if weights.sum() > 0:
@@ -272,5 +275,6 @@ def relax(
         allowed = 2 * search.best.tolerance
         allowed += getattr(oracle, "inexactness", 0.0)
         if not value - result.bound <= allowed:
-            result.status = "error"
+            # A master that is written in Python gives up at the deadline.
+            result.status = "error" if monitor.remaining else "time_limit"
     return result
