@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 def reproduce(config: str, workers: int, scheduler: str | None, dry_run: bool, out: Path) -> None:
     """Generate, run, verify and report one config. The same command again resumes.
 
-    CONFIG is a TOML file, or the name of a bundled one: quick (the default), full, table1 to
-    table5, figure-dropping, figure-warm-start, figure-milp, grid or classes.
+    CONFIG is a TOML file, or the name of a bundled one: quick (the default), extended, full,
+    table1 to table5, figure-dropping, figure-warm-start, figure-milp, grid, long or classes.
     """
     from robustbench.campaign import runner, verification
     from robustbench.campaign.experiments import find_config, read_config
@@ -71,8 +71,8 @@ def _write_outputs(
 ) -> None:
     from robustbench.campaign.record import WRONG_ANSWER
     from robustbench.campaign.store import read_runs
-    from robustbench.report import outputs
-    from robustbench.report.runs import normalise
+    from robustbench.report import claims, outputs
+    from robustbench.report.runs import distinct, normalise
 
     runs = read_runs([out], history=True)
     for record, fault in failures:
@@ -93,6 +93,11 @@ def _write_outputs(
     for kind, paths in written.items():
         for folder in dict.fromkeys(path.parent for path in paths):
             click.echo(printable(f"{kind}: {folder}"))
+    judged = claims.claims(distinct(runs))
+    if not all(claim.lacks_runs for claim in judged):
+        click.echo(claims.tally(judged))
+        for number, claim in enumerate(judged, 1):
+            click.echo(f"{number:4}. {claim.statement}: {claim.verdict}")
     click.echo(printable(f"Report: {outputs.write_report(runs, out, _tell)}"))
 
 

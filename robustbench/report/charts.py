@@ -181,16 +181,19 @@ def paper_charts(runs: pd.DataFrame) -> list[Chart]:
     config = trees["config"]
     rules = trees[config.isin(paper.SD_RULES) & (trees["scenarios"] == 1000)]
     starts = trees[config.isin(paper.WARM_AND_COLD)]
-    milp = trees["solver"].isin(paper.MILP_SOLVERS) & ~trees["root_only"]
-    rivals = trees[milp | (config == paper.BB_SD)]
+    rivals = trees[config.isin([paper.BB_SD, paper.LIBRARY_MASTER, *paper.milp_configs(trees)])]
+    names = {each: paper.name_of(rivals, each) for each in set(rivals["config"])}
+    rivals = rivals.assign(label=rivals["config"].map(names))
     against_milp = [p for p in _compared(rivals, "time", "nodes") if paper.BB_SD in p.costs]
     figures = [
-        ("dropping_rules", "Dropping rules of SD", _compared(rules, "time", "iterations")),
-        ("warm_start", "BB-SD with and without warm start", _compared(starts, "time")),
-        ("bb_sd_vs_milp", "BB-SD against the MILP", against_milp),
+        ("dropping_rules", "Dropping rules of SD", _compared(rules, "time", "iterations"), rules),
+        ("warm_start", "BB-SD with and without warm start", _compared(starts, "time"), starts),
+        ("bb_sd_vs_milp", "BB-SD against the MILP", against_milp, rivals),
     ]
     return [
-        Chart(name, title, panels, _legend_of(trees)) for name, title, panels in figures if panels
+        Chart(name, title, panels, _legend_of(drawn))
+        for name, title, panels, drawn in figures
+        if panels
     ]
 
 
@@ -231,13 +234,12 @@ def _costs(runs: pd.DataFrame, metric: Metric) -> pd.Series:
 
 
 def _compared(runs: pd.DataFrame, *metrics: str) -> list[Profile]:
-    panels = [
-        panel
-        for scenarios, part in runs.groupby("scenarios")
-        for metric in metrics
-        for panel in profiles(part, metric, _family_title("mst", "scenarios", "", 1, scenarios))
-        if panel.costs.shape[1] > 1
-    ]
+    """A longer limit must not raise a curve, so each instance counts up to its shortest one."""
+    panels = []
+    for scenarios, part in paper.at_common_limit(runs).groupby("scenarios"):
+        title = _family_title("mst", "scenarios", "", 1, scenarios)
+        for metric in metrics:
+            panels += [p for p in profiles(part, metric, title) if p.costs.shape[1] > 1]
     return panels if len(panels) <= MAX_PANELS else []
 
 

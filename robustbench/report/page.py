@@ -8,9 +8,11 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from robustbench.report import paper
+from robustbench.report import claims, paper
 from robustbench.report.charts import Chart, sample_progress
-from robustbench.report.claims import NOT_TESTED, SCOPE, claims
+from robustbench.report.paper_layout import paper_layout
+from robustbench.report.paper_races import WINNING
+from robustbench.report.paper_scope import left_out, master_share, replaced, stand_ins
 from robustbench.report.plots import draw_chart
 from robustbench.report.runs import caveats, described, distinct, shown_limits
 from robustbench.report.table import ReportTable
@@ -28,22 +30,19 @@ def render_page(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = (files("robustbench.report") / "page.html").read_text(encoding="utf-8")
-    progress, failed, judged = sample_progress(runs), every_run["failed"], claims(runs)
-    is_tested = any(f.verdict != NOT_TESTED for claim in judged for f in claim.findings)
+    progress, failed = sample_progress(runs), every_run["failed"]
+    by_name = {table.name: table for table in tables}
     return environment.from_string(template).render(
-        citation=paper.CITATION,
+        paper=_beside_the_paper(runs, by_name),
         runs=len(runs),
         instances=runs["instance"].nunique(),
         solved=runs["solved"].sum(),
         failed=failed.sum(),
         wrong=every_run["wrong"].sum(),
         caveats=caveats(every_run),
-        scope=SCOPE,
-        claims=judged if is_tested else [],
-        is_reproduction=is_tested and runs["paper"].all() and runs["solver"].isin(SOLVERS).all(),
-        tables={table.name: table for table in tables},
+        tables=by_name,
         max_rows=_MAX_ROWS,
-        charts=[(chart.title, _embedded(draw_chart(chart, "svg"))) for chart in charts],
+        charts={chart.name: (chart.title, _embedded(draw_chart(chart, "svg"))) for chart in charts},
         progress=progress and _embedded(draw_chart(progress, "svg")),
         failures=_by_cause(every_run[failed]),
         unsolved=_by_cause(runs[~runs["solved"] & ~runs["failed"]]),
@@ -51,6 +50,29 @@ def render_page(
         versions=_setups(runs["versions"]),
         time_limits=shown_limits(runs["time_limit"], "s"),
     )
+
+
+def _beside_the_paper(runs: pd.DataFrame, tables: dict[str, ReportTable]) -> dict[str, Any] | None:
+    """What the page says of the paper, if any of its tables has a run."""
+    layout = paper_layout(runs, tables)
+    if not layout:
+        return None
+    judged, is_stand_in = claims.claims(runs), paper.is_stand_in(runs)
+    is_judged = is_stand_in.any() or not all(claim.lacks_runs for claim in judged)
+    is_the_papers = (runs["paper"] | is_stand_in) & runs["solver"].isin(SOLVERS)
+    return {
+        "citation": paper.CITATION,
+        "is_reproduction": is_judged and is_the_papers.all(),
+        "claims": judged if is_judged else [],
+        "tally": claims.tally(judged),
+        "scope": claims.SCOPE,
+        "winning": WINNING,
+        "stand_ins": stand_ins(runs),
+        "left_out": left_out(runs, tables, judged),
+        "replaced": replaced(runs),
+        "master_share": master_share(runs),
+        "layout": layout,
+    }
 
 
 def _embedded(svg: bytes) -> str:

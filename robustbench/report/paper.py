@@ -1,5 +1,7 @@
 """The paper's published figures, and its tables made from our runs."""
 
+import re
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 
@@ -32,8 +34,21 @@ TOURS_PER_CELL = 3
 BB_SD = "bb-sd[d2,warm]"
 SD_RULES = ("sd[d0]", "sd[d1]", "sd[d2]")
 WARM_AND_COLD = ("bb-sd[d0,cold]", "bb-sd[d0,warm]", "bb-sd[d2,cold]", BB_SD)
+LIBRARY_MASTER = "bb-sd[d2,warm,master=highs]"
+LAZY_MILP = "scip[separation=lazy]"
 TO_SD_BOUND = "scip[to-sd-bound]"
+LAZY_TO_SD_BOUND = "scip[separation=lazy,to-sd-bound]"
 MILP_SOLVERS = ("scip", "gurobi", "highs")
+NAMES = {
+    BB_SD: "BB-SD",
+    LIBRARY_MASTER: "BB-SD with its master in HiGHS",
+    LAZY_MILP: "SCIP with lazy subtours",
+    LAZY_TO_SD_BOUND: "SCIP with lazy subtours",
+    "scip": "tuned SCIP",
+    TO_SD_BOUND: "tuned SCIP",
+}
+"""What the comparisons with the MILP call these configurations."""
+TIME_LIMIT = 3600
 
 _FILES = {
     1: "table1_dropping_rules.csv",
@@ -44,10 +59,23 @@ _FILES = {
 }
 
 
+@cache
 def published(number: int) -> pd.DataFrame:
-    """One of the paper's five tables."""
+    """One of the paper's five tables. It is shared, so change only a copy."""
     with (files("robustbench.report") / "paper_tables" / _FILES[number]).open("rb") as file:
         return pd.read_csv(file)
+
+
+@cache
+def published_settings() -> pd.DataFrame:
+    """Its Tables 1 to 3 as one, with the `config` of ours that each row stands for."""
+    roots = published(1).assign(scenarios=1000, solved=TREES_PER_CELL)
+    tables = [roots.assign(config="sd[" + roots["drop"] + "]")]
+    for number, drop in ((2, "d0"), (3, "d2")):
+        table = published(number)
+        configs = {"no": f"bb-sd[{drop},cold]", "yes": f"bb-sd[{drop},warm]"}
+        tables.append(table.assign(config=table["warm_start"].map(configs)))
+    return pd.concat(tables, ignore_index=True)
 
 
 def recipe_runs(runs: pd.DataFrame, problem: str) -> pd.DataFrame:
@@ -62,64 +90,99 @@ def recipe_runs(runs: pd.DataFrame, problem: str) -> pd.DataFrame:
     ]
 
 
+def is_stand_in(runs: pd.DataFrame) -> pd.Series:
+    """Whether a run is on a random tour that `reproduce` takes where a TSPLIB file is missing."""
+    sizes = [int(re.sub(r"\D", "", name)) for name in published(5)["instance"]]
+    is_random = (runs["problem"] == "tsp") & runs["beta"].notna() & (runs["tsplib"] == "")
+    return is_random & runs["nodes"].isin(sizes) & (runs["draw"] == 1) & runs["root_only"]
+
+
+def name_of(runs: pd.DataFrame, config: str) -> str:
+    """The user's display name, else ours, else the configuration itself."""
+    label = next(iter(runs.loc[runs["config"] == config, "label"]), config)
+    return NAMES.get(config, config) if label == config else label
+
+
+def milp_configs(trees: pd.DataFrame) -> list[str]:
+    """The paper's baseline comes first."""
+    configs = trees.loc[trees["solver"].isin(MILP_SOLVERS) & ~trees["root_only"], "config"]
+    return sorted(set(configs), key=lambda config: (config != LAZY_MILP, config != "scip", config))
+
+
+def at_common_limit(runs: pd.DataFrame) -> pd.DataFrame:
+    """As if all runs on an instance had had the shortest of their limits."""
+    limit = runs.groupby("instance")["time_limit"].transform("min")
+    is_late = (runs["time_limit"] > limit) & (runs["time"] > limit)
+    return runs.assign(solved=runs["solved"] & ~is_late, time_limit=limit)
+
+
 # --------------------------------------------------------------------------------------------------
 # The paper's Tables 1 to 4, on spanning trees, with its figures beside ours.
 
 
 COMPARABLE = "yes"
 _CELL = ["nodes", "scenarios"]
-_FIGURES = ["solved", "time", "tree_nodes", "iterations"]
+_MEANS = ["time", "tree_nodes", "iterations"]
+_FIGURES = ["solved", *_MEANS]
+EASIEST = (
+    "Where the paper solved only k of 30, its means are over those k. They are compared with the "
+    "means of our k easiest, which are the k solved runs with the fewest iterations."
+)
 _CONVENTIONS = (
-    "A deviation needs the paper's 30 instances, all solved here and there. The paper's times are "
-    "from other hardware, with a limit of one hour."
+    "A deviation needs runs on all of the paper's 30 instances. The paper's times are from other "
+    "hardware, with a limit of one hour."
 )
-_ERRATA = (
+ERRATA = (
     "Errata in the paper: its scenario counts for 40 nodes are corrected here; its 115000 "
-    "iterations for 30 nodes, 100 scenarios and a cold start are probably 1150000."
+    "iterations for 30 nodes, 100 scenarios and a cold start are probably 1150000, and the "
+    "deviation is from that."
 )
-_CPLEX = "The paper's figures beside a MILP solver are those of CPLEX."
+_MISPRINTED_ITERATIONS = {115_000: 1_150_000}
+_RIVALS = (
+    "The paper's figures beside a MILP solver are those of CPLEX. With separation=lazy, a MILP "
+    "solver separates subtours at integral points only, as in the paper; without it, it is tuned. "
+    "With master=highs, BB-SD solves its master with an LP library, as in the paper."
+)
 
 
 def tree_tables(runs: pd.DataFrame) -> list[ReportTable]:
     """Those of the four tables that have a run."""
     trees = recipe_runs(runs, "mst")
-    tables = [_dropping_rules(trees), _warm_start(trees, 2), _warm_start(trees, 3), _milp(trees)]
-    return [table for table in tables if not table.frame.empty]
+    parts = (
+        (_dropping_rules, trees["config"].isin(SD_RULES)),
+        (partial(_warm_start, 2, "d0"), trees["config"].isin(WARM_AND_COLD[:2])),
+        (partial(_warm_start, 3, "d2"), trees["config"].isin(WARM_AND_COLD[2:])),
+        (_milp, ~trees["root_only"]),
+    )
+    return [make(trees[chosen]) for make, chosen in parts if chosen.any()]
 
 
 def _dropping_rules(runs: pd.DataFrame) -> ReportTable:
-    theirs = published(1).assign(scenarios=1000, solved=TREES_PER_CELL)
-    theirs["config"] = "sd[" + theirs["drop"] + "]"
-    runs = runs[runs["config"].isin(SD_RULES)]
-    frame = _beside(runs, theirs)
+    frame = _beside(runs, published_settings())
     title = "Table 1. Dropping rules of SD at the root (r-MSTP)"
     return ReportTable("table1", title, frame, _columns("iterations"), [_conventions(runs)])
 
 
-def _warm_start(runs: pd.DataFrame, number: int) -> ReportTable:
-    drop = "d0" if number == 2 else "d2"
-    configs = {"no": f"bb-sd[{drop},cold]", "yes": f"bb-sd[{drop},warm]"}
-    theirs = published(number)
-    theirs["config"] = theirs["warm_start"].map(configs)
-    runs = runs[runs["config"].isin(configs.values())]
-    frame = _beside(runs, theirs)
+def _warm_start(number: int, drop: str, runs: pd.DataFrame) -> ReportTable:
+    frame = _beside(runs, published_settings())
     title = f"Table {number}. BB-SD with and without warm start, rule {drop} (r-MSTP)"
-    notes = [_conventions(runs), _ERRATA] if number == 2 else [_conventions(runs)]
+    notes = [_conventions(runs), EASIEST, *([ERRATA] if number == 2 else [])]
     return ReportTable(f"table{number}", title, frame, _columns("tree_nodes", "iterations"), notes)
 
 
 def _milp(runs: pd.DataFrame) -> ReportTable:
-    runs = runs[~runs["root_only"] & ((runs["solver"] != "bb-sd") | (runs["config"] == BB_SD))]
-    milp = sorted(set(runs.loc[runs["solver"].isin(MILP_SOLVERS), "config"]))
-    theirs = published(4)
-    theirs["config"] = [[BB_SD] if name == "bb-sd" else milp for name in theirs["solver"]]
+    milp = milp_configs(runs)
+    theirs = published(4).copy()
+    theirs["config"] = theirs["solver"].map({"bb-sd": [BB_SD, LIBRARY_MASTER], "cplex": milp}.get)
     frame = _beside(runs, theirs.explode("config").dropna(subset="config"))
     other_solver = frame["config"].isin(milp) & frame["paper_solved"].notna()
     same_instances = frame["paper_instances"].eq(frame["runs"]) & frame["runs"].eq(TREES_PER_CELL)
     frame.loc[other_solver & same_instances, "comparable"] = "no: other solver"
-    frame.loc[other_solver, "tree_nodes_deviation"] = np.nan
+    compared = ["tree_nodes_deviation", *(f"easiest_{name}" for name in _MEANS)]
+    frame.loc[other_solver, compared] = np.nan
     title = "Table 4. BB-SD against the MILP and other solvers (r-MSTP)"
-    return ReportTable("table4", title, frame, _columns("tree_nodes"), [_conventions(runs), _CPLEX])
+    notes = [_conventions(runs), EASIEST, _RIVALS]
+    return ReportTable("table4", title, frame, _columns("tree_nodes"), notes)
 
 
 def _conventions(runs: pd.DataFrame) -> str:
@@ -136,19 +199,36 @@ def _beside(runs: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
     )
     theirs = theirs.rename(columns={name: f"paper_{name}" for name in _FIGURES})
     frame = cell_statistics(runs, keys).merge(theirs, on=keys, how="left")
+    frame = frame.join(runs[~runs["solved"]].groupby(keys)["time_limit"].min(), on=keys)
+    frame = frame.join(_easiest(runs, theirs, keys), on=keys)
     frame["edges"] = frame["nodes"] * (frame["nodes"] - 1) / 2
     obstacles = {
         "no: not in the paper": frame["paper_solved"].isna(),
         "no: other instances": frame["paper_instances"] < frame["runs"],
         "no: part of the cell": frame["runs"] != TREES_PER_CELL,
-        "no: unsolved runs": frame["solved"] < frame["runs"],
-        "no: unsolved in the paper": frame["paper_solved"] < TREES_PER_CELL,
+        "no: unsolved runs": frame["solved"] < frame["paper_solved"],
+        "no: failed runs": frame["failed"] > 0,
     }
     frame["comparable"] = np.select(list(obstacles.values()), list(obstacles), COMPARABLE)
-    for name in ("tree_nodes", "iterations"):
-        change = frame[name] / frame[f"paper_{name}"] - 1
-        frame[f"{name}_deviation"] = change.where(frame["comparable"] == COMPARABLE)
+    is_compared = frame["comparable"] == COMPARABLE
+    references = {
+        "tree_nodes": frame["paper_tree_nodes"],
+        "iterations": frame["paper_iterations"].replace(_MISPRINTED_ITERATIONS),
+    }
+    for name, reference in references.items():
+        frame[f"{name}_deviation"] = (frame[f"easiest_{name}"] / reference - 1).where(is_compared)
+    is_part = is_compared & (frame["paper_solved"] < TREES_PER_CELL)
+    for name in _MEANS:
+        frame[f"easiest_{name}"] = frame[f"easiest_{name}"].where(is_part)
     return frame
+
+
+def _easiest(runs: pd.DataFrame, theirs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Each cell's means over as many runs as the paper solved, by rising iterations."""
+    solved = runs[runs["solved"]].merge(theirs[[*keys, "paper_solved"]], on=keys)
+    solved = solved.sort_values(["iterations", "instance"])
+    easiest = solved[solved.groupby(keys).cumcount() < solved["paper_solved"]]
+    return easiest.groupby(keys)[_MEANS].mean().add_prefix("easiest_")
 
 
 def _columns(*counts: str) -> list[Column]:
@@ -163,12 +243,14 @@ def _columns(*counts: str) -> list[Column]:
         Column("paper_solved", "paper", count, "solved"),
         Column("time", "ours", rounded, "time (s)"),
         Column("shifted_time", "SGM", rounded, "time (s)"),
+        Column("easiest_time", "k easiest", rounded, "time (s)"),
         Column("paper_time", "paper", "{:.2f}".format, "time (s)"),
     ]
     for name in counts:
         group = name.replace("_", " ")
         columns += [
             Column(name, "ours", mean_count, group),
+            Column(f"easiest_{name}", "k easiest", mean_count, group),
             Column(f"paper_{name}", "paper", "{:.7g}".format, group),
             Column(f"{name}_deviation", "dev.", deviation, group),
         ]
@@ -183,8 +265,14 @@ _CONFIGS = {
     "lp_degree": "lp-degree",
     "lp_subtour": "lp-subtour",
     "scip_root": "scip[root_only]",
+    "lazy_to_sd_bound": LAZY_TO_SD_BOUND,
     "scip_to_sd_bound": TO_SD_BOUND,
 }
+_TO_SD_BOUND = (LAZY_TO_SD_BOUND, TO_SD_BOUND)
+_READ = [
+    *("tsplib", "scenarios", "paper", "solver", "config"),
+    *("solved", "failed", "bound", "time", "time_limit"),
+]
 _PAPER_NAMES = {
     "sd_bound": "paper_sd_bound",
     "sd_time": "paper_sd_time",
@@ -210,14 +298,17 @@ _COLUMNS = (
     Column("lp_subtour_time", "time", rounded, "subtour LP"),
     Column("scip_root_bound", "bound", tenths, "SCIP root"),
     Column("scip_root_time", "time", rounded, "SCIP root"),
-    Column("scip_to_sd_bound_reached", "reached", None, "SCIP to SD bound"),
-    Column("scip_to_sd_bound_time", "time", rounded, "SCIP to SD bound"),
-    Column("paper_time_to_sd_bound", "paper (s)", rounded, "SCIP to SD bound"),
+    Column("lazy_to_sd_bound_reached", "reached", None, "lazy SCIP to SD bound"),
+    Column("lazy_to_sd_bound_time", "time", rounded, "lazy SCIP to SD bound"),
+    Column("scip_to_sd_bound_reached", "reached", None, "tuned SCIP to SD bound"),
+    Column("scip_to_sd_bound_time", "time", rounded, "tuned SCIP to SD bound"),
+    Column("paper_time_to_sd_bound", "paper (s)", rounded, "tuned SCIP to SD bound"),
     Column("comparable", "comparable"),
 )
-_NOTES = (
+TOUR_NOTES = (
     "Each figure is the mean over the solved runs of a row; the paper's rows have β = 1, 2 and 3. "
-    "Times are seconds. The paper's times are from other hardware, and its MILP solver is CPLEX.",
+    "Times are seconds. The paper's times are from other hardware, and its MILP solver is CPLEX. "
+    "Lazy SCIP separates subtours at integral points only, as CPLEX does in the paper.",
     "The paper's “CPLEX root node” column stands beside the degree LP. Its text describes that "
     "column as the subtour relaxation, but the values are those of the LP with degree constraints "
     "alone, probably because lazy constraints are not separated at fractional points. The subtour "
@@ -237,10 +328,11 @@ def tour_tables(runs: pd.DataFrame) -> list[ReportTable]:
     cells = theirs.to_dict("index")
     rows = [
         {"instance": name, "scenarios": scenarios, **_row(cell, cells.get((name, scenarios), {}))}
-        for (name, scenarios), cell in tours.groupby(["tsplib", "scenarios"])
+        for (name, scenarios), cell in tours[_READ].groupby(["tsplib", "scenarios"])
     ]
-    frame = pd.DataFrame(rows, columns=[column.key for column in _COLUMNS])
-    return [ReportTable("table5", "Table 5. Root bounds (r-TSP)", frame, _COLUMNS, _NOTES)]
+    frame, missed = pd.DataFrame(rows), [f"{key}_missed" for key in ("sd", *_CONFIGS)]
+    frame = frame.reindex(columns=frame.columns.union([column.key for column in _COLUMNS] + missed))
+    return [ReportTable("table5", "Table 5. Root bounds (r-TSP)", frame, _COLUMNS, TOUR_NOTES)]
 
 
 def sd_config(runs: pd.DataFrame) -> str:
@@ -259,17 +351,33 @@ def _row(cell: pd.DataFrame, theirs: dict[str, Any]) -> dict[str, Any]:
             continue
         solved = runs[runs["solved"]]
         row[f"{key}_bound"], row[f"{key}_time"] = solved["bound"].mean(), solved["time"].mean()
-        row[f"{key}_reached"] = f"{len(solved)} of {len(runs)}"
+        row[f"{key}_missed"] = missed = _missed(runs) if len(solved) < len(runs) else None
+        row[f"{key}_reached"] = f"{len(solved)} of {len(runs)}" if len(solved) else missed
         obstacle = _obstacle(runs) if theirs else "no: not in the paper"
         if key in ("sd", "lp_degree"):
             change = row[f"{key}_bound"] / theirs.get(f"paper_{key}_bound", np.nan) - 1
             row[f"{key}_deviation"] = np.nan if obstacle else change
         # SCIP's misses have a column of their own.
-        if obstacle and (key != "scip_to_sd_bound" or obstacle != "no: unsolved runs"):
+        if obstacle and (config not in _TO_SD_BOUND or obstacle != "no: unsolved runs"):
             obstacles.append(obstacle)
-    if not theirs and not cell.loc[cell["config"] != TO_SD_BOUND, "solved"].all():
+    if not theirs and not cell.loc[~cell["config"].isin(_TO_SD_BOUND), "solved"].all():
         obstacles = ["no: not in the paper, unsolved runs"]
     return {**row, "comparable": obstacles[0] if obstacles else COMPARABLE}
+
+
+def _missed(runs: pd.DataFrame) -> str:
+    """What became of the runs that did not finish, such as "1 of 3 not within 60 s"."""
+    unsolved = runs[~runs["solved"]]
+    endings = {
+        f"not within {unsolved['time_limit'].min():g} s": (~unsolved["failed"]).sum(),
+        "failed": unsolved["failed"].sum(),
+    }
+    parts = [
+        ending if number == len(runs) else f"{number} of {len(runs)} {ending}"
+        for ending, number in endings.items()
+        if number
+    ]
+    return ", ".join(parts)
 
 
 def _obstacle(runs: pd.DataFrame) -> str:

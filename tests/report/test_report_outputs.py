@@ -38,7 +38,7 @@ def written(run, tree_cell, tour_cell, command_on):
     rows += [run("same", config) for config in PLUG_INS]
     long = "a_package.with_a_long_name:solve[iterations=1000000,MODE=WWWWWWWWWWWWWWWWWWWWWWWW]"
     rows += [run(f"{long}{k}", long + "x" * n, 1e4 / 3**k) for k in range(30) for n in (0, 1)]
-    rows += tree_cell("bb-sd[d0,warm]") + tree_cell("scip", folder="/srv/secret")
+    rows += tree_cell("bb-sd[d2,warm]") + tree_cell("scip", folder="/srv/secret")
     rows += tour_cell("sd[d0]", "gr120", 1000) + tour_cell("lp-degree", "gr120", 1000)
     out, _ = command_on(rows, "table")
     assert CliRunner().invoke(main, ["report", str(out)]).exit_code == 0
@@ -98,7 +98,7 @@ def test_only_a_reproduction_opens_with_the_papers_claims(run, tree_cell, comman
         return read(command_on(rows, "report")[0] / "report.html")
 
     reproduction = page(tree_cell("bb-sd[d2,warm]") + tree_cell("scip", time=9.0))
-    assert reproduction.index('class="claim"') < reproduction.index("<table")
+    assert reproduction.index('class="claim"') < reproduction.index('class="figures"')
     assert "The paper" not in page([run("a", "mine:solve")])
 
 
@@ -109,7 +109,7 @@ def test_no_local_path_is_written(written):
 
 def test_the_page_is_whole_and_self_contained(written):
     page = read(written / "report.html")
-    assert page.count('class="claim"') == 5
+    assert page.count('class="claim"') == 12
     assert page.index('id="totals"') < page.index('class="claim"'), "one's own results come first"
     assert all(
         link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', page)

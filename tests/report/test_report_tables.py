@@ -68,7 +68,7 @@ def test_each_rule_and_start_meets_its_own_row_of_the_paper(tree_cell, tables_of
         ((20, 10), None, "no: part of the cell"),
         ((20, 10), {"paper": False}, "no: other instances"),
         ((20, 10), {"status": "time_limit"}, "no: unsolved runs"),
-        ((30, 100), {}, "no: unsolved in the paper"),
+        ((30, 100), {"status": "error"}, "no: failed runs"),
         ((25, 10), {}, "no: not in the paper"),
     ],
 )
@@ -80,9 +80,20 @@ def test_other_cells_are_marked_and_get_no_deviation(tree_cell, table_of, size, 
     assert math.isnan(row.tree_nodes_deviation) and math.isnan(row.iterations_deviation)
 
 
+def test_a_cell_that_the_paper_solved_in_part_is_compared_on_our_easiest(tree_cell, table_of):
+    """The paper solved 3 of these, with 6470 nodes and 75800 iterations on average."""
+    rows = tree_cell(BB_SD, 60, 1000, status="time_limit", iterations=1)
+    for place, size in {4: 9.0, 7: 0.8, 20: 1.4, 21: 1.1}.items():
+        rows[place] |= {"status": "optimal", "tree_nodes": 6470 * size, "iterations": 75800 * size}
+    (row,) = table_of(rows, "table3").itertuples()
+    assert (row.comparable, row.solved) == ("yes", 4)
+    assert (row.tree_nodes_deviation, row.iterations_deviation) == pytest.approx((0.1, 0.1))
+    assert (row.easiest_tree_nodes, row.tree_nodes) == pytest.approx((6470 * 1.1, 6470 * 3.075))
+
+
 def test_table_4_has_every_exact_solver_but_compares_only_bb_sd(tree_cell, table_of):
-    configs = [BB_SD, "bb-sd-plus", "gurobi", "mine:solve", "scip"]
-    rows = [row for config in [*configs, "bb-sd[d0,cold]", "sd[d0]"] for row in tree_cell(config)]
+    configs = [BB_SD, "bb-sd-plus", "gurobi", "mine:solve", "scip", "bb-sd[d0,cold]"]
+    rows = [row for config in [*configs, "sd[d0]"] for row in tree_cell(config)]
     table = table_of(rows + tree_cell("scip[root_only]", root_only=True), "table4")
     table = table.set_index("config")
     assert set(table.index) == set(configs)
