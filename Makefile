@@ -5,7 +5,7 @@ JOBS ?= 2
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: install test lint reproduce reproduce-full grid bench best-known
+.PHONY: install test lint reproduce reproduce-extended reproduce-full grid published bench best-known
 
 install: $(READY)
 
@@ -25,11 +25,17 @@ lint: $(READY)
 reproduce: $(READY)
 	$(BIN)/robustbench reproduce configs/quick.toml --jobs $(JOBS)
 
+reproduce-extended: $(READY)
+	$(BIN)/robustbench reproduce configs/extended.toml --jobs $(JOBS)
+
 reproduce-full: $(READY)
 	$(BIN)/robustbench reproduce configs/full.toml --jobs $(JOBS) --out results/full
 
 grid: $(READY)
 	$(BIN)/robustbench reproduce configs/grid.toml --jobs $(JOBS) --out results/grid
+
+published: $(READY)
+	$(BIN)/python -m benchmarks long-run --jobs $(JOBS) $(PUBLISHED_OPTIONS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks trees --jobs $(JOBS) $(BENCH_OPTIONS)

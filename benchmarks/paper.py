@@ -1,7 +1,7 @@
 """The paper's trees and tours: solvers, oracles, proofs, and the results that are published."""
 
 import math
-import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -31,19 +31,27 @@ from benchmarks.timing import (
     race,
     scratch_file,
 )
+from robustbench.campaign import rows, verification
 from robustbench.campaign.best_known import improve, paper_instances
 from robustbench.campaign.best_known_proofs import prove_all
-from robustbench.campaign.store import Store, write_archive
+from robustbench.campaign.contradictions import judged
+from robustbench.campaign.experiments import find_config, read_config
+from robustbench.campaign.store import Store, read_runs, write_archive
+from robustbench.cli.verify import show_verdict
+from robustbench.core.files import write_atomically
+from robustbench.instances import tsplib
+from robustbench.report import claims, outputs
+from robustbench.report.paper_scope import gaps
+from robustbench.report.runs import distinct, normalise
+from robustbench.report.table import as_csv, as_markdown
 
 PROOF_CELLS = (
     *("mst-n50-m10-b3", "mst-n30-m100-b3", "mst-n50-m100-b2", "mst-n20-m1000-b3"),
     *("mst-n30-m1000-b2", "mst-n60-m1000-b1", "tsp-n40-m100-b3", "tsp-n30-m1000-b3"),
 )
 PUBLISHED_TABLES = ("table?", "speedup", "summary", "totals")
-PUBLISHED = (
-    *(f"tables/{name}.{suffix}" for name in PUBLISHED_TABLES for suffix in ("csv", "md")),
-    *("profiles/*.png", "report.html", "runs.csv"),
-)
+PUBLISHED = Path("results/published")
+_INTERRUPTED = 130
 
 
 @click.command()
@@ -233,19 +241,72 @@ def best_known(
 @click.command()
 @click.argument("results", type=FOLDER)
 def publish(results: Path) -> None:
-    """Copy a finished campaign's runs, main tables and figures to results/published.
+    """Verify a campaign's runs, copy them to results/published, and renew the report there.
 
-    RESULTS is a folder such as results/grid, which keeps its name.
+    RESULTS is a folder such as results/grid, which keeps its name. It need not be finished.
     """
-    if not Store(results).runs.is_dir():
-        raise click.UsageError(f"{results} has no folder of runs")
-    target = Path("results/published") / results.resolve().name
-    target.mkdir(parents=True, exist_ok=True)
-    write_archive(Store(target).archive, Store(results).records())
-    for pattern in PUBLISHED:
-        for old in target.glob(pattern):
-            old.unlink()
-        for path in results.glob(pattern):
-            copy = target / path.relative_to(results)
-            copy.parent.mkdir(exist_ok=True)
-            shutil.copyfile(path, copy)
+    _publish(results)
+
+
+@click.command()
+@click.option("--config", default="long", help="A config's file, or the name of a bundled one.")
+@click.option("--jobs", default=2, help="How many runs to make at once.")
+@click.option("--minutes", type=float, help="Stop after this long, and publish what is done.")
+def long_run(config: str, jobs: int, minutes: float | None) -> None:
+    """Make the runs that results/published lacks, and publish them: about four hours on two cores.
+
+    It can be stopped at any time. It goes on from the published runs, so also in a new checkout.
+    """
+    path = find_config(config)
+    for name in {name for each in read_config(path) for s in each.suites for name in s.tsplib}:
+        tsplib.distances(name)  # Without the file, `reproduce` would take other tours.
+    results = PUBLISHED.parent / path.stem
+    store = Store(results)
+    store.create()
+    for record in Store(PUBLISHED / path.stem).records():
+        if store.get(record.run_id) is None:
+            write_atomically(store.runs / f"{record.run_id}.json", record.to_json())
+    words = ("reproduce", path, "--jobs", jobs, "--out", results)
+    with subprocess.Popen([*COMMAND, *map(str, words)], stdout=subprocess.DEVNULL) as campaign:
+        try:
+            campaign.wait(None if minutes is None else 60 * minutes)
+        except (subprocess.TimeoutExpired, KeyboardInterrupt):
+            campaign.terminate()
+    _publish(results)
+    if campaign.returncode not in (0, _INTERRUPTED, -signal.SIGTERM):
+        raise SystemExit(campaign.returncode)
+
+
+def _publish(results: Path) -> None:
+    if not Store(results).runs.is_dir() or not (records := Store(results).records()):
+        raise click.UsageError(f"{results} has no stored runs")
+    verdict = verification.verify([(results, record) for record in records])
+    show_verdict(verdict)
+    if verdict.failures:
+        raise click.ClickException("nothing was published")
+    target = Store(PUBLISHED / results.resolve().name)
+    target.folder.mkdir(parents=True, exist_ok=True)
+    write_archive(target.archive, records)
+    write_atomically(target.table, rows.to_csv(judged(records)))
+    _write_tables_and_profiles(target.folder)
+    _write_report()
+
+
+def _write_tables_and_profiles(folder: Path) -> None:
+    runs = normalise(read_runs([folder]))
+    (folder / "tables").mkdir(exist_ok=True)
+    for table in outputs.make_tables(runs):
+        if any(fnmatch(table.name, pattern) for pattern in PUBLISHED_TABLES):
+            write_atomically(folder / "tables" / f"{table.name}.csv", as_csv(table))
+            write_atomically(folder / "tables" / f"{table.name}.md", as_markdown(table))
+    outputs.write_profiles(runs, folder)
+
+
+def _write_report() -> None:
+    """One for all published campaigns, since none of them covers the whole paper."""
+    folders = sorted(archive.parent for archive in PUBLISHED.glob("*/runs.jsonl.gz"))
+    runs = normalise(read_runs(folders))
+    print(f"Report: {outputs.write_report(runs, PUBLISHED)}")
+    tables = {table.name: table for table in outputs.make_tables(runs)}
+    print(claims.tally(claims.claims(distinct(runs))))
+    print(f"Still missing: {'; '.join(gaps(distinct(runs), tables)) or 'nothing'}.")

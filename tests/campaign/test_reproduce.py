@@ -4,8 +4,11 @@ import socket
 from collections import Counter
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from campaign.support import ROOT, invoke, make_instances, runs_csv, stored_runs, trial
+
+import robustbench
 
 SMALL = """version = 1
 [[experiment]]
@@ -29,8 +32,8 @@ def write(text):
 
 def test_the_full_protocol_is_the_five_tables_with_no_run_repeated():
     sizes = {path.stem: len(runs_of(path.stem)) for path in ROOT.glob("configs/*.toml")}
-    assert [sizes[f"table{k}"] for k in range(1, 6)] == [450, 900, 900, 900, 360]
-    assert (sizes["full"], sizes["grid"]) == (3510 - 450, 6 * 450)
+    assert [sizes[f"table{k}"] for k in range(1, 6)] == [450, 900, 900, 1800, 450]
+    assert (sizes["full"], sizes["grid"]) == (4500 - 450, 6 * 450)
     full = runs_of("configs/full.toml")
     assert set(full.values()) == {3600}
     for figure in ("figure-dropping", "figure-warm-start", "figure-milp"):
@@ -40,6 +43,25 @@ def test_the_full_protocol_is_the_five_tables_with_no_run_repeated():
 def test_the_quick_tier_has_whole_cells():
     cells = Counter((name.rsplit("-b", 1)[0], config) for name, config in runs_of("quick"))
     assert {(cell[:3], count) for (cell, _), count in cells.items()} == {("mst", 30), ("tsp", 3)}
+
+
+def test_the_long_config_has_what_the_published_runs_lack():
+    long, published = runs_of("long"), ROOT / "results/published"
+    sizes = Counter(config for _, config in long)
+    assert sizes["scip[separation=lazy]"] == 450
+    assert sizes["scip[to-sd-bound]"] == sizes["scip[separation=lazy,to-sd-bound]"] == 90
+    compared = set()
+    for path in published.glob("*/tables/table[23].csv"):
+        rows = pd.read_csv(path).query("comparable == 'yes'")
+        compared |= set(zip(rows["nodes"], rows["scenarios"], rows["config"], strict=True))
+    for instance, config in long:
+        if config.startswith("bb-sd") and "master" not in config:
+            compared.add((*map(int, re.findall(r"\d+", instance)[:2]), config))
+    assert len(compared) == 60
+
+
+def test_the_citation_has_the_version():
+    assert f"\nversion: {robustbench.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_a_dry_run_lists_the_runs_and_writes_nothing():
