@@ -73,7 +73,9 @@ class Claim:
     @property
     def deciding(self) -> Finding:
         """The least favourable finding. It has no cells if the runs for it are missing."""
-        return min(self.findings, key=lambda f: (_WORST_FIRST.index(f.verdict), f.margin))
+        return min(
+            self.findings, key=lambda f: (_WORST_FIRST.index(f.verdict), f.margin, -len(f.cells))
+        )
 
     @property
     def lacks_runs(self) -> bool:
@@ -301,7 +303,7 @@ def _against_milp(trees: pd.DataFrame) -> list[Claim]:
 
     def claim(scenarios: int, statement: str, rule: str, judge: Callable[[Race], str]) -> Claim:
         runs = trees[trees["scenarios"] == scenarios]
-        findings = races(f" with {scenarios} scenarios", runs, judge)
+        findings = races("", runs, judge)
         return Claim(f"milp-{scenarios}", "milp", statement, rule, findings, 5, scenarios > 10)
 
     small = races(" on 20 nodes", trees[trees["nodes"] == 20], _loses)
@@ -341,7 +343,7 @@ def _race_finding(
 ) -> Finding:
     result = race(runs, paper.BB_SD, rival)
     if result is None:
-        return _untested(paper.BB_SD, rival, where)
+        return _untested("BB-SD", "the MILP", where)
     ours, theirs = result.solved
     return Finding(
         judge(result),
@@ -369,7 +371,7 @@ def _tours(tours: pd.DataFrame) -> list[Claim]:
         Claim(
             "bound",
             "tours",
-            "On tours, SD's bound is much stronger than the subtour LP's",
+            "On tours, SD's bound is much stronger than the LP's",
             "It holds if SD's bound is never the lower one, and its mean gain over the rows is at "
             "least half of that in the paper's table. It holds in part if there is a smaller "
             "gain. Both LPs count: the subtour LP, which the paper's text names, and the degree "

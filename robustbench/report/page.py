@@ -41,6 +41,7 @@ def render_page(
         wrong=every_run["wrong"].sum(),
         caveats=caveats(every_run),
         tables=by_name,
+        seeks_bounds=(runs["root_only"] | (runs["status"] == "bound")).any(),
         max_rows=_MAX_ROWS,
         charts={chart.name: (chart.title, _embedded(draw_chart(chart, "svg"))) for chart in charts},
         progress=progress and _embedded(draw_chart(progress, "svg")),

@@ -102,12 +102,14 @@ def master_share(runs: pd.DataFrame) -> list[str]:
         "is the implementation's, and not the method's."
     ]
     for rival in paper.milp_configs(trees):
-        if result := race(trees, paper.LIBRARY_MASTER, rival):
-            outcome = (
-                "wins" if result.is_won else "loses" if result.is_lost else "has no clear lead"
-            )
+        result, name = race(trees, paper.LIBRARY_MASTER, rival), paper.name_of(trees, rival)
+        if result and result.is_lost and (reverse := race(trees, rival, paper.LIBRARY_MASTER)):
             found.append(
-                f"With HiGHS, it {outcome} against {paper.name_of(trees, rival)}: it is "
-                f"{result.shown} × as fast, on {result.instances} instances."
+                f"With HiGHS, it loses against {name}, which is {reverse.shown} × as fast."
+            )
+        elif result:
+            outcome = "wins" if result.is_won else "has no clear lead"
+            found.append(
+                f"With HiGHS, it {outcome} against {name}, and is {result.shown} × as fast."
             )
     return found

@@ -170,7 +170,7 @@ def test_the_page_leads_with_the_verdicts_and_what_is_missing(tree_cell, tour_ce
     assert "Claims 8, 9 and 10 need the longer run" in top and "BB-SD 25 × as fast" in top
     assert "420 of the 450 trees and 87 of the 90 tours" in top
     seventh = cells_of(page, "claims")[6]
-    assert seventh[3:5] == ["BB-SD is 10 × as fast as tuned SCIP with 10 scenarios", "1 of 5"]
+    assert seventh[3:5] == ["BB-SD is 10 × as fast as tuned SCIP", "1 of 5"]
     assert set(re.findall(r'href="#(.*?)"', page)) <= set(re.findall(r'id="(.*?)"', page))
 
     table4 = cells_of(page, "paper-table4")
@@ -178,7 +178,7 @@ def test_the_page_leads_with_the_verdicts_and_what_is_missing(tree_cell, tour_ce
     assert table4[0] == ["20", "190", "10", *ours, *cplex, "0 in 30 s", "30", "10.0", "5"]
     assert len(table4) == 15 and "bb-sd[d1,warm]" in page.split('id="paper-table4-1"')[1][:999]
     assert cells_of(page, "races")[0][3:] == ["CPLEX", "≥ 30", "10", "25", "≥ 1.20", "0.40"]
-    assert "With HiGHS, it loses against tuned SCIP" in page
+    assert "With HiGHS, it loses against tuned SCIP, which is 2.5 ×" in page
     last_columns = {row[0]: row[-3:] for row in cells_of(page, "paper-table5")}
     assert last_columns["gr17"] == ["not within 2 s", "1 of 3 not within 60 s", "0.04"]
     assert last_columns["gr21"] == ["not run", "not run", "0.01"]
