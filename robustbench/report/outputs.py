@@ -49,9 +49,8 @@ def make_tables(runs: pd.DataFrame, columns: Sequence[str] = ()) -> list[ReportT
     """A table that has any of `columns` shows no other figures."""
     every_run = normalise(runs)
     runs = distinct(every_run)
-    means = summaries.means_among(runs, columns)
-    general = [summaries.summary(runs, means), summaries.totals(runs, means)]
-    general += [summaries.quality(runs), summaries.bounds(runs, means), summaries.speed_ups(runs)]
+    general = [summaries.summary(runs, columns), summaries.totals(runs, columns)]
+    general += [summaries.quality(runs), summaries.bounds(runs, columns), summaries.speed_ups(runs)]
     tables = [*tree_tables(runs), *tour_tables(runs)]
     tables += [_by_group(_narrowed(table, columns), runs) for table in general]
     tables += [summaries.by_instance(runs), summaries.best_known(every_run)]

@@ -230,7 +230,7 @@ def _judge(runs: pd.DataFrame) -> None:
     # Without a limit, an early crash must still not look fast.
     limit = runs["time_limit"].replace(np.inf, runs["time"].max())
     runs["charged"] = runs["time"].where(runs["finished"], limit)
-    runs["gives_bounds"] = runs["root_only"] | (count(np.isfinite(runs["bound"])) > 0)
+    runs["gives_bounds"] = runs["root_only"] | (count(runs["bound"] > -np.inf) > 0)
     # Before there was a status `feasible`, a heuristic said `time_limit` whenever it ended.
     ended_early = (status == "time_limit") & (runs["time"] < EARLY * runs["time_limit"])
     gives_up = count(status.isin(UNPROVEN) | ended_early) > count(runs["solved"])

@@ -215,6 +215,7 @@ _SPEED_UP = (
     Column("baseline_unsolved", "baseline", count, "unsolved", usual=0),
     Column("errors", "by error", count, "unsolved", usual=0),
 )
+_FIGURES = [column.key for column in _STATISTICS + _BOUNDS + _QUALITY + _SPEED_UP]
 _INSTANCE = Column("instance", "instance", role="key")
 _BEST_KNOWN = (
     _INSTANCE,
@@ -238,13 +239,14 @@ def totals(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> ReportTable:
         "The best come first, and any that gave a wrong answer last. Configurations may have run "
         "on different instances; the speed-ups use common ones."
     )
-    notes = [*_conventions(runs, columns), note]
+    notes = [*_conventions(runs, columns, wanted), note]
     return ReportTable("totals", "Totals", _ranked(frame, *faults), columns, notes)
 
 
 def summary(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> ReportTable:
     frame, columns = _statistics(_with_goal(runs), _FAMILY + _SIZE, _STATISTICS, wanted)
-    return ReportTable("summary", "Summary by size", frame, columns, _conventions(runs, columns))
+    notes = _conventions(runs, columns, wanted)
+    return ReportTable("summary", "Summary by size", frame, columns, notes)
 
 
 def bounds(runs: pd.DataFrame, wanted: Sequence[str] = ()) -> ReportTable:
@@ -282,44 +284,40 @@ def _statistics(
     runs: pd.DataFrame, rows: tuple[Column, ...], usual: tuple[Column, ...], wanted: Sequence[str]
 ) -> tuple[pd.DataFrame, list[Column]]:
     """The usual figures, and the means of the solvers' own counts and of any `wanted` column."""
-    taken = _keys(rows + usual)
     more = {name: OWN + name for name in count_names(runs)}
-    more |= {name: OWN + name if OWN + name in runs else name for name in wanted}
-    more = {name: key for name, key in more.items() if name not in taken or key != name}
+    for name in wanted:
+        if name not in _keys(_FAMILY + _SIZE) + _FIGURES or OWN + name in runs:
+            more[name] = column_key(runs, name, also=_FIGURES)
+            if runs[more[name]].dtype != float:
+                raise InputError(f"the column {name!r} holds no numbers, so it has no mean")
     frame = cell_statistics(runs, [*_keys(rows), "config"], list(more.values()))
     frame["root_bound_gap"] = frame["bound_gap"].where(frame["goal"] == "root bound")
     columns = [*rows, *usual]
     for name, key in more.items():
-        shown_as = f"mean_{name}" if key != name and name in frame else name
+        shown_as = f"mean_{name}" if name in frame else name
         frame[shown_as] = frame[f"more:{key}"]
         columns.append(Column(shown_as, name, rounded, _MEANS))
     return frame, columns
 
 
-def means_among(runs: pd.DataFrame, names: Sequence[str]) -> list[str]:
-    """Those of the names that stand for a column of the runs, and not for a figure of a table."""
-    figures = _keys(_FAMILY + _SIZE + _STATISTICS + _BOUNDS + _QUALITY + _SPEED_UP)
-    others = [name for name in names if name not in figures]
-    for name in others:
-        if runs[column_key(runs, name, also=figures)].dtype != float:
-            raise InputError(f"the column {name!r} holds no numbers, so it has no mean")
-    return others
-
-
-def _conventions(runs: pd.DataFrame, columns: Sequence[Column]) -> list[str]:
-    notes = [
-        f"Means are over solved runs. {sgm_note(runs)} Failed runs ended in an error, with a wrong "
-        "answer or at the memory limit. “Above best” is a solution's mean distance from the best "
-        "known value."
-    ]
+def _conventions(runs: pd.DataFrame, columns: Sequence[Column], wanted: Sequence[str]) -> list[str]:
+    """A table that is narrowed to the `wanted` columns explains only these."""
+    keys = _keys(columns)
+    shown = set(wanted) & set(keys) or keys
+    sentences = {
+        "shifted_time": sgm_note(runs),
+        "failed": "Failed runs ended in an error, with a wrong answer or at the memory limit.",
+        "primal_gap": "“Above best” is a solution's mean distance from the best known value.",
+    }
     if runs["root_only"].any():
-        notes.append(
-            "“Below best” is the same for a root bound. A method that seeks only a bound is timed "
-            "as if solved when it ends by itself."
+        sentences["root_bound_gap"] = (
+            "“Below best” is a root bound's mean distance from the best known value. A method "
+            "that seeks only a bound is timed as if solved when it ends by itself."
         )
-    if any(column.group == _MEANS for column in columns):
-        notes.append(f"A “{_MEANS}” is over all runs that have the figure, solved or not.")
-    return notes
+    explained = [sentence for key, sentence in sentences.items() if key in shown]
+    if any(column.group == _MEANS and column.key in shown for column in columns):
+        explained.append(f"A “{_MEANS}” is over all runs that have the figure, solved or not.")
+    return [" ".join(["Means are over solved runs.", *explained])]
 
 
 def quality(runs: pd.DataFrame) -> ReportTable:
@@ -416,7 +414,7 @@ def best_known(runs: pd.DataFrame) -> ReportTable:
     return ReportTable("best_known", "Best objective and bound", frame.reset_index(), _BEST_KNOWN)
 
 
-def _keys(columns: tuple[Column, ...]) -> list[str]:
+def _keys(columns: Sequence[Column]) -> list[str]:
     return [column.key for column in columns]
 
 

@@ -3,10 +3,7 @@
 import copy
 import inspect
 import math
-import os
-import pkgutil
 import re
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -19,7 +16,7 @@ from typing import Any, NamedTuple
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import LinearOracle
-from robustbench.core.references import reference_to
+from robustbench.core.references import import_function, reference_to
 from robustbench.core.result import Limits, Result
 from robustbench.core.settings import Settings, user_functions
 from robustbench.core.text import Note
@@ -88,7 +85,7 @@ class Plugin(Solver):
     """
 
     def load(self) -> SolverModule:
-        return _FunctionSolver(_import(self.module))
+        return _FunctionSolver(import_function(self.module, "solver"))
 
     def refusal(
         self, instance: Instance, options: Mapping[str, Any], wanted: Feature
@@ -110,23 +107,9 @@ def find_solver(name: str) -> Solver:
     raise InputError(f"unknown solver {name!r}: choose from {known}, or give module:function")
 
 
-def _import(reference: str) -> Callable[..., Any]:
-    # Unlike `python -m`, an installed command does not look in the working directory.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    try:
-        function = pkgutil.resolve_name(reference)
-    except (Exception, SystemExit) as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"cannot load the solver {reference!r}: {cause}") from None
-    if not callable(function):
-        raise InputError(f"the solver {reference!r} is not a function")
-    return function
-
-
 def _describe(reference: str) -> Plugin:
     """The function's keyword parameters are its options."""
-    function = _import(reference)
+    function = import_function(reference, "solver")
     try:
         signature = inspect.signature(function)
         given = signature.bind("instance", "limits").arguments
@@ -225,8 +208,8 @@ def configure(name: str, given: Mapping[str, Any]) -> SolverConfig:
     stops_early = options.get("root_only") is True or options.get("stop_at_bound") is not None
     root_only = solver.root_only or stops_early
     label = _label(name, options)
-    named = [solver.module] if is_plugin else options.values()
-    references = tuple(each for each in named if isinstance(each, str) and ":" in each)
+    functions = [solver.module] if is_plugin else user_functions(options).values()
+    references = tuple(map(reference_to, functions))
     return SolverConfig(
         name, options, label, is_plugin, root_only, solver.uses_oracle, references=references
     )

@@ -7,11 +7,14 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
-from campaign.support import invoke, runs_csv, stored_files, table_csv
+from campaign.support import invoke, runs_csv, stored_files
 
 import robustbench as rb
 from robustbench.campaign.code import code_hash
+from robustbench.campaign.store import read_runs
 from robustbench.instances.files import read_header, read_instance
+from robustbench.report.runs import caveats, normalise
+from robustbench.report.summaries import bounds
 from robustbench.solvers.config import configure, configure_program
 
 COSTS = np.array([[1, 4, 2, 9], [9, 4, 3, 1]])
@@ -44,10 +47,10 @@ def test_changed_code_is_run_again_and_its_old_runs_are_kept(monkeypatch):
     assert "has changed, so its 2 earlier run(s)" in messages
     assert runs_csv()["bound"].tolist() == [2]
     assert stored_files(f"results/replaced/{row['code']}") == first
-    both = invoke("table", "results", f"results/replaced/{row['code']}", "--group-by=slack")
-    assert "several versions" in both.stderr
-    bounds = table_csv("bounds")
-    assert bounds["bound"].tolist() == [2, 1] and bounds["config"][1].endswith(row["code"])
+    both = normalise(read_runs(["results", f"results/replaced/{row['code']}"]), "slack")
+    assert "several versions" in caveats(both)[0]
+    ranked = bounds(both).frame
+    assert ranked["bound"].tolist() == [2, 1] and ranked["config"][1].endswith(row["code"])
 
     helper.write_text("BOUND = 1")
     assert "Runs to make: 0" in invoke(*run).stderr and stored_files() == first

@@ -7,12 +7,15 @@ import sys
 from pathlib import Path
 
 import pytest
-from campaign.support import all_gone, invoke, runs_csv, stored_runs, table_csv
+from campaign.support import all_gone, invoke, runs_csv, stored_runs
 from hypothesis import given
 from hypothesis import strategies as st
 
 import robustbench as rb
+from robustbench.campaign.experiments import read_config
 from robustbench.campaign.programs import Transcript
+from robustbench.campaign.runner import make_jobs
+from robustbench.cli.run import make_runs
 from robustbench.instances.files import read_instance
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the programs are shell scripts")
@@ -112,10 +115,9 @@ def test_a_config_starts_a_program_in_its_folder_and_a_model_takes_amounts():
     Path("study/c.toml").write_text(
         f'version = 1\n[[experiment]]\nfiles = "mixed.json"\nsolvers = {solvers}'
     )
-    invoke("reproduce", "study/c.toml")
-    (run,) = stored_runs()
+    jobs, _ = make_jobs(read_config(Path("study/c.toml")), Path("instances"))
+    (run,) = make_runs(jobs, Path("results"), 1, None)
     assert (run.status, run.objective, run.amounts) == ("optimal", 4, [1, 1.5])
-    assert table_csv("totals")["solved"].tolist() == [1]
     assert "0 still to make" in invoke("reproduce", "study/c.toml", "--dry-run").stdout
     Path("study/answer.sh").write_text("echo bound 0")
     assert "1 still to make" in invoke("reproduce", "study/c.toml", "--dry-run").stdout

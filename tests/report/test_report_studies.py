@@ -7,8 +7,9 @@ import pytest
 from click.testing import CliRunner
 
 from robustbench.cli.main import main
+from robustbench.report import summaries
 from robustbench.report.charts import general_charts, trend_chart
-from robustbench.report.runs import normalise
+from robustbench.report.runs import normalise, sgm_note
 
 
 @pytest.fixture(scope="module")
@@ -28,9 +29,9 @@ def study(run):
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e12])
-def test_bounds_are_ranked_by_strength_and_not_by_time(study, tables_of, scale):
-    tables = tables_of(study(scale))
-    bounds, totals = tables["bounds"], tables["totals"]
+def test_bounds_are_ranked_by_strength_and_not_by_time(study, scale):
+    runs = normalise(pd.DataFrame(study(scale)))
+    bounds, totals = summaries.bounds(runs).frame, summaries.totals(runs).frame
     assert bounds["config"].tolist() == ["bb-sd", "my:strong", "my:quick", "my:false"]
     assert bounds["bound_gap"].tolist() == pytest.approx([0, 0.015, 0.15, 0])
     assert bounds["time"].tolist() == [9, 5, 0.1, 0.01] and bounds["wrong"].tolist() == [0, 0, 0, 1]
@@ -44,10 +45,10 @@ def test_the_profile_of_bounds_gives_a_wrong_method_nothing(study):
     assert chart.legend["my:strong"].label == "my:strong, mean 5.00 s"
 
 
-def test_bounds_without_a_known_solution_say_so(study, command_on):
-    folder, done = command_on([row for row in study() if row["status"] == "bound"], "table")
-    assert "2 instances without a known solution" in " ".join(done.stdout.split())
-    ranked = pd.read_csv(folder / "tables/bounds.csv")["config"].tolist()
+def test_bounds_without_a_known_solution_say_so(study):
+    table = summaries.bounds(normalise(pd.DataFrame(study()).query("status == 'bound'")))
+    assert "2 instances without a known solution" in table.notes[1]
+    ranked = table.frame["config"].tolist()
     assert ranked == ["my:false", "my:strong", "my:quick"]
 
 
@@ -66,7 +67,7 @@ def test_groups_follow_any_column_in_the_order_of_its_values(sweep, tables_of):
     tables = tables_of(sweep, "--group-by=beta")
     assert tables["totals"][["beta", "runs", "cuts"]].values.tolist() == [[2, 1, 7], [10, 2, 2.5]]
     assert "table4" not in tables
-    groups = tables_of(sweep, "--group-by=best", "--group-by=beta")["summary"]["group"]
+    groups = normalise(pd.DataFrame(sweep), ["best", "beta"]).sort_values("group_order")["group"]
     assert groups.tolist() == ["best=x, beta=10", "best=y, beta=2", "best=y, beta=10"]
 
 
@@ -77,7 +78,7 @@ def test_the_user_chooses_the_columns_and_the_shift(sweep, command_on):
     assert list(totals)[-4:] == ["config", "oracle_calls", "shifted_time", "cuts"]
     assert totals.iloc[0, -3:].tolist() == pytest.approx([50, math.sqrt(2e-3 * 8e-3) - 1e-3, 2.5])
     assert "shifted by 0.001 s" in done.stdout and "dominates" not in done.stdout
-    assert "dominates" in command_on(sweep[:2], "table", *options)[1].stdout
+    assert "dominates" in sgm_note(normalise(pd.DataFrame(sweep)))
 
 
 def test_a_trend_marks_an_unsolved_run_at_its_limit(sweep):
@@ -93,7 +94,6 @@ def test_a_trend_marks_an_unsolved_run_at_its_limit(sweep):
         ("table --columns best", "holds no numbers"),
         ("table --columns solvd", "the nearest are 'solved'"),
         ("table --shift nan", "--shift must be"),
-        ("table --table nothing", "no table 'nothing'"),
         ("profile --against size", "no run has a value"),
     ],
 )
