@@ -14,3 +14,10 @@ def test_other_units_give_the_same_answer(first_seed, tmp_path):
         assert verdict != "wrong", f"seed {seed} ({case}): {reason}"
         verdicts[verdict] += 1
     assert verdicts["right"] >= 9
+
+
+def test_gurobi_keeps_the_optimum_of_a_cone_with_large_numbers(tmp_path):
+    pytest.importorskip("gurobipy")
+    case = Case(103081)
+    assert (case.kind, case.solver) == ("ellipsoid", "gurobi")
+    assert case.verdict(tmp_path)[0] == "right"

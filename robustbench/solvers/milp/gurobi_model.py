@@ -120,7 +120,8 @@ def _configure(model: gurobipy.Model, attempt: Attempt) -> None:
     if attempt.careful or not attempt.formulation.epigraph:
         settings |= _TIGHT
     if attempt.formulation.cone and not attempt.scaled.domain.integer.all():
-        settings["BarQCPConvTol"] = 1e-10
+        # The cone's squares reach 1e14. Beside those, Gurobi's usual cuts can lose the optimum.
+        settings |= {"BarQCPConvTol": 1e-10, "NumericFocus": 2}
     if attempt.careful and attempt.formulation.largest > LARGEST_COEFFICIENT / 10:
         settings["NumericFocus"] = 2
     for name, value in settings.items():
