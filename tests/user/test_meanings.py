@@ -112,7 +112,7 @@ def test_other_words_are_groups(cells, note, capsys):
 def test_numbers_are_summed_with_a_note_if_they_may_be_groups(column, cells, is_noted, capsys):
     objective, notes = with_rule(column, cells, capsys, count=2, limit=4)
     assert objective == best_of(2, lambda chosen: np.array(cells)[chosen].sum() <= 4)
-    assert ("limits the sum" in notes and "as words" in notes) == is_noted
+    assert ("limits the sum" in notes and "with per=" in notes) == is_noted
 
 
 def test_a_repeated_option_takes_its_last_value_with_a_note():
