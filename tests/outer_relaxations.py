@@ -4,14 +4,19 @@ import math
 
 from robustbench.core.node.bindings import OPERATION, PROPOSED, REFINING, Callbacks, Walk
 from robustbench.core.node.oracles import bind_linear, mix
+from robustbench.core.node.rules import no_rules
 from robustbench.core.node.state import make_node, reserve_multipliers
+from robustbench.core.simplex.node_lp import bind_node_lp
 
 
 class Relaxation:
     def __init__(self, oracle, scenarios):
         self.node, self.callbacks = make_node(scenarios.size, scenarios.size), Callbacks()
         own = bind_linear(oracle, self.node, Walk(), self.callbacks)
-        self.outer = oracle.bind_outer(*scenarios.scenario_rows(), own, self.callbacks)
+        if hasattr(oracle, "bind_outer"):
+            self.outer = oracle.bind_outer(*scenarios.scenario_rows(), own, self.callbacks)
+        else:
+            self.outer = bind_node_lp(oracle, own, scenarios.mixtures(), no_rules(), self.callbacks)
         reserve_multipliers(self.node, len(scenarios.costs))
 
     def call(self, binding, name):

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Protocol
 
@@ -111,6 +110,26 @@ class SimplexOracle(ABC):
         return math.inf
 
 
+class Mixtures(NamedTuple):
+    """The worst case is the dearest mixture of the scenarios `costs @ x + constants`."""
+
+    costs: Floats
+    constants: Floats
+    greatest_shares: Floats
+    """The most that each scenario may weigh. It is empty if any may have all the weight."""
+
+    @property
+    def spread(self) -> float:
+        """The usual difference between two costs, which a few prohibitive ones do not change."""
+        sample = np.unique(self.costs[0, :: 1 + self.costs.shape[1] // 257])
+        quartiles = sample[len(sample) * 3 // 4] - sample[len(sample) // 4]
+        return float(quartiles or abs(sample[0]) or 1.0)
+
+    def greatest_worst_case(self, cardinality: int | None) -> float:
+        """An upper bound for every 0/1 vector with so many ones."""
+        return dearest_sum(self.costs.max(axis=0), cardinality) + float(self.constants.max())
+
+
 class UncertaintySet(ABC):
     """The set U of cost vectors, as the search sees it. `Uncertainty` adds the rest."""
 
@@ -167,6 +186,11 @@ class UncertaintySet(ABC):
         """Costs and constants, if the worst case is the largest of `costs @ x + constants`."""
         return None
 
+    def mixtures(self) -> Mixtures | None:
+        """If the set is made of finitely many scenarios."""
+        rows = self.scenario_rows()
+        return Mixtures(*rows, np.zeros(0)) if rows else None
+
     def cappable_costs(self) -> Floats | None:
         """A row for each cost vector, if the set is one in which a cost may only say "never"."""
         return None
@@ -190,14 +214,12 @@ def cheapest_sum(costs: Floats, cardinality: int | None) -> float:
 
 
 # --------------------------------------------------------------------------------------------------
-# Side rules as the search takes them: fixings, rows for the masters, and an exact test.
+# Side rules as dense rows of a master; core/rules.py explains why their multiples may be added.
 #
-# A solution that obeys `a @ x <= b` loses nothing if any positive multiple of `a @ x - b` is added
-# to its cost. So a rule, made steep and added to a scenario, is one more scenario: it never exceeds
-# the worst case of such a solution, and `prove` may mix it in like any other. A weight on it is a
+# A rule, made steep and added to a scenario, is one more scenario: it never exceeds the worst case
+# of a solution that obeys the rule, and `prove` may mix it in like any other. A weight on it is a
 # weight on that scenario and a multiplier of the rule. Unlike a hard row, it leaves every master
-# feasible. A node in which the rules cannot hold gets a bound above the cost of any solution at
-# all.
+# feasible.
 
 
 STEEPNESS = 300.0
@@ -207,8 +229,6 @@ GREATEST_MULTIPLIER = 1e5
 """The simplex needs a finite box. A multiplier gets here only where the rule cannot hold."""
 GREATEST_IN_A_PROOF = 100.0
 """A proof's weights share their bits, so a greater multiplier leaves too few for the scenarios."""
-_WIDEST = 1e5
-"""No row is scaled to numbers beyond this many times the scale of the costs."""
 
 
 class RuleRows(NamedTuple):
@@ -228,36 +248,6 @@ class RuleRows(NamedTuple):
             np.vstack([costs, first + STEEPNESS * self.matrix]),
             np.append(constants, constant - STEEPNESS * self.sides),
         )
-
-
-@dataclass(frozen=True)
-class SideRules:
-    oracle: LinearOracle
-    """The problem's own, which knows nothing of the rules."""
-    fixed: Binary
-    matrix: Floats
-    sides: Floats
-    """Every solution that obeys the rules has `fixed`, and `matrix @ x <= sides`."""
-    admitted: Callable[[Binary, LinearOracle], Binary | None]
-    """The exact test. For an answer of `oracle`, it gives the solution in it that obeys them."""
-
-    def rows(self, scale: float) -> RuleRows:
-        matrix, sides = self.matrix, self.sides
-        gains = -matrix.clip(max=0).sum(axis=1)
-        room = np.maximum(sides + gains, 0)
-        # An amount that alone breaks its rule says only "never", and may be lowered.
-        typical = np.array([_typical_amount(*each) for each in zip(matrix, room, strict=True)])
-        matrix = np.minimum(matrix, (2 * room + typical)[:, None])
-        # In a solution that obeys a rule, the sizes of the terms sum to at most this.
-        sizes = 2 * (np.abs(sides) + gains)
-        factors = scale / np.maximum(typical, sizes / _WIDEST)
-        return RuleRows(factors[:, None] * matrix, factors * (sides + ROUNDING * sizes), factors)
-
-
-def _typical_amount(row: Floats, room: float) -> float:
-    sizes = np.abs(row[row != 0])
-    usable = np.sort(sizes[row[row != 0] <= room])
-    return float(usable[len(usable) // 2] if len(usable) else sizes.min(initial=1.0))
 
 
 def dearest_sum(costs: Floats, cardinality: int | None) -> float:

@@ -87,6 +87,7 @@ class Settings:
     round_bounds: bool = _part("Round a bound up to the next value that a solution can have.")
     weakest_first: bool = _part("If false, the order `mixed` gives way to `depth`.", default=True)
     outer_relaxation: bool = _part("Bound a node by an LP before trying SD.")
+    propagation: bool = _part("Fix what the rules force, and merge their conflicts into cliques.")
     free_only: bool = _part("Has no effect, but stored runs and scripts may name it.")
 
     @classmethod

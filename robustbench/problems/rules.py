@@ -6,45 +6,18 @@ holds as a model's row does. Rules are sparse data, which an `Instance` keeps be
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from robustbench.core.arrays import FREE, Binary, Floats, Indices
+from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields, texts
+from robustbench.core.rules import Inequalities
 from robustbench.problems.rows import ROW_ROUNDING, Row, checked_rows, pack_rows, unpack_rows
 
 _NO_LIMIT = 1e300
 """No sum of a row's coefficients comes near this."""
-
-
-class Inequalities(NamedTuple):
-    """`A @ x <= sides`, with A given by its entries that are not 0, in the order of their rows."""
-
-    rows: Indices
-    variables: Indices
-    amounts: Floats
-    sides: Floats
-
-    def sums(self, terms: np.ndarray) -> Floats:
-        """For each row, the sum of a number for each of its entries."""
-        return np.bincount(self.rows, terms, len(self.sides)).astype(np.float64, copy=False)
-
-    def only(self, kept: np.ndarray) -> "Inequalities":
-        """The rows that this mask marks."""
-        numbers, entries = np.cumsum(kept, dtype=np.int32) - 1, kept[self.rows]
-        return Inequalities(
-            numbers[self.rows[entries]],
-            self.variables[entries],
-            self.amounts[entries],
-            self.sides[kept],
-        )
-
-    def dense(self, size: int) -> Floats:
-        matrix = np.zeros((len(self.sides), size))
-        matrix[self.rows, self.variables] = self.amounts
-        return matrix
 
 
 class Rules:

@@ -205,10 +205,11 @@ class Dives:
         )
         self._limits = section.rules[:, -1].copy()
         """Of the rules, rounded down as both the search and the checker have them."""
+        shifts = section.exponents[0] - np.array(section.exponents[1:], np.int64)[rows]
         if job.rules:
-            self._limits[rows] = job.rules.sides
+            self._limits[rows] = job.rules.limits.sides
+            trail.sparse_factors = np.ldexp(1 / job.rules.scaled.divisors, shifts)
         if job.rule_rows:
-            shifts = section.exponents[0] - np.array(section.exponents[1:])[rows]
             steepness = 1.0 if is_cvar else STEEPNESS
             trail.rule_factors = np.ldexp(steepness * job.rule_rows.factors, shifts)
         if self._is_tour and search.outer.state:
@@ -241,7 +242,7 @@ class Dives:
         """For each row of the search's rules, the tightest stated rule with its amounts."""
         rules = self._section.rules
         by_amounts = {rules[k, :-1].tobytes(): k for k in np.argsort(-rules[:, -1])}
-        matrix: Any = job.rules.matrix if job.rules else []
+        matrix: Any = job.rules.limits.dense(rules.shape[1] - 1) if job.rules else []
         return np.array([by_amounts[(row + 0.0).tobytes()] for row in matrix], dtype=np.int64)
 
     def _settle(self) -> None:

@@ -8,7 +8,7 @@ from robustbench.core.arrays import Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import Keys, State, call
 from robustbench.core.node.bindings import Recording
-from robustbench.core.node.state import Multipliers
+from robustbench.core.node.state import NONE, Multipliers
 from robustbench.core.search.proving import note_pruned
 from robustbench.core.search.state import Search
 from robustbench.problems.tsp.lp import Lp
@@ -46,6 +46,8 @@ class Trail(State):
     """Where the proof's table has each of those rules."""
     rule_factors: Floats
     """What turns a proposal's weight on each into a weight on that row."""
+    sparse_factors: Floats
+    """The same for the multipliers that an outer relaxation gives to the sparse rules."""
     rules_hold_first_scenario: bool
     """Whether a weight on a rule is also one on the first scenario; see core/oracles.py."""
 
@@ -90,6 +92,9 @@ def _write_weights(trail: Trail, proposal: Multipliers) -> float:
         if row < scenarios or trail.rules_hold_first_scenario:
             on_scenarios += weight
             on_first += weight if row == 0 or row >= scenarios else 0.0
+    sparse = trail.search.rules.proposal
+    for k in range(sparse.count):
+        on_rules += sparse.weights[k] * trail.sparse_factors[sparse.scenarios[k]]
     scale = (1 - 1e-12) * ONE / (on_scenarios + on_rules)
     start, share = trail.count, int64(scale * on_scenarios)
     _put(trail, int64(WEIGH))
@@ -103,6 +108,9 @@ def _write_weights(trail: Trail, proposal: Multipliers) -> float:
             )
         elif row > 0:
             left -= _put_scenario(trail, row, weight, share, left)
+    for k in range(sparse.count):
+        weight = scale * sparse.weights[k] * trail.sparse_factors[sparse.scenarios[k]]
+        _put_weight(trail, int64(trail.rule_rows[sparse.scenarios[k]]), int64(weight))
     # What rounding has left over goes to the row of least costs, which may take any weight.
     _put_weight(trail, scenarios, left)
     trail.words[start] |= (trail.count - start - 1) << 4
@@ -161,6 +169,7 @@ def _write_proposal(trail: Trail, recording: Recording) -> bool:
 def _note_loss(trail: Trail, share: float, bound: float) -> None:
     """The checker divides by the scenarios' share, and so enlarges what rounding has lost."""
     proposal, loss = trail.search.node.proposal, trail.loss
+    loss += trail.loss_per_rule * trail.search.rules.proposal.count
     if len(trail.rule_factors) > 0:
         for k in range(proposal.count):
             loss += trail.loss_per_rule * (proposal.scenarios[k] >= len(trail.greatest_shares))
@@ -169,9 +178,21 @@ def _note_loss(trail: Trail, share: float, bound: float) -> None:
 
 
 @kernel
+def _write_reason(trail: Trail) -> None:
+    """All weight on the rule that is being propagated. Its fixings need no other kind of step."""
+    _put(trail, int64(WEIGH | 1 << 4))
+    _put_weight(trail, int64(trail.rule_rows[trail.search.rules.reason]), int64(ONE))
+    trail.has_latest = False
+
+
+@kernel
 def proved(trail: Trail, recording: Recording) -> int:
     search, trail.has_latest = trail.search, False
-    if recording.bound > search.bound:
+    if search.rules.reason != NONE:
+        _write_reason(trail)
+        _put(trail, int64(BOUND))
+        trail.bound = recording.bound
+    elif recording.bound > search.bound:
         draft, end = trail.final, trail.count
         trail.has_latest = _write_proposal(trail, recording)
         if trail.has_latest:
@@ -192,6 +213,9 @@ def fixes(trail: Trail, recording: Recording) -> int:
     end = trail.count
     if end + trail.round_room > len(trail.words):
         return 0
+    if trail.search.rules.reason != NONE:
+        _write_reason(trail)
+        return 1
     if not (trail.has_latest or _write_proposal(trail, recording)):
         trail.count = end
         return 0

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from robustbench.core.arrays import FREE, Binary
-from robustbench.core.oracles import LinearOracle, Query, SideRules, trimmed
+from robustbench.core.oracles import LinearOracle, Query, trimmed
+from robustbench.core.rules import MOST_DENSE_ENTRIES, SideRules
 from robustbench.problems.base import Problem
-from robustbench.problems.rules import Inequalities, Rules
+from robustbench.problems.rules import Rules
 
 # --------------------------------------------------------------------------------------------------
 # What the search gets of a problem's rules: fixings, rows for its masters, and an exact test.
 
 
-_MOST_ENTRIES = 1 << 22
-"""The masters hold their rows dense, and in several copies."""
 _MARGIN = 1e-9
 """The share of a limit that is left for the rounding of a path's sum."""
 _WORTH_ANOTHER_ROUND = 0.02
@@ -28,7 +27,7 @@ def needs_cycle_rows(problem: Problem, rules: Rules) -> bool:
 
 
 def fit_in_a_master(rules: Rules) -> bool:
-    return not rules or len(rules.inequalities.sides) * rules.size <= _MOST_ENTRIES
+    return not rules or len(rules.inequalities.sides) * rules.size <= MOST_DENSE_ENTRIES
 
 
 def side_rules(problem: Problem, rules: Rules, oracle: LinearOracle) -> SideRules | None:
@@ -38,17 +37,17 @@ def side_rules(problem: Problem, rules: Rules, oracle: LinearOracle) -> SideRule
     """
     if needs_cycle_rows(problem, rules):
         return None
-    limits = rules.inequalities if fit_in_a_master(rules) else _tightest(rules)
-    matrix, fixed = limits.dense(problem.size), rules.fixed
+    limits, fixed = rules.inequalities, rules.fixed
     if problem.admits_cycles:
-        fixed = _without_detours(problem.oracle(), matrix, limits.sides, fixed)
-    return SideRules(oracle, fixed, matrix, limits.sides, partial(admitted, problem, rules))
+        # Each limit takes a search for paths of its own, so only so many are tried.
+        first = limits.only(np.arange(len(limits.sides)) < MOST_DENSE_ENTRIES // problem.size)
+        fixed = _without_detours(problem.oracle(), first.dense(problem.size), first.sides, fixed)
+    return SideRules(oracle, fixed, limits, partial(admitted, problem, rules))
 
 
 def stated_side_rules(problem: Problem, rules: Rules, oracle: LinearOracle) -> SideRules:
-    """With nothing derived and nothing left out, which may be slower but is what a proof needs."""
-    limits, test = rules.inequalities, partial(admitted, problem, rules)
-    return SideRules(oracle, rules.fixed, limits.dense(problem.size), limits.sides, test)
+    """With nothing derived, which may be slower but is what a proof needs."""
+    return SideRules(oracle, rules.fixed, rules.inequalities, partial(admitted, problem, rules))
 
 
 def admitted(problem: Problem, rules: Rules, x: Binary, oracle: LinearOracle) -> Binary | None:
@@ -58,16 +57,6 @@ def admitted(problem: Problem, rules: Rules, x: Binary, oracle: LinearOracle) ->
     # Trimming may have gone from one true solution to a smaller one.
     was_trimmed = smaller is not x and not np.array_equal(x, smaller)
     return x if was_trimmed and rules.hold(x) and problem.is_feasible(x) else None
-
-
-def _tightest(rules: Rules) -> Inequalities:
-    """As many rows as fit: those that leave the least room. The exact test sees to the others."""
-    limits = rules.inequalities
-    room = limits.sides - limits.sums(limits.amounts.clip(max=0))
-    order = np.argsort(room / np.maximum(limits.sums(np.abs(limits.amounts)), 1e-300))
-    kept = np.zeros(len(order), dtype=bool)
-    kept[order[: max(_MOST_ENTRIES // rules.size, 1)]] = True
-    return limits.only(kept)
 
 
 def _without_detours(oracle: Any, matrix: np.ndarray, sides: np.ndarray, given: Binary) -> Binary:

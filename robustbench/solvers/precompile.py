@@ -9,7 +9,7 @@ import numpy as np
 from robustbench.core.errors import InputError
 from robustbench.core.oracles import warm_up
 from robustbench.core.result import Limits
-from robustbench.core.simplex.node_lp import FEWEST_VARIABLES
+from robustbench.core.simplex.cuts import FEWEST_VARIABLES
 from robustbench.core.text import Note
 from robustbench.instances.classes import Family
 from robustbench.instances.instance import Instance

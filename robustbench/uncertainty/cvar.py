@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from robustbench.core.arrays import Binary, Floats
 from robustbench.core.errors import InputError
 from robustbench.core.kinds import Fields
+from robustbench.core.oracles import Mixtures
 from robustbench.core.validation import finite_array, finite_number, require_non_negative
 from robustbench.uncertainty.formulation import (
     Formulation,
@@ -145,6 +146,9 @@ class CVaR(PolyhedralSet):
     @property
     def costs(self) -> Floats:
         return self.scenarios.costs
+
+    def mixtures(self) -> Mixtures:
+        return Mixtures(self.costs, self.scenarios.constants, self.greatest_shares)
 
     @cached_property
     def center(self) -> Floats:

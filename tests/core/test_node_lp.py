@@ -16,7 +16,7 @@ from strategies import connected_graphs, scenario_sets
 import robustbench as rb
 from robustbench.core.node.bindings import OPERATION, SOLVED, Callbacks
 from robustbench.core.node.state import fix, make_node, unfix
-from robustbench.core.simplex import node_lp
+from robustbench.core.simplex import cuts as lp_cuts
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
 
@@ -24,7 +24,7 @@ seeds = st.integers(0, 2**32).map(np.random.default_rng)
 @pytest.fixture(autouse=True, scope="module")
 def at_any_size():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(node_lp, "FEWEST_VARIABLES", 0)
+        patch.setattr(lp_cuts, "FEWEST_VARIABLES", 0)
         yield
 
 

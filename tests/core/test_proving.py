@@ -32,7 +32,7 @@ def test_the_multipliers_that_the_node_keeps_prove_its_bound(settings, tail):
     search = Worker(Job(CheapestItems(30, 10), uncertainty, settings, 10), 0.0, math.inf).search
     fixed = np.full(30, FREE, np.int8)
     for variable in range(3):  # From the second on, the node LP gives the bound if there is one.
-        fixed[variable], search.last_iteration = 0, 0
+        fixed[variable], search.last_iteration, search.pruned_bound = 0, 0, math.inf
         dive(search, fixed)
         bound = search.bound if search.open.count else search.pruned_bound
         proof = search.node.proposal

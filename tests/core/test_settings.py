@@ -36,6 +36,8 @@ def test_each_setting_changes_the_search_but_not_the_optimum(name):
     nodes = 6 if name == "master" else 9  # HiGHS is slow.
     base = {"outer_relaxation": name == "outer_relaxation"}  # The LP leaves SD little to do.
     base["reduced_cost_fixing"] = name != "smoothing"  # Prices switch it off.
+    if name == "propagation":
+        base["max_degree"] = 2
     usual = solve(nodes, **base)
     other = solve(nodes, **base | {name: OTHER_VALUES.get(name, False)})
     assert (other.status, other.objective) == ("optimal", usual.objective)

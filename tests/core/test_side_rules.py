@@ -12,7 +12,7 @@ from internals import ShortestPath, complete_graph, generated_instance, saved_in
 import robustbench as rb
 from robustbench.core.search.pool.coordinator import branch_and_bound
 from robustbench.core.settings import PAPER, PLUS, Settings
-from robustbench.core.simplex import node_lp
+from robustbench.core.simplex import cuts
 from robustbench.problems.rows import Row
 from robustbench.problems.rules import Rules
 from robustbench.rules.oracle import oracle_under
@@ -69,7 +69,7 @@ def test_optima_agree_with_enumeration(build, rng):
         uncertainty = rb.Scenarios(np.abs(small.random_costs(rng, (3, problem.size))))
     rules = random_rules(rng, solutions)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(node_lp, "FEWEST_VARIABLES", 0)
+        patch.setattr(cuts, "FEWEST_VARIABLES", 0)
         result = search(problem, rules, uncertainty, SETTINGS[rng.integers(5)])
     allowed = [x for x in solutions if rules.hold(x)]
     if not allowed:

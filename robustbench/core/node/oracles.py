@@ -329,11 +329,9 @@ def list_swaps(walk: Walk, leaving: Indices, entering: Indices, spare: int) -> N
 #
 # - a LIN-O's `bind(callbacks)` and a SIM-O's `bind(node, callbacks)` return the binding;
 # - `bind_exchanges(callbacks)` returns its `state` and `exchanges`, for a LIN-O in Python whose
-# moves
-#   come from a kernel;
-# - `bind_outer(costs, constants, own_binding, callbacks)` returns an outer relaxation for
-# scenarios,
-#   which `compile_outer()` compiles.
+#   moves come from a kernel;
+# - `bind_outer(costs, constants, own_binding, callbacks)` returns an outer relaxation of its own
+#   for scenarios, which `compile_outer()` compiles.
 
 
 @kernel

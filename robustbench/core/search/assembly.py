@@ -21,22 +21,26 @@ from robustbench.core.node.bindings import (
     Walk,
 )
 from robustbench.core.node.oracles import bind_linear, bind_simplex, compile_adapters
+from robustbench.core.node.rules import SparseRules, make_rules, no_rules
 from robustbench.core.node.state import grow_node, make_node, reserve_multipliers
 from robustbench.core.oracles import (
     GREATEST_IN_A_PROOF,
+    GREATEST_MULTIPLIER,
     LinearOracle,
+    Mixtures,
     RuleRows,
-    SideRules,
     SimplexOracle,
     UncertaintySet,
     trimmed,
     warm_up,
 )
-from robustbench.core.search import best_first
+from robustbench.core.rules import FEW_RULES, SideRules
+from robustbench.core.search import ascent, best_first, heuristics
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.decomposition import OWN_RULE
 from robustbench.core.search.pool.subproblems import Recorder
 from robustbench.core.search.state import (
+    UNPRICED,
     Effort,
     Incumbent,
     LocalSearch,
@@ -49,6 +53,7 @@ from robustbench.core.search.state import (
 )
 from robustbench.core.search.user_rules import UserRule
 from robustbench.core.settings import DROP_RULES, PARTS, Settings, user_functions
+from robustbench.core.simplex import node_lp
 
 
 @dataclass(frozen=True)
@@ -73,21 +78,58 @@ class Job:
     recorder: Recorder | None = None
     """The writer of a proof."""
 
+    @property
+    def rule_count(self) -> int:
+        """Of the limits beyond fixings."""
+        return self.rules.count if self.rules else 0
+
+    @cached_property
+    def lp_scenarios(self) -> Mixtures | None:
+        """None unless the search will use the node LP."""
+        oracle = self.rules.oracle if self.rules else self.oracle
+        wanted = self.settings.outer_relaxation and not self.root_only
+        mixtures = self.uncertainty.mixtures() if wanted and getattr(oracle, "has_lp", 0) else None
+        return mixtures if mixtures and node_lp.suits(mixtures) else None
+
+    @property
+    def keeps_rules_sparse(self) -> bool:
+        """Whether only the node LP and the ascent get the rules, and the master goes without."""
+        return self.rule_count > FEW_RULES and self.lp_scenarios is not None
+
     @cached_property
     def rule_rows(self) -> RuleRows | None:
-        """None unless there are rules beyond fixings, and the master can take them."""
-        if self.rules is None or len(self.rules.sides) == 0:
+        """None unless there are rules beyond fixings, and the master is to take them and can."""
+        if not (self.rules and self.rule_count) or self.keeps_rules_sparse:
             return None
-        master, rows = self.master(), self.rules.rows(self.uncertainty.scale)
+        rows = self.rules.rows(self.uncertainty.scale, leave_none_out=bool(self.recorder))
         if self.recorder:
             rows = rows._replace(greatest_multiplier=GREATEST_IN_A_PROOF)
-        return rows if master.with_rules(rows) else None
+        return rows if self.master().with_rules(rows) else None
+
+    @property
+    def weighs_rules(self) -> bool:
+        """Whether the rules enter the bounds by multipliers, and not through the oracle."""
+        return self.rule_count > 0 and bool(self.lp_scenarios or self.rule_rows)
 
     @property
     def search_oracle(self) -> LinearOracle:
-        if self.rules and (self.rule_rows or len(self.rules.sides) == 0):
+        if self.rules and (self.weighs_rules or self.rule_count == 0):
             return self.rules.oracle
         return self.oracle
+
+    @property
+    def uses_heuristics(self) -> bool:
+        """The master's own walk suits only plain scenarios, and at most a few rules."""
+        has_many_rules = self.rule_count > FEW_RULES and self.weighs_rules
+        if self.lp_scenarios:
+            return has_many_rules or len(self.lp_scenarios.greatest_shares) > 0
+        return has_many_rules and self.settings.local_search
+
+    @property
+    def propagates(self) -> bool:
+        """With plain scenarios and few rules, a node's LP is so quick that it would not pay."""
+        pays = self.uses_heuristics or not self.lp_scenarios
+        return self.settings.propagation and self.weighs_rules and pays
 
     def master(self) -> SimplexOracle:
         if self.simplex_oracle:
@@ -95,8 +137,8 @@ class Job:
         reference = self.uncertainty.reference_oracle() if self.settings.master == "highs" else None
         return reference or self.uncertainty.simplex_oracle()
 
-    def outer(self) -> tuple[Any, tuple[Floats, Floats]] | None:
-        """If the search will use an outer relaxation: the oracle that has it, and the scenarios."""
+    def own_outer(self) -> tuple[Any, tuple[Floats, Floats]] | None:
+        """If the search will use an oracle's own relaxation: that oracle, and the scenarios."""
         oracle, rows = self.search_oracle, self.uncertainty.scenario_rows()
         wanted = self.settings.outer_relaxation and not self.root_only
         return (oracle, rows) if wanted and rows and hasattr(oracle, "bind_outer") else None
@@ -108,8 +150,14 @@ def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
         _compile_search()
         warm_up(job.search_oracle)
         job.uncertainty.warm_up()
-        if outer := job.outer():
+        if outer := job.own_outer():
             outer[0].compile_outer()
+        if job.lp_scenarios:
+            node_lp.compile_for(job.search_oracle)
+        if job.keeps_rules_sparse:
+            ascent.operations()
+        if job.uses_heuristics:
+            heuristics.compiled()
         if job.settings.order == "best":
             best_first.operations()
 
@@ -135,6 +183,8 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         root_fixed=root_fixed,
         oracle=walk.oracle,
         outer=OuterBinding(),
+        ascent=OuterBinding(),
+        rules=_sparse_rules(job),
         recording=Recording(),
         root_objective=np.ascontiguousarray(uncertainty.first_costs, np.float64),
         center=best.center,
@@ -157,12 +207,13 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         ),
     )
     _bind_masters(search, job, callbacks)
-    if outer := job.outer():
-        oracle, (costs, constants) = outer
-        if job.rule_rows:
-            costs, constants = job.rule_rows.after_scenarios(costs, constants)
-        search.outer = oracle.bind_outer(costs, constants, search.oracle, callbacks)
-        reserve_multipliers(node, len(costs))
+    _bind_outer(search, job, callbacks)
+    if job.uses_heuristics:
+        state = heuristics.make_heuristics(
+            search, job.search_oracle, uncertainty.mixtures(), callbacks
+        )
+        search.local_search.heuristics = callbacks.keep(state)
+        search.local_search.find_solution = heuristics.compiled()
     search.switches = _make_switches(search, job)
     node.free_only = search.switches.reduced_cost_fixing
     anchor = np.zeros(len(node.costs) + LANES if search.switches.smoothing else 0)
@@ -175,7 +226,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         search.own_branch = callbacks.address(UserRule(search, settings, "branch").branch)
     if "drop" in functions:
         search.own_drop = callbacks.address(UserRule(search, settings, "drop").drop)
-    if search.switches.local_search:
+    if search.switches.local_search or job.uses_heuristics:
         walk.x, walk.fixed = np.zeros((2, size), np.int8)
         walk.best = best.offered
         walk.movable = np.zeros(size, np.uint32)
@@ -187,12 +238,40 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
     return search
 
 
+def _sparse_rules(job: Job) -> SparseRules:
+    is_needed = job.propagates or job.lp_scenarios or job.uses_heuristics
+    if not (job.rules and job.weighs_rules and is_needed):
+        return no_rules()
+    merges = job.propagates and not job.recorder
+    limits, _ = job.rules.with_cliques if merges else job.rules.scaled
+    return make_rules(limits, job.uncertainty.size, GREATEST_MULTIPLIER * job.uncertainty.scale)
+
+
+def _bind_outer(search: Search, job: Job, callbacks: Callbacks) -> None:
+    own, rules = search.oracle, search.rules
+    if mixtures := job.lp_scenarios:
+        search.outer = node_lp.bind_node_lp(job.search_oracle, own, mixtures, rules, callbacks)
+        if job.keeps_rules_sparse:
+            search.ascent = ascent.bind_ascent(own, mixtures, rules, callbacks)
+        search.greatest_shares = mixtures.greatest_shares
+        search.given_shares = np.zeros(len(mixtures.greatest_shares))
+        reserve_multipliers(search.node, len(mixtures.costs))
+    elif outer := job.own_outer():
+        oracle, (costs, constants) = outer
+        if job.rule_rows:
+            costs, constants = job.rule_rows.after_scenarios(costs, constants)
+        search.outer = oracle.bind_outer(costs, constants, own, callbacks)
+        reserve_multipliers(search.node, len(costs))
+
+
 def _make_switches(search: Search, job: Job) -> Switches:
     settings = job.settings
     on = {name: getattr(settings, name) for name in ("warm_start", *PARTS)}
     on["reduced_cost_fixing"] &= bool(search.oracle.price)
     on["smoothing"] &= not on["reduced_cost_fixing"]
-    on["local_search"] &= bool(search.oracle.exchanges and search.master.improve)
+    has_walker = search.master.improve or job.uses_heuristics
+    on["local_search"] &= bool(search.oracle.exchanges and has_walker)
+    on["propagation"] = job.propagates
     on["pseudo_costs"], on["weakest_first"] = settings.uses_pseudo_costs, settings.probes
     return Switches(
         drop=DROP_RULES.index(settings.drop) if settings.drop in DROP_RULES else OWN_RULE,
@@ -214,8 +293,11 @@ def _bind_masters(search: Search, job: Job, callbacks: Callbacks) -> None:
 
     master = job.master()
     search.master = search.fallback = bind(master)
-    if job.rule_rows:
-        greatest = master.greatest_worst_case(job.cardinality)
+    if job.weighs_rules:
+        if mixtures := job.lp_scenarios:
+            greatest = mixtures.greatest_worst_case(job.cardinality)
+        else:
+            greatest = master.greatest_worst_case(job.cardinality)
         if job.recorder:
             greatest = max(greatest, job.recorder.greatest_worst_case(job))
         search.best.cutoff = search.best.limit = greatest + 1e-6 * abs(greatest) + uncertainty.scale
@@ -260,15 +342,16 @@ def _make_incumbent(job: Job, gap: float, callbacks: Callbacks) -> Incumbent:
         if job.on_solution:
             best.x[:], best.objective = job.on_solution(best.x.copy(), best.objective)
 
-    def admit(rules: SideRules) -> None:
-        x = rules.admitted(best.offered.copy(), rules.oracle)
+    def admit() -> None:
+        x = rules.admitted(best.offered.copy(), rules.oracle) if rules else best.offered
         if x is None:
             best.offered_value = math.inf
-        elif not np.array_equal(x, best.offered):
-            best.offered_value, best.offered[:] = uncertainty.worst_case(x), x
+        elif best.offered_value == UNPRICED or not np.array_equal(x, best.offered):
+            value, best.offered[:] = uncertainty.worst_case(x), x
+            best.offered_value = value if value < best.limit else math.inf
 
-    if rules:
-        best.admit = callbacks.address(partial(admit, rules))
+    if rules or job.uses_heuristics:
+        best.admit = callbacks.address(admit)
     if hasattr(job.search_oracle, "trimmed") or job.on_solution:
         best.trim = callbacks.address(trim)
     return best

@@ -5,7 +5,7 @@ import numpy as np
 from robustbench.core.arrays import FREE, Binary
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import call
-from robustbench.core.node.bindings import PROPOSED, REFINING, SOLVED
+from robustbench.core.node.bindings import PROPOSED, REFINING, SOLVED, OuterBinding
 from robustbench.core.node.oracles import restart
 from robustbench.core.node.state import (
     NONE,
@@ -30,25 +30,31 @@ from robustbench.core.search.decomposition import (
     try_candidate,
 )
 from robustbench.core.search.proving import (
+    EVERYTHING,
     fix_by_price,
+    fix_by_rules,
     note_pruned,
     price_variables,
     prove,
     raise_bound,
 )
 from robustbench.core.search.state import (
+    FIRST_SOLUTION,
+    IMPROVEMENT,
+    ROUNDING_ONLY,
     Search,
     accept,
     any_variable,
+    choose_movable,
     closest_to_one,
     most_fractional,
     most_promising,
     observe,
-    plan_walk,
     pop,
     push,
     remember_root_prices,
     schedule_walks,
+    start_at_heaviest_vertex,
     take_walk,
 )
 
@@ -60,16 +66,28 @@ from robustbench.core.search.state import (
 def _bound_node(search: Search) -> int:
     """Like `decompose`, to which it leaves every node that the outer relaxation does not settle."""
     outcome, outer, is_root = UNSETTLED, search.outer, search.node.is_root
+    if is_root and search.best.objective == np.inf and search.local_search.heuristics:
+        _find_solution(search, int64(FIRST_SOLUTION))
     # The relaxation steers by the cutoff, so it needs a solution first.
     needs_solution = outer.propose != 0 and is_root and search.best.cutoff == np.inf
     if needs_solution and not find_first_vertex(search, search.center):
         return PRUNED if search.bound == np.inf else STOPPED
     if outer.propose and search.best.cutoff < np.inf:
         if outer.takes_root or not is_root:
-            outcome = _relax(search)
+            outcome = _relax(search, search.outer)
         elif search.recording.needs_outer:
             outcome = _relax_around_sd(search)
+    if outcome == UNSETTLED and search.ascent.propose:
+        outcome = _relax(search, search.ascent)
     return decompose(search) if outcome == UNSETTLED else outcome
+
+
+@kernel
+def _find_solution(search: Search, task: int) -> None:
+    local, watch = search.local_search, search.node.watch
+    local.task = task
+    succeeds(watch, call(local.find_solution, local.heuristics, search))
+    tick(watch)
 
 
 @kernel
@@ -79,39 +97,42 @@ def _relax_around_sd(search: Search) -> int:
     The relaxation also comes before it, so that a search that is stopped there has a bound.
     """
     is_first_visit = search.bound == -np.inf
-    outcome = _relax(search)
+    outcome = _relax(search, search.outer)
     if outcome != RELAXED or not is_first_visit:
         return outcome
     provable_bound = search.bound
     if decompose(search) == STOPPED:
         return STOPPED
     search.bound = provable_bound
-    return _relax(search)
+    return _relax(search, search.outer)
 
 
 @kernel
-def _relax(search: Search) -> int:
-    node, status = search.node, REFINING
+def _relax(search: Search, outer: OuterBinding) -> int:
+    node, local, status = search.node, search.local_search, REFINING
     tick(node.watch)
     while status == REFINING and search.bound < search.best.cutoff:
         if must_stop(node.watch):
             return STOPPED
-        status = _refine(search)
+        status = _refine(search, outer)
     node.value = search.bound
     is_fractional = status == SOLVED and closest_to_one(node) != NONE
     has_solution = status == SOLVED and not is_fractional and node.candidate_size != NONE
     if has_solution and not try_candidate(search):
         return STOPPED
+    if has_solution and local.heuristics and search.bound < search.best.cutoff:
+        _find_solution(search, int64(ROUNDING_ONLY))  # The oracle's answer may be another.
     if search.bound >= search.best.cutoff:
         return PRUNED
-    if not is_fractional:
-        return UNSETTLED  # There is nothing to branch on.
-    if search.switches.reduced_cost_fixing and not price_variables(search, search.outer.oracle):
+    # With nothing to branch on, SD is the way forward, unless it is blind to the rules.
+    if not (is_fractional or (has_solution and search.ascent.propose)):
+        return UNSETTLED
+    if search.switches.reduced_cost_fixing and not price_variables(search, outer.oracle):
         return STOPPED
     node.vertex_count = 0  # Keeping them for the children would cost more than it saves.
     restart(search.master, node)
-    # A walk needs a solution to start from.
-    walks = search.effort.iterations >= search.local_search.next_walk
+    # The master's walk needs a solution to start from.
+    walks = search.effort.iterations >= local.next_walk and not local.heuristics
     if search.switches.local_search and walks and not _round_point(search):
         return PRUNED if search.bound == np.inf else STOPPED
     return RELAXED
@@ -134,9 +155,9 @@ def _round_point(search: Search) -> bool:
 
 
 @kernel
-def _refine(search: Search) -> int:
+def _refine(search: Search, outer: OuterBinding) -> int:
     """Run one round of the relaxation, and prove the bound for what it proposes."""
-    node, outer = search.node, search.outer
+    node = search.node
     node.cutoff, node.value, search.smoothing.active = search.best.cutoff, np.inf, False
     status = call(outer.propose, outer.state, node)
     search.effort.iterations += status > 0
@@ -171,11 +192,13 @@ def dive(search: Search, fixed: Binary) -> None:
             accept(best, best.objective, watch)
         search.effort.tree_nodes += 1
         parent_bound = search.bound
-        outcome = PRUNED if parent_bound >= best.cutoff else _bound_node(search)
+        has_parent = branching.variable != NONE
+        if search.switches.propagation and parent_bound < best.cutoff:
+            _follow_rules(search, node.free_count + 1 if has_parent else EVERYTHING)
+        outcome = PRUNED if search.bound >= best.cutoff else _bound_node(search)
         if outcome == STOPPED:
             watch.stopped = True
             return
-        has_parent = branching.variable != NONE
         if search.switches.pseudo_costs and has_parent and parent_bound < best.cutoff:
             gain = max(search.bound, node.value) - parent_bound
             distance = 1.0 - branching.fraction if branching.value else branching.fraction
@@ -192,6 +215,15 @@ def dive(search: Search, fixed: Binary) -> None:
         _enter_child(search)
         if must_stop(watch) or search.effort.iterations >= search.last_iteration:
             return
+
+
+@kernel
+def _follow_rules(search: Search, free_before: int) -> None:
+    node = search.node
+    free_count, ones_before = node.free_count, node.one_count
+    fix_by_rules(search, free_before)
+    if node.free_count < free_count:
+        _inherit_vertices(search, ones_before)
 
 
 @kernel
@@ -285,15 +317,22 @@ def _tighten(search: Search, outcome: int) -> None:
         if priced:
             remember_root_prices(local, node)
     if search.switches.local_search and iterations >= local.next_walk:
-        plan_walk(local, node, search.root_bound, search.best.cutoff, iterations)
-        take_walk(local.walk, search.master, node, search.best, search.bound)
-        tick(node.watch)
+        schedule_walks(local, iterations)
+        if local.heuristics:
+            _find_solution(search, int64(IMPROVEMENT))
+        else:
+            start_at_heaviest_vertex(local.walk, node)
+            choose_movable(local, search.root_bound, search.best.cutoff)
+            take_walk(local.walk, search.master, node, search.best, search.bound)
+            tick(node.watch)
         must_stop(node.watch)
     if priced:
         free_before, ones_before = node.free_count, node.one_count
         fix_by_price(search)
         if node.free_count < free_before:
             _inherit_vertices(search, ones_before)
+            if search.switches.propagation:
+                _follow_rules(search, free_before)
 
 
 @kernel

@@ -187,6 +187,7 @@ def add_any_vertex(search: Search) -> bool:
 def decompose(search: Search) -> int:
     """Raise `search.bound` to the relaxation's value, or far enough to prune the node."""
     node, master, watch = search.node, search.master, search.node.watch
+    search.rules.proposal.count = 0  # A master has the rules as rows of its own, or not at all.
     objective = search.root_objective if node.is_root else search.center
     if node.vertex_count == 0 and not find_first_vertex(search, objective):
         return PRUNED if search.bound == np.inf else STOPPED

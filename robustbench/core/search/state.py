@@ -24,6 +24,7 @@ from robustbench.core.node.bindings import (
     SimplexBinding,
     Walk,
 )
+from robustbench.core.node.rules import SparseRules
 from robustbench.core.node.state import NONE, Node, Watch, succeeds, sum_over, unfix, write_solution
 from robustbench.core.search.best_first import Branching, NodeHeap
 from robustbench.core.settings import PARTS
@@ -35,6 +36,8 @@ from robustbench.core.tolerance import EXACT_SUMS, RELATIVE_TOLERANCE, ROUNDING
 
 LEAST_SIZE = 1e-3
 """A solution that costs nothing counts as this share of the set's tolerance."""
+UNPRICED = -math.inf
+"""In place of the worst case of an offered solution, which `admit` then finds."""
 
 
 class Incumbent(State):
@@ -69,7 +72,8 @@ class Incumbent(State):
     offered: Binary
     offered_value: float
     admit: int
-    """Under side rules: a callback that trims the last two, or makes the value infinite."""
+    """A callback that may trim or price the last two. It makes the value infinite if a rule is
+    broken."""
 
 
 @kernel
@@ -357,10 +361,16 @@ def move_anchor(smoothing: Smoothing, node: Node) -> None:
 
 REACH = 0.5
 """A variable may move if its price at the root is within this share of the root's gap."""
+FIRST_SOLUTION, ROUNDING_ONLY, IMPROVEMENT = range(3)
+"""What heuristics.py is to do: find any solution, offer the node's integral point, or walk."""
 
 
 class LocalSearch(State):
     walk: Walk
+    heuristics: int
+    """The state of heuristics.py, or 0 if the master does the walking."""
+    find_solution: int
+    task: int
     next_walk: int
     """In iterations. The schedule follows the work done, so that the clock decides nothing."""
     root_values: Binary
@@ -378,18 +388,18 @@ def remember_root_prices(local: LocalSearch, node: Node) -> None:
 
 
 @kernel
-def plan_walk(
-    local: LocalSearch, node: Node, root_bound: float, cutoff: float, iterations: int
-) -> None:
-    """Start from the heaviest vertex.
-
-    A variable may move if the root priced it low, or if it lacks the value that the root favours.
-    """
-    walk, heaviest = local.walk, 0
+def start_at_heaviest_vertex(walk: Walk, node: Node) -> None:
+    heaviest = 0
     for v in range(node.vertex_count):
         if node.weights[v] > node.weights[heaviest]:
             heaviest = v
     write_solution(node, node.vertices[heaviest], int64(node.sizes[heaviest]), walk.x)
+
+
+@kernel
+def choose_movable(local: LocalSearch, root_bound: float, cutoff: float) -> None:
+    """Those that the root priced low, or that lack in the walk's `x` the value that it favours."""
+    walk = local.walk
     reach = cutoff - (1 - REACH) * (cutoff - root_bound) if cutoff < np.inf else np.inf
     walk.movable_count = 0
     for variable in range(len(walk.x)):
@@ -399,7 +409,6 @@ def plan_walk(
             walk.fixed[variable] = FREE
             walk.movable[walk.movable_count] = variable
             walk.movable_count += 1
-    schedule_walks(local, iterations)
 
 
 @kernel
@@ -461,6 +470,13 @@ class Search(State):
     """The SIM-O of Theorem 3, if `switches.perturb`."""
     outer: OuterBinding
     """Empty if there is none, or if it is switched off."""
+    ascent: OuterBinding
+    """Takes the nodes that `outer` declines, if the master has not been given the rules."""
+    greatest_shares: Floats
+    """The most that an outer relaxation may weigh each scenario. Empty unless the set is a CVaR."""
+    given_shares: Floats
+    """Room for those weights."""
+    rules: SparseRules
     recording: Recording
     own_branch: int
     """A callback for the user's branching rule, or 0. It rewrites `branching`."""

@@ -33,7 +33,7 @@ from robustbench.core.simplex.tableau import (
 
 
 _LEAST_NORM = 1e-12
-_ROUGHNESS, _ROUGHEST = 1.5, 0.15
+_ROUGHNESS = 1.5
 
 
 @kernel
@@ -64,7 +64,7 @@ def flip(tableau: Tableau, column: int) -> None:
 
 
 @kernel
-def _pivot(tableau: Tableau, row: int, column: int) -> None:
+def exchange(tableau: Tableau, row: int, column: int) -> None:
     """As the tableau's `pivot`, but it measures the rows while their entries are in registers."""
     entries, rows, columns = tableau.entries, tableau.rows, tableau.columns
     multiple, factors, inverse = tableau.work, tableau.spare, 1.0 / entries[column, row]
@@ -137,10 +137,11 @@ def _leave(tableau: Tableau, row: int, target: int, direction: float) -> int:
     while True:
         column = ratio_test(costs, rates, tableau.columns, tableau.tolerance)
         if not column:
+            tableau.stuck_row, tableau.shortfall = row, direction * distance
             return 0
         distance -= rates[column]
         if not is_variable(tableau.nonbasic[column]) or distance <= tableau.tolerance:
-            _pivot(tableau, row, column)
+            exchange(tableau, row, column)
             if target:
                 flip(tableau, column)
             return column
@@ -172,13 +173,13 @@ def negligible(tableau: Tableau, enough: float) -> float:
     stay open needs only rough prices and a rough point.
     """
     distance = enough - tableau.entries[0, 0]
-    return max(min(_ROUGHNESS * distance, _ROUGHEST), tableau.tolerance)
+    return max(min(_ROUGHNESS * distance, tableau.roughest), tableau.tolerance)
 
 
 @kernel
 def reoptimize(tableau: Tableau, enough: float) -> bool:
     """Pivot until all bounds nearly hold or the objective exceeds `enough`. False if that fails."""
-    values = tableau.entries[0]
+    values, tableau.stuck_row = tableau.entries[0], 0
     for _ in range(pivot_limit(tableau)):
         if values[0] > enough:
             return True

@@ -56,6 +56,12 @@ class Tableau(State):
     norms: Floats
     """Only the node LP keeps these: the squared length of each of the first `measured` rows."""
     measured: int
+    roughest: float
+    """The largest violation that the node LP may leave alone."""
+    stuck_row: int
+    """The row that could not reach its bound, which shows the node LP to be infeasible; or 0."""
+    shortfall: float
+    """How far that row's variable would still have to rise."""
 
 
 @kernel
@@ -65,14 +71,15 @@ def slack_label(scenario: int) -> int:
 
 
 @kernel
-def read_multipliers(tableau: Tableau, multipliers: Multipliers) -> float:
-    """Write the positive reduced costs of the scenarios' slacks, and return their sum."""
+def read_multipliers(tableau: Tableau, multipliers: Multipliers, slacks: int) -> float:
+    """Write the positive reduced costs of so many scenarios' slacks, and return their sum."""
     scenarios, weights, count, total = multipliers.scenarios, multipliers.weights, 0, 0.0
-    entries, nonbasic = tableau.entries, tableau.nonbasic
+    entries, nonbasic, beyond = tableau.entries, tableau.nonbasic, slack_label(slacks)
     for column in range(1, tableau.columns):
         # Writing every entry and counting only the wanted ones avoids an unpredictable branch.
         scenarios[count], weights[count] = slack_label(int64(nonbasic[column])), entries[column, 0]
-        count += (nonbasic[column] < DEAD) & (entries[column, 0] > 0.0)
+        is_wanted = (beyond < nonbasic[column]) & (nonbasic[column] < DEAD)
+        count += is_wanted & (entries[column, 0] > 0.0)
         count = min(count, len(weights) - 1)
     for k in range(count):
         total += weights[k]
@@ -114,19 +121,22 @@ def delete_row(tableau: Tableau, row: int) -> None:
 
 
 @kernel
-def trim(tableau: Tableau, spare_rows: int) -> None:
-    """Delete rows of more than average slack, until at most `spare_rows` slack ones are left."""
-    values, rows_before = tableau.entries[0], 0
+def trim(tableau: Tableau, spare_rows: int, slacks: int) -> None:
+    """Delete rows of more than average slack, until at most `spare_rows` slack ones are left.
+
+    Only so many numbers stand for slacks. A row with the label of a later one stays.
+    """
+    values, rows_before, beyond = tableau.entries[0], 0, slack_label(slacks)
     while tableau.rows != rows_before:
         count, total, rows_before = 0, 0.0, tableau.rows
         for row in range(1, tableau.rows):
-            slack = tableau.basic[row] < 0
+            slack = (beyond < tableau.basic[row]) & (tableau.basic[row] < 0)
             count, total = count + slack, total + slack * values[row]
         excess = count - spare_rows
         for row in range(rows_before - 1, 0, -1):
             if excess <= 0:
                 return
-            if tableau.basic[row] < 0 and values[row] * count >= total:
+            if beyond < tableau.basic[row] < 0 and values[row] * count >= total:
                 delete_row(tableau, row)
                 excess -= 1
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robustbench.core.arrays import FREE, Binary, Indices
+from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import (
     LANES,
@@ -19,7 +19,7 @@ from robustbench.core.compiled.state import IndexMatrix, Matrix, State, Variable
 from robustbench.core.node.bindings import Callbacks, Walk
 from robustbench.core.node.oracles import add_move
 from robustbench.core.node.state import NONE, Node, out_of_time
-from robustbench.core.simplex.node_lp import Cuts, OracleWithCuts, grouped
+from robustbench.core.simplex.cuts import MOST_CUTS, VIOLATED, Cuts, OracleWithCuts, grouped
 from robustbench.problems.assignment.matching import (
     EMPTY,
     Matching,
@@ -292,6 +292,34 @@ def exchanges(pairing: Pairing, walk: Walk) -> int:
     return 1
 
 
+class Loads(State):
+    """For a table with more columns than rows, in which a column may also stay empty."""
+
+    cuts: Cuts
+    columns: Variables
+    """Of each variable."""
+    loads: Floats
+
+
+@kernel
+def separate(state: Loads, node: Node) -> int:
+    """A column has at most one partner."""
+    cuts, columns, loads = state.cuts, state.columns, state.loads
+    for column in range(len(loads)):
+        loads[column] = 0.0
+    for pair in node.ones[: node.one_count]:
+        loads[columns[pair]] += 1.0
+    for pair in node.support[: node.support_size]:
+        loads[columns[pair]] += node.point[pair]
+    for column in range(len(loads)):
+        if loads[column] > 1.0 + VIOLATED and cuts.count < MOST_CUTS:
+            for pair in node.order[: node.free_count]:
+                cuts.coefficients[cuts.count, pair] = columns[pair] == column
+            cuts.slacks[cuts.count] = 1.0 - loads[column]
+            cuts.count += 1
+    return 1
+
+
 class CheapestMatching(OracleWithCuts):
     """It is exact for costs of any sign. The rows must be the smaller side."""
 
@@ -301,15 +329,17 @@ class CheapestMatching(OracleWithCuts):
     def __init__(self, rows: Indices, columns: Indices, shape: tuple[int, int]) -> None:
         super().__init__(len(rows))
         self.rows, self.columns, self.shape = rows, columns, shape
+        self.separation = (separate, Loads) if shape[0] < shape[1] else None
 
     def make_state(self, callbacks: Callbacks) -> Pairing:
         return _make_pairing(self.rows, self.columns, self.shape)
 
-    @property
-    def has_lp(self) -> bool:
-        """Only where the sides are equal does every member have exactly one partner."""
-        return self.shape[0] == self.shape[1] and super().has_lp
-
     def make_cuts(self, callbacks: Callbacks) -> Cuts:
-        members = np.column_stack([self.rows, self.columns + self.shape[0]])
-        return grouped(members.astype(np.int32), np.ones(sum(self.shape)))
+        members = np.column_stack([self.rows, self.columns + self.shape[0]]).astype(np.int32)
+        if not self.separation:
+            return grouped(members, np.ones(sum(self.shape)))
+        members[:, 1] = NONE
+        cuts, columns = grouped(members, np.ones(self.shape[0])), self.columns.astype(np.uint32)
+        state = Loads(cuts=cuts, columns=columns, loads=np.zeros(self.shape[1]))
+        cuts.state = callbacks.keep(state)
+        return cuts

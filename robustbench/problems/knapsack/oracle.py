@@ -8,7 +8,7 @@ from robustbench.core.compiled.state import State
 from robustbench.core.node.bindings import Callbacks, Walk
 from robustbench.core.node.oracles import list_swaps
 from robustbench.core.node.state import NONE, Node, out_of_time, sum_over
-from robustbench.core.simplex.node_lp import VIOLATED, Cuts, OracleWithCuts, no_cuts
+from robustbench.core.simplex.cuts import VIOLATED, Cuts, OracleWithCuts, no_cuts
 from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
 from robustbench.problems.knapsack.packing import (
     INSIDE,

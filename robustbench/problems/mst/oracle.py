@@ -16,7 +16,7 @@ from robustbench.core.compiled.simd import (
 from robustbench.core.compiled.state import Matrix, State, VariableMatrix, Variables
 from robustbench.core.node.bindings import Callbacks, Walk
 from robustbench.core.node.state import NONE, Node, sum_over
-from robustbench.core.simplex.node_lp import MOST_CUTS, VIOLATED, Cuts, OracleWithCuts, no_cuts
+from robustbench.core.simplex.cuts import MOST_CUTS, VIOLATED, Cuts, OracleWithCuts, no_cuts
 from robustbench.problems.graph import Graph
 
 # --------------------------------------------------------------------------------------------------

@@ -8,7 +8,7 @@ from robustbench.core.compiled.state import State
 from robustbench.core.node.bindings import Callbacks, Walk
 from robustbench.core.node.oracles import list_swaps
 from robustbench.core.node.state import NONE, Node
-from robustbench.core.simplex.node_lp import Cuts, OracleWithCuts, no_cuts
+from robustbench.core.simplex.cuts import Cuts, OracleWithCuts, no_cuts
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 
 

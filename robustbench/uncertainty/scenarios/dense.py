@@ -251,7 +251,7 @@ def _gather(game: Game) -> None:
     tableau = game.tableau
     if game.gathered and tableau.rows < 2 * tableau.columns + 64:
         return
-    trim(tableau, SPARE_ROWS + tableau.columns // 4)
+    trim(tableau, SPARE_ROWS + tableau.columns // 4, game.scenarios)
     game.gathered, game.working_count = True, 0
     for labels, count in ((tableau.nonbasic, tableau.columns), (tableau.basic, tableau.rows)):
         for i in range(1, count):
@@ -420,7 +420,7 @@ def minimize(game: Game, node: Node) -> int:
     _follow_fixings(game, node)
     solved = _has_room(game, node) and _solve(game, node)
     # Multipliers that do not sum to 1 show that the tableau has drifted.
-    if solved and abs(read_multipliers(game.tableau, node.proposal) - 1.0) < 1e-6:
+    if solved and abs(read_multipliers(game.tableau, node.proposal, game.scenarios) - 1.0) < 1e-6:
         return 1
     restart(game, node)
     return 0

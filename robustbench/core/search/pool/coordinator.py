@@ -14,8 +14,9 @@ from robustbench.core.errors import InexactOracleError, OracleError
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.node.oracles import vertex_matrix
 from robustbench.core.node.state import REPORT_EVERY
-from robustbench.core.oracles import LinearOracle, SideRules, SimplexOracle, UncertaintySet
+from robustbench.core.oracles import LinearOracle, SimplexOracle, UncertaintySet
 from robustbench.core.result import Limits, Monitor, Relaxation, Result, Status
+from robustbench.core.rules import SideRules
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.search.pool.subproblems import (
     Best,
@@ -72,6 +73,9 @@ class Coordinator:
         self._absorb(
             checkpoint.open() if checkpoint else Findings([whole_problem(job.uncertainty.size)])
         )
+        # A search for the k best has no incumbent until it has k, and the monitor ranks the start.
+        if monitor.result.x is not None and not job.on_solution:
+            self._absorb(Findings(best=Best(monitor.result.objective, monitor.result.x)))
         self.worker = Worker(job, monitor.limits.gap, monitor.deadline)
         self.worker.on_report = self._tick
         best = self.worker.search.best
