@@ -27,6 +27,7 @@ from robustbench.core.text import to_stderr
 from robustbench.inputs.build import LabelledInstance
 from robustbench.inputs.python import are_names, from_objects, is_graph, python_costs
 from robustbench.inputs.request import PROBLEM_PARAMETERS, Choice
+from robustbench.instances.instance import Instance
 from robustbench.problems.base import Problem
 from robustbench.problems.mst import SpanningTree
 from robustbench.proofs.writer import ProofFile
@@ -394,7 +395,7 @@ def evaluate(
     result: Any,
     scenarios: Any,
     *,
-    beside: Solution | None = None,
+    beside: Solution | Hedge | None = None,
     maximize: bool | None = None,
     tail: float | None = None,
     probabilities: ArrayLike | None = None,
@@ -405,6 +406,7 @@ def evaluate(
 
     Args:
         result: The plan: a result of `solve`, a 0/1 vector, or the labels of what it chooses.
+            Of the plans of `hedge`, the best is taken in each scenario.
         scenarios: In any form that `solve` takes. Labels must be those that the solve saw.
         beside: A result of `solve` to compare the plan with, and whose rules it should obey.
         maximize: The numbers are profits. Unless given, this is as in the solve, or False.
@@ -418,7 +420,7 @@ def evaluate(
     if isinstance(result, Result):
         results.append(result)
     for each in results:
-        if not isinstance(each, Solution) or each.origin is None:
+        if not isinstance(each, Solution | Hedge) or each.origin is None:
             raise InputError("evaluate needs a result as `solve` returned it")
         if each.x is None:
             raise InputError(f"there is no solution to evaluate; the status is {each.status}")
@@ -436,20 +438,27 @@ def evaluate(
         tail = origin.tail
     average = origin.average.task() if origin.average else None
     instance = average.user.instance if average else None
-    if isinstance(result, Solution) and beside is None:
+    if isinstance(result, Result) and beside is None:
         x: Any = result.x
-    else:  # Another solve may have had its variables in another order.
-        plan = result.amounts if isinstance(result, Solution) else result
-        x = plan_vector(
-            plan, origin.basis.variables, bool(instance and instance.problem.has_amounts)
-        )
+    elif isinstance(result, Hedge):  # Another solve may have had its variables in another order.
+        x = np.array([_vector(plan.amounts, origin, instance) for plan in result.plans])
+    else:
+        x = _vector(result.amounts if isinstance(result, Solution) else result, origin, instance)
     has_mean = origin.average and origin.average.has_mean
     best = solve_instance(average, Limits(seconds)) if average and has_mean else None
     evaluation = holdout.evaluate(x, tail, best.x if best and best.status == "optimal" else None)
     if beside is None or beside.x is None:
         return evaluation
-    breaks = faults(instance, x) if instance else []
+    breaks = (
+        [why for plan in np.atleast_2d(x) for why in faults(instance, plan)] if instance else []
+    )
     return replace(evaluation, ours=holdout.evaluate(beside.x, tail), breaks=breaks)
+
+
+def _vector(plan: Any, origin: Origin, instance: Instance | None) -> Binary:
+    return plan_vector(
+        plan, origin.basis.variables, bool(instance and instance.problem.has_amounts)
+    )
 
 
 def read_model(path: str | Path, encoding: str | None = None) -> "LinearModel":

@@ -13,7 +13,7 @@ from robustbench.api.postsolve import Postsolve
 from robustbench.api.route import Run
 from robustbench.api.solution import Origin, Solution
 from robustbench.api.task import Task
-from robustbench.core.arrays import Binary, Floats
+from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.result import Limits, Monitor, Progress, Result
 from robustbench.core.text import listed
@@ -44,8 +44,10 @@ class Hedge(Result):
     """Each one's own figures are those of taking it whatever happens. There are fewer than were
     asked for if no further plan was found that is ever the cheapest."""
     _: KW_ONLY
+    taken: Indices | None = None
+    """For each scenario, the position of the plan that is taken, if the set has scenarios."""
     serves: list[list[str]] | None = None
-    """For each plan, the names of the scenarios in which it is taken, if the set has scenarios."""
+    """For each plan, the names of the scenarios in which it is taken."""
     fewer: "list[Hedge]" = field(default_factory=list)
     """The best that was found with 1 plan, with 2, and so on, for as long as a plan can gain."""
     values: Floats | None = None
@@ -56,6 +58,7 @@ class Hedge(Result):
     worst_costs: Floats | None = None
     """The costs or profits at which the worst case is attained, unless it is a CVaR."""
     conflict: list[str] = field(default_factory=list)
+    conflict_is_minimal: bool | None = None
 
     def __post_init__(self) -> None:
         self.origin: Origin | None = None
@@ -65,6 +68,11 @@ class Hedge(Result):
         """By how much the second plan improves the objective, the third, and so on."""
         objectives = [each.objective for each in (*self.fewer, self)]
         return [0.0 if a == b else abs(a - b) for a, b in pairwise(objectives)]
+
+    @property
+    def counts_of_plans(self) -> list[int]:
+        """How many plans each of `fewer` may have, and then how many these are."""
+        return [*range(1, len(self.fewer) + 1), len(self.plans)]
 
     def __repr__(self) -> str:
         if not self.plans:
@@ -90,8 +98,10 @@ class Hedge(Result):
         steps = [*self.fewer, self]
         objectives, gains = column([each.objective for each in steps]), column([None, *self.gains])
         rows = [
-            [str(len(each.plans)), each.status, objective, number(each.bound), gain]
-            for each, objective, gain in zip(steps, objectives, gains, strict=True)
+            [str(count), each.status, objective, number(each.bound), gain]
+            for count, each, objective, gain in zip(
+                self.counts_of_plans, steps, objectives, gains, strict=True
+            )
         ]
         return rows, ["plans", "status", "objective", "bound", "gain"]
 
@@ -100,7 +110,7 @@ class Hedge(Result):
 class HedgeOutcome:
     best: Hedge
     postsolve: Postsolve
-    average: Binary | None = None
+    average: Solution | None = None
     """The single plan that is best on average, if it was asked for and proven."""
 
 
@@ -122,7 +132,8 @@ def hedge_task(task: Task, limits: Limits, count: int, compare: bool = False) ->
             found = run.best_on_average(_AVERAGE_SHARE * run.seconds_left)
             if found.status == "interrupted":
                 raise KeyboardInterrupt
-            average = found.x if found.status == "optimal" else None
+            if found.status == "optimal" and found.x is not None:
+                average = pricing.plan(found.x)
         best = _search(run, limits, count, pricing)
     except TimeoutError:  # Without the scenarios' optima, no regret can be searched for.
         best = pricing.of_single(run.answer(run.best()[0]))
@@ -248,16 +259,15 @@ class _Pricing:
         if answer.x is None:
             best.objective, best.bound = answer.objective, answer.bound
         else:
-            best = self._described([self._plan(answer.x)], Stage(1))
+            best = self._described([self.plan(answer.x)], Stage(1))
             best.bound = min(answer.bound, 0.0)
         best.time, best.notes, best.method = answer.time, answer.notes, answer.method
+        best.conflict_is_minimal = answer.conflict_is_minimal
         return best
 
     def of_stages(self, stages: list[Stage], searched: Result) -> Hedge:
         *fewer, best = map(self._of_stage, stages)
-        best.fewer = [each for each in fewer if each.plans or self.closed]
-        while best.fewer and len(best.fewer[-1].plans) >= len(best.plans):
-            best.fewer.pop()
+        best.fewer = fewer[: max(len(best.plans) - 1, 0)]
         best.time, best.tree_nodes = searched.time, searched.tree_nodes
         best.history = list(map(self.run.postsolve.progress, searched.history))
         return best
@@ -266,7 +276,7 @@ class _Pricing:
         postsolve, sign = self.run.postsolve, self.task.sign
         if not stage.best.plans:
             return Hedge(stage.status, objective=sign * math.inf, bound=-sign * math.inf)
-        hedge = self._described(list(map(self._plan, stage.best.plans)), stage)
+        hedge = self._described(list(map(self.plan, stage.best.plans)), stage)
         _, bound, claimed = postsolve.progress(Progress(0.0, stage.bound, stage.best.value))
         objective, bound, claimed = sign * hedge.objective, sign * bound, sign * claimed
         if postsolve.is_heuristic and stage.status != "interrupted":
@@ -295,7 +305,7 @@ class _Pricing:
         rounding = 4 * ROUNDING * (size + abs(hedge.objective))
         return 2 * self.run.instance.uncertainty.tolerance + rounding
 
-    def _plan(self, x: Binary) -> Solution:
+    def plan(self, x: Binary) -> Solution:
         if (key := x.tobytes()) not in self._plans:
             found = Result("feasible", x, method="the search for prepared plans")
             self._plans[key] = plan = self.run.postsolve.solution(found)
@@ -319,11 +329,13 @@ class _Pricing:
         own, sign, cost_sign = self.run.presolved.own, self.task.sign, self.task.cost_sign
         assert own.scenarios and hedge.x is not None
         table = sign * np.array([plan.values for plan in hedge.plans])
-        # The plan that is taken most often comes first.
+        # The plan that is best most often comes first, and one that is never needed is left out.
         order = np.argsort(-(table == table.min(axis=0)).sum(axis=1), kind="stable")
+        order = order[np.unique(table[order].argmin(axis=0))]
         hedge.plans, hedge.x, table = [hedge.plans[k] for k in order], hedge.x[order], table[order]
         taken, values, names = table.argmin(axis=0), table.min(axis=0), own.scenarios.names()
         hedge.serves = [[names[s] for s in np.flatnonzero(taken == k)] for k in range(len(table))]
+        hedge.taken = taken.astype(np.int32)
         hedge.values, worst = sign * values + 0.0, int(values.argmax())
         paid = (own.scenarios.costs * hedge.x[taken]).sum(axis=1) + own.scenarios.constants
         chances = own.probabilities if isinstance(own, CVaR) else self.task.user.probabilities

@@ -16,9 +16,12 @@ from robustbench.core.table import Table, Variables
 from robustbench.core.text import listed, printable
 from robustbench.inputs.build import LabelledInstance, certain_costs, ordered_set, refuse_infinite
 from robustbench.inputs.python import by_scenario, with_constants
+from robustbench.uncertainty.adversary import Adversary
 from robustbench.uncertainty.base import Uncertainty
 from robustbench.uncertainty.cvar import CVaR, checked_probabilities, tail_mean
 from robustbench.uncertainty.scenarios import Scenarios
+
+_ONLY_A_WORST_CASE = "An Adversary gives only a worst case, which stands for all three figures"
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +122,8 @@ class Holdout:
     lacking: tuple[int, ...] = ()
     """The variables that had uncertain costs in the solve, and have none here."""
     notes: tuple[str, ...] = ()
+    adversary: Adversary | None = None
+    """If there is one, it takes the place of the only scenario. Its numbers are costs."""
 
     @classmethod
     def of(
@@ -129,6 +134,12 @@ class Holdout:
         constants: Any = None,
     ) -> "Holdout":
         variables, infinite = basis.variables, None
+        if isinstance(data, Adversary):
+            if probabilities is not None or constants is not None:
+                raise InputError("probabilities and constants go with scenarios, not an Adversary")
+            blank = cls.of(Scenarios(np.zeros((1, data.size))), replace(basis, constants=None))
+            adversary = data.negated() if basis.maximize else data.for_one_solve()
+            return replace(blank, notes=(_ONLY_A_WORST_CASE,), adversary=adversary)
         certain = certain_costs(variables, data, basis.maximize, lambda _: None)
         if isinstance(data, Table):
             probabilities = data.probabilities if probabilities is None else probabilities
@@ -156,29 +167,46 @@ class Holdout:
         return cls(data, probabilities, basis, infinite, lacking if left_out else (), notes)
 
     def can_price(self, x: Binary) -> bool:
-        return not x[list(self.lacking)].any()
+        return not x[..., list(self.lacking)].any()
 
     def evaluate(self, x: Binary, tail: float, average: Binary | None = None) -> Evaluation:
-        """Raises InputError if the scenarios lack a variable of `x`."""
+        """`x` is a plan, or has a row for each of some plans, of which the best is taken.
+
+        Raises InputError if the scenarios lack a variable of `x`.
+        """
         if not self.can_price(x):
-            names = listed([self.basis.variables.labels[k] for k in self.lacking if x[k]])
+            names = listed(
+                [self.basis.variables.labels[k] for k in self.lacking if x[..., k].any()]
+            )
             raise InputError(
                 f"the held-out scenarios have no costs for {names}, which the plan uses, and "
                 "which had costs of their own in the solve"
             )
-        values = scenario_values(self.scenarios.costs, self.scenarios.constants, x)
+        if self.adversary and x.ndim > 1:
+            raise InputError("prepared plans are evaluated on scenarios, not by an Adversary")
         sign = -1.0 if self.basis.maximize else 1.0
-        mean = tail_mean(values, 1.0, self.probabilities)
-        cvar = sign * tail_mean(sign * values, tail, self.probabilities)
-        if self.infinite is not None and (unusable := self.infinite[:, x != 0].any(axis=1)).any():
-            values[unusable] = sign * np.inf
-            if self.probabilities is None or self.probabilities[unusable].any():
-                mean = cvar = sign * np.inf
+        costs = np.min([self._costs_of(plan, sign) for plan in np.atleast_2d(x)], axis=0)
+        values, unusable = sign * costs + 0.0, np.isinf(costs)
+        mean = cvar = sign * np.inf
+        if not (unusable if self.probabilities is None else self.probabilities[unusable]).any():
+            costs[unusable] = costs.min()  # These have no chance.
+            mean = sign * tail_mean(costs, 1.0, self.probabilities) + 0.0
+            cvar = sign * tail_mean(costs, tail, self.probabilities) + 0.0
         worst = sign * float((sign * values).max())
         evaluation = Evaluation(mean, cvar, worst, tail, values, notes=list(self.notes))
         if average is None or not self.can_price(average):
             return evaluation
+        if self.adversary:  # Its value is no sample, so a gain has no interval.
+            return replace(evaluation, best_on_average=self.evaluate(average, tail))
         return self._beside(evaluation, self.evaluate(average, tail), sign)
+
+    def _costs_of(self, x: Binary, sign: float) -> Floats:
+        if self.adversary:
+            return np.array([self.adversary.worst_case(x)])
+        costs = sign * scenario_values(self.scenarios.costs, self.scenarios.constants, x)
+        if self.infinite is not None:
+            costs[self.infinite[:, x != 0].any(axis=1)] = np.inf
+        return costs
 
     def _beside(self, own: Evaluation, average: Evaluation, sign: float) -> Evaluation:
         own = replace(own, best_on_average=average)

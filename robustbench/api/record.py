@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from robustbench.api.gain import Interval
+from robustbench.api.hedging import Hedge, HedgeOutcome
 from robustbench.api.holdout import Evaluation, Holdout
 from robustbench.api.plans import changes
 from robustbench.api.route import Outcome
@@ -58,6 +61,32 @@ def as_record(
         "alternatives": list(map(plans.ranked, best.alternatives)),
         "alternatives_status": best.alternatives_status,
         "frontier": list(map(plans.ranked, outcome.frontier)) if has_x else [],
+    }
+
+
+def hedge_record(outcome: HedgeOutcome, holdout: Holdout | None = None) -> dict[str, Any]:
+    """That of a solve without a solution, with the figures of all plans together, and the plans."""
+    best, postsolve = outcome.best, outcome.postsolve
+    names = ("status", "objective", "bound", "time", "tree_nodes", "method", "notes", "conflict")
+    summary = Solution(**{name: getattr(best, name) for name in (*names, "conflict_is_minimal")})
+    record = as_record(Outcome(summary, postsolve), holdout)
+    record |= {"plans": [], "taken": None, "by_count": []}
+    if best.x is None:
+        return record
+    together = Outcome(Solution(best.status, best.x), postsolve, outcome.average)
+    plans = _Plans(together, holdout, *identifiers(postsolve.task.user))
+    steps = zip(best.counts_of_plans, (*best.fewer, best), (None, *best.gains), strict=True)
+    return record | {
+        "gap": _finite(best.gap),
+        "mean": _finite(best.mean),
+        "worst_scenario": best.worst_scenario,
+        "values": None if best.values is None else list(map(_finite, best.values.tolist())),
+        "plans": [plans.prepared(best, k) for k in range(len(best.plans))],
+        "taken": None if best.taken is None else best.taken.tolist(),
+        "by_count": [plans.step(*step) for step in steps],
+        "best_on_average": outcome.average
+        and {"objective": _finite(outcome.average.objective), **plans.described(outcome.average)},
+        "holdout": plans.held_out(),
     }
 
 
@@ -126,6 +155,32 @@ class _Plans:
     def compared(self, name: str, x: Binary) -> dict[str, Any]:
         plan = self.outcome.postsolve.plan(x, beside=self.outcome.best)
         return {"name": name, "broken": plan.breaks, **self.beside(plan)}
+
+    def prepared(self, hedge: Hedge, position: int) -> dict[str, Any]:
+        """Its worst case is that among the scenarios in which it is taken."""
+        plan, task = hedge.plans[position], self.task
+        about = {"serves": hedge.serves and hedge.serves[position], **self.described(plan)}
+        costs = hedge.worst_costs
+        if scenarios := task.user.instance.uncertainty.scenarios:
+            assert hedge.values is not None
+            worst = np.where(hedge.taken == position, task.sign * hedge.values, -math.inf).argmax()
+            about["worst_scenario"] = scenarios.name(int(worst))
+            costs = task.cost_sign * scenarios.costs[worst] + 0.0
+        assert costs is not None
+        return about | {"worst_costs": costs[plan.positions].tolist()}
+
+    def step(self, count: int, hedge: Hedge, gain: float | None) -> dict[str, Any]:
+        """The figures of the best that was found with so many plans."""
+        x, holdout, evaluation = hedge.x, self.holdout, None
+        if holdout and x is not None and holdout.can_price(x):
+            evaluation = holdout.evaluate(x, self.task.criterion.tail)
+        return {
+            "count": count,
+            "status": hedge.status,
+            **{name: _finite(getattr(hedge, name)) for name in ("objective", "bound", "mean")},
+            "gain": _finite(gain),
+            "holdout": evaluation and _figures(evaluation),
+        }
 
     def held_out(self) -> dict[str, Any] | None:
         holdout, x, average = self.holdout, self.outcome.best.x, self.outcome.average

@@ -14,8 +14,9 @@ from typing import Any
 import click
 
 from robustbench.api.frontier import trace
+from robustbench.api.hedging import HedgeOutcome, hedge_task
 from robustbench.api.holdout import Basis, Holdout, split_off
-from robustbench.api.record import as_record
+from robustbench.api.record import as_record, hedge_record
 from robustbench.api.route import Outcome, solve_task, stored_form
 from robustbench.api.task import CRITERIA, DEFAULT_TAIL, Criterion, Task
 from robustbench.cli.search_options import SEARCH_OPTIONS, search_options
@@ -37,6 +38,7 @@ from robustbench.inputs.load import load, read_costs
 from robustbench.inputs.request import Request
 from robustbench.instances.files import SUFFIX, write_instance
 from robustbench.proofs.writer import ProofFile
+from robustbench.report import prepared_plans
 from robustbench.report import solution as files
 from robustbench.report.solution import as_json, as_text, criterion_name, mean_name, number, percent
 from robustbench.solvers.config import AUTO, SEARCH, configure
@@ -165,6 +167,12 @@ _LIMITS = ("time_limit", "gap", "threads", "scheduler", "checkpoint", "checkpoin
     metavar="N",
     help="Find up to N solutions, from the best on average to the most robust.",
 )
+@click.option(
+    "--plans",
+    type=click.IntRange(1),
+    metavar="K",
+    help="Prepare K plans, of which the best is taken once the costs are known.",
+)
 @click.option("--solver", type=click.Choice(EXACT_SOLVERS), default=AUTO.solver, show_default=True)
 @search_options()
 @click.option(
@@ -192,6 +200,7 @@ def solve(
     start: Path | None,
     alternatives: int,
     frontier: int | None,
+    plans: int | None,
     solver: str,
     prints_json: bool,
     out: Path | None,
@@ -237,7 +246,11 @@ def solve(
         "--start": start,
     }
     about_a_solve |= {"--compare": compare, "--alternatives": alternatives, "--frontier": frontier}
-    for option, value in (about_a_solve | {"--checkpoint": limits.checkpoint}).items():
+    for option in ("--alternatives", "--frontier", "--proof", "--start", "--compare"):
+        if plans and about_a_solve[option]:
+            raise InputError(f"{option} is about a single plan, so it does not go with --plans")
+    about_a_solve |= {"--plans": plans, "--checkpoint": limits.checkpoint}
+    for option, value in about_a_solve.items():
         if save_instance and value:
             raise InputError(f"--save-instance does not solve, so {option} does not apply")
     if save_instance and options["oracle"]:
@@ -266,7 +279,7 @@ def solve(
         if save_instance:
             _save(task, save_instance, force)
             return
-        if plot and not (holdout or frontier or user.instance.uncertainty.scenarios):
+        if plot and not (holdout or frontier or plans or user.instance.uncertainty.scenarios):
             raise InputError(f"--plot needs scenarios, not {user.instance.uncertainty.summary()}")
         if holdout and not held_out:
             held_out = _read_holdout(holdout, request, user)
@@ -279,7 +292,10 @@ def solve(
         proof_file = ProofFile(proof) if proof else None
         line.follow(task)
         try:
-            if frontier:
+            outcome: Outcome | HedgeOutcome
+            if plans:
+                outcome = hedge_task(task, limits, plans, compare=True)
+            elif frontier:
                 outcome = trace(task, limits, frontier, line.limit_mean, first)
             else:
                 outcome = solve_task(task, limits, True, alternatives, proof_file, first)
@@ -341,13 +357,19 @@ def _read_holdout(path: Path, request: Request, user: LabelledInstance) -> Holdo
 
 
 def _record(
-    outcome: Outcome, holdout: Holdout | None, compared: Any
+    outcome: Outcome | HedgeOutcome, holdout: Holdout | None, compared: Any
 ) -> tuple[dict[str, Any], InputError | None]:
     """Only now does it show if the holdout lacks what a plan uses. The answer is then kept."""
+
+    def record_with(holdout: Holdout | None) -> dict[str, Any]:
+        if isinstance(outcome, HedgeOutcome):
+            return hedge_record(outcome, holdout)
+        return as_record(outcome, holdout, compared)
+
     try:
-        return as_record(outcome, holdout, compared), None
+        return record_with(holdout), None
     except InputError as error:
-        return as_record(outcome, None, compared), error
+        return record_with(None), error
 
 
 def _save(task: Task, path: Path, force: bool) -> None:
@@ -361,4 +383,5 @@ def _save(task: Task, path: Path, force: bool) -> None:
 def _encodable(record: dict[str, Any]) -> str:
     """The answer as text. A label that stdout's encoding lacks must not cost the result."""
     encoding = sys.stdout.encoding or "utf-8"
-    return as_text(record).encode(encoding, "backslashreplace").decode(encoding)
+    text = prepared_plans.as_text(record) if "plans" in record else as_text(record)
+    return text.encode(encoding, "backslashreplace").decode(encoding)

@@ -35,7 +35,7 @@ _LARGEST_NOISE = 1e-6
 _LINE_WIDTH, _FACT_WIDTH = 100, 75
 _MOST_IN_A_CONFLICT, _MOST_TIGHT, _MOST_LOOSE = 30, 12, 4
 _HELD_OUT = ("mean", "cvar", "worst")
-_STATUS = {
+STATUS = {
     "feasible": "feasible; not proven optimal",
     "time_limit": "time limit reached; not proven optimal",
     "memory_limit": "memory limit reached; not proven optimal",
@@ -92,12 +92,12 @@ def as_json(record: Record) -> str:
 
 
 def _as_csv(record: Record) -> str:
-    header, rows = _chosen(record, record)
-    if plans := record["frontier"] or (
-        record["alternatives"] and [record, *record["alternatives"]]
-    ):
-        header = [*_chosen(record, {**record, "worst_scenario": None})[0], PLAN_HEADING]
+    ranked = record["alternatives"] and [record, *record["alternatives"]]
+    if plans := record.get("plans") or record["frontier"] or ranked:
+        header = [*_chosen(record, {**plans[-1], "worst_scenario": None})[0], PLAN_HEADING]
         rows = [[*row, k] for k, plan in enumerate(plans, 1) for row in _chosen(record, plan)[1]]
+    else:
+        header, rows = _chosen(record, record)
     text = io.StringIO()
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n").writerows(
         [spreadsheet_cell(cell) if isinstance(cell, str) else cell for cell in row]
@@ -108,25 +108,37 @@ def _as_csv(record: Record) -> str:
 
 
 def as_text(record: Record) -> str:
-    lines = []
-    if record["solution"] is not None:
-        header, rows = _chosen(record, record)
-        cells = [[printable(c) if isinstance(c, str) else number(c) for c in row] for row in rows]
-        lines += [*_aligned([list(map(printable, header)), *cells], len(record["headings"])), ""]
-    facts = _facts(record)
-    width = max(map(len, facts)) + 2
+    lines = [] if record["solution"] is None else [*plan_table(record, record), ""]
+    lines += fact_lines(_facts(record))
+    if record["compared"] or record["alternatives"] or record["frontier"]:
+        lines += ["", *_comparison(record)]
+    elif holdout := record["holdout"]:
+        plans = {"this solution": holdout, comparison_name(record): holdout["best_on_average"]}
+        lines += ["", *aligned(held_out_rows(record, plans), labels=1)]
+    if record["holdout"] and record["holdout"]["verdict"]:
+        lines += ["", *record["holdout"]["verdict"]]
+    return "\n".join([*lines, *note_lines(record), ""])
+
+
+def plan_table(record: Record, plan: Record) -> list[str]:
+    header, rows = _chosen(record, plan)
+    cells = [[printable(c) if isinstance(c, str) else number(c) for c in row] for row in rows]
+    return aligned([list(map(printable, header)), *cells], len(record["headings"]))
+
+
+def fact_lines(facts: Mapping[str, str]) -> list[str]:
+    lines, width = [], max(map(len, facts)) + 2
     for key, fact in facts.items():
         indented = fact.replace("\n", "\n" + " " * width)
         lines.append(f"{key + ':':{width}}{indented}")
-    if record["compared"] or record["alternatives"] or record["frontier"]:
-        lines += ["", *_comparison(record)]
-    elif record["holdout"]:
-        lines += ["", *_aligned(_held_out(record), labels=1)]
-    if record["holdout"] and record["holdout"]["verdict"]:
-        lines += ["", *record["holdout"]["verdict"]]
+    return lines
+
+
+def note_lines(record: Record) -> list[str]:
+    lines = []
     for note in record["notes"]:
         lines += ["", *textwrap.wrap(printable(f"Note: {note.rstrip('.')}."), _LINE_WIDTH)]
-    return "\n".join([*lines, ""])
+    return lines
 
 
 def other_plans(record: Record) -> list[tuple[str, Record]]:
@@ -173,7 +185,7 @@ def _comparison(record: Record) -> list[str]:
         if plan.get("status", "optimal") != "optimal":
             name, footnotes["*"] = f"{name} *", "* This plan's place is not proven."
         rows.append([name, *figures])
-    lines = [*_aligned(rows, labels=1), *footnotes.values()]
+    lines = [*aligned(rows, labels=1), *footnotes.values()]
     if changes := [line for name, plan in other_plans(record) for line in _changes(name, plan)]:
         lines += ["", "Against the solution above,", *changes]
     if today := record["compared"]:
@@ -209,17 +221,16 @@ def _changes(name: str, plan: Record) -> list[str]:
     return textwrap.wrap(text, _LINE_WIDTH, subsequent_indent="      ") if parts else []
 
 
-def _held_out(record: Record) -> list[list[str]]:
+def held_out_rows(record: Record, solutions: Mapping[str, Record]) -> list[list[str]]:
     holdout = record["holdout"]
     title = f"{quantity(record).capitalize()} in {len(holdout['values'])} held-out scenario(s)"
     rows = [[title, "mean", f"CVaR {percent(holdout['tail'])}", "worst"]]
-    solutions = {"this solution": holdout, comparison_name(record): holdout["best_on_average"]}
     solutions = {name: figures for name, figures in solutions.items() if figures}
     columns = (_column([figures[key] for figures in solutions.values()]) for key in _HELD_OUT)
     return [*rows, *map(list, zip(solutions, *columns, strict=True))]
 
 
-def _aligned(rows: list[list[str]], labels: int) -> list[str]:
+def aligned(rows: list[list[str]], labels: int) -> list[str]:
     """The first `labels` columns to the left, and the numbers after them to the right."""
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
 
@@ -232,7 +243,7 @@ def _aligned(rows: list[list[str]], labels: int) -> list[str]:
 
 def _facts(record: Record) -> dict[str, str]:
     status: str = record["status"]
-    facts = {"Status": _STATUS.get(status, status)}
+    facts = {"Status": STATUS.get(status, status)}
     if status == "feasible" and not record["notes"]:
         facts["Status"] += ", since the oracle is not exact"
     average = record["best_on_average"]
@@ -325,7 +336,7 @@ def write_solution(record: Record, path: Path, force: bool, note: Note) -> Path 
     content: str | bytes
     if suffix == ".json":
         content = as_json(record)
-    elif record["solution"] is None:
+    elif record["solution"] is None and not record.get("plans"):
         return None
     elif suffix == ".csv":
         content = _as_csv(record)

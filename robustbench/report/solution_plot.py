@@ -2,16 +2,19 @@
 
 import io
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from robustbench.core.arrays import Floats
 from robustbench.core.text import Note, digits_for, printable
 from robustbench.report.drawing import noting_missing_glyphs
+from robustbench.report.prepared_plans import held_out_figures, plans_name
 from robustbench.report.solution import (
     Record,
     comparison_name,
@@ -24,7 +27,7 @@ from robustbench.report.solution import (
     quantity,
 )
 
-_MOST_NAMED = 30
+_MOST_NAMED, _MOST_IN_A_LEGEND = 30, 9
 _LONGEST_NAME = 28
 _ROBUST, _AVERAGE, _COMPARED = "#0b5394", "#e08214", "#7b3294"
 
@@ -41,9 +44,15 @@ def draw(record: Record) -> Figure:
     """The frontier if there is one; else the held-out scenarios, or those that the solve saw."""
     if record["frontier"]:
         return _draw_frontier(record)
+    if record.get("plans"):
+        return _draw_prepared_plans(record)
     figure = Figure(figsize=(7.5, 4.5), layout="constrained")
     axes = figure.subplots()
-    (_draw_held_out if record["holdout"] else _draw_scenarios)(axes, record)
+    if record["holdout"]:
+        plans = [(plan["holdout"], name, colour) for plan, name, colour in _solutions(record)]
+        _draw_held_out(axes, record, plans)
+    else:
+        _draw_scenarios(axes, record)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside upper center", frameon=False)
@@ -92,6 +101,71 @@ def _draw_points(axes: Axes, record: Record, place: Callable[[Record], tuple[Any
     axes.spines[["top", "right"]].set_visible(False)
 
 
+def _draw_prepared_plans(record: Record) -> Figure:
+    """What each further plan gains, and beside it the held-out scenarios or those of the solve."""
+    has_scenarios = bool(record["holdout"] or record["scenarios"])
+    figure = Figure(figsize=(10.5 if has_scenarios else 5, 4.8), layout="constrained")
+    widths = [1, 2.4] if has_scenarios else [1]
+    panels = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
+    _draw_gains(panels[0], record)
+    if record["holdout"]:
+        figures, average = held_out_figures(record), comparison_name(record)
+        colours = {plans_name(1): _COMPARED, average: _AVERAGE, next(iter(figures)): _ROBUST}
+        shown = [(figures[name], name, colours[name]) for name in figures if name in colours]
+        _draw_held_out(panels[1], record, shown)
+        panels[1].legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+    elif has_scenarios:
+        _draw_taken_plans(panels[1], record)
+    for axes in panels:
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _draw_gains(axes: Axes, record: Record) -> None:
+    steps = [step for step in record["by_count"] if step["objective"] is not None]
+    places = [(step["count"], step["objective"]) for step in steps]
+    axes.plot(*np.transpose(places), ":", color=_ROBUST, linewidth=1)
+    for proven, name, fill in (True, "optimal", _ROBUST), (False, "not proven", "white"):
+        if found := [each for each in steps if (each["status"] == "optimal") == proven]:
+            counts, values = ([each[key] for each in found] for key in ("count", "objective"))
+            axes.scatter(counts, values, 45, fill, edgecolors=_ROBUST, label=name, zorder=3)
+    if found := [
+        each for each in steps if each["status"] != "optimal" and each["bound"] is not None
+    ]:
+        counts, bounds = ([each[key] for each in found] for key in ("count", "bound"))
+        axes.scatter(counts, bounds, 90, "grey", marker="_", label="bound")
+    axes.set(xlabel="plans", ylabel=criterion_name(record))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.margins(0.1)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+
+
+def _draw_taken_plans(axes: Axes, record: Record) -> None:
+    """Each plan in each scenario, with a full mark where it is taken."""
+    names, named = record["scenarios"], len(record["scenarios"]) <= _MOST_NAMED
+    taken, order = np.array(record["taken"]), np.arange(len(names))
+    if not named:
+        order = np.argsort(record["values"])[:: 1 if measure(record) == "profit" else -1]
+    positions, size = np.arange(1, len(names) + 1), 7 if named else 3
+    for k, (plan, marker) in enumerate(zip(record["plans"], cycle("os^Dv"))):
+        values, is_taken = np.array(plan["values"], float)[order], taken[order] == k
+        style: dict[str, Any] = {"color": f"C{k}", "markersize": size}
+        label = f"plan {k + 1}" if k < _MOST_IN_A_LEGEND else None
+        axes.plot(positions[is_taken], values[is_taken], marker, label=label, **style)
+        axes.plot(positions[~is_taken], values[~is_taken], marker, mfc="none", alpha=0.35, **style)
+    value = f"{objective_name(record)} {number(record['objective'], 6)}"
+    axes.axhline(record["objective"], color="black", linestyle="--", linewidth=1, label=value)
+    if named:
+        labels = [_shortened(printable(name)) for name in names]
+        axes.set_xticks(positions, labels, rotation=35, ha="right")
+    what = "scenario" if named else "scenarios, from the worst to the best"
+    axes.set(xlabel=f"{what}; a full mark is the plan that is taken", ylabel=measure(record))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, ncols=5)
+
+
 def _compared_name(record: Record) -> str:
     """Matplotlib would leave a name that starts with an underscore out of the legend."""
     return "the plan " + _shortened(printable(record["compared"]["name"]))
@@ -126,10 +200,9 @@ def _draw_scenarios(axes: Axes, record: Record) -> None:
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _draw_held_out(axes: Axes, record: Record) -> None:
+def _draw_held_out(axes: Axes, record: Record, solutions: list[tuple[Record, str, str]]) -> None:
     """For each cost, how often a plan exceeds it. For a profit, how often it falls short."""
     holdout = record["holdout"]
-    solutions = [(plan["holdout"], name, colour) for plan, name, colour in _solutions(record)]
     count = len(holdout["values"])
     shares = 100 * np.array(holdout["probabilities"] or [1 / count] * count)
     # A solution that some scenario makes unusable has no figures to draw.

@@ -13,7 +13,7 @@ from robustbench.core.machines import usable_cores
 from robustbench.core.result import Limits, Monitor, Relaxation, Result
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.search.pool.cluster import Cluster
-from robustbench.core.search.pool.coordinator import Coordinator, relax
+from robustbench.core.search.pool.coordinator import Coordinator
 from robustbench.core.search.pool.subproblems import Recorder
 from robustbench.core.search.pool.workers import ProcessWorkers, Threads, WorkerPool, is_wide
 from robustbench.core.settings import Settings, user_functions
@@ -22,7 +22,7 @@ from robustbench.instances.content import content_of, is_built_in, restore
 from robustbench.instances.instance import Instance
 from robustbench.rules.side_rules import side_rules, stated_side_rules
 from robustbench.solvers.checkpoints import checkpoint_for
-from robustbench.solvers.kept_cuts import CutSearch, on_known_cuts, suits_known_cuts
+from robustbench.solvers.kept_cuts import CutSearch, on_known_cuts, relax_on_any_scale
 from robustbench.solvers.registry import Feature
 
 
@@ -63,8 +63,7 @@ def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> 
 
 
 def prepare(instance: Instance, options: Mapping[str, Any], announce: Note) -> None:
-    job = make_job(instance, Settings.from_options(options))
-    compile_kernels(on_known_cuts(job) if suits_known_cuts(job) else job, announce)
+    compile_kernels(on_known_cuts(make_job(instance, Settings.from_options(options))), announce)
 
 
 def solve(
@@ -78,7 +77,7 @@ def solve(
         monitor = Monitor(limits)
         if limits.alternatives:
             job = replace(job, on_solution=monitor.rank)
-        if suits_known_cuts(job):
+        if instance.uncertainty.is_black_box:
             return CutSearch(job, monitor).solve()
         try:
             return Coordinator(job, monitor, checkpoint, worker_pool).solve()
@@ -88,8 +87,7 @@ def solve(
 
 
 def _solve_root(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Relaxation:
-    job = make_job(instance, Settings.from_options(options))
-    return relax(job.oracle, job.uncertainty, job.settings, limits, cardinality=job.cardinality)
+    return relax_on_any_scale(make_job(instance, Settings.from_options(options)), limits)
 
 
 root = SimpleNamespace(refusal=refusal, prepare=prepare, solve=_solve_root)

@@ -4,6 +4,8 @@ The cuts lie below the function, so every bound that they prove holds. A solutio
 better than the incumbent is priced by the function itself, which gives one more cut. So the search
 is exact with any cuts, and only slow with too few. Once enough new ones have come, a worker that
 knows them takes over the open subproblems.
+
+Without `lazy_scenarios` this is the paper's search, whose SIM-O asks the function at every node.
 """
 
 import math
@@ -17,9 +19,9 @@ import numpy as np
 from robustbench.core.arrays import FREE, Binary, Floats
 from robustbench.core.node.bindings import OPERATION
 from robustbench.core.oracles import Query, trimmed
-from robustbench.core.result import Monitor
+from robustbench.core.result import Limits, Monitor, Relaxation
 from robustbench.core.search.assembly import Job
-from robustbench.core.search.pool.coordinator import Coordinator
+from robustbench.core.search.pool.coordinator import Coordinator, relax
 from robustbench.core.search.pool.subproblems import Best, Findings, whole_problem
 from robustbench.core.search.pool.workers import Worker
 from robustbench.uncertainty.adversary import Adversary
@@ -33,7 +35,7 @@ _SMALL_SEARCH = 2000
 """Up to so many iterations, a new worker starts from the root, where it will branch better."""
 _FIRST_STEPS, _LEAST_STEP, _MOST_REPEATS = 30, 0.2, 3
 _GATHERING_SHARE = 0.2
-"""The most of a time limit that those steps may take."""
+"""The most of a time limit that those first steps may take."""
 
 
 class KnownCuts(Scenarios):
@@ -42,53 +44,63 @@ class KnownCuts(Scenarios):
     integer_step = 0.0
 
     def __init__(self, adversary: Adversary) -> None:
-        self.adversary, self.scale = adversary, adversary.scale
-        self.added = adversary.cuts.added
+        self.adversary, self.scale, self.center = adversary, adversary.scale, adversary.center
         order = np.argsort(adversary.cuts.values)
         super().__init__(adversary.cuts.costs[order], adversary.cuts.constants[order])
-        self.center = self.costs[0]
 
     def worst_case(self, x: Floats | Binary) -> float:
         return self.adversary.worst_case(x)
 
     def cappable_costs(self) -> None:  # type: ignore[override]
-        return None
-
-
-def suits_known_cuts(job: Job) -> bool:
-    """The paper's search asks the function at every node instead, through its SIM-O."""
-    return isinstance(job.uncertainty, Adversary) and job.settings.lazy_scenarios
+        """A capped copy would price solutions by the cuts."""
 
 
 def on_known_cuts(job: Job) -> Job:
-    assert isinstance(job.uncertainty, Adversary)
-    return replace(job, uncertainty=KnownCuts(job.uncertainty))
+    """What a worker gets. Any other set than an `Adversary` stays as it is."""
+    if isinstance(job.uncertainty, Adversary) and job.settings.lazy_scenarios:
+        return replace(job, uncertainty=KnownCuts(job.uncertainty))
+    return job
+
+
+def relax_on_any_scale(job: Job, limits: Limits) -> Relaxation:
+    """SD runs again if its tolerance has proved too wide, as only an `Adversary`'s can."""
+    uncertainty = job.uncertainty
+    while True:
+        scale = uncertainty.scale
+        result = relax(job.oracle, uncertainty, job.settings, limits, cardinality=job.cardinality)
+        if result.status != "optimal" or uncertainty.scale == scale:
+            return result
+        limits = replace(limits, spent=result.time)
 
 
 class CutSearch(Coordinator):
     def __init__(self, job: Job, monitor: Monitor) -> None:
-        """The job's set is an `Adversary`."""
         assert isinstance(job.uncertainty, Adversary)
-        self._adversary, self._given = job.uncertainty, job
+        self._adversary, self._given, self._is_lazy = (
+            job.uncertainty,
+            job,
+            job.settings.lazy_scenarios,
+        )
         self._first, self._first_calls, is_interrupted = Best(), 0, False
         try:
-            self._gather_cuts(monitor)
+            if self._is_lazy:
+                self._gather_cuts(monitor)
         except KeyboardInterrupt:
             is_interrupted = True
         super().__init__(on_known_cuts(job), monitor)
         self._absorb(Findings(best=self._first))
         self._effort["oracle_calls"] += self._first_calls
         self._end = "interrupted" if is_interrupted else None
-        self._price_offers()
+        self._take_on_worker()
 
     def _gather_cuts(self, monitor: Monitor) -> None:
         """Frank and Wolfe's steps circle the relaxation's optimum, whose cuts bound most nodes."""
         adversary, oracle = self._adversary, self._given.oracle
         deadline = time.monotonic() + _GATHERING_SHARE * monitor.remaining
         free, point = np.full(adversary.size, FREE, np.int8), np.zeros(adversary.size)
-        costs, seen = adversary.center, Counter[bytes]()
+        costs, seen = adversary.center.copy(), Counter[bytes]()
         for step in range(_FIRST_STEPS):
-            x, _ = oracle.minimize(Query(costs.copy(), free, deadline=deadline))
+            x, _ = oracle.minimize(Query(costs, free, deadline=deadline))
             self._first_calls += 1
             if x is None:
                 return
@@ -101,23 +113,19 @@ class CutSearch(Coordinator):
             costs = adversary.worst_costs(point.clip(0, 1))
 
     def _dive_here(self) -> None:
-        scale = self.worker.job.uncertainty.scale
-        if self._is_outdated():
-            self._replace_worker()
-            if self._effort["iterations"] < _SMALL_SEARCH or self._adversary.scale < scale:
-                self._start_again()
-        scale = self.worker.job.uncertainty.scale
         super()._dive_here()
         # What was pruned within a tolerance that has proved too wide must be searched again.
-        if not self._pool and not self._end and self._adversary.scale < scale:
-            self._replace_worker()
+        is_too_coarse = self._adversary.scale < self._scale
+        if self._end or not (is_too_coarse or (self._pool and self._is_outdated())):
+            return
+        self._replace_worker()
+        if is_too_coarse or self._effort["iterations"] < _SMALL_SEARCH:
             self._start_again()
 
     def _is_outdated(self) -> bool:
-        known = self.worker.job.uncertainty
-        assert isinstance(known, KnownCuts)
-        new = self._adversary.cuts.added - known.added
-        return new > _GROWTH * len(known.costs) or self._misled > _MOST_MISLED
+        cuts = self._adversary.cuts
+        has_grown = cuts.added - self._cuts_added > _GROWTH * min(self._cuts_added, len(cuts))
+        return self._is_lazy and (has_grown or self._misled > _MOST_MISLED)
 
     def _replace_worker(self) -> None:
         old, monitor = self.worker, self._monitor
@@ -125,7 +133,7 @@ class CutSearch(Coordinator):
         self.worker.on_report = old.on_report
         self.worker.search.pseudo_costs = old.search.pseudo_costs
         old.callbacks.release()
-        self._price_offers()
+        self._take_on_worker()
 
     def _start_again(self) -> None:
         bound = min(self._pool.bound, self._closed.bound)
@@ -133,10 +141,12 @@ class CutSearch(Coordinator):
         self._pool.add([whole_problem(self._adversary.size)._replace(bound=bound)])
         self._closed = Findings(best=self._closed.best)
 
-    def _price_offers(self) -> None:
+    def _take_on_worker(self) -> None:
         """The function is asked after the rules, where the search tests a new incumbent."""
         best, self._misled = self.worker.search.best, 0
-        best.admit = self.worker.callbacks.address(partial(self._price, best.admit))
+        self._scale, self._cuts_added = self._adversary.scale, self._adversary.cuts.added
+        if self._is_lazy:
+            best.admit = self.worker.callbacks.address(partial(self._price, best.admit))
 
     def _price(self, test_of_rules: int) -> None:
         best = self.worker.search.best

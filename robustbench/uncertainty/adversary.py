@@ -128,14 +128,16 @@ class Adversary(Uncertainty):
         """How often the function has been called, in all solves."""
         self._users_own = self
         self._sign = 1.0
-        self._scale_at_best = math.inf, math.inf
-        """The least value so far, and the scale there."""
+        self._center: Floats | None = None
+        self._measured: Floats | None = None
+        """The latest centre that has entered the scale."""
+        self._scale = self._least_value = math.inf
         self._rising_for: Problem | None = None
         """The problem, if it takes no negative cost."""
 
-    def for_one_solve(self, problem: Problem) -> "Adversary":
+    def for_one_solve(self, problem: Problem | None = None) -> "Adversary":
         """No cut is kept from solve to solve, since the function may read data that has changed."""
-        return self._without_cuts(self._sign, problem if problem.nonnegative else None)
+        return self._without_cuts(self._sign, problem if problem and problem.nonnegative else None)
 
     def negated(self) -> "Adversary":
         return self._without_cuts(-self._sign, self._rising_for)
@@ -160,25 +162,21 @@ class Adversary(Uncertainty):
     def cuts(self) -> Cuts:
         return Cuts(self.size)
 
-    @cached_property
+    @property
     def center(self) -> Floats:
-        return self.worst_costs(np.full(self.size, 0.5))
+        """The subgradient at the best 0/1 point so far, since it may be far steeper elsewhere."""
+        if self._center is None:
+            self._center = self.worst_costs(np.full(self.size, 0.5))
+        return self._center
 
     @property
     def scale(self) -> float:
-        """That of the subgradient at the best point so far, or at the centre if that is less.
-
-        A function may be far steeper elsewhere than near its optimum.
-        """
-        at_center, cuts = self._scale_at_center, self.cuts
-        if (least := cuts.values.min()) < self._scale_at_best[0]:
-            costs = cuts.costs[cuts.values.argmin()]
-            self._scale_at_best = least, computed_cost_scale(costs) if costs.any() else math.inf
-        return min(at_center, self._scale_at_best[1])
-
-    @cached_property
-    def _scale_at_center(self) -> float:
-        return computed_cost_scale(self.center)
+        """The least that `center` has had. A search must begin again if this falls."""
+        if self._measured is not (center := self.center):
+            if center.any() or self._measured is None:
+                self._scale = min(self._scale, computed_cost_scale(center))
+            self._measured = center
+        return self._scale
 
     def worst_case(self, x: Floats | Binary) -> float:
         row = self.answer(x)
@@ -212,6 +210,8 @@ class Adversary(Uncertainty):
         row = cuts.add(point, *self._checked(self._call(point), point))
         if rows := cuts.contradiction(row):
             raise OracleError(self._not_convex(*rows))
+        if cuts.values[row] < self._least_value and np.array_equal(point, point > 0):
+            self._least_value, self._center = cuts.values[row], cuts.costs[row].copy()
         return row
 
     def _call(self, point: Floats) -> Any:

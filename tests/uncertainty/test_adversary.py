@@ -9,7 +9,7 @@ import time
 import networkx as nx
 import numpy as np
 import pytest
-from enumeration import listed_problem, problem_kinds
+from enumeration import game_value, listed_problem, problem_kinds
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -94,6 +94,36 @@ def test_every_problem_agrees_with_enumeration(kind):
 @given(st.integers(0, 2**32 - 1))
 def test_random_cases_agree_with_enumeration(seed):
     check_a_random_case(seed)
+
+
+@pytest.mark.parametrize("solver", ["auto", "bb-sd"])
+def test_a_function_that_is_far_steeper_at_the_centre_than_at_its_optimum(solver):
+    lengths, solutions = np.random.default_rng(0).random((4, 30)), np.eye(30)
+
+    def function(x):
+        overload = np.exp(3 * (x.sum() - 3))
+        return (lengths @ x).max() + overload, lengths[(lengths @ x).argmax()] + 3 * overload
+
+    adversary = rb.Adversary(function, 30)
+    result = rb.solve(rb.Selection(30, 1), adversary, solver=solver)
+    assert result.objective == min(function(x)[0] for x in solutions) and not result.notes
+    assert rb.relax(rb.Selection(30, 1), adversary).bound == pytest.approx(
+        game_value(lengths) + np.exp(-6), 1e-5
+    )
+
+
+def test_evaluate_takes_its_result_and_the_function_itself():
+    problem, solutions = listed_problem("selection")
+    function = ordered_average(np.random.default_rng(7), problem.size)
+    profits = rb.Adversary(in_units(function, -1, 100), problem.size)
+    result, today = rb.solve(problem, profits, maximize=True, start=solutions[3]), solutions[3]
+    later = np.random.default_rng(8).random((5, problem.size))
+    on_scenarios = rb.evaluate(result, later)
+    assert on_scenarios.worst == pytest.approx((later @ result.x).min())
+    assert on_scenarios.best_on_average is None
+    by_function = rb.evaluate(today, profits, beside=result)
+    assert by_function.worst == 100 - function(today)[0] < by_function.ours.worst
+    assert by_function.ours.worst == result.objective and "only a worst case" in str(by_function)
 
 
 def budgeted_function(nominal, deviation, budget):
@@ -273,6 +303,8 @@ def test_what_cannot_be_done_is_refused_before_any_call(tmp_path):
         rb.frontier(problem, adversary)
     with pytest.raises(rb.InputError, match="an Adversary is a function of 0/1 variables"):
         rb.solve(tmp_path / "mixed.lp", adversary)
+    with pytest.raises(rb.InputError, match="a set of your own cannot be saved"):
+        rb.save_instance(tmp_path / "saved.json", problem, adversary)
     with pytest.raises(rb.InputError, match="5 variables"):
         rb.solve(rb.Selection(5, 2), adversary)
     assert adversary.calls == 0 and [path.name for path in tmp_path.iterdir()] == ["mixed.lp"]

@@ -163,6 +163,7 @@ class ScenarioHedging:
             if self.step and abs(stage.bound) < EXACT_SUMS / 1e3:
                 stage.bound = self.step * math.ceil(stage.bound / self.step - 0.005)
             stage.bound = min(stage.bound, stage.best.value)
+        self.monitor.result.bound = self.stage.bound
 
     def _is_proven(self, stage: Stage) -> bool:
         return bool(stage.best.plans) and stage.bound >= self.below(stage.best.value)
