@@ -90,7 +90,7 @@ class Race(NamedTuple):
     @property
     def shown(self) -> str:
         """The speed-up. An unsolved run is charged the limit, which is less than it would take."""
-        first, second = self.comparison.solved.all(axis=1).tolist()
+        first, second = (bool(row.all()) for row in self.comparison.solved)
         signs = {(True, True): "", (True, False): "≥ ", (False, True): "≤ ", (False, False): "≈ "}
         return signs[first, second] + factor(self.speed_up)
 
