@@ -252,9 +252,9 @@ def solve(
     )
     origin, proof = _origin(task, oracle), _path(proof, "proof")
     file = None if proof is None else ProofFile(proof)
-    start = _start(start, task)
+    first = _start(start, task)
     try:
-        best = solve_task(task, limits, alternatives=alternatives, proof=file, start=start).best
+        best = solve_task(task, limits, alternatives=alternatives, proof=file, start=first).best
     except OracleError as error:
         if error.best:
             error.best.origin = origin

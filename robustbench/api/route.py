@@ -408,7 +408,7 @@ class Run:
             replace(found, status=result.status, bound=result.bound, alternatives=[]),
             *found.alternatives,
         ]
-        others = [each for each in ranking if not np.array_equal(each.x, start)]
+        others = [each for each in ranking if np.any(each.x != start)]
         result = replace(result, x=start, objective=value, bound=min(result.bound, value))
         return replace(result, alternatives=others[: self._alternatives])
 

@@ -253,7 +253,8 @@ class StatedRules:
                         )
                     columns[name] = by_heading[name.casefold()]
                 limit = value if phrase.group is None else {phrase.group: value}
-                limits.append(Rule(phrase.amounts, per=phrase.per, **{key: limit}))
+                keyword: dict[str, Any] = {key: limit}
+                limits.append(Rule(phrase.amounts, per=phrase.per, **keyword))
         rules = stated_rules(
             user.instance.problem,
             user.variables,

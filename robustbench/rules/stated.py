@@ -204,7 +204,10 @@ def _rule_rows(
     amounts, per = rule.amounts, rule.per
     if per is None and any(map(_is_by_group, rule.limits.values())):
         amounts, per = None, amounts
-    name = rule.name or _name_of(per if amounts is None else amounts) or place
+    if amounts is None:
+        name = heading = rule.name or _name_of(per) or f"{place}, group"
+    else:
+        name, heading = rule.name or _name_of(amounts) or place, _name_of(per) or "group"
 
     def note_on_rule(message: str) -> None:
         note(f"The rule on {quoted(name)} {message}")
@@ -215,7 +218,6 @@ def _rule_rows(
     else:
         cells = _cells(amounts, name, lookup, columns)
         sums = _sums(cells, name, note_on_rule, may_be_groups=per is None)
-    heading = name if amounts is None else _name_of(per) or "group"
     if per is not None:
         groups = _members(_cells(per, heading, lookup, columns, missing=None), heading)
         if similar := similar_labels(groups, "group"):
@@ -284,7 +286,7 @@ def _by_group(total: _Sum, groups: Mapping[Any, list[int]], heading: str) -> Ite
         yield _Sum(title, total.variables[kept], total.amounts[kept], str(group))
 
 
-def _by_group_text(limits: Any, sums: list[_Sum], name: str) -> dict[str, Any]:
+def _by_group_text(limits: Any, sums: list[_Sum], name: str) -> dict[Any, Any]:
     """Groups are matched as text, since the command line has only that for team 3."""
     known = {total.group: quoted(total.group) for total in sums if total.group is not None}
     by_text = {str(_as_group(group)): limit for group, limit in limits.items()}
