@@ -1,5 +1,6 @@
 """The generated families: beside their peers, with alternatives, and with a part switched off."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from statistics import geometric_mean
@@ -29,6 +30,7 @@ from benchmarks.timing import (
 
 SCALES = ("third", "full", "triple")
 CVAR = {"criterion": "cvar", "tail": 0.1}
+SEARCH = "bb-sd-plus"
 UNLICENSED = (
     *("bb-sd", "bb-sd-plus", "bertsimas-sim", "path-sweep"),
     *("scip", "highs", "scenario-generation"),
@@ -134,35 +136,42 @@ def families(
     """The default solver on every family, beside what a user would write instead.
 
     The ratio is the time of the fastest peer on each instance over that of the whole call of
-    `solve`. All figures are geometric means over the draws.
+    `solve`. All figures are geometric means over the draws. With many rules, `auto` may hand over
+    to a MILP solver, so the ratio of our own search alone is given too.
     """
-    ratios = []
+    ratios: dict[str, list[float]] = defaultdict(list)
     for name in matching(GROUPS[group], only):
         case = GROUPS[group][name]
         if case.peers in (gurobi, our_gurobi) and not HAS_GUROBI:
             print(f"{name} is left out, since its peer needs the extra `gurobi`.")
             continue
-        races, own_ratios, over_rivals = [], [], []
+        races, over_rivals = [], []
         for draw in draws:
             options, keywords = case.instance(draw, scale), dict(case.keywords)
             if rules := rules_of(options):
                 keywords["constraints"] = rules
             arguments = generated(options)
             peers = case.peers(arguments, **keywords)
-            methods = {"auto": whole_call(arguments, **keywords), **peers}
-            runs = race(f"{name}, draw {draw}", methods, limit, tolerance=1e-5)
+            ours = {"auto": whole_call(arguments, **keywords)}
+            if group == "many-rules":
+                ours["auto with no hand-over"] = whole_call(arguments, solver=SEARCH, **keywords)
+            runs = race(f"{name}, draw {draw}", ours | peers, limit, tolerance=1e-5)
             races.append(runs)
-            own_ratios.append(min(runs[peer].seconds for peer in peers) / runs["auto"].seconds)
             if rivals:
                 over_rivals.append(_over_best_rival(name, arguments, keywords, runs["auto"]))
-        ratios.append(geometric_mean(own_ratios))
         size = case.sizes[SCALES.index(scale)]
-        print(f"{name}, size {size}: auto is {ratios[-1]:.3g} times as fast")
+        fastest = geometric_mean(min(runs[peer].seconds for peer in peers) for runs in races)
+        for label in ours:
+            ratio = fastest / geometric_mean(runs[label].seconds for runs in races)
+            ratios[label].append(ratio)
+            print(f"{name}, size {size}: {label} is {ratio:.3g} times as fast")
         print_times(races)
         if rivals:
             print(f"    auto takes {geometric_mean(over_rivals):.2f} times our best solver's time")
-    if ratios:
-        print(f"The geometric mean of the {len(ratios)} ratios is {geometric_mean(ratios):.3g}.")
+    for label, own in ratios.items():
+        print(
+            f"The geometric mean of the {len(own)} ratios of {label} is {geometric_mean(own):.3g}."
+        )
 
 
 def print_times(races: list[dict[str, Run]]) -> None:
