@@ -12,6 +12,7 @@ from campaign.support import invoke, runs_csv, stored_files
 import robustbench as rb
 from robustbench.campaign.code import code_hash
 from robustbench.campaign.store import read_runs
+from robustbench.campaign.worker import _checked_counts
 from robustbench.instances.files import read_header, read_instance
 from robustbench.report.runs import caveats, normalise
 from robustbench.report.summaries import bounds
@@ -168,3 +169,9 @@ def test_what_cannot_be_saved_is_refused(changed, message):
     with pytest.raises(rb.InputError, match=message):
         rb.save_instance(**given | changed)
     assert Path("a.json").read_bytes() == before
+
+
+@pytest.mark.parametrize("counts", [[1], {"cuts": "many"}, {"cuts": math.nan}, {"": 1}])
+def test_counts_must_be_named_numbers(counts):
+    with pytest.raises(TypeError, match="counts"):
+        _checked_counts(counts)
