@@ -15,6 +15,7 @@ from robustbench.instances.files import read_instance
 
 SMALL = {"mst": 5, "tsp": 5, "atsp": 4, "path": 3, "assignment": 3, "layered": 6}
 SMALL |= {"capped-path": 8, "capped-assignment": 8, "bounded-tree": 5, "crews": 7}
+SMALL |= {"interval-tree": 5}
 FAMILIES = [f"--problem={kind}" for kind in family_problems()] + [f"--class={c}" for c in CLASSES]
 
 

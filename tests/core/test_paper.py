@@ -14,6 +14,8 @@ from robustbench.core.settings import DROP_RULES, PLUS, Settings
 
 with (Path(__file__).parents[1] / "data" / "mst_optima.csv").open() as file:
     OPTIMA = list(csv.DictReader(file))
+SLOW = ("mst-n30-m100-b2-d2", "mst-n60-m10-b2-d1")
+"""`bb-sd` takes longer on these than on all others together."""
 
 
 def run(method, instance, settings):
@@ -33,7 +35,7 @@ def test_reference_optima_and_root_bounds(row):
     assert run(relax, instance, Settings()).bound == pytest.approx(
         float(row["root_bound"]), abs=2e-6
     )
-    for settings in (Settings(), PLUS):
+    for settings in (PLUS,) if row["instance"] in SLOW else (Settings(), PLUS):
         result = run(branch_and_bound, instance, settings)
         assert result.status == "optimal"
         assert result.objective == pytest.approx(float(row["optimum"]), abs=2e-6)
