@@ -18,10 +18,11 @@ from robustbench.inputs import cells as headings
 from robustbench.inputs.cells import SAMPLE_ROWS, is_amount, is_date, is_whole, is_word
 from robustbench.inputs.grid import Grid, text_of
 from robustbench.inputs.request import Dialect
+from robustbench.rules.phrases import read_phrase
 
 # --------------------------------------------------------------------------------------------------
 # What a problem wants from a table, and the record of where the table has it.
-from robustbench.rules.phrases import read_phrase
+
 
 LAYOUTS = ("wide", "long", "transposed", "matrix")
 
