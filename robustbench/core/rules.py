@@ -201,9 +201,8 @@ def _widened(limits: Inequalities) -> tuple[Inequalities, Floats]:
 
 
 def _typical_amounts(limits: Inequalities, room: Floats) -> Floats:
-    """Each row's median size of the amounts that fit. Without any, its least size, up to 1."""
+    """Each row's median size of the amounts that fit. Without any, its least size."""
     sizes, fits = np.abs(limits.amounts), limits.amounts <= room[limits.rows]
     ordered = np.append(sizes[np.lexsort((sizes, ~fits, limits.rows))], 1.0)
     starts, usable = limits.starts(), limits.sums(fits).astype(np.int64)
-    typical = np.where(np.diff(starts) > 0, ordered[starts[:-1] + usable // 2], 1.0)
-    return np.where(usable > 0, typical, np.minimum(typical, 1.0))
+    return np.where(np.diff(starts) > 0, ordered[starts[:-1] + usable // 2], 1.0)
