@@ -73,6 +73,13 @@ class Limits:
     """A solution to start from, in the solver's variables. Whoever sets it has checked it."""
     start_objective: float = field(default=math.inf, kw_only=True)
     """The worst case of `start` in the instance that the solver gets."""
+    known_bound: float = field(default=-math.inf, kw_only=True)
+    """A bound that another solver has proven."""
+    consult: "Callable[[Result], tuple[Result, bool] | None] | None" = field(
+        default=None, kw_only=True, compare=False
+    )
+    """The search shows it how things stand, many times a second. It may answer with another
+    solver's solution and bound, and with whether the search is to end."""
     cutoff: float = field(default=math.inf, kw_only=True)
     """Only a solution below this is wanted. A solver may ignore it. If it does not, its status and
     its bound speak only of the solutions below this."""
@@ -189,7 +196,7 @@ class Monitor:
         self.limits = limits
         self.started = time.monotonic() - limits.spent
         self.deadline = self.started + limits.time_limit
-        self.result = Result("error")
+        self.result = Result("error", bound=limits.known_bound)
         """The incumbent, the bound and the history so far. The solver adds its counts."""
         self._ranking: list[tuple[Binary, float]] = []
         self._ranked: set[bytes] = set()

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
+from robustbench.core.rules import FEW_RULES
 from robustbench.instances.instance import Instance
 from robustbench.rules.side_rules import fit_in_a_master
 from robustbench.solvers.registry import SOLVERS, Feature
@@ -10,6 +11,10 @@ from robustbench.solvers.registry import SOLVERS, Feature
 _LONG_SOLVE = Feature.CHECKPOINT | Feature.SCHEDULER
 _LONG_PATH = 75
 """The number of edges from which SCIP is faster for a regret over intervals on a narrow graph."""
+PATIENCE, PATIENCE_WITHOUT_LP = 1.0, 0.2
+"""The seconds after which a MILP solver gets its first turn. Under many rules, SD is slow."""
+_MOST_COSTS_FOR_A_TURN = 1_000_000
+"""With more, a MILP solver would spend its turn, and much memory, on reading the model."""
 
 
 def choose(instance: Instance, wanted: Feature) -> tuple[str, Feature]:
@@ -27,6 +32,23 @@ def choose(instance: Instance, wanted: Feature) -> tuple[str, Feature]:
     return _general_solver(instance), wanted
 
 
+def relief(chosen: str, instance: Instance) -> tuple[str, float] | None:
+    """The MILP solver that may take over from this choice, and the seconds until its first turn."""
+    problem, rules, uncertainty = instance.problem, instance.rules, instance.uncertainty
+    if chosen != "bb-sd-plus" or not rules or uncertainty.is_black_box or not problem.has_rows:
+        return None
+    is_large = uncertainty.scenarios and uncertainty.scenarios.costs.size > _MOST_COSTS_FOR_A_TURN
+    if is_large or len(rules.inequalities.sides) <= FEW_RULES:
+        return None
+    return _milp_solver(instance), PATIENCE if _has_node_lp(instance) else PATIENCE_WITHOUT_LP
+
+
+def _has_node_lp(instance: Instance) -> bool:
+    from robustbench.solvers.bb_sd import has_node_lp  # It loads Numba.
+
+    return not instance.problem.has_milp_oracle and has_node_lp(instance)
+
+
 def stand_in(failed: str, instance: Instance) -> str | None:
     """The solver to try when the first choice cannot vouch for an answer."""
     if failed == "path-sweep":
@@ -41,7 +63,7 @@ def _general_solver(instance: Instance) -> str:
     problem = instance.problem
     if problem.has_milp_oracle and instance.uncertainty.scenarios:
         return _milp_solver(instance)
-    if problem.has_rows and not fit_in_a_master(instance.rules):
+    if problem.has_rows and not (fit_in_a_master(instance.rules) or _has_node_lp(instance)):
         return _milp_solver(instance)
     return "scip" if _is_beyond_the_search(instance) else "bb-sd-plus"
 

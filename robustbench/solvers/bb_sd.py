@@ -16,7 +16,7 @@ from robustbench.core.search.pool.cluster import Cluster
 from robustbench.core.search.pool.coordinator import Coordinator
 from robustbench.core.search.pool.subproblems import Recorder
 from robustbench.core.search.pool.workers import ProcessWorkers, Threads, WorkerPool, is_wide
-from robustbench.core.settings import Settings, user_functions
+from robustbench.core.settings import PLUS, Settings, user_functions
 from robustbench.core.text import Note
 from robustbench.instances.content import content_of, is_built_in, restore
 from robustbench.instances.instance import Instance
@@ -106,6 +106,11 @@ def make_job(instance: Instance, settings: Settings, recorder: Recorder | None =
         oracle = instance.oracle()
     uncertainty = instance.uncertainty
     return Job(oracle, uncertainty, settings, problem.cardinality, rules=rows, recorder=recorder)
+
+
+def has_node_lp(instance: Instance) -> bool:
+    """Whether `bb-sd-plus` bounds its nodes by the LP, which takes any number of rules."""
+    return Job(instance.problem.oracle(), instance.uncertainty, PLUS).lp_scenarios is not None
 
 
 def _can_be_copied(instance: Instance) -> bool:

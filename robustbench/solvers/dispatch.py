@@ -1,5 +1,6 @@
 """Running a solver: the one place where it is chosen, asked whether it can, prepared and called."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
 from robustbench.solvers import auto
 from robustbench.solvers.config import AUTO, SolverConfig, default_config, find_solver
+from robustbench.solvers.handover import Handover
 from robustbench.solvers.registry import Feature
 
 
@@ -54,13 +56,34 @@ def run(
     chosen = prepare(config, instance, limits, note, wanted)
     started = time.monotonic()
     try:
-        return call(chosen, instance, limits)
+        if chosen is config:
+            return call(chosen, instance, limits)
+        return _call_auto(chosen, instance, limits, note)
     except OracleError:
         other = auto.stand_in(chosen.solver, instance) if chosen is not config else None
         if other is None:
             raise
     limits = replace(limits, spent=limits.spent + time.monotonic() - started)
     return run(default_config(other), instance, limits, note)
+
+
+def _call_auto(chosen: SolverConfig, instance: Instance, limits: Limits, note: Note) -> Result:
+    """A MILP solver gets turns beside the search, unless the solve needs what only a search has."""
+    is_plain = not Feature.asked_by(limits) and limits.cutoff == math.inf
+    if not (is_plain and (relief := auto.relief(chosen.solver, instance))):
+        return call(chosen, instance, limits)
+    name, patience = relief
+
+    def solve(turn: Limits) -> Result:
+        started = time.monotonic()
+        config = prepare(default_config(name), instance, turn, note)
+        # The search's clock has run on meanwhile, so the turn moves with it.
+        delay = time.monotonic() - started
+        end = min(turn.time_limit + delay, limits.time_limit)
+        return call(config, instance, replace(turn, spent=turn.spent + delay, time_limit=end))
+
+    handover = Handover(name, solve, limits, patience)
+    return handover.concluded(call(chosen, instance, replace(limits, consult=handover.consult)))
 
 
 def call(config: SolverConfig, instance: Instance, limits: Limits) -> Result:

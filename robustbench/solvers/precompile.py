@@ -13,6 +13,7 @@ from robustbench.core.simplex.cuts import FEWEST_VARIABLES
 from robustbench.core.text import Note
 from robustbench.instances.classes import Family
 from robustbench.instances.instance import Instance
+from robustbench.problems.assignment import Assignment
 from robustbench.problems.base import Problem
 from robustbench.problems.black_box import BlackBox
 from robustbench.problems.registry import PROBLEMS
@@ -35,6 +36,10 @@ def compile_everything(note: Note) -> None:
                 dispatch.prepare(default_config(name), instance, Limits(), lambda _: None)
     layers = Family("path", 4, "interval-regret", 2, 1, "layered").build()  # It has no cycle.
     dispatch.prepare(default_config("path-sweep"), layers, Limits(), lambda _: None)
+    ruled = Family("selection", 200, "scenarios", 5, 1, "groups").build()
+    wide = Assignment(np.argwhere(np.ones((2, _LEAST_VARIABLES))))
+    for instance in (ruled, next(sample_instances(wide))):
+        dispatch.prepare(default_config("bb-sd-plus"), instance, Limits(), lambda _: None)
 
 
 def sample_problems() -> Iterator[Problem]:

@@ -4,24 +4,31 @@ import ctypes
 import math
 import os
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import provable
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from internals import SpanningTree, complete_graph, saved_instance
+from internals import SpanningTree, complete_graph, generated_instance, saved_instance
+from scipy.optimize import LinearConstraint, linprog
 from small_problems import cube
 from small_rules import CRITERIA, PROBLEMS
 
 import robustbench as rb
+from robustbench.core.arrays import FREE
 from robustbench.core.node.bindings import DECLINED, OPERATION, PROPOSED
 from robustbench.core.result import Limits, Monitor
 from robustbench.core.rules import Inequalities, with_cliques
+from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.pool.coordinator import Coordinator
+from robustbench.core.search.pool.workers import Worker
 from robustbench.core.settings import PLUS
 from robustbench.core.simplex import cuts, lp_rows, node_lp
+from robustbench.solvers import bb_sd, dispatch
 from robustbench.solvers.bb_sd import make_job
+from robustbench.solvers.config import default_config
 
 DRAWS = int(os.environ.get("ROBUSTBENCH_MANY_RULE_DRAWS", 1))
 """For each problem and criterion. Raise it for a long run."""
@@ -177,16 +184,20 @@ def test_groups_that_are_stated_as_pairs_need_no_branching():
     assert (result.objective, result.tree_nodes) == (costs.reshape(10, 6).min(axis=1).sum(), 1)
 
 
-def first_plan(problem, costs, **rules):
-    """The result of a search that is stopped as soon as it has a plan."""
+def stop_at_a_plan():
+    """A listener that interrupts a search once, as soon as it has a plan."""
+    stopped = []
 
-    def stop_at_a_plan(progress):
+    def listen(progress):
         if progress.objective < math.inf and not stopped:
-            stopped.append(progress.objective)
+            stopped.append(progress)
             raise KeyboardInterrupt
 
-    stopped = []
-    return rb.solve(problem, costs, solver="bb-sd-plus", progress=stop_at_a_plan, **rules)
+    return listen
+
+
+def first_plan(problem, costs, **rules):
+    return rb.solve(problem, costs, solver="bb-sd-plus", progress=stop_at_a_plan(), **rules)
 
 
 def test_the_root_has_a_plan_for_one_item_of_each_group():
@@ -201,3 +212,45 @@ def test_the_root_has_a_plan_where_a_few_nodes_have_the_cheap_edges():
     costs = np.random.default_rng(0).random((5, len(graph.edges))) + graph.edges.min(axis=1)
     result = first_plan(SpanningTree(graph), costs, max_degree=3)
     assert result.tree_nodes == 1 and np.bincount(graph.edges[result.x == 1].ravel()).max() == 3
+
+
+@pytest.mark.parametrize(("name", "size"), [("squad", 100), ("crews", 8), ("conflicts", 40)])
+def test_a_class_agrees_with_scip_also_from_a_checkpoint(name, size, tmp_path):
+    instance = generated_instance(size, 10, class_name=name)
+    options, saved = default_config("bb-sd-plus").options, tmp_path / "saved"
+    expected = dispatch.run(default_config("scip"), instance, Limits(), lambda _: None)
+    bb_sd.prepare(instance, options, lambda _: None)
+    first = bb_sd.solve(instance, options, Limits(checkpoint=saved, progress=stop_at_a_plan()))
+    result = bb_sd.solve(instance, options, Limits(checkpoint=saved, threads=2))
+    assert first.status == "interrupted" and first.bound <= expected.objective <= first.objective
+    assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective))
+
+
+def test_a_rule_that_only_says_never_leaves_the_proof_its_precision(tmp_path):
+    costs = np.random.default_rng(0).integers(10, 20, (3, 30))
+    costs[:, :2] = 0
+    never = rb.Rule(np.r_[5e11, 6e11, np.zeros(28)], at_most=0)
+    result = rb.solve(rb.Selection(30, 5), costs, constraints=[never], proof=tmp_path / "proof")
+    assert result.objective == rb.solve(rb.Selection(28, 5), costs[:, 2:]).objective
+    assert provable.checked(tmp_path / "proof").is_optimal
+
+
+@pytest.mark.parametrize("tail", [0.05, 0.33, 1.0])
+def test_the_roots_bound_is_that_of_rockafellar_and_uryasevs_lp(tail):
+    rng = np.random.default_rng(0)
+    costs, amounts = rng.normal(size=(20, 40)), 1.0 * (rng.random((15, 40)) < 0.1)
+    rules = LinearConstraint(amounts, ub=1)
+    options = {"constraints": rules, "criterion": "cvar", "tail": tail}
+    instance = saved_instance(rb.Selection(40, 10), costs, **options)
+    rows = np.block([[costs, -np.ones((20, 1)), -np.eye(20)], [amounts, np.zeros((15, 21))]])
+    expected = linprog(
+        np.r_[np.zeros(40), 1, np.full(20, 1 / (20 * tail))],
+        *(rows, np.r_[np.zeros(20), np.ones(15)], [np.r_[np.ones(40), np.zeros(21)]], [10]),
+        bounds=[(0, 1)] * 40 + [(None, None)] + [(0, None)] * 20,
+    ).fun
+    settings = replace(PLUS, propagation=False, local_search=False, reduced_cost_fixing=False)
+    search = Worker(make_job(instance, settings), 0.0, math.inf).search
+    search.local_search.heuristics = 0
+    search.best.cutoff = expected + 1e-6  # Far from the cutoff, the LP is rough.
+    dive(search, np.full(40, FREE, np.int8))
+    assert search.effort.iterations < 4 and search.root_bound == pytest.approx(expected, abs=1e-5)

@@ -54,6 +54,7 @@ from robustbench.core.search.state import (
 from robustbench.core.search.user_rules import UserRule
 from robustbench.core.settings import DROP_RULES, PARTS, Settings, user_functions
 from robustbench.core.simplex import node_lp
+from robustbench.core.simplex.cuts import OracleWithCuts
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ class Job:
         """None unless the search will use the node LP."""
         oracle = self.rules.oracle if self.rules else self.oracle
         wanted = self.settings.outer_relaxation and not self.root_only
-        mixtures = self.uncertainty.mixtures() if wanted and getattr(oracle, "has_lp", 0) else None
+        has_lp = isinstance(oracle, OracleWithCuts) and oracle.has_lp
+        mixtures = self.uncertainty.mixtures() if wanted and has_lp else None
         return mixtures if mixtures and node_lp.suits(mixtures) else None
 
     @property

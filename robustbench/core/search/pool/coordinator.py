@@ -70,6 +70,7 @@ class Coordinator:
         self._lent: dict[Future[Any], list[Subproblem]] = {}
         self._is_diving = False
         self._closed = Findings()
+        self._known_bound = monitor.limits.known_bound
         self._absorb(
             checkpoint.open() if checkpoint else Findings([whole_problem(job.uncertainty.size)])
         )
@@ -193,13 +194,33 @@ class Coordinator:
         bound = min(self._closed.bound, self._pool.bound, *map(least_bound, self._lent.values()))
         if self._is_diving:
             bound, objective = min(bound, self.worker.bound()), min(objective, best.objective)
-        self._monitor.result.bound = rounded_up(best, min(bound, objective), objective)
+        bound = min(max(bound, self._known_bound), objective)
+        self._monitor.result.bound = rounded_up(best, bound, objective)
         return objective
 
     def _tick(self) -> None:
         if time.monotonic() >= self._saved_at + self._monitor.limits.checkpoint_every:
             self._save()
         self._monitor.report(self._update_bound())
+        if not self._end:
+            self._consult()
+
+    def _consult(self) -> None:
+        monitor, best = self._monitor, self._closed.best
+        if monitor.limits.consult is None:
+            return
+        if self._is_diving and self.worker.search.best.objective < best.objective:
+            best = self.worker.best()
+        state = Result("time_limit", best.x, best.objective, monitor.result.bound, monitor.elapsed)
+        if (answer := monitor.limits.consult(state)) is None:
+            return
+        other, is_final = answer
+        self._known_bound = max(self._known_bound, other.bound)
+        self._absorb(Findings(best=Best(other.objective, other.x)))
+        self.worker.adopt(self._closed.best)
+        if is_final:
+            self._end = "time_limit"
+            self.worker.stop()
 
     def _keep(self, best: Best) -> None:
         if best.x is not None:
