@@ -357,8 +357,9 @@ def hedge(
     task = task_of(oracle, scenarios, _exact_solver(solver), **keywords)
     best, origin = hedge_task(task, limits, plans).best, _origin(task, oracle)
     for each in (best, *best.fewer):
-        for result in (each, *each.plans):
-            result.origin = origin
+        each.origin = origin
+        for plan in each.plans:
+            plan.origin = origin
     return best
 
 

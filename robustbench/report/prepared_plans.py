@@ -63,13 +63,14 @@ def _heading(position: int, plan: Record, record: Record) -> list[str]:
 
 
 def _facts(record: Record) -> dict[str, str]:
+    status: str = record["status"]
     name, scenario = criterion_name(record), record["worst_scenario"]
     value = number(record["objective"]) + (
         f", in scenario {printable(scenario)}" if scenario else ""
     )
     side = "Upper" if measure(record) == "profit" else "Lower"
     facts = {
-        "Status": solution.STATUS.get(record["status"], record["status"]),
+        "Status": solution.STATUS.get(status, status),
         "Plans": f"{len(record['plans'])}, of which the best is taken in each case",
         name[0].upper() + name[1:]: value,
     }

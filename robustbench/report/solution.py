@@ -93,7 +93,8 @@ def as_json(record: Record) -> str:
 
 def _as_csv(record: Record) -> str:
     ranked = record["alternatives"] and [record, *record["alternatives"]]
-    if plans := record.get("plans") or record["frontier"] or ranked:
+    plans: list[Record] = record.get("plans") or record["frontier"] or ranked
+    if plans:
         header = [*_chosen(record, {**plans[-1], "worst_scenario": None})[0], PLAN_HEADING]
         rows = [[*row, k] for k, plan in enumerate(plans, 1) for row in _chosen(record, plan)[1]]
     else:

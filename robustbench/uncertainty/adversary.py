@@ -4,7 +4,6 @@ import math
 import reprlib
 from collections.abc import Callable
 from functools import cached_property
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -121,7 +120,8 @@ class Adversary(Uncertainty):
     def __init__(self, function: Callable[[Floats], tuple[float, Any]], size: int) -> None:
         if not callable(function):
             raise InputError(f"an Adversary needs a function of x, not {reprlib.repr(function)}")
-        if isinstance(size, bool) or not isinstance(size, Integral) or not 0 < size <= MAX_VALUES:
+        is_whole = isinstance(size, int | np.integer) and not isinstance(size, bool)
+        if not (is_whole and 0 < size <= MAX_VALUES):
             raise InputError(f"an Adversary's size must be its number of variables, not {size!r}")
         self.function, self._size = function, int(size)
         self.calls = 0

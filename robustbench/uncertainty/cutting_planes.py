@@ -64,7 +64,7 @@ class CuttingPlanes(SimplexOracle):
                     best, least = asked, value
                 heights = cuts.heights(point)
                 if heights.max() > level + tolerance / 4:
-                    violated, step = heights.argmax(keepdims=True), _STEP
+                    violated, step = np.array([heights.argmax()]), _STEP
                 elif step == 1:
                     return game.answer(best)
                 else:

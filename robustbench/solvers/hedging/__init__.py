@@ -27,15 +27,15 @@ def prepare_plans(
     instance: Instance, count: int, solve: Solve, config: SolverConfig, monitor: Monitor
 ) -> list[Stage]:
     """The best for each number of plans. `config` is the solver that `solve` takes for a share."""
-    problem, uncertainty, quick = instance.problem, instance.uncertainty, None
+    uncertainty, quick = instance.uncertainty, None
     kind = ScenarioHedging if uncertainty.scenarios else ConvexHedging
-    is_tour = problem.has_route and not problem.admits_cycles  # Its search needs its own LP.
     if isinstance(uncertainty, CVaR):
         kind = TailHedging
-    if config.solver == SEARCH.solver and not is_tour:
+    if config.solver == SEARCH.solver:
         from robustbench.solvers.hedging.reused import ReusedSearch
 
-        quick = ReusedSearch(instance, Settings.from_options(config.options))
+        if ReusedSearch.suits(instance):
+            quick = ReusedSearch(instance, Settings.from_options(config.options))
     try:
         return kind(instance, solve, monitor, quick).run(count)
     finally:
@@ -60,7 +60,7 @@ _NEARLY_BEST = 0.1
 
 class ConvexHedging(ScenarioHedging):
     shaking = 4.0
-    most_rounds = 5
+    most_rounds = 4
 
     _vertices: Prepared | None = None
     """Those of the relaxation."""

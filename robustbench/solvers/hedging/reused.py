@@ -15,6 +15,7 @@ from robustbench.core.node.bindings import OPERATION, Callbacks, SimplexBinding
 from robustbench.core.node.oracles import mix
 from robustbench.core.node.state import Node, grow_node, make_node
 from robustbench.core.oracles import Answer, Query, SimplexOracle, SimplexSolution, trimmed
+from robustbench.core.rules import FEW_RULES
 from robustbench.core.search.assembly import make_search
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.settings import Settings
@@ -48,6 +49,13 @@ class Verdict(NamedTuple):
 
 class ReusedSearch:
     """Looks for a solution below a cutoff, under some scenarios that change from call to call."""
+
+    @staticmethod
+    def suits(instance: Instance) -> bool:
+        """A tour and many rules need the LP at the nodes, which holds a copy of the scenarios."""
+        problem, rules = instance.problem, instance.rules
+        is_tour = problem.has_route and not problem.admits_cycles
+        return not (is_tour or (rules and len(rules.inequalities.sides) > FEW_RULES))
 
     def __init__(self, instance: Instance, settings: Settings) -> None:
         whole = instance.uncertainty

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 _FEWER_SHARE, _FEWER_SECONDS = 0.25, 1.0
 """All the searches for fewer plans than were asked for get this share of the time, up to this."""
+_SHORTEST_STAGE = 0.002
+"""One with fewer seconds only adds a plan."""
 _BOUND_SHARE = 0.3
 _FIRST_ANSWER = 0.3
 """So many seconds are granted for a first solution, whatever the time limit."""
@@ -112,7 +114,8 @@ class ScenarioHedging:
 
     def run(self, count: int) -> list[Stage]:
         """A stage for each number of plans up to `count`, or until no further plan can gain."""
-        monitor, end = self.monitor, None
+        monitor = self.monitor
+        end: Status | None = None
         for_fewer = min(_FEWER_SHARE * monitor.remaining, _FEWER_SECONDS)
         try:
             self.deadline = time.monotonic() + _BOUND_SHARE * monitor.remaining
@@ -142,11 +145,12 @@ class ScenarioHedging:
     def _search_until(self, deadline: float, is_last: bool = False) -> None:
         stage, self.deadline = self.stage, min(deadline, self.monitor.deadline)
         self._raise_bound(self.bound, is_last)
+        has_time = self.deadline - time.monotonic() > _SHORTEST_STAGE
         with suppress(TimeoutError):
             if not self._is_proven(stage):
                 self._solve_alone(is_last) if stage.count == 1 else self.search(is_last)
             stage.status = "feasible"
-        if not is_last:
+        if not is_last and has_time:
             stage.best = self.polished(stage.best)
 
     def _settle(self, end: Status | None) -> None:
@@ -368,6 +372,8 @@ class ScenarioHedging:
         """Most scenarios have no say in the criterion. Known solutions may serve them better."""
         plans = list(best.plans)
         for _ in best.plans:
+            if time.monotonic() >= self._last_moment:
+                break
             *others, last = plans
             found = [each for each in (self.best_addition(others),) if each is not None]
             choices = ([*found, *others], [last, *others])
