@@ -81,7 +81,7 @@ def _sums_of_largest(model: Any, problem: Any, costs: np.ndarray) -> None:
     model.addConstr(values == costs @ _solution(model, problem))
     model.addConstr(excess >= values[None, :] - levels[:, None])
     steps = np.diff(rising_weights(count), prepend=0)[::-1]
-    model.setObjective(steps @ (np.arange(1, count + 1) * levels + excess.sum(axis=1)))
+    model.setObjective((steps * np.arange(1, count + 1)) @ levels + (steps[:, None] * excess).sum())
 
 
 def _dual_of_sorting(model: Any, problem: Any, costs: np.ndarray) -> None:
