@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from robustbench.api.display import column, html_table, joined, number, text_table
-from robustbench.api.postsolve import Postsolve
+from robustbench.api.postsolve import GRACE, Postsolve
 from robustbench.api.route import Run
 from robustbench.api.solution import Origin, Solution
 from robustbench.api.task import Task
@@ -124,7 +124,9 @@ _AVERAGE_SHARE = 0.1
 def hedge_task(task: Task, limits: Limits, count: int, compare: bool = False) -> HedgeOutcome:
     """`compare` also asks for the best solution on average. The time limit is for all."""
     _refuse_what_it_cannot_take(task, limits, count)
-    run = Run(_with_closures_by_scenario(task), replace(limits, progress=None))
+    # No plan can be priced before a regret has the scenarios' optima, so those get a little time.
+    for_presolve = replace(limits, progress=None, time_limit=max(limits.time_limit, GRACE))
+    run = Run(_with_closures_by_scenario(task), for_presolve)
     pricing, average = _Pricing(run, task), None
     try:
         run.pose()

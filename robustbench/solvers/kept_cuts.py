@@ -31,7 +31,7 @@ _GROWTH = 0.3
 """A worker is replaced once the cuts have grown by this share."""
 _MOST_MISLED = 100
 """It also is once it has offered so many solutions that the newer cuts rule out."""
-_SMALL_SEARCH = 2000
+_SMALL_SEARCH = 1000
 """Up to so many iterations, a new worker starts from the root, where it will branch better."""
 _FIRST_STEPS, _LEAST_STEP, _MOST_REPEATS = 30, 0.2, 3
 _GATHERING_SHARE = 0.2

@@ -108,6 +108,22 @@ def test_random_scenarios_agree_with_enumeration(seed):
     check_scenarios(seed)
 
 
+@pytest.mark.parametrize("rules", [0, 3, 18])
+def test_larger_problems_agree_with_the_best_partition_of_the_scenarios(rules):
+    rng = np.random.default_rng(rules)
+    problem, costs = rb.Assignment(np.argwhere(np.ones((6, 6)))), rng.uniform(1, 60, (5, 36))
+    limits = [rb.Rule(rng.permutation(36) < 3, at_most=1) for _ in range(rules)]
+
+    def worst(share):
+        return rb.solve(problem, costs[share], constraints=limits).objective
+
+    shares = (np.isin(range(5), each) for size in (1, 2) for each in combinations(range(5), size))
+    optimum = min(max(worst(share), worst(~share)) for share in shares)
+    result = rb.hedge(problem, costs, 2, constraints=limits)
+    assert result.status == "optimal" and result.objective == pytest.approx(optimum)
+    assert rb.hedge(problem, costs, 2, criterion="regret", time_limit=0).plans
+
+
 def value_of_two(worst_case, x, y):
     """By the minimax theorem, that of their best mixture."""
     search = minimize_scalar(

@@ -161,6 +161,16 @@ def test_a_budgeted_set_and_a_cvar_give_the_built_in_optima(problem):
         assert relaxed.status == "optimal" and relaxed.bound == pytest.approx(built_in.bound, 1e-5)
 
 
+def test_many_rules_give_the_built_in_optimum():
+    rng = np.random.default_rng(6)
+    problem, (nominal, deviation) = rb.Selection(30, 8), rng.uniform(1, 100, (2, 30))
+    rules = [rb.Rule(rng.permutation(30) < 3, at_most=1) for _ in range(18)]
+    adversary = rb.Adversary(budgeted_function(nominal, deviation, 3), 30)
+    built_in = rb.solve(problem, rb.Budgeted(nominal, deviation, 3), constraints=rules)
+    result = rb.solve(problem, adversary, constraints=rules)
+    assert result.status == "optimal" and result.objective == pytest.approx(built_in.objective)
+
+
 def test_a_worst_case_that_is_itself_an_optimization():
     rng = np.random.default_rng(1)
     problem, solutions = listed_problem("selection")
