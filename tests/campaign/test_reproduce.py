@@ -171,7 +171,7 @@ def test_without_tsplib_table_5_runs_on_euclidean_tours(offline):
 
 def test_the_example_plug_ins_bracket_the_optimum(monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
-    docs = (ROOT / "docs/experiments.md").read_text()
+    docs = (ROOT / "docs/experiments.md").read_text().partition("## Your own solver")[2]
     Path("from_the_docs.py").write_text(re.search(r"```python\n(.*?)```", docs, re.S)[1])
     make_instances(3, nodes=9)
     plugins = ("examples.multiplicative_weights:solve", "from_the_docs:solve")
