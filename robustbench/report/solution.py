@@ -92,7 +92,7 @@ def as_json(record: Record) -> str:
 
 
 def _as_csv(record: Record) -> str:
-    ranked = record["alternatives"] and [record, *record["alternatives"]]
+    ranked = [record, *record["alternatives"]] if record["alternatives"] else []
     plans: list[Record] = record.get("plans") or record["frontier"] or ranked
     if plans:
         header = [*_chosen(record, {**plans[-1], "worst_scenario": None})[0], PLAN_HEADING]

@@ -33,6 +33,7 @@ _FEWER_SHARE, _FEWER_SECONDS = 0.25, 1.0
 _SHORTEST_STAGE = 0.002
 """One with fewer seconds only adds a plan."""
 _BOUND_SHARE = 0.3
+"""The most of a time limit that the first bound may take."""
 _FIRST_ANSWER = 0.3
 """So many seconds are granted for a first solution, whatever the time limit."""
 _ROUGH_GAP = 0.02
@@ -85,8 +86,10 @@ class NoSolutionError(Exception):
 
 
 class ScenarioHedging:
+    """One stage follows another with one more plan, and all share what has been learnt."""
+
     most_rounds = math.inf
-    """Without a time limit."""
+    """Of `search`, if there is no time limit."""
 
     def __init__(
         self, instance: Instance, solve: Solve, monitor: Monitor, quick: "ReusedSearch | None"
@@ -148,7 +151,8 @@ class ScenarioHedging:
         has_time = self.deadline - time.monotonic() > _SHORTEST_STAGE
         with suppress(TimeoutError):
             if not self._is_proven(stage):
-                self._solve_alone(is_last) if stage.count == 1 else self.search(is_last)
+                search = self._solve_alone if stage.count == 1 else self.search
+                search(is_last)
             stage.status = "feasible"
         if not is_last and has_time:
             stage.best = self.polished(stage.best)
@@ -164,8 +168,10 @@ class ScenarioHedging:
                     stage.bound = stage.best.value
             elif end and stage is self.stage:
                 stage.status = end
-            if self.step and abs(stage.bound) < EXACT_SUMS / 1e3:
-                stage.bound = self.step * math.ceil(stage.bound / self.step - 0.005)
+            if self.step and math.isfinite(stage.bound):
+                margin = 0.005 + 4 * ROUNDING * max(self._size, abs(stage.bound)) / self.step
+                whole = self.step * math.ceil(stage.bound / self.step - margin)
+                stage.bound = whole if margin < 0.5 else stage.bound
             stage.bound = min(stage.bound, stage.best.value)
         self.monitor.result.bound = self.stage.bound
 
