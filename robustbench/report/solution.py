@@ -92,6 +92,7 @@ def as_json(record: Record) -> str:
 
 
 def _as_csv(record: Record) -> str:
+    rows: list[list[Any]]
     ranked = [record, *record["alternatives"]] if record["alternatives"] else []
     plans: list[Record] = record.get("plans") or record["frontier"] or ranked
     if plans:
