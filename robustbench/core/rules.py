@@ -97,7 +97,9 @@ def _covering_cliques(groups: list[list[int]], count: int) -> list[list[int]]:
     conflicts, covered = [0] * count, [0] * count
 
     def join(sets: list[int], group: list[int]) -> None:
-        bits = sum(1 << member for member in group)
+        bits = 0
+        for member in group:
+            bits |= 1 << member
         for member in group:
             sets[member] |= bits ^ (1 << member)
 

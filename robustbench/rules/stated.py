@@ -413,10 +413,12 @@ def _matrix_rows(constraint: Any, place: str, size: int) -> Iterator[Named]:
     matrix = csr_array(constraint.A)
     if matrix.shape[1] != size:
         raise InputError(f"{place} has {matrix.shape[1]} columns, but there are {size} variables")
+    # Rows of these types are checked all at once, which for hundreds saves as long as the search.
+    indices, amounts = matrix.indices.astype(np.int32), matrix.data.astype(np.float64)
     for k, (lower, upper) in enumerate(zip(constraint.lb, constraint.ub, strict=True)):
         name = place if matrix.shape[0] == 1 else f"{place}, row {k}"
         span = slice(matrix.indptr[k], matrix.indptr[k + 1])
-        yield name, Row(matrix.indices[span], matrix.data[span], lower, upper)
+        yield name, Row(indices[span], amounts[span], float(lower), float(upper))
 
 
 def _degree_rows(problem: Problem, most: Any) -> Iterator[Named]:

@@ -89,6 +89,9 @@ class Heuristics(State):
     urgency: Floats
     changes: Floats
     """Zeros, in which a move's changes to the rules' sums are gathered."""
+    left: int
+    """The variable whose leaving `changes` holds from the last move, or NONE."""
+    penalty_of_leaving: float
     slopes: Floats
     reliefs: Floats
     """Flipping a variable adds at least its slope, and saves at most its relief in penalties."""
@@ -233,18 +236,52 @@ def _value_after(state: Heuristics, moves: IndexMatrix, move: int) -> float:
 
 
 @kernel
-def _added_penalty(state: Heuristics, moves: IndexMatrix, move: int) -> float:
-    rules, changes, excesses, total = state.rules, state.changes, state.excesses, 0.0
-    for k in range(4):
-        if moves[move, k] != NONE:
-            add_column(rules, changes, int64(moves[move, k]), 2.0 * (k % 2) - 1.0)
-    for variable in moves[move]:
-        if variable != NONE:
-            for entry in range(rules.column_starts[variable], rules.column_starts[variable + 1]):
-                rule = rules.column_rules[entry]
-                rise = max(excesses[rule] + changes[rule], 0.0) - max(excesses[rule], 0.0)
-                total, changes[rule] = total + state.urgency[rule] * rise, 0.0
+def _flip_penalty(state: Heuristics, variable: int, sign: float) -> float:
+    """What flipping one more variable adds, beyond the `changes` so far. NONE adds nothing."""
+    rules, total = state.rules, 0.0
+    if variable != NONE:
+        for entry in range(rules.column_starts[variable], rules.column_starts[variable + 1]):
+            rule = rules.column_rules[entry]
+            excess = state.excesses[rule] + state.changes[rule]
+            rise = max(excess + sign * rules.column_amounts[entry], 0.0) - max(excess, 0.0)
+            total += state.urgency[rule] * rise
     return state.penalty * total
+
+
+@kernel
+def _note_flip(state: Heuristics, variable: int, sign: float) -> float:
+    """Add a flip to `changes`, and return what it adds to the penalties."""
+    added = _flip_penalty(state, variable, sign)
+    if variable != NONE:
+        add_column(state.rules, state.changes, variable, sign)
+    return added
+
+
+@kernel
+def _forget_flip(state: Heuristics, variable: int) -> None:
+    """Clear the `changes` of its rules."""
+    rules = state.rules
+    if variable != NONE:
+        for entry in range(rules.column_starts[variable], rules.column_starts[variable + 1]):
+            state.changes[rules.column_rules[entry]] = 0.0
+
+
+@kernel
+def _added_penalty(state: Heuristics, moves: IndexMatrix, move: int) -> float:
+    """Many moves in a row take the same variable out, so that flip stays in `changes`."""
+    leaving, entering = int64(moves[move, 0]), int64(moves[move, 1])
+    if leaving != state.left:
+        _forget_flip(state, state.left)
+        state.left, state.penalty_of_leaving = leaving, _note_flip(state, leaving, -1.0)
+    if moves[move, 2] == NONE and moves[move, 3] == NONE:
+        return state.penalty_of_leaving + _flip_penalty(state, entering, 1.0)
+    total = state.penalty_of_leaving
+    for k in range(1, 4):
+        total += _note_flip(state, int64(moves[move, k]), 2.0 * (k % 2) - 1.0)
+    for variable in moves[move]:
+        _forget_flip(state, int64(variable))
+    state.left, state.penalty_of_leaving = NONE, 0.0
+    return total
 
 
 @kernel
@@ -288,6 +325,8 @@ def _best_move(state: Heuristics, walk: Walk, value: float, paid: float) -> int:
         if after - (reliefs[a] + reliefs[b] + reliefs[c] + reliefs[d]) < limit:
             after += _added_penalty(state, moves, move) if state.rules.count else 0.0
             chosen, best = (move, after) if after < limit else (chosen, best)
+    _forget_flip(state, state.left)
+    state.left, state.penalty_of_leaving = NONE, 0.0
     return chosen
 
 
@@ -393,6 +432,7 @@ def make_heuristics(
         by_variable=aligned_zeros(size + 1, padded(count)),
         constants=np.full(padded(count), -np.inf),
         greatest_shares=np.zeros(padded(len(guide.greatest_shares))),
+        left=NONE,
         is_exact=mixtures is not None,
         tabu_until=np.zeros(size + 1, np.int64),
     )
