@@ -254,3 +254,13 @@ def test_the_roots_bound_is_that_of_rockafellar_and_uryasevs_lp(tail):
     search.best.cutoff = expected + 1e-6  # Far from the cutoff, the LP is rough.
     dive(search, np.full(40, FREE, np.int8))
     assert search.effort.iterations < 4 and search.root_bound == pytest.approx(expected, abs=1e-5)
+
+
+def test_propagation_alone_refutes_a_chain_of_implications():
+    """Item 0 is chosen, each item needs the next, and the last is in conflict with the first."""
+    chain = np.eye(20) - np.eye(20, k=1)
+    chain[-1, 0] = 1
+    rules = {"constraints": LinearConstraint(chain, ub=np.eye(20)[-1]), "include": [0]}
+    given = rb.Knapsack(np.ones(20), 20), np.ones((1, 20))
+    on, off = (rb.solve(*given, propagation=each, **rules) for each in (True, False))
+    assert on.status == off.status == "infeasible" and on.iterations == 0 < off.iterations

@@ -120,18 +120,20 @@ class Job:
         return self.oracle
 
     @property
+    def has_many_rules(self) -> bool:
+        return self.rule_count > FEW_RULES and self.weighs_rules
+
+    @property
     def uses_heuristics(self) -> bool:
         """The master's own walk suits only plain scenarios, and at most a few rules."""
-        has_many_rules = self.rule_count > FEW_RULES and self.weighs_rules
         if self.lp_scenarios:
-            return has_many_rules or len(self.lp_scenarios.greatest_shares) > 0
-        return has_many_rules and self.settings.local_search
+            return self.has_many_rules or len(self.lp_scenarios.greatest_shares) > 0
+        return self.has_many_rules and self.settings.local_search
 
     @property
     def propagates(self) -> bool:
-        """With plain scenarios and few rules, a node's LP is so quick that it would not pay."""
-        pays = self.uses_heuristics or not self.lp_scenarios
-        return self.settings.propagation and self.weighs_rules and pays
+        """A few rules are mostly long ones, which force too little to pay for the look."""
+        return self.settings.propagation and self.has_many_rules
 
     def master(self) -> SimplexOracle:
         if self.simplex_oracle:
