@@ -13,6 +13,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.node.bindings import Callbacks, Recording
 from robustbench.core.oracles import STEEPNESS
 from robustbench.core.result import Result
+from robustbench.core.rules import FEW_RULES
 from robustbench.core.search.assembly import Job
 from robustbench.core.search.pool.subproblems import Part, whole_problem
 from robustbench.core.search.state import Search
@@ -102,7 +103,8 @@ class Section:
         sizes = np.abs(self._costs)
         smallest = sizes[sizes > 0].min() if sizes.any() else 1.0
         paid = sizes[:, chosen or []].max(initial=smallest)
-        tolerance = min(2 * (doubt + self.loss), _COARSEST_TOLERANCE * paid)
+        usual_loss = self.loss + (self.loss_per_rule if len(self.rules) > FEW_RULES else 0.0)
+        tolerance = min(2 * (doubt + usual_loss), _COARSEST_TOLERANCE * paid)
         claim = [result.objective + doubt + lost, result.bound - doubt - lost, tolerance]
         self._write(np.array(claim, "<f8").tobytes())
         # Reference cycles would keep these large buffers until Python next collects garbage.

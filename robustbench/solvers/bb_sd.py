@@ -109,8 +109,10 @@ def make_job(instance: Instance, settings: Settings, recorder: Recorder | None =
 
 
 def has_node_lp(instance: Instance) -> bool:
-    """Whether `bb-sd-plus` bounds its nodes by the LP, which takes any number of rules."""
-    return Job(instance.problem.oracle(), instance.uncertainty, PLUS).lp_scenarios is not None
+    """Whether `bb-sd-plus` bounds the nodes by the LP, which takes any number of rules."""
+    oracle = instance.problem.oracle()
+    rules = stated_side_rules(instance.problem, instance.rules, oracle)
+    return Job(oracle, instance.uncertainty, PLUS, rules=rules).lp_scenarios is not None
 
 
 def _can_be_copied(instance: Instance) -> bool:

@@ -91,7 +91,7 @@ class Job:
         wanted = self.settings.outer_relaxation and not self.root_only
         has_lp = isinstance(oracle, OracleWithCuts) and oracle.has_lp
         mixtures = self.uncertainty.mixtures() if wanted and has_lp else None
-        return mixtures if mixtures and node_lp.suits(mixtures) else None
+        return mixtures if mixtures and node_lp.suits(mixtures, self.rule_count > 0) else None
 
     @property
     def keeps_rules_sparse(self) -> bool:

@@ -354,9 +354,11 @@ MOST_IN_TAIL = 250
 """Each scenario in a CVaR's tail keeps a row and a column."""
 
 
-def suits(mixtures: Mixtures) -> bool:
-    shares = mixtures.greatest_shares
-    return len(shares) <= MOST_IN_TAIL or len(choose_tail(mixtures)) <= MOST_IN_TAIL
+def suits(mixtures: Mixtures, has_rules: bool) -> bool:
+    """A broad tail is nearly a mean, on which SD needs few vertices unless there are rules."""
+    tail = len(choose_tail(mixtures))
+    is_narrow = tail <= min(max(len(mixtures.costs) // 3, 1), MOST_IN_TAIL // 2)
+    return is_narrow or (has_rules and tail <= MOST_IN_TAIL)
 
 
 @cache
