@@ -7,6 +7,7 @@ from benchmarks import (
     against,
     families,
     holdout,
+    interval_regret,
     kill_resume,
     long_solves,
     many_rules,
@@ -20,6 +21,7 @@ from benchmarks import (
 from robustbench import InputError
 
 TOPICS = (
+    interval_regret,
     against,
     families,
     holdout,

@@ -22,7 +22,7 @@ def d2(node: Any) -> np.ndarray:
 
 
 @click.command()
-@click.option("--instance", default="--size 10 --scenarios 30 --draws 11")
+@click.option("--instance", default="--size 9 --scenarios 30 --draws 11")
 def search_rules(instance: str) -> None:
     """bb-sd with each named rule and order, and with the paper's rules written in Python."""
     arguments = generated(instance)

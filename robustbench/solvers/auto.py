@@ -95,6 +95,9 @@ def _is_beyond_the_search(instance: Instance) -> bool:
     # The search would need a whole solve under the rules for each rival.
     if rules and not problem.has_milp_oracle and len(rules.inequalities.sides):
         return True
+    # Under weights each rival is a hard MILP, and the search needs hundreds for its first bound.
+    if problem.has_milp_oracle:
+        return any(abs(row.coefficients).max(initial=0) > 1 for row in instance.constraints())
     return problem.admits_cycles and _is_long_and_narrow(problem)
 
 

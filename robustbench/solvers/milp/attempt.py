@@ -71,6 +71,8 @@ class Attempt:
     """Asks for plain branching, which solves an easy model several times sooner."""
     is_outdated: Callable[[list[Floats]], bool] = lambda _: False
     """Says from `points` whether the run should give way to one with more rows."""
+    prices_points: bool = True
+    """If not, `points` are only collected, since pricing each would take too long."""
     points: list[Floats] = field(default_factory=list)
     """Those that the solver has offered, of which the last is the best in its eyes."""
 
@@ -155,7 +157,8 @@ class Attempt:
 
     def offer(self, point: Floats) -> None:
         self.points.append(point)
-        self.monitor.offer(self.in_users_units(point))
+        if self.prices_points:
+            self.monitor.offer(self.in_users_units(point))
 
     def report(self, solver_bound: float) -> float:
         """Pass a bound on to the monitor. The result is what it proves for this program alone."""

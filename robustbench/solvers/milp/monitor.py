@@ -16,6 +16,7 @@ from robustbench.core.tolerance import RELATIVE_TOLERANCE, ROUNDING, computed_co
 from robustbench.instances.instance import Instance
 from robustbench.problems.model.mixed import MixedModel
 from robustbench.problems.rules import NO_RULES
+from robustbench.uncertainty.intervals import Regret
 
 
 class CheckingMonitor(Monitor):
@@ -31,9 +32,11 @@ class CheckingMonitor(Monitor):
         self.tolerance = self.least_tolerance = _tolerance_in_units(instance)
         """Grows by the rounding error of the incumbent's cost."""
         self.is_regret = instance.uncertainty.needs_oracle
-        """If so, pricing a solution takes an oracle call, which has no deadline."""
+        """If so, pricing a solution takes an oracle call."""
         self.interrupted = False
         self.failure: BaseException | None = None
+        if self.result.x is not None:
+            self._widen_tolerance(self.result.x, self.result.objective)
 
     @property
     def is_proven(self) -> bool:
@@ -56,20 +59,32 @@ class CheckingMonitor(Monitor):
             return
         if not (isinstance(problem, MixedModel) or self.instance.is_feasible(x)):
             return
-        objective = uncertainty.worst_case(x)
+        if isinstance(uncertainty, Regret) and uncertainty.least_regret(x) >= self.result.objective:
+            return
+        objective, is_exact = uncertainty.worst_case_by(x, self.deadline)
         if self.is_regret and self.interrupted:  # The oracle was cut short, so this is too low.
             return
+        if is_exact or not self.is_late:
+            self._consider(x, objective)
+        elif self.result.x is None:
+            self.result.x = x  # The postsolve says that its regret is not quite known.
+
+    def _consider(self, x: Any, objective: float) -> None:
         if objective < self.result.objective:
             self.keep(x, objective)
-            costs = uncertainty.worst_costs(x)
-            terms = float(np.abs(costs) @ np.abs(x))
-            self.tolerance = self.least_tolerance + ROUNDING * (terms + abs(objective))
-            if isinstance(problem, MixedModel):
-                self.tolerance += problem.slack(costs, x)
-            else:
-                resolution = uncertainty.resolution(max(terms, abs(objective)))
-                self.tolerance = min(self.tolerance, resolution)
+            self._widen_tolerance(x, objective)
             self.report()
+
+    def _widen_tolerance(self, x: Any, objective: float) -> None:
+        problem, uncertainty = self.instance.problem, self.instance.uncertainty
+        costs = uncertainty.worst_costs(x)
+        terms = float(np.abs(costs) @ np.abs(x))
+        self.tolerance = self.least_tolerance + ROUNDING * (terms + abs(objective))
+        if isinstance(problem, MixedModel):
+            self.tolerance += problem.slack(costs, x)
+        else:
+            resolution = uncertainty.resolution(max(terms, abs(objective)))
+            self.tolerance = min(self.tolerance, resolution)
 
     def _rounded(self, point: Floats | Binary) -> Any:
         """A point with amounts is checked on the way, and is None if it is no solution."""

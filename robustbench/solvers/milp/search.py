@@ -20,10 +20,12 @@ from robustbench.solvers.milp.attempt import (
     plan_attempt,
     problem_rows,
 )
+from robustbench.solvers.milp.dual_substitution import start_well
 from robustbench.solvers.milp.monitor import CheckingMonitor
 from robustbench.solvers.milp.options import Options
 from robustbench.solvers.milp.program import Program
 from robustbench.solvers.milp.units import TRUSTED_SPAN
+from robustbench.uncertainty.intervals import Regret
 
 # --------------------------------------------------------------------------------------------------
 # The evidence for `unbounded`: a direction along which every solution gets better for ever.
@@ -105,9 +107,24 @@ def search(
 ) -> Result:
     """`other` is another library, for a model with amounts on which `backend` is not enough."""
     monitor = CheckingMonitor(instance, limits, options.stop_at_bound)
+    regret = instance.uncertainty
+    if isinstance(regret, Regret) and regret.has_dear_rivals and options.searches:
+        return monitor.run(lambda: _search_regret(backend, monitor, options, regret))
     if not instance.problem.has_amounts:
         return monitor.run(_Attempts(backend, None, monitor, options).run)
     return monitor.run(lambda: _search_amounts(backend, other, monitor, options))
+
+
+def _search_regret(
+    backend: Backend, monitor: CheckingMonitor, options: Options, regret: Regret
+) -> Status:
+    with regret.remembering():
+        if not monitor.must_stop:
+            start_well(backend, monitor, options, regret)
+        status = _Attempts(backend, None, monitor, options).run()
+        if monitor.result.objective < math.inf and monitor.result.x is not None:
+            regret.rival(monitor.result.x, monitor.deadline)  # The postsolve then finds it at hand.
+        return status
 
 
 def _search_amounts(

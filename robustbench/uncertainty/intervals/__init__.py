@@ -1,8 +1,9 @@
 """Interval uncertainty, under the worst case and under the greatest regret."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -148,10 +149,22 @@ class TightOracle:
 # finds the worst. That also holds at a fractional x, for costs that far between their ends.
 
 
+@dataclass
+class KnownRivals:
+    """What one solve has learnt from an oracle whose calls are dear."""
+
+    oracle: LinearOracle
+    rivals: list[Binary] = field(default_factory=list)
+    answers: dict[bytes, Answer] = field(default_factory=dict)
+    """The exact ones, by the bytes of the solution."""
+
+
 class Regret(Ends):
     """What the solvers' parts need to know of a regret. `IntervalRegret` puts those together."""
 
     needs_oracle = True
+    known: KnownRivals | None = None
+    """Only within `remembering`."""
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, rivals: Rivals | None = None) -> None:
         """A file holds the ends alone, and its `Instance` adds the rivals by `bound_to`."""
@@ -164,6 +177,31 @@ class Regret(Ends):
     def rivals(self) -> Rivals:
         assert self._rivals is not None, "a regret needs its problem; put the set in an Instance"
         return self._rivals
+
+    @property
+    def has_dear_rivals(self) -> bool:
+        """Whether finding one takes a whole search."""
+        rules = self.rivals.rules
+        return self.rivals.problem.has_milp_oracle or bool(rules and len(rules.inequalities.sides))
+
+    @contextmanager
+    def remembering(self) -> Iterator[None]:
+        """For a solve on one thread. A later solve starts afresh, so that timings stay fair."""
+        self.known = KnownRivals(self.rival_oracle())
+        try:
+            yield
+        finally:
+            self.known = None
+
+    def strongest_known(self, x: Floats | Binary) -> Binary | None:
+        if not (self.known and self.known.rivals):
+            return None
+        return self.known.rivals[int(np.argmin(self.known.rivals @ self.worst_costs(x)))]
+
+    def least_regret(self, x: Floats | Binary) -> float:
+        """A lower bound on the regret of a solution, which takes no oracle call."""
+        rival = self.strongest_known(x)
+        return 0.0 if rival is None else float(self.scenario(rival)[0] @ (x - rival))
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
         share = np.asarray(x, np.float64).clip(0, 1)
@@ -184,15 +222,23 @@ class Regret(Ends):
 
     def rival(self, x: Floats | Binary, deadline: float) -> Answer:
         """If the oracle was cut short, the answer holds only a bound on the rival's cost."""
-        if (last := self._last) is not None and np.array_equal(x, last[0]):
+        if not self.known and (last := self._last) is not None and np.array_equal(x, last[0]):
             return last[1]
-        costs = self.worst_costs(x)
-        rival, bound = answer = self.ask(costs, self.rival_oracle(), deadline)
+        costs, known, key = self.worst_costs(x), self.known, np.asarray(x, np.float64).tobytes()
+        if known and key in known.answers:
+            self._last = np.array(x), known.answers[key]
+            return known.answers[key]
+        oracle = known.oracle if known else self.rival_oracle()
+        rival, bound = answer = self.ask(costs, oracle, deadline)
+        if known and rival is not None:
+            known.rivals.append(rival)
         if bound == math.inf:
             raise OracleError("the oracle finds no solution, although it has returned one before")
         if rival is None or bound < (costs - ROUNDING * abs(costs)) @ rival - self.tolerance / 10:
             return Answer(None, max(bound, cheapest_sum(costs, self.rivals.problem.cardinality)))
         self._last = np.array(x), answer
+        if known:
+            known.answers[key] = answer
         return answer
 
     def rival_oracle(self) -> LinearOracle:

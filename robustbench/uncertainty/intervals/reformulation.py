@@ -8,7 +8,7 @@ import time
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
-from robustbench.core.arrays import Floats, Indices
+from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.problems.rows import Row
 from robustbench.uncertainty.formulation import (
     LARGEST_COEFFICIENT,
@@ -19,6 +19,8 @@ from robustbench.uncertainty.formulation import (
     stack,
 )
 from robustbench.uncertainty.intervals import Regret
+
+_CLEARLY = 1e-5
 
 
 def reformulate(regret: Regret, frame: Frame) -> Formulation:
@@ -69,17 +71,28 @@ def _with_lazy_rivals(
     """min upper @ x + z subject to z >= -(lower + widths * x) @ y for every solution y."""
     size, oracle = regret.size, regret.rivals.oracle()
 
-    def separate(point: Floats, deadline: float) -> list[Row]:
-        rival = regret.ask(regret.worst_costs(point[:size]), oracle, deadline).x
-        if time.monotonic() >= deadline:
-            raise TimeoutError("the time limit passed before a solution's regret was known")
-        if rival is None:
-            return []
+    def row_against(rival: Binary) -> Row:
         ones = np.flatnonzero(rival)
         indices = np.append(ones, size).astype(np.int32)
-        row = Row(indices, -np.append(widths[ones], 1.0), -np.inf, float(lower[ones].sum()))
-        excess = row.coefficients @ point[indices] - row.upper
-        return [row] if excess > SOLVER_TOLERANCE / 10 else []
+        return Row(indices, -np.append(widths[ones], 1.0), -np.inf, float(lower[ones].sum()))
+
+    def violated(rival: Binary | None, point: Floats) -> list[Row]:
+        rows = [] if rival is None else [row_against(rival)]
+        return [row for row in rows if row.violation(point) > SOLVER_TOLERANCE / 10]
+
+    def separate(point: Floats, deadline: float) -> list[Row]:
+        x, rival = point[:size], None
+        if regret.known:
+            # A point that is only just cut off may be within the solver's tolerance.
+            rows = violated(regret.strongest_known(x), point)
+            if rows and _CLEARLY * max(1.0, abs(rows[0].upper)) < rows[0].violation(point) < np.inf:
+                return rows
+            rival = regret.rival(x, deadline).x
+        if rival is None and time.monotonic() < deadline:
+            rival = regret.ask(regret.worst_costs(x), oracle, deadline).x
+        if time.monotonic() >= deadline:
+            raise TimeoutError("the time limit passed before a solution's regret was known")
+        return violated(rival, point)
 
     # No solution costs more than all positive costs. That row also shows how large the others get.
     dearest = np.maximum(lower, 0).sum()
