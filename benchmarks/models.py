@@ -206,6 +206,19 @@ def model_solvers(
         print(f"{name:16}{goal:7}{count:6}", *(f"{cell:>11}" for cell in cells), "", chosen)
 
 
+@click.command()
+@numbers_option("--scenarios", "10,100")
+@click.option("--seed", default=11)
+@limit_option(10)
+def model_alternatives(scenarios: list[int], seed: int, limit: float) -> None:
+    """The time for ten alternatives of a 0/1 model, beside that of one solve."""
+    for name, count in product(["cover", "packing", "binary-location"], scenarios):
+        arguments = MODEL_FAMILIES[name](seed, count)
+        methods = {"one": whole_call(arguments), "ten": whole_call(arguments, alternatives=10)}
+        one, ten = (run.seconds for run in race(name, methods, limit, tolerance=1e-5).values())
+        print(f"{name:16}{count:5} scenarios{one:8.2f} s{ten:8.2f} s{ten / one:6.1f} times")
+
+
 def _scenario_optima(model: Any, scenarios: Any) -> np.ndarray:
     rows = scenarios.costs if isinstance(scenarios, rb.Scenarios) else scenarios
     return np.array([rb.solve(model, [row]).objective for row in rows])

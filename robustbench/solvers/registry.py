@@ -95,6 +95,8 @@ class Solver:
                 return f"{what} needs 0/1 variables, but {others}; leave it out"
             able = " and ".join(name for name, each in SOLVERS.items() if feature in each.features)
             return f"{self.name} cannot {verb} {what}; {able} can"
+        if Feature.RANKING in wanted and others:
+            return f"a ranking needs 0/1 variables, but {others}"
         if self.uses_oracle and others:
             return (
                 f"{instance.name}: the search with an oracle needs 0/1 variables, but {others}; "
@@ -134,6 +136,7 @@ CHOICES = {
 }
 
 _milp = partial(Solver, features=Feature.ALTERNATIVES, uses_oracle=False)
+_ranks = partial(_milp, features=Feature.ALTERNATIVES | Feature.RANKING)
 _lp = partial(Solver, defaults={}, uses_oracle=False, root_only=True)
 
 SOLVERS = {
@@ -144,10 +147,10 @@ SOLVERS = {
         Solver("bertsimas-sim", "bertsimas_sim", {}),
         Solver("path-sweep", "path_sweep", {}),
         Solver("auto", "auto", {}),  # It stands for another, which dispatch.py asks in its place.
-        _milp("scip", "scip", _MILP),
+        _ranks("scip", "scip", _MILP),
         _milp("highs", "highs", _MILP),
         _milp("gurobi", "gurobi", _MILP, extra=("gurobipy", "gurobi")),
-        _milp("scenario-generation", "scenario_generation", {"milp": "auto", "seed": 0}),
+        _ranks("scenario-generation", "scenario_generation", {"milp": "auto", "seed": 0}),
         Solver("sd", "bb_sd:root", _SD, root_only=True, always_shown=("drop",)),
         _lp("lp-degree", "lp_bounds:lp_degree"),
         _lp("lp-subtour", "lp_bounds:lp_subtour"),

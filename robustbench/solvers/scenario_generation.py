@@ -6,7 +6,7 @@ from typing import Any
 from robustbench.core.result import Limits, Result
 from robustbench.instances.instance import Instance
 from robustbench.solvers import gurobi, highs, scip
-from robustbench.solvers.milp import highs_model
+from robustbench.solvers.milp import highs_model, ranking
 from robustbench.solvers.milp.attempt import Attempt, Backend, Ending
 from robustbench.solvers.milp.highs_model import Rounds
 from robustbench.solvers.milp.options import Options, prepare_milp
@@ -18,6 +18,11 @@ _SMALL = 500
 
 
 def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:
+    if Feature.RANKING in wanted:
+        takes_scip = options.get("milp", "auto") in ("auto", "scip")
+        return (
+            ranking.refusal(instance) if takes_scip else "only SCIP makes a ranking in one search"
+        )
     if instance.uncertainty.scenarios:
         return None
     summary = instance.uncertainty.summary()
@@ -32,6 +37,8 @@ def prepare(
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
+    if limits.alternatives:
+        return ranking.rank(scip.run, instance, Options(seed=options.get("seed", 0)), limits)
     backend = _backend(instance, options)
 
     def in_rounds(attempt: Attempt) -> Ending:

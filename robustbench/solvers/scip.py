@@ -31,8 +31,16 @@ _REASONS: dict[str, Any] = {
 }
 
 
-def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> None:
+def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:
     """It takes every problem that has rows, under every set."""
+    return _ranking().refusal(instance) if Feature.RANKING in wanted else None
+
+
+def _ranking() -> Any:
+    """Most solves never need it, nor the time that importing HiGHS takes."""
+    from robustbench.solvers.milp import ranking
+
+    return ranking
 
 
 def prepare(
@@ -42,6 +50,8 @@ def prepare(
 
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
+    if limits.alternatives:
+        return _ranking().rank(run, instance, Options(**options), limits)
     other = _in_highs if instance.uncertainty.is_polyhedral else None
     return search(run, instance, Options(**options), limits, other)
 
@@ -100,7 +110,18 @@ def _add_lazy_rows(model: ScipModel, attempt: Attempt) -> None:
         return attempt.instance.separate(x) if attempt.separates_fractions else []
 
     feasibility = float(model.scip.getParam("numerics/feastol"))
-    model.add_lazy_rows(lambda point: attempt.violated_rows(point, feasibility), at_fraction)
+
+    def at_integers(point: Floats) -> list[Row]:
+        rows = attempt.violated_rows(point, feasibility)
+        tighten_limit()
+        return rows
+
+    def tighten_limit() -> None:
+        if (limit := attempt.objective_limit()) < model.scip.getObjlimit():
+            model.scip.setObjlimit(limit)
+
+    tighten_limit()
+    model.add_lazy_rows(at_integers, at_fraction)
     model.scip.setParam("constraints/lazy_rows/sepafreq", int(attempt.separates_fractions))
 
 
@@ -147,6 +168,10 @@ def _configure(model: Model, attempt: Attempt) -> None:
             "limits/time": min(attempt.monitor.remaining, model.infinity()),
         }
     )
+    if attempt.cut_off:
+        # These drop solutions for which there is a better one.
+        model.setParams({"misc/allowstrongdualreds": False, "presolving/maxrestarts": 0})
+        model.setParam("limits/absgap", 0.0)  # The objective limit holds the gap already.
     if attempt.careful or attempt.checked_rows:
         # Hard numbers may leave nodes without an LP, and there this propagator loses optima.
         model.setParam("propagating/pseudoobj/freq", -1)

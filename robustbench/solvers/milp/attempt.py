@@ -71,6 +71,10 @@ class Attempt:
     """Asks for plain branching, which solves an easy model several times sooner."""
     is_outdated: Callable[[list[Floats]], bool] = lambda _: False
     """Says from `points` whether the run should give way to one with more rows."""
+    cut_off: Callable[[Floats], list[Row]] | None = None
+    """For a ranking: it takes note of each integral point, and gives rows that the point breaks."""
+    objective_limit: Callable[[], float] = lambda: math.inf
+    """For a ranking: the solver may prune at this value, in its units."""
     prices_points: bool = True
     """If not, `points` are only collected, since pricing each would take too long."""
     points: list[Floats] = field(default_factory=list)
@@ -94,7 +98,7 @@ class Attempt:
 
     @property
     def has_lazy_rows(self) -> bool:
-        has_lazy_costs = self.formulation.separate is not None
+        has_lazy_costs = self.formulation.separate is not None or self.cut_off is not None
         return self.instance.has_lazy_rows or bool(self.checked_rows) or has_lazy_costs
 
     @property
@@ -107,6 +111,8 @@ class Attempt:
         `feasibility` is the solver's tolerance. It would come back to the same point for ever if
         it got a row of the set that is violated by less.
         """
+        if self.cut_off:
+            return self.cut_off(point)
         x, rest, _ = np.split(point, [self.problem.size, len(self.formulation.objective)])
         x = np.rint(x)
         rows = cuts(self.checked_rows, x) or self.instance.separate(x)
@@ -138,7 +144,7 @@ class Attempt:
     @property
     def start(self) -> Binary | Floats | None:
         """The incumbent, unless a careful attempt may have to exclude it."""
-        return None if self.careful else self.incumbent
+        return None if self.careful or self.cut_off else self.incumbent
 
     @property
     def incumbent(self) -> Binary | Floats | None:
@@ -194,7 +200,7 @@ def plan_attempt(monitor: CheckingMonitor, options: Options, caution: Caution) -
     in_units = iter(scaled.rows)
     formulation = scaled.formulation
     flow_rows, flows = path_flows(problem, len(formulation.objective))
-    rows, checked = [*map(_anything_but, caution.seen), *flow_rows], []
+    rows, checked = [*map(anything_but, caution.seen), *flow_rows], []
     # Two half flows can satisfy a rule with an edge that is on no path, so rules need both forms.
     own_rows = (
         problem_rows(monitor.instance, options) if not flows or monitor.instance.rules else []
@@ -232,5 +238,5 @@ def _size(row: Row) -> float:
     return max(1.0, min(abs(row.lower), abs(row.upper)))
 
 
-def _anything_but(x: Binary) -> Row:
+def anything_but(x: Binary) -> Row:
     return Row(np.arange(len(x), dtype=np.int32), 2.0 * x - 1, -math.inf, float(x.sum()) - 1)

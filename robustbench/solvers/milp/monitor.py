@@ -112,6 +112,8 @@ class CheckingMonitor(Monitor):
             result.status = "time_limit"
         if result.bound == -math.inf and result.status != "unbounded":
             result.bound = self._bound_without_rows()
+        if self.limits.alternatives:  # The bound is also one of the later places.
+            return self.finish(result.status)
         result.bound = min(result.bound, result.objective)
         is_whole = not isinstance(self.instance.problem, MixedModel)
         step = self.instance.uncertainty.integer_step if is_whole else 0.0
