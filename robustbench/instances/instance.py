@@ -93,7 +93,7 @@ class Instance:
             )
         if self.uncertainty.needs_oracle:
             binding = rules.for_rivals
-            rivals = Rivals(problem, binding, partial(_oracle, problem, binding))
+            rivals = Rivals(problem, binding, partial(_rivals_oracle, problem, binding))
             object.__setattr__(self, "uncertainty", self.uncertainty.bound_to(rivals))
         if problem.nonnegative:
             least = self.uncertainty.least_costs()
@@ -143,6 +143,13 @@ class Instance:
         return (
             problem.cycle_rows(x) if needs_cycle_rows(problem, self.rules) else problem.separate(x)
         )
+
+
+def _rivals_oracle(problem: Problem, rules: Rules) -> LinearOracle:
+    """A regret asks for so many optima that a compiled oracle is worth loading for a model."""
+    from robustbench.rules.oracle import packing_oracle
+
+    return (problem.has_milp_oracle and packing_oracle(problem, rules)) or _oracle(problem, rules)
 
 
 def _oracle(problem: Problem, rules: Rules) -> LinearOracle:

@@ -17,7 +17,7 @@ from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.search.pool.coordinator import branch_and_bound
 from robustbench.core.settings import PLUS
 from robustbench.core.tolerance import cost_scale
-from robustbench.problems.base import Problem
+from robustbench.problems.base import NO_LIMIT, Problem
 from robustbench.problems.rules import Rules
 from robustbench.rules.side_rules import admitted, side_rules
 from robustbench.uncertainty.scenarios import Scenarios
@@ -108,3 +108,25 @@ def _path_by_milp(path: Any, rules: Rules, cost: Floats, deadline: float) -> Ans
     free = np.full(len(edges), FREE, np.int8)
     x, bound = oracle.minimize(Query(cost[edges], free, deadline=deadline))
     return Answer(None if x is None else np.bincount(edges, x, path.size).astype(np.int8), bound)
+
+
+_MOST_WEIGHTS, _FEWEST_ITEMS = 30, 50
+
+
+def packing_oracle(model: Problem, rules: Rules) -> LinearOracle | None:
+    """For a model that is a large knapsack with a few weights, which the search solves sooner."""
+    from robustbench.problems.knapsack import Knapsack
+
+    rows = model.constraints()
+    if not (model.size >= _FEWEST_ITEMS and 1 < len(rows) <= _MOST_WEIGHTS):
+        return None
+    for row in rows:
+        is_dense = 2 * len(row.indices) > model.size
+        if not (
+            is_dense and row.coefficients.min() >= 0 and row.lower <= 0 <= row.upper < NO_LIMIT
+        ):
+            return None
+    first, *others = rows
+    knapsack = Knapsack(np.bincount(first.indices, first.coefficients, model.size), first.upper)
+    weights = Rules(model.size, [f"weight {k}" for k in range(len(others))], others)
+    return RuledOracle(knapsack, weights + rules if rules else weights, knapsack.oracle())

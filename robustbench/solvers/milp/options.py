@@ -9,6 +9,7 @@ from robustbench.core.errors import InputError
 from robustbench.core.oracles import warm_up
 from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
+from robustbench.uncertainty.intervals import Regret
 
 SEPARATIONS = ("auto", "lazy")
 
@@ -65,3 +66,5 @@ def prepare_milp(instance: Instance, with_start: bool, announce: Note) -> None:
         instance.problem.compile_for_milp(with_start)
         if instance.uncertainty.needs_oracle:
             warm_up(instance.oracle())
+        if isinstance(instance.uncertainty, Regret):
+            warm_up(instance.uncertainty.rivals.oracle())
