@@ -122,6 +122,8 @@ class Average(NamedTuple):
         # With a budget of 0, `auto` needs one oracle call.
         certain = Budgeted(self.costs, np.zeros(len(self.costs)), 0)
         instance, config = Instance("average", self.problem, certain, self.rules), AUTO
+        if self.config.solver == AUTO.solver:
+            config = self.config
         # A user who has named a MILP solver should not wait for an oracle to compile.
         if not self.config.uses_oracle and dispatch.takes(self.config, instance):
             config = default_config(self.config.solver)

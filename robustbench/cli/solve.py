@@ -41,7 +41,7 @@ from robustbench.proofs.writer import ProofFile
 from robustbench.report import prepared_plans
 from robustbench.report import solution as files
 from robustbench.report.solution import as_json, as_text, criterion_name, mean_name, number, percent
-from robustbench.solvers.config import AUTO, SEARCH, configure
+from robustbench.solvers.config import AUTO, AUTO_FOR_ONE_SOLVE, SEARCH, configure
 from robustbench.solvers.registry import EXACT_SOLVERS
 
 # --------------------------------------------------------------------------------------------------
@@ -269,6 +269,7 @@ def solve(
         config = configure(
             SEARCH.solver if settings and solver == AUTO.solver else solver, settings
         )
+        config = AUTO_FOR_ONE_SOLVE if config.solver == AUTO.solver else config
         request = replace(as_request(options), rule_columns=rules.columns)
         user = rules.applied(load(request, note), note)
         note(f"Read {Source(request.path)}: {user.summary()}")

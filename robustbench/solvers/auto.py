@@ -17,12 +17,21 @@ _MOST_COSTS_FOR_A_TURN = 1_000_000
 """With more, a MILP solver would spend its turn, and much memory, on reading the model."""
 
 
-def choose(instance: Instance, wanted: Feature) -> tuple[str, Feature]:
+def choose(
+    instance: Instance, wanted: Feature, spares_compiling: bool = False
+) -> tuple[str, Feature]:
     """The name of a solver, from what the problem and the set declare; and what to ask of it."""
     if instance.uncertainty.is_black_box:
         return "bb-sd-plus", wanted
     if instance.problem.has_amounts:
         return _milp_solver(instance), wanted
+    is_compiled = not instance.problem.has_milp_oracle
+    if (
+        spares_compiling
+        and is_compiled
+        and not SOLVERS["enumeration"].refusal(instance, {}, wanted)
+    ):
+        return "enumeration", wanted
     if not wanted & ~_LONG_SOLVE and instance.uncertainty.has_thresholds(instance.rules):
         return "bertsimas-sim", Feature.NONE  # Its few oracle calls need no saving and no cluster.
     if wanted & (_LONG_SOLVE | Feature.PROOF):

@@ -343,6 +343,8 @@ def _assignment(key: str, value: Any) -> str:
 
 
 AUTO = default_config("auto")
+AUTO_FOR_ONE_SOLVE = replace(AUTO, options={"spares_compiling": True})
+"""For a process that ends after one solve, and so gains nothing from loading a compiled search."""
 SEARCH = default_config("bb-sd-plus")
 """What a user means who gives settings of the search, but names no solver."""
 RELAXATION = default_config("sd")

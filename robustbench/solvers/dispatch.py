@@ -17,7 +17,7 @@ from robustbench.solvers.registry import Feature
 def select(config: SolverConfig, instance: Instance, wanted: Feature) -> SolverConfig:
     """The solver itself, or for `auto` its choice. Raises InputError with the reason to refuse."""
     if config.solver == AUTO.solver:
-        name, wanted = auto.choose(instance, wanted)
+        name, wanted = auto.choose(instance, wanted, **config.options)
         config = default_config(name)
     if reason := find_solver(config.solver).refusal(instance, config.options, wanted):
         raise InputError(reason)

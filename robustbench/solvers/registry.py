@@ -145,6 +145,7 @@ SOLVERS = {
         Solver("bb-sd", "bb_sd", _SEARCH, ~Feature.NONE, always_shown=("drop", "warm_start")),
         Solver("bb-sd-plus", "bb_sd", asdict(PLUS), ~Feature.NONE),
         Solver("bertsimas-sim", "bertsimas_sim", {}),
+        Solver("enumeration", "enumeration", {}, uses_oracle=False),
         Solver("path-sweep", "path_sweep", {}),
         Solver("auto", "auto", {}),  # It stands for another, which dispatch.py asks in its place.
         _ranks("scip", "scip", _MILP),

@@ -23,7 +23,11 @@ def test_every_result_is_right_or_a_clear_refusal():
 
 def test_the_cases_cover_every_solver_and_criterion_that_the_command_offers():
     options = {option.name: option for option in main.get_command(None, "solve").params}
-    assert set(options["solver"].type.choices) == {*hard_numbers.EXACT_SOLVERS, "gurobi"}
+    assert set(options["solver"].type.choices) == {
+        *hard_numbers.EXACT_SOLVERS,
+        "gurobi",
+        "enumeration",
+    }
     assert set(options["criterion"].type.choices) == set(hard_numbers.CRITERIA)
 
 

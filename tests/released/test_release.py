@@ -118,7 +118,11 @@ def check_holds(new, old, path=()):
 
 @pytest.mark.parametrize("name", CALLS)
 def test_the_json_has_the_same_keys_and_values(name):
-    check_holds(solve(CALLS[name]["arguments"]), CALLS[name]["json"])
+    arguments, old = CALLS[name]["arguments"], CALLS[name]["json"]
+    if name in ("regret", "profits"):  # These have two optima, and enumeration takes the other.
+        assert solve(arguments)["objective"] == old["objective"]
+        arguments = f"{arguments} --solver {old['method']}"
+    check_holds(solve(arguments), old)
 
 
 @pytest.mark.parametrize(("name", "objective"), OBJECTIVES)

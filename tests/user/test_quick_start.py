@@ -20,7 +20,8 @@ def imported_by(*arguments):
 
 
 def test_the_first_example_imports_only_what_it_needs():
-    assert not imported_by("solve", "examples/network.csv") & SLOW_TO_IMPORT
+    modules = imported_by("solve", "examples/network.csv", "--max-degree", "3")
+    assert not modules & {"numba", *SLOW_TO_IMPORT}
 
 
 def test_help_imports_no_solver():

@@ -60,7 +60,7 @@ def start_well(
             return
         points = (each[: regret.size] > 0.5 for each in (ending.point, *trial.points[::-1]))
         for x in list({x.tobytes(): x for x in points}.values())[:_PRICED]:
-            monitor.offer(x)
+            monitor.offer(x.astype(np.int8))
         failures += monitor.result.objective >= before
 
 
