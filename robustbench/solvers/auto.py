@@ -13,6 +13,7 @@ _LONG_PATH = 75
 """The number of edges from which SCIP is faster for a regret over intervals on a narrow graph."""
 PATIENCE, PATIENCE_WITHOUT_LP = 1.0, 0.2
 """The seconds after which a MILP solver gets its first turn. Under many rules, SD is slow."""
+_FEW_SCENARIOS = 50
 _MOST_COSTS_FOR_A_TURN = 1_000_000
 """With more, a MILP solver would spend its turn, and much memory, on reading the model."""
 
@@ -49,7 +50,10 @@ def relief(chosen: str, instance: Instance) -> tuple[str, float] | None:
     is_large = uncertainty.scenarios and uncertainty.scenarios.costs.size > _MOST_COSTS_FOR_A_TURN
     if is_large or len(rules.inequalities.sides) <= FEW_RULES:
         return None
-    return _milp_solver(instance), PATIENCE if _has_node_lp(instance) else PATIENCE_WITHOUT_LP
+    # A turn is for the sake of cuts, and `scenario-generation` does without them at first.
+    is_few = uncertainty.scenarios and len(uncertainty.scenarios.costs) <= _FEW_SCENARIOS
+    name = "scip" if is_few else _milp_solver(instance)
+    return name, PATIENCE if _has_node_lp(instance) else PATIENCE_WITHOUT_LP
 
 
 def _has_node_lp(instance: Instance) -> bool:

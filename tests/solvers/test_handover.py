@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import robustbench as rb
-from robustbench.solvers import auto, handover, scenario_generation
+from robustbench.solvers import auto, handover, scip
 
 RINGS = 6
 PROFITS = np.random.default_rng(0).integers(90, 101, (1, 5 * RINGS))
@@ -36,14 +36,14 @@ def turns(monkeypatch):
     class Turns(list):
         acts: list
 
-    seen, real = Turns(), scenario_generation.solve
+    seen, real = Turns(), scip.solve
     seen.acts = []
 
     def solve_in_a_turn(instance, options, limits):
         seen.append(limits)
         return seen.acts.pop(0)(limits) if seen.acts else real(instance, options, limits)
 
-    monkeypatch.setattr(scenario_generation, "solve", solve_in_a_turn)
+    monkeypatch.setattr(scip, "solve", solve_in_a_turn)
     return seen
 
 
@@ -63,7 +63,7 @@ def test_the_milp_solver_gets_the_plan_and_the_bound_and_the_answer_says_so(
     )
     result = solve(threads=threads)
     assert (result.status, result.objective, result.bound) == ("optimal", OPTIMUM, OPTIMUM)
-    assert result.method == "scenario-generation" and "handed its plan" in result.notes[0]
+    assert result.method == "scip" and "handed its plan" in result.notes[0]
     (limits,) = turns
     assert -np.inf < limits.known_bound <= -OPTIMUM <= limits.start_objective
     assert limits.start_objective == -PROFITS[0] @ limits.start
@@ -80,7 +80,7 @@ def test_a_turn_that_closes_most_of_the_gap_is_followed_by_all_the_time(turns):
     best = ALLOWED[(PROFITS.reshape(RINGS, 5) @ ALLOWED.T).argmax(axis=1)].ravel().astype(np.int8)
     turns.acts.append(lambda _: rb.Result("time_limit", best, -float(OPTIMUM), -OPTIMUM - 1.0))
     result = solve()
-    assert (result.objective, result.method) == (OPTIMUM, "scenario-generation")
+    assert (result.objective, result.method) == (OPTIMUM, "scip")
     assert [each.time_limit == np.inf for each in turns] == [False, True]
     assert turns[1].known_bound == -OPTIMUM - 1
 
