@@ -1,18 +1,23 @@
 """The certain problem under side rules.
 
 That is NP-hard even for a selection. The plain oracle is asked first, and if its answer breaks a
-rule, a whole search with one scenario follows.
+rule, a whole search with one scenario follows. Under many rules, SCIP gets turns beside a long one.
 """
 
 import math
 import time
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from robustbench.core import handover
 from robustbench.core.arrays import FREE, Binary, Floats
+from robustbench.core.errors import OracleError
 from robustbench.core.oracles import Answer, LinearOracle, Query, warm_up
-from robustbench.core.result import Limits
+from robustbench.core.result import Limits, Result, Status
+from robustbench.core.rules import FEW_RULES
 from robustbench.core.search.assembly import Job, compile_kernels
 from robustbench.core.search.pool.coordinator import branch_and_bound
 from robustbench.core.settings import PLUS
@@ -39,6 +44,7 @@ class RuledOracle:
     def __init__(self, problem: Problem, rules: Rules, plain: LinearOracle) -> None:
         """`plain` is the problem's own oracle."""
         self.problem, self.rules, self.plain = problem, rules, plain
+        self._patience = handover.PATIENCE
 
     def warm_up(self) -> None:
         warm_up(self.plain)
@@ -85,12 +91,44 @@ class RuledOracle:
             certain.tolerance *= _FINER
         limits = Limits(max(query.deadline - time.monotonic(), 0.0))
         oracle, cardinality = RuledOracle(problem, rules, self.plain), problem.cardinality
-        result = branch_and_bound(
-            oracle, certain, PLUS, limits, cardinality=cardinality, rules=rows
+        turns = handover.Handover("SCIP", partial(self._turn, cost, query), limits, self._patience)
+        if rows.count > FEW_RULES and problem.has_rows and not problem.admits_cycles:
+            limits = replace(limits, consult=turns.consult)
+        result = turns.concluded(
+            branch_and_bound(oracle, certain, PLUS, limits, cardinality=cardinality, rules=rows)
         )
+        # The next question will be much like this one.
+        self._patience = 0.0 if turns.has_taken_over else handover.PATIENCE
         if result.status == "interrupted":
             raise KeyboardInterrupt
         return Answer(result.x, math.inf if result.status == "infeasible" else result.bound)
+
+    @cached_property
+    def _milp(self) -> LinearOracle:
+        from robustbench.problems.model.oracle import ScipOracle
+
+        problem = self.problem
+        separate = problem.separate if problem.has_lazy_rows else None
+        oracle = ScipOracle(problem.size, [*problem.constraints(), *self.rules.rows], separate)
+        oracle.is_lean = False  # The search has tried plain branching already.
+        return oracle
+
+    def _turn(self, cost: Floats, query: Query, limits: Limits) -> Result:
+        started = time.monotonic() - limits.spent
+        deadline = started + limits.time_limit
+        x, bound = self._milp.minimize(Query(cost, query.fixed, deadline=deadline))
+        status: Status = "infeasible" if x is None else "optimal"
+        if time.monotonic() >= deadline:
+            status = "time_limit"
+        objective = math.inf if x is None else float(cost @ x)
+        if status == "infeasible" and (bound < math.inf or limits.start is not None):
+            raise OracleError("SCIP has found no solution, but has not shown that there is none")
+        if limits.start_objective < objective:
+            x, objective = np.asarray(limits.start, np.int8), limits.start_objective
+        if bound > objective:
+            raise OracleError("SCIP has given a bound above the cost of a known solution")
+        bound = max(bound, limits.known_bound)
+        return Result(status, x, objective, bound, time.monotonic() - started)
 
 
 def _path_by_milp(path: Any, rules: Rules, cost: Floats, deadline: float) -> Answer:

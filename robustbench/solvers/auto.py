@@ -3,6 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
+from robustbench.core import handover
 from robustbench.core.rules import FEW_RULES
 from robustbench.instances.instance import Instance
 from robustbench.rules.side_rules import fit_in_a_master
@@ -11,8 +12,8 @@ from robustbench.solvers.registry import SOLVERS, Feature
 _LONG_SOLVE = Feature.CHECKPOINT | Feature.SCHEDULER
 _LONG_PATH = 75
 """The number of edges from which SCIP is faster for a regret over intervals on a narrow graph."""
-PATIENCE, PATIENCE_WITHOUT_LP = 1.0, 0.2
-"""The seconds after which a MILP solver gets its first turn. Under many rules, SD is slow."""
+PATIENCE_WITHOUT_LP = 0.2
+"""Under many rules SD is slow, so a MILP solver gets its first turn after these seconds."""
 _FEW_SCENARIOS = 50
 _MOST_COSTS_FOR_A_TURN = 1_000_000
 """With more, a MILP solver would spend its turn, and much memory, on reading the model."""
@@ -53,7 +54,7 @@ def relief(chosen: str, instance: Instance) -> tuple[str, float] | None:
     # A turn is for the sake of cuts, and `scenario-generation` does without them at first.
     is_few = uncertainty.scenarios and len(uncertainty.scenarios.costs) <= _FEW_SCENARIOS
     name = "scip" if is_few else _milp_solver(instance)
-    return name, PATIENCE if _has_node_lp(instance) else PATIENCE_WITHOUT_LP
+    return name, handover.PATIENCE if _has_node_lp(instance) else PATIENCE_WITHOUT_LP
 
 
 def _has_node_lp(instance: Instance) -> bool:

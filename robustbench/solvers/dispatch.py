@@ -5,12 +5,12 @@ import time
 from dataclasses import replace
 
 from robustbench.core.errors import InputError, OracleError
+from robustbench.core.handover import Handover
 from robustbench.core.result import Limits, Result
 from robustbench.core.text import Note
 from robustbench.instances.instance import Instance
 from robustbench.solvers import auto
 from robustbench.solvers.config import AUTO, SolverConfig, default_config, find_solver
-from robustbench.solvers.handover import Handover
 from robustbench.solvers.registry import Feature
 
 

@@ -4,10 +4,13 @@ from itertools import product
 
 import numpy as np
 import pytest
+from internals import SpanningTree, Tour, complete_graph
 from scipy.optimize import LinearConstraint
 
 import robustbench as rb
-from robustbench.solvers import auto, handover, scip
+from robustbench.core import handover
+from robustbench.rules.oracle import RuledOracle
+from robustbench.solvers import scip
 
 RINGS = 6
 PROFITS = np.random.default_rng(0).integers(90, 101, (1, 5 * RINGS))
@@ -25,7 +28,7 @@ def solve(**keywords):
 
 @pytest.fixture(autouse=True)
 def without_patience(monkeypatch):
-    monkeypatch.setattr(auto, "PATIENCE", 0.0)
+    monkeypatch.setattr(handover, "PATIENCE", 0.0)
     monkeypatch.setattr(handover, "SHORTEST_TURN", 1000.0)
 
 
@@ -106,3 +109,22 @@ def test_there_is_no_turn_where_the_search_itself_is_wanted(option, turns, tmp_p
         **{option: {"solver": "bb-sd-plus", "alternatives": 1}.get(option, tmp_path / "f")}
     )
     assert (result.objective, result.method, turns) == (OPTIMUM, "bb-sd-plus", [])
+
+
+@pytest.mark.parametrize("kind", ["knapsack", "tree", "tour"])
+def test_the_oracle_under_many_rules_gives_turns_too(kind, monkeypatch):
+    """A budgeted set, a regret's optima and the best plan on average all go through it."""
+    rng, turns, turn = np.random.default_rng(1), [], RuledOracle._turn
+    monkeypatch.setattr(RuledOracle, "_turn", lambda *given: turns.append(1) or turn(*given))
+    problem = {
+        "knapsack": rb.Knapsack(np.ones(28), 28),
+        "tree": SpanningTree(complete_graph(8)),
+        "tour": Tour(complete_graph(8)),
+    }[kind]
+    pairs = np.array([rng.permutation(28) < 2 for _ in range(40)], dtype=float)
+    given = problem, rb.Budgeted(-rng.uniform(10, 20, 28), rng.uniform(0, 5, 28), 2)
+    ours, theirs = (
+        rb.solve(*given, constraints=LinearConstraint(pairs, ub=1), solver=solver)
+        for solver in ("bertsimas-sim", "highs")
+    )
+    assert (ours.status, ours.objective) == ("optimal", pytest.approx(theirs.objective)) and turns

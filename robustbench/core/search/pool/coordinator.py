@@ -215,7 +215,7 @@ class Coordinator:
         if (answer := monitor.limits.consult(state)) is None:
             return
         other, is_final = answer
-        self._known_bound = max(self._known_bound, other.bound)
+        self._known_bound = max(self._known_bound, float(other.bound))
         self._absorb(Findings(best=Best(other.objective, other.x)))
         self.worker.adopt(self._closed.best)
         if is_final:

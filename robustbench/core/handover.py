@@ -1,4 +1,4 @@
-"""Turns for a MILP solver, while `auto` searches a problem with many rules.
+"""Turns for a MILP solver, during the search of a problem with many rules.
 
 The search's nodes are far quicker, but cutting planes can close in a moment a gap that branching
 never will, as where many small rules each leave a gap of their own. Nothing in the data tells the
@@ -13,13 +13,19 @@ from dataclasses import replace
 from robustbench.core.errors import OracleError
 from robustbench.core.result import Limits, Result
 
-SHORTEST_TURN = 1.0
-"""In seconds."""
+PATIENCE, SHORTEST_TURN = 1.0, 1.0
+"""The usual seconds until the first turn, and those that it lasts."""
 _TURN_SHARE, _WAIT = 0.2, 10
 """A later turn lasts this share of the time so far, and comes once that time has grown so often."""
 _CLEARLY_BETTER = 1 / 3
 """The MILP solver keeps the problem if its turn has left at most this share of the gap."""
 _ENDS = ("optimal", "infeasible", "interrupted")
+
+
+def _is_clearly_better(turn: Result, before: Result) -> bool:
+    if turn.x is None or turn.bound == -math.inf:
+        return False
+    return turn.objective - turn.bound <= _CLEARLY_BETTER * (turn.objective - before.bound)
 
 
 class Handover:
@@ -34,6 +40,10 @@ class Handover:
         self._taken_at: float | None = None
         """When the turn began that ended the search."""
 
+    @property
+    def has_taken_over(self) -> bool:
+        return self._taken_at is not None
+
     def consult(self, state: Result) -> tuple[Result, bool] | None:
         """For `Limits.consult`."""
         limits, searched = self._limits, state.time - self._limits.spent
@@ -43,15 +53,13 @@ class Handover:
         self._next_turn = math.inf
         if (turn := self._turn(state, state.time + seconds)) is None:
             return None
-        gap, gap_before = turn.objective - turn.bound, turn.objective - state.bound
-        is_better = gap < math.inf and gap <= _CLEARLY_BETTER * gap_before
         if turn.status in _ENDS:
             self._taken_at = state.time
-        elif is_better and (rest := self._turn(turn, limits.time_limit)):
+        elif _is_clearly_better(turn, state) and (rest := self._turn(turn, limits.time_limit)):
             self._taken_at, turn = state.time, rest
         else:
             self._next_turn = turn.time + _WAIT * searched
-        return turn, self._taken_at is not None
+        return turn, self.has_taken_over
 
     def _turn(self, state: Result, until: float) -> Result | None:
         """None if the solver cannot vouch for its answer."""
@@ -81,10 +89,8 @@ class Handover:
         note = f"The search paused for {self._seconds:.1f} s, to try {self._name} on its plan"
         if self._taken_at is not None:
             result = replace(self._turns[-1], time=searched.time)
-            note = (
-                f"After {self._taken_at:.1f} s, the search handed its plan and bound over to "
-                f"{self._name}; the solver bb-sd-plus never does"
-            )
+            note = f"After {self._taken_at:.1f} s, the search handed its plan and bound to "
+            note += self._name
         counts = ("tree_nodes", "iterations", "oracle_calls", "oracle_time", "master_time")
         for name in counts:
             setattr(result, name, sum(getattr(each, name) for each in everyone))
