@@ -17,6 +17,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import click
+
 import robustbench as rb
 
 FIELDS = ("status", "objective", "bound", "time", "tree_nodes")
@@ -26,9 +28,12 @@ SHORT_SOLVES = ("selection", "regret", "budget", "path")
 def solve_file(words: list[str], limit: float) -> dict[str, Any]:
     from robustbench.cli.main import main
 
-    with contextlib.redirect_stdout(io.StringIO()) as printed:
-        main(["solve", *words, "--json", f"--time-limit={limit}"], standalone_mode=False)
-    answer = json.loads(printed.getvalue())
+    try:
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            main(["solve", *words, "--json", f"--time-limit={limit}"], standalone_mode=False)
+        answer = json.loads(printed.getvalue())
+    except click.ClickException as error:  # An older checkout does not know a newer family.
+        answer = dict.fromkeys(FIELDS) | {"status": f"refused ({error.message})", "time": 0.0}
     # JSON has no infinities.
     missing = {"objective": math.inf, "bound": -math.inf}
     return {key: missing[key] if answer[key] is None else answer[key] for key in FIELDS}

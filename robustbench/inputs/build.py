@@ -311,7 +311,9 @@ def _closed(table: Table, choice: Choice, note: Note) -> tuple[Table, Closed | N
         if found := np.flatnonzero(closed.infinite[likely].any(axis=0)).tolist():
             more = f" and {len(found) - 1} more" if found[1:] else ""
             name = shown(table.labels[found[0]])
-            note(f"{table.source}: {name}{more} cannot be used, having an inf")
+            note(
+                f"{table.source}: {name}{more} cannot be in a plan for all scenarios, having an inf"
+            )
     return table, closed
 
 
