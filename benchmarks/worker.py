@@ -33,7 +33,8 @@ def solve_file(words: list[str], limit: float) -> dict[str, Any]:
             main(["solve", *words, "--json", f"--time-limit={limit}"], standalone_mode=False)
         answer = json.loads(printed.getvalue())
     except click.ClickException as error:  # An older checkout does not know a newer family.
-        answer = dict.fromkeys(FIELDS) | {"status": f"refused ({error.message})", "time": 0.0}
+        answer = dict.fromkeys(FIELDS) | {"status": f"refused ({error.message})"}
+        answer |= {"time": 0.0, "tree_nodes": 0}
     # JSON has no infinities.
     missing = {"objective": math.inf, "bound": -math.inf}
     return {key: missing[key] if answer[key] is None else answer[key] for key in FIELDS}
