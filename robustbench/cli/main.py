@@ -44,6 +44,10 @@ def _collect_garbage_rarely() -> None:
 def _note_overridden_options(command: click.Command, args: list[str]) -> None:
     """Click takes the last value. A script may rely on that to override one, so it is no error."""
     single = [p for p in command.params if isinstance(p, click.Option) and not p.multiple]
+    # Parsing again takes as long as a small solve, so it waits for a name that stands twice.
+    words = [word.partition("=")[0] if word.startswith("--") else word[:2] for word in args]
+    if all(sum(map(words.count, option.opts + option.secondary_opts)) < 2 for option in single):
+        return
     collecting = [copy.copy(parameter) for parameter in command.params]
     for parameter in collecting:
         parameter.multiple = isinstance(parameter, click.Option)
