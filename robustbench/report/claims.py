@@ -130,7 +130,7 @@ def _grade(holds: bool, holds_in_part: bool) -> str:
 _EFFECT = (
     "It holds if our ratio shows at least half of the paper's effect, on a logarithmic scale. It "
     "holds in part if the effect is smaller, but its 95% interval excludes 1. An interval "
-    "that has room for both 1 and the paper's ratio decides nothing. A ratio is the geometric mean "
+    "that has room for both 1 and half that effect decides nothing. A ratio is the geometric mean "
     "of the cells' ratios of means, over the instances that both solved."
 )
 _SIMILAR, _NEAR = 1.1, 1.25
@@ -207,7 +207,9 @@ def _effect(
         is_there = ratio.high < 1 and ratio.more_solved >= 0
     verdict = _grade(is_there and share >= 0.5, is_there and share > 0)
     finding = _ratio_finding(verdict, ratio, measure, names, share)
-    if ratio.low <= min(ratio.theirs, 1) and max(ratio.theirs, 1) <= ratio.high:
+    # Data that would fit a verdict of "holds" as well as no effect at all must not refute a claim.
+    half = math.sqrt(ratio.theirs)
+    if ratio.low <= min(half, 1) and max(half, 1) <= ratio.high:
         return finding._replace(verdict=NOT_TESTED, figure=f"too noisy: {finding.figure}")
     return finding
 

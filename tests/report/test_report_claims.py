@@ -123,6 +123,16 @@ def test_noise_that_could_hide_the_papers_effect_decides_nothing(tree_cell):
     assert claim.verdict == NOT_TESTED and claim.deciding.figure.startswith("too noisy: d2 takes 1")
 
 
+@pytest.mark.parametrize(("mean", "spread", "verdict"), [(1.05, 0.4, NOT_TESTED), (1, 0.1, FAILS)])
+def test_only_an_interval_without_half_the_papers_effect_refutes_it(
+    tree_cell, mean, spread, verdict
+):
+    """The paper's ratio in this cell is 1.34, and the wider interval ends between 1.16 and that."""
+    d0, d1 = (tree_cell(f"sd[{rule}]", 40, 1000) for rule in ("d0", "d1"))
+    d1 = [run | {"time": mean + spread * (-1) ** k} for k, run in enumerate(d1)]
+    assert judged(d0 + d1)["d1-time"].verdict == verdict
+
+
 def test_a_faster_warm_start_must_not_solve_fewer(tree_cell):
     cold, warm = tree_cell("bb-sd[d2,cold]", time=2.0), tree_cell(paper.BB_SD)
     assert judged(cold + warm)["warm-time"].verdict == HOLDS
