@@ -134,6 +134,16 @@ class Multipliers(State):
     weights: Floats
 
 
+@kernel
+def list_positive(numbers: Floats, proposal: Multipliers) -> None:
+    """Make the positive numbers the proposal's weights, each on the scenario of its index."""
+    count = 0
+    for index in range(len(numbers)):
+        proposal.scenarios[count], proposal.weights[count] = index, numbers[index]
+        count += numbers[index] > 0.0
+    proposal.count = count
+
+
 class Node(State):
     """The fields come in groups, and each group says who writes it and when it is valid.
 

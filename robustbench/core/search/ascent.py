@@ -23,7 +23,7 @@ from robustbench.core.node.bindings import (
     OuterBinding,
 )
 from robustbench.core.node.rules import SparseRules, make_excesses, measure
-from robustbench.core.node.state import NONE, Multipliers, Node, sum_over
+from robustbench.core.node.state import NONE, Node, list_positive, sum_over
 from robustbench.core.oracles import Mixtures
 
 _FIRST_ROUNDS, _LATER_ROUNDS = 300, 30
@@ -89,15 +89,6 @@ def _project(weights: Floats, greatest: Floats) -> None:
 
 
 @kernel
-def _list_positive(numbers: Floats, proposal: Multipliers) -> None:
-    count = 0
-    for index in range(len(numbers)):
-        proposal.scenarios[count], proposal.weights[count] = index, numbers[index]
-        count += numbers[index] > 0.0
-    proposal.count = count
-
-
-@kernel
 def propose(ascent: Ascent, node: Node) -> int:
     """A node's first and last rounds take no step, so that its prices rest on the best proposal."""
     if ascent.version != node.version or ascent.rounds > ascent.last_round:
@@ -114,8 +105,8 @@ def propose(ascent: Ascent, node: Node) -> int:
     for rule in range(ascent.rules.count):
         rise = min(ascent.excesses[rule] / max(abs(ascent.rules.sides[rule]), 1.0), 2.0)
         ascent.trial_multipliers[rule] = max(ascent.multipliers[rule] + step * rise, 0.0)
-    _list_positive(ascent.trial_weights, node.proposal)
-    _list_positive(ascent.trial_multipliers, ascent.rules.proposal)
+    list_positive(ascent.trial_weights, node.proposal)
+    list_positive(ascent.trial_multipliers, ascent.rules.proposal)
     return PROPOSED
 
 

@@ -21,7 +21,7 @@ from robustbench.core.compiled.state import Matrix, call
 from robustbench.core.node.bindings import OPERATION, LinearBinding, Recording
 from robustbench.core.node.oracles import mix
 from robustbench.core.node.rules import SparseRules
-from robustbench.core.node.state import NONE, Multipliers, Node, fix, succeeds, tick
+from robustbench.core.node.state import NONE, Multipliers, Node, fix, list_positive, succeeds, tick
 from robustbench.core.oracles import cheapest_sum
 from robustbench.core.search.state import Search, move_anchor, smooth
 
@@ -56,11 +56,7 @@ def _limit_shares(proposal: Multipliers, greatest: Floats, shares: Floats) -> No
             if left > 0.0 and (takes_any or shares[scenario] > 0.0):
                 rise = min(left, greatest[scenario] - shares[scenario])
                 shares[scenario], left = shares[scenario] + rise, left - rise
-    count = 0
-    for scenario in range(len(shares)):
-        proposal.scenarios[count], proposal.weights[count] = scenario, shares[scenario]
-        count += shares[scenario] > 0.0
-    proposal.count = count
+    list_positive(shares, proposal)
 
 
 @kernel
