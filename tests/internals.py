@@ -9,7 +9,7 @@ so a change inside the package is followed here alone.
 import math
 
 import robustbench as rb
-from robustbench.api.functions import task_of
+from robustbench.api.keywords import task_of
 from robustbench.api.route import solve_instance, stored_form
 from robustbench.api.task import Task
 from robustbench.core.settings import PARTS

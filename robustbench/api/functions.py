@@ -1,11 +1,9 @@
-"""The public functions and their keywords."""
+"""The public functions."""
 
-import math
 import warnings
 import weakref
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,164 +13,36 @@ from numpy.typing import ArrayLike
 from robustbench.api.frontier import trace
 from robustbench.api.hedging import Hedge, hedge_task
 from robustbench.api.holdout import Basis, Evaluation, Holdout
+from robustbench.api.keywords import (
+    exact_solver,
+    limits_of,
+    path_of,
+    start_of,
+    task_of,
+    whole_number,
+)
 from robustbench.api.plans import faults, plan_vector
 from robustbench.api.route import Run, solve_instance, solve_task
 from robustbench.api.solution import Frontier, Origin, Solution
-from robustbench.api.task import DEFAULT_TAIL, Criterion, Task, with_probabilities
+from robustbench.api.task import DEFAULT_TAIL, Task
 from robustbench.core.arrays import Binary
 from robustbench.core.errors import InputError, OracleError
 from robustbench.core.result import Limits, Progress, Relaxation, Result
 from robustbench.core.table import Table, Variables
 from robustbench.core.text import to_stderr
-from robustbench.inputs.build import LabelledInstance
-from robustbench.inputs.python import are_names, from_objects, is_graph, python_costs
-from robustbench.inputs.request import PROBLEM_PARAMETERS, Choice
+from robustbench.inputs.python import are_names, is_graph, python_costs
 from robustbench.instances.instance import Instance
-from robustbench.problems.base import Problem
 from robustbench.problems.mst import SpanningTree
 from robustbench.proofs.writer import ProofFile
-from robustbench.rules.stated import Rule, stated_rules
 from robustbench.solvers.config import (
-    AUTO,
     RELAXATION,
-    SEARCH,
-    SolverConfig,
-    configure,
-    default_config,
 )
-from robustbench.solvers.registry import EXACT_SOLVERS, SOLVERS
 from robustbench.uncertainty.base import Uncertainty
 
 if TYPE_CHECKING:
     from robustbench.problems.model import LinearModel
 
-
-# --------------------------------------------------------------------------------------------------
-# The keywords of the public functions, checked and turned into a task and its limits.
-
-
-_FOR_EXPERIMENTS = ("root_only", "stop_at_bound")
-"""With these options `optimal` speaks of a bound alone, so `solve` does not offer them."""
 _ABOUT_ONE_SOLVE = {"alternatives", "checkpoint", "checkpoint_every", "proof", "scheduler", "start"}
-_RULES = ("include", "exclude", "constraints", "max_degree")
-
-
-def task_of(
-    oracle: Any,
-    scenarios: Any,
-    solver: str,
-    /,
-    problem: str | None = None,
-    constants: ArrayLike | None = None,
-    maximize: bool = False,
-    criterion: str = "cost",
-    tail: float | None = None,
-    probabilities: ArrayLike | None = None,
-    exact: bool = True,
-    **options: Any,
-) -> Task:
-    """`options` holds the rules, the problem's parameters and the solver's settings."""
-    rules = {name: given for name in _RULES if (given := options.pop(name, None)) is not None}
-    if not _flag(exact, "exact"):
-        if is_graph(oracle) or isinstance(oracle, Problem | str | Path):
-            raise InputError("exact=False goes with an oracle of your own; ours are all exact")
-        options["inexact"] = True
-    choice = _choice(problem, _flag(maximize, "maximize"), options)
-    if "constraints" in rules:
-        given = rules["constraints"]
-        rules["constraints"] = given = list(given) if isinstance(given, Iterable) else [given]
-        named = (name for rule in given if isinstance(rule, Rule) for name in rule.columns)
-        choice = replace(choice, rule_columns=tuple(named))
-    if solver == AUTO.solver and options:
-        solver = SEARCH.solver
-    user = from_objects(oracle, scenarios, constants, choice, to_stderr)
-    if rules:
-        user = _with_rules(user, oracle, rules)
-    if probabilities is not None:
-        user = with_probabilities(user, probabilities)
-    return Task(user, _criterion(criterion, tail), _config(solver, options), to_stderr)
-
-
-def _limits_of(
-    time_limit: Any = None,
-    gap: Any = 0.0,
-    progress: Callable[[Progress], object] | None = None,
-    threads: Any = 1,
-    **long_solve: Any,
-) -> Limits:
-    time_limit = math.inf if time_limit is None else time_limit
-    for name, value in (("time_limit", time_limit), ("gap", gap)):
-        if not isinstance(value, Real):
-            raise InputError(f"{name} must be a number, not {value!r}")
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function, such as print, not {progress!r}")
-    threads = threads.item() if isinstance(threads, np.generic) else threads
-    return Limits(float(time_limit), float(gap), progress, threads, **long_solve)
-
-
-def _exact_solver(solver: str) -> str:
-    if solver not in EXACT_SOLVERS:
-        raise InputError(f"solver must be one of {', '.join(EXACT_SOLVERS)}, not {solver!r}")
-    return solver
-
-
-def _whole_number(value: Any, name: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-        raise InputError(f"{name} must be a whole number of at least 0, not {value!r}")
-    return int(value)
-
-
-def _flag(value: Any, name: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
-def _with_rules(user: LabelledInstance, first: Any, keywords: dict[str, Any]) -> LabelledInstance:
-    columns = {}
-    if "constraints" in keywords and is_graph(first):
-        edges = list(first.edges.values())
-        names = dict.fromkeys(name for attributes in edges for name in attributes)
-        columns = {name: [attributes.get(name) for attributes in edges] for name in names}
-    if user.table:
-        columns |= {name: cells.tolist() for name, cells in user.table.attributes.items()}
-    rules = stated_rules(
-        user.instance.problem, user.variables, columns=columns, note=to_stderr, **keywords
-    )
-    return replace(user, instance=user.instance.with_rules(rules))
-
-
-def _criterion(name: str, tail: float | None) -> Criterion:
-    criterion = Criterion(name, DEFAULT_TAIL if tail is None else tail)
-    if name != "cvar" and tail is not None:
-        raise InputError(f"a tail does not go with criterion={name!r}, only with 'cvar'")
-    return criterion
-
-
-def _choice(problem: str | None, maximize: bool, options: dict[str, Any]) -> Choice:
-    """Takes the problem's parameters out of `options`."""
-    given = {name: options.pop(name) for name in PROBLEM_PARAMETERS if name in options}
-    given = {name: v for name, v in given.items() if v is not None and v is not False}
-    return Choice(problem, parameters=given, maximize=maximize, from_python=True)
-
-
-def _config(solver: str, options: Mapping[str, Any]) -> SolverConfig:
-    if not options:
-        return default_config(solver)
-    # The option `oracle` has another name here, since the first argument is called that.
-    keys = (key for key in SOLVERS[solver].defaults if key not in _FOR_EXPERIMENTS)
-    known = {"tour_oracle" if key == "oracle" else key: key for key in keys}
-    given = {}
-    for name, value in options.items():
-        if name not in known:
-            raise InputError(f"{solver} has no option {name!r}; it has {', '.join(known)}")
-        if value is not None:
-            given[known[name]] = value.item() if isinstance(value, np.generic) else value
-    return configure(solver, given)
-
-
-# --------------------------------------------------------------------------------------------------
-# The ways in from Python.
 
 
 def solve(
@@ -243,16 +113,14 @@ def solve(
         OracleError: The oracle raised, or gave an answer that cannot be right.
     """
     long_solve = {"checkpoint": checkpoint, "checkpoint_every": checkpoint_every}
-    limits = _limits_of(time_limit, gap, progress, threads, scheduler=scheduler, **long_solve)
-    alternatives = _whole_number(alternatives, "alternatives")
+    limits = limits_of(time_limit, gap, progress, threads, scheduler=scheduler, **long_solve)
+    alternatives = whole_number(alternatives, "alternatives")
     options.update(include=include, exclude=exclude, constraints=constraints, max_degree=max_degree)
     options.update(criterion=criterion, tail=tail, probabilities=probabilities, exact=exact)
-    task = task_of(
-        oracle, scenarios, _exact_solver(solver), problem, constants, maximize, **options
-    )
-    origin, proof = _origin(task, oracle), _path(proof, "proof")
+    task = task_of(oracle, scenarios, exact_solver(solver), problem, constants, maximize, **options)
+    origin, proof = _origin(task, oracle), path_of(proof, "proof")
     file = None if proof is None else ProofFile(proof)
-    first = _start(start, task)
+    first = start_of(start, task)
     try:
         best = solve_task(task, limits, alternatives=alternatives, proof=file, start=first).best
     except OracleError as error:
@@ -303,14 +171,14 @@ def frontier(
     """
     if misplaced := {"alternatives", "checkpoint", "checkpoint_every", "proof"} & keywords.keys():
         raise InputError(f"{min(misplaced)} goes with solve, not with frontier")
-    limits = _limits_of(time_limit, gap, progress, threads, scheduler=scheduler)
-    task = task_of(oracle, scenarios, _exact_solver(solver), **keywords)
+    limits = limits_of(time_limit, gap, progress, threads, scheduler=scheduler)
+    task = task_of(oracle, scenarios, exact_solver(solver), **keywords)
     origin, held_out = _origin(task, oracle), None
     if holdout is not None:  # Before solving, so that a long search never ends in a complaint.
         held_out = Holdout.of(_held_out(holdout, origin), origin.basis)
         for note in held_out.notes:
             to_stderr(note)
-    front = Frontier(trace(task, limits, points, start=_start(start, task)).frontier)
+    front = Frontier(trace(task, limits, points, start=start_of(start, task)).frontier)
     for point in front:
         point.origin = origin
         if held_out and point.x is not None:
@@ -353,8 +221,8 @@ def hedge(
     """
     if misplaced := _ABOUT_ONE_SOLVE & keywords.keys():
         raise InputError(f"{min(misplaced)} goes with solve, not with hedge")
-    limits = _limits_of(time_limit, gap, progress, threads)
-    task = task_of(oracle, scenarios, _exact_solver(solver), **keywords)
+    limits = limits_of(time_limit, gap, progress, threads)
+    task = task_of(oracle, scenarios, exact_solver(solver), **keywords)
     best, origin = hedge_task(task, limits, plans).best, _origin(task, oracle)
     for each in (best, *best.fewer):
         each.origin = origin
@@ -381,7 +249,7 @@ def relax(
 
     The result holds the bound, and the solutions and weights whose combination attains it.
     """
-    limits = _limits_of(time_limit, 0.0, progress)
+    limits = limits_of(time_limit, 0.0, progress)
     options.update(criterion=criterion, tail=tail, probabilities=probabilities)
     task = task_of(oracle, scenarios, RELAXATION.solver, problem, constants, maximize, **options)
     run = Run(task, limits)
@@ -416,7 +284,7 @@ def evaluate(
         constants: What each of these scenarios adds to the cost of every plan.
         time_limit: For finding the solution that is best on average, to compare with.
     """
-    seconds = _limits_of(time_limit).time_limit
+    seconds = limits_of(time_limit).time_limit
     results: list[Any] = [] if beside is None else [beside]
     if isinstance(result, Result):
         results.append(result)
@@ -496,26 +364,6 @@ def _variables_of(data: Table | Uncertainty) -> Variables:
     return Variables(labels, "edge", are_edges=True, undirected=not is_directed)
 
 
-def _start(plan: Any, task: Task) -> Binary | None:
-    if plan is None:
-        return None
-    if isinstance(plan, Result):
-        if plan.x is None:
-            raise InputError(f"start: this result has no solution; its status is {plan.status}")
-        # Another solve may have had its variables in another order.
-        plan = plan.amounts if isinstance(plan, Solution) else plan.x
-    try:
-        return plan_vector(plan, task.user.variables, task.user.instance.problem.has_amounts)
-    except InputError as error:
-        raise InputError(f"start: {error}") from None
-
-
 def _origin(task: Task, first: Any) -> Origin:
     graph = weakref.ref(first) if is_graph(first) else None
     return Origin(Basis.of(task.user), task.criterion.tail, task.on_average(), graph)
-
-
-def _path(given: Any, name: str) -> Path | None:
-    if not isinstance(given, str | Path | None) or given == "":
-        raise InputError(f"the {name} must be a file's path, not {given!r}")
-    return None if given is None else Path(given)

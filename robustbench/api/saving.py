@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from robustbench.api.functions import task_of
+from robustbench.api.keywords import task_of
 from robustbench.api.route import stored_form
 from robustbench.core.errors import InputError
 from robustbench.inputs.request import PROBLEM_PARAMETERS

@@ -58,9 +58,11 @@ def relief(chosen: str, instance: Instance) -> tuple[str, float] | None:
 
 
 def _has_node_lp(instance: Instance) -> bool:
+    if instance.problem.has_milp_oracle:
+        return False
     from robustbench.solvers.bb_sd import has_node_lp  # It loads Numba.
 
-    return not instance.problem.has_milp_oracle and has_node_lp(instance)
+    return has_node_lp(instance)
 
 
 def stand_in(failed: str, instance: Instance) -> str | None:

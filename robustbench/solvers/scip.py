@@ -33,14 +33,11 @@ _REASONS: dict[str, Any] = {
 
 def refusal(instance: Instance, options: Mapping[str, Any], wanted: Feature) -> str | None:
     """It takes every problem that has rows, under every set."""
-    return _ranking().refusal(instance) if Feature.RANKING in wanted else None
+    if Feature.RANKING not in wanted:
+        return None
+    from robustbench.solvers.milp import ranking  # It loads HiGHS, which most solves never need.
 
-
-def _ranking() -> Any:
-    """Most solves never need it, nor the time that importing HiGHS takes."""
-    from robustbench.solvers.milp import ranking
-
-    return ranking
+    return ranking.refusal(instance)
 
 
 def prepare(
@@ -51,7 +48,9 @@ def prepare(
 
 def solve(instance: Instance, options: Mapping[str, Any], limits: Limits) -> Result:
     if limits.alternatives:
-        return _ranking().rank(run, instance, Options(**options), limits)
+        from robustbench.solvers.milp import ranking
+
+        return ranking.rank(run, instance, Options(**options), limits)
     other = _in_highs if instance.uncertainty.is_polyhedral else None
     return search(run, instance, Options(**options), limits, other)
 
