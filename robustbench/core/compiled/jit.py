@@ -2,7 +2,7 @@
 
 numba_internals.py halves the wait for a first answer, but rests on Numba's internals. It is used
 only with the releases on which it was tested. Any other gets plain `njit`, and so does a user who
-sets ROBUSTBENCH_PLAIN_NUMBA=1. The search is equally fast either way.
+sets ROBUSTBENCH_PLAIN_NUMBA=1. The search is then a few per cent slower.
 """
 
 import hashlib

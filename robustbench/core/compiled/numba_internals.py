@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import platformdirs
 from numba.core import (
@@ -118,7 +119,30 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
                 function.linkage = "available_externally"  # LLVM makes no machine code of these.
 
 
+class _CallerLibrary(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """As Numba's own, but without unrolling. Our loops are too short to repay its set-up."""
+        config: Any = numba.config
+        for is_last in (False, True):  # The first pass inlines, so that reference counts cancel.
+            options = llvm.create_pipeline_tuning_options()
+            options.speed_level = config.OPT if is_last else 0
+            options.loop_vectorization = is_last and bool(config.LOOP_VECTORIZE)
+            options.slp_vectorization = False
+            options.loop_unrolling = options.loop_interleaving = False
+            builder = llvm.create_pass_builder(self.codegen._tm, options)
+            passes = builder.getModulePassManager()
+            passes.add_refprune_pass()
+            passes.run(self._final_module, builder)
+
+
 class Compiler(compiler.Compiler):
+    library_type: type = _CallerLibrary
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = self.library_type(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
+
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         # These passes serve expressions over whole arrays, and closures. Most kernels are loops.
@@ -140,10 +164,7 @@ class Compiler(compiler.Compiler):
 
 
 class _CalleeCompiler(Compiler):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), "callee")
-        self.state.library.enable_object_caching()
+    library_type = _CalleeLibrary
 
 
 class Kernel(registry.CPUDispatcher):
