@@ -2,7 +2,7 @@
 
 import math
 
-from robustbench.core.node.bindings import OPERATION, PROPOSED, REFINING, Callbacks, Walk
+from robustbench.core.node.bindings import OPERATION, PROPOSED, REFINING, SOLVED, Callbacks, Walk
 from robustbench.core.node.oracles import bind_linear, mix
 from robustbench.core.node.rules import no_rules
 from robustbench.core.node.state import make_node, reserve_multipliers
@@ -34,4 +34,6 @@ class Relaxation:
                 assert self.call(outer.oracle, "minimize")
                 bound = max(bound, node.constant + node.minimum)
                 status = self.call(outer, "conclude") if bound < cutoff else status
+        if status == SOLVED:
+            self.call(outer, "hand_down")
         return status, bound

@@ -20,7 +20,7 @@ from robustbench.core.errors import OracleError
 from robustbench.core.result import Progress, Result
 from robustbench.core.tolerance import ROUNDING
 from robustbench.rules.slack import slack_by_rule
-from robustbench.uncertainty.cvar import CVaR, tail_mean
+from robustbench.uncertainty.cvar import CVaR
 from robustbench.uncertainty.intervals import IntervalRegret
 
 GRACE = 0.3
@@ -171,8 +171,7 @@ class Postsolve:
         if own.scenarios:
             values, is_exact = self._values(x)
             if isinstance(own, CVaR):
-                objective = tail_mean(values, own.tail, own.probabilities)
-                return _Price(objective, own.worst_costs(x), values)
+                return _Price(own.mean_over_tail(values), own.worst_costs(x), values)
             worst = int(values.argmax())
             return _Price(float(values[worst]), own.scenarios.costs[worst], values, is_exact)
         if (origins := self._presolved.exchange.origins) is None:

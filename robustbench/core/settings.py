@@ -88,6 +88,7 @@ class Settings:
     weakest_first: bool = _part("If false, the order `mixed` gives way to `depth`.", default=True)
     outer_relaxation: bool = _part("Bound a node by an LP before trying SD.")
     propagation: bool = _part("Fix what the rules force, and merge their conflicts into cliques.")
+    listing: bool = _part("Go through the solutions within a node's gap, if those are few.")
     free_only: bool = _part("Has no effect, but stored runs and scripts may name it.")
 
     @classmethod

@@ -1,6 +1,7 @@
 """Tolerances that follow the data's scale."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,9 +34,10 @@ def cost_scale(costs: Floats) -> float:
     """
     values = np.ravel(costs)
     if values.size > _SAMPLE:
-        sample = values[np.random.default_rng(0).integers(values.size, size=_SAMPLE)]
+        sample = np.sort(values[_sampled_places(values.size)])
         # Where most costs are equal, the few others are the ones that matter.
-        values = sample if np.unique(sample).size > _SAMPLE // 4 else values
+        is_varied = np.count_nonzero(sample[1:] != sample[:-1]) >= _SAMPLE // 4
+        values = sample if is_varied else values
     values = np.sort(values)
     if (distinct := _plainly_distinct(values)) is not None:
         return _power_of_ten(_width_at_densest(distinct))
@@ -45,6 +47,11 @@ def cost_scale(costs: Floats) -> float:
     if ordinary.size < values.size:
         width = min(width, _dense_width(ordinary))
     return _power_of_ten(width)
+
+
+@lru_cache(maxsize=8)
+def _sampled_places(count: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(count, size=_SAMPLE)
 
 
 def _power_of_ten(width: float) -> float:

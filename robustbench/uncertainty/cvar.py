@@ -59,7 +59,7 @@ def _tail_shares(values: Floats, greatest: Floats, total: float = 1.0) -> Floats
     """`total`, handed out from the highest value down, with at most `greatest` for each."""
     order = np.argsort(-values, kind="stable")
     # Extended precision keeps the rounding of many small shares out of the last one.
-    before = np.cumsum(np.r_[0.0, greatest[order[:-1]]], dtype=np.longdouble)
+    before = np.concatenate([[0.0], greatest[order[:-1]]]).cumsum(dtype=np.longdouble)
     left = total - before
     # Three thirds sum to a little less than 1, and even that much of a huge value would count.
     left[left <= _TAIL_SHORTFALL * total] = 0
@@ -77,6 +77,10 @@ def tail_mean(values: ArrayLike, tail: float, probabilities: ArrayLike | None = 
     greatest = greatest_shares(
         checked_probabilities(probabilities, len(values)), checked_tail(tail)
     )
+    return _mean_over_tail(values, greatest)
+
+
+def _mean_over_tail(values: Floats, greatest: Floats) -> float:
     shares = _tail_shares(values, greatest)
     # Measured from a value in the tail, equal values give exactly that value.
     typical = values[shares.argmax()]
@@ -163,7 +167,10 @@ class CVaR(PolyhedralSet):
         return self.scenarios.tolerance
 
     def worst_case(self, x: Floats | Binary) -> float:
-        return tail_mean(self.values(x), self.tail, self.probabilities)
+        return self.mean_over_tail(self.values(x))
+
+    def mean_over_tail(self, values: Floats) -> float:
+        return _mean_over_tail(values, self.greatest_shares)
 
     def worst_costs(self, x: Floats | Binary) -> Floats:
         return self._worst_shares(x) @ self.costs

@@ -57,7 +57,7 @@ def test_optima_agree_with_enumeration(data, case, sign, walks):
     problem, solutions = case
     drawn = data.draw(scenario_sets(problem.size))
     scenarios = rb.Scenarios(sign * drawn.costs, drawn.constants)
-    result = rb.solve(problem, scenarios, solver="bb-sd-plus", local_search=walks)
+    result = rb.solve(problem, scenarios, solver="bb-sd-plus", local_search=walks, listing=False)
     optimum = robust_optimum(solutions, scenarios)
     slack = scenarios.tolerance + 1e-14 * abs(optimum)
     assert result.status == "optimal" and result.x.tolist() in solutions.tolist()

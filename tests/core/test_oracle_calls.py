@@ -43,7 +43,7 @@ def test_each_call_of_a_users_oracle_is_counted(case):
 
 def test_a_node_that_the_lp_bounds_calls_the_oracle_too():
     costs = np.random.default_rng(0).uniform(1, 20, (10, 30))
-    result = rb.solve(rb.Selection(30, 15), costs, local_search=False)
+    result = rb.solve(rb.Selection(30, 15), costs, local_search=False, listing=False)
     assert result.oracle_calls >= result.iterations > 100
 
 

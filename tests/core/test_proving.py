@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -24,7 +25,9 @@ from robustbench.uncertainty.scenarios import dense
 COSTS = np.random.default_rng(0).uniform(1, 2, (12, 30))
 
 
-@pytest.mark.parametrize("settings", [PAPER, PLUS, Settings(master="highs")])
+@pytest.mark.parametrize(
+    "settings", [PAPER, replace(PLUS, listing=False), Settings(master="highs")]
+)
 @pytest.mark.parametrize("tail", [None, 0.25])
 def test_the_multipliers_that_the_node_keeps_prove_its_bound(settings, tail):
     scenarios = rb.Scenarios(COSTS, np.arange(12) / 20)

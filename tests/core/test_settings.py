@@ -12,7 +12,7 @@ from robustbench import Scenarios
 from robustbench.core.settings import PAPER, PLUS, SETTINGS, Settings
 from robustbench.solvers.config import configure
 
-FOR_TOURS, FOR_RULES = ("oracle",), ("propagation",)
+NOT_FOR_PLAIN_TREES = ("oracle", "propagation", "listing", "free_only")
 OTHER_VALUES = {"drop": "d1", "epsilon": 1e-3, "perturbation": 0.01, "seed": 1, "master": "highs"}
 OTHER_VALUES |= {"branch": "most-fractional", "order": "best"}
 
@@ -29,9 +29,7 @@ def test_the_settings_that_tests_use_are_the_shipped_ones(solver, settings):
     assert Settings.from_options(configure(solver, {}).options) == settings
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in SETTINGS if name not in (*FOR_TOURS, *FOR_RULES, "free_only")]
-)
+@pytest.mark.parametrize("name", [name for name in SETTINGS if name not in NOT_FOR_PLAIN_TREES])
 def test_each_setting_changes_the_search_but_not_the_optimum(name):
     nodes = 6 if name == "master" else 9  # HiGHS is slow.
     base = {"outer_relaxation": name == "outer_relaxation"}  # The LP leaves SD little to do.

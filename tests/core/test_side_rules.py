@@ -1,6 +1,7 @@
 """Side rules as rows of the masters and of the node LPs, against enumeration and SCIP."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,7 +21,8 @@ from robustbench.rules.side_rules import stated_side_rules
 from robustbench.solvers.bb_sd import make_job
 
 seeds = st.integers(0, 2**32).map(np.random.default_rng)
-SETTINGS = [PLUS, PLUS, PLUS, PAPER, Settings(master="highs")]
+UNLISTED = replace(PLUS, listing=False)
+SETTINGS = [PLUS, UNLISTED, UNLISTED, PAPER, Settings(master="highs")]
 
 
 def knapsack(rng):

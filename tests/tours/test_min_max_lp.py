@@ -84,7 +84,7 @@ def test_the_optimum_is_the_one_that_sd_alone_proves(data, nodes):
 def replace_lp(monkeypatch, propose):
     function = OPERATION(lambda *_: propose())
     monkeypatch.setattr(
-        min_max, "operations", lambda: 4 * [ctypes.cast(function, ctypes.c_void_p).value]
+        min_max, "operations", lambda: 5 * [ctypes.cast(function, ctypes.c_void_p).value]
     )
 
 

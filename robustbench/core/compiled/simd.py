@@ -1,5 +1,6 @@
 """Explicit vectors for compiled kernels, and the loops that are made of them."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,7 @@ from robustbench.core.compiled.state import Matrix, Variables, start_of
 
 LANES = 8
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
 _LANE = ir.IntType(32)
 
 
@@ -40,10 +42,8 @@ class _VectorModel(models.PrimitiveModel):
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = shape[0] * (shape[1] if len(shape) > 1 else 1)
-    memory = np.zeros(size + LANES)
-    start = -(start_of(memory) // 8) % LANES
-    return memory[start : start + size].reshape(shape)
+    memory = np.zeros(math.prod(shape) + LANES)
+    return np.ndarray(shape, np.float64, memory, -start_of(memory) % (8 * LANES))
 
 
 def _vector_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -179,6 +179,35 @@ def lanes_above(_: Any, a: Any, b: Any) -> Any:
     return types.int64(_VECTOR, _VECTOR), generate
 
 
+def _on_bits(combine: Callable[..., Any]) -> Any:
+    def generate(builder: Any, a: Any, b: Any) -> Any:
+        words = combine(builder, builder.bitcast(a, _WORDS), builder.bitcast(b, _WORDS))
+        return builder.bitcast(words, _DOUBLES)
+
+    return _lanewise(generate)
+
+
+@intrinsic
+def common_bits(_: Any, a: Any, b: Any) -> Any:
+    """a & b, for vectors that were loaded from 64-bit integers."""
+    return _on_bits(ir.IRBuilder.and_)
+
+
+@intrinsic
+def united_bits(_: Any, a: Any, b: Any) -> Any:
+    """a | b, likewise."""
+    return _on_bits(ir.IRBuilder.or_)
+
+
+@intrinsic
+def has_bits(_: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = ir.IntType(64 * LANES)
+        return builder.icmp_unsigned("!=", builder.bitcast(arguments[0], whole), whole(0))
+
+    return types.boolean(_VECTOR), generate
+
+
 @intrinsic
 def first_lane(_: Any, bits: Any) -> Any:
     """The lowest bit that is set."""
@@ -187,6 +216,12 @@ def first_lane(_: Any, bits: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def count_lanes(_: Any, bits: Any) -> Any:
+    """The number of bits that are set."""
+    return types.int64(types.int64), lambda _, builder, __, given: builder.ctpop(given[0])
 
 
 @intrinsic
@@ -205,8 +240,10 @@ def replace(_: Any, array: Any, start: Any, old: Any, new: Any) -> Any:
             for number in arguments[2:]
         )
         numbers = builder.load(place, align=4)
+        # LLVM would turn a plain choice into a masked store, which is slow on AMD's processors.
+        is_old = builder.sext(builder.icmp_unsigned("==", numbers, old), kind)
         builder.store(
-            builder.select(builder.icmp_unsigned("==", numbers, old), new, numbers), place, align=4
+            builder.add(numbers, builder.and_(is_old, builder.sub(new, old))), place, align=4
         )
 
     return types.none(array, types.int64, types.uint32, types.uint32), generate

@@ -34,6 +34,9 @@ from robustbench.core.compiled.jit import c_function, intrinsic
 
 _DATA_OFFSET = object.__basicsize__
 """NumPy's C interface fixes the data pointer as an array's first field after Python's header."""
+_CACHE_LINE = 64
+_QUICK_TO_CLEAR = 1 << 18
+"""So many bytes are cleared sooner than a few new pages are mapped."""
 _pointer_at = ctypes.c_size_t.from_address
 
 
@@ -43,12 +46,15 @@ def start_of(array: np.ndarray) -> int:
 
 
 def reserved(*shape: int, dtype: DTypeLike = np.float64) -> Any:
-    """Zeros that start on a page, and cost neither time nor memory until they are used.
+    """Zeros that start on a cache line. If they are many, they cost nothing until they are used.
 
     NumPy asks for huge pages, and clearing just one of those takes as long as a small solve.
     """
-    memory = mmap.mmap(-1, math.prod(shape) * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
-    return np.frombuffer(memory, dtype).reshape(shape)
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    if size > _QUICK_TO_CLEAR:
+        return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), dtype).reshape(shape)
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, memory, -start_of(memory) % _CACHE_LINE)
 
 
 # --------------------------------------------------------------------------------------------------

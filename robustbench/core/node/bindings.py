@@ -84,6 +84,8 @@ class OuterBinding(State):
     """Takes a short step towards the Node's `cutoff`. PROPOSED says that it wrote a `proposal`."""
     conclude: int
     """Follows a proposal that did not prune. SOLVED says that it wrote the optimal `point`."""
+    hand_down: int
+    """Follows the fixings at a solved node that stays open. It may write `slopes`."""
     costs: Matrix
     """The scenarios that its proposals weigh."""
     constants: Floats

@@ -12,7 +12,7 @@ import numpy as np
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import LANES, add_rows, fill
-from robustbench.core.compiled.state import Matrix, State, call, operation
+from robustbench.core.compiled.state import Matrix, State, Variables, call, operation
 from robustbench.core.errors import OracleError
 from robustbench.core.interrupts import on_ctrl_c
 from robustbench.core.node.bindings import (
@@ -81,6 +81,21 @@ def renumber(master: SimplexBinding, node: Node) -> None:
 
 
 @kernel
+def _mix_some(node: Node, costs: Matrix, variables: Variables) -> None:
+    """Four variables at once, so that their sums stay in registers. The last may be repeated."""
+    proposal, mixture, last = node.proposal, node.costs, len(variables) - 1
+    for i in range(0, len(variables), 4):
+        a, b = variables[i], variables[min(i + 1, last)]
+        c, d = variables[min(i + 2, last)], variables[min(i + 3, last)]
+        of_a = of_b = of_c = of_d = 0.0
+        for k in range(proposal.count):
+            weight, row = proposal.weights[k], costs[proposal.scenarios[k]]
+            of_a, of_b = of_a + weight * row[a], of_b + weight * row[b]
+            of_c, of_d = of_c + weight * row[c], of_d + weight * row[d]
+        mixture[a], mixture[b], mixture[c], mixture[d] = of_a, of_b, of_c, of_d
+
+
+@kernel
 def mix(node: Node, costs: Matrix, constants: Floats) -> bool:
     """Scale the proposal to a sum of 1, and write that mixture of these scenarios to the node.
 
@@ -99,12 +114,7 @@ def mix(node: Node, costs: Matrix, constants: Floats) -> bool:
     if few_matter or costs.shape[1] < len(mixture):  # A sweep needs rows of whole vectors.
         listed = node.free_count if node.free_only else size
         for variables in (node.order[:listed], node.ones[: node.one_count]):
-            for variable in variables:
-                mixture[variable] = 0.0
-            for k in range(count):
-                weight, row = weights[k], costs[scenarios[k]]
-                for variable in variables:
-                    mixture[variable] += weight * row[variable]
+            _mix_some(node, costs, variables)
     else:
         fill(mixture, 0.0, size)
         add_rows(mixture, costs, scenarios, weights, count, size)
@@ -131,6 +141,7 @@ class CompiledMaster(SimplexOracle):
         """The kernels' first argument, for one search. It keeps its `Holdings` in `holds`."""
 
     @classmethod
+    @cache
     def addresses(cls) -> dict[str, int]:
         """The first call compiles the kernels, or loads them from the cache."""
         return {each.__name__: operation(each, cls.state_type, Node) for each in cls.kernels}

@@ -226,6 +226,8 @@ class Node(State):
     if_zero: Floats
     """`price` writes such a bound with each free variable fixed to 0, and below, to 1."""
     if_one: Floats
+    row_price: float
+    """For the lister of a problem that is one row: that row's multiplier, from `price` too."""
 
     to_beat: float
     """The search writes the incumbent's worst case here before it has a candidate evaluated."""

@@ -20,7 +20,12 @@ from robustbench.core.node.bindings import (
     SimplexBinding,
     Walk,
 )
-from robustbench.core.node.oracles import bind_linear, bind_simplex, compile_adapters
+from robustbench.core.node.oracles import (
+    CompiledMaster,
+    bind_linear,
+    bind_simplex,
+    compile_adapters,
+)
 from robustbench.core.node.rules import SparseRules, make_rules, no_rules
 from robustbench.core.node.state import grow_node, make_node, reserve_multipliers
 from robustbench.core.oracles import (
@@ -38,6 +43,7 @@ from robustbench.core.rules import FEW_RULES, SideRules
 from robustbench.core.search import ascent, best_first, heuristics
 from robustbench.core.search.branch_and_bound import dive
 from robustbench.core.search.decomposition import OWN_RULE
+from robustbench.core.search.listing import OracleWithLister
 from robustbench.core.search.pool.subproblems import Recorder
 from robustbench.core.search.state import (
     UNPRICED,
@@ -53,7 +59,7 @@ from robustbench.core.search.state import (
 )
 from robustbench.core.search.user_rules import UserRule
 from robustbench.core.settings import DROP_RULES, PARTS, Settings, user_functions
-from robustbench.core.simplex import node_lp
+from robustbench.core.simplex import cuts, node_lp
 from robustbench.core.simplex.cuts import OracleWithCuts
 
 
@@ -130,6 +136,18 @@ class Job:
             return self.has_many_rules or len(self.lp_scenarios.greatest_shares) > 0
         return self.has_many_rules and self.settings.local_search
 
+    @cached_property
+    def lister(self) -> OracleWithLister | None:
+        """The oracle, if the search will use its lister. A proof could not follow that."""
+        settings, oracle = self.settings, self.search_oracle
+        is_wanted = settings.listing and settings.reduced_cost_fixing
+        if not is_wanted or self.root_only or self.recorder or self.rule_count > FEW_RULES:
+            return None
+        if not isinstance(oracle, OracleWithLister) or oracle.size < cuts.FEWEST_VARIABLES:
+            return None
+        mixtures = self.uncertainty.mixtures()
+        return oracle if mixtures and not len(mixtures.greatest_shares) else None
+
     @property
     def propagates(self) -> bool:
         """A few rules are mostly long ones, which force too little to pay for the look."""
@@ -162,6 +180,8 @@ def compile_kernels(job: Job, announce: Callable[[str], object]) -> None:
             ascent.operations()
         if job.uses_heuristics:
             heuristics.compiled()
+        if job.lister:
+            job.lister.compile_lister()
         if job.settings.order == "best":
             best_first.operations()
 
@@ -218,6 +238,12 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
         )
         search.local_search.heuristics = callbacks.keep(state)
         search.local_search.find_solution = heuristics.compiled()
+    if job.lister and (mixtures := uncertainty.mixtures()):
+        listing = job.lister.make_lister(
+            callbacks.kept(search.oracle.state), mixtures, search.rules
+        )
+        search.lister = callbacks.keep(listing)
+        search.list_solutions = job.lister.compile_lister()
     search.switches = _make_switches(search, job)
     node.free_only = search.switches.reduced_cost_fixing
     anchor = np.zeros(len(node.costs) + LANES if search.switches.smoothing else 0)
@@ -243,7 +269,7 @@ def make_search(job: Job, gap: float, deadline: float, callbacks: Callbacks) -> 
 
 
 def _sparse_rules(job: Job) -> SparseRules:
-    is_needed = job.propagates or job.lp_scenarios or job.uses_heuristics
+    is_needed = job.propagates or job.lp_scenarios or job.uses_heuristics or job.lister
     if not (job.rules and job.weighs_rules and is_needed):
         return no_rules()
     merges = job.propagates and not job.recorder
@@ -305,7 +331,8 @@ def _bind_masters(search: Search, job: Job, callbacks: Callbacks) -> None:
         if job.recorder:
             greatest = max(greatest, job.recorder.greatest_worst_case(job))
         search.best.cutoff = search.best.limit = greatest + 1e-6 * abs(greatest) + uncertainty.scale
-    if reference := uncertainty.reference_oracle():
+    own_reference = master.reference if isinstance(master, CompiledMaster) else None
+    if reference := own_reference or uncertainty.reference_oracle():
         search.fallback = bind(reference)
     if settings.perturbation:
         perturbed = uncertainty.perturbed(settings.perturbation, settings.seed)

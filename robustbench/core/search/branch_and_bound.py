@@ -77,6 +77,7 @@ def _bound_node(search: Search) -> int:
             outcome = _relax(search, search.outer)
         elif search.recording.needs_outer:
             outcome = _relax_around_sd(search)
+    search.is_by_lp = outcome == RELAXED
     if outcome == UNSETTLED and search.ascent.propose:
         outcome = _relax(search, search.ascent)
     return decompose(search) if outcome == UNSETTLED else outcome
@@ -295,6 +296,9 @@ def _stays_open(search: Search, outcome: int) -> bool:
         _tighten(search, outcome)
         if search.bound >= search.best.cutoff:
             break
+        if outcome == RELAXED and search.is_by_lp:
+            call(search.outer.hand_down, search.outer.state, node)
+            search.effort.master_time += tick(node.watch)
         if node.watch.stopped or node.free_count == free_before or closest_to_one(node) != NONE:
             return True
         outcome = _bound_node(search)  # The new fixings have left no fractional variable.
@@ -326,6 +330,13 @@ def _tighten(search: Search, outcome: int) -> None:
             take_walk(local.walk, search.master, node, search.best, search.bound)
             tick(node.watch)
         must_stop(node.watch)
+    # If the walk has needed a vertex, then `_round_point` has overwritten the priced costs.
+    has_costs = priced and (outcome != RELAXED or node.vertex_count == 0)
+    if search.lister and has_costs and search.bound < search.best.cutoff < np.inf:
+        tick(node.watch)
+        succeeds(node.watch, call(search.list_solutions, search.lister, search))
+        search.effort.oracle_time += tick(node.watch)
+        priced = search.bound < search.best.cutoff
     if priced:
         free_before, ones_before = node.free_count, node.one_count
         fix_by_price(search)
@@ -349,6 +360,9 @@ def _choose_branching(search: Search) -> bool:
     if branching.variable == NONE:
         # An inexact oracle may leave an integral node open. Branching on anything still ends.
         branching.variable = any_variable(node)
+    elif search.switches.pseudo_costs and node.has_slopes and not search.recording.state:
+        # The nearer child has the better solutions. A proof lists each 1-child first.
+        branching.value = int64(node.point[branching.variable] > 0.5)
     elif not succeeds(node.watch, call(search.own_branch, search, node)):
         return False
     branching.fraction = node.point[branching.variable]

@@ -293,17 +293,20 @@ def _expected_gain(costs: PseudoCosts, variable: int, value: int, least: float) 
 
 @kernel
 def most_promising(costs: PseudoCosts, node: Node, least_gain: float) -> int:
-    """The fractional variable whose children's expected gains have the largest product, or NONE."""
+    """The fractional variable whose children's expected gains have the largest product, or NONE.
+
+    An LP's slopes are a better guess than what branchings have gained at other nodes.
+    """
     chosen, largest = NONE, 0.0
     for i in range(node.support_size):
         variable = int64(node.support[i])
         if _is_fractional(node, variable):
             value = node.point[variable]
-            down = _expected_gain(costs, variable, int64(0), least_gain) * np.sqrt(value)
-            up = _expected_gain(costs, variable, int64(1), least_gain) * np.sqrt(1.0 - value)
             if node.has_slopes:
-                down *= node.slopes[0, variable] * np.sqrt(value)
-                up *= node.slopes[1, variable] * np.sqrt(1.0 - value)
+                down, up = node.slopes[0, variable] * value, node.slopes[1, variable] * (1 - value)
+            else:
+                down = _expected_gain(costs, variable, int64(0), least_gain) * np.sqrt(value)
+                up = _expected_gain(costs, variable, int64(1), least_gain) * np.sqrt(1.0 - value)
             if chosen == NONE or down * up > largest:
                 chosen, largest = variable, down * up
     return chosen
@@ -417,7 +420,7 @@ def schedule_walks(local: LocalSearch, iterations: int) -> None:
     # Walks grow longer and rarer: a long search pays for a better incumbent, but soon has it.
     effort = np.sqrt(iterations)
     local.walk.steps = int(10 + 4 * effort)
-    local.next_walk = iterations + int((4 + 0.08 * effort) * local.walk.steps)
+    local.next_walk = iterations + int((2 + 0.08 * effort) * local.walk.steps)
 
 
 @kernel
@@ -482,6 +485,10 @@ class Search(State):
     """A callback for the user's branching rule, or 0. It rewrites `branching`."""
     own_drop: int
     """The same for a dropping rule. It writes the node's `new_number`."""
+    lister: int
+    """The state of the problem's lister, or 0."""
+    list_solutions: int
+    """Follows the oracle's `price`, and may close the node. See listing.py."""
     root_fixed: Binary
     """What the side rules fix in every node."""
     root_objective: Floats
@@ -492,6 +499,8 @@ class Search(State):
     node: Node
     bound: float
     """Of the current node."""
+    is_by_lp: bool
+    """Whether `outer` has given it its point."""
     depth: int
     """The branchings that lead to it. A dive's first node counts one for each of its fixings."""
     branching: Branching

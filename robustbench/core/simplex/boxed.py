@@ -197,7 +197,7 @@ def reoptimize(tableau: Tableau, enough: float) -> bool:
 #
 # To move a basic variable, the simplex must raise nonbasic ones, each at its reduced cost. A child
 # takes many pivots, so the cheapest one alone says little. The guess is therefore a smooth minimum
-# over all that move the variable the right way. It saves a fifth of the nodes.
+# over all that move the variable the right way.
 
 
 _TINY = 1e-12

@@ -106,6 +106,8 @@ class NodeLP(State):
     tableau: Tableau
     ancestors: BasisStack
     """The optimal tableaus of nodes on the way from the root, tagged by the key of their ones."""
+    holds_latest: bool
+    """Whether `tableau` is still the latest of them."""
     most_free: int
     """A node with more free variables is declined."""
     spare_rows: int

@@ -14,7 +14,7 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import (
     fill,
 )
-from robustbench.core.compiled.state import operation
+from robustbench.core.compiled.state import Keys, operation
 from robustbench.core.node.bindings import (
     DECLINED,
     PROPOSED,
@@ -68,6 +68,7 @@ from robustbench.core.simplex.tableau import (
     push,
     read_multipliers,
     slack_label,
+    top_labels,
 )
 
 # --------------------------------------------------------------------------------------------------
@@ -79,17 +80,17 @@ MOST_GROUPS = 200
 
 
 @kernel
-def _is_ancestor(tableau: Tableau, node: Node, new_ones_key: int) -> bool:
-    """Whether the tableau holds all free variables, and all that were fixed to one since.
+def _is_ancestor(labels: Keys, node: Node, new_ones_key: int) -> bool:
+    """Whether a tableau holds all free variables, and all that were fixed to one since.
 
     A clash of keys could spoil a proposal, but no bound.
     """
     free = 0
-    for labels, count in ((tableau.nonbasic, tableau.columns), (tableau.basic, tableau.rows)):
-        for i in range(1, count):
-            variable, counts = variable_of(labels[i]), is_variable(labels[i])
-            free += counts & (node.fixed[variable] == FREE)
-            new_ones_key -= (counts & (node.fixed[variable] == 1)) * scramble(variable)
+    for label in labels:
+        variable, counts = variable_of(label), is_variable(label)
+        free += counts & (node.fixed[variable] == FREE)
+        if counts & (node.fixed[variable] == 1):
+            new_ones_key -= scramble(variable)
     return free == node.free_count and new_ones_key == 0
 
 
@@ -98,22 +99,32 @@ def _load_ancestor(lp: NodeLP, node: Node) -> bool:
     """The search may come here from any node, so the fixings tell which tableaus still apply."""
     key = key_of(node.ones, node.one_count)
     while lp.ancestors.label_count:
-        if _is_ancestor(lp.tableau, node, key - load_top(lp.ancestors, lp.tableau)[1]):
+        labels, key_then = top_labels(lp.ancestors)
+        if _is_ancestor(labels, node, key - key_then):
+            if not lp.holds_latest:
+                load_top(lp.ancestors, lp.tableau)
             return True
         discard(lp.ancestors)
+        lp.holds_latest = False
     return False
 
 
 @kernel
-def _apply_fixings(tableau: Tableau, node: Node) -> bool:
-    """Take the fixed variables out. False if their values are infeasible."""
-    fixed, basic, nonbasic = node.fixed, tableau.basic, tableau.nonbasic
+def _delete_fixed_columns(tableau: Tableau, node: Node) -> None:
+    fixed, nonbasic = node.fixed, tableau.nonbasic
     for column in range(tableau.columns - 1, 0, -1):
         label, value = nonbasic[column], fixed[variable_of(nonbasic[column])]
         if is_variable(label) and value != FREE:
             if value != is_flipped(label):
                 flip(tableau, column)
             delete_column(tableau, column)
+
+
+@kernel
+def _apply_fixings(tableau: Tableau, node: Node) -> bool:
+    """Take the fixed variables out. False if their values are infeasible."""
+    fixed, basic = node.fixed, tableau.basic
+    _delete_fixed_columns(tableau, node)
     for row in range(tableau.rows - 1, 0, -1):
         label, value = basic[row], fixed[variable_of(basic[row])]
         target = int64(1 - value if is_flipped(label) else value)
@@ -195,7 +206,7 @@ def _start_afresh(lp: NodeLP, node: Node) -> bool:
 
 
 # --------------------------------------------------------------------------------------------------
-# Solving a node's LP, in the two steps of an `OuterBinding`.
+# Solving a node's LP, in the steps of an `OuterBinding`.
 
 
 _MOST_ROUNDS = 200
@@ -318,6 +329,7 @@ def propose(lp: NodeLP, node: Node) -> int:
         return DECLINED
     tableau, enough = lp.tableau, node.cutoff / lp.unit + _MARGIN
     lp.is_inherited, lp.is_retry = not lp.is_retry and _load_ancestor(lp, node), False
+    lp.holds_latest = False
     tableau.measured, tableau.stuck_row, tableau.roughest = 0, 0, lp.roughest
     started = _apply_fixings(tableau, node) if lp.is_inherited else _start_afresh(lp, node)
     lp.is_optimal = started and _solve(lp, node, enough) and tableau.entries[0, 0] <= enough
@@ -332,11 +344,8 @@ def propose(lp: NodeLP, node: Node) -> int:
 
 @kernel
 def conclude(lp: NodeLP, node: Node) -> int:
-    """Keep the tableau for the node's children. The oracle can price only if it has a solution."""
+    """The oracle can price only if it has a solution."""
     if lp.is_optimal and node.candidate_size != NONE:
-        trim_rows(lp)
-        guess_slopes(lp.tableau, node)
-        push(lp.ancestors, lp.tableau, 0.0, key_of(node.ones, node.one_count))
         return SOLVED
     if lp.is_inherited and lp.is_thorough:
         lp.is_retry = True  # Rounding errors pile up from one generation to the next.
@@ -344,6 +353,20 @@ def conclude(lp: NodeLP, node: Node) -> int:
     if not lp.is_inherited and node.free_count > _CHEAP_START:
         lp.most_free = node.free_count * 3 // 4
     return DECLINED
+
+
+@kernel
+def hand_down(lp: NodeLP, node: Node) -> int:
+    """Keep the tableau for the children, who pivot out any basic variable that was just fixed."""
+    tableau, key = lp.tableau, key_of(node.ones, node.one_count)
+    _delete_fixed_columns(tableau, node)
+    trim_rows(lp)
+    guess_slopes(tableau, node)
+    for label in tableau.basic[1 : tableau.rows]:
+        if is_variable(label) & (node.fixed[variable_of(label)] == 1):
+            key -= scramble(variable_of(label))
+    lp.holds_latest = push(lp.ancestors, tableau, 0.0, key)
+    return 1
 
 
 # --------------------------------------------------------------------------------------------------
@@ -364,7 +387,7 @@ def suits(mixtures: Mixtures, has_rules: bool) -> bool:
 @cache
 def operations() -> list[int]:
     """The first call compiles the kernels, or loads them from the cache."""
-    return [operation(each, NodeLP, Node) for each in (propose, conclude)]
+    return [operation(each, NodeLP, Node) for each in (propose, conclude, hand_down)]
 
 
 def compile_for(oracle: Any) -> None:
@@ -391,7 +414,7 @@ def bind_node_lp(
 
     def build() -> None:
         outer.state = callbacks.keep(make_lp(mixtures, rules, oracle.bind_cuts(callbacks), sizes))
-        outer.propose, outer.conclude = operations()
+        outer.propose, outer.conclude, outer.hand_down = operations()
 
     outer.propose = callbacks.address(build)
     return outer

@@ -336,11 +336,20 @@ def push(stack: BasisStack, tableau: Tableau, number: float, tag: int) -> bool:
         labels[rows + column] = tableau.nonbasic[column]
     for row in range(rows):
         labels[row] = tableau.basic[row]
+    labels[0] = labels[rows] = DEAD  # The objective and the values are no variables.
     entries[columns * width] = number
     labels[size], labels[size + 1], labels[size + 2] = rows, columns, tag
     stack.entry_count += columns * width + 1
     stack.label_count += size + _TRAILER
     return True
+
+
+@kernel
+def top_labels(stack: BasisStack) -> tuple[Keys, int]:
+    """Those of the latest tableau's rows and columns, and its tag."""
+    end = stack.label_count - _TRAILER
+    trailer = stack.labels[end:]
+    return stack.labels[end - trailer[0] - trailer[1] : end], trailer[2]
 
 
 @kernel

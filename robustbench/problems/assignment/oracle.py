@@ -40,6 +40,7 @@ DRIFT = 4.0
 """Potentials may be this many times the matching's costs; larger ones would round those away."""
 MOST_CHAINED = 600
 """The time for the chains between the open rows may grow with the cube of their number."""
+_SHORT_LINE = 4 * LANES
 LONG_CALL = 100_000
 """From this many pairs on, a call looks at the clock."""
 
@@ -217,13 +218,16 @@ def _lay_out_steps(pairing: Pairing, reach: float) -> None:
 
 @kernel
 def _join_steps(pairing: Pairing, reach: float) -> None:
-    """Floyd and Warshall's method, which passes over the many chains that are out of reach."""
+    """Floyd and Warshall's method, which passes over the many chains that are out of reach.
+
+    A short line is quicker to update than that test is, which the processor cannot predict.
+    """
     chains, count = pairing.chains, pairing.open_count + 1
     for middle in range(count):
         onward = chains[middle]
         for start in range(count):
             line = chains[start]
-            if line[middle] < reach:
+            if count <= _SHORT_LINE or line[middle] < reach:
                 first_part = splat(line[middle])
                 for i in range(0, count, LANES):
                     store(line, i, minimum(load(line, i), add(first_part, load(onward, i))))

@@ -1,13 +1,19 @@
 """The compiled oracle for knapsacks, which improves the greedy solution by flipping items."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
 from robustbench.core.arrays import Floats
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.state import State
+from robustbench.core.compiled.state import Keys, State
 from robustbench.core.node.bindings import Callbacks, Walk
 from robustbench.core.node.oracles import list_swaps
+from robustbench.core.node.rules import SparseRules
 from robustbench.core.node.state import NONE, Node, out_of_time, sum_over
+from robustbench.core.oracles import Mixtures
+from robustbench.core.search.listing import OracleWithLister
 from robustbench.core.simplex.cuts import VIOLATED, Cuts, OracleWithCuts, no_cuts
 from robustbench.core.tolerance import EXACT_SUMS, ROUNDING
 from robustbench.problems.knapsack.packing import (
@@ -15,6 +21,7 @@ from robustbench.problems.knapsack.packing import (
     OUTSIDE,
     Packing,
     Wide,
+    as_shares,
     best_row,
     bound_by_cardinality,
     decide,
@@ -30,6 +37,7 @@ from robustbench.problems.knapsack.packing import (
     weight_times,
     whole_weights,
 )
+from robustbench.problems.selection.lister import Flips, list_items, make_flips
 
 # --------------------------------------------------------------------------------------------------
 # The search for the best flips of the greedy solution.
@@ -217,7 +225,7 @@ def minimize(packing: Packing, node: Node) -> int:
 def price(packing: Packing, node: Node) -> int:
     """Call it after `minimize`. Overruling the relaxation on an item adds its reduced cost."""
     if_zero, if_one, minimum = node.if_zero, node.if_one, node.minimum
-    relaxed = -(packing.greedy_gain + packing.gap)
+    relaxed, node.row_price = -(packing.greedy_gain + packing.gap), packing.rate
     for i in range(node.free_count):
         if_zero[node.order[i]], if_one[node.order[i]] = minimum, np.inf
     for i in range(packing.usable_count):
@@ -269,17 +277,21 @@ def separate(state: Capacity, node: Node) -> int:
     return 1
 
 
-class KnapsackOracle(OracleWithCuts):
+class KnapsackOracle(OracleWithCuts, OracleWithLister):
     """Exact for weights of at least 0, and for a capacity and costs of any sign."""
 
     state_type = Packing
     kernels = {"minimize": minimize, "price": price, "exchanges": exchanges}
     separation = (separate, Capacity)
+    listing = (list_items, Flips)
 
     def __init__(self, weights: Floats, capacity: float, most_rows: int = MOST_ROWS) -> None:
         super().__init__(len(weights))
-        self.whole = whole_weights(np.asarray(weights, np.float64), float(capacity))
-        self.most_rows = most_rows
+        self.weights, self.capacity, self.most_rows = weights, capacity, most_rows
+
+    @cached_property
+    def whole(self) -> tuple[Keys, Keys, Wide]:
+        return whole_weights(np.asarray(self.weights, np.float64), float(self.capacity))
 
     def make_state(self, callbacks: Callbacks) -> Packing:
         return make_packing(*self.whole, self.most_rows)
@@ -287,3 +299,7 @@ class KnapsackOracle(OracleWithCuts):
     def make_cuts(self, callbacks: Callbacks) -> Cuts:
         high, _, limit = self.whole
         return capacity_cut(high.astype(np.float64), limit[0], callbacks)
+
+    def make_lister(self, state: Packing, mixtures: Mixtures, rules: SparseRules) -> State:
+        limit = float(as_shares(state.limit_high, state.limit_low))
+        return make_flips(state.weights, -math.inf, limit, mixtures, rules)

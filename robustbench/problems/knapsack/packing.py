@@ -49,6 +49,11 @@ def whole_weights(weights: Floats, capacity: float) -> tuple[Keys, Keys, Wide]:
     return high.astype(np.int64), low.astype(np.int64), divmod(limit, 1 << LOW_BITS)
 
 
+def as_shares(high: Keys | int, low: Keys | int) -> Floats:
+    """Numbers of two words as the nearest doubles, in the unit of `share`."""
+    return np.asarray((high + np.ldexp(low, -LOW_BITS)) * HIGH_UNIT, np.float64)
+
+
 @kernel
 def plus(a: Wide, b: Wide) -> Wide:
     """The low word of `b` may be negative too, so a number is negated word by word."""
@@ -266,7 +271,7 @@ def make_packing(high: Keys, low: Keys, limit: Wide, most_rows: int) -> Packing:
     packing = Packing(
         high=np.append(high, 0),
         low=np.append(low, 0),
-        weights=(high + np.ldexp(low, -LOW_BITS)) * HIGH_UNIT,
+        weights=as_shares(high, low),
         limit_high=limit[0],
         limit_low=limit[1],
         ranking=make_ranking(high + (low > 0)),

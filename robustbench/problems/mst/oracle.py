@@ -7,11 +7,13 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.simd import (
     LANES,
     aligned_zeros,
+    count_lanes,
     first_lane,
     lanes_above,
     load,
     replace,
     splat,
+    store,
 )
 from robustbench.core.compiled.state import Matrix, State, VariableMatrix, Variables
 from robustbench.core.node.bindings import Callbacks, Walk
@@ -29,6 +31,7 @@ from robustbench.problems.graph import Graph
 
 _CROWDED_BUCKET = 48
 _BUCKETS_AT_ONCE = 24
+_FEW_EDGES = 48
 _FEW_NODES = 256
 """Up to here, relabelling a component in vectors beats a union-find's branches."""
 
@@ -73,7 +76,7 @@ def _make_forest(nodes: int, edges: Indices) -> Forest:
     size = len(edges)
     forest = Forest(nodes=nodes, ends=edges.astype(np.uint32), links=np.zeros((size, 2), np.uint32))
     forest.usable, forest.buckets, forest.starts, forest.ranked = np.zeros((4, size + 2), np.uint32)
-    forest.costs, forest.ranked_costs = np.zeros((2, size))
+    forest.costs, forest.ranked_costs = np.zeros((2, size + LANES))
     for name in ("leader", "part_of", "tree", "neighbours", "incident", "peeled"):
         setattr(forest, name, np.zeros(nodes, np.uint32))
     # Two of these numbers take the room of one double.
@@ -196,6 +199,26 @@ def _rank_roughly(forest: Forest, cost: Floats) -> None:
 
 
 @kernel
+def _rank_few(forest: Forest, cost: Floats) -> None:
+    """Each edge's place is the number of cheaper ones, and counting those needs no branch."""
+    count, usable, costs, starts = forest.usable_count, forest.usable, forest.costs, forest.starts
+    store(costs, count, splat(np.inf))
+    for i in range(count):
+        costs[i], starts[i] = cost[usable[i]], i
+    for i in range(count):
+        own, cheaper = splat(costs[i]), 0
+        for first in range(0, count, LANES):
+            cheaper += count_lanes(lanes_above(own, load(costs, first)))
+        forest.buckets[i] = cheaper
+    for i in range(count):
+        place = starts[forest.buckets[i]]
+        starts[forest.buckets[i]] += 1
+        forest.ranked[place], forest.ranked_costs[place] = usable[i], costs[i]
+    for i in range(count):
+        starts[i] = count
+
+
+@kernel
 def _finish_ranking(forest: Forest, start: int, end: int) -> int:
     """Move those of a run of edges that join two components to the front, sorted; count them."""
     ranked, costs, component, ends = (
@@ -237,7 +260,10 @@ def _grow_large_tree(forest: Forest, node: Node) -> None:
 @kernel
 def _grow_tree(forest: Forest, node: Node) -> None:
     """Kruskal's loop over the selected edges."""
-    _rank_roughly(forest, node.costs)
+    if forest.usable_count <= _FEW_EDGES:
+        _rank_few(forest, node.costs)
+    else:
+        _rank_roughly(forest, node.costs)
     if forest.nodes > _FEW_NODES:
         _grow_large_tree(forest, node)
         return

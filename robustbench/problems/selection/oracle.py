@@ -7,8 +7,12 @@ from robustbench.core.compiled.jit import int64, kernel
 from robustbench.core.compiled.state import State
 from robustbench.core.node.bindings import Callbacks, Walk
 from robustbench.core.node.oracles import list_swaps
+from robustbench.core.node.rules import SparseRules
 from robustbench.core.node.state import NONE, Node
+from robustbench.core.oracles import Mixtures
+from robustbench.core.search.listing import OracleWithLister
 from robustbench.core.simplex.cuts import Cuts, OracleWithCuts, no_cuts
+from robustbench.problems.selection.lister import Flips, list_items, make_flips
 from robustbench.problems.selection.ranking import Ranking, make_ranking, take_least
 
 
@@ -54,6 +58,7 @@ def price(shortlist: Shortlist, node: Node) -> int:
         dearest = max(dearest, keys[i])
     for i in range(chosen, node.free_count):
         if_zero[items[i]], if_one[items[i]] = minimum, minimum + (keys[i] - dearest)
+    node.row_price = -(dearest if chosen else next_best) if node.free_count else 0.0
     return 1
 
 
@@ -63,11 +68,12 @@ def exchanges(shortlist: Shortlist, walk: Walk) -> int:
     return 1
 
 
-class CheapestItems(OracleWithCuts):
+class CheapestItems(OracleWithCuts, OracleWithLister):
     """Exact for costs of any sign, in linear time."""
 
     state_type = Shortlist
     kernels = {"minimize": minimize, "price": price, "exchanges": exchanges}
+    listing = (list_items, Flips)
 
     def __init__(self, size: int, count: int) -> None:
         super().__init__(size)
@@ -80,3 +86,6 @@ class CheapestItems(OracleWithCuts):
 
     def make_cuts(self, callbacks: Callbacks) -> Cuts:
         return no_cuts(self.size, self.count)
+
+    def make_lister(self, state: Shortlist, mixtures: Mixtures, rules: SparseRules) -> State:
+        return make_flips(np.ones(self.size), self.count, self.count, mixtures, rules)

@@ -6,6 +6,19 @@ import numpy as np
 
 from robustbench.core.arrays import Binary, Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel, vector_kernel
+from robustbench.core.compiled.simd import (
+    LANES,
+    add_multiple,
+    aligned_zeros,
+    dot,
+    fill,
+    lane_sum,
+    load,
+    multiply_add,
+    padded,
+    splat,
+    store,
+)
 from robustbench.core.compiled.state import IndexMatrix, Matrix, State
 
 # --------------------------------------------------------------------------------------------------
@@ -54,6 +67,8 @@ class Lp(State):
     """Each variable's place in the basis, or NONE."""
     basis: Indices
     inverse: Matrix
+    """Each of its rows is zero from column `rows` on, for a whole vector."""
+    work: Floats
     norms: Floats
     """The squared lengths of the inverse's rows, which steepest-edge pricing divides by."""
 
@@ -68,7 +83,8 @@ def new_lp(nodes: int, ends: Indices, scenario_rows: int = 0) -> Lp:
     lp.lower, lp.upper, lp.value, lp.reduced = np.zeros((4, room + len(ends)))
     lp.lower[:nodes] = lp.upper[:nodes] = lp.value[:nodes] = 2
     lp.inside, lp.coefficients = np.zeros((nodes, room), np.int8), np.zeros((room, 0))
-    lp.inverse, lp.norms = np.zeros((room, room)), np.zeros(room)
+    lp.inverse, lp.norms = aligned_zeros(room, padded(room) + LANES), np.zeros(room)
+    lp.work = aligned_zeros(room + LANES)
     _reset_basis(lp)
     return lp
 
@@ -89,8 +105,7 @@ def _reset_basis(lp: Lp) -> None:
     for j in range(lp.columns):
         position[lp.room + j] = NONE
     for i in range(lp.rows):
-        for k in range(lp.rows):
-            inverse[i, k] = 0.0
+        fill(inverse[i], 0.0, inverse.shape[1])
         inverse[i, i] = -1.0
         lp.norms[i], lp.basis[i], position[i] = 1.0, i, i
     lp.pivots = 0
@@ -195,13 +210,10 @@ def _extend_basis(lp: Lp) -> None:
     i, inverse, basis = lp.rows, lp.inverse, lp.basis
     lp.value[i], lp.reduced[i], lp.idle[i] = 0.0, 0.0, 0
     row, new = lp.coefficients[i], inverse[i]
-    for k in range(i):
-        new[k] = inverse[k, i] = 0.0
+    fill(new, 0.0, len(new))
     for p in range(i):
         if basis[p] >= lp.room and row[basis[p] - lp.room]:
-            factor = row[basis[p] - lp.room]
-            for k in range(i):
-                new[k] += factor * inverse[p, k]
+            add_multiple(new, row[basis[p] - lp.room], inverse[p], i)
     new[i], norm = -1.0, 1.0
     for k in range(i):
         norm += new[k] * new[k]
@@ -230,10 +242,11 @@ def _drop_cut(lp: Lp, i: int) -> None:
     lp.norms[p], lp.basis[p] = lp.norms[last], lp.basis[last]
     lp.position[lp.basis[p]] = p
     lp.rows = last
-    if i == last:
-        return
     for k in range(last):
         inverse[k, i] = inverse[k, last]
+        inverse[k, last] = 0.0
+    if i == last:
+        return
     for j in range(lp.columns):
         coefficients[i, j] = coefficients[last, j]
     for node in range(lp.nodes):
@@ -273,31 +286,34 @@ def _solve_column(lp: Lp, variable: int, out: Floats) -> None:
         return
     j = variable - lp.room
     u, v = lp.ends[lp.edge_of[j], 0], lp.ends[lp.edge_of[j], 1]
+    further, count, is_edge = lp.work, lp.rows - lp.nodes, j >= lp.first_edge
+    store(further, count, splat(0.0))
+    for i in range(count):
+        further[i] = coefficients[lp.nodes + i, j]
     for p in range(lp.rows):
-        out[p] = inverse[p, u] + inverse[p, v] if j >= lp.first_edge else 0.0
-    for i in range(lp.nodes, lp.rows):
-        if coefficients[i, j]:
-            for p in range(lp.rows):
-                out[p] += coefficients[i, j] * inverse[p, i]
+        row = inverse[p]
+        out[p] = is_edge * (row[u] + row[v]) + dot(row[lp.nodes :], further, count)
 
 
 @vector_kernel
 def _exchange(lp: Lp, place: int, entering: int, column: Floats) -> None:
     """Put `entering`, with the result of `_solve_column`, at `place` in the basis."""
     inverse, norms, rows = lp.inverse, lp.norms, lp.rows
-    pivot_row, factor = inverse[place], 1 / column[place]
+    own_row, factor = inverse[place], 1 / column[place]
+    multiple = lp.work
+    store(multiple, rows, splat(0.0))
     for k in range(rows):
-        pivot_row[k] = pivot_row[k] * factor if abs(pivot_row[k]) > NEGLIGIBLE else 0.0
+        own_row[k] = multiple[k] = own_row[k] * factor if abs(own_row[k]) > NEGLIGIBLE else 0.0
     norms[place] *= factor * factor
     for p in range(rows):
         factor = column[p]
         if p != place and abs(factor) > NEGLIGIBLE:
-            norm = 0.0
-            for k in range(rows):
-                entry = inverse[p, k] - factor * pivot_row[k]
-                inverse[p, k] = entry
-                norm += entry * entry
-            norms[p] = norm
+            row, minus_factor, squares = inverse[p], splat(-factor), splat(0.0)
+            for k in range(0, rows, LANES):
+                entries = multiply_add(minus_factor, load(multiple, k), load(row, k))
+                store(row, k, entries)
+                squares = multiply_add(entries, entries, squares)
+            norms[p] = lane_sum(squares)
     lp.position[lp.basis[place]] = NONE
     lp.basis[place], lp.position[entering] = entering, place
     lp.pivots += 1
@@ -423,7 +439,7 @@ def _leaving(lp: Lp) -> tuple[int, float]:
 
 
 @vector_kernel
-def _pivot_row(lp: Lp, place: int, rates: Floats) -> None:
+def pivot_row(lp: Lp, place: int, rates: Floats) -> None:
     """How the basic variable at `place` changes with each variable."""
     row = lp.inverse[place]
     for i in range(lp.rows):
@@ -525,7 +541,7 @@ def optimise(lp: Lp, noise: float, cutoff: float, pivots: int) -> int:
         place, excess = _leaving(lp)
         if place == NONE:
             return OPTIMAL
-        _pivot_row(lp, place, rates)
+        pivot_row(lp, place, rates)
         count = _breakpoints(lp, rates, excess, noise, candidates, ratios)
         entering, excess, step = _ratio_test(lp, rates, excess, candidates[:count], ratios, column)
         leaving = lp.basis[place]

@@ -10,7 +10,8 @@ import numpy as np
 
 from robustbench.core.arrays import FREE, Binary, Floats, Indices
 from robustbench.core.compiled.jit import int64, kernel
-from robustbench.core.compiled.state import State, operation
+from robustbench.core.compiled.simd import LANES, aligned_zeros, fill, padded
+from robustbench.core.compiled.state import State, operation, reserved
 from robustbench.core.node.bindings import (
     DECLINED,
     PROPOSED,
@@ -21,6 +22,8 @@ from robustbench.core.node.bindings import (
     OuterBinding,
 )
 from robustbench.core.node.state import Node, sum_over
+from robustbench.core.simplex.boxed import guess_slopes
+from robustbench.core.simplex.tableau import Tableau
 from robustbench.problems.graph import Graph
 from robustbench.problems.tsp.lp import (
     FEASIBLE,
@@ -36,6 +39,7 @@ from robustbench.problems.tsp.lp import (
     drop_cuts,
     new_lp,
     optimise,
+    pivot_row,
     prepare,
     reinvert,
 )
@@ -53,6 +57,8 @@ _COLUMNS_PER_NODE = 4
 _MOST_COLUMNS_PER_NODE = 20
 _MOST_NODES_FOR_THE_ROOT = 60
 _PATIENCE = 5
+_ROUGHEST = 1.0
+"""The largest violation of a scenario that may be left alone, in units."""
 _SCENARIOS_AT_ONCE = 3
 _SPARE_SCENARIO_ROWS = 40
 
@@ -88,6 +94,11 @@ class MinMax(State):
     """For each scenario, by how much its row is violated."""
     mixed: Floats
     reduced: Floats
+    tableau: Tableau
+    """Room for the rows of the fractional edges, from which the slopes are guessed."""
+    rates: Floats
+    duals: Floats
+    """The LP's reduced costs, before those of the scenarios were moved out."""
 
 
 def _make_min_max(graph: Graph, costs: Floats, constants: Floats) -> MinMax:
@@ -107,6 +118,11 @@ def _make_min_max(graph: Graph, costs: Floats, constants: Floats) -> MinMax:
     model.fixed, model.free = np.zeros(size + 1, np.int8), np.arange(size, dtype=np.int32)
     model.excess = np.zeros(count)
     model.mixed, model.reduced = np.zeros((2, size + 1))
+    width, columns = padded(lp.room + 1), lp.room + lp.coefficients.shape[1]
+    model.tableau = Tableau(entries=reserved(columns, width), basic=np.zeros(width, np.int32))
+    model.tableau.work, model.tableau.spare, model.rates, model.duals = aligned_zeros(
+        4, padded(columns) + LANES
+    )
     add_columns(lp, np.array([size], np.int32))
     lp.first_edge, lp.upper[lp.room] = 1, 2 * widest / unit
     add_first_columns(lp, model.objective, model.free)
@@ -115,7 +131,9 @@ def _make_min_max(graph: Graph, costs: Floats, constants: Floats) -> MinMax:
 
 def operations() -> list[int]:
     """The first call compiles the kernels, or loads them from the cache."""
-    return [operation(each, MinMax, Node) for each in (propose, conclude, minimize, price)]
+    return [
+        operation(each, MinMax, Node) for each in (propose, conclude, hand_down, minimize, price)
+    ]
 
 
 def bind_min_max(
@@ -125,7 +143,7 @@ def bind_min_max(
     outer = OuterBinding(state=state, costs=costs, constants=constants)
     outer.takes_root = graph.nodes <= _MOST_NODES_FOR_THE_ROOT
     outer.oracle = oracle = LinearBinding(state=state)
-    outer.propose, outer.conclude, oracle.minimize, oracle.price = operations()
+    outer.propose, outer.conclude, outer.hand_down, oracle.minimize, oracle.price = operations()
     return outer
 
 
@@ -139,7 +157,7 @@ def propose(model: MinMax, node: Node) -> int:
     cutoff = node.cutoff - model.first_constant - lp.nodes * model.offset
     status = optimise(lp, model.noise, cutoff, int64(PIVOTS_AT_ONCE))
     model.is_optimal = status == OPTIMAL
-    if status == UNFINISHED or (model.is_optimal and _add_violated_scenarios(model)):
+    if status == UNFINISHED or (model.is_optimal and _add_violated_scenarios(model, cutoff)):
         return REFINING
     _read_multipliers(model, node)
     return PROPOSED
@@ -161,6 +179,45 @@ def conclude(model: MinMax, node: Node) -> int:
     if integral and is_tour(lp.nodes, lp.ends, edges):
         node.candidate_size = node.support_size
     return SOLVED
+
+
+@kernel
+def _direction(lp: Lp, node: Node, variable: int) -> float:
+    """1 if this variable of the LP can rise from its bound, -1 if it can fall, and else 0."""
+    is_edge = variable >= lp.room + lp.first_edge
+    if lp.position[variable] != NONE or (
+        is_edge and node.fixed[lp.edge_of[variable - lp.room]] != FREE
+    ):
+        return 0.0
+    return 1.0 if lp.value[variable] < lp.upper[variable] else -1.0
+
+
+@kernel
+def hand_down(model: MinMax, node: Node) -> int:
+    """The children go on from the LP as it is, so this only guesses the slopes."""
+    lp, tableau, rates = model.lp, model.tableau, model.rates
+    movable, signs = np.empty(lp.rows + lp.columns, np.int32), np.empty(lp.rows + lp.columns)
+    tableau.rows = tableau.columns = 1
+    for first, end in ((lp.nodes, lp.rows), (lp.room, lp.room + lp.columns)):
+        for variable in range(first, end):
+            movable[tableau.columns], signs[tableau.columns] = (
+                variable,
+                _direction(lp, node, variable),
+            )
+            tableau.columns += signs[tableau.columns] != 0.0
+    for column in range(1, tableau.columns):
+        fill(tableau.entries[column], 0.0, lp.rows + 1)
+        tableau.entries[column, 0] = abs(model.duals[movable[column]])
+    for edge in node.support[: node.support_size]:
+        place = lp.position[lp.room + lp.column_of[edge]]
+        if place != NONE and node.point[edge] < 1.0:
+            pivot_row(lp, int64(place), rates)
+            for column in range(1, tableau.columns):
+                tableau.entries[column, tableau.rows] = signs[column] * rates[movable[column]]
+            tableau.basic[tableau.rows] = 2 * edge
+            tableau.rows += 1
+    guess_slopes(tableau, node)
+    return 1
 
 
 @kernel
@@ -189,10 +246,15 @@ def _start_round(model: MinMax, node: Node) -> bool:
 
 
 @kernel
-def _add_violated_scenarios(model: MinMax) -> bool:
+def _add_violated_scenarios(model: MinMax, cutoff: float) -> bool:
     lp, excess, limits = model.lp, model.excess, model.limits
-    edges, x, _ = support(lp)
+    edges, x, integral = support(lp)
     surplus, rows_before = lp.value[lp.room], lp.rows
+    # While the cutoff is far, a slightly violated scenario is left to the node's children.
+    distance = cutoff / model.unit - surplus
+    for k in range(len(edges)):
+        distance -= x[k] * model.objective[edges[k]] / model.unit
+    least = FEASIBLE if integral else max(min(distance, _ROUGHEST), FEASIBLE)
     for s in range(len(excess)):
         excess[s] = -surplus - limits[s]
     for k in range(len(edges)):
@@ -206,7 +268,7 @@ def _add_violated_scenarios(model: MinMax) -> bool:
         worst = int64(0)
         for s in range(len(excess)):
             worst = s if excess[s] > excess[worst] else worst
-        if excess[worst] > FEASIBLE:
+        if excess[worst] > least:
             # Every row needs a lower bound, and no tour gets down to this one.
             add_scenario(lp, worst, -2 * lp.upper[lp.room], limits[worst])
             excess[worst] = 0.0
@@ -218,6 +280,8 @@ def _read_multipliers(model: MinMax, node: Node) -> None:
     """Move the duals of the scenarios' rows out of the LP, which `prepare` will undo."""
     lp, scenarios, weights = model.lp, node.proposal.scenarios, node.proposal.weights
     count, rest = 0, 1.0
+    for variable in range(lp.room + lp.columns):
+        model.duals[variable] = lp.reduced[variable]
     for i in range(lp.nodes, lp.rows):
         if lp.scenario_of[i] != NONE:
             weight, lp.reduced[i] = -lp.reduced[i] / model.unit, 0.0
