@@ -1,6 +1,7 @@
 """What a kind of problem or of set declares, so that no other module asks which it is."""
 
 from collections.abc import Iterable
+from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self
 
 Fields = dict[str, Any]
@@ -38,6 +39,7 @@ class Kind:
         return cls(**fields)
 
     @classmethod
+    @cache
     def defines(cls, method: str) -> bool:
         """Whether it has a method of its own, in place of the base's that is not implemented."""
         return sum(method in vars(each) for each in cls.__mro__) > 1

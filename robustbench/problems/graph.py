@@ -53,11 +53,12 @@ class Graph:
         least = np.arange(self.nodes, dtype=np.int32)
         while ends.size:
             np.minimum.at(least, ends.max(axis=0), ends.min(axis=0))
-            while not np.array_equal(least, least[least]):
+            while (least != least[least]).any():
                 least = least[least]
             ends = least[ends]
             ends = ends[:, ends[0] != ends[1]]
-        return np.unique(least, return_inverse=True)[1].astype(np.int32)
+        is_first = least == np.arange(self.nodes)
+        return is_first.cumsum(dtype=np.int32)[least] - 1
 
     def require_connected(self) -> None:
         component = self.components()
