@@ -9,7 +9,7 @@ import small_paths
 import small_problems as small
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from internals import ShortestPath, generated_instance
+from internals import ShortestPath, Suite, generated_instance
 from small_rules import random_rules
 
 import robustbench as rb
@@ -111,6 +111,42 @@ def test_paths_are_listed_below_nodes_that_were_too_large(directed, monkeypatch)
         listed, branched = (rb.solve(problem, costs, listing=is_on) for is_on in (True, False))
         assert (listed.status, listed.objective) == ("optimal", branched.objective)
         assert 1 < listed.tree_nodes < branched.tree_nodes
+
+
+def test_prepared_plans_are_not_screened_by_the_scenarios_of_an_earlier_question():
+    (family,) = Suite(problem="knapsack", size=[50], shape=[15], draws=[132]).families()
+    instance = family.build()
+    result = rb.hedge(instance.problem, instance.uncertainty, plans=2)
+    assert (result.status, result.objective) == ("optimal", -1672)  # Gurobi proves the same.
+
+
+@pytest.mark.parametrize(("problem", "size"), [("selection", 26), ("knapsack", 26), ("path", 5)])
+@pytest.mark.parametrize("seed", range(3))
+def test_every_way_of_solving_gives_what_it_gives_without_listing(problem, size, seed):
+    """The other tests of these functions have too few variables for a lister."""
+    problem = generated_instance(size, 1, problem=problem).problem
+    rng = np.random.default_rng(seed)
+    costs = rng.integers(1, 100, (6, problem.size)) - 100 * (problem.kind == "knapsack")
+    rules = [rb.Rule(rng.integers(0, 9, problem.size), at_most=45)]
+    intervals = rb.Intervals(costs[0], costs[0] + costs[1] % 20)
+
+    def mean_of_the_two_worst(x):
+        worst_costs = costs[np.argsort(costs @ x)[-2:]].mean(axis=0)
+        return worst_costs @ x, worst_costs
+
+    def objectives(**options):
+        adversary = rb.Adversary(mean_of_the_two_worst, problem.size)
+        results = [
+            rb.hedge(problem, costs, plans=2, **options),
+            rb.hedge(problem, costs, plans=3, criterion="regret", **options),
+            *rb.frontier(problem, costs, points=50, **options),
+            rb.solve(problem, adversary, **options),
+            rb.solve(problem, costs, criterion="regret", constraints=rules, **options),
+            rb.solve(problem, intervals, criterion="regret", **options),
+        ]
+        return [(each.status, each.objective) for each in results]
+
+    assert objectives(listing=True) == objectives(listing=False)
 
 
 def test_a_gap_and_a_time_limit_leave_a_true_bound():

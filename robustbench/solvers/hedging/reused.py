@@ -32,12 +32,15 @@ _ROUGH_GAP = 0.02
 
 
 class _Slots(Scenarios):
-    """Scenarios that are replaced in place. No other master may hold a copy of them."""
+    """Scenarios that are replaced in place. Only the dense master may hold a copy of them."""
 
     integer_step = 0.0
 
     def reference_oracle(self) -> None:  # type: ignore[override]
         return None
+
+    def mixtures(self) -> None:  # type: ignore[override]
+        """Any part that asked for these, such as a lister, would go on with the first ones."""
 
 
 class Verdict(NamedTuple):
