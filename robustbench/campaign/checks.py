@@ -8,7 +8,7 @@ No oracle, master or search runs here. Three things are shared with the solvers 
   units would give the same optimum.
 - The best rival in a regret over intervals comes from HiGHS on the problem's `constraints` and
   `separate`, which the MILP solvers use too. The conformance tests hold those rows to the checks
-  here, by enumeration.
+  here, by enumeration. For a tree without rules, it comes from networkx.
 """
 
 import math
@@ -279,10 +279,11 @@ def _polytope_terms(polytope: Any, chosen: list[int], amounts: Floats) -> list[f
     from scipy.sparse import diags_array
 
     # HiGHS has absolute tolerances, and drops tiny entries. So measure each cost from the centre,
-    # in a unit of its own range. One that cannot vary gets a unit that dwarfs no other entry.
+    # in a unit of its own range. The centre may lie at a cost's least value, up to rounding. That
+    # cost gets a unit that dwarfs no other entry.
     center, heaviest = polytope.center, abs(polytope.A).max(axis=0).toarray().ravel()
-    units = np.abs(center - polytope.least_costs())
-    units = np.where(units > 0, units, polytope.scale / np.maximum(heaviest, 1))
+    units, spare = np.abs(center - polytope.least_costs()), polytope.scale / np.maximum(heaviest, 1)
+    units = np.where(units > 1e-6 * spare, units, spare)
     matrix = polytope.A @ diags_array(units)
     norms = abs(matrix).max(axis=1).toarray().ravel()
     norms[norms == 0] = 1.0
@@ -317,8 +318,22 @@ def _regret_terms(regret: Any, chosen: list[int], amounts: Floats) -> list[float
     costs = regret.lower.copy()
     costs[chosen] = regret.upper[chosen]
     problem, rules, _ = regret.rivals
-    best = _certain_optimum(Instance("rivals", problem, regret, rules), 1000 * costs / regret.scale)
+    if problem.kind == "mst" and not rules:
+        best = _cheapest_tree(problem, costs)
+    else:
+        rivals = Instance("rivals", problem, regret, rules)
+        best = _certain_optimum(rivals, 1000 * costs / regret.scale)
     return [*costs[chosen].tolist(), *(-costs[best]).tolist()]
+
+
+def _cheapest_tree(problem: Any, costs: Floats) -> list[int]:
+    """By networkx, since a MILP needs very many rounds of subtour rows on a large graph."""
+    import networkx as nx
+
+    graph = nx.MultiGraph()
+    for edge, (u, v) in enumerate(problem.graph.edges.tolist()):
+        graph.add_edge(u, v, edge, weight=costs[edge])
+    return [edge for _, _, edge in nx.minimum_spanning_edges(graph, data=False)]
 
 
 def _certain_optimum(instance: Instance, costs: np.ndarray) -> list[int]:

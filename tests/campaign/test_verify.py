@@ -11,6 +11,8 @@ import pytest
 from campaign.support import invoke, make_instances, runs_csv, trial
 from hypothesis import given
 from hypothesis import strategies as st
+from internals import Suite
+from scipy.optimize import linprog
 from small_problems import cube
 from strategies import connected_graphs, scenario_sets
 
@@ -221,6 +223,17 @@ def test_a_regrets_rivals_obey_the_rules(kind):
         costs = np.where(x, ends.upper, ends.lower)
         value, _ = evaluate(instance, np.flatnonzero(x).tolist())
         assert value == costs @ x - (allowed @ costs).min()
+
+
+def test_a_polytopes_centre_may_lie_at_least_costs_up_to_rounding():
+    (family,) = Suite(
+        problem="knapsack", size=[1000], uncertainty="polytope", draws=[11]
+    ).families()
+    instance = family.build()
+    polytope, chosen = instance.uncertainty, np.argsort(instance.problem.weights)[:600]
+    x = np.bincount(chosen, minlength=1000)
+    expected = -linprog(-1.0 * x, polytope.A, polytope.b, bounds=(None, None)).fun
+    assert evaluate(instance, chosen.tolist())[0] == pytest.approx(expected, abs=1e-6)
 
 
 def test_mixed_models_and_rules_go_through_run_and_verify():
