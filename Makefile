@@ -38,7 +38,7 @@ published: $(READY)
 	$(BIN)/python -m benchmarks long-run --jobs $(JOBS) $(PUBLISHED_OPTIONS)
 
 bench: $(READY)
-	$(BIN)/python -m benchmarks trees --jobs $(JOBS) $(BENCH_OPTIONS)
+	$(BIN)/python -m benchmarks trees $(BENCH_OPTIONS)
 	$(BIN)/python -m benchmarks families $(FAMILY_OPTIONS)
 
 best-known: $(READY)

@@ -1,5 +1,7 @@
 """`python -m benchmarks NAME`"""
 
+from pathlib import Path
+
 import click
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +18,7 @@ from benchmarks import (
     paper,
     prepared_plans,
     public,
+    speed_ups,
     steering,
 )
 from robustbench import InputError
@@ -33,12 +36,18 @@ TOPICS = (
     paper,
     prepared_plans,
     public,
+    speed_ups,
     steering,
 )
 
 
 @click.group(context_settings={"show_default": True, "terminal_width": 100})
-def main() -> None:
+@click.option(
+    "--keep",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="A CSV file for the raw runs behind each speed-up, from which `speed-ups` makes a table.",
+)
+def main(keep: Path | None) -> None:
     """Measure robustbench. Every benchmark ends with exit code 1 if it meets a wrong answer.
 
     Those that are only instances and solvers are configs in benchmarks/configs, for

@@ -34,7 +34,11 @@ from benchmarks.timing import (
 )
 from benchmarks.worker import SHORT_SOLVES
 
-GROUPS = (*FAMILY_GROUPS, "trees", "bb-sd", "tours", "mixed", "miplib", "short", "first-solve")
+GROUPS = (
+    *FAMILY_GROUPS,
+    *("trees", "hard-trees", "bb-sd", "tours", "mixed", "miplib", "short", "first-solve"),
+)
+HARD_TREES = ("mst-n30-m100-b3", "mst-n50-m100-b2", "mst-n20-m1000-b3", "mst-n30-m1000-b2")
 MIPLIB_MODELS = 16
 FEWEST_TURNS, MOST_TURNS, ENOUGH_SECONDS = 2, 200, 0.4
 """A case gets further turns until both sides together have had these seconds."""
@@ -97,6 +101,9 @@ def _cases(group: str, draws: list[int], miplib: Path | None) -> Iterator[tuple[
                 for name in names
                 if "-d1" in name
             )
+    elif group == "hard-trees":
+        for name in (f"{cell}-d{draw}" for cell in HARD_TREES for draw in draws):
+            yield name, file_request(instance_file(name))
     elif group == "tours":
         for nodes, scenarios, draw in product((20, 30, 40), (10, 100), draws):
             name = f"tsp-n{nodes}-m{scenarios}-b3-d{draw}"

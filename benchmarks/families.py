@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from statistics import geometric_mean
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import click
 
 import robustbench as rb
 from benchmarks.peers import free_milps, gurobi, scipy_loop
+from benchmarks.speed_ups import conclude
 from benchmarks.timing import (
     HAS_GUROBI,
     Arguments,
@@ -22,6 +24,7 @@ from benchmarks.timing import (
     matching,
     numbers_option,
     race,
+    race_against,
     rules_of,
     solver_alone,
     timed,
@@ -39,7 +42,7 @@ UNLICENSED = (
 
 def our_gurobi(arguments: Arguments, **keywords: Any) -> dict[str, Method]:
     """Where the textbook model would be far slower, or does not exist."""
-    return {"our gurobi solver": solver_alone(arguments, "gurobi", **keywords)}
+    return {"`gurobi`": solver_alone(arguments, "gurobi", **keywords)}
 
 
 class Case(NamedTuple):
@@ -145,7 +148,7 @@ def families(
         if case.peers in (gurobi, our_gurobi) and not HAS_GUROBI:
             print(f"{name} is left out, since its peer needs the extra `gurobi`.")
             continue
-        races, over_rivals = [], []
+        races, over_rivals = {}, []
         for draw in draws:
             options, keywords = case.instance(draw, scale), dict(case.keywords)
             if rules := rules_of(options):
@@ -154,18 +157,16 @@ def families(
             peers = case.peers(arguments, **keywords)
             ours = {"auto": whole_call(arguments, **keywords)}
             if group == "many-rules":
-                ours["auto with no hand-over"] = whole_call(arguments, solver=SEARCH, **keywords)
-            runs = race(f"{name}, draw {draw}", ours | peers, limit, tolerance=1e-5)
-            races.append(runs)
+                ours["auto, with no hand-over"] = whole_call(arguments, solver=SEARCH, **keywords)
+            runs = race_against(f"{name}, draw {draw}", ours, peers, limit)
+            races[options] = runs
             if rivals:
                 over_rivals.append(_over_best_rival(name, arguments, keywords, runs["auto"]))
-        size = case.sizes[SCALES.index(scale)]
-        fastest = geometric_mean(min(runs[peer].seconds for peer in peers) for runs in races)
         for label in ours:
-            ratio = fastest / geometric_mean(runs[label].seconds for runs in races)
-            ratios[label].append(ratio)
-            print(f"{name}, size {size}: {label} is {ratio:.3g} times as fast")
-        print_times(races)
+            title = f"`{name}`, size {case.sizes[SCALES.index(scale)]}{label.removeprefix('auto')}"
+            others = tuple(other for other in ours if other != label)
+            ratios[label].append(conclude(title, races, label, others))
+        print_times(list(races.values()))
         if rivals:
             print(f"    auto takes {geometric_mean(over_rivals):.2f} times our best solver's time")
     for label, own in ratios.items():
@@ -228,9 +229,21 @@ def our_solvers(arguments: Arguments, **keywords: Any) -> dict[str, Method]:
     return {solver: solver_alone(arguments, solver, **keywords) for solver in solvers}
 
 
+def our_milps(arguments: Arguments, **keywords: Any) -> dict[str, Method]:
+    """For scenarios: each of our MILP solvers, with the one that is mostly the fastest first."""
+    method = partial(solver_alone, arguments, **keywords)
+    licensed = {
+        "`gurobi`": method("gurobi"),
+        "`scenario-generation`, in Gurobi": method("scenario-generation", milp="gurobi"),
+    }
+    free = {f"`{solver}`": method(solver) for solver in ("scenario-generation", "scip", "highs")}
+    return licensed | free if HAS_GUROBI else free
+
+
 PARTS = (
     *("outer_relaxation", "reduced_cost_fixing", "pseudo_costs", "local_search"),
     *("lazy_scenarios", "round_bounds", "inherit_basis", "smoothing", "weakest_first"),
+    "listing",
 )
 FOR_PARTS = {
     "tree 20, 100 scenarios": "--nodes 20 --scenarios 100 --beta 2",

@@ -14,7 +14,10 @@ from benchmarks.timing import FOLDER, Run, compare_answers, limit_option, timed,
 from robustbench.problems.model import BinaryModel
 from robustbench.problems.rows import Row
 
-SAMPLE = "0510010-11 0510020-21 0510030-11 1010020-11 b1004025-3 c0504025-1 c1004050-3 e0504025-3"
+SAMPLE = (
+    "0510010-05 0510020-15 0510030-25 1010010-05 1010020-15 1010030-25 a0504050-2 b0504025-2 "
+    "c0504010-2 e0504050-2 a1004025-2 b1004050-2 c1004025-2 e1004010-2 c0504025-1"
+)
 _OBJECTIVES = {"MKP": (0, 4, 7, 10, 14), "GAP": (1, 2, 6, 9, 12, 16)}
 _BOUNDS = {"MKP": (2,), "GAP": (0, 4)}
 """The columns of the published tables that hold a solution's regret, and a lower bound."""

@@ -57,7 +57,7 @@ def _root_gap_closed(name: str, result: rb.Solution, seconds: float) -> float:
 def threads(names: tuple[str, ...], limit: float) -> None:
     """Two threads beside one on hard trees, and how far the bound has moved at half time.
 
-    Without NAMES, it takes in each of three cells the first draw beyond 10 that needs from 3 s to
+    Without NAMES, it takes in each of three cells the first draw beyond 130 that needs from 3 s to
     the limit.
     """
     ratios = []
@@ -77,7 +77,7 @@ def threads(names: tuple[str, ...], limit: float) -> None:
 
 def _hard_trees(limit: float) -> Iterator[tuple[str, rb.Solution]]:
     for cell in CELLS:
-        for draw in range(11, 31):
+        for draw in range(131, 151):
             result = _solve(name := f"{cell}-d{draw}", time_limit=limit)
             if result.status == "optimal" and result.time >= LEAST_SECONDS:
                 yield name, result

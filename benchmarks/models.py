@@ -8,7 +8,6 @@ from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
-from statistics import geometric_mean
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ import numpy as np
 
 import robustbench as rb
 from benchmarks.peers import highs
+from benchmarks.speed_ups import conclude
 from benchmarks.timing import (
     ROOT,
     WARM_UP,
@@ -122,7 +122,7 @@ def locations(family: str, seeds: list[int], limit: float | None) -> None:
     The shares of `mixed` are continuous, and the time to the optimum counts. The customers of
     `binary` are whole, and the solution and the gap at the limit count.
     """
-    is_mixed, ratios = family == "mixed", []
+    is_mixed, races = family == "mixed", {}
     for seed, tail in product(seeds, MIXED_TAILS if is_mixed else (0.1,)):
         model = mixed_location(seed) if is_mixed else location(seed, 25, 80, 100, whole=True)
         textbook = partial(highs, model.rows, model.costs, integers=model.integers, tail=tail)
@@ -131,11 +131,10 @@ def locations(family: str, seeds: list[int], limit: float | None) -> None:
             "HiGHS": lambda limit, textbook=textbook: textbook(limit=limit),
         }
         name = f"seed {seed}, " + (f"CVaR {tail}" if tail else "worst case")
-        runs = race(name, methods, limit or (60 if is_mixed else 20), tolerance=1e-6)
-        ratios.append(runs["HiGHS"].seconds / runs["auto"].seconds)
+        runs = races[name] = race(name, methods, limit or (60 if is_mixed else 20), tolerance=1e-6)
         print(f"{name:20}", *(_shown(label, run) for label, run in runs.items()), flush=True)
     if is_mixed:
-        print(f"auto is {geometric_mean(ratios):.1f} times as fast, and at least {min(ratios):.1f}")
+        conclude("mixed facility locations, 500 scenarios", races, "auto")
 
 
 def _shown(label: str, run: Run) -> str:

@@ -7,6 +7,7 @@ import sys
 import time
 from fnmatch import fnmatch
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -14,22 +15,24 @@ from typing import Any
 import click
 import highspy
 import numpy as np
-import pandas as pd
 
 import robustbench as rb
+from benchmarks.families import our_milps, print_times
 from benchmarks.peers import run_highs
+from benchmarks.speed_ups import conclude
 from benchmarks.timing import (
     COMMAND,
     FOLDER,
-    HAS_GUROBI,
-    ROOT,
     Run,
     cpu_seconds,
+    draws_option,
     generated,
     in_this_process,
     limit_option,
     race,
+    race_against,
     scratch_file,
+    whole_call,
 )
 from robustbench.campaign import rows, verification
 from robustbench.campaign.best_known import improve, paper_instances
@@ -45,6 +48,12 @@ from robustbench.report.paper_scope import gaps
 from robustbench.report.runs import distinct, normalise
 from robustbench.report.table import as_csv, as_markdown
 
+TREE_SIZES = {
+    10: [*product((20, 30, 40), (1, 2, 3)), *product((50, 60), (1, 2))],
+    100: [*product((20, 30), (1, 2)), (40, 1)],
+    1000: [(20, 1), (30, 1), (40, 1), (20, 2)],
+}
+"""For each number of scenarios, the nodes and beta."""
 PROOF_CELLS = (
     *("mst-n50-m10-b3", "mst-n30-m100-b3", "mst-n50-m100-b2", "mst-n20-m1000-b3"),
     *("mst-n30-m1000-b2", "mst-n60-m1000-b1", "tsp-n40-m100-b3", "tsp-n30-m1000-b3"),
@@ -55,46 +64,38 @@ _INTERRUPTED = 130
 
 
 @click.command()
-@click.option(
-    "--config",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    default=ROOT / "benchmarks/configs/trees.toml",
-    show_default="benchmarks/configs/trees.toml",
-)
-@click.option("--jobs", default=1, help="How many runs to make at once.")
-def trees(config: Path, jobs: int) -> None:
-    """BB-SD beside our MILP solvers, on the 20 sizes of the reference trees.
+@draws_option
+@limit_option(20)
+def trees(draws: list[int], limit: float) -> None:
+    """The default solver and the paper's BB-SD on trees, beside our MILP solvers.
 
-    It runs the config in a new folder, adds gurobi if that is installed, and verifies all runs.
+    The sizes are those of the paper's 45 at which the peers mostly end within the limit.
     """
-    out = scratch_file("results")
+    for scenarios, sizes in TREE_SIZES.items():
+        names = [f"mst-n{n}-m{scenarios}-b{beta}-d{draw}" for n, beta in sizes for draw in draws]
+        _beside_milps(f"the paper's trees, {scenarios} scenarios", names, limit)
 
-    def robustbench(*words: object) -> None:
-        if code := subprocess.run([*COMMAND, *map(str, words)], stdout=subprocess.PIPE).returncode:
-            raise SystemExit(code)
 
-    robustbench("reproduce", config, "--jobs", jobs, "--out", out)
-    limit = pd.read_csv(out / "runs.csv")["time_limit"].max()
-    if HAS_GUROBI:
-        options = ("--solver", "gurobi", "--time-limit", limit, "--jobs", jobs, "--out", out)
-        robustbench("run", out / "instances", *options)
-    robustbench("verify", out)
-    runs = pd.read_csv(out / "runs.csv")
-    runs["solved"] = runs["status"] == "optimal"
-    runs["charged"] = runs["time"].where(runs["solved"], limit)
-    summary = runs.groupby("solver").agg(
-        solved=("solved", "sum"), seconds=("charged", geometric_mean), slowest=("charged", "max")
-    )
-    print(summary.to_string(float_format="{:.3g}".format))
-    times = runs.pivot(index="instance", columns="solver", values="charged")
-    times["the better of scip and highs"] = times.filter(["scip", "highs"]).min(axis=1)
-    for ours in times.filter(["bb-sd", "bb-sd-plus"]):
-        for other in times.columns.difference([ours, "bb-sd-plus"]):
-            ratios = times[other] / times[ours]
-            line = f"{ours} is {geometric_mean(ratios):.1f} times as fast as {other}"
-            if (is_slow := times[other] > 0.1).any():
-                line += f"; at least {ratios[is_slow].min():.1f} times where that takes over 0.1 s"
-            print(line)
+@click.command()
+@limit_option(20)
+def tours(limit: float) -> None:
+    """The same for the paper's tours with 10 scenarios and up to 58 nodes, from TSPLIB's files."""
+    names = [n for n in paper_instances() if fnmatch(n, "tsp-*-m10-*") and "gr120" not in n]
+    _beside_milps("the paper's tours, 10 scenarios", names, limit)
+
+
+def _beside_milps(title: str, names: list[str], limit: float) -> None:
+    races = {}
+    for name in names:
+        arguments = generated(name)
+        ours = {"auto": whole_call(arguments)}
+        if name.startswith("mst"):  # The paper does not branch on tours.
+            ours["bb-sd"] = whole_call(arguments, solver="bb-sd")
+        races[name] = race_against(name, ours, our_milps(arguments), limit)
+    for label in ours:
+        others = tuple(other for other in ours if other != label)
+        conclude(title if label == "auto" else f"{title}, by `{label}`", races, label, others)
+    print_times(list(races.values()))
 
 
 class HighsTours:

@@ -20,8 +20,8 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from benchmarks.timing import Arguments, Method, Run
 
 GUROBI_SETTINGS = {
-    "Gurobi, default settings": {},
     "Gurobi, tuned": {"Cuts": 0, "Heuristics": 0, "VarBranch": 0},
+    "Gurobi, default settings": {},
 }
 """Plain branching is often several times as fast on these models."""
 

@@ -16,6 +16,7 @@ import numpy as np
 import robustbench as rb
 from benchmarks.families import only_option, print_times
 from benchmarks.peers import GUROBI_SETTINGS
+from benchmarks.speed_ups import conclude
 from benchmarks.timing import (
     FOLDER,
     HAS_GUROBI,
@@ -28,7 +29,7 @@ from benchmarks.timing import (
     limit_option,
     matching,
     numbers_option,
-    race,
+    race_against,
     whole_call,
 )
 
@@ -140,13 +141,9 @@ FOR_AVERAGES = {
 }
 
 
-def _print_ratio(name: str, races: list[dict[str, Run]]) -> float:
-    ratio = geometric_mean(
-        min(run.seconds for label, run in runs.items() if label != "ours") / runs["ours"].seconds
-        for runs in races
-    )
-    print(f"{name}: {ratio:.3g} times as fast")
-    print_times(races)
+def _print_ratio(title: str, races: dict[str, dict[str, Run]]) -> float:
+    ratio = conclude(title, races, "ours")
+    print_times(list(races.values()))
     return ratio
 
 
@@ -171,13 +168,13 @@ def prepared_plans(plans: list[int], only: str, draws: list[int], limit: float) 
     for count in plans:
         ratios = []
         for name in matching(FOR_PLANS, only):
-            races = []
+            races = {}
             for draw in draws:
-                arguments = generated(f"{FOR_PLANS[name]} --draws {draw}")
+                arguments = generated(options := f"{FOR_PLANS[name]} --draws {draw}")
                 peers = _peers(partial(_k_adaptability, plans=count), arguments)
-                methods = {"ours": partial(_hedge, arguments, count), **peers}
-                races.append(race(f"{name}, draw {draw}", methods, limit))
-            ratios.append(_print_ratio(f"{name}, {count} plans", races))
+                ours = {"ours": partial(_hedge, arguments, count)}
+                races[options] = race_against(options, ours, peers, limit)
+            ratios.append(_print_ratio(f"{count} plans: {name}", races))
         print(f"With {count} plans, the geometric mean is {geometric_mean(ratios):.3g}.")
 
 
@@ -209,14 +206,14 @@ def ordered_average(only: str, draws: list[int], limit: float) -> None:
     """
     ratios = []
     for name in matching(FOR_AVERAGES, only):
-        races = []
+        races = {}
         for draw in draws:
-            arguments = generated(f"{FOR_AVERAGES[name]} --draws {draw}")
-            methods = {"ours": whole_call(partial(_as_adversary, arguments))}
-            methods |= _peers(_sums_of_largest, arguments, ", sums")
-            methods |= _peers(_dual_of_sorting, arguments, ", dual")
-            races.append(race(f"{name}, draw {draw}", methods, limit, tolerance=1e-6))
-        ratios.append(_print_ratio(name, races))
+            arguments = generated(options := f"{FOR_AVERAGES[name]} --draws {draw}")
+            ours = {"ours": whole_call(partial(_as_adversary, arguments))}
+            peers = _peers(_sums_of_largest, arguments, ", sums")
+            peers |= _peers(_dual_of_sorting, arguments, ", dual")
+            races[options] = race_against(options, ours, peers, limit)
+        ratios.append(_print_ratio(f"ordered average: {name}", races))
     print(f"The geometric mean of the {len(ratios)} ratios is {geometric_mean(ratios):.3g}.")
 
 

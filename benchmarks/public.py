@@ -7,9 +7,8 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import click
@@ -17,15 +16,16 @@ import networkx as nx
 import numpy as np
 
 import robustbench as rb
-from benchmarks.families import CVAR, our_solvers, print_times
+from benchmarks.families import CVAR, our_gurobi, our_milps
 from benchmarks.models import Model, location_rows
+from benchmarks.speed_ups import conclude
 from benchmarks.timing import (
     FOLDER,
     HAS_GUROBI,
     Run,
     compare_answers,
     limit_option,
-    race,
+    race_against,
     scratch_file,
     solver_alone,
     timed,
@@ -220,15 +220,13 @@ def roads(folder: Path, trips: int, cvar: bool, limit: float) -> None:
     except OSError as error:
         raise click.UsageError(str(error)) from None
     arguments, keywords = ((graph, times[:500]), CVAR) if cvar else ((graph, times), {})
-    races = []
+    races = {}
     for source, target in ends[:trips]:
         trip = {"problem": "path", "source": source, "target": target, **keywords}
-        races.append(race(f"{source} to {target}", our_solvers(lambda: arguments, **trip), limit))
-    print_times(races)
-    ratio = geometric_mean(
-        min(runs["scip"].seconds, runs["highs"].seconds) / runs["auto"].seconds for runs in races
-    )
-    print(f"All {len(races)} agree. The better of scip and highs takes {ratio:.0f} times as long.")
+        ours = {"auto": whole_call(lambda: arguments, **trip)}
+        name = f"{source} to {target}"
+        races[name] = race_against(name, ours, our_milps(lambda: arguments, **trip), limit)
+    conclude(f"trips on real roads, {'CVaR of 500' if cvar else 570} scenarios", races, "auto")
 
 
 @click.command()
@@ -331,6 +329,30 @@ def public_models(
     print(dict(verdicts))
     if verdicts["WRONG"] or verdicts["REFUSED"]:
         raise SystemExit(1)
+
+
+@click.command()
+@click.argument("miplib", type=FOLDER)
+@click.option("--models", default=12, help="Take so many of the smallest.")
+@limit_option(5)
+def budgeted_models(miplib: Path, models: int, limit: float) -> None:
+    """Models of MIPLIB 3 in which any ten costs may rise by a fifth, beside our gurobi solver.
+
+    MIPLIB is a copy of coin-or-tools/Data-miplib3. A model is left out if a solver refuses it, as
+    Gurobi's free licence does with a large one.
+    """
+    races = {}
+    for name, path, _ in islice(miplib_models(miplib), models):
+        model = rb.read_model(path)
+        given = model, rb.Budgeted(model.objective, np.abs(model.objective) / 5, 10)
+        ours, peers = whole_call(lambda given=given: given), our_gurobi(lambda given=given: given)
+        try:
+            races[name] = race_against(name, {"auto": ours}, peers, limit)
+        except rb.InputError as error:
+            print(f"{name} is left out: {error}")
+    if not races:
+        raise click.UsageError("no model is left; the peer needs the extra `gurobi`")
+    conclude("budgeted models of MIPLIB 3", races, "auto")
 
 
 def _verdict(result: rb.Solution, published: str) -> str:

@@ -103,6 +103,18 @@ def race(
     return runs
 
 
+def race_against(
+    name: str, ours: Mapping[str, Method], peers: Mapping[str, Method], limit: float
+) -> dict[str, Run]:
+    """Only the fastest peer counts, so a later one is stopped once it is clearly slower."""
+    runs = {label: timed(method, limit) for label, method in ours.items()}
+    for label, method in peers.items():
+        runs[label] = timed(method, limit)
+        limit = min(limit, 1.3 * runs[label].seconds)
+    compare_answers(name, runs, tolerance=1e-5)
+    return runs
+
+
 def compare_answers(name: str, runs: Mapping[str, Run], tolerance: float = 1e-7) -> None:
     """No bound may pass another's solution by more than this share, and no two optima differ."""
     bounds = {label: run.objective if run.is_proven else run.bound for label, run in runs.items()}
@@ -232,7 +244,7 @@ def numbers_option(name: str, default: str, help: str = "") -> Any:
     return click.option(name, default=default, metavar="LIST", callback=parse, help=help)
 
 
-draws_option = numbers_option("--draws", "11,12,13", "Those up to 10 were used for tuning.")
+draws_option = numbers_option("--draws", "131,132,133", "Those below 100 were used for tuning.")
 
 
 def limit_option(default: float) -> Any:

@@ -36,10 +36,32 @@ def test_every_config_is_valid(path):
     assert CliRunner().invoke(main, ["reproduce", str(path), "--dry-run"]).exit_code == 0
 
 
-def test_a_family_runs_beside_its_peer(load):
-    words = ["families", "--only", "selection/budgeted", "--scale", "third", "--draws", "11"]
-    done = CliRunner().invoke(load("__main__").main, words)
-    assert done.exit_code == 0 and "SciPy loop" in done.stdout
+def test_a_family_runs_beside_its_peer_and_keeps_only_its_latest_runs(load, tmp_path):
+    benchmarks, kept = load("__main__").main, str(tmp_path / "runs.csv")
+    words = ["--keep", kept, "families", "--only", "selection/budgeted", "--scale", "third"]
+    for draws in ("11,12", "13"):
+        done = CliRunner().invoke(benchmarks, [*words, "--draws", draws])
+        assert done.exit_code == 0 and "SciPy loop" in done.stdout
+    _, _, row = CliRunner().invoke(benchmarks, ["speed-ups", kept]).stdout.splitlines()
+    assert row.startswith("| `selection/budgeted`, size 166 | SciPy loop | 1 |")
+
+
+def test_a_speed_up_is_against_the_best_peer_on_each_instance(load, tmp_path):
+    (kept := tmp_path / "runs.csv").write_text(
+        "title,instance,method,is_peer,is_proven,seconds\n"
+        "won,1,ours,False,True,1\nwon,1,A,True,True,2\nwon,1,B,True,False,4\n"
+        "won,2,ours,False,True,1\nwon,2,A,True,False,8\nwon,2,B,True,False,8\n"
+        "lost,1,ours,False,False,4\nlost,1,A,True,True,1\n"
+    )
+    assert load("speed_ups").table_of(kept).splitlines()[2:] == [
+        "| won | A, B | 2 | 1 | over 4 | 2 | 8 |",
+        "| lost | A | 1 | 4 | under 0.25 | 0.25 | 0.25 |",
+    ]
+
+
+def test_the_manual_has_the_table_of_the_published_runs(load):
+    speed_ups = load("speed_ups")
+    assert speed_ups.table_of(speed_ups.PUBLISHED) in (ROOT / "docs/benchmarks.md").read_text()
 
 
 @pytest.mark.parametrize(
