@@ -82,6 +82,15 @@ def test_a_large_tour_is_proven_by_the_search_itself(scenarios, optimum, tmp_pat
     assert verdict.is_optimal and verdict.value == optimum
 
 
+@pytest.mark.usefixtures("tsplib_folder")
+def test_so_is_a_node_whose_lp_gives_up_once(tmp_path, monkeypatch):
+    # That first happens after some 3,500 nodes, and on no smaller tour that we know.
+    monkeypatch.setattr(TourProver, "words", lambda *_: pytest.fail("SD has closed a node"))
+    instance = build("tsp-gr120-m100-b3")
+    rb.solve(instance.problem, instance.uncertainty, proof=tmp_path / "proof", time_limit=9)
+    assert checked(tmp_path / "proof").bound <= 11582
+
+
 @pytest.mark.usefixtures("little_second_proving")
 @pytest.mark.parametrize(("seed", "optimum"), [(0, 170), (1, 170), (3, 164)])
 def test_so_is_a_node_that_has_no_tour_although_its_lp_has_a_point(seed, optimum, tmp_path):

@@ -75,6 +75,10 @@ def _bound_node(search: Search) -> int:
     if outer.propose and search.best.cutoff < np.inf:
         if outer.takes_root or not is_root:
             outcome = _relax(search, search.outer)
+            # An LP that gives up renews its inverse, and mostly succeeds then. That is worth a try
+            # in a proof, which can take hours to follow a bound from SD.
+            if outcome == UNSETTLED and search.recording.needs_outer:
+                outcome = _relax(search, search.outer)
         elif search.recording.needs_outer:
             outcome = _relax_around_sd(search)
     search.is_by_lp = outcome == RELAXED
