@@ -158,14 +158,13 @@ def families(
             ours = {"auto": whole_call(arguments, **keywords)}
             if group == "many-rules":
                 ours["auto, with no hand-over"] = whole_call(arguments, solver=SEARCH, **keywords)
-            runs = race_against(f"{name}, draw {draw}", ours, peers, limit)
+            runs = race_against(f"{name}, draw {draw}", ours, peers, limit, tolerance=1e-5)
             races[options] = runs
             if rivals:
                 over_rivals.append(_over_best_rival(name, arguments, keywords, runs["auto"]))
         for label in ours:
             title = f"`{name}`, size {case.sizes[SCALES.index(scale)]}{label.removeprefix('auto')}"
-            others = tuple(other for other in ours if other != label)
-            ratios[label].append(conclude(title, races, label, others))
+            ratios[label].append(conclude(title, races, label, beside=ours))
         print_times(list(races.values()))
         if rivals:
             print(f"    auto takes {geometric_mean(over_rivals):.2f} times our best solver's time")

@@ -93,8 +93,7 @@ def _beside_milps(title: str, names: list[str], limit: float) -> None:
             ours["bb-sd"] = whole_call(arguments, solver="bb-sd")
         races[name] = race_against(name, ours, our_milps(arguments), limit)
     for label in ours:
-        others = tuple(other for other in ours if other != label)
-        conclude(title if label == "auto" else f"{title}, by `{label}`", races, label, others)
+        conclude(title if label == "auto" else f"{title}, by `{label}`", races, label, ours)
     print_times(list(races.values()))
 
 

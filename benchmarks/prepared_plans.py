@@ -212,7 +212,7 @@ def ordered_average(only: str, draws: list[int], limit: float) -> None:
             ours = {"ours": whole_call(partial(_as_adversary, arguments))}
             peers = _peers(_sums_of_largest, arguments, ", sums")
             peers |= _peers(_dual_of_sorting, arguments, ", dual")
-            races[options] = race_against(options, ours, peers, limit)
+            races[options] = race_against(options, ours, peers, limit, tolerance=1e-6)
         ratios.append(_print_ratio(f"ordered average: {name}", races))
     print(f"The geometric mean of the {len(ratios)} ratios is {geometric_mean(ratios):.3g}.")
 

@@ -347,7 +347,7 @@ def budgeted_models(miplib: Path, models: int, limit: float) -> None:
         given = model, rb.Budgeted(model.objective, np.abs(model.objective) / 5, 10)
         ours, peers = whole_call(lambda given=given: given), our_gurobi(lambda given=given: given)
         try:
-            races[name] = race_against(name, {"auto": ours}, peers, limit)
+            races[name] = race_against(name, {"auto": ours}, peers, limit, tolerance=1e-5)
         except rb.InputError as error:
             print(f"{name} is left out: {error}")
     if not races:

@@ -1,6 +1,6 @@
 """The raw runs behind each speed-up, and the table that is made from them."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -15,17 +15,17 @@ Races = Mapping[str, Mapping[str, Run]]
 HEADER = ("instances", "peers", "count", "ours, s", "speed-up", "least", "greatest")
 
 
-def conclude(title: str, races: Races, ours: str, others: tuple[str, ...] = ()) -> float:
+def conclude(title: str, races: Races, ours: str, beside: Container[str] = ()) -> float:
     """Print our speed-up and return it. With the option --keep, also store its runs.
 
-    Every method is a peer but for `ours`, and for `others` of ours that ran beside it.
+    Every method is a peer but for `ours`, and for those of our own that ran `beside` it.
     """
     runs = pd.DataFrame(
         {"title": title, "instance": instance, "method": method, "is_peer": method != ours}
         | run._asdict()
         for instance, race in races.items()
         for method, run in race.items()
-        if method not in others
+        if method == ours or method not in beside
     )
     row = dict(zip(HEADER, _row(runs), strict=True))
     print(f"{title}: {row['speed-up']} times as fast, from {row['least']} to {row['greatest']}")

@@ -104,14 +104,18 @@ def race(
 
 
 def race_against(
-    name: str, ours: Mapping[str, Method], peers: Mapping[str, Method], limit: float
+    name: str,
+    ours: Mapping[str, Method],
+    peers: Mapping[str, Method],
+    limit: float,
+    tolerance: float = 1e-7,
 ) -> dict[str, Run]:
     """Only the fastest peer counts, so a later one is stopped once it is clearly slower."""
     runs = {label: timed(method, limit) for label, method in ours.items()}
     for label, method in peers.items():
         runs[label] = timed(method, limit)
         limit = min(limit, 1.3 * runs[label].seconds)
-    compare_answers(name, runs, tolerance=1e-5)
+    compare_answers(name, runs, tolerance)
     return runs
 
 
