@@ -67,10 +67,14 @@ def versions() -> dict[str, str]:
 
 
 def _processor() -> str:
-    with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
+    """With family and model, as a virtual machine gives one name to processors of many speeds."""
+    with suppress(OSError, KeyError):
+        lines = (line.partition(":") for line in Path("/proc/cpuinfo").read_text().splitlines())
+        facts = {key.strip(): value.strip() for key, _, value in lines}
+        name = facts["model name"]
+        if "cpu family" in facts and "model" in facts:
+            return f"{name} (family {facts['cpu family']}, model {facts['model']})"
+        return name
     return platform.processor() or platform.machine()
 
 
