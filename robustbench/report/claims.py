@@ -131,7 +131,8 @@ _EFFECT = (
     "It holds if our ratio shows at least half of the paper's effect, on a logarithmic scale. It "
     "holds in part if the effect is smaller, but its 95% interval excludes 1. An interval "
     "that has room for both 1 and half that effect decides nothing. A ratio is the geometric mean "
-    "of the cells' ratios of means, over the instances that both solved."
+    "of the cells' ratios of means, over the instances that both solved. Two times count only if "
+    "they are from one machine."
 )
 _SIMILAR, _NEAR = 1.1, 1.25
 _NORMAL_QUANTILE = 1.96
@@ -198,7 +199,7 @@ def _effect(
 ) -> Finding:
     ratio = _ratio(runs, config, other, measure)
     if ratio is None:
-        return _untested(config, other)
+        return _untested(config, other, _on_one_machine(runs))
     share = math.log(ratio.ours) / math.log(ratio.theirs)
     # The ratio leaves out unsolved runs, so the side that should be better must not have more.
     if ratio.theirs > 1:
@@ -218,10 +219,14 @@ def _similarity(trees: pd.DataFrame, start: str) -> Finding:
     configs = f"bb-sd[d2,{start}]", f"bb-sd[d0,{start}]"
     ratio = _ratio(trees, *configs, "time")
     if ratio is None:
-        return _untested(*configs)
+        return _untested(*configs, _on_one_machine(trees))
     apart = max(ratio.ours, 1 / ratio.ours, 1 + abs(ratio.more_solved) / ratio.instances)
     verdict = _grade(apart <= _SIMILAR, apart <= _NEAR)
     return _ratio_finding(verdict, ratio, "time", (f"{start} d2", "d0"), -apart)
+
+
+def _on_one_machine(runs: pd.DataFrame) -> str:
+    return " on one machine" if runs["machine"].nunique() > 1 else ""
 
 
 def _ratio_finding(
@@ -243,6 +248,9 @@ def _ratio(runs: pd.DataFrame, config: str, other: str, measure: str) -> _Ratio 
     if both.empty:
         return None
     pairs = paired(both[both["solved"]], config, other)
+    if measure == "time":
+        # Machines differ by more than the effects that these claims are about.
+        pairs = pairs[pairs["machine"] == pairs["machine_other"]]
     if len(pairs) < 2:
         return None
     values = pairs[[measure, f"{measure}_other"]].clip(lower=TIME_FLOOR)

@@ -110,9 +110,13 @@ def milp_configs(trees: pd.DataFrame) -> list[str]:
 
 
 def at_common_limit(runs: pd.DataFrame) -> pd.DataFrame:
-    """As if all runs on an instance had had the shortest of their limits."""
+    """As if all runs on an instance had had the shortest of their limits.
+
+    A run does not count as solved in a time in which its copy on the usual machine was not.
+    """
     limit = runs.groupby("instance")["time_limit"].transform("min")
     is_late = (runs["time_limit"] > limit) & (runs["time"] > limit)
+    is_late |= runs["missed_limit"] >= limit
     return runs.assign(solved=runs["solved"] & ~is_late, time_limit=limit)
 
 

@@ -11,7 +11,7 @@ CELL = ["tsplib", "nodes", "scenarios"]
 Cells = frozenset[tuple[str, float, float]]
 _READ = (
     *("instance", "problem", "solver", "config", "label", "root_only", "status", "solved"),
-    *("time", "charged", "time_limit", "iterations", "bound"),
+    *("time", "charged", "time_limit", "iterations", "bound", "machine", "missed_limit"),
 )
 """A report selects and joins runs some hundred times, which is slow with all of their columns."""
 

@@ -140,6 +140,7 @@ def normalise(
     runs = _cleaned(runs)
     _refute(runs)
     _judge(runs)
+    _compare_machines(runs)
     runs[list(MEASURES)] = _measures(runs)
     runs["bound_gap"], runs["shift"] = _bound_gaps(runs), shift
     _group(runs, [grouping] if isinstance(grouping, str) else grouping)
@@ -208,6 +209,19 @@ def _refute(runs: pd.DataFrame) -> None:
     runs["best"] = [best[c.checksum].objective if c.checksum in best else np.inf for c in claims]
     tolerances = runs.groupby("instance")["tolerance"].transform("max")
     runs["slack"] = list(map(contradictions.slack, runs["best"].replace(np.inf, 0), tolerances))
+
+
+def _compare_machines(runs: pd.DataFrame) -> None:
+    """Add what keeps a faster machine from passing for a faster solver.
+
+    An instance's usual machine is the one with the most runs on it. For a run from any other,
+    `missed_limit` is the longest limit at which a copy of it timed out on the usual one.
+    """
+    on_its_machine = runs.groupby(["instance", "machine"])["instance"].transform("size")
+    is_usual = on_its_machine == on_its_machine.groupby(runs["instance"]).transform("max")
+    missed = runs["time_limit"].where(is_usual & (runs["status"] == "time_limit"))
+    longest = missed.groupby([runs[key] for key in _IDENTITY]).transform("max")
+    runs["usual_machine"], runs["missed_limit"] = is_usual, longest.mask(is_usual)
 
 
 def _judge(runs: pd.DataFrame) -> None:
@@ -291,10 +305,11 @@ def distinct(runs: pd.DataFrame) -> pd.DataFrame:
     """One run for each instance, configuration, thread count and repeat.
 
     Of copies it keeps a wrong one, else a solved one, else the one with the longest limit that did
-    not fail, and among those the last. Keeping the fastest would reward whoever was run most often.
+    not fail. Among those it keeps one from the instance's usual machine, so that times are
+    comparable, and then the last. Keeping the fastest would reward whoever was run most often.
     """
     rank = runs["time_limit"].mask(runs["solved"], np.inf).mask(runs["status"] == "error", -1.0)
-    order = np.lexsort((rank, runs["solved"], runs["wrong"]))
+    order = np.lexsort((runs["usual_machine"], rank, runs["solved"], runs["wrong"]))
     return runs.iloc[order].drop_duplicates(_IDENTITY, keep="last").sort_index()
 
 

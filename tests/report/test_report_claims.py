@@ -10,7 +10,7 @@ from robustbench.report import paper
 from robustbench.report.claims import FAILS, HOLDS, IN_PART, NOT_TESTED, claims
 from robustbench.report.outputs import make_charts, make_tables
 from robustbench.report.page import render_page
-from robustbench.report.runs import normalise
+from robustbench.report.runs import distinct, normalise
 
 WARM = "config.str.contains('warm')"
 REACHING = "config == 'scip[separation=lazy,to-sd-bound]'"
@@ -139,6 +139,38 @@ def test_a_faster_warm_start_must_not_solve_fewer(tree_cell):
     assert (
         judged([*cold, warm[0] | {"status": "time_limit"}, *warm[1:]])["warm-time"].verdict == FAILS
     )
+
+
+def test_a_slower_machine_is_not_taken_for_an_effect(tree_cell):
+    slow = {"machine": '{"cpu": "Slow CPU"}', "time": 2.0}
+    cold, warm = tree_cell("bb-sd[d2,cold]", **slow), tree_cell(paper.BB_SD, iterations=20)
+    found = judged(cold + warm)
+    assert found["warm-iterations"].verdict == HOLDS
+    assert found["warm-time"].verdict == NOT_TESTED
+    assert found["warm-time"].deciding.figure.endswith("on one machine")
+    larger = tree_cell("bb-sd[d2,cold]", 30) + tree_cell(paper.BB_SD, 30)
+    assert "takes 1.00 ×" in judged(cold + warm + larger)["warm-time"].deciding.figure
+
+
+def test_a_copy_from_another_machine_counts_only_if_it_got_further(tree_cell):
+    usual = tree_cell(paper.BB_SD) + tree_cell("scip")
+    usual[0] |= {"status": "time_limit"}
+    copies = tree_cell(paper.BB_SD, machine='{"cpu": "Slow CPU"}', time=2.0)
+    for rows in (usual + copies, copies + usual):
+        kept = distinct(normalise(pd.DataFrame(rows)))
+        assert len(kept) == 60 and kept["solved"].all()
+        assert list(kept["instance"][kept["time"] == 2]) == [usual[0]["instance"]]
+
+
+def test_a_faster_machine_wins_no_race(tree_cell):
+    usual = tree_cell(paper.BB_SD, status="time_limit", time=10.0, time_limit=10)
+    usual += tree_cell("scip", time=5.0, time_limit=10)
+    again = tree_cell(paper.BB_SD, time=1.0, time_limit=30)
+    elsewhere = [row | {"machine": '{"cpu": "Fast CPU"}'} for row in again]
+    for copies, verdict in ((again, HOLDS), (elsewhere, FAILS)):
+        runs = distinct(normalise(pd.DataFrame(usual + copies)))
+        assert runs["solved"].all()
+        assert {claim.key: claim.verdict for claim in claims(runs)}["milp-10"] == verdict
 
 
 def test_the_race_needs_whole_cells_of_the_paper_without_errors(tree_cell):
