@@ -81,8 +81,8 @@ def replaced(runs: pd.DataFrame) -> str:
         found.append(f"the LP library in SD's master by compiled code, which {effect}")
     if not tours.loc[tours["solver"] == "sd", "config"].str.contains("oracle=concorde").all():
         found.append("Concorde by our own tour oracle")
-    if (runs["time_limit"] != paper.TIME_LIMIT).any():
-        shortest, *longer = shown_limits(runs["time_limit"], "s")
+    if limits := shown_limits(runs.loc[runs["time_limit"] != paper.TIME_LIMIT, "time_limit"], "s"):
+        shortest, *longer = limits
         found.append(f"the limit of one hour by {' to '.join([shortest, *longer[-1:]])}")
     return "; ".join(found) + "." if found else ""
 
