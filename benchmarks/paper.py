@@ -253,7 +253,7 @@ def publish(results: Path) -> None:
 @click.option("--jobs", default=2, help="How many runs to make at once.")
 @click.option("--minutes", type=float, help="Stop after this long, and publish what is done.")
 def long_run(config: str, jobs: int, minutes: float | None) -> None:
-    """Make the runs that results/published lacks, and publish them: about four hours on two cores.
+    """Make the runs that results/published lacks, and publish them.
 
     It can be stopped at any time. It goes on from the published runs, so also in a new checkout.
     """

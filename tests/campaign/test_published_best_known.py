@@ -7,9 +7,13 @@ import pytest
 from campaign.support import ROOT, invoke
 
 from robustbench.campaign import best_known, verification
+from robustbench.campaign.store import read_runs
+from robustbench.report import paper
+from robustbench.report.paper_scope import gaps
+from robustbench.report.runs import distinct, normalise
 
 PUBLISHED = ROOT / "results" / "published"
-CAMPAIGNS = ["grid", "extended"]
+CAMPAIGNS = ["grid", "extended", "long"]
 
 
 @pytest.fixture(scope="module")
@@ -48,8 +52,15 @@ def test_the_docs_count_what_it_proves(entries):
 def test_published_runs_hold_solutions_that_pass_verify(campaign):
     runs = verification.stored_runs([PUBLISHED / campaign])
     assert len(runs) == len(pd.read_csv(PUBLISHED / campaign / "runs.csv"))
-    verdict = verification.verify([run for run in runs if "mst-n20-m10-" in run[1].instance])
+    cell = "mst-n30-m100-" if campaign == "long" else "mst-n20-m10-"
+    verdict = verification.verify([run for run in runs if cell in run[1].instance])
     assert verdict.instances == 30 and verdict.solutions > 100 and verdict.failures == []
+
+
+def test_the_published_runs_cover_every_entry_of_the_paper():
+    runs = distinct(normalise(read_runs([PUBLISHED / campaign for campaign in CAMPAIGNS])))
+    tables = [*paper.tree_tables(runs), *paper.tour_tables(runs)]
+    assert gaps(runs, {table.name: table for table in tables}) == []
 
 
 @pytest.mark.parametrize("table", ["table2", "table3", "table4"])

@@ -45,19 +45,9 @@ def test_the_quick_tier_has_whole_cells():
     assert {(cell[:3], count) for (cell, _), count in cells.items()} == {("mst", 30), ("tsp", 3)}
 
 
-def test_the_long_config_has_what_the_published_runs_lack():
-    long, published = runs_of("long"), ROOT / "results/published"
-    sizes = Counter(config for _, config in long)
-    assert sizes["scip[separation=lazy]"] == 450
-    assert sizes["scip[to-sd-bound]"] == sizes["scip[separation=lazy,to-sd-bound]"] == 90
-    compared = set()
-    for path in published.glob("*/tables/table[23].csv"):
-        rows = pd.read_csv(path).query("comparable == 'yes'")
-        compared |= set(zip(rows["nodes"], rows["scenarios"], rows["config"], strict=True))
-    for instance, config in long:
-        if config.startswith("bb-sd") and "master" not in config:
-            compared.add((*map(int, re.findall(r"\d+", instance)[:2]), config))
-    assert len(compared) == 60
+def test_the_long_config_makes_the_runs_that_are_published_under_its_name():
+    published = pd.read_csv(ROOT / "results/published/long/runs.csv")
+    assert runs_of("long") == published.set_index(["instance", "config"])["time_limit"].to_dict()
 
 
 def test_the_citation_has_the_version():
