@@ -3,12 +3,12 @@
 import re
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import groupby, product
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -160,7 +160,7 @@ def run_campaign(
     """The records of the planned `jobs`, whether made now or earlier. A refuted one is an error."""
     store.check_writable()
     stored = _resumed(jobs, store, progress)
-    pending = [job for job in jobs if job.run_id not in stored]
+    pending = [job for job in _taking_turns(jobs) if job.run_id not in stored]
     progress.begin(len(pending), len(stored))
     recorder = _Recorder(store, progress, stored)
     try:
@@ -184,6 +184,21 @@ def run_campaign(
     records = judged(list(stored.values()))
     progress.refuted([r for r in records if r.is_wrong and not stored[r.run_id].is_wrong])
     return [record for record in records if record.run_id in recorder.records]
+
+
+def _taking_turns(jobs: list[CampaignJob]) -> list[CampaignJob]:
+    """The planned jobs, with another configuration first on each instance and in each repeat.
+
+    The first run on an instance meets cold caches and fresh memory. That costs a run of some
+    milliseconds about 15%, which is more than many of the differences that a campaign looks for.
+    """
+    ordered: list[CampaignJob] = []
+    for number, (_, on_instance) in enumerate(groupby(jobs, lambda job: job.instance.checksum)):
+        for repeat, same in groupby(on_instance, lambda job: job.repeat):
+            turn = deque(same)
+            turn.rotate(-number - repeat)
+            ordered += turn
+    return ordered
 
 
 def _resumed(

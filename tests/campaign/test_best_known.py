@@ -10,6 +10,7 @@ from campaign.support import ROOT, invoke
 import robustbench as rb
 from robustbench.campaign import best_known, best_known_proofs
 from robustbench.campaign.checks import WrongAnswer
+from robustbench.core.compiled.jit import COMPILING
 from robustbench.instances.suite import build
 
 OPTIMA = {"mst-n20-m10-b1-d1": 20.029614, "mst-n20-m10-b2-d1": 20.027554}
@@ -47,7 +48,12 @@ def test_the_paper_has_450_trees_and_90_tours():
 
 def test_turns_only_improve_and_end_with_the_optima():
     seen = []
-    entries = improve(first_turn=0.0, note=lambda _: seen.append(best_known.read(FILE)))
+
+    def after_a_turn(message):
+        if message != COMPILING:  # This comes before the first turn has written the file.
+            seen.append(best_known.read(FILE))
+
+    entries = improve(first_turn=0.0, note=after_a_turn)
     states = [each[NAME] for each in seen]
     assert states[0].status == "open" and len(seen[1]) == 2
     for before, after in zip(states, states[1:], strict=False):

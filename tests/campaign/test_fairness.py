@@ -167,3 +167,10 @@ def test_no_run_is_charged_for_another_solvers_memory_or_for_loading_the_oracle(
     assert (scip["peak_memory"] > alone + 20).all()
     assert after_scip == pytest.approx(alone, abs=5) and 10 < alone < 100
     assert asking["iterations"].tolist() == [0, 0]
+
+
+def test_each_configuration_goes_first_equally_often():
+    make_instances(6)
+    invoke("run", "--solver", "sd", "--drop", "d0", "--drop", "d1", "--drop", "d2", "--jobs", 1)
+    firsts = {run.instance: run.config for run in reversed(stored_runs())}
+    assert sorted(firsts.values()) == sorted(2 * ["sd[d0]", "sd[d1]", "sd[d2]"])
