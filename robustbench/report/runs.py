@@ -156,6 +156,7 @@ def _cleaned(runs: pd.DataFrame) -> pd.DataFrame:
     runs = runs.rename(columns={name: f"{OWN}{name}" for name in own})
     runs["display_name"], runs["history"] = runs.get("display_name", ""), runs.get("history")
     runs[["machine", "versions"]] = runs[["machine", "versions"]].replace("{}", "")
+    runs["machine"] = _one_text_per_machine(runs["machine"])
     # A run that stops at a target bound proves no optimum either.
     runs["root_only"] |= runs["config"].str.contains("to-sd-bound|stop_at_bound=")
     runs["instance"] = _made_unique(_mapped(runs["instance"], _public), runs["checksum"])
@@ -168,6 +169,12 @@ def _cleaned(runs: pd.DataFrame) -> pd.DataFrame:
     for name in ("instance_folder", "display_name"):
         runs[name] = _mapped(runs[name], printable)
     return runs
+
+
+def _one_text_per_machine(texts: pd.Series) -> pd.Series:
+    """Descriptions that differ only in the order of their fields are of one machine."""
+    fields = _mapped(texts, lambda text: json.dumps(described(text), sort_keys=True))
+    return texts.groupby(fields).transform("first")
 
 
 def _numbers_or_texts(cells: pd.Series) -> pd.Series:
@@ -341,7 +348,7 @@ def caveats(runs: pd.DataFrame) -> list[str]:
         "or a speed-up."
         for label, count in runs.loc[runs["wrong"], "label"].value_counts().items()
     ]
-    machines = {json.dumps(described(text), sort_keys=True) for text in set(runs["machine"]) - {""}}
+    machines = set(runs["machine"]) - {""}
     if len(machines) > 1:
         found.append(f"The runs come from {len(machines)} machines: times may not be comparable.")
     for column, unit in (("time_limit", "s"), ("memory_limit", "MB")):

@@ -152,6 +152,12 @@ def test_a_slower_machine_is_not_taken_for_an_effect(tree_cell):
     assert "takes 1.00 ×" in judged(cold + warm + larger)["warm-time"].deciding.figure
 
 
+def test_the_order_of_its_fields_makes_no_other_machine(tree_cell):
+    cold = tree_cell("bb-sd[d2,cold]", machine='{"cpu": "A", "cores": 2}', time=2.0)
+    warm = tree_cell(paper.BB_SD, machine='{"cores": 2, "cpu": "A"}', time=1.0)
+    assert "takes 0.50 ×" in judged(cold + warm)["warm-time"].deciding.figure
+
+
 def test_a_copy_from_another_machine_counts_only_if_it_got_further(tree_cell):
     usual = tree_cell(paper.BB_SD) + tree_cell("scip")
     usual[0] |= {"status": "time_limit"}
