@@ -189,8 +189,8 @@ def run_campaign(
 def _taking_turns(jobs: list[CampaignJob]) -> list[CampaignJob]:
     """The planned jobs, with another configuration first on each instance and in each repeat.
 
-    The first run on an instance meets cold caches and fresh memory. That costs a run of some
-    milliseconds about 15%, which is more than many of the differences that a campaign looks for.
+    If runs take some milliseconds, the first on an instance is about 15% slower, probably from cold
+    caches and fresh memory. That is more than many of the differences that a campaign looks for.
     """
     ordered: list[CampaignJob] = []
     for number, (_, on_instance) in enumerate(groupby(jobs, lambda job: job.instance.checksum)):
